@@ -1,0 +1,56 @@
+"""Write a file so that it is either whole or absent."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from stadapt.errors import InputError, StadaptError
+
+PARTIAL_SUFFIX = ".partial"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` once the block ends well."""
+    path = Path(os.path.realpath(path))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{secrets.token_hex(6)}{PARTIAL_SUFFIX}")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def write_file(path: Path, content: str | bytes, *, executable: bool = False) -> None:
+    data = content.encode(errors="surrogateescape") if isinstance(content, str) else content
+    try:
+        if path.exists() and not path.is_file():  # /dev/stdout and the like must not be replaced
+            path.write_bytes(data)
+            return
+        with replacing(path) as partial, partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+            if executable:
+                partial.chmod(0o755)
+    except OSError as error:
+        raise StadaptError(
+            f"{path} cannot be written: {error.strerror}. Free some space or choose another place."
+        ) from None
+
+
+def check_writable(path: Path) -> None:
+    """Fail before the work rather than after it."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    if path.exists() and not path.is_file():
+        return
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(
+            f"{path} cannot be written, as {folder} is not a writable folder. Choose another place."
+        )

@@ -1,0 +1,55 @@
+"""Decode a text file however it was saved."""
+
+import codecs
+from dataclasses import dataclass
+from pathlib import Path
+
+from stadapt.errors import InputError
+from stadapt.units import format_bytes
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class Text:
+    content: str  # with plain line feeds
+    notes: tuple[str, ...] = ()
+
+
+def read_text(path: Path, limit: int) -> Text:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    if len(data) > limit:
+        raise InputError(
+            f"{path} is over the limit of {format_bytes(limit)}. Is it the right file?"
+        )
+    content, notes = _decode(path, data)
+    content = content.lstrip("\ufeff").rstrip("\x1a")  # old Windows tools end on Ctrl-Z
+    if "\0" in content:
+        raise InputError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
+    return Text(content.replace("\r\n", "\n").replace("\r", "\n"), notes)
+
+
+def _decode(path: Path, data: bytes) -> tuple[str, tuple[str, ...]]:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    head = data[:200]
+    if encoding == "utf-8" and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding), ()
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{path} is not valid {encoding.upper()}. Save it as UTF-8.") from None
+    note = (
+        f"{path.name} is not UTF-8 and was read as Windows-1252; "
+        "if names look wrong, save it as UTF-8."
+    )
+    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), (note,)

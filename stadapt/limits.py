@@ -1,0 +1,19 @@
+"""Bounds on input, all well above real use. docs/limits.md lists them."""
+
+MIN_SIDE = 64
+MAX_SIDE = 16384
+MAX_PIXELS = 8192 * 8192
+MIN_FRAMES = 8  # the longest frame difference spans six, and both parities must be seen
+MAX_FRAMES = 10_000_000
+MAX_FPS = 1000
+MIN_BITRATE = 1_000
+MAX_BITRATE = 100_000_000_000
+MAX_RUNGS = 50
+MAX_CANDIDATES = 2000
+MAX_JOBS = 1024
+
+MAX_YAML_BYTES = 4 * 2**20
+MAX_YAML_NODES = 200_000  # counted with every alias expanded
+MAX_NESTING = 20
+MAX_MODEL_BYTES = 32 * 2**20
+MAX_TABLE_BYTES = 256 * 2**20

@@ -1,0 +1,175 @@
+"""Bitrates, frame rates, sizes and times: parsed as people type them, and printed."""
+
+import re
+import unicodedata
+from fractions import Fraction
+from typing import NamedTuple
+
+from stadapt import limits
+from stadapt.errors import InputError
+
+_NUMBER = r"(?:[0-9]{1,15}(?:\.[0-9]{0,18})?|\.[0-9]{1,18})"
+_NTSC_RATES = tuple(Fraction(base * 1000, 1001) for base in (15, 24, 30, 48, 60, 120, 240))
+_NAMED_HEIGHTS = {"hd": 720, "fhd": 1080, "qhd": 1440, "uhd": 2160, "4k": 2160, "8k": 4320}
+_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+
+
+class Size(NamedTuple):
+    width: int
+    height: int
+
+    @property
+    def pixels(self) -> int:
+        return self.width * self.height
+
+    def __str__(self) -> str:
+        return f"{self.width}x{self.height}"
+
+
+def _plain(value: object) -> str:
+    """Fold case, full-width digits and no-break spaces."""
+    return unicodedata.normalize("NFKC", str(value)).strip().lower()
+
+
+def parse_bitrate(value: object, lowest: int = limits.MIN_BITRATE) -> int:
+    """Bit/s from `500k`, `2M`, `2.5Mbps`, `800 kb/s` or `2000000`."""
+    if re.search(r"[kKmMgG]B(/s|ps)\s*$", str(value)):
+        raise InputError(f"'{value}' reads as bytes. Give bits a second, such as 500k or 2Mbps.")
+    match = re.fullmatch(
+        rf"({_NUMBER}(?:e\+?[0-9]{{1,2}})?)\s*([kmg]?)\s*(?:b|bits?)?(?:ps|/s|/sec)?",
+        re.sub(r"(?<=[0-9])[_ ](?=[0-9]{3}(?![0-9]))", "", _plain(value)),
+    )
+    if not match:
+        raise InputError(f"'{value}' is not a bitrate. Write it like 500k, 2.5M or 2000000.")
+    bitrate = round(Fraction(match[1]) * _PREFIXES[match[2]])
+    if not lowest <= bitrate <= limits.MAX_BITRATE:
+        raise InputError(
+            f"Bitrate '{value}' is {bitrate} bit/s, outside 1k to 100G. "
+            "Give it a unit, such as 500k or 2M."
+        )
+    return bitrate
+
+
+def snap_fps(rate: Fraction) -> Fraction:
+    """The exact NTSC rate that a rounded one such as 29.97 or 23.98 stands for."""
+    return next((ntsc for ntsc in _NTSC_RATES if abs(rate / ntsc - 1) < 3.5e-4), rate)
+
+
+def parse_fps(value: object) -> Fraction:
+    """A frame rate from `60`, `29.97`, `29,97`, `30000/1001` or `50 fps`."""
+    match = re.fullmatch(
+        rf"({_NUMBER})(?:\s*[/:]\s*({_NUMBER}))?\s*(?:fps|hz|p)?",
+        re.sub(r"^([0-9]+),([0-9]+)", r"\1.\2", _plain(value)),
+    )
+    if not match or Fraction(match[2] or 1) == 0:
+        raise InputError(f"'{value}' is not a frame rate. Write it like 60, 29.97 or 30000/1001.")
+    rate = snap_fps(Fraction(match[1]) / Fraction(match[2] or 1)).limit_denominator(100_000)
+    if not Fraction(1, 10) <= rate <= limits.MAX_FPS:
+        raise InputError(f"Frame rate '{value}' is out of range. Give 0.1 to {limits.MAX_FPS}.")
+    return rate
+
+
+def parse_size(value: object) -> Size:
+    """A picture size from `3840x2160`, with any of the usual multiplication signs."""
+    if isinstance(value, list | tuple):
+        value = "x".join(map(str, value))
+    match = re.fullmatch(r"([0-9]{1,6})\s*[x\u00d7*:]\s*([0-9]{1,6})p?", _plain(value))
+    if not match:
+        raise InputError(f"'{value}' is not a picture size. Write it like 1920x1080.")
+    return checked_size(Size(int(match[1]), int(match[2])))
+
+
+def checked_size(size: Size) -> Size:
+    if min(size) < limits.MIN_SIDE:
+        raise InputError(
+            f"A {size} picture is too small. Each side needs at least {limits.MIN_SIDE} pixels."
+        )
+    if max(size) > limits.MAX_SIDE or size.pixels > limits.MAX_PIXELS:
+        raise InputError(
+            f"A {size} picture is too large. Keep within {limits.MAX_SIDE} pixels a side "
+            "and the area of 8192x8192."
+        )
+    return size
+
+
+def parse_height(value: object) -> int:
+    """A height from `1080`, `1080p` or `4K`."""
+    text = _plain(value)
+    match = re.fullmatch(r"([0-9]{1,6})(?:\.0*)?\s*p?", text)
+    height = int(match[1]) if match else _NAMED_HEIGHTS.get(text, 0)
+    if not limits.MIN_SIDE <= height <= limits.MAX_SIDE:
+        raise InputError(
+            f"'{value}' is not a height from {limits.MIN_SIDE} to {limits.MAX_SIDE}. "
+            "Write it like 1080 or 720p."
+        )
+    return height
+
+
+def split_list(value: object) -> list[object]:
+    """The items of a list, or of a string with commas or semicolons between them."""
+    if isinstance(value, list | tuple | range | set | frozenset):
+        return list(value)
+    text = _plain(value) if not str(value).isascii() else str(value)
+    separator = ";" if ";" in text else ","
+    return [item.strip() for item in text.split(separator) if item.strip()]
+
+
+def parse_qps(value: object) -> tuple[int, ...]:
+    """QPs from a list whose items are numbers or inclusive ranges: `19:51:2`, `22-37`."""
+    qps: set[int] = set()
+    for item in split_list(value):
+        match = re.fullmatch(
+            r"([0-9]{1,3})(?:\s*(?::|-|\.\.)\s*([0-9]{1,3})(?:\s*:\s*([0-9]{1,3}))?)?", _plain(item)
+        )
+        if not match or int(match[3] or 1) == 0 or int(match[2] or match[1]) < int(match[1]):
+            raise InputError(
+                f"'{item}' is not a QP or a rising range. Write it like 22,27,32 or 19:51:2."
+            )
+        qps.update(range(int(match[1]), int(match[2] or match[1]) + 1, int(match[3] or 1)))
+    if not qps:
+        raise InputError("The list of QPs is empty. Write it like 22,27,32 or 19:51:2.")
+    return tuple(sorted(qps))
+
+
+def parse_seconds(value: object) -> float:
+    """A time from `90`, `1.5s`, `500ms`, `2min` or `1:30`."""
+    text = re.sub(r"^([0-9]+),([0-9]+)", r"\1.\2", _plain(value))
+    if clock := re.fullmatch(rf"(?:([0-9]{{1,3}}):)?([0-9]{{1,4}}):({_NUMBER})", text):
+        return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3])
+    if match := re.fullmatch(rf"({_NUMBER})\s*(ms|s|sec|min|h)?", text):
+        return float(match[1]) * {"ms": 0.001, "min": 60, "h": 3600}.get(match[2], 1)
+    raise InputError(f"'{value}' is not a time. Write seconds, such as 2.5, or a clock: 1:30.")
+
+
+def parse_count(value: object) -> int:
+    if not re.fullmatch(r"0*[1-9][0-9]{0,11}(\.0*)?", _plain(value)):
+        raise InputError(f"'{value}' is not a count. Give a whole number from 1 up.")
+    return int(float(_plain(value)))
+
+
+def parse_bytes(value: object) -> int:
+    """A size on disk from `500M` or `20GB`."""
+    match = re.fullmatch(rf"({_NUMBER})\s*([kmg]?)b?", _plain(value))
+    if not match:
+        raise InputError(f"'{value}' is not a size on disk. Write it like 500M or 20G.")
+    return round(Fraction(match[1]) * _PREFIXES[match[2]])
+
+
+def _three_figures(value: float, units: tuple[str, ...]) -> str:
+    for unit in units:
+        if value < 999.5 or unit == units[-1]:
+            break
+        value /= 1000
+    return f"{value:.3g} {unit}" if value < 999.5 else f"{value:.0f} {unit}"
+
+
+def format_bitrate(bitrate: float) -> str:
+    return _three_figures(bitrate, ("bit/s", "kbit/s", "Mbit/s", "Gbit/s"))
+
+
+def format_bytes(count: float) -> str:
+    return _three_figures(count, ("B", "kB", "MB", "GB", "TB"))
+
+
+def format_fps(fps: Fraction) -> str:
+    return f"{float(fps):.5g}" if fps < 24 else f"{round(float(fps), 2):g}"
