@@ -1,0 +1,1 @@
+"""Probe, read, scale and encode video. The only package that imports av."""

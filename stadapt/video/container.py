@@ -1,0 +1,83 @@
+"""Open and decode the files that FFmpeg's demuxers understand."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import av
+from av.container import InputContainer
+from av.video.stream import VideoStream
+
+from stadapt.errors import InputError
+from stadapt.video.source import FRAME_NUMBER
+
+_PLAYLIST_MARKS = (b"#extm3u", b"ffconcat", b"<mpd", b"[playlist]", b"v=0\r\n", b"v=0\n")
+_PLAYLIST_FORMATS = {"hls", "dash", "concat", "imf", "sdp"}
+
+
+def ffmpeg_url(path: Path, *, sequence: bool = False) -> str:
+    """A name that FFmpeg takes as a local file, whatever colons and dashes it holds."""
+    path = path.absolute()
+    if not sequence:
+        return f"file:{path}"
+    before, width, after = FRAME_NUMBER.split(path.name)
+    return f"file:{f'{path.parent}/{before}'.replace('%', '%%')}%{width}d{after.replace('%', '%%')}"
+
+
+def open_container(path: Path, first_number: int | None = None) -> InputContainer:
+    # The whitelist also binds whatever the file refers to, so nothing reaches the network.
+    options = {"protocol_whitelist": "file"}
+    sequence = first_number is not None
+    if sequence:
+        options["start_number"] = str(first_number)
+    elif _is_playlist(path):
+        raise _playlist_error(path)
+    try:
+        container = av.open(
+            ffmpeg_url(path, sequence=sequence),
+            format="image2" if sequence else None,
+            container_options=options,
+            metadata_errors="replace",
+        )
+    except av.FFmpegError as error:
+        raise InputError(
+            f"{path.name} cannot be read as video ({error.strerror}). It may be truncated; "
+            "if it is raw YUV, give --size and --pix-fmt."
+        ) from None
+    if container.format.name in _PLAYLIST_FORMATS:
+        container.close()
+        raise _playlist_error(path)
+    return container
+
+
+def _is_playlist(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(512).removeprefix(b"\xef\xbb\xbf").lstrip().lower()
+    return head.startswith(_PLAYLIST_MARKS) or (head.startswith(b"<?xml") and b"<mpd" in head)
+
+
+def _playlist_error(path: Path) -> InputError:
+    return InputError(f"{path.name} is a playlist, not a video. Give the media file itself.")
+
+
+def packets(container: InputContainer, stream: VideoStream) -> Iterator["av.Packet[VideoStream]"]:
+    """The stream's packets, up to the end of the file or the point where it stops parsing."""
+    try:
+        yield from (packet for packet in container.demux(stream) if packet.size)
+    except (av.InvalidDataError, av.EOFError):
+        return
+
+
+def decode(container: InputContainer, stream: VideoStream) -> Iterator[av.VideoFrame]:
+    """Every frame that decodes. As in FFmpeg, a damaged packet is passed over."""
+
+    def frames_of(packet: "av.Packet[VideoStream] | None") -> list[av.VideoFrame]:
+        try:
+            return stream.codec_context.decode(packet)
+        except av.FFmpegError as error:
+            if isinstance(error, MemoryError):
+                raise
+            return []
+
+    for packet in packets(container, stream):
+        yield from frames_of(packet)
+    yield from frames_of(None)

@@ -1,0 +1,76 @@
+"""Frames as plain arrays, so that no tag or picture type of the source reaches an encoder."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, BinaryIO
+
+import av
+import numpy as np
+from av.video.reformatter import Interpolation, VideoReformatter
+from numpy.typing import NDArray
+
+from stadapt.units import Size
+from stadapt.video.layout import Layout
+from stadapt.video.source import planar_420
+
+Plane = NDArray[Any]  # uint8, or uint16 holding ten bits
+Frame = tuple[Plane, ...]  # Y, U and V, or Y alone where only luma was asked for
+
+LANCZOS = Interpolation.LANCZOS | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
+
+
+def _rows(plane: av.video.plane.VideoPlane, dtype: np.dtype[Any]) -> Plane:
+    """The plane with the padding at the end of each row."""
+    samples: Plane = np.frombuffer(plane, dtype)  # type: ignore[call-overload]
+    return samples.reshape(plane.height, -1)
+
+
+def from_av(frame: av.VideoFrame) -> Frame:
+    """Views of a planar frame's samples."""
+    dtype = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)
+    if frame.planes[0].line_size < 0:  # flipped by pointer, which a buffer cannot express
+        frame.make_writable()
+    return tuple(_rows(plane, dtype)[:, : plane.width] for plane in frame.planes)
+
+
+def to_av(frame: Frame, pix_fmt: str | None = None) -> av.VideoFrame:
+    height, width = frame[0].shape
+    made = av.VideoFrame(width, height, pix_fmt or planar_420(8 if frame[0].itemsize == 1 else 10))
+    for plane, samples in zip(made.planes, frame, strict=True):
+        _rows(plane, samples.dtype)[:, : samples.shape[1]] = samples
+    return made
+
+
+class Resizer:
+    """Scales with Lanczos and changes the bit depth."""
+
+    def __init__(self, size: Size, depth: int) -> None:
+        self._size, self._depth = size, depth
+        self._scaler = VideoReformatter()
+
+    def __call__(self, frame: Frame) -> Frame:
+        size = self._size
+        if frame[0].shape == size[::-1] and (frame[0].itemsize == 1) == (self._depth == 8):
+            return frame
+        return from_av(
+            self._scaler.reformat(
+                to_av(frame), *size, planar_420(self._depth), interpolation=LANCZOS, threads=1
+            )
+        )
+
+
+def write_raw(file: BinaryIO, frames: Iterable[Frame]) -> None:
+    for frame in frames:
+        for plane in frame:
+            file.write(np.ascontiguousarray(plane).data)
+
+
+def read_raw(
+    file: BinaryIO, layout: Layout, indices: Iterable[int], *, luma_only: bool = False
+) -> Iterator[Frame]:
+    planes = layout.planes[:1] if luma_only else layout.planes
+    for index in indices:
+        file.seek(index * layout.frame_bytes)
+        frame = tuple(np.empty(size[::-1], f"<u{layout.sample_bytes}") for size in planes)
+        if any(file.readinto(plane.data) != plane.nbytes for plane in frame):  # type: ignore[attr-defined]
+            return
+        yield frame

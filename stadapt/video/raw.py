@@ -1,0 +1,141 @@
+"""Settle the layout of a headerless file from claims, its name and its bytes."""
+
+from pathlib import Path
+
+from stadapt import limits
+from stadapt.errors import InputError
+from stadapt.units import Size
+from stadapt.video.layout import RAW_FORMATS, Layout
+from stadapt.video.names import NAMED_SIZES, NameHints
+from stadapt.video.sniff import Evidence, Sample
+
+RAW_SUFFIXES = frozenset({".yuv", ".raw", ".nv12", ".p010", ".i420", ".gray"})
+
+_WIDESCREEN = [
+    Size(height * 16 // 9, height)
+    for height in (144, 180, 216, 234, 270, 288, 324, 360, 432, 540, 576, 720, 900, 1080)
+] + [Size(2560, 1440), Size(3840, 2160), Size(7680, 4320), Size(854, 480), Size(426, 240)]
+_COMMON_SIZES = (
+    *_WIDESCREEN,
+    *(Size(height, width) for width, height in _WIDESCREEN if height >= 360),
+    *NAMED_SIZES.values(),
+    *(Size(720, 480), Size(720, 486), Size(720, 576), Size(832, 480), Size(800, 600)),
+    *(Size(1024, 768), Size(1440, 1080), Size(1920, 1088), Size(1920, 800), Size(1080, 1080)),
+    *(Size(2048, 1080), Size(2048, 858), Size(2560, 1600), Size(4096, 2160), Size(4096, 1716)),
+)
+_LISTED_READINGS = 6
+
+
+def settle_layout(
+    path: Path, size: Size | None, pix_fmt: str | None, hints: NameHints, *, whole: bool
+) -> tuple[Layout, list[str]]:
+    """The layout and the notes on how it was found.
+
+    With `whole`, the file must hold a whole number of frames.
+    """
+    sample = Sample(path)
+    size = size or hints.size
+    total = path.stat().st_size
+    formats = _formats(path, pix_fmt, hints, sample.depth)
+    sizes = [size] if size else [s for s in _COMMON_SIZES if hints.height in (None, min(s))]
+    claimed = [Layout(each, name) for each in sizes for name in formats]
+    fitting = [each for each in claimed if total % each.frame_bytes == 0 or (size and not whole)]
+    if not fitting:
+        raise _misfit(path, sample, claimed[0] if size else None)
+
+    winners = _unbeaten([sample.weigh(layout) for layout in fitting])
+    if size or pix_fmt or hints != NameHints():
+        _refuse_if_outdone(path, sample, winners[0], sizes)
+    if not size:
+        winners = [each for each in winners if each.has_rows] or winners
+    if len(winners) > 1 or not (size or winners[0].has_rows):
+        readings = "; ".join(str(each.layout) for each in winners[:_LISTED_READINGS])
+        raise InputError(
+            f"The bytes of {path.name} do not settle how to read it. Give --size and --pix-fmt. "
+            f"Readings that fit its length: {readings}."
+        )
+    chosen = winners[0]
+
+    notes = []
+    if not size or len(formats) > 1:
+        found = chosen.layout.pix_fmt if size else f"{chosen.layout.size} {chosen.layout.pix_fmt}"
+        notes.append(f"Read as {found}, worked out from the bytes.")
+    if not chosen.has_rows:
+        notes.append(f"The bytes neither confirm nor rule out {chosen.layout.size}: check it.")
+    return chosen.layout, notes
+
+
+def _formats(path: Path, pix_fmt: str | None, hints: NameHints, depth: int | None) -> list[str]:
+    """The pixel formats that the claims allow, once the claimed depth is checked."""
+    pix_fmt = pix_fmt or hints.pix_fmt
+    claimed_depth = RAW_FORMATS[pix_fmt].depth if pix_fmt else hints.depth
+    if claimed_depth and depth and claimed_depth != depth and not claimed_depth > depth > 8:
+        likely = _formats_of_depth(depth)[0]
+        raise InputError(
+            f"{path.name} holds {depth}-bit samples, but is said to be "
+            f"{pix_fmt or f'{claimed_depth}-bit'}. Give the right --pix-fmt, such as {likely}."
+        )
+    if pix_fmt:
+        return [pix_fmt]
+    formats = _formats_of_depth(claimed_depth or depth or 8)
+    return [name for name in formats if (hints.sampling or "") in name]
+
+
+def _formats_of_depth(depth: int | None) -> list[str]:
+    return [name for name, form in RAW_FORMATS.items() if form.depth == depth and form.chroma_step]
+
+
+def _unbeaten(readings: list[Evidence]) -> list[Evidence]:
+    standing = [a for a in readings if not any(a.loses_to(b) for b in readings)] or readings
+    # Planar and interleaved chroma tie only when it is flat, and then they give one picture.
+    distinct: dict[tuple[Size, int], Evidence] = {}
+    for each in standing:
+        distinct.setdefault((each.layout.size, each.layout.frame_bytes), each)
+    return list(distinct.values())
+
+
+def _rivals(path: Path, sample: Sample, sizes: list[Size]) -> list[Evidence]:
+    """The best readings that look like a picture, whatever was claimed."""
+    total = path.stat().st_size
+    layouts = [
+        Layout(size, name)
+        for size in dict.fromkeys([*sizes, *(Size(h, w) for w, h in sizes), *_COMMON_SIZES])
+        for name in _formats_of_depth(sample.depth)
+    ]
+    fitting = [
+        layout
+        for layout in layouts
+        if total % layout.frame_bytes == 0 and total // layout.frame_bytes < limits.MAX_FRAMES
+    ]
+    return _unbeaten([each for each in map(sample.weigh, fitting) if each.has_rows])
+
+
+def _refuse_if_outdone(path: Path, sample: Sample, chosen: Evidence, sizes: list[Size]) -> None:
+    for rival in _rivals(path, sample, sizes):
+        if rival.layout.sample_bytes != chosen.layout.sample_bytes:
+            continue
+        down, along = chosen.worse_by(rival)
+        if (down > 1.5 and along > 0.95) or (down > 1.15 and along > 1.1) or along > 2 > 2 / down:
+            raise InputError(
+                f"{path.name} does not look like {chosen.layout.size} {chosen.layout.pix_fmt}. "
+                f"Its bytes suggest {rival.layout}."
+            )
+
+
+def _misfit(path: Path, sample: Sample, claimed: Layout | None) -> InputError:
+    total = path.stat().st_size
+    rivals = _rivals(path, sample, [claimed.size] if claimed else [])
+    if claimed is None:
+        cause = f"{path.name} ({total} bytes) is not a whole number of frames at any likely size."
+        remedy = "Give --size and --pix-fmt, and --frames if the file was cut short."
+    else:
+        cause = (
+            f"{path.name} is {total / claimed.frame_bytes:.2f} frames of "
+            f"{claimed.size} {claimed.pix_fmt}: it is truncated, or that layout is wrong."
+        )
+        remedy = "Check --size and --pix-fmt"
+        whole = total // claimed.frame_bytes
+        remedy += f", or give --frames {whole}." if whole >= limits.MIN_FRAMES else "."
+    if len(rivals) == 1:
+        remedy = f"Its bytes suggest {rivals[0].layout}."
+    return InputError(f"{cause} {remedy}")

@@ -1,0 +1,137 @@
+"""A source, and the one way in which every command reads it."""
+
+import re
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+from stadapt.errors import InputError, StadaptError
+from stadapt.units import Size
+
+SCALER_FLAGS = "lanczos+accurate_rnd+bitexact"
+FRAME_NUMBER = re.compile(r"%(0?[0-9]?)d")
+UNSPECIFIED = 2
+_HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
+
+
+class Filter(NamedTuple):
+    """One FFmpeg filter. Its options never hold a user's text."""
+
+    name: str
+    options: str = ""
+
+
+@dataclass(frozen=True)
+class Colour:
+    """Code points of ITU-T H.273."""
+
+    primaries: int = UNSPECIFIED
+    transfer: int = UNSPECIFIED
+    matrix: int = UNSPECIFIED
+
+    @property
+    def hdr(self) -> str | None:
+        return _HDR_TRANSFERS.get(self.transfer)
+
+
+@dataclass(frozen=True)
+class Storage:
+    """How the pictures lie in the file."""
+
+    size: Size
+    pix_fmt: str
+    codec: str
+    raw: bool = False
+    stream: int = 0
+    first_number: int | None = None  # of an image sequence
+    start_seconds: Fraction = Fraction(0)  # the first picture's timestamp
+    seekable: bool = False  # a frame's index follows from its timestamp
+    stated_fps: Fraction | None = None
+    full_range: bool = False
+
+
+@dataclass(frozen=True)
+class Source:
+    """A stretch of video as displayed: upright, progressive, square pixels, constant rate.
+
+    `filters` turn the stored pictures into that, as limited-range 4:2:0 of `depth` bits.
+    """
+
+    path: Path
+    storage: Storage
+    size: Size
+    fps: Fraction
+    frames: int
+    depth: int
+    first_frame: int = 0
+    filters: tuple[Filter, ...] = ()
+    colour: Colour = Colour()
+    notes: tuple[str, ...] = ()
+    fps_assumed: bool = False
+    stamp: tuple[int, int] = (0, 0)
+
+    @property
+    def seconds(self) -> float:
+        return float(self.frames / self.fps)
+
+    @property
+    def pix_fmt(self) -> str:
+        return planar_420(self.depth)
+
+    def window(self, start: int, frames: int) -> "Source":
+        return replace(self, first_frame=self.first_frame + start, frames=frames)
+
+    def noting(self, *notes: str) -> "Source":
+        return replace(self, notes=self.notes + notes)
+
+    def check_unchanged(self) -> None:
+        try:
+            unchanged = stamp_of(self.path) == self.stamp
+        except (OSError, InputError):
+            unchanged = False
+        if not unchanged:
+            raise StadaptError(
+                f"{self.path.name} changed or vanished while it was being read. "
+                "Run again once it is complete."
+            )
+
+
+def planar_420(depth: int) -> str:
+    return "yuv420p" if depth == 8 else "yuv420p10le"
+
+
+def is_sequence(path: Path) -> bool:
+    return not path.exists() and len(FRAME_NUMBER.findall(path.name)) == 1
+
+
+def numbered_files(pattern: Path) -> dict[int, Path]:
+    """The files that a pattern such as `shot_%04d.png` names, by rising number."""
+    before, width, after = FRAME_NUMBER.split(pattern.name)
+    shape = re.compile(f"{re.escape(before)}([0-9]+){re.escape(after)}")
+    found = {
+        int(match[1]): path
+        for path in (pattern.parent.iterdir() if pattern.parent.is_dir() else ())
+        if (match := shape.fullmatch(path.name))
+        and match[1] == match[1].lstrip("0").zfill(int(width or 1))
+    }
+    if not found:
+        raise InputError(f"No file matches {pattern}. Check the folder and the number of digits.")
+    return dict(sorted(found.items()))
+
+
+def stem_of(path: Path) -> str:
+    """The title that a file's name gives."""
+    if is_sequence(path):
+        return FRAME_NUMBER.sub("", path.stem).strip("._- ") or path.absolute().parent.name
+    return path.stem
+
+
+def files_of(path: Path) -> list[Path]:
+    return list(numbered_files(path).values()) if is_sequence(path) else [path]
+
+
+def stamp_of(path: Path) -> tuple[int, int]:
+    """Total bytes and latest change: enough to notice a file being rewritten."""
+    states = [each.stat() for each in files_of(path)]
+    return sum(state.st_size for state in states), max(state.st_mtime_ns for state in states)

@@ -1,0 +1,88 @@
+"""From a stream's timestamps to one constant frame rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stadapt import limits
+from stadapt.units import format_fps, snap_fps
+
+_USUAL_RATES = tuple(
+    snap_fps(Fraction(rate))
+    for rate in "24 25 30 48 50 60 90 100 120 144 240 23.976 29.97 59.94 119.88".split()
+)
+_LONGEST_REORDER = 8
+
+
+@dataclass(frozen=True)
+class Timing:
+    fps: Fraction
+    frames: int
+    regular: bool = True  # else frames are repeated and dropped to hold the rate
+    notes: tuple[str, ...] = ()
+
+
+def plausible_rates(*rates: Fraction | None) -> list[Fraction]:
+    return [snap_fps(rate) for rate in rates if rate and 0.1 <= rate <= limits.MAX_FPS]
+
+
+def settle_timing(
+    seconds: NDArray[np.float64],
+    stated: Sequence[Fraction],
+    wanted: Fraction | None,
+    *,
+    reordered: bool,
+) -> Timing:
+    """`seconds` are the sorted timestamps, at least two and not all alike."""
+    seconds = seconds - seconds[0]
+    if fps := _constant_rate(seconds, stated):
+        return Timing(fps, len(seconds))
+
+    steps = np.diff(seconds)
+    usual_step = float(np.median(steps[steps > 0]))
+    # A stream cut inside a group of pictures ends on the few that were sent ahead.
+    stragglers = int(np.argmin(steps[::-1] > 1.5 * usual_step))
+    if reordered and 1 < stragglers <= _LONGEST_REORDER:
+        kept = seconds[:-stragglers]
+        if fps := _constant_rate(kept, stated):
+            note = f"The stream is cut short: {stragglers} stray frames at its end are left out."
+            return Timing(fps, len(kept), notes=(note,))
+
+    fps = wanted or _rate_for_irregular(steps[steps > 0], stated)
+    frames = round(float(seconds[-1] * fps)) + 1
+    note = (
+        f"The frame rate varies or has gaps. Its {len(seconds)} frames became {frames} at a "
+        f"constant {format_fps(fps)} fps, by repeating and dropping; --fps picks another rate."
+    )
+    return Timing(fps, frames, regular=False, notes=(note,))
+
+
+def _constant_rate(seconds: NDArray[np.float64], stated: Sequence[Fraction]) -> Fraction | None:
+    """A rate that puts every frame within half a frame of its timestamp."""
+    if seconds[-1] <= 0:
+        return None
+    measured = (len(seconds) - 1) / float(seconds[-1])
+    nearest = min(_USUAL_RATES, key=lambda rate: abs(rate / measured - 1))
+    options = [
+        *(rate for rate in stated if rate in _USUAL_RATES or rate.denominator <= 2),
+        *([nearest] if abs(nearest / measured - 1) < 0.01 else []),
+        *stated,
+        Fraction(measured).limit_denominator(1001),
+    ]
+    index = np.arange(len(seconds))
+    return next((r for r in options if np.abs(seconds * float(r) - index).max() < 0.45), None)
+
+
+def _rate_for_irregular(steps: NDArray[np.float64], stated: Sequence[Fraction]) -> Fraction:
+    typical = steps[np.abs(steps / np.median(steps) - 1) < 0.15]
+    if len(typical) > len(steps) / 2:
+        measured = 1 / float(typical.mean())
+        for rate in (*(rate for rate in stated if rate.denominator in (1, 1001)), *_USUAL_RATES):
+            if abs(rate / measured - 1) < 0.015:
+                return rate
+    # No rate dominates: keep up with the busy stretches.
+    busy = 1 / float(np.quantile(steps, 0.25))
+    return Fraction(next((rate for rate in (24, 30, 60) if rate >= 0.95 * busy), 60))
