@@ -1,0 +1,1 @@
+"""The metrics behind one interface: they join video frames to the numerical core."""

@@ -1,0 +1,73 @@
+"""Read and write model files: versioned JSON, and never a pickle."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from stadapt import limits
+from stadapt.errors import InputError
+from stadapt.files.atomic import write_file
+from stadapt.files.document import Document, check_format, first_problem
+from stadapt.files.text import read_text
+from stadapt.quality.model import MODEL_FORMAT, Model
+
+SHIPPED = Path(__file__).parent / "models"
+
+
+def _depth(value: Any) -> int:
+    depth, level = 0, [value]
+    while level := [
+        child
+        for each in level
+        for child in (each.values() if isinstance(each, dict) else each)
+        if isinstance(child, dict | list)
+    ]:
+        depth += 1
+    return depth
+
+
+def load_model(path: Path) -> Model:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        items = dict(pairs)
+        if len(items) < len(pairs):
+            raise InputError(f"{path} sets a key twice. Keep one of them.")
+        return items
+
+    text = read_text(path, limits.MAX_MODEL_BYTES).content
+    try:
+        data = json.loads(text, object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}: not valid JSON ({error.msg}). "
+            "Give a model that `stadapt study train` or `calibrate` wrote."
+        ) from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        data = None
+    if not isinstance(data, dict) or _depth(data) > limits.MAX_NESTING:
+        raise InputError(
+            f"{path} is not a model: expected one JSON object, nested at most "
+            f"{limits.MAX_NESTING} deep. Give a file that `stadapt study train` wrote."
+        )
+    document = Document(path, data)
+    check_format(document, "model", MODEL_FORMAT)
+    try:
+        return Model.model_validate(document.data)
+    except ValidationError as error:
+        raise document.error(*first_problem(error)) from None
+
+
+def save_model(model: Model, path: Path) -> None:
+    document = {"format": MODEL_FORMAT, "name": model.name, "metric": model.metric}
+    document |= {"features": model.features, **model.model_dump(exclude_none=True)}
+    # A list of numbers goes on one line.
+    text = re.sub(
+        r"\[\n[-+.,e0-9\s]+\]",
+        lambda m: json.dumps(json.loads(m[0])),
+        json.dumps(document, indent=1),
+    )
+    write_file(path, text + "\n")

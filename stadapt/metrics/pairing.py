@@ -1,0 +1,203 @@
+"""Line a distorted video up with its reference by stated rules, or refuse the pair by name."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+
+from stadapt.errors import InputError
+from stadapt.units import Size, format_fps
+from stadapt.video.claims import Claims
+from stadapt.video.names import hints_from_name
+from stadapt.video.probe import ASSUMED_FPS_NOTE, is_raw, open_source
+from stadapt.video.source import UNSPECIFIED, Source
+
+_SHAPE_TOLERANCE = 0.02
+_RATE_TOLERANCE = 0.002  # lets 30 stand for half of 59.94
+_SPARE_FRAMES = 2
+
+
+@dataclass(frozen=True)
+class Extent:
+    """What pairing needs to know of a reference, be it a video or a signature."""
+
+    name: str
+    size: Size
+    fps: Fraction
+    frames: int
+
+
+@dataclass(frozen=True)
+class Pair:
+    reference: Source
+    distorted: Source
+    step: int  # reference frames to each distorted one
+    notes: tuple[str, ...]
+
+
+def open_pair(reference_path: Path, distorted_path: Path, claims: Claims, own: Claims) -> Pair:
+    """`claims` describe the reference, and a raw distorted file that has none of its `own`."""
+    reference, distorted = _open_whole(reference_path, distorted_path, claims, own)
+    stated = reference.storage.stated_fps
+    if reference.fps_assumed and not distorted.fps_assumed:
+        step = _step_by_length(reference.frames, distorted.frames)
+        reference = _at_rate(reference, distorted.fps * step)
+    elif stated and distorted.storage.stated_fps and not own.fps:
+        distorted = replace(distorted, fps=distorted.fps * reference.fps / stated)  # as --fps asked
+    _check_transfer(reference, distorted)
+    extent = Extent(reference.path.name, reference.size, reference.fps, reference.frames)
+    distorted, step, start, frames, notes = align(extent, distorted, claims)
+    return Pair(
+        reference.window(start, frames),
+        distorted,
+        step,
+        (*named_notes(reference), *named_notes(distorted), *notes),
+    )
+
+
+def _open_whole(
+    reference_path: Path, distorted_path: Path, claims: Claims, own: Claims
+) -> tuple[Source, Source]:
+    cut = claims.frames is not None or claims.duration is not None
+    claims = replace(claims, start=None, frames=None, duration=None, partial=cut)
+    own = replace(own, partial=cut)
+    if is_raw(distorted_path, claims) and not is_raw(reference_path, claims):
+        own = replace(own, size=own.size or claims.size, pix_fmt=own.pix_fmt or claims.pix_fmt)
+        claims = replace(claims, size=None, pix_fmt=None)
+    reference = open_source(reference_path, claims, shortest=1)
+    stored = reference.storage
+    distorted = open_distorted(
+        distorted_path, own, stored.size, stored.pix_fmt if stored.raw else None
+    )
+    if stored.size == distorted.storage.size and sorted(stored.size) != sorted(reference.size):
+        # Stored alike, so stretching them to square pixels would only blur the comparison.
+        reference = open_source(reference_path, replace(claims, square_pixels=False), shortest=1)
+        if not distorted.storage.raw:
+            distorted = open_source(distorted_path, replace(own, square_pixels=False), shortest=1)
+    return reference, distorted
+
+
+def named_notes(source: Source) -> list[str]:
+    return [
+        f"{source.path.name}: "
+        + (
+            f"Nothing states the frame rate, so {format_fps(source.fps)} fps was assumed; "
+            "see --fps."
+            if note == ASSUMED_FPS_NOTE
+            else note
+        )
+        for note in source.notes
+    ]
+
+
+def open_distorted(path: Path, own: Claims, size: Size, pix_fmt: str | None) -> Source:
+    """A raw file that says nothing of itself is first tried in the reference's layout."""
+    if is_raw(path, own):
+        hints = hints_from_name(path.stem)
+        named_format = hints.pix_fmt or hints.depth or hints.sampling
+        like = replace(
+            own,
+            size=own.size or hints.size or (None if hints.height else size),
+            pix_fmt=own.pix_fmt or (None if named_format else pix_fmt),
+        )
+        for claims in (like, replace(like, pix_fmt=own.pix_fmt)):
+            with suppress(InputError):
+                return open_source(path, claims, shortest=1)
+    try:
+        return open_source(path, own, shortest=1)
+    except InputError as error:
+        message = (
+            str(error)
+            .replace("--size", "--distorted-size")
+            .replace("--pix-fmt", "--distorted-pix-fmt")
+        )
+        raise InputError(message) from None
+
+
+def _step_by_length(reference_frames: int, distorted_frames: int) -> int:
+    return 2 if abs(reference_frames - 2 * distorted_frames) <= 1 < distorted_frames else 1
+
+
+def _at_rate(source: Source, fps: Fraction) -> Source:
+    notes = tuple(note for note in source.notes if note != ASSUMED_FPS_NOTE)
+    note = f"Nothing states the frame rate; {format_fps(fps)} fps follows from the other video."
+    return replace(source, fps=fps, fps_assumed=False, notes=(note, *notes))
+
+
+def _check_transfer(reference: Source, distorted: Source) -> None:
+    colours = reference.colour, distorted.colour
+    if colours[0].hdr != colours[1].hdr and all(c.transfer != UNSPECIFIED for c in colours):
+        raise InputError(
+            f"The dynamic range differs: {reference.path.name} is {colours[0].hdr or 'SDR'} and "
+            f"{distorted.path.name} is {colours[1].hdr or 'SDR'}. Convert one to match the other."
+        )
+
+
+def align(
+    reference: Extent, distorted: Source, claims: Claims
+) -> tuple[Source, int, int, int, list[str]]:
+    """The distorted window, its step, the reference's first frame and frame count, and notes."""
+    names = reference.name, distorted.path.name
+    notes = _shape_notes(reference, distorted)
+    if distorted.fps_assumed:
+        distorted = _at_rate(
+            distorted, reference.fps / _step_by_length(reference.frames, distorted.frames)
+        )
+    step = round(reference.fps / distorted.fps)
+    if step < 1 or abs(step * distorted.fps / reference.fps - 1) > _RATE_TOLERANCE:
+        raise InputError(
+            f"The frame rates do not pair: {names[0]} is {format_fps(reference.fps)} fps and "
+            f"{names[1]} is {format_fps(distorted.fps)}. The distorted rate must be the "
+            "reference's or a whole fraction of it; "
+            "convert it, or correct --fps or --distorted-fps."
+        )
+    if step > 1:
+        notes.append(
+            f"{names[1]} was restored to {format_fps(reference.fps)} fps by blending its frames."
+        )
+
+    start = round((claims.start or 0) * reference.fps) // step * step
+    lengths = [reference.frames - start, distorted.frames * step - start]
+    asked = [
+        n
+        for n in (claims.frames, claims.duration and round(claims.duration * reference.fps))
+        if n is not None
+    ]
+    lengths = [min([length, *map(int, asked)]) for length in lengths]
+    frames = min(lengths)
+    if frames < 1:
+        raise InputError("No frames are left to score. Check --start and --duration.")
+    notes += length_notes(names, lengths[0], lengths[1], step)
+    return distorted.window(start // step, -(-frames // step)), step, start, frames, notes
+
+
+def length_notes(names: tuple[str, str], reference: int, restored: int, step: int) -> list[str]:
+    spare = abs(reference - restored)
+    if 0 <= restored - reference < step:
+        return []
+    lengths = (
+        f"{names[0]} has {reference} frames and {names[1]} {'restores to' if step > 1 else 'has'} "
+        f"{restored}"
+    )
+    if spare > max(_SPARE_FRAMES * step, reference // 100):
+        raise InputError(
+            f"The lengths differ: {lengths}. "
+            f"If they start together, give --frames {min(reference, restored)}."
+        )
+    return [f"The lengths differ: {lengths}. The first {min(reference, restored)} were scored."]
+
+
+def _shape_notes(reference: Extent, distorted: Source) -> list[str]:
+    ours, theirs = reference.size, distorted.size
+    slack = max(_SHAPE_TOLERANCE, 2 / min(theirs))
+    if abs(ours.width * theirs.height / (ours.height * theirs.width) - 1) > slack:
+        raise InputError(
+            f"The shapes differ: {reference.name} is {ours} and {distorted.path.name} is {theirs}. "
+            "Undo the crop, padding or rotation, so that both show the same picture."
+        )
+    if ours == theirs:
+        return []
+    swapped = (
+        " It is the larger one: are the two swapped?" if theirs.pixels > 1.1 * ours.pixels else ""
+    )
+    return [f"{distorted.path.name} was scaled from {theirs} to {ours} with Lanczos.{swapped}"]

@@ -1,0 +1,1 @@
+"""Quality metrics: arrays in, numbers out."""

@@ -1,0 +1,130 @@
+"""The frame of a reduced-reference metric: describe each video a second at a time, then compare.
+
+The reference's descriptions are its signature. Memory holds one second, however long the video.
+"""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stadapt.quality.views import Picture
+from stadapt.units import Size
+
+Chunk = dict[str, NDArray[Any]]  # the description of one second
+Series = dict[str, NDArray[np.float64]]  # a value for each frame, NaN where it has none
+Features = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Of the reference."""
+
+    size: Size
+    fps: Fraction
+
+    @property
+    def second(self) -> int:
+        """In frames: even, so that pairs and parities never straddle two seconds."""
+        return max(2, 2 * round(self.fps / 2))
+
+
+@dataclass(frozen=True)
+class Second:
+    geometry: Geometry
+    start: int
+    count: int  # frames to describe
+    frames: Sequence[Mapping[str, Any]]  # those, and the lookahead
+    reference: Chunk | None  # when this is the distorted video
+
+
+class Analysis(ABC):
+    lookahead: ClassVar[int] = 0  # later frames that the description of a frame needs
+    feature_names: ClassVar[tuple[str, ...]]
+
+    @property
+    @abstractmethod
+    def identity(self) -> str:
+        """Changes whenever the numbers would."""
+
+    @abstractmethod
+    def reduce(
+        self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
+    ) -> dict[str, Any]:
+        """The little that is kept of a frame until its second is whole."""
+
+    @abstractmethod
+    def describe(self, second: Second) -> Chunk: ...
+
+    @abstractmethod
+    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series: ...
+
+    def pool(self, series: Series, geometry: Geometry) -> Features:
+        return {name: mean_of(values) for name, values in series.items()}
+
+
+def mean_of(values: NDArray[np.float64]) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else 0.0
+
+
+def spread_over(count: int, frames: NDArray[Any], values: NDArray[Any]) -> NDArray[np.float64]:
+    """A series for values that only some frames have."""
+    series = np.full(count, np.nan)
+    series[frames] = values
+    return series
+
+
+class Describer:
+    """Takes one video's pictures in order, and gives a chunk whenever a second is whole."""
+
+    def __init__(
+        self, analysis: Analysis, geometry: Geometry, signature: Iterator[Chunk] | None = None
+    ) -> None:
+        self._analysis, self._geometry, self._signature = analysis, geometry, signature
+        self._frames: deque[dict[str, Any]] = deque()
+        self._start = 0
+
+    def push(self, picture: Picture | None) -> tuple[Second, Chunk] | None:
+        """None marks the end of the video."""
+        analysis, frames = self._analysis, self._frames
+        if picture is not None:
+            index, is_reference = self._start + len(frames), self._signature is None
+            frames.append(
+                analysis.reduce(picture, index, self._geometry, is_reference=is_reference)
+            )
+        count = len(frames) - analysis.lookahead
+        if count <= 0 or (picture is not None and count < self._geometry.second):
+            return None
+        reference = None if self._signature is None else next(self._signature)
+        second = Second(self._geometry, self._start, count, list(frames), reference)
+        for _ in range(count):
+            frames.popleft()
+        self._start += count
+        return second, analysis.describe(second)
+
+
+class Comparer:
+    """Compares distorted pictures with a signature."""
+
+    def __init__(self, analysis: Analysis, geometry: Geometry, signature: Iterator[Chunk]) -> None:
+        self._analysis = analysis
+        self._describer = Describer(analysis, geometry, signature)
+        self._parts: list[Series] = []
+
+    def push(self, picture: Picture | None) -> None:
+        if described := self._describer.push(picture):
+            second, chunk = described
+            assert second.reference is not None
+            self._parts.append(self._analysis.differences(second.reference, chunk, second.count))
+
+    def finish(self) -> Series:
+        self.push(None)
+        return {
+            name: np.concatenate([part[name] for part in self._parts]) for name in self._parts[0]
+        }

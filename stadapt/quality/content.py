@@ -1,0 +1,69 @@
+"""How much detail, motion and colour a picture holds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stadapt.quality.resample import Floats
+
+_BT601, _BT709, _BT2020 = (0.299, 0.114), (0.2126, 0.0722), (0.2627, 0.0593)
+_LUMA_WEIGHTS = {1: _BT709, 5: _BT601, 6: _BT601, 9: _BT2020, 10: _BT2020}  # by H.273 matrix
+
+
+def _eight_bit_scale(plane: NDArray[Any]) -> Floats:
+    return plane.astype(np.float32) / (1 if plane.itemsize == 1 else 4)
+
+
+def full_range(luma: NDArray[Any]) -> Floats:
+    return (_eight_bit_scale(luma) - 16) * np.float32(255 / 219)
+
+
+def spatial_information(luma: Floats) -> float:
+    """ITU-T P.910 (2008): the deviation of the Sobel magnitude, borders left out."""
+    down, across = luma[2:] - luma[:-2], luma[:, 2:] - luma[:, :-2]
+    down = down[:, :-2] + 2 * down[:, 1:-1] + down[:, 2:]
+    across = across[:-2] + 2 * across[1:-1] + across[2:]
+    return float(np.sqrt(down**2 + across**2).std(dtype=np.float64))
+
+
+def temporal_information(earlier: Floats, later: Floats) -> float:
+    """ITU-T P.910 (2008): the deviation of the frame difference."""
+    return float((later - earlier).std(dtype=np.float64))
+
+
+def to_rgb(
+    frame: Sequence[NDArray[Any]], matrix: int, *, tall: bool, halve: bool = False
+) -> Floats:
+    """Limited-range 4:2:0 as (rows, columns, 3) from 0 to 255. Untagged HD counts as BT.709."""
+    red_weight, blue_weight = _LUMA_WEIGHTS.get(matrix, _BT709 if tall else _BT601)
+    luma = full_range(frame[0][::2, ::2] if halve else frame[0])
+    u, v = ((_eight_bit_scale(plane) - 128) * np.float32(255 / 224) for plane in frame[1:])
+    if not halve:
+        u, v = (
+            p.repeat(2, axis=0).repeat(2, axis=1)[: luma.shape[0], : luma.shape[1]] for p in (u, v)
+        )
+    red, blue = luma + 2 * (1 - red_weight) * v, luma + 2 * (1 - blue_weight) * u
+    green = (luma - red_weight * red - blue_weight * blue) / (1 - red_weight - blue_weight)
+    return np.stack([red, green, blue], axis=-1).clip(0, 255)
+
+
+def colourfulness(rgb: Floats) -> float:
+    """Hasler and Suesstrunk's M3."""
+    red, green, blue = np.moveaxis(rgb, -1, 0)
+    opponents = red - green, (red + green) / 2 - blue
+    spread = np.hypot(*(each.std(dtype=np.float64) for each in opponents))
+    return float(spread + 0.3 * np.hypot(*(each.mean(dtype=np.float64) for each in opponents)))
+
+
+def relative_range(values: Sequence[float]) -> float:
+    """Winkler's measure of how much of a feature's scale a set of sources spans."""
+    return (max(values) - min(values)) / max(values) if max(values) > 0 else 0.0
+
+
+def uniformity(values: Sequence[float], bins: int = 10) -> float:
+    """Winkler's uniformity of coverage: the entropy of a ten-bin histogram, from 0 to 1."""
+    counts = np.histogram(values, bins)[0]
+    shares = counts[counts > 0] / len(values)
+    return float(abs((shares * np.log(shares)).sum()) / np.log(bins))

@@ -1,0 +1,181 @@
+"""From features to a score: the model, as its JSON file holds it.
+
+An RBF regressor alone falls back to its mean outside its training range, and need not fall as
+distortion grows. So a calibrated model has a `curve` that is monotone by construction, from 100 at
+no distortion towards 0, and its SVR corrects that curve by a bounded factor. A model from `study
+train` is the paper's: an SVR alone, with its inputs held to the range that it has seen.
+"""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from stadapt.units import format_fps
+
+MODEL_FORMAT = 1
+LOG_OFFSET = 0.1
+LARGEST_CORRECTION = 1.0  # in the log of the loss
+
+Array = NDArray[np.float64]
+Columns = Mapping[str, Any]  # features by name: numbers, or arrays of them
+_Value = Annotated[float, Field(ge=-1e9, le=1e9)]
+_Positive = Annotated[float, Field(ge=1e-9, le=1e9)]
+_Power = Annotated[float, Field(gt=0, le=5)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+def log_inputs(features: Columns, names: tuple[str, ...]) -> Array:
+    """Distortion grows geometrically with QP, so the regressor sees its logarithm."""
+    values = np.stack([np.asarray(features[name], float) for name in names], axis=-1)
+    logs: Array = np.log(np.maximum(values, 0) + LOG_OFFSET)
+    return logs
+
+
+class Svr(_Part):
+    features: Annotated[tuple[str, ...], Field(min_length=1)]
+    mean: tuple[_Value, ...]
+    deviation: tuple[_Positive, ...]
+    lowest: tuple[_Value, ...]
+    highest: tuple[_Value, ...]
+    gamma: _Positive
+    intercept: _Value
+    coefficients: tuple[_Value, ...]
+    support_vectors: tuple[tuple[_Value, ...], ...]
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        rows = (self.mean, self.deviation, self.lowest, self.highest, *self.support_vectors)
+        if any(len(row) != len(self.features) for row in rows):
+            raise ValueError("Every vector needs one value for each feature")
+        if len(self.coefficients) != len(self.support_vectors):
+            raise ValueError("Every support vector needs one coefficient")
+        return self
+
+    @cached_property
+    def _vectors(self) -> Array:
+        return np.array(self.support_vectors).reshape(-1, len(self.features))
+
+    def predict(self, features: Columns) -> Array:
+        inputs = log_inputs(features, self.features).clip(self.lowest, self.highest)
+        standard = (inputs - self.mean) / self.deviation
+        distances = np.square(standard[..., None, :] - self._vectors).sum(axis=-1)
+        return np.asarray(np.exp(-self.gamma * distances) @ self.coefficients + self.intercept)
+
+
+class Term(_Part):
+    feature: str
+    weight: Annotated[float, Field(ge=0, le=1e9)]
+    power: _Power
+
+    def of(self, features: Columns) -> Array:
+        return np.asarray(self.weight * np.maximum(features[self.feature], 0) ** self.power)
+
+
+class Curve(_Part):
+    """score = 100 exp(-((sum of terms) ^ power * correction + motion))"""
+
+    terms: Annotated[tuple[Term, ...], Field(min_length=1)]
+    power: _Power
+    motion: Term | None = None
+
+    def picture_loss(self, features: Columns) -> Array:
+        return np.asarray(sum(term.of(features) for term in self.terms) ** self.power)
+
+    def motion_loss(self, features: Columns) -> Array:
+        return self.motion.of(features) if self.motion else np.zeros(())
+
+
+class Labels(_Part):
+    origin: str  # "model-labelled", or "user-supplied"
+    description: str = ""
+
+
+class ValidRange(_Part):
+    min_height: _Value | None = None
+    max_height: _Value | None = None
+    min_fps: _Value | None = None
+    max_fps: _Value | None = None
+    hdr: bool = False
+
+
+class Model(_Part):
+    name: str
+    metric: str
+    analysis: str  # the version of the features that it was fitted to
+    labels: Labels
+    training: Mapping[str, Any] = {}
+    valid_range: ValidRange = ValidRange()
+    validation: Mapping[str, _Value] = {}
+    curve: Curve | None = None
+    svr: Svr
+    identical: _Value = 100.0  # the score of an identical copy
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        terms = (*self.curve.terms, self.curve.motion) if self.curve else ()
+        return tuple(dict.fromkeys([*(term.feature for term in terms if term), *self.svr.features]))
+
+    @property
+    def margin(self) -> float | None:
+        """The validated error of the difference between two choices for one rung."""
+        return self.validation.get("margin")
+
+    def predict(self, features: Columns) -> Array:
+        if self.curve is None:
+            untouched = np.all([np.asarray(features[name]) == 0 for name in self.features], axis=0)
+            return np.where(
+                untouched, self.identical, np.minimum(self.svr.predict(features), self.identical)
+            )
+        correction = np.exp(
+            self.svr.predict(features).clip(-LARGEST_CORRECTION, LARGEST_CORRECTION)
+        )
+        loss = self.curve.picture_loss(features) * correction + self.curve.motion_loss(features)
+        return np.asarray(self.identical * np.exp(-loss))
+
+    def score(self, features: Mapping[str, float]) -> float:
+        return float(self.predict(features))
+
+    def range_notes(self, height: int, fps: Fraction, hdr: str | None) -> list[str]:
+        valid = self.valid_range
+        outside = [
+            f"{what}, where it was calibrated on {known}"
+            for what, known, applies in (
+                (f"HDR ({hdr})", "SDR", hdr and not valid.hdr),
+                (
+                    f"{format_fps(fps)} fps",
+                    f"{valid.min_fps or 0:g} and up",
+                    fps < 0.998 * (valid.min_fps or 0),
+                ),
+                (
+                    f"{format_fps(fps)} fps",
+                    f"up to {valid.max_fps or 0:g}",
+                    fps > (valid.max_fps or math.inf),
+                ),
+                (
+                    f"{height}p",
+                    f"{valid.min_height or 0:g}p and up",
+                    height < (valid.min_height or 0),
+                ),
+                (
+                    f"{height}p",
+                    f"up to {valid.max_height or 0:g}p",
+                    height > 1.1 * (valid.max_height or math.inf),
+                ),
+            )
+            if applies
+        ]
+        if not outside:
+            return []
+        return [
+            "The source is outside the model's range, so scores are less certain: "
+            f"{'; '.join(outside)}."
+        ]

@@ -1,0 +1,172 @@
+"""Ways to look at a picture as if it had been restored to the reference's size and rate.
+
+Lanczos upscaling, frame averaging and every view are linear. So a view takes a small candidate
+straight to the plane that a metric needs, and the restored frame is never made.
+"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from stadapt.quality import resample
+from stadapt.quality.resample import Floats, Separable
+from stadapt.units import Size
+
+_SHORTEST_SIDE = 40  # leaves whole blocks after one more halving and a displacement
+
+
+class View(Hashable, Protocol):
+    def __call__(self, luma: NDArray[Any], reference: Size) -> Floats:
+        """A linear function of the luma, restored to the size `reference`."""
+
+
+class Picture:
+    """One decoded frame, as restored to the reference's size."""
+
+    def __init__(self, reference: Size, luma: NDArray[Any]) -> None:
+        self._reference, self._luma = reference, luma
+        self._seen: dict[View, Floats] = {}
+
+    def through(self, view: View) -> Floats:
+        """On a scale of 0 to 255, whatever the bit depth."""
+        if view not in self._seen:
+            self._seen[view] = self._look(view, keep=True)
+        return self._seen[view]
+
+    def glance(self, view: View) -> Floats:
+        """As `through`, for planes that are large or wanted once."""
+        return self._seen[view] if view in self._seen else self._look(view, keep=False)
+
+    def _look(self, view: View, *, keep: bool) -> Floats:
+        plane = view(self._luma, self._reference)
+        return plane * np.float32(0.25) if self._luma.dtype == np.uint16 else plane
+
+
+class Blend(Picture):
+    """A dropped frame, restored `share` of the way from one neighbour to the next."""
+
+    def __init__(self, earlier: Picture, later: Picture, share: float) -> None:
+        self._neighbours, self._share = (earlier, later), np.float32(share)
+        self._seen = {}
+
+    def _look(self, view: View, *, keep: bool) -> Floats:
+        earlier, later = (p.through(view) if keep else p.glance(view) for p in self._neighbours)
+        return earlier + (later - earlier) * self._share
+
+
+def box_rows(size: Size) -> float:
+    """The height of the smallest 16:9 box, upright or turned, that holds the picture."""
+    return max(min(size), max(size) * 9 / 16)
+
+
+def _shrink(size: Size, rows: int) -> float:
+    return max(1.0, min(box_rows(size) / rows, min(size) / _SHORTEST_SIDE))
+
+
+def _fitting(length: int, shrink: float) -> csr_array:
+    """Shrink by what is left over from a power of two, then by halves."""
+    halvings = int(math.log2(shrink) + 0.02)
+    rest = max(1.0, shrink / 2**halvings)
+    matrix = resample.bicubic(length, round(length / rest) if rest > 1.02 else length)
+    for _ in range(halvings):
+        matrix = resample.halving(matrix.shape[0]) @ matrix
+    return matrix
+
+
+@dataclass(frozen=True)
+class _SeparableView:
+    def axis(self, length: int, reference: Size) -> csr_array:
+        raise NotImplementedError
+
+    @property
+    def tile(self) -> int:
+        return 8
+
+    def __call__(self, luma: NDArray[Any], reference: Size) -> Floats:
+        return _operator(self, luma.shape, reference)(luma)
+
+
+@lru_cache(maxsize=256)
+def _operator(view: _SeparableView, shape: tuple[int, int], reference: Size) -> Separable:
+    down, across = (
+        view.axis(length, reference) @ resample.lanczos(stored, length)
+        for stored, length in zip(shape, reference[::-1], strict=True)
+    )
+    return Separable(down, across, view.tile)
+
+
+@dataclass(frozen=True)
+class Halved(_SeparableView):
+    times: int
+
+    def axis(self, length: int, reference: Size) -> csr_array:
+        matrix = resample.selection(length, np.arange(length))
+        for _ in range(self.times):
+            matrix = resample.halving(matrix.shape[0]) @ matrix
+        return matrix
+
+
+@dataclass(frozen=True)
+class Fitted(_SeparableView):
+    """Shrunk into a 16:9 box of this many rows, and never enlarged."""
+
+    rows: int
+
+    def axis(self, length: int, reference: Size) -> csr_array:
+        return _fitting(length, _shrink(reference, self.rows))
+
+
+@dataclass(frozen=True)
+class LocalMean(_SeparableView):
+    radius: int
+    sigma: float
+
+    @property
+    def tile(self) -> int:
+        return 16
+
+    def axis(self, length: int, reference: Size) -> csr_array:
+        return resample.gaussian(length, self.radius, self.sigma)
+
+
+@dataclass(frozen=True)
+class Lattice(_SeparableView):
+    """Blocks spread evenly over `Fitted(rows)` or over its local mean, packed side by side."""
+
+    rows: int
+    block: int
+    blocks_down: int
+    mean: LocalMean | None = None
+
+    @property
+    def tile(self) -> int:
+        return self.block
+
+    def axis(self, length: int, reference: Size) -> csr_array:
+        shrink = _shrink(reference, self.rows)
+        matrix = _fitting(length, shrink)
+        fitted = matrix.shape[0]
+        if self.mean:
+            matrix = self.mean.axis(fitted, reference) @ matrix
+        pitch = max(self.block, int(box_rows(reference) / shrink / self.blocks_down))
+        starts = lattice_starts(fitted, pitch, self.block)
+        return (
+            resample.selection(fitted, (starts[:, None] + np.arange(self.block)).ravel()) @ matrix
+        )
+
+
+def lattice_starts(length: int, pitch: int, block: int) -> NDArray[np.int64]:
+    """One block to each pitch, staggered so that they do not lock to a codec's grid."""
+    cells = np.arange(max(1, length // pitch))
+    return cells * pitch + 3 * cells % (min(pitch, length) - block + 1)
+
+
+def apply(view: View, plane: Floats) -> Floats:
+    """A view of a plane at its own size."""
+    return view(plane, Size(plane.shape[1], plane.shape[0]))

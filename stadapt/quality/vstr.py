@@ -1,0 +1,191 @@
+"""VSTR: Lee, Ko, Kim and Bovik, "Space-time video regularity and visual fidelity" (2022).
+
+`Vstr2022` is the paper's eight features. `Vstr` adds what a ladder needs and they cannot tell:
+lost detail, and lost motion as distinct from compression.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stadapt.quality.analysis import (
+    Analysis,
+    Chunk,
+    Features,
+    Geometry,
+    Second,
+    Series,
+    mean_of,
+    spread_over,
+)
+from stadapt.quality.displacement import (
+    Vector,
+    displaced_difference,
+    displacement_of,
+    search_planes,
+)
+from stadapt.quality.gsm import NEURAL_NOISE, BlockModel, Mixture, blocks_of
+from stadapt.quality.resample import Floats
+from stadapt.quality.views import Fitted, Halved, Lattice, LocalMean, Picture, apply, box_rows
+
+BLOCK = 5
+SEPARATIONS = {"T1": 1, "T2": 3, "T3": 5}
+PLANES = ("S", *SEPARATIONS)
+SCALE1 = Fitted(135)  # 1/16 of 2160p
+SPATIAL_MEAN = LocalMean(5, 5 / 3)  # equation 4
+PAPER_FEATURES = tuple(f"{plane}_ED_scale{scale}" for scale in (1, 2) for plane in PLANES)
+
+FINE_ROWS = (2160, 1080, 540)
+FINE_MEAN = LocalMean(3, 7 / 6)
+FINE_BLOCKS_DOWN = 40
+FINE_NOISE = 2.0  # at these scales 8-bit rounding alone is as loud as the paper's 0.1
+# Even frames, which half rate keeps, at a stride that falls on every kind of coded frame.
+FINE_FIRST, FINE_STRIDE = 2, 14
+PARITY_TOLERANCE = 1.1  # B-frames alone can make one parity this much worse
+
+
+def weighted_entropies(mixture: Mixture, noise: float = NEURAL_NOISE) -> Floats:
+    """Equation 12 times gamma: the alpha of equation 14.
+
+    A silent block has the same entropy whatever the `noise`.
+    """
+    constant = len(mixture.eigenvalues) * math.log(2 * math.pi * math.e * NEURAL_NOISE / noise)
+    entropies = (mixture.log_determinants(noise) + np.float32(constant)) * np.float32(0.5)
+    return np.asarray(np.log1p(np.sqrt(mixture.variances)) * entropies)
+
+
+@dataclass(frozen=True)
+class Vstr2022(Analysis):
+    displaced: bool = True  # False measures what the search adds
+
+    lookahead = max(SEPARATIONS.values())
+    feature_names = PAPER_FEATURES
+
+    @property
+    def identity(self) -> str:
+        return "vstr-2022/1" + "/undisplaced" * (not self.displaced)
+
+    def reduce(
+        self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
+    ) -> dict[str, Any]:
+        scale1 = picture.through(SCALE1)
+        kept = {"scale1": scale1, "scale2": apply(Halved(1), scale1)}
+        if is_reference and self.displaced:
+            kept |= search_planes(picture, index, geometry)
+        return kept
+
+    def describe(self, second: Second) -> Chunk:
+        displacement = displacement_of(second)
+        entropies: dict[str, list[Floats]] = {}
+        for plane, scale, band in _band_passed(second, displacement):
+            for name, alpha in self._entropies(plane, scale, BlockModel.of_plane(band, BLOCK)):
+                entropies.setdefault(name, []).append(alpha)
+        return {"displacement": displacement} | {
+            name: np.array(each) for name, each in entropies.items()
+        }
+
+    def _entropies(self, plane: str, scale: str, model: BlockModel) -> list[tuple[str, Floats]]:
+        return [(f"{plane}_ED_{scale}", weighted_entropies(model.mixture()))]
+
+    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
+        return {
+            name: _entropic_difference(reference[name], distorted[name]) for name in PAPER_FEATURES
+        }
+
+
+def _band_passed(second: Second, displacement: Vector) -> Iterator[tuple[str, str, Floats]]:
+    """Equations 6 and 1."""
+    for scale in ("scale1", "scale2"):
+        for index in range(second.count):
+            frame = second.frames[index][scale]
+            yield "S", scale, frame - apply(SPATIAL_MEAN, frame)
+            for plane, gap in SEPARATIONS.items():
+                later = second.frames[index + gap][scale]
+                yield plane, scale, displaced_difference(frame, later, gap * displacement)
+
+
+def _entropic_difference(reference: Floats, distorted: Floats) -> Any:
+    """Equation 14, frame by frame."""
+    return np.abs(reference - distorted).mean(axis=(1, 2), dtype=np.float64)
+
+
+@dataclass(frozen=True)
+class Vstr(Vstr2022):
+    feature_names = (
+        *PAPER_FEATURES,
+        *(f"S_{kind}_{rows}" for rows in FINE_ROWS for kind in ("ED", "loss")),
+        *("S_ED_better", "S_ED_worse", "T1_ED_kept", "T2_ED_kept", "T3_ED_kept", "lost_motion"),
+    )
+
+    @property
+    def identity(self) -> str:
+        return "vstr/1" + "/undisplaced" * (not self.displaced)
+
+    def reduce(
+        self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
+    ) -> dict[str, Any]:
+        kept = super().reduce(picture, index, geometry, is_reference=is_reference)
+        if index % FINE_STRIDE == FINE_FIRST:
+            # A source has no scale finer than its own, so its own stands for those above it.
+            rows = [min(each, math.ceil(box_rows(geometry.size))) for each in FINE_ROWS]
+            alphas = {each: _fine_entropies(picture, each) for each in set(rows)}
+            kept["fine"] = np.concatenate([alphas[each].ravel() for each in rows])
+            kept["fine_ends"] = np.cumsum([alphas[each].size for each in rows])
+        return kept
+
+    def _entropies(self, plane: str, scale: str, model: BlockModel) -> list[tuple[str, Floats]]:
+        found = super()._entropies(plane, scale, model)
+        if scale == "scale1":
+            # The paper's s is relative, so it magnifies flicker far below sight in a still picture.
+            quiet = model.quietest < NEURAL_NOISE
+            floored = weighted_entropies(model.mixture(NEURAL_NOISE)) if quiet else found[0][1]
+            found.append((f"{plane}_ED_floored", floored))
+        return found
+
+    def describe(self, second: Second) -> Chunk:
+        chunk = super().describe(second)
+        sampled = [index for index in range(second.count) if "fine" in second.frames[index]]
+        if sampled:
+            fine = np.array([second.frames[index]["fine"] for index in sampled])
+            parts = np.split(fine, second.frames[sampled[0]]["fine_ends"][:-1], axis=1)
+            chunk |= {f"fine{rows}": part for rows, part in zip(FINE_ROWS, parts, strict=True)}
+        return chunk | {"fine_frames": np.array(sampled, np.int64)}
+
+    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
+        series = super().differences(reference, distorted, count)
+        for name in (f"{plane}_ED_floored" for plane in PLANES):
+            series[name] = _entropic_difference(reference[name], distorted[name])
+        frames = reference["fine_frames"]
+        for rows in FINE_ROWS:
+            name = f"fine{rows}"
+            lost = reference[name] - distorted[name] if len(frames) else np.zeros((0, 1))
+            series[f"S_ED_{rows}"] = spread_over(count, frames, np.abs(lost).mean(axis=1))
+            series[f"S_loss_{rows}"] = spread_over(count, frames, lost.mean(axis=1))
+        return series
+
+    def pool(self, series: Series, geometry: Geometry) -> Features:
+        means = super().pool(series, geometry)
+        features = {name: value for name, value in means.items() if "floored" not in name}
+        # Half rate spoils only the odd frames: the better parity shows compression alone.
+        spatial = series["S_ED_floored"]
+        better, worse = sorted((mean_of(spatial[0::2]), mean_of(spatial[1::2])))
+        features["S_ED_better"], features["S_ED_worse"] = better, worse
+        for plane in SEPARATIONS:
+            features[f"{plane}_ED_kept"] = means[f"{plane}_ED_floored"] * (
+                better / worse if worse else 1
+            )
+        # Errors add in quadrature. In BVI-HFR, halving a slower video costs viewers more.
+        gap = math.sqrt(max(0.0, worse**2 - (PARITY_TOLERANCE * better) ** 2))
+        features["lost_motion"] = gap * float(60 / geometry.fps)
+        return features
+
+
+def _fine_entropies(picture: Picture, rows: int) -> Floats:
+    samples, means = (
+        picture.glance(Lattice(rows, BLOCK, FINE_BLOCKS_DOWN, mean)) for mean in (None, FINE_MEAN)
+    )
+    model = BlockModel.of_sample(blocks_of(samples - means, BLOCK))
+    return weighted_entropies(model.mixture(FINE_NOISE), FINE_NOISE)

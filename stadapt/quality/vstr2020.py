@@ -1,0 +1,112 @@
+"""The VSTR prototype of 2020: entropic and shape differences at full and half resolution.
+
+At those sizes a plane has up to 330,000 blocks. Every feature is a mean over blocks and frames,
+so it is estimated from an even sample of both.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stadapt.quality.analysis import Analysis, Chunk, Geometry, Second, Series, spread_over
+from stadapt.quality.displacement import displaced_difference, displacement_of, search_planes
+from stadapt.quality.gsm import BlockModel
+from stadapt.quality.resample import Floats
+from stadapt.quality.views import Halved, Picture, apply
+from stadapt.quality.vstr import BLOCK, PLANES, SEPARATIONS, SPATIAL_MEAN
+
+FRAME_STRIDE = 15  # odd, so that kept and restored frames take turns
+MOST_BLOCKS = 10_000
+# Equation 3 has no noise term, and is minus infinity for a flat block without one.
+QUANTISATION_NOISE = 1 / 192  # of 10-bit samples, on the 8-bit scale
+BANDS = ("band1", "band2")
+
+
+@dataclass(frozen=True)
+class Vstr2020(Analysis):
+    lookahead = max(SEPARATIONS.values())
+    feature_names = tuple(
+        f"{plane}_{kind}_{band}" for band in BANDS for kind in ("ED", "SD") for plane in PLANES
+    )
+
+    @property
+    def identity(self) -> str:
+        return "vstr-2020/1"
+
+    def reduce(
+        self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
+    ) -> dict[str, Any]:
+        kept: dict[str, Any] = search_planes(picture, index, geometry) if is_reference else {}
+        if index % FRAME_STRIDE in (0, *SEPARATIONS.values()):
+            kept["picture"] = picture
+        return kept
+
+    def describe(self, second: Second) -> Chunk:
+        displacement = displacement_of(second, against_own_mscn=True)
+        sampled = [i for i in range(second.count) if (second.start + i) % FRAME_STRIDE == 0]
+        found: dict[str, list[Any]] = {}
+        for index in sampled:
+            for halvings, band in enumerate(BANDS):
+                view = Halved(halvings)
+                frame = second.frames[index]["picture"].glance(view)
+                for plane in PLANES:
+                    if gap := SEPARATIONS.get(plane):
+                        later = second.frames[index + gap]["picture"].glance(view)
+                        band_passed = displaced_difference(frame, later, gap * displacement)
+                    else:
+                        band_passed = frame - apply(SPATIAL_MEAN, frame)
+                    entropies, shape = _statistics(_sample_blocks(band_passed))
+                    found.setdefault(f"{plane}_ED_{band}", []).append(entropies)
+                    found.setdefault(f"{plane}_SD_{band}", []).append([shape])
+        chunk = {name: np.array(values) for name, values in found.items()}
+        return chunk | {"displacement": displacement, "frames": np.array(sampled, np.int64)}
+
+    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
+        """Equations 3 and 5."""
+        frames = reference["frames"]
+        return {
+            name: spread_over(
+                count,
+                frames,
+                np.abs(reference[name] - distorted[name]).mean(axis=1)
+                if len(frames)
+                else np.zeros(0),
+            )
+            for name in self.feature_names
+        }
+
+
+def _sample_blocks(plane: Floats) -> Floats:
+    down, across = plane.shape[0] // BLOCK, plane.shape[1] // BLOCK
+    stride = math.ceil(math.sqrt(down * across / MOST_BLOCKS)) | 1  # odd: no lock to a codec's grid
+    tiles = plane[: down * BLOCK, : across * BLOCK].reshape(down, BLOCK, across, BLOCK)
+    return tiles[::stride, :, ::stride].transpose(0, 2, 1, 3).reshape(-1, BLOCK * BLOCK)
+
+
+def _statistics(blocks: Floats) -> tuple[Floats, float]:
+    """Each block's weighted entropy, and the shape of the normalised coefficients."""
+    mixture = BlockModel.of_sample(blocks).mixture(QUANTISATION_NOISE)
+    constant = np.float32(BLOCK**2 * math.log(2 * math.pi * math.e))
+    entropies = (mixture.log_determinants(QUANTISATION_NOISE) + constant) / 2
+    active = mixture.variances > 1e-4
+    normalised = blocks[active] / np.sqrt(mixture.variances[active])[:, None]
+    return np.log1p(mixture.variances) * entropies, ggd_shape(normalised)
+
+
+@cache
+def _moment_ratios() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    shapes = np.geomspace(0.1, 10, 400)
+    logs = [2 * math.lgamma(2 / a) - math.lgamma(1 / a) - math.lgamma(3 / a) for a in shapes]
+    return np.exp(logs), shapes
+
+
+def ggd_shape(values: Floats) -> float:
+    """The alpha of equation 4, by matching moments. With nothing to fit, the Gaussian's 2."""
+    if not values.size:
+        return 2.0
+    ratio = np.abs(values).mean(dtype=np.float64) ** 2 / np.square(values).mean(dtype=np.float64)
+    return float(np.interp(ratio, *_moment_ratios()))
