@@ -1,0 +1,1 @@
+"""From measured points to a ladder. Pure: no files, no video."""

@@ -1,0 +1,49 @@
+"""Bjontegaard delta rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stadapt.decision.hull import pareto_front, three_hulls
+from stadapt.decision.points import Point
+
+
+def bd_rate(anchor: Sequence[Point], test: Sequence[Point]) -> float | None:
+    """The mean extra bitrate of `test` at equal quality, in percent; negative is a saving.
+
+    Log bitrate is interpolated over quality piecewise-cubically (PCHIP), as in JVET's practice.
+    None when the curves share no range of quality.
+    """
+    from scipy.interpolate import PchipInterpolator  # slow to import, and workers never need it
+
+    curves = [pareto_front(anchor), pareto_front(test)]
+    if min(map(len, curves)) < 2:
+        return None
+    low = max(curve[0].quality for curve in curves)
+    high = min(curve[-1].quality for curve in curves)
+    if high <= low:
+        return None
+    anchor_area, test_area = (
+        PchipInterpolator([p.quality for p in curve], np.log([p.bitrate for p in curve])).integrate(
+            low, high
+        )
+        for curve in curves
+    )
+    return float(100 * np.expm1((test_area - anchor_area) / (high - low)))
+
+
+@dataclass(frozen=True)
+class Savings:
+    """BD-rates between the three hulls, in percent."""
+
+    spatial: float | None = None  # against the native size
+    temporal: float | None = None  # against spatial adaptation alone
+    total: float | None = None  # both, against the native size
+
+
+def savings(points: Sequence[Point]) -> Savings:
+    native, spatial, space_time = three_hulls(points)
+    return Savings(
+        bd_rate(native, spatial), bd_rate(spatial, space_time), bd_rate(native, space_time)
+    )

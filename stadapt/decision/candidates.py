@@ -1,0 +1,87 @@
+"""Which sizes and frame rates to try."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from stadapt import limits
+from stadapt.decision.points import Shape
+from stadapt.errors import InputError
+from stadapt.units import Size, format_fps
+
+STUDY_HEIGHTS = (2160, 1080, 720, 540)
+SMALL_HEIGHTS = (360, 270, 180, 144, 108, 72)
+_FEWEST_SIZES = 3
+_NEARLY_THE_SAME = 0.9  # a default size this close to the last one adds encodes and no choice
+
+
+def fit(source: Size, height: int) -> Size:
+    """The source inside the 16:9 box of this height, turned for portrait. Never enlarged."""
+    box_long = 2 * round(height * 8 / 9)
+    scale = min(1, height / min(source), box_long / max(source))
+    return Size(*(min(2 * round(side * scale / 2), side - side % 2) for side in source))
+
+
+def nominal_height(size: Size) -> int:
+    """The name of a size: 1920x800 and 1080x1920 are both 1080."""
+    return max(min(size), 2 * round(max(size) * 9 / 32))
+
+
+def candidate_sizes(
+    source: Size, heights: Sequence[int] | None, required: Sequence[int] = ()
+) -> tuple[list[Size], list[str]]:
+    """From the largest down."""
+    own = fit(source, max(source))
+    notes = [] if own == source else [f"Encoders need even sides, so {source} is tried as {own}."]
+    sizes = [] if heights else _default_sizes(source, own)
+    for height in sorted({*(heights or ()), *required}, reverse=True):
+        size = fit(source, height)
+        if min(size) < limits.MIN_SIDE:
+            raise InputError(
+                f"Height {height} would make this source {size}, under {limits.MIN_SIDE} pixels "
+                "a side. Choose a larger one."
+            )
+        if height > nominal_height(source) + 2:
+            notes.append(f"{height}p is above the source and nothing is upscaled: {own} stands in.")
+        sizes.append(size)
+    return sorted(set(sizes), key=lambda size: -size.pixels), notes
+
+
+def _default_sizes(source: Size, own: Size) -> list[Size]:
+    sizes = [own]
+    for height in STUDY_HEIGHTS + SMALL_HEIGHTS:
+        size = fit(source, height)
+        wanted = height in STUDY_HEIGHTS or len(sizes) < _FEWEST_SIZES
+        if (
+            wanted
+            and min(size) >= limits.MIN_SIDE
+            and size.width < _NEARLY_THE_SAME * sizes[-1].width
+        ):
+            sizes.append(size)
+    return sizes
+
+
+def candidate_rates(
+    source: Fraction, lowest: Fraction, highest: Fraction | None
+) -> tuple[list[Fraction], list[str]]:
+    """The fastest whole fraction of the source's rate that is allowed, and half of that."""
+    top, notes = source, []
+    if highest is not None and source > highest:
+        top = source / -(-source // highest)
+        notes.append(
+            f"{format_fps(source)} fps is over --max-fps, so the top rate is {format_fps(top)}."
+        )
+        if top < lowest:
+            raise InputError(
+                f"No whole fraction of {format_fps(source)} fps lies between --min-fps "
+                f"{format_fps(lowest)} and --max-fps {format_fps(highest)}. Widen that range."
+            )
+    if top / 2 >= lowest:
+        return [top, top / 2], notes
+    notes.append(
+        f"Half rate was skipped: {format_fps(top / 2)} fps is under --min-fps {format_fps(lowest)}."
+    )
+    return [top], notes
+
+
+def shapes_of(sizes: Sequence[Size], rates: Sequence[Fraction]) -> list[Shape]:
+    return [Shape(size, fps) for size in sizes for fps in rates]

@@ -1,0 +1,57 @@
+"""Rate-quality convex hulls, and where they change size or frame rate."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from stadapt.decision.points import Point
+
+
+def pareto_front(points: Iterable[Point]) -> list[Point]:
+    """The points that no cheaper point matches, by rising bitrate."""
+    front: list[Point] = []
+    for point in sorted(points, key=lambda p: (p.bitrate, -p.quality, p.shape.pixel_rate, p.qp)):
+        if not front or point.quality > front[-1].quality:
+            front.append(point)
+    return front
+
+
+def upper_hull(points: Iterable[Point]) -> list[Point]:
+    """The rising part of the upper convex hull of quality over bitrate."""
+    hull: list[Point] = []
+    for point in pareto_front(points):
+        while len(hull) > 1 and _slope(hull[-2], hull[-1]) <= _slope(hull[-1], point):
+            hull.pop()
+        hull.append(point)
+    return hull
+
+
+def _slope(lower: Point, upper: Point) -> float:
+    return (upper.quality - lower.quality) / (upper.bitrate - lower.bitrate)
+
+
+class Hulls(NamedTuple):
+    native: list[Point]  # the largest size at the top rate
+    spatial: list[Point]  # every size at the top rate
+    space_time: list[Point]
+
+
+def three_hulls(points: Sequence[Point]) -> Hulls:
+    top_rate = max(point.fps for point in points)
+    full_rate = [point for point in points if point.fps == top_rate]
+    largest = max(point.shape.size.pixels for point in full_rate)
+    native = [point for point in full_rate if point.shape.size.pixels == largest]
+    return Hulls(upper_hull(native), upper_hull(full_rate), upper_hull(points))
+
+
+@dataclass(frozen=True)
+class Crossover:
+    """Neighbours on a hull that differ in size or rate. The switch lies between their bitrates."""
+
+    below: Point
+    above: Point
+
+
+def crossovers(hull: Sequence[Point]) -> list[Crossover]:
+    return [Crossover(a, b) for a, b in pairwise(hull) if a.shape != b.shape]

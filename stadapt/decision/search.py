@@ -1,0 +1,235 @@
+"""Decide which candidates to measure.
+
+The search only asks a function for measurements, so it runs alike on encodes and on a table. It
+asks in batches whose make-up depends on the results alone, never on the number of workers.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from stadapt.decision.placement import Placement, place_targets
+from stadapt.decision.points import Candidate, Point, Shape
+from stadapt.decision.rungs import Goal, best_chain, served
+from stadapt.decision.surrogate import Array, Forecast, Surrogate
+
+# Takes a batch, and a guess at the candidates still to come after it (for the progress bar).
+Measure = Callable[[Sequence[Candidate], Sequence[Candidate]], Sequence[Point]]
+
+BATCH = 2
+WORTHWHILE = 0.01  # the expected gain that justifies an encode, as a share of a rung's bitrate
+_OPENING_QPS = (30, 34)
+_HULL_SPAN = 6  # QPs between the two points that make the least of curves
+_NEAR_ENOUGH = 0.3  # in log bitrate; see `_most_promising`
+
+
+@dataclass(frozen=True)
+class Outcome:
+    points: list[Point]
+    goal: Goal
+    notes: list[str]
+
+
+def full_search(
+    grid: Sequence[Candidate], measure: Measure, goal: Goal, rules: Placement = Placement()
+) -> Outcome:
+    """Measure everything. A goal with no targets gets them by `rules`."""
+    points = list(measure(grid, ()))
+    return Outcome(points, *_with_targets(goal, points, rules))
+
+
+def guided_search(
+    grid: Sequence[Candidate],
+    measure: Measure,
+    goal: Goal,
+    rules: Placement = Placement(),
+    ceiling: float | None = None,
+) -> Outcome:
+    """Probe every curve, cheapest first, then only where a rung could change."""
+    search = _Search(grid, measure, ceiling)
+    search.open()
+    notes: list[str] = []
+    if not goal.targets:
+        for _ in range(2):  # pin down both ends before spacing the rest between them
+            ends = _with_targets(goal, search.predicted_points(), rules)[0].targets
+            search.refine(Goal(tuple(sorted({ends[0], ends[-1]}))), rounds=2)
+        goal, notes = _with_targets(goal, search.predicted_points(), rules)
+    search.refine(goal)
+    search.complete_the_picture(goal)
+    search.refine(goal)
+    return Outcome(list(search.known.values()), goal, notes)
+
+
+def _with_targets(goal: Goal, points: Sequence[Point], rules: Placement) -> tuple[Goal, list[str]]:
+    if goal.targets:
+        return goal, []
+    targets, notes = place_targets(points, rules)
+    # Targets are `min_step` apart at least, but a rung may lie under its target.
+    return replace(goal, targets=tuple(targets), min_step=rules.min_step), notes
+
+
+class _Search:
+    def __init__(self, grid: Sequence[Candidate], measure: Measure, ceiling: float | None) -> None:
+        self._grid = sorted(grid, key=lambda c: (c.shape.pixel_rate, c.shape, c.qp))
+        self._measure = measure
+        self._surrogate = Surrogate(self._grid, ceiling)
+        self._shapes = [candidate.shape for candidate in self._grid]
+        self._curves: dict[Shape, list[int]] = {}
+        for place, shape in enumerate(self._shapes):
+            self._curves.setdefault(shape, []).append(place)
+        self.known: dict[int, Point] = {}
+
+    def _run(self, places: Iterable[int], later: Iterable[int] = ()) -> None:
+        batch = [place for place in dict.fromkeys(places) if place not in self.known]
+        if batch:
+            to_come = [self._grid[place] for place in {*later} - {*batch, *self.known}]
+            points = self._measure([self._grid[place] for place in batch], to_come)
+            self.known.update(zip(batch, points, strict=True))
+
+    def open(self) -> None:
+        def near(curve: list[int], qp: int) -> int:
+            return min(curve, key=lambda place: abs(self._grid[place].qp - qp))
+
+        curves = list(self._curves.values())
+        self._run(
+            (near(curve, qp) for curve, qp in zip(curves * 2, _OPENING_QPS, strict=False)),
+            later=(near(curve, qp) for curve in curves for qp in _OPENING_QPS),
+        )
+
+    def predicted_points(self) -> list[Point]:
+        forecast = self._surrogate.forecast(self.known)
+        return [
+            Point.of(candidate, max(1, round(np.exp(log_bitrate))), float(quality))
+            for candidate, log_bitrate, quality in zip(
+                self._grid, forecast.log_bitrate, forecast.quality, strict=True
+            )
+        ]
+
+    def refine(self, goal: Goal, rounds: int | None = None) -> None:
+        for _ in range(rounds or len(self._grid)):
+            forecast = self._surrogate.forecast(self.known)
+            expected = self._expected_rungs(forecast, goal)
+            batch = self._next_batch(goal) or self._missing_links(forecast, expected, goal)
+            if not batch:
+                return
+            unseen = [curve[len(curve) // 2] for curve in self._unseen_curves()]
+            self._run(batch, later=[*expected, *unseen])
+
+    def _expected_rungs(self, forecast: Forecast, goal: Goal) -> list[int]:
+        """For each target; the cheapest candidate stands in where none is expected to fit."""
+        bitrates = np.round(np.exp(forecast.log_bitrate))
+        chain = best_chain(self._shapes, bitrates, forecast.quality, goal)
+        return [int(bitrates.argmin()) if place is None else place for place in chain]
+
+    def _next_batch(self, goal: Goal) -> list[int]:
+        batch: list[int] = []
+        open_targets = np.log(goal.targets)
+        while len(batch) < BATCH and len(open_targets):
+            forecast = self._surrogate.forecast(self.known, batch)
+            taken = np.isin(np.arange(len(self._grid)), [*self.known, *batch])
+            choice = self._most_promising(forecast, taken, open_targets, np.log(goal.targets))
+            if choice is None:
+                break
+            open_targets = np.delete(open_targets, choice[0])
+            batch.append(choice[1])
+        return batch
+
+    def _most_promising(
+        self, forecast: Forecast, taken: NDArray[np.bool_], targets: Array, all_targets: Array
+    ) -> tuple[int, int] | None:
+        """The target and the candidate with the highest expected gain, if it is worth an encode."""
+        slope = _slopes(forecast, targets, all_targets)
+        in_hand = np.where(
+            (forecast.log_bitrate <= targets[:, None] + 1e-9) & taken, forecast.quality, -np.inf
+        )
+        # With nothing near a target yet, any safe point would be a large gain. Counting gains
+        # from just under the forecast's best sends the first probe to that best.
+        floor = _envelope(forecast, targets) - _NEAR_ENOUGH * slope
+        lead = (
+            forecast.quality - np.maximum(in_hand.max(axis=1), floor)[:, None]
+        ) / forecast.quality_sd
+        improvement = forecast.quality_sd * (
+            lead * ndtr(lead) + np.exp(-(lead**2) / 2) / np.sqrt(2 * np.pi)
+        )
+        fits = ndtr((targets[:, None] - forecast.log_bitrate) / forecast.log_bitrate_sd)
+        gains = np.where(taken, 0, improvement * fits / slope[:, None])
+        if gains.max() < WORTHWHILE:
+            return None
+        target, place = map(int, np.unravel_index(gains.argmax(), gains.shape))
+        # On that curve, go for the lowest QP that may well fit: a miss still brackets the target.
+        bold = [
+            other
+            for other in self._curves[self._shapes[place]]
+            if fits[target, other] > 0.4 and gains[target, other] >= WORTHWHILE
+        ]
+        return target, max(bold, key=lambda other: forecast.quality[other], default=place)
+
+    def _missing_links(self, forecast: Forecast, expected: list[int], goal: Goal) -> list[int]:
+        """What the rules between rungs call for, beyond the best point at each target."""
+        targets = np.log(goal.targets)
+        chosen = served(list(self.known.values()), goal)
+        sizes = {point.shape.size for point in chosen if point}
+        margins = WORTHWHILE * _slopes(forecast, targets, targets)
+        wanted = [
+            place
+            for place, point, margin in zip(expected, chosen, margins, strict=True)
+            if point is None
+            or forecast.quality[place] > point.quality + margin
+            or self._shapes[place].size in set(goal.required) - sizes
+        ]
+        if not wanted:
+            return []
+        # A better rung may be measured already, and wait only for a neighbour that allows it.
+        return [p for p in dict.fromkeys(wanted) if p not in self.known][:BATCH] or [
+            p for p in dict.fromkeys(expected) if p not in self.known
+        ][:BATCH]
+
+    def _unseen_curves(self) -> list[list[int]]:
+        return [curve for curve in self._curves.values() if not self.known.keys() & curve]
+
+    def complete_the_picture(self, goal: Goal) -> None:
+        """Give every curve a point, and the native one the two that its hull needs."""
+        forecast = self._surrogate.forecast(self.known)
+        targets = np.log(goal.targets)
+        bitrates = forecast.log_bitrate
+        behind = (_envelope(forecast, bitrates) - forecast.quality) / forecast.quality_sd
+        outside = np.maximum(targets[0] - bitrates, bitrates - targets[-1]).clip(0.1)
+        places = [
+            min(curve, key=lambda place: (outside[place], behind[place]))
+            for curve in self._unseen_curves()
+        ]
+        native = self._curves[max(self._curves, key=lambda shape: (shape.fps, shape.size.pixels))]
+        have = [place for place in native if place in self.known or place in places]
+        if len(have) == 1 and len(native) > 1:
+            # Towards the cheap end, unless there is no room for a span there.
+            cheap = min(native, key=lambda place: abs(bitrates[place] - targets[0]))
+            options = (
+                max(cheap, have[0] + _HULL_SPAN),
+                have[0] - _HULL_SPAN,
+                native[0],
+                native[-1],
+            )
+            places.append(next(p for p in options if p in native and p != have[0]))
+        self._run(places)
+
+
+def _envelope(forecast: Forecast, log_bitrates: Array) -> Array:
+    """The best quality expected at or under each bitrate."""
+    under = forecast.log_bitrate <= log_bitrates[:, None] + 1e-9
+    best: Array = np.where(under, forecast.quality, forecast.quality.min()).max(axis=1)
+    return best
+
+
+def _slopes(forecast: Forecast, targets: Array, all_targets: Array) -> Array:
+    """Quality per unit of log bitrate: what makes gains comparable across metrics."""
+
+    def around(centres: Array) -> Array:
+        return _envelope(forecast, centres + 0.5) - _envelope(forecast, centres - 0.5)
+
+    # Where the curve is flat, a trifle of quality would count as a fortune in bits.
+    overall = np.ptp(forecast.quality) / max(np.ptp(forecast.log_bitrate), 1)
+    floor = 0.3 * max(around(all_targets).mean(), 0.5 * overall) + 1e-12
+    return np.asarray(np.maximum(around(targets), floor))

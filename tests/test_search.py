@@ -1,0 +1,111 @@
+"""The search, on made-up titles that no constant in it was chosen on."""
+
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from stadapt import Point
+from stadapt.decision.candidates import shapes_of
+from stadapt.decision.placement import Placement
+from stadapt.decision.points import Candidate
+from stadapt.decision.rungs import Goal, choose_rungs, served
+from stadapt.decision.search import full_search, guided_search
+from stadapt.units import Size
+
+SIZES = [Size(3840, 2160), Size(1920, 1080), Size(1280, 720), Size(960, 540)]
+SHAPES = shapes_of(SIZES, [Fraction(60), Fraction(30)])
+GRID = [Candidate(shape, qp) for shape in SHAPES for qp in range(15, 52)]
+TARGETS = Goal((500_000, 2_000_000, 8_000_000))
+
+
+class Title:
+    def __init__(self, seed, scale=lambda score: score):
+        rng = np.random.default_rng(seed)
+        base, slope, detail, motion = rng.uniform((14.5, 0.1, 0.01, 0.01), (17, 0.16, 0.12, 0.15))
+        self.points, self.asked = {}, []
+        for each in GRID:
+            shrink, half = 2160 / each.shape.size.height, each.shape.fps < 60
+            log_rate = base - slope * (each.qp - 32) - 1.4 * np.log(shrink) - 0.3 * half
+            loss = (
+                0.25 * np.exp((each.qp - 32) / 9) * shrink**0.8
+                + detail * (shrink - 1)
+                + motion * half
+            )
+            bitrate = round(np.exp(log_rate + rng.normal(0, 0.005)))
+            self.points[each] = Point.of(
+                each, bitrate, scale(100 * np.exp(-loss) + rng.normal(0, 0.05))
+            )
+
+    def __call__(self, batch, later):
+        self.asked += batch
+        return [self.points[each] for each in batch]
+
+
+def total(points, goal):
+    return sum(point.quality for point in served(list(points), goal))
+
+
+def test_guided_rungs_are_nearly_those_of_the_full_grid_for_a_tenth_of_it():
+    shortfalls, counts = [], []
+    for seed in range(20):
+        title = Title(seed)
+        outcome = guided_search(GRID, title, TARGETS, ceiling=100)
+        assert len(set(title.asked)) == len(title.asked)
+        assert {each.shape for each in title.asked} == set(SHAPES)
+        shortfalls.append(
+            (total(title.points.values(), TARGETS) - total(outcome.points, TARGETS)) / 3
+        )
+        counts.append(len(title.asked))
+    assert np.mean(shortfalls) < 0.15
+    assert np.mean(counts) < len(GRID) / 10
+
+
+@pytest.mark.parametrize("scale", [lambda s: s / 100, lambda s: 25 + s / 5, lambda s: s - 200])
+def test_the_scale_of_the_metric_does_not_matter(scale):
+    lost = []
+    for seed in range(6):
+        title = Title(seed, scale)
+        points = guided_search(GRID, title, TARGETS).points
+        lost.append(
+            (total(title.points.values(), TARGETS) - total(points, TARGETS))
+            / (scale(1) - scale(0))
+            / 3
+        )
+        assert len(points) < 40
+    assert np.mean(lost) < 0.3
+
+
+def test_full_search_measures_everything():
+    assert len(full_search(GRID, Title(0), TARGETS).points) == len(GRID)
+
+
+def test_targets_out_of_reach_are_checked_by_measuring_the_ends():
+    title = Title(1)
+    points = guided_search(GRID, title, Goal((1000, 10**11)), ceiling=100).points
+    assert min(p.bitrate for p in points) == min(p.bitrate for p in title.points.values())
+    assert max(p.quality for p in points) > max(p.quality for p in title.points.values()) - 0.3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_automatic_rungs(seed):
+    rules = Placement(min_bitrate=300_000, max_quality=70)
+    outcome = guided_search(GRID, Title(seed), Goal(()), rules, 100)
+    rungs, _ = choose_rungs(outcome.points, outcome.goal)
+    assert 240_000 < rungs[0].bitrate <= 300_000
+    assert rungs[-1].quality == pytest.approx(70, abs=3)
+    assert all(1.5 <= b.bitrate / a.bitrate <= 2.1 for a, b in pairwise(rungs))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_required_sizes_get_rungs(seed):
+    goal = Goal(TARGETS.targets, required=(SIZES[3], SIZES[0]))
+    rungs, _ = choose_rungs(guided_search(GRID, Title(seed), goal, ceiling=100).points, goal)
+    assert {SIZES[3], SIZES[0]} <= {rung.shape.size for rung in rungs}
+
+
+@pytest.mark.parametrize("grid", [GRID[:1], GRID[:2], GRID[::37], GRID[:37]])
+def test_tiny_grids_and_a_constant_score(grid):
+    points = guided_search(grid, Title(0, lambda score: 100.0), Goal((10**10,)), ceiling=100).points
+    assert len(choose_rungs(points, Goal((10**10,)))[0]) == 1
