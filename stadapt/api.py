@@ -1,0 +1,74 @@
+"""The library's calls."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from stadapt.errors import InputError
+
+if TYPE_CHECKING:
+    from stadapt.ladder import Ladder
+    from stadapt.metrics.scoring import Score
+
+StrPath = str | os.PathLike[str]
+
+
+def build_ladder(
+    source: StrPath,
+    targets: str | Sequence[str | float] | None = None,
+    *,
+    preset: StrPath | None = None,
+    **options: Any,
+) -> "Ladder":
+    """Decide the ladder of one title.
+
+    `options` are the flags of `stadapt ladder`, with underscores: `heights=[1080, 720]`,
+    `speed="fast"`, `no_cache=True`. Nothing is printed, and no ladder file is written unless
+    `output` names one. Raises `InputError` for a wrong input and `StadaptError` otherwise.
+    """
+    from stadapt.sweep.bench import bench_for
+    from stadapt.sweep.catalogue import check_output
+    from stadapt.sweep.pipeline import make_ladder
+    from stadapt.sweep.plan import make_plan
+
+    if for_commands := options.keys() & {"json", "dry_run", "save_preset"}:
+        raise InputError(f"{min(for_commands)} belongs to the command line. Leave it out.")
+    plan = make_plan(
+        Path(source), {"targets": targets, **options}, Path(preset) if preset else None
+    )
+    if output := plan.settings.output:
+        check_output(output, [plan.source.path])
+    with bench_for(plan.settings) as bench:
+        ladder = make_ladder(plan, bench)
+    if output:
+        ladder.save(output)
+    return ladder
+
+
+def score(
+    reference: StrPath,
+    distorted: StrPath,
+    metric: str | Sequence[str] | None = None,
+    *,
+    model: StrPath | None = None,
+    **options: Any,
+) -> "dict[str, Score]":
+    """Score a distorted video against its reference, by each metric named (default `vstr`).
+
+    A smaller or slower distorted video is restored first. `options` describe the files as the
+    flags of `stadapt score` do: `size`, `fps`, `pix_fmt`, `start`, `duration`, `frames`,
+    `distorted_size`, `distorted_fps` and `distorted_pix_fmt`.
+    """
+    from threadpoolctl import threadpool_limits
+
+    from stadapt.metrics.catalogue import get_metrics
+    from stadapt.metrics.pairing import open_pair
+    from stadapt.metrics.scoring import score_pair
+    from stadapt.video.claims import parse_claims
+
+    own = {key: options.pop(f"distorted_{key}", None) for key in ("size", "fps", "pix_fmt")}
+    claims, own_claims = parse_claims(options), parse_claims(own, prefix="distorted-")
+    metrics = get_metrics(metric, os.fspath(model) if model else None)
+    with threadpool_limits(1):  # the products are too small to share out
+        return score_pair(open_pair(Path(reference), Path(distorted), claims, own_claims), metrics)

@@ -1,0 +1,12 @@
+"""Find the presets and fixed ladders that ship with the program."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
+
+
+def bundled(kind: str) -> dict[str, Path]:
+    """By name. A wheel carries them inside the package; a checkout keeps them at its top."""
+    folder = {"presets": "presets/built-in", "ladders": "ladders/fixed"}[kind]
+    root = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parent
+    return {path.stem: path for path in sorted((root / folder).glob("*.yaml"))}

@@ -1,0 +1,110 @@
+"""`stadapt inspect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stadapt.cli.common import (
+    CacheDirOption,
+    DurationOption,
+    FpsOption,
+    FramesOption,
+    JobsOption,
+    JsonOption,
+    NoCacheOption,
+    PixFmtOption,
+    SizeOption,
+    StartOption,
+    Text,
+    argument,
+    option,
+    print_json,
+    print_notes,
+    switch,
+)
+from stadapt.report.console import heading, make_console, plain_table, print_facts
+from stadapt.report.progress import Meter, progress_display
+from stadapt.units import format_bitrate
+
+_LABELS = {
+    "si": "SI",
+    "ti": "TI",
+    "colourfulness": "Colourfulness",
+    "bitrate_qp29": "Bitrate at QP 29",
+}
+
+
+def inspect(
+    context: typer.Context,
+    sources: Annotated[
+        list[Path], argument("SOURCE...", "Videos, raw YUV files or folders of them.")
+    ],
+    size: SizeOption = None,
+    fps: FpsOption = None,
+    pix_fmt: PixFmtOption = None,
+    start: StartOption = None,
+    duration: DurationOption = None,
+    frames: FramesOption = None,
+    preset: Annotated[Text, option("FILE", "The title's preset.", "Running")] = None,
+    no_encode: Annotated[
+        bool, switch("--no-encode", "Skip the slow encode at QP 29.", "Running")
+    ] = False,
+    json: JsonOption = False,
+    jobs: JobsOption = None,
+    cache_dir: CacheDirOption = None,
+    no_cache: NoCacheOption = False,
+) -> None:
+    """Show how sources will be read, and their detail, motion, colour and encoding complexity."""
+    from stadapt.presets import resolve
+    from stadapt.report.reading import source_document, source_line
+    from stadapt.study.inspection import BitrateJob, ContentJob, coverage
+    from stadapt.sweep.bench import bench_for
+    from stadapt.sweep.catalogue import find_sources
+    from stadapt.sweep.survey import surveyed
+    from stadapt.video.probe import open_source
+
+    flags = {
+        k: v for k, v in context.params.items() if v and k not in ("sources", "preset", "no_encode")
+    }
+    settings = {path: resolve(path, flags, preset).settings for path in find_sources(sources)}
+    opened = [open_source(path, each.claims, shortest=1) for path, each in settings.items()]
+    console, documents, measured = make_console(), [], []
+    with bench_for(next(iter(settings.values()))) as bench:
+        for source in opened:
+            if not json:
+                heading(console, source.path.name)
+                print_facts(console, [("Read as".ljust(16), source_line(source))])
+            with progress_display(make_console(stderr=True)) as display:
+                Meter(display, source.path.name).show(0, 0, "measuring")
+                clip = surveyed(source, bench, shortest=1)
+                print_notes(clip.source.notes)
+                work = [ContentJob(clip), *[BitrateJob(clip)] * (not no_encode)]
+                measures = {
+                    k: v
+                    for _, part in sorted(bench.runner.run(work), key=lambda r: r[0])
+                    for k, v in part.items()
+                }
+            measured.append(measures)
+            documents.append(
+                {**source_document(clip.source), **measures, "notes": clip.source.notes}
+            )
+            if not json:
+                print_facts(
+                    console,
+                    [
+                        (_LABELS[k].ljust(16), format_bitrate(v) if "bitrate" in k else f"{v:.1f}")
+                        for k, v in measures.items()
+                    ],
+                )
+    if json:
+        print_json(
+            documents[0]
+            if len(documents) == 1
+            else {"sources": documents, "coverage": coverage(measured)}
+        )
+    elif len(documents) > 1:
+        table = plain_table("Coverage", "Relative range", "Uniformity", left=1)
+        for name, row in coverage(measured).items():
+            table.add_row(_LABELS[name], *(f"{value:.2f}" for value in row.values()))
+        console.print("", table)

@@ -1,0 +1,137 @@
+"""Take titles from plan to report. One bad title does not stop the rest."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from rich.progress import Progress as Display
+
+from stadapt.cli.common import complain, exit_status, print_json, print_notes, tell
+from stadapt.errors import StadaptError
+from stadapt.ladder import Ladder
+from stadapt.presets import preset_path, save_preset
+from stadapt.report.console import heading, make_console, print_facts
+from stadapt.report.progress import Meter, progress_display
+from stadapt.report.reading import plan_document, plan_facts, source_line
+from stadapt.report.terminal import catalogue_table, print_ladder
+from stadapt.settings import validate
+from stadapt.sweep.bench import Bench, bench_for
+from stadapt.sweep.catalogue import check_output, find_sources, output_paths
+from stadapt.sweep.pipeline import Progress, make_ladder
+from stadapt.sweep.plan import Plan, make_plan
+
+
+def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | None) -> int:
+    """Returns the exit status."""
+    as_json = validate(flags).json_
+    sources = find_sources(paths)
+    several = len(paths) > 1 or (paths[0].is_dir() and (len(sources) > 1 or sources[0].exists()))
+    results: dict[Path, Plan | Ladder | StadaptError] = {}
+
+    def failed(source: Path, error: StadaptError) -> None:
+        if not several:
+            raise error
+        complain(error, label=f"Error in {source.name}: ")
+        results[source] = error
+
+    plans = []
+    for source in sources:
+        try:
+            plans.append(make_plan(source, flags, preset))
+        except StadaptError as error:
+            failed(source, error)
+    as_json |= any(plan.settings.json_ for plan in plans)
+
+    work = {}
+    for plan, output in zip(plans, output_paths(plans, several=several), strict=True):
+        try:
+            check_output(output, sources)
+            _prepare(plan, as_json=as_json)
+            results[plan.source.path] = plan
+            if not plan.settings.dry_run:
+                work[plan.source.path] = plan, output
+        except StadaptError as error:
+            failed(plan.source.path, error)
+
+    if work:
+        settings = next(iter(work.values()))[0].settings
+        with bench_for(settings) as bench, progress_display(make_console(stderr=True)) as display:
+            for source, result in bench.for_each(
+                list(work), lambda s: _decide(*work[s], bench, display)
+            ):
+                if isinstance(result, StadaptError):
+                    failed(source, result)
+                else:
+                    results[source] = result
+
+    ordered = {source: results[source] for source in sources}
+    (_print_documents if as_json else _print_reports)(ordered, several=several)
+    if work and not several and not as_json:
+        tell(f"Next: stadapt encode {shlex.quote(str(work[sources[0]][1]))} -o stream --hls")
+    statuses = {exit_status(each) for each in ordered.values() if isinstance(each, StadaptError)}
+    return min(statuses, default=0)
+
+
+def _prepare(plan: Plan, *, as_json: bool) -> None:
+    if not plan.settings.dry_run:
+        tell(f"{plan.title}: {source_line(plan.source)}")
+    elif not as_json:
+        heading(make_console(), plan.title)
+        print_facts(make_console(), plan_facts(plan))
+    print_notes([*plan.source.notes, *plan.notes])
+    if plan.settings.save_preset:
+        path = preset_path(plan.source.path)
+        backup = save_preset(path, plan.settings_as_read())
+        tell(
+            f"Saved the preset {path}"
+            + (f"; the earlier one is now {backup.name}." if backup else ".")
+        )
+
+
+def _decide(plan: Plan, output: Path, bench: Bench, display: Display) -> Ladder:
+    meter, last = Meter(display, plan.title), Progress()
+
+    def listen(progress: Progress) -> None:
+        nonlocal last
+        last = progress
+        meter.show(
+            progress.cost_spent, progress.cost_left, f"{progress.encoded + progress.reused} probes"
+        )
+
+    try:
+        ladder = make_ladder(plan, bench, listen)
+    finally:
+        meter.close()
+    ladder.save(output)
+    if plan.settings.json_:
+        print_notes(note for note in ladder.notes if note not in (*plan.source.notes, *plan.notes))
+    tell(f"{plan.title}: {last.encoded} encodes made, {last.reused} reused. Wrote {output}")
+    return ladder
+
+
+def _print_documents(
+    results: Mapping[Path, Plan | Ladder | StadaptError], *, several: bool
+) -> None:
+    def document(source: Path, result: Plan | Ladder | StadaptError) -> dict[str, Any]:
+        if isinstance(result, StadaptError):
+            return {"source": {"path": str(source)}, "error": str(result)}
+        return plan_document(result) if isinstance(result, Plan) else result.to_dict()
+
+    documents = [document(source, result) for source, result in results.items()]
+    print_json(documents if several else documents[0])
+
+
+def _print_reports(results: Mapping[Path, Plan | Ladder | StadaptError], *, several: bool) -> None:
+    console = make_console()
+    rows = [
+        (result.title, result) if isinstance(result, Ladder) else (source.name, None)
+        for source, result in results.items()
+        if not isinstance(result, Plan)
+    ]
+    for _, ladder in rows:
+        if ladder:
+            print_ladder(console, ladder)
+    if several and rows:
+        heading(console, "Catalogue")
+        console.print(catalogue_table(rows))

@@ -1,0 +1,81 @@
+"""The commands, and the one way out of all of them."""
+
+import io
+import os
+import signal
+import sys
+from types import FrameType
+from typing import Annotated
+
+import typer
+
+import stadapt
+from stadapt.cli import cache, demo, inspect, ladder, report, score, study
+from stadapt.cli.common import complain, exit_status
+from stadapt.errors import StadaptError
+
+app = typer.Typer(
+    help="Decide a video's bitrate ladder over resolution, frame rate and QP.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (ladder.ladder, demo.demo, inspect.inspect, score.score, report.report):
+    app.command()(command)
+app.add_typer(study.app, name="study")
+app.add_typer(cache.app, name="cache")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"stadapt {stadapt.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None: ...
+
+
+class _Stopped(BaseException):
+    """Unwinds the stack, so that every `with` block cleans up."""
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    for each in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(each, signal.SIG_IGN)  # a second Ctrl-C must not cut the clean-up short
+    raise _Stopped(number)
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and not (
+            name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
+        ):  # nohup
+            signal.signal(number, _stop)
+    try:
+        app(prog_name="stadapt")
+    except _Stopped as stop:
+        complain("Interrupted. Finished work is kept; run the same command to resume.", label="")
+        sys.exit(128 + stop.args[0])
+    except StadaptError as error:
+        complain(error)
+        sys.exit(exit_status(error))
+    except OSError as error:
+        complain(
+            f"{error.filename or 'A file'}: {error.strerror}. "
+            "Check the disk's space and permissions."
+        )
+        sys.exit(1)

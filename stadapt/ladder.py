@@ -1,0 +1,192 @@
+"""The ladder: the product's result, and its file."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    PlainSerializer,
+    PlainValidator,
+    PrivateAttr,
+    ValidationError,
+)
+from pydantic_core import CoreSchema, core_schema
+
+from stadapt import limits
+from stadapt.decision.bdrate import Savings
+from stadapt.decision.points import Point
+from stadapt.decision.rungs import Rung
+from stadapt.errors import InputError
+from stadapt.fields import Bitrate, Fps, Number, Side, plain_fps
+from stadapt.files.atomic import write_file
+from stadapt.files.document import check_format, first_problem
+from stadapt.files.yaml_io import dump_yaml, read_yaml
+from stadapt.settings import SettingError, Settings, validate
+from stadapt.units import parse_bitrate
+
+LADDER_FORMAT = 1
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
+
+
+class _PointRecord(_Record):
+    width: Side
+    height: Side
+    fps: Fps
+    qp: Annotated[int, Field(ge=0, le=255)]
+    bitrate: Annotated[int, PlainValidator(lambda value: parse_bitrate(value, lowest=1))]
+    quality: Number
+
+
+class _RungRecord(_PointRecord):
+    target: Bitrate
+
+
+class _StoredAs:
+    """Check a plain dataclass by the rules of a record."""
+
+    def __init__(self, record: type[_Record]) -> None:
+        self._record = record
+
+    def __get_pydantic_core_schema__(
+        self, kind: type[Point], handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        def convert(value: Any, check: core_schema.ValidatorFunctionWrapHandler) -> Point:
+            return value if type(value) is kind else kind(**dict(check(value)))
+
+        return core_schema.no_info_wrap_validator_function(
+            convert, handler.generate_schema(self._record)
+        )
+
+
+def _plain(point: Point) -> dict[str, Any]:
+    return {each.name: getattr(point, each.name) for each in fields(point)} | {
+        "fps": plain_fps(point.fps)
+    }
+
+
+_Points = tuple[Annotated[Point, _StoredAs(_PointRecord), PlainSerializer(_plain)], ...]
+_Rungs = tuple[Annotated[Rung, _StoredAs(_RungRecord), PlainSerializer(_plain)], ...]
+_Items = TypeVar("_Items", bound=tuple[Any, ...])
+
+
+def _some(items: _Items) -> _Items:
+    if not 1 <= len(items) <= limits.MAX_CANDIDATES:
+        raise InputError(f"Expected 1 to {limits.MAX_CANDIDATES} entries. Make the ladder again.")
+    return items
+
+
+class SourceRecord(_Record):
+    """The source as displayed. In a file, `path` is relative to that file's folder."""
+
+    path: str
+    width: Side
+    height: Side
+    fps: Fps
+    frames: Annotated[int, Field(ge=1, le=limits.MAX_FRAMES)]
+    pix_fmt: str | None = None  # as stored
+    codec: str | None = None
+    digest: str | None = None
+
+
+class MetricRecord(_Record):
+    name: str
+    model: str | None = None
+    labels: str | None = None
+    margin: Number | None = None  # scores closer than this are within the model's validated error
+
+
+class Segment(_Record):
+    start: Annotated[int, Field(ge=0)]
+    frames: Annotated[int, Field(ge=1)]
+    weight: Number
+
+
+class Comparison(_Record):
+    """A fixed ladder, really encoded."""
+
+    name: str
+    rungs: _Rungs
+    bd_rate: Mapping[str, Number | None]  # this ladder against the fixed one, by metric
+    vmaf: Mapping[str, tuple[Number, ...]] = {}  # of each rung, under `fixed` and `ladder`
+
+
+class Ladder(_Record):
+    """Everything that was measured and decided for a title."""
+
+    title: str
+    source: SourceRecord
+    metric: MetricRecord
+    settings: Mapping[str, Any] = {}
+    versions: Mapping[str, str] = {}
+    estimated: bool = False  # bitrates and scores stand for the title but come from `samples`
+    samples: tuple[Segment, ...] = ()
+    rungs: Annotated[_Rungs, AfterValidator(_some)]
+    bd_rate: Savings | None = None
+    comparison: Comparison | None = None
+    hull: Annotated[_Points, AfterValidator(_some)]
+    candidates: Annotated[_Points, AfterValidator(_some)]
+    notes: tuple[str, ...] = ()
+
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Ladder) and self.to_dict() == other.to_dict()
+
+    @property
+    def source_path(self) -> Path:
+        return Path(os.path.normpath(self._folder / self.source.path))
+
+    def to_dict(self, folder: str | os.PathLike[str] = ".") -> dict[str, Any]:
+        """The document, with the source's path as seen from `folder`."""
+        document = json.loads(json.dumps(self.model_dump(exclude_none=True)))
+        document["source"]["path"] = _relative(self.source_path, Path(folder))
+        if not self.samples:
+            del document["samples"]
+        return {"format": LADDER_FORMAT, **document}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the ladder as YAML, or as JSON if the name ends so. Never leaves half a file."""
+        path = Path(path)
+        document = self.to_dict(path.parent)
+        as_json = path.suffix.lower() == ".json"
+        write_file(path, json.dumps(document, indent=2) + "\n" if as_json else dump_yaml(document))
+
+
+def _relative(path: Path, folder: Path) -> str:
+    """So that a ladder moves with its source, and says nothing of the machine."""
+    try:
+        return Path(os.path.relpath(path.parent.resolve() / path.name, folder.resolve())).as_posix()
+    except ValueError:  # another drive
+        return str(path)
+
+
+def settings_of(ladder: Ladder) -> Settings:
+    return validate(ladder.settings)
+
+
+def load_ladder(path: str | os.PathLike[str]) -> Ladder:
+    """Read a ladder that `stadapt ladder` or `Ladder.save` wrote."""
+    document = read_yaml(Path(path))
+    check_format(document, "ladder", LADDER_FORMAT)
+    data = {key: value for key, value in document.data.items() if value is not None}
+    try:
+        ladder = Ladder.model_validate(data)
+        settings = validate(ladder.settings).stored(only_given=True)
+    except ValidationError as error:
+        raise document.error(*first_problem(error)) from None
+    except SettingError as error:
+        raise document.error(("settings", *error.place), error.problem) from None
+    ladder = ladder.model_copy(update={"settings": settings})
+    ladder._folder = Path(path).parent.resolve()
+    return ladder

@@ -1,0 +1,131 @@
+"""Layer the settings of a title: defaults, a built-in, its preset, then flags."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from stadapt.bundled import bundled
+from stadapt.errors import InputError, suggest
+from stadapt.files.atomic import write_file
+from stadapt.files.document import Document, check_format
+from stadapt.files.yaml_io import dump_yaml, read_yaml
+from stadapt.settings import PLACEMENT_KEYS, SettingError, Settings, check_together, validate
+from stadapt.video.source import stem_of
+
+PRESET_FORMAT = 1
+_SUFFIXES = (".yaml", ".yml")
+_FILE_KEYS = ("model", "compare")
+
+
+@dataclass(frozen=True)
+class Resolved:
+    settings: Settings
+    presets: tuple[Path, ...]  # every file that was read
+    notes: tuple[str, ...]
+
+
+def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = None) -> Resolved:
+    """A built-in named by `preset` lies under the title's own preset; a file takes its place."""
+    built_in = bundled("presets")
+    layers: list[Document] = []
+    notes = []
+    own = _own_preset(source)
+    if preset is not None and str(preset).lower() in built_in and not Path(preset).is_file():
+        layers += _with_parents(built_in[str(preset).lower()])
+    elif preset is not None:
+        own = _named_preset(Path(preset))
+    if own is not None:
+        layers += _with_parents(own)
+        notes += [f"Settings come from the preset {own.name}.", *layers[-1].notes]
+
+    values: dict[str, Any] = {}
+    origins: dict[str, Document | None] = {}
+    given = {key: value for key, value in flags.items() if value is not None}
+    for document, layer in [*((each, each.data) for each in layers), (None, given)]:
+        # Asking for automatic rungs overrides a lower layer's targets.
+        if "targets" not in layer and any(layer.get(key) is not None for key in PLACEMENT_KEYS):
+            values.pop("targets", None)
+        if layer.get("metric") and "model" not in layer:
+            values.pop("model", None)
+        values |= layer
+        origins |= dict.fromkeys(layer, document)
+    try:
+        settings = validate(values)
+        check_together(settings)
+    except SettingError as error:
+        origin = origins.get(str(error.place[0]))
+        raise (origin.error(error.place, error.problem) if origin else error) from None
+    if settings.targets and (idle := [key for key in PLACEMENT_KEYS if key in given]):
+        notes.append(
+            f"--{idle[0].replace('_', '-')} places rungs automatically, so --targets overrides it."
+        )
+    return Resolved(settings, tuple(layer.path for layer in layers), tuple(notes))
+
+
+def _own_preset(source: Path) -> Path | None:
+    for folder in (source.parent, Path("presets")):
+        for suffix in _SUFFIXES:
+            path = folder / f"{stem_of(source)}{suffix}"
+            if os.path.isfile(path) and path != source and not _is_ladder(path):
+                return path
+    return None
+
+
+def _is_ladder(path: Path) -> bool:
+    """A result that was saved beside its source, under the name that a preset would have."""
+    return {"candidates", "source"} <= read_yaml(path).data.keys()
+
+
+def _named_preset(name: Path) -> Path:
+    for path in (name, *(Path("presets") / f"{name}{suffix}" for suffix in _SUFFIXES)):
+        if os.path.isfile(path):
+            return path
+    raise InputError(
+        f"There is no preset file or built-in '{name}'. {suggest(str(name), bundled('presets'))}"
+    )
+
+
+def _with_parents(path: Path) -> list[Document]:
+    document = read_yaml(path)
+    check_format(document, "preset", PRESET_FORMAT, required=False)
+    if {"candidates", "source"} <= document.data.keys():  # a ladder repeats its own run
+        settings = document.data.get("settings")
+        document.data = settings if isinstance(settings, dict) else {}
+        document.lines = {
+            place[1:]: n for place, n in document.lines.items() if place[0] == "settings"
+        }
+    parent = document.data.pop("extends", None)
+    try:
+        validate(document.data)
+    except SettingError as error:
+        raise document.error(error.place, error.problem) from None
+    for key in _FILE_KEYS:
+        if document.data.get(key) and os.path.isfile(beside := path.parent / document.data[key]):
+            document.data[key] = str(beside)
+    if parent is None:
+        return [document]
+    built_in, name = bundled("presets"), str(parent).strip().lower()
+    if name not in built_in:
+        raise document.error(
+            ("extends",), f"'{name:.40}' is not a built-in. {suggest(name, built_in)}"
+        )
+    return [*_with_parents(built_in[name]), document]
+
+
+def preset_path(source: Path) -> Path:
+    """Where the next run will look."""
+    return _own_preset(source) or Path("presets") / f"{stem_of(source)}.yaml"
+
+
+def save_preset(path: Path, settings: Settings) -> Path | None:
+    """Write the settings that were given. Returns where a different earlier file was kept."""
+    text = dump_yaml({"format": PRESET_FORMAT, **settings.stored(only_given=True)})
+    backup = None
+    if path.exists() and path.read_bytes() != text.encode():
+        names = (path.with_name(f"{path.name}.{n}.bak") for n in range(1, 10**6))
+        backup = next(name for name in names if not name.exists())
+        write_file(backup, path.read_bytes())
+    write_file(path, text)
+    return backup

@@ -1,0 +1,55 @@
+"""The hull and the rungs, drawn in characters."""
+
+import math
+import re
+import string
+from collections.abc import Sequence
+
+import plotext
+
+from stadapt.decision.hull import three_hulls
+from stadapt.decision.points import Point
+from stadapt.report.wording import bitrate_ticks, format_quality
+
+RUNG_MARKS = (
+    "123456789" + string.ascii_uppercase.replace("O", "") + string.ascii_lowercase.replace("o", "")
+)
+LEGEND = "line: hull   o: native size and rate   1, 2, ...: rungs"
+_ROWS = 16
+
+
+def draw_hull(
+    points: Sequence[Point], rungs: Sequence[Point], width: int, *, ascii_only: bool
+) -> str:
+    """Quality over a log bitrate axis."""
+    hulls = three_hulls(points)
+    shown = [*hulls.space_time, *hulls.native, *rungs]
+    figure = plotext.figure
+    figure.clear()
+    plotext.terminal.limit(False, False)
+    figure.plot_size(width, _ROWS)
+
+    def signal(series: Sequence[Point], marker: str | list[str]) -> "plotext.signal":
+        return figure.signal(
+            [math.log10(p.bitrate) for p in series], [p.quality for p in series], marker=marker
+        )
+
+    figure.draw(signal(hulls.space_time, "." if ascii_only else "braille").lines())
+    figure.draw(signal(hulls.native, "o"))
+    if rungs:
+        figure.draw(signal(rungs, list(RUNG_MARKS[: len(rungs)])))
+    ticks = bitrate_ticks(min(p.bitrate for p in shown), max(p.bitrate for p in shown), width // 9)
+    figure.ruler("x").ticks(
+        [math.log10(bitrate) for bitrate, _ in ticks], [label for _, label in ticks]
+    )
+    low, high = min(p.quality for p in shown), max(p.quality for p in shown)
+    levels = sorted({low + (high - low) * k / 3 for k in range(4)})
+    figure.ruler("y").ticks(levels, [format_quality(level, shown) for level in levels])
+    drawing = "\n".join(
+        line.rstrip() for line in figure.build().string(colorless=True).splitlines()
+    )
+    if ascii_only:
+        drawing = re.sub(
+            r"[^\x00-\x7f]", "+", drawing.replace("\u2500", "-").replace("\u2502", "|")
+        )
+    return drawing.rstrip()

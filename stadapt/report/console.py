@@ -1,0 +1,61 @@
+"""Consoles on which a user's text stays text."""
+
+import re
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: object) -> str:
+    """With terminal control codes and undecodable bytes made visible and harmless."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def make_console(*, stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def say(console: Console, message: object, style: str = "") -> None:
+    """One line, never folded, so that a command or a path in it can be copied."""
+    console.print(Text(printable(message), style), soft_wrap=True)
+
+
+def heading(console: Console, title: str) -> None:
+    console.print()
+    console.print(Text(printable(title), "bold"))
+
+
+def plain_table(*columns: str, left: int = 0) -> Table:
+    """The first `left` columns hold words; the rest hold numbers."""
+    table = Table(box=None, pad_edge=False, header_style="bold", padding=(0, 1))
+    for place, name in enumerate(columns):
+        table.add_column(
+            printable(name), justify="left" if place < left else "right", overflow="fold"
+        )
+    return table
+
+
+def print_facts(console: Console, facts: list[tuple[str, str]]) -> None:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="dim", no_wrap=True)
+    table.add_column(overflow="fold")
+    for label, fact in facts:
+        table.add_row(printable(label), printable(fact))
+    console.print(table)
+
+
+def note_style(note: str) -> str:
+    """A note that opens in capitals is one that the user must not miss."""
+    return "bold yellow" if re.match(r"[A-Z ]{6,}:", note) else ""
+
+
+def print_bullets(console: Console, lines: list[str]) -> None:
+    table = Table.grid(padding=(0, 1))
+    table.add_column(no_wrap=True)
+    table.add_column(overflow="fold")
+    for line in lines:
+        table.add_row("-", Text(printable(line), note_style(line)))
+    console.print(table)

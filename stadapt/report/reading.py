@@ -1,0 +1,60 @@
+"""How a source will be read, and what a run would try."""
+
+from typing import Any
+
+from stadapt.fields import plain_fps
+from stadapt.sweep.plan import Plan
+from stadapt.units import format_bitrate, format_fps
+from stadapt.video.source import Source
+
+
+def source_line(source: Source) -> str:
+    return (
+        f"{source.size}, {format_fps(source.fps)} fps, {source.frames} frames "
+        f"({source.seconds:.2f} s), {source.storage.codec} {source.storage.pix_fmt}"
+    )
+
+
+def source_document(source: Source) -> dict[str, Any]:
+    return {
+        "path": str(source.path),
+        "width": source.size.width,
+        "height": source.size.height,
+        "fps": plain_fps(source.fps),
+        "frames": source.frames,
+        "pix_fmt": source.storage.pix_fmt,
+        "codec": source.storage.codec,
+        "hdr": source.colour.hdr,
+    }
+
+
+def plan_facts(plan: Plan) -> list[tuple[str, str]]:
+    settings = plan.settings
+    effort = "all of them" if settings.search == "full" else "two or three a target"
+    return [
+        ("Source", source_line(plan.source)),
+        ("Sizes", ", ".join(dict.fromkeys(str(shape.size) for shape in plan.shapes))),
+        ("Frame rates", ", ".join(dict.fromkeys(format_fps(shape.fps) for shape in plan.shapes))),
+        (
+            "Encoder",
+            f"{settings.codec} {settings.speed}, {len(plan.qps)} QPs from {plan.qps[0]} to "
+            f"{plan.qps[-1]}",
+        ),
+        ("Search", f"{settings.search}: of {len(plan.grid)} candidates, {effort}"),
+        ("Targets", ", ".join(map(format_bitrate, plan.goal.targets)) or "placed automatically"),
+        ("Quality", plan.metric.name),
+    ]
+
+
+def plan_document(plan: Plan) -> dict[str, Any]:
+    return {
+        "title": plan.title,
+        "source": source_document(plan.source),
+        "settings": plan.settings_as_read().stored(),
+        "shapes": [
+            {"width": size.width, "height": size.height, "fps": plain_fps(fps)}
+            for size, fps in plan.shapes
+        ],
+        "qps": list(plan.qps),
+        "notes": [*plan.source.notes, *plan.notes],
+    }

@@ -1,0 +1,94 @@
+"""A ladder, for the terminal."""
+
+from collections.abc import Sequence
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from stadapt.decision.bdrate import Savings
+from stadapt.decision.points import Point
+from stadapt.decision.rungs import Rung
+from stadapt.ladder import Ladder
+from stadapt.report import wording
+from stadapt.report.chart import LEGEND, RUNG_MARKS, draw_hull
+from stadapt.report.console import heading, plain_table, print_bullets, print_facts, printable
+from stadapt.units import format_bitrate, format_fps
+
+
+def print_ladder(console: Console, ladder: Ladder) -> None:
+    console.rule(
+        Text(printable(ladder.title), "bold"),
+        align="left",
+        characters="-" if console.options.ascii_only else "\u2500",
+    )
+    print_facts(console, wording.source_facts(ladder))
+    print_chart(console, ladder.candidates, ladder.rungs, ladder.metric.name)
+    heading(console, "Rungs (estimated from samples of the title)" if ladder.estimated else "Rungs")
+    console.print(rung_table(ladder.rungs, ladder.metric.name))
+    print_hull_facts(
+        console, ladder.candidates, ladder.hull, ladder.bd_rate, wording.saving_title(ladder)
+    )
+    if ladder.notes:
+        heading(console, "Notes")
+        print_bullets(console, list(ladder.notes))
+
+
+def print_chart(
+    console: Console, points: Sequence[Point], rungs: Sequence[Point], metric: str
+) -> None:
+    heading(console, f"{metric} by bitrate")
+    width = max(40, min(console.width, 100))
+    chart = Text(
+        draw_hull(points, rungs, width, ascii_only=console.options.ascii_only), no_wrap=True
+    )
+    chart.highlight_regex("[\u2801-\u28ff]+", "cyan")
+    console.print(chart)
+    console.print(Text(LEGEND, "dim"))
+
+
+def print_hull_facts(
+    console: Console,
+    points: Sequence[Point],
+    hull: Sequence[Point],
+    savings: Savings | None,
+    title: str,
+) -> None:
+    heading(console, "Crossovers on the hull")
+    print_facts(console, wording.crossover_facts(hull))
+    if savings:
+        heading(console, title)
+        print_facts(console, wording.saving_facts(savings, points))
+
+
+def rung_table(rungs: Sequence[Rung], metric: str, *, with_qp: bool = True) -> Table:
+    table = plain_table("Rung", "Target", "Size", "fps", *["QP"] * with_qp, "Bitrate", metric)
+    for mark, rung in zip(RUNG_MARKS, rungs, strict=False):
+        table.add_row(
+            mark,
+            format_bitrate(rung.target),
+            str(rung.shape.size),
+            format_fps(rung.fps),
+            *[str(rung.qp)] * with_qp,
+            format_bitrate(rung.bitrate),
+            wording.format_quality(rung.quality, rungs),
+        )
+    return table
+
+
+def catalogue_table(results: Sequence[tuple[str, Ladder | None]]) -> Table:
+    table = plain_table("Title", "Rungs", "Lowest", "Highest", "Top score", "BD-rate", left=1)
+    for name, ladder in results:
+        if ladder is None:
+            table.add_row(printable(name), Text("failed", "red"))
+            continue
+        saved = ladder.bd_rate and ladder.bd_rate.total
+        table.add_row(
+            printable(name),
+            str(len(ladder.rungs)),
+            format_bitrate(ladder.rungs[0].bitrate),
+            format_bitrate(ladder.rungs[-1].bitrate),
+            wording.format_quality(ladder.rungs[-1].quality, ladder.rungs),
+            "" if saved is None else f"{saved:+.1f}%",
+        )
+    return table

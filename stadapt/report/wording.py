@@ -1,0 +1,101 @@
+"""The sentences that the terminal report and the web page share."""
+
+import math
+from collections.abc import Sequence
+
+from stadapt.decision.bdrate import Savings
+from stadapt.decision.hull import Crossover, crossovers
+from stadapt.decision.points import Point
+from stadapt.ladder import Ladder
+from stadapt.units import format_bitrate, format_fps
+
+
+def source_facts(ladder: Ladder) -> list[tuple[str, str]]:
+    source, metric, settings = ladder.source, ladder.metric, ladder.settings
+    stored = " ".join(filter(None, (source.codec, source.pix_fmt)))
+    model = ", ".join(filter(None, (metric.model and f"model {metric.model}", metric.labels)))
+    searched = f"{len(ladder.candidates)} candidates measured"
+    if "codec" in settings:
+        searched = (
+            f"{settings['codec']} {settings.get('speed')}, {settings.get('search')} search, "
+            f"{searched}"
+        )
+    return [
+        ("Source", ladder.source_path.name + (f" ({stored})" if stored else "")),
+        (
+            "Read as",
+            f"{source.width}x{source.height}, {format_fps(source.fps)} fps, "
+            f"{source.frames} frames ({float(source.frames / source.fps):.2f} s)",
+        ),
+        ("Probes", searched),
+        ("Quality", metric.name + (f" ({model})" if model else "")),
+    ]
+
+
+def format_quality(quality: float, among: Sequence[Point]) -> str:
+    """With enough decimals to tell these points apart, be the scale 0 to 1 or 0 to 100."""
+    return f"{quality:.{1 if max(abs(point.quality) for point in among) > 2 else 4}f}"
+
+
+def _change(crossover: Crossover) -> str:
+    below, above = crossover.below, crossover.above
+    if below.fps == above.fps:
+        return f"{below.shape.size} to {above.shape.size}, at {format_fps(above.fps)} fps"
+    if below.shape.size == above.shape.size:
+        return f"{format_fps(below.fps)} to {format_fps(above.fps)} fps, at {above.shape.size}"
+    return f"{below.shape} to {above.shape}"
+
+
+def crossover_facts(hull: Sequence[Point]) -> list[tuple[str, str]]:
+    return [
+        (
+            f"{format_bitrate(each.below.bitrate)} - {format_bitrate(each.above.bitrate)}",
+            _change(each),
+        )
+        for each in crossovers(hull)
+    ] or [("None", f"{hull[0].shape} leads throughout")]
+
+
+def format_saving(bd_rate: float | None) -> str:
+    if bd_rate is None:
+        return "not measurable: the curves share no range of quality"
+    if abs(bd_rate) < 0.05:
+        return "no change"
+    return f"{abs(bd_rate):.1f}% {'less' if bd_rate < 0 else 'more'} bitrate"
+
+
+def saving_facts(savings: Savings, points: Sequence[Point]) -> list[tuple[str, str]]:
+    def told(bd_rate: float | None, against: str, *, tried: bool) -> str:
+        if not tried:
+            return "not tried"
+        return format_saving(bd_rate) + (
+            f" {'than' if abs(bd_rate) >= 0.05 else 'from'} {against}"
+            if bd_rate is not None
+            else ""
+        )
+
+    sizes, rates = len({p.shape.size for p in points}) > 1, len({p.fps for p in points}) > 1
+    return [
+        ("Spatial", told(savings.spatial, "the native size", tried=sizes)),
+        ("Temporal", told(savings.temporal, "spatial alone", tried=rates)),
+        ("Both", told(savings.total, "the native size and rate", tried=sizes and rates)),
+    ]
+
+
+def saving_title(ladder: Ladder) -> str:
+    sparse = ladder.settings.get("search") == "guided"
+    return "Saved at equal quality (BD-rate" + ("; --search full firms it up)" if sparse else ")")
+
+
+def bitrate_ticks(lowest: float, highest: float, most: int = 8) -> list[tuple[float, str]]:
+    """Round bitrates for a log axis, with short labels."""
+    decades = range(math.floor(math.log10(lowest)), math.floor(math.log10(highest)) + 1)
+    for leads in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
+        ticks = [
+            lead * 10.0**d for d in decades for lead in leads if lowest <= lead * 10.0**d <= highest
+        ]
+        if len(ticks) <= most:
+            break
+    return [
+        (t, format_bitrate(t).replace(" ", "").removesuffix("bit/s")) for t in ticks or [lowest]
+    ]

@@ -1,0 +1,1 @@
+"""From viewers' ratings to a validated quality model."""

@@ -1,0 +1,150 @@
+"""The calibration's feature table: one row for each encode, with its model-labelled score."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stadapt.files.atomic import write_file
+from stadapt.files.table import format_table, read_table
+from stadapt.metrics.interface import Extractor
+from stadapt.study.anchor import anchor_inputs, fit_anchor
+from stadapt.study.etri import Study
+from stadapt.study.footage import Footage, study_candidates
+from stadapt.study.regret import Choice, choices_on_curves
+from stadapt.study.splits import Mask
+from stadapt.sweep.bench import Bench
+from stadapt.sweep.jobs import MeasureJob
+from stadapt.sweep.probes import Probe
+from stadapt.sweep.staging import release
+from stadapt.sweep.survey import surveyed
+
+LABEL = "model_labelled_score"  # the anchor's 100 - DMOS
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class CalibrationTable:
+    clip: NDArray[np.str_]
+    content: NDArray[np.str_]  # shared by every variant of the same footage
+    columns: Mapping[str, Array]
+
+    def __getitem__(self, rows: Mask) -> "CalibrationTable":
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return CalibrationTable(self.clip[rows], self.content[rows], columns)
+
+    @property
+    def labels(self) -> Array:
+        return self.columns[LABEL]
+
+    @property
+    def shapes(self) -> list[tuple[float, bool]]:
+        """Each row's height, and whether it is at half rate."""
+        half = self.columns["fps"] < self.columns["source_fps"]
+        return list(zip(self.columns["height"].tolist(), half.tolist(), strict=True))
+
+    def choices(self, predicted: Array) -> list[Choice]:
+        return list(
+            choices_on_curves(
+                self.clip.tolist(), self.shapes, self.columns["bitrate"], self.labels, predicted
+            )
+        )
+
+    def save(self, path: Path) -> None:
+        numbers = ([f"{value:.6g}" for value in values] for values in self.columns.values())
+        rows = zip(
+            self.clip.tolist(),
+            self.content.tolist(),
+            *(map(float, n) for n in numbers),
+            strict=True,
+        )
+        plain = (
+            [int(c) if isinstance(c, float) and c.is_integer() else c for c in row] for row in rows
+        )
+        write_file(path, format_table(["clip", "content", *self.columns], plain))
+
+
+def load_table(path: Path) -> CalibrationTable:
+    table = read_table(path)
+    words = table.need("clip"), table.need("content")
+    fixed = {
+        table.need(name): name
+        for name in ("source_height", "source_fps", "height", "fps", "qp", "bitrate", LABEL)
+    }
+    columns = {
+        fixed.get(name, name): table.numbers(name) for name in table.header if name not in words
+    }
+    return CalibrationTable(
+        np.array(table.texts(words[0])), np.array(table.texts(words[1])), columns
+    )
+
+
+def measure_footage(
+    footage: Sequence[Footage],
+    extractors: tuple[Extractor, ...],
+    bench: Bench,
+    speed: str = "medium",
+    on_progress: Callable[[float, float, str], None] = lambda done, left, clip: None,
+) -> CalibrationTable:
+    """Encode every clip under the study's conditions, and extract the features."""
+    clips, contents, rows = [], [], []
+    for each, jobs in _jobs(footage, extractors, bench, speed, on_progress):
+        for job, result in zip(jobs, bench.measure(jobs), strict=True):
+            ((_, height), fps), qp = job.probe.candidate
+            source = job.probe.clip.source
+            row = {
+                "source_height": source.size.height,
+                "source_fps": float(source.fps),
+                "height": height,
+            }
+            row |= {"fps": float(fps), "qp": qp, "bitrate": round(result.bitrate)}
+            for extractor in extractors:
+                suffix = "_undisplaced" * extractor.identity.endswith("undisplaced")
+                row |= {
+                    name + suffix: value
+                    for name, value in result.features[extractor.identity].items()
+                }
+            clips.append(each.name)
+            contents.append(each.content)
+            rows.append(row)
+        release(jobs[0].probe.clip, bench.space)
+    columns = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
+    return CalibrationTable(np.array(clips), np.array(contents), columns)
+
+
+def _jobs(
+    footage: Sequence[Footage],
+    extractors: tuple[Extractor, ...],
+    bench: Bench,
+    speed: str,
+    on_progress: Callable[[float, float, str], None],
+) -> Iterator[tuple[Footage, list[MeasureJob]]]:
+    sizes = [each.source.size.pixels * each.source.frames for each in footage]
+    for place, each in enumerate(footage):
+        on_progress(sum(sizes[:place]), sum(sizes[place:]), each.name)
+        clip = surveyed(each.source, bench)
+        probes = (
+            Probe(clip, candidate, speed=speed) for candidate in study_candidates(clip.source)
+        )
+        yield each, [MeasureJob(probe, extractors) for probe in probes]
+
+
+def labelled(table: CalibrationTable, study: Study) -> CalibrationTable:
+    columns = table.columns
+    inputs = anchor_inputs(
+        *(columns[name] for name in ("qp", "height", "fps", "source_fps", "bitrate"))
+    )
+    labels = fit_anchor(study).predict(inputs)
+    # At the edge of its data a kernel can turn over. A lower QP never looks worse.
+    curves = [(clip, shape) for clip, shape in zip(table.clip, table.shapes, strict=True)]
+    for curve in set(curves):
+        rows = sorted(
+            (r for r, each in enumerate(curves) if each == curve), key=lambda r: -columns["qp"][r]
+        )
+        labels[rows] = np.maximum.accumulate(labels[rows])
+    names = list(columns)
+    place = names.index("bitrate") + 1
+    ordered = {name: columns[name] for name in names[:place]} | {LABEL: labels}
+    return replace(table, columns=ordered | {name: columns[name] for name in names[place:]})

@@ -1,0 +1,95 @@
+"""The tables of the ETRI-LIVE STSVQ study, as published."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stadapt.errors import InputError
+from stadapt.files.table import Table, read_table
+
+CREDIT = "ETRI-LIVE STSVQ (Lee, Paul, Bampis, Ko, Kim, Jeong, Homan and Bovik, IEEE TIP 31, 2022)"
+_NAME = re.compile(r"(.+)_[0-9]+p_[0-9]+hz_q_([0-9]+)", re.IGNORECASE)
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Study:
+    names: list[str]
+    content: NDArray[np.str_]
+    height: Array
+    source_fps: Array
+    fps: Array
+    qp: Array
+    bitrate: Array  # bit/s
+    level: Array  # of the content's five target bitrates; 1 is the highest
+    dmos: Array
+    deviation: Array | None  # among the viewers
+
+
+def is_study(path: Path) -> bool:
+    if path.is_dir():
+        return _find(path, "videoinfo") is not None
+    return _kind(read_table(path)) is not None
+
+
+def _kind(table: Table) -> str | None:
+    if not table.find("videoName") or table.find("height", "size"):
+        return None
+    if table.find("processedSpatialResolution"):
+        return "videoinfo"
+    return next((k for k in ("dmos", "mos") if table.find(k) and not table.find("bitrate")), None)
+
+
+def _find(folder: Path, kind: str) -> Path | None:
+    paths = (p for pattern in ("*", "subjective_scores/*") for p in sorted(folder.glob(pattern)))
+    return next((path for path in paths if path.name.lower().endswith(f"_{kind}.csv")), None)
+
+
+def read_study(*paths: Path) -> Study:
+    """From the folder, or any of its files; the others are looked for beside it."""
+    tables = {_kind(table): table for table in (read_table(p) for p in paths if not p.is_dir())}
+    folder = paths[0] if paths[0].is_dir() else paths[0].parent
+    for kind in ("videoinfo", "dmos"):
+        if kind not in tables:
+            if (path := _find(folder, kind)) is None:
+                raise InputError(
+                    f"{folder} lacks the study's ETRI-LIVE_videoInfo.csv or ETRI-LIVE_DMOS.csv. "
+                    "Put both there."
+                )
+            tables[kind] = read_table(path)
+    info, scores = tables["videoinfo"], tables["dmos"]
+
+    names = info.texts(info.need("videoName"))
+    scored = scores.texts(scores.need("videoName"))
+    for table, own, other, where in ((info, names, scored, scores), (scores, scored, names, info)):
+        for row, name in enumerate(own):
+            if name not in other or own.count(name) > 1:
+                raise table.error(
+                    row, "videoName", f"{name} must stand once here and once in {where.path.name}."
+                )
+    order = [scored.index(name) for name in names]
+    parts = info.parsed(info.need("videoName"), _split_name)
+    source_fps = info.numbers(info.need("sourceFrameRate"))
+    deviation = scores.find("std")
+    return Study(
+        names,
+        np.array([content for content, _ in parts]),
+        info.numbers(info.need("processedSpatialResolution")),
+        source_fps,
+        source_fps * info.numbers(info.need("processedFrameRateRatio")),
+        np.array([qp for _, qp in parts], float),
+        1e6 * info.numbers(info.need("bitrate")),
+        info.numbers(info.need("bitrateLevel")),
+        scores.numbers(scores.need("DMOS"))[order],
+        scores.numbers(deviation)[order] if deviation else None,
+    )
+
+
+def _split_name(name: str) -> tuple[str, int]:
+    if not (match := _NAME.fullmatch(name)):
+        raise InputError(f"'{name}' is not a name such as Beauty_1080p_120hz_q_27. Correct it.")
+    return match[1], int(match[2])

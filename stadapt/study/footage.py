@@ -1,0 +1,123 @@
+"""The encodes that a model is calibrated on: the study's conditions, on the clips at hand."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from stadapt.decision.points import Candidate, Shape
+from stadapt.errors import InputError, suggest
+from stadapt.files.table import read_table
+from stadapt.sweep.catalogue import find_sources
+from stadapt.units import Size, parse_fps
+from stadapt.video.claims import Claims
+from stadapt.video.probe import open_source
+from stadapt.video.source import Filter, Source
+
+# The viewers saw each size only at the QPs that met the study's bitrates. These keep to those
+# bands and a step beyond, where the anchor's labels rest on evidence.
+QPS_BY_HEIGHT = {
+    2160: (25, 31, 37, 43, 49),
+    1080: (21, 27, 33, 39, 45),
+    720: (18, 24, 30, 36, 42),
+    540: (16, 22, 28, 34, 40),
+}
+LOWEST_FPS = 50
+
+
+def _grainy(source: Source) -> Source:
+    grain = Filter("noise", "c0_strength=6:c0_flags=t:c0_seed=1")
+    eight_bit = Filter("format", "pix_fmts=yuv420p")  # all that the noise filter takes
+    return replace(source, depth=8, filters=(*source.filters, eight_bit, grain))
+
+
+def _cropped(source: Source) -> Source:
+    """The middle 720p: on a large source, the same motion crosses much more of the picture."""
+    size = Size(1280, 720)
+    return replace(source, size=size, filters=(*source.filters, Filter("crop", "w=1280:h=720")))
+
+
+VARIANTS: dict[str, Callable[[Source], Source]] = {
+    "": lambda source: source,
+    "grain": _grainy,
+    "crop": _cropped,
+}
+
+
+def in_anchor_range(source: Source) -> bool:
+    return source.fps >= LOWEST_FPS and min(QPS_BY_HEIGHT) <= source.size.height <= max(
+        QPS_BY_HEIGHT
+    )
+
+
+def study_candidates(source: Source) -> list[Candidate]:
+    width, height = source.size
+    return [
+        Candidate(Shape(Size(2 * round(width * rows / height / 2), rows), fps), qp)
+        for rows, qps in QPS_BY_HEIGHT.items()
+        if rows <= height
+        for fps in (source.fps, source.fps / 2)
+        for qp in qps
+    ]
+
+
+@dataclass(frozen=True)
+class Footage:
+    name: str
+    content: str
+    source: Source
+
+
+def find_footage(folder: Path, manifest: Path | None = None) -> tuple[list[Footage], list[str]]:
+    """The first second of each clip in the anchor's range, and a note on each one left out."""
+    manifest = manifest or (folder / "clips.csv" if (folder / "clips.csv").exists() else None)
+    rows = _rows(manifest) if manifest else [(p.name, "", None, "") for p in find_sources([folder])]
+    footage, notes = [], []
+    for file, content, fps, variant in rows:
+        source = open_source(folder / file, Claims(fps=fps))
+        if not in_anchor_range(source) or source.fps_assumed:
+            notes.append(
+                f"{file} is left out: the anchor covers 540p to 2160p at a known {LOWEST_FPS} fps "
+                "and up."
+            )
+            continue
+        source = VARIANTS[variant](source.window(0, min(source.frames, round(source.fps))))
+        stem = source.path.stem
+        footage.append(
+            Footage(
+                f"{stem}+{variant}" if variant else stem,
+                content or re.split("[-_]", stem)[0],
+                source,
+            )
+        )
+    if not footage:
+        raise InputError(
+            f"No clip in {folder} is 540p to 2160p at {LOWEST_FPS} fps or more. Add some."
+        )
+    return footage, notes
+
+
+def _rows(manifest: Path) -> list[tuple[str, str, Fraction | None, str]]:
+    table = read_table(manifest)
+
+    def optional(name: str, parse: Callable[[str], Any], default: Any) -> list[Any]:
+        column = table.find(name)
+        return table.parsed(column, parse, empty=default) if column else [default] * len(table.rows)
+
+    def variant(name: str) -> str:
+        if name.lower() not in VARIANTS:
+            raise InputError(f"'{name}' is not a variant. {suggest(name, filter(None, VARIANTS))}")
+        return name.lower()
+
+    files = table.texts(table.need("file"))
+    return list(
+        zip(
+            files,
+            optional("content", str, ""),
+            optional("fps", parse_fps, None),
+            optional("variant", variant, ""),
+            strict=True,
+        )
+    )

@@ -1,0 +1,70 @@
+"""Describe a source as the study does (its section II-A)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stadapt.decision.candidates import fit
+from stadapt.decision.points import Candidate, Shape
+from stadapt.quality import content
+from stadapt.sweep.clip import Clip
+from stadapt.sweep.probes import Probe, packets_of
+from stadapt.sweep.workspace import Workspace
+from stadapt.video.read import read_frames
+
+STUDY_QP = 29
+
+
+@dataclass(frozen=True)
+class ContentJob:
+    """SI and TI as their maxima over time, and the mean colourfulness."""
+
+    clip: Clip
+
+    @property
+    def pixels(self) -> int:
+        return self.clip.source.size.pixels
+
+    @property
+    def cost(self) -> float:
+        return self.pixels * self.clip.source.frames / 10
+
+    def __call__(self, space: Workspace, threads: int) -> dict[str, float]:
+        source = self.clip.source
+        spatial, temporal, colour, earlier = [], [0.0], [], None
+        for frame in read_frames(source):
+            luma = content.full_range(frame[0])
+            spatial.append(content.spatial_information(luma))
+            if earlier is not None:
+                temporal.append(content.temporal_information(earlier, luma))
+            earlier = luma
+            rgb = content.to_rgb(
+                frame, source.colour.matrix, tall=min(source.size) > 576, halve=True
+            )
+            colour.append(content.colourfulness(rgb))
+        return {"si": max(spatial), "ti": max(temporal), "colourfulness": float(np.mean(colour))}
+
+
+@dataclass(frozen=True)
+class BitrateJob(ContentJob):
+    """Encoding complexity: x265's bitrate at the source's own size and rate."""
+
+    @property
+    def cost(self) -> float:
+        return self.pixels * self.clip.source.frames
+
+    def __call__(self, space: Workspace, threads: int) -> dict[str, float]:
+        source = self.clip.source
+        shape = Shape(fit(source.size, max(source.size)), source.fps)
+        packets, _ = packets_of(Probe(self.clip, Candidate(shape, STUDY_QP)), space, threads)
+        return {"bitrate_qp29": round(8 * sum(map(len, packets)) / source.seconds)}
+
+
+def coverage(measures: list[dict[str, float]]) -> dict[str, dict[str, float]]:
+    return {
+        name: {
+            "relative_range": content.relative_range([each[name] for each in measures]),
+            "uniformity": content.uniformity([each[name] for each in measures]),
+        }
+        for name in measures[0]
+    }

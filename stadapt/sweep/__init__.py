@@ -1,0 +1,1 @@
+"""Run the measurements: jobs, cache and workers."""

@@ -1,0 +1,72 @@
+"""Where measurements are made: a workspace and the workers that use it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+from stadapt.decision.search import BATCH
+from stadapt.errors import StadaptError
+from stadapt.settings import Settings
+from stadapt.sweep.cache import default_folder
+from stadapt.sweep.jobs import MeasureJob, Measurement
+from stadapt.sweep.pool import LocalPool, Runner
+from stadapt.sweep.workspace import Workspace, open_workspace
+
+Title = TypeVar("Title")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Bench:
+    space: Workspace
+    runner: Runner
+
+    def measure(
+        self,
+        jobs: Sequence[MeasureJob],
+        on_result: Callable[[MeasureJob, Measurement], None] = lambda job, result: None,
+    ) -> list[Measurement]:
+        """From the cache where it can. Each new result is stored as it arrives."""
+        results = {}
+        for place, job in enumerate(jobs):
+            if known := job.recall(self.space.cache):
+                results[place] = known
+                on_result(job, known)
+        missing = [place for place in range(len(jobs)) if place not in results]
+        for index, result in self.runner.run([jobs[place] for place in missing]):
+            job = jobs[missing[index]]
+            job.remember(self.space.cache, result)
+            results[missing[index]] = result
+            on_result(job, result)
+        return [results[place] for place in range(len(jobs))]
+
+    def for_each(
+        self, titles: Sequence[Title], work: Callable[[Title], Result]
+    ) -> Iterator[tuple[Title, Result | StadaptError]]:
+        """Work on as many titles at once as it takes to keep the cores busy."""
+
+        def attempt(title: Title) -> tuple[Title, Result | StadaptError]:
+            try:
+                return title, work(title)
+            except StadaptError as error:
+                return title, error
+
+        at_once = min(len(titles), self.runner.cores // BATCH)
+        if at_once < 2:
+            yield from map(attempt, titles)
+            return
+        threads = ThreadPoolExecutor(at_once)
+        try:
+            yield from threads.map(attempt, titles)
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)  # closing the runner ends the rest
+
+
+@contextmanager
+def bench_for(settings: Settings) -> Iterator[Bench]:
+    """The one way in and out: however the block ends, workers and scratch files end with it."""
+    folder = None if settings.no_cache else settings.cache_dir or default_folder()
+    with open_workspace(folder) as space, closing(LocalPool(space, settings.jobs)) as pool:
+        yield Bench(space, pool)

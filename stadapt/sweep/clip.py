@@ -1,0 +1,51 @@
+"""A source together with the identity of its content."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import xxhash
+
+from stadapt.sweep.cache import Cache, key_of
+from stadapt.video.encode import library_version
+from stadapt.video.source import Source, files_of
+
+_REMEMBER_ABOVE_BYTES = 2**31
+
+
+@dataclass(frozen=True)
+class Clip:
+    source: Source
+    digest: str  # of the whole file
+
+    @property
+    def key(self) -> str:
+        """Changes whenever the frames would, and not with the file's name or place."""
+        source, storage = self.source, self.source.storage
+        return key_of(
+            self.digest,
+            (storage.stream, storage.size, storage.pix_fmt),
+            (source.filters, source.fps, source.first_frame, source.frames),
+            library_version(),
+        )
+
+    def window(self, start: int, frames: int) -> "Clip":
+        return replace(self, source=self.source.window(start, frames))
+
+
+def content_digest(path: Path, cache: Cache | None = None) -> str:
+    """A hash of every byte. A large file's is remembered until its inode changes."""
+    files = files_of(path)
+    states = [file.stat() for file in files]
+    if sum(state.st_size for state in states) < _REMEMBER_ABOVE_BYTES:
+        cache = None
+    key = key_of([(s.st_dev, s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in states])
+    if cache and (known := cache.get_json("sources", key)):
+        return str(known)
+    digest = xxhash.xxh3_128()
+    for file in files:
+        with file.open("rb") as stream:
+            while piece := stream.read(2**20):
+                digest.update(piece)
+    if cache:
+        cache.put_json("sources", key, digest.hexdigest())
+    return digest.hexdigest()

@@ -1,0 +1,137 @@
+"""The work that a worker does: encode one probe, and extract its features."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from filelock import Timeout
+
+from stadapt.errors import StadaptError
+from stadapt.files.arrays import pack, unpack
+from stadapt.metrics.interface import Extractor, ReducedReference
+from stadapt.metrics.restore import restore
+from stadapt.metrics.scoring import run_comparisons
+from stadapt.quality.analysis import Chunk, Features, Geometry
+from stadapt.sweep.cache import Cache, key_of
+from stadapt.sweep.clip import Clip
+from stadapt.sweep.probes import Probe, packets_of
+from stadapt.sweep.staging import reference_frames
+from stadapt.sweep.workspace import Workspace
+from stadapt.video.codecs import CODECS
+from stadapt.video.encode import decode_packets
+
+Result_co = TypeVar("Result_co", covariant=True)
+
+
+class Job(Protocol[Result_co]):
+    @property
+    def cost(self) -> float:
+        """Roughly proportional to its time."""
+
+    @property
+    def pixels(self) -> int:
+        """Of the largest picture that it holds, which sets its memory."""
+
+    def __call__(self, space: Workspace, threads: int) -> Result_co: ...
+
+
+@dataclass(frozen=True)
+class Measurement:
+    bitrate: float
+    features: dict[str, Features]  # by the extractor's identity
+    encoded: bool = False  # False when the encode came from the cache
+
+
+@dataclass(frozen=True)
+class MeasureJob:
+    probe: Probe
+    extractors: tuple[Extractor, ...]
+
+    @property
+    def cost(self) -> float:
+        shape, qp = self.probe.candidate
+        # An encoder slows as the QP falls and leaves it more coefficients to weigh.
+        return shape.size.pixels * self.probe.frames * (1 + math.exp((26 - qp) / 8))
+
+    @property
+    def pixels(self) -> int:
+        return self.probe.clip.source.size.pixels
+
+    def _key(self, extractor: Extractor) -> str:
+        return key_of(self.probe.key, extractor.identity)
+
+    def recall(self, cache: Cache) -> Measurement | None:
+        entries = {e.identity: cache.get_json("scores", self._key(e)) for e in self.extractors}
+        if None in entries.values():
+            return None
+        bitrate = next(iter(entries.values()))["bitrate"]
+        return Measurement(bitrate, {name: entry["features"] for name, entry in entries.items()})
+
+    def remember(self, cache: Cache, measurement: Measurement) -> None:
+        for extractor in self.extractors:
+            entry = {
+                "bitrate": measurement.bitrate,
+                "features": measurement.features[extractor.identity],
+            }
+            cache.put_json("scores", self._key(extractor), entry)
+
+    def __call__(self, space: Workspace, threads: int) -> Measurement:
+        probe, source = self.probe, self.probe.clip.source
+        reduced = [each for each in self.extractors if isinstance(each, ReducedReference)]
+        for extractor in reduced:
+            with suppress(Timeout):  # another worker is at it, so encode meanwhile
+                _signature(probe.clip, extractor, space, timeout=0)
+        packets, encoded = packets_of(probe, space, threads)
+        total_bytes = 0
+
+        def counted() -> Iterator[bytes]:
+            nonlocal total_bytes
+            for packet in packets:
+                total_bytes += len(packet)
+                yield packet
+
+        geometry, codec = Geometry(source.size, source.fps), CODECS[probe.codec]
+        comparisons = [
+            each.comparison(
+                geometry,
+                _signature(probe.clip, each, space) if isinstance(each, ReducedReference) else None,
+            )
+            for each in self.extractors
+        ]
+        depth = max(source.depth, codec.depth)
+        reference = None
+        if len(reduced) < len(self.extractors):
+            reference = restore(reference_frames(probe.clip, space), source.size, depth)
+        distorted = restore(
+            decode_packets(counted(), codec), source.size, depth, probe.step, source.frames
+        )
+        count = run_comparisons(comparisons, reference, distorted)
+        if count != source.frames:
+            raise StadaptError(
+                f"An encode of {source.path.name} decoded to {count} frames of {source.frames}. "
+                "Run `stadapt cache clear` and try again."
+            )
+        return Measurement(
+            float(8 * total_bytes * probe.candidate.shape.fps / probe.frames),
+            {
+                extractor.identity: extractor.pool(comparison.finish(), geometry)
+                for extractor, comparison in zip(self.extractors, comparisons, strict=True)
+            },
+            encoded,
+        )
+
+
+def _signature(
+    clip: Clip, extractor: ReducedReference, space: Workspace, timeout: float = -1
+) -> Iterator[Chunk]:
+    key, source = key_of(clip.key, extractor.identity), clip.source
+    with space.lock(key).acquire(timeout):
+        if (records := space.cache.get("signatures", key)) is None:
+            frames = restore(
+                reference_frames(clip, space, luma_only=True), source.size, source.depth
+            )
+            chunks = extractor.signature(frames, Geometry(source.size, source.fps))
+            records = space.cache.put_and_get("signatures", key, map(pack, chunks))
+    return map(unpack, records)

@@ -1,0 +1,91 @@
+"""Everything about a title's ladder that can be settled, and refused, before any encode."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from stadapt import limits
+from stadapt.decision.candidates import (
+    candidate_rates,
+    candidate_sizes,
+    fit,
+    nominal_height,
+    shapes_of,
+)
+from stadapt.decision.points import Candidate, Shape
+from stadapt.decision.rungs import Goal
+from stadapt.errors import InputError
+from stadapt.metrics.catalogue import get_metric
+from stadapt.metrics.interface import Metric
+from stadapt.presets import resolve
+from stadapt.settings import Settings
+from stadapt.video.codecs import CODECS
+from stadapt.video.encode import check_encoder
+from stadapt.video.probe import open_source
+from stadapt.video.source import Source, stem_of
+
+
+@dataclass(frozen=True)
+class Plan:
+    title: str
+    source: Source
+    settings: Settings
+    presets: tuple[Path, ...]
+    metric: Metric
+    shapes: tuple[Shape, ...]
+    qps: tuple[int, ...]
+    goal: Goal
+    notes: tuple[str, ...]  # beyond the source's own
+
+    @property
+    def grid(self) -> list[Candidate]:
+        return [Candidate(shape, qp) for shape in self.shapes for qp in self.qps]
+
+    def settings_as_read(self) -> Settings:
+        """With what was worked out about the source written down, but never a guessed rate."""
+        source = self.source
+        found: dict[str, Any] = {}
+        if source.storage.raw:
+            found |= {"size": source.storage.size, "pix_fmt": source.storage.pix_fmt}
+        if source.storage.stated_fps is None and not source.fps_assumed:
+            found["fps"] = source.fps
+        return self.settings.model_copy(update=found)
+
+
+def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = None) -> Plan:
+    resolved = resolve(path, flags, preset)
+    settings = resolved.settings
+    source = open_source(path, settings.claims)
+    codec = CODECS[settings.codec]
+    check_encoder(codec)
+    metric = get_metric(settings.metric, settings.model)
+    metric.extractor.check(source.size)
+
+    required = settings.require_heights or ()
+    sizes, size_notes = candidate_sizes(source.size, settings.heights, required)
+    rates, rate_notes = candidate_rates(source.fps, settings.min_fps, settings.max_fps)
+    shapes, qps = shapes_of(sizes, rates), settings.qps or tuple(codec.default_qps)
+    if len(shapes) * len(qps) > limits.MAX_CANDIDATES:
+        raise InputError(
+            f"{len(shapes) * len(qps)} candidates are over the limit of {limits.MAX_CANDIDATES}. "
+            "Give fewer --heights or --qps."
+        )
+    notes = [*resolved.notes, *size_notes, *rate_notes, *metric.ladder_notes]
+    if metric.model:
+        notes += metric.model.range_notes(
+            nominal_height(source.size), source.fps, source.colour.hdr
+        )
+    elif source.colour.hdr:
+        notes.append(f"The source is HDR ({source.colour.hdr}); {metric.name} treats it as SDR.")
+    return Plan(
+        settings.title or stem_of(path),
+        source,
+        settings,
+        resolved.presets,
+        metric,
+        tuple(shapes),
+        qps,
+        Goal(settings.targets or (), tuple({fit(source.size, height): 0 for height in required})),
+        tuple(notes),
+    )

@@ -1,0 +1,194 @@
+"""Run jobs on this machine's cores."""
+
+import math
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import loky
+import psutil
+from threadpoolctl import threadpool_limits
+
+from stadapt.errors import StadaptError
+from stadapt.sweep.jobs import Job
+from stadapt.sweep.workspace import Workspace
+
+Result = TypeVar("Result")
+
+# A worker's peak, from the measurements in docs/speed.md.
+_BASE_BYTES, _BYTES_A_PIXEL = 250e6, 230
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_DEATHS_ALLOWED = 3
+
+
+class Runner(Protocol):
+    @property
+    def cores(self) -> int: ...
+
+    def run(self, jobs: Sequence[Job[Result]]) -> Iterator[tuple[int, Result]]:
+        """Each job's place and result, as they finish."""
+
+
+def usable_cores() -> int:
+    """Honours the CPU affinity and a container's quota."""
+    return int(loky.cpu_count())
+
+
+def usable_memory() -> float:
+    limits = [float(psutil.virtual_memory().available)]
+    for path in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(float(Path(path).read_text()))
+    return min(limits)
+
+
+def workers_for(pixels: int, cores: int, memory: float) -> int:
+    return max(1, min(cores, int(0.85 * memory / (_BASE_BYTES + _BYTES_A_PIXEL * pixels))))
+
+
+def share_threads(costs: Sequence[float], cores: int) -> list[int]:
+    """Encoder threads in proportion to cost, so that the jobs of a batch end together."""
+    return [max(1, math.ceil(cores * cost / sum(costs) - 0.2)) for cost in costs]
+
+
+def perform(job: Job[Result], space: Workspace, threads: int) -> Result:
+    try:
+        return job(space, threads)
+    except OSError as error:
+        raise StadaptError(
+            f"{error.filename or 'A scratch file'}: {error.strerror}. "
+            "Free some space or set TMPDIR, and run again; finished work is kept."
+        ) from None
+    except MemoryError:
+        raise StadaptError(
+            "Out of memory. Lower --jobs and run again; finished work is kept."
+        ) from None
+
+
+class LocalPool:
+    """Workers start when first needed. Several threads may call `run` at once."""
+
+    def __init__(self, space: Workspace, cores: int | None = None) -> None:
+        self._space = space
+        self.cores = cores or usable_cores()
+        self._memory = usable_memory()
+        self._executor: Any = None
+        self._closed = False
+        self._deaths = 0
+        self._callers = 0
+        self._running: set[Future[Any]] = set()
+        self._lock = threading.Lock()
+
+    def run(self, jobs: Sequence[Job[Result]]) -> Iterator[tuple[int, Result]]:
+        if self.cores == 1:
+            for place, job in enumerate(jobs):
+                with threadpool_limits(1):
+                    result = perform(job, self._space, 1)
+                yield place, result
+            return
+        with self._lock:
+            self._callers += 1
+        try:
+            yield from self._run_in_workers(jobs)
+        finally:
+            with self._lock:
+                self._callers -= 1
+
+    def _run_in_workers(self, jobs: Sequence[Job[Result]]) -> Iterator[tuple[int, Result]]:
+        threads = share_threads([job.cost for job in jobs], max(1, self.cores // self._callers))
+        waiting = sorted(
+            range(len(jobs)), key=lambda place: jobs[place].cost
+        )  # dearest taken first
+        mine: dict[Future[Result], tuple[int, Any]] = {}
+        while waiting or mine:
+            while waiting and (started := self._start(jobs[waiting[-1]], threads[waiting[-1]])):
+                mine[started[0]] = waiting.pop(), started[1]
+            if not mine:
+                time.sleep(0.05)  # other titles hold every worker
+            for future in wait(mine, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                place, executor = mine.pop(future)
+                try:
+                    result = future.result()
+                except BrokenExecutor:
+                    self._after_death(executor)
+                    waiting.append(place)
+                else:
+                    yield place, result
+
+    def _start(self, job: Job[Result], threads: int) -> tuple[Future[Result], Any] | None:
+        """None while there is no room for it."""
+        with self._lock, _interrupts_held():
+            if self._closed:
+                raise StadaptError("The run was stopped.")
+            self._running = {future for future in self._running if not future.done()}
+            room = max(1, workers_for(job.pixels, self.cores, self._memory) >> self._deaths)
+            if len(self._running) >= room:
+                return None
+            if self._executor is None:
+                self._executor = loky.ProcessPoolExecutor(
+                    self.cores,
+                    initializer=_prepare_worker,
+                    initargs=(os.getpid(),),
+                    env=_ONE_THREAD,
+                )
+            executor = self._executor
+            try:
+                future = executor.submit(perform, job, self._space, threads)
+            except BrokenExecutor as error:  # an idle worker died
+                future = Future()
+                future.set_exception(error)
+            self._running.add(future)
+            return future, executor
+
+    def _after_death(self, executor: Any) -> None:
+        """The usual cause is memory, so carry on with half as many workers."""
+        with self._lock:
+            if executor is self._executor:
+                executor.shutdown(kill_workers=True)
+                self._executor = None
+                self._deaths += 1
+            if self._deaths > _DEATHS_ALLOWED:
+                self._deaths = _DEATHS_ALLOWED
+                raise StadaptError(
+                    "Workers keep being killed, most likely for memory. Free some, or leave out "
+                    "the largest of --heights, and run again; finished work is kept."
+                )
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            if self._executor is not None:
+                self._executor.shutdown(kill_workers=any(not f.done() for f in self._running))
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers inherit the mask, so a Ctrl-C during their start-up reaches the parent alone."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _prepare_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def end_with_parent() -> None:
+        while os.getppid() == parent and psutil.pid_exists(parent):
+            time.sleep(0.3)
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()

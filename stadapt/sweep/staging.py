@@ -1,0 +1,88 @@
+"""Decode and scale a clip once for all the probes that share a size.
+
+The frames wait in a scratch file. Past the disk budget they are made again for each probe, with
+the same result.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+from stadapt.files.atomic import replacing
+from stadapt.sweep.cache import key_of
+from stadapt.sweep.clip import Clip
+from stadapt.sweep.workspace import Workspace
+from stadapt.units import Size
+from stadapt.video.frames import Frame, Resizer, read_raw, write_raw
+from stadapt.video.layout import Layout
+from stadapt.video.read import read_frames
+from stadapt.video.source import planar_420
+
+
+def reference_frames(clip: Clip, space: Workspace, *, luma_only: bool = False) -> Iterator[Frame]:
+    source = clip.source
+    stored_as_needed = source.storage.codec in ("raw", "rawvideo") and not source.filters
+    layout = Layout(source.size, source.pix_fmt)
+    # The scaled copies save more for their size, so the full-size one may take only half.
+    budget = 0 if stored_as_needed else space.scratch_limit // 2
+    frames = read_frames(source, luma_only=luma_only and stored_as_needed)
+    return _staged(clip, layout, frames, space, budget, luma_only=luma_only)
+
+
+def scaled_frames(
+    clip: Clip, size: Size, depth: int, step: int, space: Workspace
+) -> Iterator[Frame]:
+    """Every `step`-th frame, ready for an encoder."""
+    frames = reference_frames(clip, space)
+    if size == clip.source.size:
+        return map(Resizer(size, depth), islice(frames, 0, None, step))
+    layout = Layout(size, planar_420(depth))
+    return _staged(
+        clip, layout, map(Resizer(size, depth), frames), space, space.scratch_limit, step
+    )
+
+
+def release(clip: Clip, space: Workspace) -> None:
+    """Give a finished clip's share of the budget to the next."""
+    for path in space.scratch.glob(f"{clip.key}-*"):
+        with suppress(OSError):
+            path.unlink()
+
+
+def _staged(
+    clip: Clip,
+    layout: Layout,
+    frames: Iterator[Frame],
+    space: Workspace,
+    budget: int,
+    step: int = 1,
+    *,
+    luma_only: bool = False,
+) -> Iterator[Frame]:
+    name = f"{clip.key}-{key_of(layout)}"
+    path = space.scratch / f"{name}.yuv"
+    with space.lock(name):
+        if not path.exists() and _reserve(
+            path, layout.frame_bytes * clip.source.frames, budget, space
+        ):
+            with replacing(path) as partial, partial.open("wb") as file:
+                write_raw(file, frames)
+    if not path.exists():
+        yield from islice(frames, 0, None, step)
+        clip.source.check_unchanged()
+        return
+    with path.open("rb") as file:
+        yield from read_raw(file, layout, range(0, clip.source.frames, step), luma_only=luma_only)
+
+
+def _reserve(path: Path, needed: int, budget: int, space: Workspace) -> bool:
+    if needed > budget:
+        return False
+    with space.lock("budget"):
+        claim = path.with_suffix(".claim")
+        others = [each for each in space.scratch.glob("*.claim") if each != claim]
+        if sum(int(each.read_text() or 0) for each in others) + needed > budget:
+            return False
+        claim.write_text(str(needed))
+        return True

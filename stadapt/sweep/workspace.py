@@ -1,0 +1,86 @@
+"""The disk space of one run: the cache, and scratch files that end with the run."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from stadapt.errors import StadaptError
+from stadapt.sweep.cache import KINDS, Cache, size_limit
+from stadapt.units import parse_bytes
+
+DEFAULT_SCRATCH_LIMIT = "8G"
+_PREFIX = "stadapt-run-"
+_OWNER_LOCK = "owner.lock"
+
+
+@dataclass(frozen=True)
+class Workspace:
+    cache: Cache
+    scratch: Path
+    scratch_limit: int
+    notes: tuple[str, ...] = ()
+
+    def lock(self, name: str) -> FileLock:
+        """Held by whichever of this run's workers makes the thing that the others wait for."""
+        return FileLock(self.scratch / f"{name}.lock")
+
+
+@contextmanager
+def open_workspace(cache_folder: Path | None) -> Iterator[Workspace]:
+    """With no folder, work is kept for this run only."""
+    cache_limit = size_limit()
+    scratch_limit = parse_bytes(os.environ.get("STADAPT_SCRATCH_LIMIT") or DEFAULT_SCRATCH_LIMIT)
+    _remove_abandoned(cache_folder)
+    try:
+        scratch = Path(tempfile.mkdtemp(prefix=_PREFIX))
+    except OSError as error:
+        raise StadaptError(
+            f"No temporary folder can be made: {error.strerror}. Free some space or set TMPDIR."
+        ) from None
+    run = _run_name(scratch)
+    notes = []
+    if cache_folder is not None and _is_writable(cache_folder):
+        cache = Cache(cache_folder.absolute(), run=run)
+    else:
+        cache = Cache(scratch, read_only=cache_folder and cache_folder.absolute(), run=run)
+        if cache_folder is not None:
+            notes.append("The cache cannot be written, so new work is not kept; see --cache-dir.")
+    try:
+        with FileLock(scratch / _OWNER_LOCK):
+            (scratch / "owned").touch()
+            budget = min(scratch_limit, shutil.disk_usage(scratch).free // 2)
+            yield Workspace(cache, scratch, budget, tuple(notes))
+    finally:
+        cache.discard_unfinished(run)
+        cache.trim(cache_limit)
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _run_name(scratch: Path) -> str:
+    return scratch.name.removeprefix(_PREFIX).encode().hex()
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        for kind in KINDS:
+            (folder / kind).mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=folder / kind, buffering=0) as file:
+                file.write(b"\0")
+    except OSError:
+        return False
+    return True
+
+
+def _remove_abandoned(cache_folder: Path | None) -> None:
+    """Clear up after runs that were killed: their lock is free."""
+    for mark in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*/owned"):
+        with suppress(Timeout, OSError), FileLock(mark.parent / _OWNER_LOCK, timeout=0):
+            if cache_folder is not None:
+                Cache(cache_folder).discard_unfinished(_run_name(mark.parent))
+            shutil.rmtree(mark.parent, ignore_errors=True)

@@ -1,0 +1,83 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads; pytest runs in parallel
+
+import json
+import signal
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from clips import clip_frames, save_y4m
+from stadapt.cli.main import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_folders(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("STADAPT_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("COLUMNS", "80")
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("STADAPT_TEST_DATA")
+    if not folder:
+        pytest.skip("set STADAPT_TEST_DATA to the folder of real footage and scores")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def clip(tmp_path_factory):
+    """256x144, 60 fps, 16 frames. Shared, so never to be changed."""
+    return save_y4m(tmp_path_factory.mktemp("shared") / "clip.y4m", clip_frames())
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    def refused(self, *words):
+        assert self.status == 2, self.err
+        message = self.err[self.err.index("Error") :]
+        assert len(message.strip().splitlines()) <= 2
+        for word in words:
+            assert word in message
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """The real entry point, in this process."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["stadapt", *map(str, arguments)])
+        handlers = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+        capsys.readouterr()
+        try:
+            with pytest.raises(SystemExit) as stop:
+                main()
+        finally:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+        return Run(stop.value.code or 0, *capsys.readouterr())
+
+    return run

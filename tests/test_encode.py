@@ -1,0 +1,108 @@
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+from av.video.frame import PictureType
+
+from clips import clip_frames, luma_error, save_y4m
+from measuring import coded
+from stadapt.decision.points import Candidate, Shape
+from stadapt.sweep.clip import Clip
+from stadapt.sweep.probes import Probe, packets_of
+from stadapt.sweep.workspace import open_workspace
+from stadapt.units import Size
+from stadapt.video.codecs import CODECS
+from stadapt.video.probe import open_source
+
+SIZE = Size(128, 72)
+
+
+def probe_packets(qp=30, step=1, codec="x265", threads=1, size=SIZE, frames=75):
+    """Through the product's whole path, from a Y4M file, whose frames all decode as intra."""
+    source = open_source(save_y4m("in.y4m", clip_frames(*size, frames), fps=30))
+    probe = Probe(
+        Clip(source, "in"), Candidate(Shape(size, Fraction(30, step)), qp), codec, "faster"
+    )
+    with open_workspace(None) as space:
+        return list(packets_of(probe, space, threads)[0])
+
+
+def decoded(packets, codec):
+    decoder = av.CodecContext.create(CODECS[codec].decoder, "r")
+    return [
+        frame for packet in [*map(av.Packet, packets), None] for frame in decoder.decode(packet)
+    ]
+
+
+@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize(
+    ("step", "count", "keyframes"), [(1, 75, [0, 30, 60]), (2, 38, [0, 15, 30])]
+)
+def test_frame_count_and_one_second_gop(codec, step, count, keyframes):
+    frames = decoded(probe_packets(step=step, codec=codec), codec)
+    assert len(frames) == count
+    assert [i for i, frame in enumerate(frames) if frame.key_frame] == keyframes
+    assert [i for i, frame in enumerate(frames) if frame.pict_type == PictureType.I] == keyframes
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_the_gop_is_closed(codec):
+    packets = probe_packets(codec=codec)
+    whole, tail = decoded(packets, codec), decoded(packets[30:], codec)
+    assert [bytes(f.planes[0])[:128] for f in tail] == [
+        bytes(f.planes[0])[:128] for f in whole[30:]
+    ]
+
+
+@pytest.mark.parametrize("qp", [22, 37])
+def test_slice_headers_state_the_qp(qp):
+    Path("probe.265").write_bytes(b"".join(probe_packets(qp)))
+    with av.open("probe.265") as container:
+        stream = container.streams.video[0]
+        assert stream.profile == "Main 10"
+        tracer = av.BitStreamFilterContext("trace_headers", stream)
+        av.logging.set_level(av.logging.INFO)
+        try:
+            with av.logging.Capture() as log:
+                for packet in container.demux(stream):
+                    tracer.filter(packet)
+        finally:
+            av.logging.set_level(None)
+    fields = [(line.split()[1], line.split()[-1]) for _, _, line in log if " = " in line]
+    found, values = {}, {}
+    for name, value in fields:
+        values[name] = int(value)
+        if name == "slice_qp_delta":
+            found.setdefault(values["slice_type"], set()).add(
+                26 + values["init_qp_minus26"] + int(value)
+            )
+    assert values["cu_qp_delta_enabled_flag"] == 0
+    # x265's QP is that of P slices; I slices go 3 lower, and B slices up to 2 higher.
+    assert (found[1], found[2]) == ({qp}, {qp - 3})
+    assert found[0] <= {qp + 1, qp + 2}
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_a_higher_qp_is_smaller_and_worse(codec):
+    sizes = [sum(map(len, probe_packets(qp, codec=codec, frames=16))) for qp in (20, 30, 40)]
+    errors = [
+        luma_error(clip_frames(), coded(clip_frames(), qp, codec=codec)) for qp in (20, 30, 40)
+    ]
+    assert all(np.diff(sizes) < 0)
+    assert all(np.diff(errors) > 0)
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_threads_do_not_change_the_bytes(codec):
+    one, many = (
+        probe_packets(codec=codec, threads=n, size=Size(480, 270), frames=8) for n in (1, 6)
+    )
+    assert one == many
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_encoders_are_silent(codec, capfd):
+    probe_packets(codec=codec, frames=16)
+    assert capfd.readouterr() == ("", "")
