@@ -59,7 +59,7 @@ def test_a_bare_file_is_worked_out_from_its_bytes(size, pix_fmt):
     "name", ["bbb-1080p60.webm", "night-1080p50.mov", "cups-720p30.mp4", "screen-pdf-768p.264"]
 )
 def test_bare_real_footage_is_worked_out(data, name):
-    original, frames = read_all(data / "clips" / name, frames=12)
+    _, frames = read_all(data / "clips" / name, frames=12)
     for stored in (frames, ten_bit(frames), list(map(Resizer(Size(960, 540), 8), frames))):
         source, _ = read_all(save_raw("source.yuv", stored))
         assert (source.size[::-1], source.frames) == (stored[0][0].shape, 12)

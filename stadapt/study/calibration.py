@@ -124,9 +124,8 @@ def _corrected(metric: str, table: CalibrationTable, fit: _CurveFit, recipe: Rec
             origin="model-labelled",
             description=(
                 "Predicted from each encode's settings by an SVR fitted to the viewers of "
-                f"{CREDIT}. "
-            )
-            "No viewer saw these encodes.",
+                f"{CREDIT}. No viewer saw these encodes."
+            ),
         ),
         training={
             "clips": sorted(set(table.clip.tolist())),
