@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -56,8 +57,9 @@ def score(
 ) -> "dict[str, Score]":
     """Score a distorted video against its reference, by each metric named (default `vstr`).
 
-    A smaller or slower distorted video is restored first. `options` describe the files as the
-    flags of `stadapt score` do: `size`, `fps`, `pix_fmt`, `start`, `duration`, `frames`,
+    The reference may be a saved signature. A smaller or slower distorted video is restored
+    first. `options` describe the files as the flags of `stadapt score` do:
+    `size`, `fps`, `pix_fmt`, `start`, `duration`, `frames`,
     `distorted_size`, `distorted_fps` and `distorted_pix_fmt`.
     """
     from threadpoolctl import threadpool_limits
@@ -65,10 +67,15 @@ def score(
     from stadapt.metrics.catalogue import get_metrics
     from stadapt.metrics.pairing import open_pair
     from stadapt.metrics.scoring import score_pair
+    from stadapt.metrics.signature import is_signature, score_against_signature
     from stadapt.video.claims import parse_claims
 
     own = {key: options.pop(f"distorted_{key}", None) for key in ("size", "fps", "pix_fmt")}
     claims, own_claims = parse_claims(options), parse_claims(own, prefix="distorted-")
-    metrics = get_metrics(metric, os.fspath(model) if model else None)
+    paths, model_name = (Path(reference), Path(distorted)), os.fspath(model) if model else None
     with threadpool_limits(1):  # the products are too small to share out
-        return score_pair(open_pair(Path(reference), Path(distorted), claims, own_claims), metrics)
+        if is_signature(paths[0]):
+            given = {key: value for key, value in vars(own_claims).items() if value}
+            return score_against_signature(*paths, replace(claims, **given), metric, model_name)
+        metrics = get_metrics(metric, model_name)
+        return score_pair(open_pair(*paths, claims, own_claims), metrics)

@@ -6,6 +6,7 @@ Commands import the heavy packages inside their bodies, which keeps `--help` qui
 
 import json
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -68,3 +69,18 @@ def complain(problem: object, label: str = "Error: ") -> None:
 
 def exit_status(error: BaseException) -> int:
     return 2 if isinstance(error, InputError) else 1
+
+
+def write_result(
+    path: Path | None, text: str, inputs: Iterable[Path], *, executable: bool = False
+) -> None:
+    """To standard output, unless a file is named."""
+    from stadapt.files.atomic import write_file
+    from stadapt.sweep.catalogue import check_output
+
+    if path is None or str(path) == "-":
+        print(text, end="")
+        return
+    check_output(path, inputs)
+    write_file(path, text, executable=executable)
+    tell(f"Wrote {path}")

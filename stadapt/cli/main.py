@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import stadapt
-from stadapt.cli import cache, demo, inspect, ladder, report, score, study
+from stadapt.cli import cache, demo, hull, inspect, ladder, report, score, signature, study
 from stadapt.cli.common import complain, exit_status
 from stadapt.errors import StadaptError
 
@@ -21,7 +21,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (ladder.ladder, demo.demo, inspect.inspect, score.score, report.report):
+for command in (
+    ladder.ladder,
+    demo.demo,
+    inspect.inspect,
+    score.score,
+    signature.signature,
+    report.report,
+    hull.hull,
+):
     app.command()(command)
 app.add_typer(study.app, name="study")
 app.add_typer(cache.app, name="cache")

@@ -20,6 +20,7 @@ from stadapt.cli.common import (
     option,
     print_json,
     print_notes,
+    write_result,
 )
 from stadapt.report.console import make_console, print_facts
 
@@ -30,6 +31,10 @@ def score(
     distorted: Annotated[Path, argument("DISTORTED", "Restored first, if smaller or slower.")],
     metric: Annotated[Text, option("LIST", "Such as vstr,vmaf. Default: vstr.", "Quality")] = None,
     model: ModelOption = None,
+    per_frame: Annotated[
+        Path | None,
+        option("FILE", "Write each frame's values, as .csv or .json; - prints CSV.", "Quality"),
+    ] = None,
     size: SizeOption = None,
     fps: FpsOption = None,
     pix_fmt: PixFmtOption = None,
@@ -44,10 +49,23 @@ def score(
     json: JsonOption = False,
 ) -> None:
     """Score a distorted video against its reference."""
-    options = {key: value for key, value in context.params.items() if key != "json"}
-    scores = stadapt.score(**options)
+    from stadapt.files.atomic import check_writable
+    from stadapt.report.per_frame import format_per_frame
+
+    if per_frame:
+        check_writable(per_frame)
+    scores = stadapt.score(
+        **{k: v for k, v in context.params.items() if k not in ("json", "per_frame")}
+    )
     print_notes(dict.fromkeys(note for each in scores.values() for note in each.notes))
+    to_stdout = str(per_frame) == "-"
+    if per_frame and not (to_stdout and json):
+        text = format_per_frame(scores, as_json=per_frame.suffix.lower() == ".json")
+        write_result(per_frame, text, [reference, distorted])
     if json:
-        print_json({name: {"score": s.score, "features": s.features} for name, s in scores.items()})
-    else:
+        keys = ("score", "features", *["per_frame"] * to_stdout)
+        print_json(
+            {name: {key: getattr(each, key) for key in keys} for name, each in scores.items()}
+        )
+    elif not to_stdout:
         print_facts(make_console(), [(name, f"{each.score:.6g}") for name, each in scores.items()])

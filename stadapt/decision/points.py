@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from stadapt.units import Size, format_fps
 
+NO_QP = -1  # for points from a table that gives none
+
 
 class Shape(NamedTuple):
     """A size and a frame rate: one rate-quality curve."""

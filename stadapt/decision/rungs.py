@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.decision.points import Point, Shape
+from stadapt.decision.points import NO_QP, Point, Shape
 from stadapt.errors import InputError
 from stadapt.units import Size, format_bitrate
 
@@ -114,7 +114,7 @@ def choose_rungs(
             reason = f"QP {lowest_qp} is the lowest that --qps allows"
         else:
             reason = "nothing measured under it scores higher"
-        if rungs and rungs[-1].candidate == point.candidate:
+        if rungs and rungs[-1] == Rung.at(point, rungs[-1].target):
             notes.append(f"{name} buys nothing over the rung below, {describe(point)}: {reason}.")
             continue
         rungs.append(Rung.at(point, target))
@@ -142,4 +142,5 @@ def close_calls(points: Sequence[Point], rungs: Sequence[Rung], margin: float) -
 
 
 def describe(point: Point) -> str:
-    return f"{point.shape}, QP {point.qp} ({format_bitrate(point.bitrate)})"
+    qp = "" if point.qp == NO_QP else f", QP {point.qp}"
+    return f"{point.shape}{qp} ({format_bitrate(point.bitrate)})"

@@ -224,15 +224,18 @@ def _header_place(records: Sequence[tuple[int, list[str]]]) -> int:
     """The first row that is about as full as the usual row; titles and remarks are not."""
     filled = [sum(map(bool, cells)) for _, cells in records[:60]]
     usual = Counter(reversed(filled)).most_common(1)[0][0] if filled else 0
-    return next(
-        (
-            place
-            for place, count in enumerate(filled)
-            if count >= max(min(usual, 2), usual - 1, 1)
-            and not records[place][1][0].startswith("# ")
-        ),
-        0,
-    )
+    full = [
+        place
+        for place, count in enumerate(filled)
+        if count >= max(min(usual, 2), usual - 1, 1) and not records[place][1][0].startswith("# ")
+    ]
+    if len(full) > 2:
+        # A title with a comma in it looks full, but then comes a row of words, set apart or wider.
+        (line, first), (next_line, second), (_, third) = (records[place] for place in full[:3])
+        stands_apart = len(first) < len(second) or next_line > line + 1
+        if stands_apart and not any(map(_points_of, second)) and any(map(_points_of, third)):
+            return full[1]
+    return full[0] if full else 0
 
 
 def _fit(path: Path, head: str, delimiter: str) -> tuple[int, int]:

@@ -1,15 +1,20 @@
 """Every metric, by name. Adding one is one entry in `_BUILDERS`."""
 
+import math
+import os
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 from stadapt import limits
 from stadapt.errors import InputError, suggest
+from stadapt.metrics.baselines import MS_SSIM, VMAF_MODELS, FilterMetric, vmaf
 from stadapt.metrics.interface import Metric, ReducedReference
 from stadapt.metrics.model_files import SHIPPED, load_model
-from stadapt.quality.analysis import Analysis
+from stadapt.quality.analysis import Analysis, Features
 from stadapt.quality.model import Model
+from stadapt.quality.rred import Speed, Strred, form_suffix
 from stadapt.quality.vstr import Vstr, Vstr2022
 from stadapt.quality.vstr2020 import Vstr2020
 from stadapt.units import split_list
@@ -21,6 +26,7 @@ _BLIND_TO_RESOLUTION = (
     "The features of vstr-2022 do not see lost resolution, so this ladder leans to small "
     "pictures. The default metric, vstr, does see it."
 )
+_INVERTED = "Quality here is -10 log10(1 + score), so that higher is better."
 
 
 def _learned(name: str, model: Model | None = None) -> Metric:
@@ -38,8 +44,60 @@ def _learned(name: str, model: Model | None = None) -> Metric:
     )
 
 
+def _fidelity(distortion: float) -> float:
+    """These indices span orders of magnitude and fall with quality; a ladder needs neither."""
+    return -10 * math.log10(1 + distortion) + 0.0
+
+
+def strred(patch: int = 1) -> Metric:
+    score = itemgetter(f"strred{form_suffix(patch)}")
+    return Metric(
+        "strred",
+        ReducedReference(Strred(patch)),
+        score,
+        _fidelity,
+        fewest_frames=2,
+        ladder_notes=(_INVERTED,),
+    )
+
+
+def _speed() -> Metric:
+    def score(features: Features) -> float:
+        return features["spatial"] * features["temporal"]
+
+    return Metric(
+        "speed",
+        ReducedReference(Speed()),
+        score,
+        _fidelity,
+        fewest_frames=2,
+        ladder_notes=(_INVERTED,),
+    )
+
+
+def _vmaf(model: str = VMAF_MODELS["hd"]) -> Metric:
+    return Metric(
+        "vmaf", vmaf(model), itemgetter("vmaf"), ceiling=100, good_enough=95, variant=model
+    )
+
+
+def _mean_of_scales(features: Features) -> float:
+    return sum(features.values()) / len(features)
+
+
 _BUILDERS: dict[str, Callable[[], Metric]] = {
     **{name: partial(_learned, name) for name in LEARNED},
+    "strred": strred,
+    "speed": _speed,
+    "vmaf": _vmaf,
+    "psnr": lambda: Metric("psnr", FilterMetric("psnr"), itemgetter("psnr_y"), good_enough=45),
+    "ssim": lambda: Metric(
+        "ssim", FilterMetric("ssim"), itemgetter("ssim_y"), ceiling=1, good_enough=0.99
+    ),
+    "ms-ssim": lambda: Metric(
+        "ms-ssim", MS_SSIM, itemgetter("float_ms_ssim"), ceiling=1, good_enough=0.995
+    ),
+    "vif": lambda: Metric("vif", FilterMetric("vif"), _mean_of_scales, ceiling=1),
 }
 METRIC_NAMES = tuple(_BUILDERS)
 METRIC_ALIASES = {name.replace("-", ""): name for name in METRIC_NAMES}
@@ -81,6 +139,14 @@ def get_metrics(names: str | Sequence[str] | None, model: str | None = None) -> 
 
 
 def _with_model(path: str) -> Metric:
+    if (name := path.lower()) in VMAF_MODELS or name in VMAF_MODELS.values():
+        return _vmaf(VMAF_MODELS.get(name, name))
+    if name in LEARNED:
+        return _learned(name)
+    if not os.path.exists(path):
+        raise InputError(
+            f"--model: '{path}' is neither a file nor a VMAF model. {suggest(name, VMAF_MODELS)}"
+        )
     model = load_model(Path(path))
     analysis = LEARNED.get(model.metric)
     if analysis is None or model.analysis != analysis.identity:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
+from stadapt.errors import InputError
 from stadapt.metrics.restore import Restored
 from stadapt.quality.analysis import (
     Analysis,
@@ -47,6 +48,13 @@ class Extractor(ABC):
     def pool(self, series: Series, geometry: Geometry) -> Features: ...
 
 
+def check_side(size: Size, shortest: int) -> None:
+    if min(size) < shortest:
+        raise InputError(
+            f"This metric needs {shortest} pixels a side, not {size}. Choose another --metric."
+        )
+
+
 @dataclass(frozen=True)
 class ReducedReference(Extractor):
     """Prepares the reference once, as a signature, and needs only luma."""
@@ -56,6 +64,9 @@ class ReducedReference(Extractor):
     @property
     def identity(self) -> str:
         return self.analysis.identity
+
+    def check(self, size: Size) -> None:
+        check_side(size, self.analysis.shortest_side)
 
     def signature(self, reference: Iterable[Restored], geometry: Geometry) -> Iterator[Chunk]:
         describer = Describer(self.analysis, geometry)

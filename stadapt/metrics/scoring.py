@@ -6,6 +6,7 @@ from itertools import repeat
 
 import numpy as np
 
+from stadapt import limits
 from stadapt.errors import InputError
 from stadapt.metrics.interface import Comparison, Extractor, Metric, ReducedReference
 from stadapt.metrics.pairing import Pair, length_notes
@@ -27,10 +28,6 @@ class Score:
     notes: tuple[str, ...] = ()
 
 
-def luma_suffices(extractors: Iterable[Extractor]) -> bool:
-    return all(isinstance(extractor, ReducedReference) for extractor in extractors)
-
-
 def run_comparisons(
     comparisons: Sequence[Comparison],
     reference: Iterable[Restored] | None,
@@ -47,34 +44,43 @@ def run_comparisons(
     return count
 
 
-def score_pair(pair: Pair, metrics: Sequence[Metric]) -> dict[str, Score]:
+def compare_pair(
+    pair: Pair, extractors: Sequence[Extractor]
+) -> tuple[dict[str, Series], list[str]]:
+    """One pass over both videos: each extractor's series, and notes on what decoding showed."""
     reference, distorted = pair.reference, pair.distorted
-    check_enough_frames(reference.frames, metrics)
     geometry = Geometry(reference.size, reference.fps)
-    extractors = {metric.extractor.identity: metric.extractor for metric in metrics}
-    for extractor in extractors.values():
-        extractor.check(reference.size)
-    comparisons = {key: extractor.comparison(geometry) for key, extractor in extractors.items()}
-    luma_only, depth = luma_suffices(extractors.values()), max(reference.depth, distorted.depth)
+    comparisons = {each.identity: each.comparison(geometry) for each in extractors}
+    luma_only = all(isinstance(each, ReducedReference) for each in extractors)
+    depth, watcher = max(reference.depth, distorted.depth), _Watcher()
     seen: set[str] = set()
-    ours = restore(read_frames(reference, luma_only=luma_only, seen=seen), reference.size, depth)
-    theirs = read_frames(distorted, luma_only=luma_only, seen=seen)
-    watcher = _Watcher()
+    ours, theirs = (read_frames(s, luma_only=luma_only, seen=seen) for s in (reference, distorted))
     count = run_comparisons(
-        [*comparisons.values(), watcher], ours, restore(theirs, reference.size, depth, pair.step)
+        [*comparisons.values(), watcher],
+        restore(ours, reference.size, depth),
+        restore(theirs, reference.size, depth, pair.step),
     )
     reference.check_unchanged()
     distorted.check_unchanged()
-    names = reference.path.name, f"what decodes of it and {distorted.path.name}"
-    notes = (
-        *pair.notes,
-        *sorted(seen),
-        *length_notes(names, reference.frames, count, 1),
-        *watcher.notes(pair.step),
+    if count < min(reference.frames, limits.MIN_FRAMES):
+        raise InputError(f"Only {count} frames of the pair decode. Get undamaged copies.")
+    notes = length_notes(
+        (reference.path.name, "the part of the pair that decodes"), reference.frames, count, 1
     )
-    check_enough_frames(count, metrics)
-    series = {key: comparison.finish() for key, comparison in comparisons.items()}
-    return {m.name: verdict(m, series[m.extractor.identity], geometry, notes) for m in metrics}
+    series = {identity: comparison.finish() for identity, comparison in comparisons.items()}
+    return series, [*sorted(seen), *notes, *watcher.notes(pair.step)]
+
+
+def score_pair(pair: Pair, metrics: Sequence[Metric]) -> dict[str, Score]:
+    check_enough_frames(pair.reference.frames, metrics)
+    for metric in metrics:
+        metric.extractor.check(pair.reference.size)
+    series, notes = compare_pair(pair, [metric.extractor for metric in metrics])
+    geometry = Geometry(pair.reference.size, pair.reference.fps)
+    return {
+        m.name: verdict(m, series[m.extractor.identity], geometry, (*pair.notes, *notes))
+        for m in metrics
+    }
 
 
 def check_enough_frames(frames: int, metrics: Iterable[Metric]) -> None:

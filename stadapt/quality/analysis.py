@@ -52,6 +52,10 @@ class Analysis(ABC):
     def identity(self) -> str:
         """Changes whenever the numbers would."""
 
+    @property
+    def shortest_side(self) -> int:
+        return 0
+
     @abstractmethod
     def reduce(
         self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool

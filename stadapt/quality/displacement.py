@@ -184,4 +184,5 @@ def displacement_of(second: Second, *, against_own_mscn: bool = False) -> Vector
     ]
     if not pairs:
         return np.zeros(2)
-    return dominant_displacement(pairs, against_own_mscn=against_own_mscn) / pairs[0][0].shape[::-1]
+    pixels = dominant_displacement(pairs, against_own_mscn=against_own_mscn)
+    return np.asarray(pixels / pairs[0][0].shape[::-1])

@@ -133,7 +133,7 @@ class Model(_Part):
         if self.curve is None:
             untouched = np.all([np.asarray(features[name]) == 0 for name in self.features], axis=0)
             return np.where(
-                untouched, self.identical, np.minimum(self.svr.predict(features), self.identical)
+                untouched, self.identical, self.svr.predict(features).clip(0, self.identical)
             )
         correction = np.exp(
             self.svr.predict(features).clip(-LARGEST_CORRECTION, LARGEST_CORRECTION)

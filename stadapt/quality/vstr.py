@@ -147,6 +147,11 @@ class Vstr(Vstr2022):
 
     def describe(self, second: Second) -> Chunk:
         chunk = super().describe(second)
+        for (
+            plane
+        ) in PLANES:  # mostly the floor changes nothing, and a signature need not say so twice
+            if np.array_equal(chunk[f"{plane}_ED_floored"], chunk[f"{plane}_ED_scale1"]):
+                del chunk[f"{plane}_ED_floored"]
         sampled = [index for index in range(second.count) if "fine" in second.frames[index]]
         if sampled:
             fine = np.array([second.frames[index]["fine"] for index in sampled])
@@ -156,8 +161,11 @@ class Vstr(Vstr2022):
 
     def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
         series = super().differences(reference, distorted, count)
-        for name in (f"{plane}_ED_floored" for plane in PLANES):
-            series[name] = _entropic_difference(reference[name], distorted[name])
+        for plane in PLANES:
+            name, plain = f"{plane}_ED_floored", f"{plane}_ED_scale1"
+            series[name] = _entropic_difference(
+                *(c.get(name, c[plain]) for c in (reference, distorted))
+            )
         frames = reference["fine_frames"]
         for rows in FINE_ROWS:
             name = f"fine{rows}"

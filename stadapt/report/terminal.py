@@ -16,12 +16,13 @@ from stadapt.report.console import heading, plain_table, print_bullets, print_fa
 from stadapt.units import format_bitrate, format_fps
 
 
+def print_title(console: Console, title: str) -> None:
+    line = "-" if console.options.ascii_only else "\u2500"
+    console.rule(Text(printable(title), "bold"), align="left", characters=line)
+
+
 def print_ladder(console: Console, ladder: Ladder) -> None:
-    console.rule(
-        Text(printable(ladder.title), "bold"),
-        align="left",
-        characters="-" if console.options.ascii_only else "\u2500",
-    )
+    print_title(console, ladder.title)
     print_facts(console, wording.source_facts(ladder))
     print_chart(console, ladder.candidates, ladder.rungs, ladder.metric.name)
     heading(console, "Rungs (estimated from samples of the title)" if ladder.estimated else "Rungs")

@@ -11,6 +11,7 @@ from stadapt.errors import InputError
 from stadapt.files.table import Table, read_table
 
 CREDIT = "ETRI-LIVE STSVQ (Lee, Paul, Bampis, Ko, Kim, Jeong, Homan and Bovik, IEEE TIP 31, 2022)"
+VIEWERS = 30
 _NAME = re.compile(r"(.+)_[0-9]+p_[0-9]+hz_q_([0-9]+)", re.IGNORECASE)
 
 Array = NDArray[np.float64]

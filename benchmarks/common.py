@@ -1,0 +1,51 @@
+"""What the benchmarks share. They read real footage from STADAPT_TEST_DATA."""
+
+import os
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+from stadapt.files.table import read_table
+from stadapt.units import parse_fps
+from stadapt.video.claims import Claims
+from stadapt.video.frames import write_raw
+from stadapt.video.probe import open_source
+from stadapt.video.source import Source
+
+REPOSITORY = Path(__file__).parent.parent
+STADAPT = (sys.executable, "-m", "stadapt")
+
+
+def data_folder() -> Path:
+    if not os.environ.get("STADAPT_TEST_DATA"):
+        sys.exit("Set STADAPT_TEST_DATA to the folder of real footage and scores.")
+    return Path(os.environ["STADAPT_TEST_DATA"])
+
+
+def clip_rates() -> dict[str, Fraction | None]:
+    table = read_table(data_folder() / "clips" / "clips.csv")
+    return dict(zip(table.texts("file"), table.parsed("fps", parse_fps, empty=None), strict=True))
+
+
+def open_clip(name: str, frames: int | None = None) -> Source:
+    """By the start of its file's name."""
+    file, fps = next(item for item in clip_rates().items() if item[0].startswith(name))
+    source = open_source(data_folder() / "clips" / file, Claims(fps=fps))
+    return source.window(0, min(source.frames, frames or source.frames))
+
+
+def save_raw(path: Path, frames) -> Path:
+    with path.open("wb") as file:
+        write_raw(file, frames)
+    return path
+
+
+def raw_name(stem: str, source: Source) -> str:
+    return f"{stem}_{source.size}_{float(source.fps):.5g}fps_420_{source.depth}bit.yuv"
+
+
+def print_table(header: list[str], rows: list[list[object]]) -> None:
+    """As Markdown, for docs/."""
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in row) + " |")
+    print(flush=True)

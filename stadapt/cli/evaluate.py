@@ -1,0 +1,77 @@
+"""`stadapt study evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stadapt.cli.common import JsonOption, Text, argument, option, print_json, print_notes, tell
+from stadapt.errors import InputError
+from stadapt.report.console import make_console
+from stadapt.report.progress import Meter, progress_display
+from stadapt.units import split_list
+
+
+def evaluate(
+    tables: Annotated[
+        list[Path],
+        argument(
+            "TABLE.csv...", "content, a dmos, mos or score, and the metrics; or a folder of such."
+        ),
+    ],
+    metric: Annotated[
+        Text, option("LIST", "Columns to judge. Default: those named as metrics.")
+    ] = None,
+    train: Annotated[
+        Text, option("LIST", "Also fit these on every split: vstr, vstr-2022, vstr-2020.")
+    ] = None,
+    score: Annotated[
+        Text, option("COLUMN", "The viewers' scores. Default: dmos, mos or score.")
+    ] = None,
+    splits: Annotated[
+        int, typer.Option(min=0, max=100_000, help="Random content-wise splits.")
+    ] = 1000,
+    plot: Annotated[Path | None, option("FILE", "Scatter plots, as PNG or SVG.")] = None,
+    json: JsonOption = False,
+) -> None:
+    """Judge metrics against viewers' scores, by the protocol of the papers."""
+    from stadapt.files.table import read_table
+    from stadapt.metrics.catalogue import learned_name
+    from stadapt.report.evaluation import print_evaluation
+    from stadapt.study import evaluation
+    from stadapt.sweep.catalogue import check_output
+
+    paths = [
+        each
+        for path in tables
+        for each in (sorted(path.glob("*.csv")) if path.is_dir() else [path])
+    ]
+    if not paths:
+        raise InputError(f"There is no .csv file in {tables[0]}. Name a table.")
+    if plot:
+        from stadapt.report.figures import picture_kind
+
+        picture_kind(plot)
+        check_output(plot, paths)
+    columns, trained = (
+        list(map(str, split_list(metric or ""))),
+        list(map(learned_name, split_list(train or ""))),
+    )
+    names_differ, results = len({path.name for path in paths}) == len(paths), {}
+    for path in paths:
+        with progress_display(make_console(stderr=True)) as display:
+            result = evaluation.evaluate(
+                read_table(path), columns, trained, score, splits, Meter(display, path.name).show
+            )
+        results[title := path.name if names_differ else str(path)] = result
+        print_notes(result.notes)
+        if not json:
+            print_evaluation(make_console(), title, result.document)
+    if json:
+        documents = {name: each.document for name, each in results.items()}
+        print_json(documents if len(results) > 1 else result.document)
+    if plot:
+        from stadapt.report.scatter import save_scatter
+
+        save_scatter(plot, results)
+        tell(f"Wrote {plot}")

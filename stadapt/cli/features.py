@@ -1,0 +1,92 @@
+"""`stadapt study features`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from stadapt.cli.common import (
+    CacheDirOption,
+    FpsOption,
+    FramesOption,
+    JobsOption,
+    ModelOption,
+    NoCacheOption,
+    PixFmtOption,
+    SizeOption,
+    Text,
+    argument,
+    option,
+    print_notes,
+    tell,
+    write_result,
+)
+from stadapt.errors import InputError
+from stadapt.report.console import make_console
+from stadapt.report.progress import Meter, progress_display
+
+
+def features(
+    manifest: Annotated[
+        Path,
+        argument(
+            "MANIFEST.csv", "reference, distorted, content, score; or the ETRI-LIVE scores' folder."
+        ),
+    ],
+    output: Annotated[
+        Path, option("FILE", "Default: features.csv.", None, "-o", "--output")
+    ] = Path("features.csv"),
+    originals: Annotated[Path | None, option("DIR", "For ETRI-LIVE: the 15 originals.")] = None,
+    distorted: Annotated[Path | None, option("DIR", "For ETRI-LIVE: the 437 videos.")] = None,
+    metric: Annotated[
+        Text, option("LIST", "Such as vstr-2022,vmaf. Default: vstr.", "Quality")
+    ] = None,
+    model: ModelOption = None,
+    size: SizeOption = None,
+    fps: FpsOption = None,
+    pix_fmt: PixFmtOption = None,
+    frames: FramesOption = None,
+    jobs: JobsOption = None,
+    cache_dir: CacheDirOption = None,
+    no_cache: NoCacheOption = False,
+) -> None:
+    """Score every pair of a study into a feature table. An interrupted run resumes."""
+    from stadapt.files.table import format_table
+    from stadapt.metrics.catalogue import get_metrics
+    from stadapt.settings import validate
+    from stadapt.study.etri import is_study
+    from stadapt.study.features import feature_rows, pair_jobs
+    from stadapt.study.manifests import read_manifest, study_entries
+    from stadapt.sweep.bench import bench_for
+    from stadapt.sweep.catalogue import check_output
+
+    settings = validate(
+        {
+            "size": size,
+            "fps": fps,
+            "pix_fmt": pix_fmt,
+            "frames": frames,
+            "jobs": jobs,
+            "cache_dir": cache_dir,
+            "no_cache": no_cache,
+        }
+    )
+    metrics = get_metrics(metric, model)
+    check_output(output, [manifest])
+    if not is_study(manifest):
+        entries, notes = read_manifest(manifest, settings.claims)
+    elif originals and distorted:
+        entries, notes = study_entries(manifest, originals, distorted, settings.claims)
+    else:
+        raise InputError("The study's scores name no folders. Give --originals and --distorted.")
+    print_notes(notes)
+    work = pair_jobs(entries, metrics)
+    with bench_for(settings) as bench, progress_display(make_console(stderr=True)) as display:
+        rows, computed = feature_rows(
+            entries, work, metrics, bench, Meter(display, "features").show
+        )
+    tell(
+        f"{computed} pairs scored, {len(rows) - computed} reused; "
+        "the notes column says what was assumed."
+    )
+    write_result(
+        output, format_table(list(rows[0]), (list(row.values()) for row in rows)), [manifest]
+    )

@@ -1,0 +1,72 @@
+"""`stadapt hull`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from stadapt.cli.common import (
+    JsonOption,
+    TargetsOption,
+    Text,
+    argument,
+    option,
+    print_json,
+    print_notes,
+    switch,
+)
+from stadapt.errors import InputError, suggest
+from stadapt.report.console import make_console
+
+
+def hull(
+    points: Annotated[
+        list[Path],
+        argument("POINTS.csv", "Size, fps, bitrate and quality; or the ETRI-LIVE score files."),
+    ],
+    quality: Annotated[
+        Text, option("COLUMN", "Default: quality, dmos, mos, score or vmaf.")
+    ] = None,
+    lower_is_better: Annotated[
+        bool, switch("--lower-is-better", "The column measures distortion.")
+    ] = False,
+    bitrate_unit: Annotated[Text, option("UNIT", "bit/s, kbit/s or Mbit/s.")] = None,
+    content: Annotated[Text, option("NAME", "Show this content alone.")] = None,
+    by_content: Annotated[
+        bool, switch("--by-content", "Show every content, not the average.")
+    ] = False,
+    targets: TargetsOption = None,
+    json: JsonOption = False,
+) -> None:
+    """Hulls, crossovers, rungs and BD-rates from your own measurements or viewers' scores."""
+    from stadapt.report.hulls import print_hull_study, print_savings_by_content
+    from stadapt.settings import validate
+    from stadapt.study import point_tables
+    from stadapt.study.hulls import mean_savings, study_hulls
+
+    wanted = validate({"targets": targets}).targets
+    table = point_tables.read_points(points, quality, bitrate_unit, lower_is_better=lower_is_better)
+    groups = point_tables.by_content(table.observations)
+    if content is not None:
+        names = [name for name in groups if name.casefold() == content.casefold()]
+        if not names:
+            raise InputError(f"The table has no content '{content}'. {suggest(content, groups)}")
+        groups = {name: groups[name] for name in names}
+    studies = [study_hulls(name, group, wanted) for name, group in groups.items()]
+    means, notes = point_tables.averaged(table.observations) if len(groups) > 1 else ([], [])
+    average = study_hulls(f"Average of {len(groups)} contents", means, wanted) if means else None
+    print_notes([*table.notes, *notes])
+
+    main = average or (studies[0] if len(studies) == 1 else None)
+    if json:
+        print_json(
+            {"quality": table.quality_name, **(main.document() if main else {})}
+            | {
+                "contents": {each.name: each.document() for each in studies},
+                "mean_bd_rate": mean_savings(studies),
+            }
+        )
+        return
+    console = make_console()
+    for each in [main] if main and not by_content else studies:
+        print_hull_study(console, each, table.quality_name)
+    if len(studies) > 1:
+        print_savings_by_content(console, studies, mean_savings(studies))

@@ -1,0 +1,74 @@
+"""`stadapt signature`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from stadapt.cli.common import (
+    DurationOption,
+    FpsOption,
+    FramesOption,
+    PixFmtOption,
+    SizeOption,
+    StartOption,
+    Text,
+    argument,
+    option,
+    print_notes,
+    tell,
+)
+from stadapt.errors import InputError
+from stadapt.units import format_bytes
+
+
+def signature(
+    source: Annotated[Path, argument("SOURCE", "The reference video.")],
+    output: Annotated[
+        Path | None, option("FILE", "Default: the source's name with .sig.", None, "-o", "--output")
+    ] = None,
+    metric: Annotated[
+        Text, option("LIST", "Of vstr (default), vstr-2022, vstr-2020, strred, speed.", "Quality")
+    ] = None,
+    patch: Annotated[
+        str,
+        option(
+            "N|all",
+            "For strred: keep only sums over 2, 4, 8 or 16 blocks a side, or all.",
+            "Quality",
+        ),
+    ] = "1",
+    size: SizeOption = None,
+    fps: FpsOption = None,
+    pix_fmt: PixFmtOption = None,
+    start: StartOption = None,
+    duration: DurationOption = None,
+    frames: FramesOption = None,
+) -> None:
+    """Save what `stadapt score` needs of a source, so that the source itself can be absent."""
+    from stadapt.metrics.catalogue import get_metrics, strred
+    from stadapt.metrics.signature import save_signature
+    from stadapt.presets import resolve
+    from stadapt.quality.rred import PATCHES
+    from stadapt.sweep.catalogue import check_output
+    from stadapt.video.probe import open_source
+    from stadapt.video.source import stem_of
+
+    forms = {str(each or "all"): each for each in PATCHES}
+    metrics = get_metrics(metric)
+    if patch not in forms or (patch != "1" and all(each.name != "strred" for each in metrics)):
+        raise InputError(f"--patch goes with --metric strred, and takes {', '.join(forms)}.")
+    flags = {
+        "size": size,
+        "fps": fps,
+        "pix_fmt": pix_fmt,
+        "start": start,
+        "duration": duration,
+        "frames": frames,
+    }
+    opened = open_source(source, resolve(source, flags).settings.claims, shortest=1)
+    output = output or Path(f"{stem_of(source)}.sig")
+    check_output(output, [source])
+    print_notes(opened.notes)
+    save_signature(
+        output, opened, [strred(forms[patch]) if m.name == "strred" else m for m in metrics]
+    )
+    tell(f"Wrote {output} ({format_bytes(output.stat().st_size)})")

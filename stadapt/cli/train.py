@@ -1,0 +1,54 @@
+"""`stadapt study train`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from stadapt.cli.common import JsonOption, Text, argument, option, print_json, print_notes, tell
+from stadapt.errors import InputError
+from stadapt.report.console import make_console, print_facts
+
+
+def _parse_scale(text: str) -> tuple[float, float]:
+    match = re.fullmatch(r"(-?[0-9]+\.?[0-9]*):(-?[0-9]+\.?[0-9]*)", text.strip())
+    if not match or float(match[1]) >= float(match[2]):
+        raise InputError(f"--scale: '{text}' is not a rising range. Write it like 1:5.")
+    return float(match[1]), float(match[2])
+
+
+def train(
+    features: Annotated[Path, argument("FEATURES.csv", "As `stadapt study features` writes it.")],
+    output: Annotated[Path, option("FILE", "Default: model.json.", None, "-o", "--output")] = Path(
+        "model.json"
+    ),
+    metric: Annotated[
+        Text, option("NAME", "vstr, vstr-2022 or vstr-2020. Default: the first that the table has.")
+    ] = None,
+    score: Annotated[Text, option("COLUMN", "Default: dmos, mos or score.")] = None,
+    scale: Annotated[Text, option("LOW:HIGH", "The rating scale, such as 1:5.")] = None,
+    json: JsonOption = False,
+) -> None:
+    """Fit the paper's SVR to your viewers' scores, for use as --model."""
+    from stadapt.files.table import read_table
+    from stadapt.metrics.catalogue import LEARNED, learned_name
+    from stadapt.metrics.model_files import save_model
+    from stadapt.study import training
+    from stadapt.sweep.catalogue import check_output
+
+    check_output(output, [features])
+    table = read_table(features)
+    present = (name for name, each in LEARNED.items() if all(map(table.find, each.feature_names)))
+    name = learned_name(metric) if metric else next(present, "vstr-2022")
+    model, notes = training.train(
+        table, name, output.stem, score, _parse_scale(scale) if scale else None
+    )
+    print_notes([*table.notes, *notes])
+    save_model(model, output)
+    if json:
+        print_json({"metric": name, "validation": model.validation})
+    else:
+        print_facts(
+            make_console(),
+            [("metric", name), *((k, f"{v:g}") for k, v in model.validation.items())],
+        )
+    tell(f"Wrote {output}")

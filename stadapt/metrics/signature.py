@@ -1,0 +1,172 @@
+"""Reduced reference for real: a small file that stands in for the source.
+
+It is a zip archive: `signature.json`, then one entry for each metric and second.
+"""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, Field, ValidationError
+
+from stadapt import limits
+from stadapt.errors import InputError
+from stadapt.fields import Fps, PictureSize
+from stadapt.files.arrays import pack, unpack
+from stadapt.files.atomic import replacing
+from stadapt.files.document import Document, check_format, first_problem
+from stadapt.metrics.catalogue import get_metrics, strred
+from stadapt.metrics.interface import Metric, ReducedReference
+from stadapt.metrics.pairing import Extent, align, named_notes, open_distorted
+from stadapt.metrics.restore import restore
+from stadapt.metrics.scoring import Score, check_enough_frames, run_comparisons, verdict
+from stadapt.quality.analysis import Chunk, Describer, Geometry
+from stadapt.quality.rred import PATCHES
+from stadapt.quality.views import Picture
+from stadapt.video.claims import Claims
+from stadapt.video.read import read_frames
+from stadapt.video.source import Source
+
+SIGNATURE_FORMAT = 1
+_HEADER = "signature.json"
+
+
+class _Header(BaseModel):
+    size: PictureSize
+    fps: Fps
+    frames: Annotated[int, Field(ge=1, le=limits.MAX_FRAMES)]
+    metrics: Annotated[dict[str, str], Field(min_length=1)]  # the version of each one's features
+
+
+def is_signature(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == b"PK\x03\x04"
+
+
+def save_signature(path: Path, source: Source, metrics: Sequence[Metric]) -> None:
+    geometry, describers = Geometry(source.size, source.fps), {}
+    for metric in metrics:
+        if not isinstance(metric.extractor, ReducedReference):
+            raise InputError(
+                f"{metric.name} needs every pixel of the source. "
+                "Choose from vstr, strred and speed."
+            )
+        metric.extractor.check(source.size)
+        describers[metric.name] = Describer(metric.extractor.analysis, geometry)
+    with replacing(path) as partial, zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED) as archive:
+
+        def push(picture: Picture | None) -> None:
+            for name, describer in describers.items():
+                if done := describer.push(picture):
+                    archive.writestr(f"{name}/{done[0].start // geometry.second}", pack(done[1]))
+
+        count = 0
+        for frame in restore(read_frames(source, luma_only=True), source.size, source.depth):
+            push(frame.picture)
+            count += 1
+        check_enough_frames(count, metrics)
+        push(None)
+        identities = {metric.name: metric.extractor.identity for metric in metrics}
+        header = _Header(size=source.size, fps=source.fps, frames=count, metrics=identities)
+        archive.writestr(_HEADER, json.dumps({"format": SIGNATURE_FORMAT, **header.model_dump()}))
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            yield archive
+    except InputError:
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        LookupError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+        OverflowError,
+    ):
+        raise InputError(
+            f"{path} is damaged or is no signature. Make it again with `stadapt signature`."
+        ) from None
+
+
+def _entry(archive: zipfile.ZipFile, name: str) -> bytes:
+    with archive.open(name) as entry:
+        data = entry.read(limits.MAX_SIGNATURE_ENTRY_BYTES + 1)
+    if len(data) > limits.MAX_SIGNATURE_ENTRY_BYTES:
+        raise ValueError(name)
+    return data
+
+
+def _read_header(path: Path, archive: zipfile.ZipFile) -> _Header:
+    document = Document(path, dict(json.loads(_entry(archive, _HEADER))))
+    check_format(document, "signature", SIGNATURE_FORMAT)
+    try:
+        return _Header.model_validate(document.data)
+    except ValidationError as error:
+        raise document.error(*first_problem(error)) from None
+
+
+def _as_stored(path: Path, header: _Header, metric: Metric) -> Metric:
+    if metric.name not in header.metrics:
+        raise InputError(
+            f"{path} holds no {metric.name}. Give --metric {','.join(header.metrics):.60}."
+        )
+    for form in map(strred, PATCHES) if metric.name == "strred" else [metric]:
+        if form.extractor.identity == header.metrics[metric.name]:
+            return form
+    raise InputError(f"{path} holds a later version of {metric.name}'s features. Upgrade stadapt.")
+
+
+def score_against_signature(
+    path: Path,
+    distorted_path: Path,
+    claims: Claims,
+    names: str | Sequence[str] | None,
+    model: str | None,
+) -> dict[str, Score]:
+    """By every metric in the file, unless some are named. `claims` describe the distorted video."""
+    with _opened(path) as archive:
+        header = _read_header(path, archive)
+        metrics = [
+            _as_stored(path, header, m) for m in get_metrics(names or list(header.metrics), model)
+        ]
+        whole = open_distorted(distorted_path, claims, header.size, None)
+        extent = Extent(path.name, header.size, header.fps, header.frames)
+        distorted, step, _, _, notes = align(extent, whole, Claims())
+        geometry = Geometry(header.size, header.fps)
+
+        def chunks(name: str) -> Iterator[Chunk]:
+            return (unpack(_entry(archive, f"{name}/{n}")) for n in range(header.frames))
+
+        comparisons = [
+            metric.extractor.comparison(geometry, chunks(metric.name)) for metric in metrics
+        ]
+        frames = restore(
+            read_frames(distorted, luma_only=True),
+            header.size,
+            distorted.depth,
+            step,
+            header.frames,
+        )
+        count = run_comparisons(comparisons, None, frames)
+        if count != header.frames:
+            raise InputError(
+                f"The lengths differ: {path.name} describes {header.frames} frames and "
+                f"{distorted_path.name} gives {count}. Make the signature with --frames {count}."
+            )
+        return {
+            metric.name: verdict(
+                metric, comparison.finish(), geometry, (*named_notes(distorted), *notes)
+            )
+            for metric, comparison in zip(metrics, comparisons, strict=True)
+        }

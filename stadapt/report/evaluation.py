@@ -1,0 +1,80 @@
+"""An evaluation's tables, for the terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rich.console import Console
+
+from stadapt.report.console import heading, plain_table, printable
+from stadapt.report.terminal import print_title
+from stadapt.study.agreement import MEASURES
+
+_HEADERS = [measure.upper() for measure in MEASURES]
+
+
+def _figure(value: float | None) -> str:
+    return "" if value is None else f"{value:.3f}"
+
+
+def _spread(summary: Mapping[str, Any] | None, measure: str) -> str:
+    return f"{summary[measure]['median']:.3f} ({summary[measure]['std']:.3f})" if summary else ""
+
+
+def print_evaluation(console: Console, title: str, document: Mapping[str, Any]) -> None:
+    metrics = {printable(name): each for name, each in document["metrics"].items()}
+    print_title(console, title)
+
+    heading(console, f"All {document['videos']} videos of {document['contents']} contents")
+    table = plain_table("Metric", *_HEADERS, "Regret", left=1)
+    for name, each in metrics.items():
+        table.add_row(name, *(_figure(each[key]) for key in (*MEASURES, "regret")))
+    console.print(table)
+
+    if document["splits"]:
+        heading(console, f"Median (deviation) over {document['splits']} content-wise splits")
+        table = plain_table("Metric", *_HEADERS, left=1)
+        for name, each in metrics.items():
+            table.add_row(name, *(_spread(each["splits"], measure) for measure in MEASURES))
+        console.print(table)
+
+    if len(document["groups"]) > 1:
+        heading(console, "By frame rate and size")
+        table = plain_table(
+            "Metric", "Group", "SRCC", "PLCC", "SRCC, splits", "PLCC, splits", left=2
+        )
+        for name, each in metrics.items():
+            for place, (group, part) in enumerate(each["groups"].items()):
+                whole, split = zip(
+                    *((_figure(part[m]), _spread(part["splits"], m)) for m in ("srcc", "plcc")),
+                    strict=True,
+                )
+                table.add_row("" if place else name, group, *whole, *split)
+        console.print(table)
+
+    if len(metrics) > 1:
+        _print_tests(console, document)
+
+
+def _print_tests(console: Console, document: Mapping[str, Any]) -> None:
+    names = list(document["metrics"])
+    across = max(
+        1, (console.width - 6 - max(map(len, names))) // (max(len(document["groups"]), 2) + 2)
+    )
+    for key, title in (
+        ("wilcoxon", "Wilcoxon rank-sum test on the splits' SRCC"),
+        ("f_test", "F-test on the residuals"),
+    ):
+        heading(console, title)
+        for start in range(0, len(names), across):
+            others = names[start : start + across]
+            table = plain_table("", *(str(names.index(other) + 1) for other in others), left=1)
+            for number, name in enumerate(names, 1):
+                table.add_row(
+                    f"{number} {printable(name)}", *(document[key][name][other] for other in others)
+                )
+            console.print(table)
+    console.print(
+        "1: the row is better at 95%; 0: worse; -: no difference; x: too few videos. "
+        f"One symbol for each of: {', '.join(document['groups'])}.",
+        style="dim",
+    )

@@ -1,0 +1,62 @@
+"""The hulls of a table of points, for the terminal."""
+
+from collections.abc import Mapping, Sequence
+
+from rich.console import Console
+
+from stadapt.decision.points import NO_QP
+from stadapt.report.console import heading, plain_table, print_bullets, printable
+from stadapt.report.terminal import print_chart, print_hull_facts, print_title, rung_table
+from stadapt.report.wording import format_quality
+from stadapt.study.hulls import HullStudy
+from stadapt.units import format_bitrate, format_fps
+
+
+def print_hull_study(console: Console, study: HullStudy, quality: str) -> None:
+    points = list(study.observations)
+    print_title(console, study.name)
+    print_chart(console, points, study.rungs, quality)
+    for title, hull in (
+        ("Space-time hull", study.hulls.space_time),
+        ("Spatial hull", study.hulls.spatial),
+    ):
+        if title == "Spatial hull" and hull == study.hulls.space_time:
+            continue
+        table = plain_table("Bitrate", "Size", "fps", quality, "95%")
+        for point in hull:
+            interval = study.observations[point].interval
+            table.add_row(
+                format_bitrate(point.bitrate),
+                str(point.shape.size),
+                format_fps(point.fps),
+                format_quality(point.quality, points),
+                "" if interval is None else f"+/-{format_quality(interval, points)}",
+            )
+        heading(console, title)
+        console.print(table)
+    if study.rungs:
+        heading(console, "Rungs")
+        console.print(
+            rung_table(study.rungs, quality, with_qp=all(r.qp != NO_QP for r in study.rungs))
+        )
+    print_hull_facts(
+        console, points, study.hulls.space_time, study.savings, "Saved at equal quality (BD-rate)"
+    )
+    print_bullets(console, study.notes)
+
+
+def print_savings_by_content(
+    console: Console, studies: Sequence[HullStudy], means: Mapping[str, Mapping[str, float | None]]
+) -> None:
+    def percent(value: float | None, form: str = "{:+.1f}%") -> str:
+        return "" if value is None else form.format(value)
+
+    table = plain_table("Content", "Spatial", "Temporal", "Both", left=1)
+    for each in studies:
+        table.add_row(
+            printable(each.name), *(percent(getattr(each.savings, kind)) for kind in means)
+        )
+    table.add_row("Mean", *(percent(row["mean"]) for row in means.values()), style="bold")
+    table.add_row("95%", *(percent(row["ci95"], "+/-{:.1f}%") for row in means.values()))
+    heading(console, "BD-rate by content (negative is a saving)")
+    console.print(table)

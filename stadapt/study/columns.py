@@ -1,0 +1,92 @@
+"""The usual names of columns in people's tables, and what their cells mean."""
+
+import re
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stadapt.errors import InputError
+from stadapt.files.table import Table, column_key
+from stadapt.units import Size, parse_bitrate, parse_fps, parse_height, parse_size
+
+CONTENT = ("content", "src", "source", "clip", "title", "sequence", "content_name", "content_index")
+OPINION = ("dmos", "mos", "score")
+SIZE = ("size", "resolution")
+HEIGHT = ("height", "video_height")
+WIDTH = ("width", "video_width")
+RATE = ("fps", "frame_rate", "video_frame_rate", "rate")
+LEVEL = ("level", "bitrate_level", "target", "target_bitrate", "video_target_bitrate")
+
+_UNITS = {"bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6}
+_BITRATE_HEADER = re.compile(r"(?:video)?(?:bitrate|rate(?=.))?(?:([km]?)(?:bps|bits?|bs))?")
+
+
+def rising(
+    values: NDArray[np.float64], column: str, *, lower_is_better: bool = False
+) -> NDArray[np.float64]:
+    """So that higher is better."""
+    return 100 - values if lower_is_better or column_key(column) == "dmos" else values
+
+
+def sizes_of(table: Table) -> list[Size] | None:
+    def size_or_height(cell: str) -> Size:
+        if re.search(r"[0-9]\s*[x\u00d7*]", cell, re.IGNORECASE):
+            return parse_size(cell)
+        height = parse_height(cell)
+        return Size(2 * round(height * 8 / 9), height)
+
+    if (height := table.find(*HEIGHT)) and (width := table.find(*WIDTH)):
+        return list(map(Size, _sides(table, width), _sides(table, height)))
+    column = table.find(*SIZE, *HEIGHT)
+    return table.parsed(column, size_or_height) if column else None
+
+
+def _sides(table: Table, column: str) -> list[int]:
+    if not table.is_numeric(column):
+        return table.parsed(column, parse_height)
+    values = table.numbers(column)
+    for row in np.flatnonzero((values < 2) | (values % 1 != 0)):
+        raise table.error(
+            int(row), column, f"{values[row]:g} is not a number of pixels. Correct it."
+        )
+    return [int(value) for value in values]
+
+
+def rates_of(table: Table) -> list[Fraction] | None:
+    column = table.find(*RATE)
+    return table.parsed(column, parse_fps) if column else None
+
+
+def bitrates_of(table: Table, unit: str | None = None) -> tuple[NDArray[np.float64], list[str]]:
+    """In bit/s. The unit comes from the cells, the option or the header, else from their size."""
+    matches = {
+        name: _BITRATE_HEADER.fullmatch(key)
+        for name in table.header
+        if (key := column_key(name)) not in ("", "video")
+    }
+    column, match = next(((name, m) for name, m in matches.items() if m), (None, None))
+    notes = []
+    if column is None or match is None:
+        column = table.find("megabytes") or table.need("bitrate", "kbps", "mbps")
+        values = 8e6 * table.numbers(column)
+        notes.append("The table gives file sizes, so each bitrate is that of a one-second clip.")
+    elif not table.is_numeric(column):
+        values = np.array(table.parsed(column, parse_bitrate), float)
+    else:
+        values = table.numbers(column)
+        prefix = unit.lower()[:1].replace("b", "") if unit else match[1]
+        if prefix not in (None, "", "k", "m"):
+            raise InputError(
+                f"--bitrate-unit: '{unit}' is not a unit. Choose from {', '.join(_UNITS)}."
+            )
+        if prefix is None:
+            prefix = "m" if values.max() < 200 else "k" if values.max() < 2e5 else ""
+            name = next(n for n in _UNITS if n.lower() == f"{prefix}bit/s")
+            notes.append(
+                f"{column} states no unit and was read as {name}; --bitrate-unit changes that."
+            )
+        values = values * {"": 1, "k": 1e3, "m": 1e6}[prefix]
+    for row in np.flatnonzero(values < 1):
+        raise table.error(int(row), column, "A bitrate must be positive. Correct it.")
+    return values, notes

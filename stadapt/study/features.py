@@ -1,0 +1,98 @@
+"""Score every pair of a study, in parallel and resumably."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from stadapt.errors import InputError
+from stadapt.metrics.interface import Extractor, Metric
+from stadapt.metrics.pairing import Pair, open_pair
+from stadapt.metrics.scoring import check_enough_frames, compare_pair
+from stadapt.quality.analysis import Features, Geometry
+from stadapt.study.manifests import Entry
+from stadapt.sweep.bench import Bench
+from stadapt.sweep.cache import key_of
+from stadapt.sweep.clip import Clip, content_digest
+from stadapt.sweep.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class PairJob:
+    pair: Pair
+    extractors: tuple[Extractor, ...]
+
+    @property
+    def pixels(self) -> int:
+        return self.pair.reference.size.pixels
+
+    @property
+    def cost(self) -> float:
+        return self.pixels * self.pair.reference.frames
+
+    def __call__(
+        self, space: Workspace, threads: int
+    ) -> tuple[dict[str, Features], list[str], bool]:
+        """The features by extractor, the notes, and whether anything had to be computed."""
+        pair, cache = self.pair, space.cache
+        clips = [
+            Clip(each, content_digest(each.path, cache)).key
+            for each in (pair.reference, pair.distorted)
+        ]
+        keys = {each.identity: key_of(clips, pair.step, each.identity) for each in self.extractors}
+        known = {identity: cache.get_json("scores", key) for identity, key in keys.items()}
+        missing = [each for each in self.extractors if known[each.identity] is None]
+        if missing:
+            series, notes = compare_pair(pair, missing)
+            for each in missing:
+                features = each.pool(
+                    series[each.identity], Geometry(pair.reference.size, pair.reference.fps)
+                )
+                known[each.identity] = {"features": features, "notes": notes}
+                cache.put_json("scores", keys[each.identity], known[each.identity])
+        found = {identity: entry["features"] for identity, entry in known.items()}
+        return found, list(next(iter(known.values()))["notes"]), bool(missing)
+
+
+def pair_jobs(entries: Sequence[Entry], metrics: Sequence[Metric]) -> list[PairJob]:
+    """Opens every pair, so that a bad row is refused before any work."""
+    extractors, jobs = tuple({m.extractor.identity: m.extractor for m in metrics}.values()), []
+    for entry in entries:
+        try:
+            pair = open_pair(entry.reference, entry.distorted, entry.claims, entry.own)
+            check_enough_frames(pair.reference.frames, metrics)
+            for extractor in extractors:
+                extractor.check(pair.reference.size)
+        except InputError as error:
+            raise InputError(f"{entry.where}: {error}") from None
+        jobs.append(PairJob(pair, extractors))
+    return jobs
+
+
+def feature_rows(
+    entries: Sequence[Entry],
+    jobs: Sequence[PairJob],
+    metrics: Sequence[Metric],
+    bench: Bench,
+    on_progress: Callable[[float, float, str], None],
+) -> tuple[list[dict[str, object]], int]:
+    """The table's rows, and how many pairs were not in the cache."""
+    rows: dict[int, dict[str, object]] = {}
+    computed, left, spent = 0, sum(job.cost for job in jobs), 0.0
+    for place, (found, notes, fresh) in bench.runner.run(jobs):
+        pair = jobs[place].pair
+        row = dict(entries[place].cells)
+        for metric in metrics:
+            features = found[metric.extractor.identity]
+            prefix = "" if metric.model else f"{metric.name}:"
+            row |= {metric.name: metric.score(features)} | {
+                prefix + k: v for k, v in features.items()
+            }
+        row.setdefault("source_height", pair.reference.size.height)
+        row.setdefault("source_fps", float(pair.reference.fps))
+        rows[place] = row | {"notes": " ".join([*pair.notes, *notes])}
+        computed, left, spent = (
+            computed + fresh,
+            left - jobs[place].cost,
+            spent + fresh * jobs[place].cost,
+        )
+        on_progress(spent, left, f"{len(rows)} of {len(jobs)} pairs")
+    return [rows[place] for place in sorted(rows)], computed

@@ -1,0 +1,83 @@
+"""Hulls, crossovers, rungs and BD-rates of a set of observed points."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from stadapt.decision.bdrate import Savings, savings
+from stadapt.decision.hull import Hulls, crossovers, three_hulls
+from stadapt.decision.placement import Placement, place_targets
+from stadapt.decision.points import NO_QP, Point
+from stadapt.decision.rungs import Goal, Rung, choose_rungs
+from stadapt.errors import InputError
+from stadapt.fields import plain_fps
+from stadapt.study.point_tables import Observation, half_interval
+
+
+@dataclass(frozen=True)
+class HullStudy:
+    name: str
+    observations: dict[Point, Observation]
+    hulls: Hulls
+    savings: Savings
+    rungs: list[Rung]
+    notes: list[str]
+
+    def document(self) -> dict[str, Any]:
+        def plain(point: Point) -> dict[str, Any]:
+            seen = self.observations[Point.of(point.candidate, point.bitrate, point.quality)]
+            row = asdict(point) | {
+                "fps": plain_fps(point.fps),
+                "ci95": seen.interval,
+                "contents": seen.count,
+            }
+            return row | {"qp": None if point.qp == NO_QP else point.qp}
+
+        return {
+            "candidates": list(map(plain, self.observations)),
+            "hull": list(map(plain, self.hulls.space_time)),
+            "spatial_hull": list(map(plain, self.hulls.spatial)),
+            "native_hull": list(map(plain, self.hulls.native)),
+            "crossovers": [
+                {"below": plain(c.below), "above": plain(c.above)}
+                for c in crossovers(self.hulls.space_time)
+            ],
+            "rungs": list(map(plain, self.rungs)),
+            "bd_rate": asdict(self.savings),
+            "notes": self.notes,
+        }
+
+
+def study_hulls(
+    name: str, observations: Sequence[Observation], targets: Sequence[int] | None
+) -> HullStudy:
+    points = [each.point for each in observations]
+    try:
+        rungs, notes = choose_rungs(
+            points, Goal(tuple(targets or place_targets(points, Placement())[0]))
+        )
+    except InputError as error:  # one content out of reach leaves the others worth showing
+        rungs, notes = [], [str(error)]
+    return HullStudy(
+        name,
+        dict(zip(points, observations, strict=True)),
+        three_hulls(points),
+        savings(points),
+        rungs,
+        notes if targets else [],
+    )
+
+
+def mean_savings(studies: Sequence[HullStudy]) -> dict[str, dict[str, float | None]]:
+    """Each BD-rate's mean over the contents that have one, with its 95% interval."""
+    summary: dict[str, dict[str, float | None]] = {}
+    for kind in ("spatial", "temporal", "total"):
+        values = [value for each in studies if (value := getattr(each.savings, kind)) is not None]
+        summary[kind] = {
+            "mean": float(np.mean(values)) if values else None,
+            "ci95": half_interval(values),
+            "contents": len(values),
+        }
+    return summary

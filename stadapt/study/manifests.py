@@ -1,0 +1,121 @@
+"""The pairs of a subjective study, from a manifest or from the ETRI-LIVE download."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+
+from stadapt.errors import InputError
+from stadapt.files.table import column_key, read_table
+from stadapt.study.columns import CONTENT, OPINION
+from stadapt.study.etri import read_study
+from stadapt.units import Size
+from stadapt.video.claims import Claims, parse_claims
+
+# Every file of the study, whatever its name says, is stored restored to this.
+_STUDY_LAYOUT = Claims(size=Size(3840, 2160), pix_fmt="yuv420p10le")
+_CLAIM_KEYS = ("size", "fps", "pix_fmt")
+
+
+@dataclass(frozen=True)
+class Entry:
+    where: str  # for messages
+    reference: Path
+    distorted: Path
+    claims: Claims
+    own: Claims  # of the distorted file
+    cells: dict[str, object]  # carried into the feature table
+
+
+def read_manifest(path: Path, claims: Claims) -> tuple[list[Entry], list[str]]:
+    """Paths are relative to the manifest. `reference_size` and the like describe raw files."""
+    table = read_table(path)
+    files = table.need("reference", "ref"), table.need("distorted", "dis", "video")
+    opinion = table.need(*OPINION)
+    table.texts(table.need(*CONTENT))
+    scores = table.numbers(opinion)
+    references, distorted = (
+        table.parsed(column, lambda cell: _beside(path, cell)) for column in files
+    )
+    entries = []
+    for row, cells in enumerate(table.rows):
+        named: dict[str, object] = dict(zip(table.header, cells, strict=True))
+        sides = []
+        for side in ("reference", "distorted"):
+            given = {
+                key: named[column] or None
+                for key in _CLAIM_KEYS
+                if (column := table.find(f"{side}_{key}"))
+            }
+            try:
+                sides.append(parse_claims(given, prefix=f"{side}-"))
+            except InputError as error:
+                raise InputError(f"{path}, row {table.lines[row]}: {error}") from None
+        merged = replace(claims, **{k: v for k in _CLAIM_KEYS if (v := getattr(sides[0], k))})
+        named.pop("", None)
+        entries.append(
+            Entry(
+                f"{path}, row {table.lines[row]}",
+                references[row],
+                distorted[row],
+                merged,
+                sides[1],
+                named | {opinion: float(scores[row])},
+            )
+        )
+    return entries, table.notes
+
+
+def _beside(manifest: Path, cell: str) -> Path:
+    path = manifest.parent / Path(cell).expanduser()
+    return path if path.exists() else manifest.parent / cell.replace("\\", "/")
+
+
+def study_entries(
+    scores: Path, originals: Path, distorted: Path, claims: Claims
+) -> tuple[list[Entry], list[str]]:
+    """Those of the study's videos that have been downloaded."""
+    study = read_study(scores)
+    found = {path.stem.lower(): path for path in sorted(distorted.rglob("*.yuv"))}
+    videos = {name.lower() for name in study.names}
+    sources = [path for path in sorted(originals.rglob("*.yuv")) if path.stem.lower() not in videos]
+    entries = []
+    for row, name in enumerate(study.names):
+        if name.lower() not in found:
+            continue
+        content = str(study.content[row])
+        matches = [path for path in sources if column_key(content) in column_key(path.stem)]
+        if len(matches) != 1:
+            raise InputError(
+                f"{len(matches)} files in {originals} have {content} in their name. "
+                "Keep exactly its original there."
+            )
+        layout = Claims(
+            claims.size or _STUDY_LAYOUT.size,
+            Fraction(study.source_fps[row]),
+            claims.pix_fmt or _STUDY_LAYOUT.pix_fmt,
+        )
+        cells: dict[str, object] = {
+            "video": name,
+            "content": content,
+            "dmos": float(study.dmos[row]),
+        }
+        cells |= {
+            key: int(getattr(study, key)[row])
+            for key in ("height", "fps", "source_fps", "qp", "bitrate", "level")
+        }
+        entries.append(
+            Entry(
+                name,
+                matches[0],
+                found[name.lower()],
+                replace(layout, frames=claims.frames),
+                layout,
+                cells,
+            )
+        )
+    if not entries:
+        raise InputError(f"{distorted} holds none of the study's videos. Check --distorted.")
+    absent = len(study.names) - len(entries)
+    return entries, [
+        f"{absent} of the study's videos are not in {distorted} and are left out."
+    ] * bool(absent)

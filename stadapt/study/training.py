@@ -1,0 +1,138 @@
+"""The paper's regressor: an RBF SVR whose grid search runs inside content-wise folds."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import spearmanr
+
+from stadapt.errors import InputError
+from stadapt.files.table import Table, column_key
+from stadapt.metrics.catalogue import LEARNED
+from stadapt.quality.model import Labels, Model, Svr, ValidRange
+from stadapt.study import columns
+from stadapt.study.splits import Mask, folds
+from stadapt.study.svr import fit_svr
+
+Array = NDArray[np.float64]
+
+_COSTS = (0.25, 1.0, 4.0, 16.0, 64.0)  # times the scores' deviation
+_GAMMAS = (0.03, 0.1, 0.3, 1.0, 3.0)
+_FOLDS = 4
+_USUAL_SCALES = ((0.0, 1.0), (1.0, 5.0), (0.0, 5.0), (0.0, 10.0), (0.0, 100.0))
+
+
+@dataclass(frozen=True)
+class Examples:
+    features: dict[str, Array]
+    targets: Array
+    content: NDArray[np.str_]
+
+    def __getitem__(self, rows: Mask) -> "Examples":
+        features = {name: values[rows] for name, values in self.features.items()}
+        return Examples(features, self.targets[rows], self.content[rows])
+
+
+def features_in(table: Table, metric: str) -> dict[str, Array]:
+    return {name: table.numbers(table.need(name)) for name in LEARNED[metric].feature_names}
+
+
+def _fit(examples: Examples, cost: float, gamma: float) -> Svr:
+    spread = max(float(examples.targets.std()), 1e-6)
+    names = tuple(examples.features)
+    return fit_svr(
+        examples.features,
+        names,
+        examples.targets,
+        cost=cost * spread,
+        gamma=gamma,
+        epsilon=0.1 * spread,
+    )
+
+
+def tuned_svr(examples: Examples) -> Svr:
+    if len(set(examples.content)) < 2:
+        raise InputError("Content-wise folds need more contents than the table has. Add some.")
+
+    def error(setting: tuple[float, float]) -> float:
+        return sum(
+            float(
+                np.square(
+                    _fit(examples[~test], *setting).predict(examples[test].features)
+                    - examples.targets[test]
+                ).sum()
+            )
+            for test in folds(examples.content, _FOLDS)
+        )
+
+    return _fit(examples, *min(product(_COSTS, _GAMMAS), key=error))
+
+
+def _on_hundred(scores: Array, scale: tuple[float, float] | None) -> tuple[Array, str]:
+    fitting = (s for s in _USUAL_SCALES if s[0] <= scores.min() and scores.max() <= s[1])
+    low, high = scale or next(fitting, (float(scores.min()), float(scores.max())))
+    return 100 * (scores - low) / (high - low), f"{low:g} to {high:g}"
+
+
+def train(
+    table: Table,
+    metric: str,
+    name: str,
+    column: str | None = None,
+    scale: tuple[float, float] | None = None,
+) -> tuple[Model, list[str]]:
+    column = table.need(column) if column else table.need(*columns.OPINION)
+    scores, features = table.numbers(column), features_in(table, metric)
+    if np.ptp(scores) == 0:
+        raise InputError(f"Every {column} in {table.path} is the same. There is nothing to learn.")
+    targets, span = _on_hundred(scores, scale)
+    # Every feature grows with distortion, which shows the direction of the scores.
+    trend = sum(
+        spearmanr(values, scores).statistic for values in features.values() if np.ptp(values)
+    )
+    falling = column_key(column) == "dmos" or (column_key(column) != "mos" and trend > 0)
+    reading = f"{column}, on a scale of {span} where {'lower' if falling else 'higher'} is better"
+    examples = Examples(
+        features,
+        100 - targets if falling else targets,
+        np.array(table.texts(table.need(*columns.CONTENT))),
+    )
+
+    validation = {}
+    if len(set(examples.content)) > 2:
+        held_out = np.empty(len(scores))
+        for test in folds(examples.content, 5):
+            held_out[test] = tuned_svr(examples[~test]).predict(examples[test].features)
+        errors = held_out - examples.targets
+        within = np.concatenate(
+            [errors[m] - errors[m].mean() for m in folds(examples.content, len(scores))]
+        )
+        validation = {
+            "pooled_srcc": spearmanr(held_out, examples.targets).statistic
+            if np.ptp(held_out)
+            else 0.0,
+            "rmse": np.sqrt(np.mean(errors**2)),
+            "margin": np.sqrt(2) * within.std(),
+        }
+    bounds = {
+        f"{end}_{what}": float(pick(table.numbers(found)))
+        for what in ("height", "fps")
+        if (found := table.find(f"source_{what}"))
+        for end, pick in (("min", np.min), ("max", np.max))
+    }
+    model = Model(
+        name=name,
+        metric=metric,
+        analysis=LEARNED[metric].identity,
+        labels=Labels(origin="user-supplied", description=f"The column {reading}."),
+        training={
+            "table": table.path.name,
+            "videos": len(scores),
+            "contents": sorted(set(examples.content.tolist())),
+        },
+        valid_range=ValidRange.model_validate(bounds),
+        validation={key: round(float(value), 3) for key, value in validation.items()},
+        svr=tuned_svr(examples),
+    )
+    return model, [f"Learnt from {reading}; the model scores from 0 to 100. See --scale."]
