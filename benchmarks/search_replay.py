@@ -1,6 +1,6 @@
 """Replay the product's guided search on a table of a full grid.
 
-The table has the columns clip, size, qp, megabytes, encode_seconds and vmaf (and fps, if it varies).
+Its columns are clip, size, qp, megabytes, encode_seconds and vmaf (and fps, if that varies).
 """
 
 import argparse

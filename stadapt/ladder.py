@@ -24,6 +24,7 @@ from stadapt import limits
 from stadapt.decision.bdrate import Savings
 from stadapt.decision.points import Point
 from stadapt.decision.rungs import Rung
+from stadapt.decision.sampling import Sample
 from stadapt.errors import InputError
 from stadapt.fields import Bitrate, Fps, Number, Side, plain_fps
 from stadapt.files.atomic import write_file
@@ -96,6 +97,8 @@ class SourceRecord(_Record):
     frames: Annotated[int, Field(ge=1, le=limits.MAX_FRAMES)]
     pix_fmt: str | None = None  # as stored
     codec: str | None = None
+    hdr: str | None = None
+    audio: bool = False
     digest: str | None = None
 
 
@@ -106,18 +109,12 @@ class MetricRecord(_Record):
     margin: Number | None = None  # scores closer than this are within the model's validated error
 
 
-class Segment(_Record):
-    start: Annotated[int, Field(ge=0)]
-    frames: Annotated[int, Field(ge=1)]
-    weight: Number
-
-
 class Comparison(_Record):
     """A fixed ladder, really encoded."""
 
     name: str
     rungs: _Rungs
-    bd_rate: Mapping[str, Number | None]  # this ladder against the fixed one, by metric
+    bd_rate: Mapping[str, Number] = {}  # this ladder against the fixed one, by metric
     vmaf: Mapping[str, tuple[Number, ...]] = {}  # of each rung, under `fixed` and `ladder`
 
 
@@ -130,7 +127,7 @@ class Ladder(_Record):
     settings: Mapping[str, Any] = {}
     versions: Mapping[str, str] = {}
     estimated: bool = False  # bitrates and scores stand for the title but come from `samples`
-    samples: tuple[Segment, ...] = ()
+    samples: tuple[Sample, ...] = ()
     rungs: Annotated[_Rungs, AfterValidator(_some)]
     bd_rate: Savings | None = None
     comparison: Comparison | None = None

@@ -5,13 +5,13 @@ Commands import the heavy packages inside their bodies, which keeps `--help` qui
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from stadapt.errors import InputError
+from stadapt.errors import InputError, suggest
 from stadapt.report.console import make_console, note_style, say
 
 
@@ -42,12 +42,22 @@ TargetsOption = Annotated[Text, option("LIST", "Bitrates, such as 500k,2M,8M.", 
 ModelOption = Annotated[
     Text, option("FILE", "A model file, or the name of a VMAF model.", "Quality")
 ]
+SourceOption = Annotated[Path | None, option("FILE", "Where the source is now, if it has moved.")]
+RateControlOption = Annotated[
+    str, option("MODE", "vbr (two passes; default), crf (capped) or qp (as probed).")
+]
 JsonOption = Annotated[bool, switch("--json", "Print one JSON document.", "Running")]
 JobsOption = Annotated[Text, option("N", "Cores to use. Default: all that are allowed.", "Running")]
 CacheDirOption = Annotated[Text, option("DIR", "Where finished work is kept.", "Running")]
 NoCacheOption = Annotated[
     bool, switch("--no-cache", "Neither read nor keep earlier work.", "Running")
 ]
+
+
+def choice(flag: str, written: str, choices: Sequence[str]) -> str:
+    if written.lower() not in choices:
+        raise InputError(f"{flag}: '{written}' is unknown. {suggest(written, choices)}")
+    return written.lower()
 
 
 def print_json(document: object) -> None:

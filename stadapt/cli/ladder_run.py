@@ -18,7 +18,8 @@ from stadapt.report.terminal import catalogue_table, print_ladder
 from stadapt.settings import validate
 from stadapt.sweep.bench import Bench, bench_for
 from stadapt.sweep.catalogue import check_output, find_sources, output_paths
-from stadapt.sweep.pipeline import Progress, make_ladder
+from stadapt.sweep.measuring import Progress
+from stadapt.sweep.pipeline import make_ladder
 from stadapt.sweep.plan import Plan, make_plan
 
 

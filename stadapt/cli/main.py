@@ -10,7 +10,19 @@ from typing import Annotated
 import typer
 
 import stadapt
-from stadapt.cli import cache, demo, hull, inspect, ladder, report, score, signature, study
+from stadapt.cli import (
+    cache,
+    demo,
+    encode,
+    export,
+    hull,
+    inspect,
+    ladder,
+    report,
+    score,
+    signature,
+    study,
+)
 from stadapt.cli.common import complain, exit_status
 from stadapt.errors import StadaptError
 
@@ -28,6 +40,8 @@ for command in (
     score.score,
     signature.signature,
     report.report,
+    encode.encode,
+    export.export,
     hull.hull,
 ):
     app.command()(command)

@@ -1,22 +1,74 @@
 """`stadapt report`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from stadapt.cli.common import JsonOption, argument, print_json
+from stadapt.cli.common import (
+    CacheDirOption,
+    JobsOption,
+    JsonOption,
+    SourceOption,
+    argument,
+    option,
+    print_json,
+    print_notes,
+    tell,
+    write_result,
+)
+from stadapt.errors import InputError
 from stadapt.report.console import make_console
+
+if TYPE_CHECKING:
+    from stadapt.ladder import Ladder
+    from stadapt.settings import Settings
 
 
 def report(
     ladder: Annotated[Path, argument("LADDER", "A saved ladder.")],
+    html: Annotated[Path | None, option("FILE", "Also write one self-contained web page.")] = None,
+    plot: Annotated[Path | None, option("FILE", "Also write the curves, as PNG or SVG.")] = None,
+    source: SourceOption = None,
     json: JsonOption = False,
+    jobs: JobsOption = None,
+    cache_dir: CacheDirOption = None,
 ) -> None:
     """Show a saved ladder again."""
     from stadapt.ladder import load_ladder
     from stadapt.report.terminal import print_ladder
+    from stadapt.settings import validate
+    from stadapt.sweep.catalogue import check_output
 
     loaded = load_ladder(ladder)
+    inputs = [ladder, loaded.source_path]
+    for path in filter(None, (html, plot)):
+        check_output(path, inputs)
+    if plot:
+        from stadapt.report.plot import save_plot
+
+        save_plot(plot, loaded)
+        tell(f"Wrote {plot}")
+    if html:
+        write_result(
+            html, _page(loaded, source, validate({"jobs": jobs, "cache_dir": cache_dir})), inputs
+        )
     if json:
         print_json(loaded.to_dict())
-    else:
+    elif str(html) != "-":
         print_ladder(make_console(), loaded)
+
+
+def _page(ladder: "Ladder", source: Path | None, settings: "Settings") -> str:
+    from stadapt.report.page import render_page
+    from stadapt.sweep.bench import bench_for
+    from stadapt.sweep.crops import make_crops
+    from stadapt.sweep.reopen import reopen
+
+    with bench_for(settings) as bench:
+        try:
+            clip = reopen(ladder, bench, source)
+        except InputError as error:
+            if source:
+                raise
+            print_notes([f"The page has no crops. {error}"])
+            return render_page(ladder, None, "The source was not at hand when this page was made.")
+        return render_page(ladder, make_crops(ladder, clip, bench))

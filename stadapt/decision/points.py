@@ -1,5 +1,6 @@
 """What is tried, and what was found."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -30,6 +31,11 @@ class Shape(NamedTuple):
 class Candidate(NamedTuple):
     shape: Shape
     qp: int
+
+    @property
+    def cost(self) -> float:
+        """Roughly proportional to encoding time, which grows as the QP leaves more to code."""
+        return float(self.shape.pixel_rate) * (1 + math.exp((26 - self.qp) / 8))
 
 
 @dataclass(frozen=True)

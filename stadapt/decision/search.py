@@ -20,10 +20,11 @@ from stadapt.decision.surrogate import Array, Forecast, Surrogate
 Measure = Callable[[Sequence[Candidate], Sequence[Candidate]], Sequence[Point]]
 
 BATCH = 2
-WORTHWHILE = 0.01  # the expected gain that justifies an encode, as a share of a rung's bitrate
-_OPENING_QPS = (30, 34)
+WORTHWHILE = 0.015  # the expected gain that justifies an encode, as a share of a rung's bitrate
+_OPENING_QPS = (26, 34)
 _HULL_SPAN = 6  # QPs between the two points that make the least of curves
-_NEAR_ENOUGH = 0.3  # in log bitrate; see `_most_promising`
+_FAIR_CHANCE = 0.4
+_NEAR_ENOUGH = 0.6  # in log bitrate; see `_most_promising`
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ class _Search:
         self._curves: dict[Shape, list[int]] = {}
         for place, shape in enumerate(self._shapes):
             self._curves.setdefault(shape, []).append(place)
+        self._costs = np.array([candidate.cost for candidate in self._grid])
         self.known: dict[int, Point] = {}
 
     def _run(self, places: Iterable[int], later: Iterable[int] = ()) -> None:
@@ -158,12 +160,16 @@ class _Search:
         gains = np.where(taken, 0, improvement * fits / slope[:, None])
         if gains.max() < WORTHWHILE:
             return None
-        target, place = map(int, np.unravel_index(gains.argmax(), gains.shape))
+        # Cheap probes first: they sharpen the forecast, so that the dear ones land well.
+        picks = gains.argmax(axis=1)
+        urgency = np.where(gains.max(axis=1) >= WORTHWHILE, gains.max(axis=1), 0)
+        target = int((urgency / self._costs[picks]).argmax())
+        place = int(picks[target])
         # On that curve, go for the lowest QP that may well fit: a miss still brackets the target.
         bold = [
             other
             for other in self._curves[self._shapes[place]]
-            if fits[target, other] > 0.4 and gains[target, other] >= WORTHWHILE
+            if fits[target, other] > _FAIR_CHANCE and gains[target, other] >= WORTHWHILE
         ]
         return target, max(bold, key=lambda other: forecast.quality[other], default=place)
 

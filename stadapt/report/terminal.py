@@ -30,6 +30,10 @@ def print_ladder(console: Console, ladder: Ladder) -> None:
     print_hull_facts(
         console, ladder.candidates, ladder.hull, ladder.bd_rate, wording.saving_title(ladder)
     )
+    if ladder.comparison:
+        heading(console, f"Against the fixed ladder {ladder.comparison.name}")
+        console.print(rung_table(ladder.comparison.rungs, ladder.metric.name))
+        print_facts(console, wording.comparison_facts(ladder))
     if ladder.notes:
         heading(console, "Notes")
         print_bullets(console, list(ladder.notes))

@@ -82,6 +82,14 @@ def saving_facts(savings: Savings, points: Sequence[Point]) -> list[tuple[str, s
     ]
 
 
+def comparison_facts(ladder: Ladder) -> list[tuple[str, str]]:
+    found = ladder.comparison.bd_rate if ladder.comparison else {}
+    return [
+        (f"At equal {name}", format_saving(found.get(name)))
+        for name in dict.fromkeys((ladder.metric.name, "vmaf"))
+    ]
+
+
 def saving_title(ladder: Ladder) -> str:
     sparse = ladder.settings.get("search") == "guided"
     return "Saved at equal quality (BD-rate" + ("; --search full firms it up)" if sparse else ")")

@@ -18,7 +18,6 @@ from stadapt.study.splits import Mask
 from stadapt.sweep.bench import Bench
 from stadapt.sweep.jobs import MeasureJob
 from stadapt.sweep.probes import Probe
-from stadapt.sweep.staging import release
 from stadapt.sweep.survey import surveyed
 
 LABEL = "model_labelled_score"  # the anchor's 100 - DMOS
@@ -109,7 +108,7 @@ def measure_footage(
             clips.append(each.name)
             contents.append(each.content)
             rows.append(row)
-        release(jobs[0].probe.clip, bench.space)
+        bench.runner.release(jobs[0].probe.clip)
     columns = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
     return CalibrationTable(np.array(clips), np.array(contents), columns)
 

@@ -1,55 +1,14 @@
 """Score every pair of a study, in parallel and resumably."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from stadapt.errors import InputError
-from stadapt.metrics.interface import Extractor, Metric
-from stadapt.metrics.pairing import Pair, open_pair
-from stadapt.metrics.scoring import check_enough_frames, compare_pair
-from stadapt.quality.analysis import Features, Geometry
+from stadapt.metrics.interface import Metric
+from stadapt.metrics.pairing import open_pair
+from stadapt.metrics.scoring import check_enough_frames
 from stadapt.study.manifests import Entry
 from stadapt.sweep.bench import Bench
-from stadapt.sweep.cache import key_of
-from stadapt.sweep.clip import Clip, content_digest
-from stadapt.sweep.workspace import Workspace
-
-
-@dataclass(frozen=True)
-class PairJob:
-    pair: Pair
-    extractors: tuple[Extractor, ...]
-
-    @property
-    def pixels(self) -> int:
-        return self.pair.reference.size.pixels
-
-    @property
-    def cost(self) -> float:
-        return self.pixels * self.pair.reference.frames
-
-    def __call__(
-        self, space: Workspace, threads: int
-    ) -> tuple[dict[str, Features], list[str], bool]:
-        """The features by extractor, the notes, and whether anything had to be computed."""
-        pair, cache = self.pair, space.cache
-        clips = [
-            Clip(each, content_digest(each.path, cache)).key
-            for each in (pair.reference, pair.distorted)
-        ]
-        keys = {each.identity: key_of(clips, pair.step, each.identity) for each in self.extractors}
-        known = {identity: cache.get_json("scores", key) for identity, key in keys.items()}
-        missing = [each for each in self.extractors if known[each.identity] is None]
-        if missing:
-            series, notes = compare_pair(pair, missing)
-            for each in missing:
-                features = each.pool(
-                    series[each.identity], Geometry(pair.reference.size, pair.reference.fps)
-                )
-                known[each.identity] = {"features": features, "notes": notes}
-                cache.put_json("scores", keys[each.identity], known[each.identity])
-        found = {identity: entry["features"] for identity, entry in known.items()}
-        return found, list(next(iter(known.values()))["notes"]), bool(missing)
+from stadapt.sweep.pair_job import PairJob
 
 
 def pair_jobs(entries: Sequence[Entry], metrics: Sequence[Metric]) -> list[PairJob]:

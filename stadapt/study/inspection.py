@@ -11,6 +11,7 @@ from stadapt.sweep.clip import Clip
 from stadapt.sweep.probes import Probe, packets_of
 from stadapt.sweep.workspace import Workspace
 from stadapt.video.read import read_frames
+from stadapt.video.source import Source
 
 STUDY_QP = 29
 
@@ -22,12 +23,12 @@ class ContentJob:
     clip: Clip
 
     @property
-    def pixels(self) -> int:
-        return self.clip.source.size.pixels
+    def sources(self) -> tuple[Source, ...]:
+        return (self.clip.source,)
 
     @property
     def cost(self) -> float:
-        return self.pixels * self.clip.source.frames / 10
+        return self.clip.source.size.pixels * self.clip.source.frames
 
     def __call__(self, space: Workspace, threads: int) -> dict[str, float]:
         source = self.clip.source
@@ -51,7 +52,7 @@ class BitrateJob(ContentJob):
 
     @property
     def cost(self) -> float:
-        return self.pixels * self.clip.source.frames
+        return 10 * super().cost
 
     def __call__(self, space: Workspace, threads: int) -> dict[str, float]:
         source = self.clip.source

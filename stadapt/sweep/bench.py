@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import TypeVar
 
 from stadapt.decision.search import BATCH
-from stadapt.errors import StadaptError
+from stadapt.errors import InputError, StadaptError
 from stadapt.settings import Settings
 from stadapt.sweep.cache import default_folder
 from stadapt.sweep.jobs import MeasureJob, Measurement
@@ -68,5 +69,17 @@ class Bench:
 def bench_for(settings: Settings) -> Iterator[Bench]:
     """The one way in and out: however the block ends, workers and scratch files end with it."""
     folder = None if settings.no_cache else settings.cache_dir or default_folder()
-    with open_workspace(folder) as space, closing(LocalPool(space, settings.jobs)) as pool:
-        yield Bench(space, pool)
+    with open_workspace(folder) as space, closing(_runner(settings, space)) as runner:
+        yield Bench(space, runner)
+
+
+def _runner(settings: Settings, space: Workspace) -> Runner:
+    if settings.scheduler is None:
+        return LocalPool(space, settings.jobs)
+    if find_spec("distributed") is None:
+        raise InputError(
+            "--scheduler needs Dask. Install stadapt with its extra: stadapt[cluster]."
+        )
+    from stadapt.sweep.cluster import Cluster
+
+    return Cluster(settings.scheduler, settings.cache_dir, no_cache=settings.no_cache)

@@ -85,7 +85,7 @@ def check_output(path: Path, inputs: Iterable[Path]) -> None:
         binary = b"\0" in (head := file.read(4096)) or head.startswith(b"YUV4MPEG2")
     precious = any(each.exists() and path.samefile(each) for each in inputs)
     precious |= path.suffix.lower() in _VIDEO_SUFFIXES or (
-        binary and path.suffix.lower() not in (".png", ".sig", ".yaml", ".csv")
+        binary and path.suffix.lower() not in (".png", ".pdf", ".sig", ".yaml", ".csv")
     )
     if not precious:
         with suppress(InputError):

@@ -1,6 +1,5 @@
 """The work that a worker does: encode one probe, and extract its features."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ from stadapt.sweep.staging import reference_frames
 from stadapt.sweep.workspace import Workspace
 from stadapt.video.codecs import CODECS
 from stadapt.video.encode import decode_packets
+from stadapt.video.source import Source
 
 Result_co = TypeVar("Result_co", covariant=True)
 
@@ -31,8 +31,8 @@ class Job(Protocol[Result_co]):
         """Roughly proportional to its time."""
 
     @property
-    def pixels(self) -> int:
-        """Of the largest picture that it holds, which sets its memory."""
+    def sources(self) -> tuple[Source, ...]:
+        """What it reads. The first one's size sets its memory."""
 
     def __call__(self, space: Workspace, threads: int) -> Result_co: ...
 
@@ -51,13 +51,11 @@ class MeasureJob:
 
     @property
     def cost(self) -> float:
-        shape, qp = self.probe.candidate
-        # An encoder slows as the QP falls and leaves it more coefficients to weigh.
-        return shape.size.pixels * self.probe.frames * (1 + math.exp((26 - qp) / 8))
+        return self.probe.candidate.cost * self.probe.clip.source.seconds
 
     @property
-    def pixels(self) -> int:
-        return self.probe.clip.source.size.pixels
+    def sources(self) -> tuple[Source, ...]:
+        return (self.probe.clip.source,)
 
     def _key(self, extractor: Extractor) -> str:
         return key_of(self.probe.key, extractor.identity)

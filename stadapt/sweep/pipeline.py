@@ -1,107 +1,33 @@
 """From a plan to a ladder."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from contextlib import closing
 
 from stadapt import __version__
 from stadapt.decision.bdrate import savings
 from stadapt.decision.hull import upper_hull
-from stadapt.decision.points import Candidate, Point
 from stadapt.decision.rungs import choose_rungs, close_calls
 from stadapt.decision.search import Outcome, full_search, guided_search
 from stadapt.ladder import Ladder, MetricRecord, SourceRecord
-from stadapt.metrics.interface import Metric
 from stadapt.sweep.bench import Bench
-from stadapt.sweep.clip import Clip
-from stadapt.sweep.jobs import MeasureJob, Measurement
+from stadapt.sweep.comparing import compare
+from stadapt.sweep.measuring import Listener, Sweep
 from stadapt.sweep.plan import Plan
-from stadapt.sweep.probes import Probe
-from stadapt.sweep.staging import release
-from stadapt.sweep.survey import surveyed
+from stadapt.sweep.survey import surveyed_and_sampled
 from stadapt.video.encode import library_version
 
 
-@dataclass(frozen=True)
-class Progress:
-    """Costs are in the units of `Job.cost`; `cost_left` is a guess under a guided search."""
-
-    encoded: int = 0
-    reused: int = 0
-    cost_spent: float = 0
-    cost_left: float = 0
-
-
-Listener = Callable[[Progress], None]
-
-
-class Sweep:
-    """Measures candidates on a title, as the weighted mean over its stretches."""
-
-    def __init__(
-        self, plan: Plan, stretches: Sequence[tuple[Clip, float]], bench: Bench, listener: Listener
-    ) -> None:
-        self._settings, self._metric = plan.settings, plan.metric
-        self._stretches, self._bench, self._listener = stretches, bench, listener
-        self._progress = Progress()
-
-    def __call__(
-        self,
-        batch: Sequence[Candidate],
-        later: Sequence[Candidate] = (),
-        metric: Metric | None = None,
-    ) -> list[Point]:
-        metric = metric or self._metric
-        jobs = self._jobs(batch, metric)
-        left = sum(job.cost for job in (*jobs, *self._jobs(later, metric)))
-        self._report(cost_left=left)
-        results = iter(self._bench.measure(jobs, self._count))
-        points = []
-        for candidate in batch:
-            parts = [(next(results), weight) for _, weight in self._stretches]
-            bitrate = sum(weight * part.bitrate for part, weight in parts)
-            quality = sum(
-                weight * metric.quality(part.features[metric.extractor.identity])
-                for part, weight in parts
-            )
-            # Six figures are past any metric's precision, and hide the last bits of a float.
-            points.append(Point.of(candidate, max(1, round(bitrate)), float(f"{quality:.6g}")))
-        return points
-
-    def _jobs(self, candidates: Sequence[Candidate], metric: Metric) -> list[MeasureJob]:
-        codec, speed = self._settings.codec, self._settings.speed
-        return [
-            MeasureJob(Probe(clip, candidate, codec, speed), (metric.extractor,))
-            for candidate in candidates
-            for clip, _ in self._stretches
-        ]
-
-    def _count(self, job: MeasureJob, result: Measurement) -> None:
-        now = self._progress
-        self._report(
-            encoded=now.encoded + result.encoded,
-            reused=now.reused + (not result.encoded),
-            cost_spent=now.cost_spent + job.cost * result.encoded,
-            cost_left=max(0, now.cost_left - job.cost),
-        )
-
-    def _report(self, **changes: float) -> None:
-        self._progress = replace(self._progress, **changes)  # type: ignore[arg-type]
-        self._listener(self._progress)
-
-
 def make_ladder(plan: Plan, bench: Bench, listener: Listener = lambda progress: None) -> Ladder:
-    clip = surveyed(plan.source, bench)
-    stretches = [(clip, 1.0)]
-    try:
-        outcome = _search(plan, Sweep(plan, stretches, bench, listener))
-    finally:
-        for stretch, _ in stretches:
-            release(stretch, bench.space)
+    clip, samples, sample_notes = surveyed_and_sampled(plan.source, bench, plan.settings.samples)
     source, metric = clip.source, plan.metric
+    with closing(Sweep(plan, clip, samples, bench, listener)) as sweep:
+        outcome = _search(plan, sweep)
+        points = sorted(outcome.points, key=lambda p: (-p.shape.size.pixels, -p.fps, p.qp))
+        rungs, rung_notes = choose_rungs(points, outcome.goal, min(plan.qps))
+        comparison, comparison_notes = (
+            compare(plan, points, rungs, sweep) if plan.fixed else (None, [])
+        )
     source.check_unchanged()
 
-    points = sorted(outcome.points, key=lambda p: (-p.shape.size.pixels, -p.fps, p.qp))
-    rungs, rung_notes = choose_rungs(points, outcome.goal, min(plan.qps))
     model = metric.model
     margin = model.margin if model else None
     if margin:
@@ -116,6 +42,8 @@ def make_ladder(plan: Plan, bench: Bench, listener: Listener = lambda progress: 
             frames=source.frames,
             pix_fmt=source.storage.pix_fmt,
             codec=source.storage.codec,
+            hdr=source.colour.hdr,
+            audio=source.audio is not None,
             digest=clip.digest,
         ),
         metric=MetricRecord(
@@ -126,11 +54,22 @@ def make_ladder(plan: Plan, bench: Bench, listener: Listener = lambda progress: 
         ),
         settings=plan.settings_as_read().stored(),
         versions={"stadapt": __version__, "encoder": library_version()},
+        estimated=bool(samples),
+        samples=tuple(samples),
+        comparison=comparison,
         rungs=tuple(rungs),
         bd_rate=savings(points),
         hull=tuple(upper_hull(points)),
         candidates=tuple(points),
-        notes=(*source.notes, *plan.notes, *bench.space.notes, *outcome.notes, *rung_notes),
+        notes=(
+            *source.notes,
+            *plan.notes,
+            *bench.space.notes,
+            *sample_notes,
+            *outcome.notes,
+            *rung_notes,
+            *comparison_notes,
+        ),
     )
 
 

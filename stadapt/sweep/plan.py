@@ -16,6 +16,7 @@ from stadapt.decision.candidates import (
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.rungs import Goal
 from stadapt.errors import InputError
+from stadapt.fixed import FixedLadder, load_fixed
 from stadapt.metrics.catalogue import get_metric
 from stadapt.metrics.interface import Metric
 from stadapt.presets import resolve
@@ -36,6 +37,7 @@ class Plan:
     shapes: tuple[Shape, ...]
     qps: tuple[int, ...]
     goal: Goal
+    fixed: FixedLadder | None  # to compare with
     notes: tuple[str, ...]  # beyond the source's own
 
     @property
@@ -78,6 +80,14 @@ def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = 
         )
     elif source.colour.hdr:
         notes.append(f"The source is HDR ({source.colour.hdr}); {metric.name} treats it as SDR.")
+    fixed = None
+    if settings.compare:
+        fixed, fixed_notes = load_fixed(settings.compare).applied_to(
+            source.size, source.fps, codec.name
+        )
+        notes += fixed_notes
+    if source.colour.hdr and codec.depth == 8:
+        notes.append(f"{codec.name} encodes 8 bits, too few for HDR. Prefer x265 or svtav1.")
     return Plan(
         settings.title or stem_of(path),
         source,
@@ -87,5 +97,6 @@ def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = 
         tuple(shapes),
         qps,
         Goal(settings.targets or (), tuple({fit(source.size, height): 0 for height in required})),
+        fixed,
         tuple(notes),
     )

@@ -16,7 +16,9 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from stadapt.errors import StadaptError
+from stadapt.sweep.clip import Clip
 from stadapt.sweep.jobs import Job
+from stadapt.sweep.staging import release
 from stadapt.sweep.workspace import Workspace
 
 Result = TypeVar("Result")
@@ -24,9 +26,11 @@ Result = TypeVar("Result")
 # A worker's peak, from the measurements in docs/speed.md.
 _BASE_BYTES, _BYTES_A_PIXEL = 250e6, 230
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+_WORKER_ENVIRONMENT = {
+    **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")},
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",  # or it takes a large picture's buffers for a leak
+}
 _DEATHS_ALLOWED = 3
 
 
@@ -36,6 +40,11 @@ class Runner(Protocol):
 
     def run(self, jobs: Sequence[Job[Result]]) -> Iterator[tuple[int, Result]]:
         """Each job's place and result, as they finish."""
+
+    def release(self, clip: Clip) -> None:
+        """No more jobs will come for this clip, so its scratch files can go."""
+
+    def close(self) -> None: ...
 
 
 def usable_cores() -> int:
@@ -130,7 +139,9 @@ class LocalPool:
             if self._closed:
                 raise StadaptError("The run was stopped.")
             self._running = {future for future in self._running if not future.done()}
-            room = max(1, workers_for(job.pixels, self.cores, self._memory) >> self._deaths)
+            room = max(
+                1, workers_for(job.sources[0].size.pixels, self.cores, self._memory) >> self._deaths
+            )
             if len(self._running) >= room:
                 return None
             if self._executor is None:
@@ -138,7 +149,7 @@ class LocalPool:
                     self.cores,
                     initializer=_prepare_worker,
                     initargs=(os.getpid(),),
-                    env=_ONE_THREAD,
+                    env=_WORKER_ENVIRONMENT,
                 )
             executor = self._executor
             try:
@@ -162,6 +173,9 @@ class LocalPool:
                     "Workers keep being killed, most likely for memory. Free some, or leave out "
                     "the largest of --heights, and run again; finished work is kept."
                 )
+
+    def release(self, clip: Clip) -> None:
+        release(clip, self._space)
 
     def close(self) -> None:
         with self._lock:

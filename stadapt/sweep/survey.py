@@ -1,11 +1,23 @@
-"""One pass over a compressed source, for what only decoding shows."""
+"""One pass over a source, for what only decoding shows."""
 
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from stadapt import limits
+from stadapt.decision.sampling import (
+    Sample,
+    choose_samples,
+    find_cuts,
+    sample_count,
+    segment_frames,
+)
 from stadapt.sweep.bench import Bench
 from stadapt.sweep.cache import key_of
 from stadapt.sweep.clip import Clip, content_digest
+from stadapt.sweep.pool import usable_cores
+from stadapt.video.complexity import profile
 from stadapt.video.probe import check_length
 from stadapt.video.read import read_frames
 from stadapt.video.source import Source
@@ -13,17 +25,52 @@ from stadapt.video.source import Source
 
 def surveyed(source: Source, bench: Bench, shortest: int = limits.MIN_FRAMES) -> Clip:
     """The source with its identity, its true length, and notes on damage and changes."""
-    clip = Clip(source, content_digest(source.path, bench.space.cache))
+    return _survey(source, bench, shortest, profiled=False)[0]
+
+
+def surveyed_and_sampled(
+    source: Source, bench: Bench, asked: int | None
+) -> tuple[Clip, list[Sample], list[str]]:
+    """With no samples, the title is to be probed whole."""
+    profiled = sample_count(source.frames, source.fps, asked) > 0
+    clip, found = _survey(source, bench, limits.MIN_FRAMES, profiled=profiled)
+    frames, length = clip.source.frames, segment_frames(source.fps)
+    if not (count := sample_count(frames, source.fps, asked)):
+        return (
+            clip,
+            [],
+            [f"The title is too short for {asked} samples, so it was probed whole."] * bool(asked),
+        )
+    samples = choose_samples(
+        np.array(found["costs"], float),
+        find_cuts(np.array(found["changes"])),
+        length,
+        frames,
+        count,
+    )
+    if not samples:
+        return clip, [], ["No second of the title is free of cuts, so it was probed whole."]
+    note = (
+        f"Bitrates and scores are estimates, from {len(samples)} samples that make up "
+        f"{len(samples) * length / frames:.0%} of the title; --samples 0 probes all of it."
+    )
+    return clip, samples, [note]
+
+
+def _survey(
+    source: Source, bench: Bench, shortest: int, *, profiled: bool
+) -> tuple[Clip, dict[str, Any]]:
+    cache = bench.space.cache
+    source = replace(source, path=source.path.absolute())  # workers have other working folders
+    clip = Clip(source, content_digest(source.path, cache))
     source.check_unchanged()
-    if source.storage.raw:
-        return clip
-    key = key_of("survey", clip.key)
-    found = bench.space.cache.get_json("sources", key)
+    if source.storage.raw and not profiled:
+        return clip, {}
+    keys = [key_of(kind, clip.key) for kind in ("profile/1", "survey/1")[: 1 if profiled else 2]]
+    found = next(filter(None, (cache.get_json("sources", key) for key in keys)), None)
     if found is None:
-        seen: set[str] = set()
-        frames = sum(1 for _ in read_frames(source, threads=bench.runner.cores, seen=seen))
-        found = {"frames": frames, "notes": sorted(seen)}
-        bench.space.cache.put_json("sources", key, found)
+        found = _decode_all(source, min(bench.runner.cores, usable_cores()), profiled=profiled)
+        cache.put_json("sources", keys[-1], found)
     source = source.noting(*found["notes"])
     if found["frames"] != source.frames:
         source = source.noting(
@@ -33,4 +80,13 @@ def surveyed(source: Source, bench: Bench, shortest: int = limits.MIN_FRAMES) ->
         source = replace(
             source, frames=found["frames"], storage=replace(source.storage, seekable=False)
         )
-    return replace(clip, source=check_length(source, shortest))
+    return replace(clip, source=check_length(source, shortest)), found
+
+
+def _decode_all(source: Source, threads: int, *, profiled: bool) -> dict[str, Any]:
+    seen: set[str] = set()
+    frames = read_frames(source, threads=threads, seen=seen)
+    if not profiled:
+        return {"frames": sum(1 for _ in frames), "notes": sorted(seen)}
+    costs, changes = profile(frames, source.size, source.fps, segment_frames(source.fps))
+    return {"frames": len(changes), "notes": sorted(seen), "costs": costs, "changes": changes}

@@ -1,6 +1,8 @@
 """Open and decode the files that FFmpeg's demuxers understand."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 import av
@@ -81,3 +83,36 @@ def decode(container: InputContainer, stream: VideoStream) -> Iterator[av.VideoF
     for packet in packets(container, stream):
         yield from frames_of(packet)
     yield from frames_of(None)
+
+
+@dataclass(frozen=True)
+class PacketIndex:
+    """The first track of a file that this program had FFmpeg write."""
+
+    coding_format: str
+    header: bytes
+    timescale: int
+    channels: int
+    packets: list[tuple[int, int, int]]  # position in the file, time and duration
+    total_bytes: int
+
+
+def index_packets(path: Path) -> PacketIndex:
+    with open_container(path) as container:
+        stream = container.streams[0]
+        found, total = [], 0
+        for packet in container.demux(stream):
+            if packet.size:
+                found.append((packet.pos or 0, packet.pts or 0, packet.duration or 0))
+                total += packet.size
+        context = stream.codec_context
+        timescale = round(1 / (stream.time_base or Fraction(1)))
+        channels = getattr(context, "channels", 0)
+        return PacketIndex(
+            context.codec.canonical_name,
+            context.extradata or b"",
+            timescale,
+            channels,
+            found,
+            total,
+        )

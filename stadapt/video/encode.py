@@ -1,5 +1,6 @@
 """Constant-QP probe encodes, and their decoding."""
 
+import os
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import chain
@@ -43,6 +44,7 @@ def encode(
     threads: int = 1,
 ) -> Iterator[bytes]:
     """The packets of one encode, headers in band."""
+    os.environ.setdefault("SVT_LOG", "1")  # errors only; SVT-AV1 has no option for it
     encoder = av.CodecContext.create(codec.encoder, "w")
     assert isinstance(encoder, VideoCodecContext)
     encoder.width, encoder.height = size

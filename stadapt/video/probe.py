@@ -1,6 +1,5 @@
 """Work out how to read a file."""
 
-import struct
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
@@ -17,10 +16,10 @@ from stadapt.units import Size, checked_size, format_fps
 from stadapt.video.claims import Claims
 from stadapt.video.container import decode, open_container, packets
 from stadapt.video.names import hints_from_name
-from stadapt.video.normalise import UPRIGHT, Matrix, is_rgb, plan_picture
+from stadapt.video.normalise import plan_picture
 from stadapt.video.raw import RAW_SUFFIXES, settle_layout
 from stadapt.video.source import (
-    Colour,
+    Audio,
     Filter,
     Source,
     Storage,
@@ -28,6 +27,7 @@ from stadapt.video.source import (
     numbered_files,
     stamp_of,
 )
+from stadapt.video.tags import colour_of, display_matrix, is_full_range
 from stadapt.video.timing import Timing, plausible_rates, settle_timing
 
 ASSUMED_FPS = Fraction(60)
@@ -35,8 +35,6 @@ ASSUMED_FPS_NOTE = (
     f"FRAME RATE ASSUMED: nothing states it, so {ASSUMED_FPS} fps was used. "
     "Every bitrate depends on it; if it is wrong, give --fps."
 )
-_FULL_RANGE, _LIMITED_RANGE = 2, 1
-_BT709 = 1
 _NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS: an elementary stream
 _CONTAINER_MARKS = (b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"RIFF", b"DKIF", b"FLV\x01", b"#EXTM3U")
 
@@ -151,10 +149,11 @@ def _demuxed(path: Path, claims: Claims) -> Source:
             stream=stream.index,
             first_number=first_number,
             start_seconds=(first.pts or 0) * (stream.time_base or Fraction(0)),
-            full_range=_is_full_range(first),
+            full_range=is_full_range(first),
         )
         aspect = stream.sample_aspect_ratio if claims.square_pixels else None
-        plan = plan_picture(storage, aspect or Fraction(1), _matrix(first))
+        plan = plan_picture(storage, aspect or Fraction(1), display_matrix(first))
+        audio = _main_audio(container)
     timing, stated, timed = _timing(path, storage, opening, claims)
 
     filters, fps, frames = [], timing.fps, timing.frames
@@ -182,16 +181,16 @@ def _demuxed(path: Path, claims: Claims) -> Source:
     if path.suffix.lower() in RAW_SUFFIXES:
         notes.append(f"Despite its name, the file is not raw: it was read as {storage.codec}.")
 
-    matrix = _BT709 if is_rgb(storage.pix_fmt) else first.colorspace
     return Source(
         path,
-        replace(storage, seekable=timed and not filters, stated_fps=stated),
+        replace(storage, seekable=timed, stated_fps=stated),
         checked_size(plan.size),
         fps,
         frames,
         plan.depth,
         filters=(*filters, *plan.filters),
-        colour=Colour(int(first.color_primaries), int(first.color_trc), int(matrix)),
+        colour=colour_of(first),
+        audio=audio,
         notes=(*timing.notes, *notes, *plan.notes),
     )
 
@@ -225,21 +224,12 @@ def _main_stream(path: Path, container: InputContainer) -> tuple[VideoStream, li
     return main, [f"Stream {main.index} was read; cover art and other video tracks are ignored."]
 
 
-def _is_full_range(frame: av.VideoFrame) -> bool:
-    name = frame.format.name
-    if is_rgb(name):
-        return False
-    if name.startswith(("gray", "ya")):  # FFmpeg's convention for untagged grey
-        return frame.color_range != _LIMITED_RANGE
-    return frame.color_range == _FULL_RANGE or name.startswith("yuvj")
-
-
-def _matrix(frame: av.VideoFrame) -> Matrix:
-    data = frame.side_data.get("DISPLAYMATRIX")
-    if data is None:
-        return UPRIGHT
-    a, b, _, c, d = struct.unpack_from("=5i", bytes(data))
-    return a, b, c, d
+def _main_audio(container: InputContainer) -> Audio | None:
+    tracks = [each for each in container.streams.audio if each.codec_context and each.channels]
+    if not tracks:
+        return None
+    main = max(tracks, key=lambda each: bool(each.disposition & av.stream.Disposition.default))
+    return Audio(main.index, main.channels, len(tracks) - 1)
 
 
 def _timing(

@@ -1,11 +1,12 @@
 """Stream the frames of a source."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, suppress
 from fractions import Fraction
 from itertools import chain, islice
 
 import av
+from av.container import InputContainer
 from av.filter import Graph
 from av.video.reformatter import VideoReformatter
 from av.video.stream import VideoStream
@@ -15,8 +16,10 @@ from stadapt.video.frames import LANCZOS, Frame, from_av, read_raw, to_av
 from stadapt.video.layout import Layout
 from stadapt.video.source import Filter, Source
 
+CHANGE_NOTE = "The picture changes size or format part way; all of it is scaled to match its start."
 _WORTH_SEEKING_FRAMES = 100
 _SEEK_MARGIN_SECONDS = 2
+_FILTER_HISTORY_FRAMES = 4
 
 
 def read_frames(
@@ -46,54 +49,63 @@ def _raw_frames(source: Source, luma_only: bool) -> Iterator[Frame]:
 
 
 def _decoded_frames(source: Source, threads: int, seen: set[str]) -> Iterator[Frame]:
-    with open_container(source.path, source.storage.first_number) as container:
-        stream = container.streams[source.storage.stream]
-        assert isinstance(stream, VideoStream)
-        stream.codec_context.thread_count = threads
-        stream.codec_context.thread_type = "AUTO"
-        frames, skip = _from_near_start(source, stream)
+    with ExitStack() as stack:
+
+        def opened() -> tuple[InputContainer, VideoStream]:
+            container = stack.enter_context(
+                open_container(source.path, source.storage.first_number)
+            )
+            stream = container.streams[source.storage.stream]
+            assert isinstance(stream, VideoStream)
+            stream.codec_context.thread_count = threads
+            stream.codec_context.thread_type = "AUTO"
+            return container, stream
+
+        container, stream = opened()
+        frames, landed = decode(container, stream), 0
+        if source.storage.seekable and source.first_frame > _WORTH_SEEKING_FRAMES:
+            frames, landed = _seek(source, container, stream) or (decode(*opened()), 0)
         frames = _steady(frames, source, seen)
-        if source.filters:
-            if any(each.name == "fps" for each in source.filters):
-                frames = _filtered(frames, source.filters, stream.time_base or Fraction(1))
-            else:
+        if source.is_retimed:
+            frames = _retimed(frames, source, stream.time_base or Fraction(1))
+        else:
+            if source.filters:
                 frames = _filtered(_numbered(frames), source.filters, 1 / source.fps)
-        with closing(
-            map_frames := (from_av(f) for f in islice(frames, skip, skip + source.frames))
-        ):
-            yield from map_frames
+            frames = islice(frames, source.first_frame - landed, None)
+        yield from map(from_av, islice(frames, source.frames))
 
 
-def _from_near_start(source: Source, stream: VideoStream) -> tuple[Iterator[av.VideoFrame], int]:
-    """Decoded frames, and how many of them come before the window."""
-    container, storage = stream.container, source.storage
-    assert isinstance(container, av.container.InputContainer)
-    if not (storage.seekable and source.first_frame > _WORTH_SEEKING_FRAMES):
-        return decode(container, stream), source.first_frame
-    assert stream.time_base
-    assert storage.stated_fps
-    wanted = source.first_frame / storage.stated_fps
+def _seek(
+    source: Source, container: InputContainer, stream: VideoStream
+) -> tuple[Iterator[av.VideoFrame], int] | None:
+    """Frames from a keyframe shortly before the window, and that keyframe's index."""
+    start, rate, tick = source.storage.start_seconds, source.storage.stated_fps, stream.time_base
+    assert rate
+    assert tick
+    latest = source.first_frame - _FILTER_HISTORY_FRAMES
     # Transport streams land near the time asked for, not on the keyframe before it.
     margin = Fraction(0)
-    while True:
-        goal = storage.start_seconds + wanted - margin
-        container.seek(int(goal / stream.time_base), stream=stream)
-        frames = decode(container, stream)
-        first = next(frames, None)
-        if first is not None and first.pts is not None and first.key_frame:
-            landed = (first.pts * stream.time_base - storage.start_seconds) * storage.stated_fps
-            if 0 <= round(landed) <= source.first_frame:
-                return chain([first], frames), source.first_frame - round(landed)
-        if margin > wanted:
-            return _reopened(source), source.first_frame
+    while margin < latest / rate:
+        with suppress(av.FFmpegError):
+            container.seek(int((start + latest / rate - margin) / tick), stream=stream)
+            frames = decode(container, stream)
+            first = next((frame for frame in frames if frame.key_frame), None)
+            if first is not None and first.pts is not None:
+                landed = round((first.pts * tick - start) * rate)
+                if 0 <= landed <= latest:
+                    return chain([first], frames), landed
         margin = 2 * margin + _SEEK_MARGIN_SECONDS
+    return None
 
 
-def _reopened(source: Source) -> Iterator[av.VideoFrame]:
-    with open_container(source.path) as container:
-        stream = container.streams[source.storage.stream]
-        assert isinstance(stream, VideoStream)
-        yield from decode(container, stream)
+def _retimed(
+    frames: Iterable[av.VideoFrame], source: Source, time_base: Fraction
+) -> Iterator[av.VideoFrame]:
+    """Time counts from the file's first picture, wherever decoding began."""
+    origin = Filter("setpts", f"expr=round(PTS-({source.storage.start_seconds})/TB)")
+    filters = [origin if each.name == "setpts" else each for each in source.filters]
+    made = _filtered(frames, filters, time_base)
+    return (frame for frame in made if (frame.pts or 0) >= source.first_frame)
 
 
 def _steady(
@@ -111,7 +123,7 @@ def _steady(
         if (frame.width, frame.height, frame.format.name) == (*size, pix_fmt):
             yield frame
         else:
-            seen.add(f"The picture changes size or format part way; all of it is read at {size}.")
+            seen.add(CHANGE_NOTE)
             yield scaler.reformat(frame, *size, pix_fmt, interpolation=LANCZOS, threads=1)
 
 

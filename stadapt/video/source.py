@@ -1,5 +1,6 @@
 """A source, and the one way in which every command reads it."""
 
+import os
 import re
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -29,10 +30,20 @@ class Colour:
     primaries: int = UNSPECIFIED
     transfer: int = UNSPECIFIED
     matrix: int = UNSPECIFIED
+    # HDR10: x and y of red, green, blue and white, then the least and greatest luminance in cd/m2.
+    mastering: tuple[Fraction, ...] | None = None
+    light_levels: tuple[int, int] | None = None  # MaxCLL and MaxFALL
 
     @property
     def hdr(self) -> str | None:
         return _HDR_TRANSFERS.get(self.transfer)
+
+
+@dataclass(frozen=True)
+class Audio:
+    stream: int
+    channels: int
+    other_tracks: int
 
 
 @dataclass(frozen=True)
@@ -46,7 +57,7 @@ class Storage:
     stream: int = 0
     first_number: int | None = None  # of an image sequence
     start_seconds: Fraction = Fraction(0)  # the first picture's timestamp
-    seekable: bool = False  # a frame's index follows from its timestamp
+    seekable: bool = False  # timestamps tell where in the video a frame lies
     stated_fps: Fraction | None = None
     full_range: bool = False
 
@@ -67,6 +78,7 @@ class Source:
     first_frame: int = 0
     filters: tuple[Filter, ...] = ()
     colour: Colour = Colour()
+    audio: Audio | None = None
     notes: tuple[str, ...] = ()
     fps_assumed: bool = False
     stamp: tuple[int, int] = (0, 0)
@@ -79,11 +91,24 @@ class Source:
     def pix_fmt(self) -> str:
         return planar_420(self.depth)
 
+    @property
+    def is_retimed(self) -> bool:
+        """Frames are repeated and dropped by their timestamps, to make the rate constant."""
+        return any(each.name == "fps" for each in self.filters)
+
     def window(self, start: int, frames: int) -> "Source":
         return replace(self, first_frame=self.first_frame + start, frames=frames)
 
     def noting(self, *notes: str) -> "Source":
         return replace(self, notes=self.notes + notes)
+
+    def check_visible(self) -> None:
+        """For a machine other than the one that opened it."""
+        if not os.access(self.path.parent if is_sequence(self.path) else self.path, os.R_OK):
+            raise StadaptError(
+                f"It cannot see {self.path}. "
+                "Put the source on storage that every worker has at that path."
+            )
 
     def check_unchanged(self) -> None:
         try:

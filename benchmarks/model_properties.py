@@ -1,0 +1,219 @@
+"""Check on every clip that the shipped model behaves as a quality score must.
+
+Exits with 1 if a property fails. Features are cached, so a refitted model is checked in seconds.
+"""
+
+import sys
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from common import clip_rates, open_clip, print_table
+from stadapt.decision.candidates import fit, nominal_height
+from stadapt.metrics.catalogue import LEARNED, get_metric
+from stadapt.metrics.interface import ReducedReference
+from stadapt.metrics.restore import restore
+from stadapt.metrics.scoring import run_comparisons
+from stadapt.quality.analysis import Geometry
+from stadapt.settings import Settings
+from stadapt.sweep.bench import bench_for
+from stadapt.sweep.cache import key_of
+from stadapt.units import Size
+from stadapt.video.codecs import CODECS
+from stadapt.video.encode import decode_packets, encode
+from stadapt.video.frames import Resizer
+from stadapt.video.read import read_frames
+from stadapt.video.source import Source
+
+FRAMES = 10
+SPARE_QP = 10
+NATIVE_QPS = (SPARE_QP, 18, 26, 34, 42, 51)
+RISE_TOLERANCE = 1.0
+DETAILED = ("bqterrace", "cactus", "parkpath", "daffodil", "palawan", "screen-pdf")
+EXTRACTOR = ReducedReference(LEARNED["vstr"])
+
+
+def size_of(frames):
+    return Size(*frames[0][0].shape[::-1])
+
+
+def scaled(frames, size):
+    return list(map(Resizer(size, 10), frames))
+
+
+def shrunk(frames, factor):
+    return scaled(frames, Size(*(2 * round(side / factor / 2) for side in size_of(frames))))
+
+
+def coded(frames, qp):
+    codec = CODECS["x265"]
+    packets = encode(
+        frames, codec, size=size_of(frames), fps=Fraction(60), qp=qp, speed="ultrafast"
+    )
+    return list(decode_packets(packets, codec))
+
+
+def scorer(reference, fps):
+    geometry = Geometry(size_of(reference), fps)
+    signature = list(EXTRACTOR.signature(restore(reference, geometry.size, 10), geometry))
+
+    def features(distorted, step=1):
+        comparison = EXTRACTOR.comparison(geometry, iter(signature))
+        run_comparisons(
+            [comparison], None, restore(distorted, geometry.size, 10, step, len(reference))
+        )
+        return EXTRACTOR.pool(comparison.finish(), geometry)
+
+    return features
+
+
+def eight_bit(frames):
+    return [(((frame[0] + 2) >> 2).clip(0, 255).astype(np.uint8),) for frame in frames]
+
+
+@dataclass(frozen=True)
+class Trials:
+    sources: tuple[Source, Source]  # the clip, and an unrelated one
+
+    @property
+    def cost(self):
+        return self.sources[0].size.pixels
+
+    def __call__(self, space, threads):
+        key = key_of("properties/1", [s.path.name for s in self.sources], EXTRACTOR.identity)
+        if (found := space.cache.get_json("scores", key)) is None:
+            space.cache.put_json("scores", key, found := dict(self._features()))
+        return found
+
+    def _features(self):
+        source, other = self.sources
+        size, fps = source.size, source.fps
+        longer = scaled(read_frames(source), size)
+        frames = longer[:FRAMES]
+        against = scorer(frames, fps)
+        for qp in NATIVE_QPS:
+            encoded = coded(frames, qp)
+            yield f"native {qp}", against(encoded)
+            if qp in (18, 34):
+                yield f"8-bit {qp}", scorer(eight_bit(frames), fps)(eight_bit(encoded))
+        small = scaled(frames, fit(size, 540))
+        for qp in range(10, 52):
+            yield f"540p {qp}", against(coded(small[::2], qp), 2)
+
+        luma, rng = frames[0][0], np.random.default_rng(0)
+        grain = rng.normal(0, 160, (2, *luma.shape)).astype(np.float32)
+        yield "identical", against(frames)
+        yield "black", against([(np.full_like(luma, 64),)] * FRAMES)
+        yield "flat", against([(np.full_like(luma, 512),)] * FRAMES)
+        yield "frozen", against([frames[0]] * FRAMES)
+        yield (
+            "very noisy",
+            against(
+                [
+                    ((f[0] + np.roll(grain[n % 2], 7 * n)).clip(0, 1023).astype(np.uint16),)
+                    for n, f in enumerate(frames)
+                ]
+            ),
+        )
+        yield "unrelated", against(scaled(read_frames(other), size))
+
+        for height in sorted({270, 540, nominal_height(size)}):
+            sharp = scaled(frames, fit(size, height))
+            blurred = scaled(shrunk(sharp, 4), size_of(sharp))
+            for kind, reference in (("sharp", sharp), ("blurred", blurred)):
+                judge = scorer(reference, fps)
+                yield f"{kind} {height} whole", judge(coded(reference, SPARE_QP))
+                yield f"{kind} {height} halved", judge(coded(shrunk(reference, 2), SPARE_QP))
+
+        moving = scaled(longer, fit(size, 540))
+        for kind, reference, rate in (
+            ("still", [moving[0]] * FRAMES, fps),
+            ("own", moving[:FRAMES], fps),
+            ("slow", moving[::2], fps / 2),
+        ):
+            judge = scorer(reference, rate)
+            for step in (1, 2):
+                yield f"{kind} rate {step}", judge(coded(reference[::step], SPARE_QP), step)
+
+
+def summary(name, score):
+    native = [score[f"native {qp}"] for qp in NATIVE_QPS]
+    small = [score[f"540p {qp}"] for qp in range(10, 52)]
+    heights = [key.split()[1] for key in score if key.startswith("sharp") and key.endswith("whole")]
+    sharp, blurred = (
+        [score[f"{kind} {h} whole"] - score[f"{kind} {h} halved"] for h in heights]
+        for kind in ("sharp", "blurred")
+    )
+    row = {
+        "clip": name,
+        "QP 10": native[0],
+        "QP 51": native[-1],
+        "rise": max(
+            float((curve - np.minimum.accumulate(curve)).max())
+            for curve in map(np.array, (native, small))
+        ),
+        **{
+            key: score[key]
+            for key in ("identical", "black", "flat", "frozen", "very noisy", "unrelated")
+        },
+        "halving": min(sharp),
+        "blurred": max(blurred),
+        **{
+            f"half rate, {kind}": score[f"{kind} rate 1"] - score[f"{kind} rate 2"]
+            for kind in ("still", "own", "slow")
+        },
+        "8 bits": max(abs(score[f"8-bit {qp}"] - score[f"native {qp}"]) for qp in (18, 34)),
+    }
+    checks = {
+        "the score rises with QP": row["rise"] <= RISE_TOLERANCE,
+        "an identical copy is not 100": row["identical"] == 100,
+        "a score is out of range": all(0 <= value <= 100 for value in score.values()),
+        "a wrong picture beats QP 34": max(
+            row[k] for k in ("black", "flat", "very noisy", "unrelated")
+        )
+        < score["native 34"],
+        "a smaller picture costs nothing": min(sharp) > 0,
+        "a blurred copy loses as much": not name.startswith(DETAILED)
+        or all(b < s / 2 for s, b in zip(sharp, blurred, strict=True)),
+        "half rate costs a still picture": abs(row["half rate, still"]) < 0.5,
+        "half rate is cheap for sport": not name.startswith("basketball")
+        or row["half rate, own"] > 5,
+        "a slower source loses less": row["half rate, slow"] > row["half rate, own"]
+        or row["half rate, own"] < 0.5,
+        "bit depth moves the score": row["8 bits"] <= 1,
+    }
+    return row, [f"{name}: {fault}" for fault, holds in checks.items() if not holds]
+
+
+def main() -> None:
+    names, metric = list(clip_rates()), get_metric("vstr")
+    jobs = [
+        Trials(
+            (
+                open_clip(name, 2 * FRAMES),
+                open_clip("cups" if name.startswith("dog") else "dog", FRAMES),
+            )
+        )
+        for name in names
+    ]
+    with bench_for(Settings()) as bench:
+        found = dict(bench.runner.run(jobs))
+    results = [
+        summary(name.split(".")[0], {k: metric.score(v) for k, v in found[place].items()})
+        for place, name in enumerate(names)
+    ]
+    print_table(
+        list(results[0][0]),
+        [
+            [round(v, 1) + 0.0 if isinstance(v, float) else v for v in row.values()]
+            for row, _ in results
+        ],
+    )
+    faults = [fault for _, each in results for fault in each]
+    print("\n".join(faults) or "Every property holds.")
+    sys.exit(bool(faults))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,102 @@
+"""`stadapt encode`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from stadapt.cli.common import (
+    CacheDirOption,
+    JobsOption,
+    JsonOption,
+    ModelOption,
+    NoCacheOption,
+    RateControlOption,
+    SourceOption,
+    Text,
+    argument,
+    choice,
+    option,
+    print_json,
+    print_notes,
+    switch,
+    tell,
+)
+from stadapt.report.console import make_console
+from stadapt.report.progress import Meter, progress_display
+
+
+def encode(
+    ladder: Annotated[Path, argument("LADDER", "A saved ladder.")],
+    output: Annotated[Path, option("DIR", "Where the renditions go.", None, "-o", "--output")],
+    hls: Annotated[bool, switch("--hls", "Also package for HLS.")] = False,
+    dash: Annotated[bool, switch("--dash", "Also package for DASH.")] = False,
+    verify: Annotated[bool, switch("--verify", "Score what was delivered.")] = False,
+    rate_control: RateControlOption = "vbr",
+    speed: Annotated[Text, option("NAME", "The encoder's preset. Default: the ladder's.")] = None,
+    codec: Annotated[
+        Text, option("NAME", "Default: the ladder's, which its bitrates were measured for.")
+    ] = None,
+    source: SourceOption = None,
+    ffmpeg: Annotated[
+        Text, option("PROGRAM", "Default: the one on PATH, else imageio-ffmpeg's.")
+    ] = None,
+    model: ModelOption = None,
+    json: JsonOption = False,
+    jobs: JobsOption = None,
+    cache_dir: CacheDirOption = None,
+    no_cache: NoCacheOption = False,
+) -> None:
+    """Make every rung from the whole source, and package them. An interrupted run resumes."""
+    from stadapt.delivery import encoding, manifests
+    from stadapt.delivery.commands import RATE_CONTROLS
+    from stadapt.delivery.program import find_ffmpeg
+    from stadapt.delivery.renditions import renditions_of
+    from stadapt.delivery.verify import measure_delivery
+    from stadapt.files.atomic import write_file
+    from stadapt.ladder import load_ladder
+    from stadapt.report.delivery import delivery_document, delivery_table
+    from stadapt.settings import validate
+    from stadapt.sweep.bench import bench_for
+    from stadapt.sweep.reopen import metric_of, reopen
+
+    mode = choice("--rate-control", rate_control, RATE_CONTROLS)
+    settings = validate(
+        {"codec": codec, "jobs": jobs, "cache_dir": cache_dir, "no_cache": no_cache}
+    )
+    loaded = load_ladder(ladder)
+    chosen, notes = encoding.codec_for(loaded, settings.codec if codec else None, mode)
+    program = find_ffmpeg(ffmpeg, chosen.encoder)
+    metric, renditions = metric_of(loaded, model) if verify else None, renditions_of(loaded)
+    written = []
+    with bench_for(settings) as bench, progress_display(make_console(stderr=True)) as display:
+        meter, clip = Meter(display, loaded.title), reopen(loaded, bench, source)
+        steps, more = encoding.plan_steps(loaded, clip.source, chosen, mode, speed)
+        print_notes(notes := [*notes, *more])
+        with encoding.output_folder(output):
+            made = encoding.run_steps(steps, loaded, clip, program, output, meter.show)
+            if hls or dash:
+                package = manifests.package(renditions, clip.source, output, program)
+                for wanted, name, write in (
+                    (hls, encoding.HLS_MANIFEST, manifests.hls_manifest),
+                    (dash, encoding.DASH_MANIFEST, manifests.dash_manifest),
+                ):
+                    if wanted:
+                        write_file(output / name, write(package))
+                        written.append(str(output / name))
+                for warning in manifests.apple_warnings(package):
+                    notes.append(warning)
+                    tell(f"Warning: {warning}")
+        meter.show(0, 0, "measuring")
+        delivered = measure_delivery(renditions, clip.source, output, bench, metric)
+    tell(
+        f"{made} files made, {len(steps) - made} already done. Wrote {', '.join(written) or output}"
+    )
+    if json:
+        print_json(
+            {
+                "renditions": list(map(delivery_document, delivered)),
+                "manifests": written,
+                "notes": notes,
+            }
+        )
+    else:
+        make_console().print(delivery_table(delivered, loaded.metric.name))

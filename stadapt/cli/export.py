@@ -1,0 +1,68 @@
+"""`stadapt export`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from stadapt.cli.common import (
+    CacheDirOption,
+    RateControlOption,
+    SourceOption,
+    Text,
+    argument,
+    choice,
+    option,
+    print_notes,
+    write_result,
+)
+
+
+def export(
+    ladder: Annotated[Path, argument("LADDER", "A saved ladder.")],
+    kind: Annotated[
+        str,
+        option(
+            "NAME",
+            "ffmpeg (a shell script; default), json, csv or mediaconvert.",
+            None,
+            "--format",
+            "-f",
+        ),
+    ] = "ffmpeg",
+    output: Annotated[
+        Path | None, option("FILE", "Default: standard output.", None, "-o", "--output")
+    ] = None,
+    rate_control: RateControlOption = "vbr",
+    speed: Annotated[Text, option("NAME", "The encoder's preset. Default: the ladder's.")] = None,
+    source: SourceOption = None,
+    cache_dir: CacheDirOption = None,
+) -> None:
+    """Hand the decision to another system."""
+    from stadapt.delivery import encoding, exports
+    from stadapt.delivery.commands import RATE_CONTROLS
+    from stadapt.delivery.program import fallback_program
+    from stadapt.ladder import load_ladder
+    from stadapt.settings import validate
+    from stadapt.sweep.bench import bench_for
+    from stadapt.sweep.reopen import reopen
+
+    kind, mode = (
+        choice("--format", kind, exports.FORMATS),
+        choice("--rate-control", rate_control, RATE_CONTROLS),
+    )
+    loaded = load_ladder(ladder)
+    if kind == "ffmpeg":
+        with bench_for(validate({"cache_dir": cache_dir})) as bench:
+            clip = reopen(loaded, bench, source)
+        codec, _ = encoding.codec_for(loaded, None, mode)
+        steps, notes = encoding.plan_steps(loaded, clip.source, codec, mode, speed)
+        print_notes(notes)
+        text = exports.shell_script(loaded, steps, fallback_program() or "ffmpeg")
+    elif kind == "csv":
+        text = exports.rung_csv(loaded)
+    elif kind == "json":
+        text = json.dumps(loaded.to_dict(output.parent if output else "."), indent=2) + "\n"
+    else:
+        print_notes(exports.mediaconvert_notes(loaded))
+        text = json.dumps(exports.mediaconvert_job(loaded), indent=2) + "\n"
+    write_result(output, text, [ladder, loaded.source_path], executable=kind == "ffmpeg")

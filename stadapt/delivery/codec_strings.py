@@ -1,0 +1,38 @@
+"""RFC 6381 codec strings, from the configuration record in a stream's header."""
+
+from collections.abc import Callable
+
+
+def _avc(record: bytes) -> str:
+    return f"avc1.{record[1:4].hex()}"
+
+
+def _hevc(record: bytes) -> str:
+    """ISO/IEC 14496-15, annex E.3."""
+    space, tier, profile = record[1] >> 6, record[1] >> 5 & 1, record[1] & 31
+    compatibility = int(f"{int.from_bytes(record[2:6]):032b}"[::-1], 2)
+    constraints = "".join(f".{byte:02X}" for byte in record[6:12].rstrip(b"\0"))
+    level = f"{'LH'[tier]}{record[12]}"
+    return f"hvc1.{' ABC'[space].strip()}{profile}.{compatibility:X}.{level}{constraints}"
+
+
+def _av1(record: bytes) -> str:
+    profile, level, tier = record[1] >> 5, record[1] & 31, record[2] >> 7
+    depth = 8 + 2 * (record[2] >> 6 & 1) + 2 * (record[2] >> 5 & 1)
+    return f"av01.{profile}.{level:02}{'MH'[tier]}.{depth:02}"
+
+
+def _aac(record: bytes) -> str:
+    return f"mp4a.40.{record[0] >> 3}"
+
+
+_BY_FORMAT: dict[str, Callable[[bytes], str]] = {
+    "h264": _avc,
+    "hevc": _hevc,
+    "av1": _av1,
+    "aac": _aac,
+}
+
+
+def codec_string(coding_format: str, record: bytes) -> str:
+    return _BY_FORMAT[coding_format](record)

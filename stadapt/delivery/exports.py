@@ -1,0 +1,152 @@
+"""A ladder in the forms that other systems take."""
+
+import json
+import shlex
+from typing import Any
+
+from stadapt.delivery.commands import Step
+from stadapt.delivery.renditions import (
+    GOPS_A_SEGMENT,
+    KEYFRAME_SECONDS,
+    PEAK_RATIO,
+    Rendition,
+    renditions_of,
+)
+from stadapt.files.table import format_table
+from stadapt.ladder import Ladder, settings_of
+from stadapt.sweep.catalogue import file_stem
+from stadapt.video.codecs import CODECS, Codec
+
+FORMATS = ("ffmpeg", "json", "csv", "mediaconvert")
+_MEDIACONVERT_COLOURS = {"PQ": "HDR10", "HLG": "HLG_2020"}
+
+
+def shell_script(ladder: Ladder, steps: list[Step], program: str) -> str:
+    lines = [
+        "#!/bin/sh",
+        f"# The renditions of {json.dumps(ladder.title)}, as `stadapt encode` makes them.",
+        "# Usage: sh THIS_SCRIPT [FOLDER]. Set FFMPEG to choose the program.",
+        "set -eu",
+        f"fallback={shlex.quote(program)}",
+        'FFMPEG=$(command -v "${FFMPEG:-ffmpeg}" || command -v "$fallback")',
+        "case $FFMPEG in /*) ;; *) FFMPEG=$PWD/$FFMPEG ;; esac",
+        'mkdir -p -- "${1:-.}"',
+        'cd -- "${1:-.}"',
+    ]
+    for step in steps:
+        lines += ["", *(f'"$FFMPEG" {shlex.join(command)}' for command in step.commands)]
+        lines += [
+            f"mv -f {step.partial} {step.file}",
+            *[f"rm -f .{step.file}.stats*"] * (len(step.commands) > 1),
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def rung_csv(ladder: Ladder) -> str:
+    codec = settings_of(ladder).codec
+    header = "title rung target width height fps qp bitrate quality metric codec estimated".split()
+    rows = (
+        (
+            ladder.title,
+            n,
+            r.target,
+            r.width,
+            r.height,
+            round(float(r.fps), 3),
+            r.qp,
+            r.bitrate,
+            r.quality,
+            ladder.metric.name,
+            codec,
+            int(ladder.estimated),
+        )
+        for n, r in enumerate(ladder.rungs, 1)
+    )
+    return format_table(header, rows)
+
+
+def mediaconvert_job(ladder: Ladder) -> dict[str, Any]:
+    """A CreateJob request for CMAF with HLS and DASH. ROLE and BUCKET are the user's to fill in."""
+    codec, source = CODECS[settings_of(ladder).codec], ladder.source
+    outputs = [_video_output(each, codec) for each in renditions_of(ladder)]
+    selector = {"Rotate": "AUTO"}
+    if source.hdr in _MEDIACONVERT_COLOURS:
+        selector["ColorSpace"] = _MEDIACONVERT_COLOURS[source.hdr]
+    media: dict[str, Any] = {
+        "FileInput": f"s3://BUCKET/{ladder.source_path.name}",
+        "TimecodeSource": "ZEROBASED",
+        "VideoSelector": selector,
+    }
+    if source.audio:
+        media["AudioSelectors"] = {"Main": {"DefaultSelection": "DEFAULT"}}
+        aac = {"Bitrate": 128_000, "CodingMode": "CODING_MODE_2_0", "SampleRate": 48_000}
+        sound = {"AudioSourceName": "Main", "CodecSettings": {"Codec": "AAC", "AacSettings": aac}}
+        outputs.append(
+            {
+                "NameModifier": "_audio",
+                "ContainerSettings": {"Container": "CMFC"},
+                "AudioDescriptions": [sound],
+            }
+        )
+    group = {
+        # MediaConvert expands $words$ in a destination.
+        "Destination": f"s3://BUCKET/{file_stem(ladder.title).replace('$', '_')}/",
+        "FragmentLength": KEYFRAME_SECONDS,
+        "SegmentLength": KEYFRAME_SECONDS * GOPS_A_SEGMENT,
+        "SegmentControl": "SEGMENTED_FILES",
+        "SegmentLengthControl": "GOP_MULTIPLE",
+    }
+    return {
+        "Role": "arn:aws:iam::ACCOUNT:role/ROLE",
+        "Settings": {
+            "Inputs": [media],
+            "OutputGroups": [
+                {
+                    "OutputGroupSettings": {
+                        "Type": "CMAF_GROUP_SETTINGS",
+                        "CmafGroupSettings": group,
+                    },
+                    "Outputs": outputs,
+                }
+            ],
+        },
+    }
+
+
+def mediaconvert_notes(ladder: Ladder) -> list[str]:
+    notes = [
+        "Fill in ACCOUNT, ROLE and BUCKET. "
+        "Another encoder will not match the ladder's scores exactly."
+    ]
+    if ladder.source.codec == "raw":
+        notes.append("MediaConvert cannot read raw YUV. Wrap the source in a container first.")
+    if ladder.settings.keys() & {"start", "duration", "frames"}:
+        notes.append("The ladder was made from a part of the source; this job encodes all of it.")
+    return notes
+
+
+def _video_output(rendition: Rendition, codec: Codec) -> dict[str, Any]:
+    rung = rendition.rung
+    # It takes no QP, and its AV1 has only a cap.
+    rates = {"MaxBitrate": rung.bitrate}
+    if codec.mediaconvert_settings["RateControlMode"] == "VBR":
+        rates = {"Bitrate": rung.bitrate, "MaxBitrate": round(PEAK_RATIO * rung.bitrate)}
+    settings = {
+        **codec.mediaconvert_settings,
+        **rates,
+        "FramerateControl": "SPECIFIED",
+        "FramerateConversionAlgorithm": "DUPLICATE_DROP",
+        "FramerateNumerator": rung.fps.numerator,
+        "FramerateDenominator": rung.fps.denominator,
+        "GopSize": rendition.gop,
+    }
+    key = f"{codec.mediaconvert_name.replace('_', '').capitalize()}Settings"
+    return {
+        "NameModifier": f"_{rendition.name}",
+        "ContainerSettings": {"Container": "CMFC"},
+        "VideoDescription": {
+            "Width": rung.width,
+            "Height": rung.height,
+            "CodecSettings": {"Codec": codec.mediaconvert_name, key: settings},
+        },
+    }

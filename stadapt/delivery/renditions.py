@@ -1,0 +1,71 @@
+"""The files that a ladder's rungs become, and the time grid that they share."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from stadapt.decision.rungs import Rung
+from stadapt.errors import InputError
+from stadapt.ladder import Ladder
+from stadapt.units import format_fps
+
+KEYFRAME_SECONDS = 2
+GOPS_A_SEGMENT = 3
+PEAK_RATIO, BUFFER_RATIO = 1.5, 2  # keeps a segment's peak under twice the average
+APPLE_RATES = {
+    *map(Fraction, (24, 25, 30, 50, 60)),
+    *(Fraction(n * 1000, 1001) for n in (24, 30, 60)),
+}
+
+
+@dataclass(frozen=True)
+class Rendition:
+    rung: Rung
+    name: str  # made of numbers alone, so it is safe in any playlist or filter
+    step: int
+    frames: int
+    gop: int
+
+    @property
+    def file(self) -> str:
+        return f"{self.name}.mp4"
+
+    @property
+    def gop_seconds(self) -> Fraction:
+        return self.gop / self.rung.fps
+
+
+def renditions_of(ladder: Ladder) -> list[Rendition]:
+    """The GOP is set in time, so that keyframes align across frame rates."""
+    source, steps = ladder.source, []
+    for rung in ladder.rungs:
+        ratio = source.fps / rung.fps
+        if ratio.denominator != 1 or rung.width % 2 or rung.height % 2:
+            raise InputError(
+                f"The rung {rung.shape} cannot be made from {format_fps(source.fps)} fps. "
+                "Give it even sides, and a whole fraction of that rate."
+            )
+        steps.append(int(ratio))
+    unit = math.lcm(2, *steps)
+    gop = unit * max(1, round(KEYFRAME_SECONDS * source.fps / unit))
+    renditions: list[Rendition] = []
+    for rung, step in zip(ladder.rungs, steps, strict=True):
+        name = f"{rung.shape.size}_{round(rung.fps)}fps_{round(rung.bitrate / 1000)}k"
+        if any(each.name == name for each in renditions):
+            name += f"_{len(renditions) + 1}"
+        renditions.append(Rendition(rung, name, step, -(-source.frames // step), gop // step))
+    return renditions
+
+
+def timescale(fps: Fraction) -> int:
+    """Ticks a second, such that every rendition's frames last whole ticks."""
+    return fps.numerator * math.ceil(30_000 / fps.numerator)
+
+
+def rate_warnings(renditions: list[Rendition]) -> list[str]:
+    return [
+        f"{each.name} runs at {format_fps(each.rung.fps)} fps, which Apple's HLS rules do not "
+        "allow." + (" Make the ladder with --max-fps 60." if each.rung.fps > 60 else "")
+        for each in renditions
+        if each.rung.fps not in APPLE_RATES
+    ]

@@ -1,0 +1,82 @@
+"""Fixed ladders to compare with: the bundled ones, or a user's own YAML."""
+
+import os
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError
+
+from stadapt import limits
+from stadapt.bundled import bundled
+from stadapt.decision.candidates import fit, nominal_height
+from stadapt.decision.points import Shape
+from stadapt.errors import InputError, suggest
+from stadapt.fields import Bitrate, Fps
+from stadapt.files.document import check_format, first_problem
+from stadapt.files.yaml_io import read_yaml
+from stadapt.settings import CodecName
+from stadapt.units import Size, parse_height
+
+FIXED_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class FixedLadder:
+    """As it applies to one source."""
+
+    name: str
+    rungs: tuple[tuple[Shape, int], ...]  # with their bitrates
+
+
+class _Rung(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    height: Annotated[int, PlainValidator(parse_height)]
+    bitrate: Bitrate
+    max_fps: Fps | None = None
+
+
+class FixedRecipe(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    name: str
+    codec: CodecName | None = None
+    rungs: Annotated[list[_Rung], Field(min_length=1, max_length=limits.MAX_RUNGS)]
+
+    def applied_to(self, size: Size, fps: Fraction, codec: str) -> tuple[FixedLadder, list[str]]:
+        """Rungs above the source's size are left out, as a service would leave them."""
+        rungs = tuple(
+            (Shape(fitted, fps / -(-fps // (rung.max_fps or fps))), rung.bitrate)
+            for rung in sorted(self.rungs, key=lambda rung: rung.bitrate)
+            if rung.height <= nominal_height(size) + 2
+            and min(fitted := fit(size, rung.height)) >= limits.MIN_SIDE
+        )
+        if len(rungs) < 2:
+            raise InputError(
+                f"Fewer than two rungs of {self.name} fit a {size} source. "
+                "Give --compare a ladder with smaller heights."
+            )
+        notes = []
+        if self.codec not in (None, codec):
+            notes.append(
+                f"{self.name} is meant for {self.codec}, but is encoded with {codec} like the rest."
+            )
+        return FixedLadder(self.name, rungs), notes
+
+
+def load_fixed(name: str) -> FixedRecipe:
+    built_in = bundled("ladders")
+    places = (Path(name), built_in.get(name.lower()), Path("ladders") / f"{name}.yaml")
+    path = next((place for place in places if place and os.path.isfile(place)), None)
+    if path is None:
+        raise InputError(
+            f"--compare: there is no file or fixed ladder '{name}'. {suggest(name, built_in)}"
+        )
+    document = read_yaml(path)
+    check_format(document, "fixed ladder", FIXED_FORMAT, required=False)
+    try:
+        return FixedRecipe.model_validate({"name": path.stem} | document.data)
+    except ValidationError as error:
+        raise document.error(*first_problem(error)) from None

@@ -1,0 +1,48 @@
+"""A ladder as a picture file."""
+
+from pathlib import Path
+
+from stadapt.ladder import Ladder
+from stadapt.report.console import printable
+from stadapt.report.figures import figure_file
+from stadapt.report.series import lines_of
+from stadapt.report.wording import bitrate_ticks
+
+
+def save_plot(path: Path, ladder: Ladder) -> None:
+    with figure_file(path, (9, 5.4)) as figure:
+        axes = figure.add_subplot(xscale="log")
+        for line in lines_of(ladder):
+            axes.plot(
+                [point.bitrate for point in line.points],
+                [point.quality for point in line.points],
+                color=line.colour,
+                linewidth=line.width,
+                linestyle="--" if line.dashed else "-",
+                marker="o" if line.marked else "",
+                markersize=4,
+                markerfacecolor="white" if line.dashed else line.colour,
+                label=printable(line.label),
+            )
+        for number, rung in enumerate(ladder.rungs, 1):
+            axes.plot(
+                rung.bitrate, rung.quality, "o", markersize=11, fillstyle="none", color="black"
+            )
+            axes.annotate(
+                str(number),
+                (rung.bitrate, rung.quality),
+                (-12, 9),
+                textcoords="offset points",
+                weight="bold",
+            )
+        ticks = bitrate_ticks(*axes.get_xlim(), 10)
+        axes.set_xticks([bitrate for bitrate, _ in ticks], [label for _, label in ticks])
+        axes.minorticks_off()
+        estimated = ", estimated" * ladder.estimated
+        axes.set(
+            title=printable(ladder.title),
+            xlabel=f"bit/s{estimated}",
+            ylabel=printable(ladder.metric.name),
+        )
+        axes.grid(alpha=0.25)
+        axes.legend(loc="lower right", fontsize="small")

@@ -1,0 +1,50 @@
+"""What both pictures of a ladder draw."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from stadapt.decision.hull import three_hulls
+from stadapt.decision.points import Point
+from stadapt.ladder import Ladder
+
+# Okabe and Ito's colours, which stay distinct under colour blindness.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#999933")
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    points: Sequence[Point]
+    colour: str
+    width: float
+    dashed: bool = False
+    marked: bool = False
+
+
+def lines_of(ladder: Ladder) -> list[Line]:
+    """The hulls, then each size and rate's curve: a colour a size, and dashes for a lower rate."""
+    hulls, top = three_hulls(ladder.candidates), max(point.fps for point in ladder.candidates)
+    lines = [
+        Line("Space-time hull", hulls.space_time, "#c8c8c8", 7),
+        Line("Spatial hull", hulls.spatial, "#555555", 1.2),
+        Line("Native hull", hulls.native, "#555555", 1.2, dashed=True),
+    ]
+    shapes = sorted(
+        {point.shape for point in ladder.candidates}, key=lambda s: (-s.size.pixels, -s.fps)
+    )
+    sizes = list(dict.fromkeys(shape.size for shape in shapes))
+    for shape in shapes:
+        points = sorted((p for p in ladder.candidates if p.shape == shape), key=lambda p: -p.qp)
+        colour = _COLOURS[sizes.index(shape.size) % len(_COLOURS)]
+        lines.append(Line(str(shape), points, colour, 1.6, dashed=shape.fps < top, marked=True))
+    if ladder.comparison:
+        lines.append(
+            Line(
+                f"Fixed: {ladder.comparison.name}",
+                ladder.comparison.rungs,
+                "#882255",
+                2.4,
+                marked=True,
+            )
+        )
+    return lines

@@ -1,0 +1,151 @@
+"""Run the same jobs on a Dask cluster. Sources lie on storage that every worker sees."""
+
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import distributed
+from threadpoolctl import threadpool_limits
+
+from stadapt import __version__
+from stadapt.errors import InputError, StadaptError
+from stadapt.sweep.cache import default_folder
+from stadapt.sweep.clip import Clip
+from stadapt.sweep.jobs import Job
+from stadapt.sweep.pool import perform
+from stadapt.sweep.staging import release
+from stadapt.sweep.workspace import open_workspace
+from stadapt.video.encode import library_version
+
+Result = TypeVar("Result")
+
+CONNECT_SECONDS = 10
+WAIT_FOR_WORKERS_SECONDS = 30
+_POLL_SECONDS = 2
+
+
+def software() -> str:
+    return f"stadapt {__version__}, {library_version()}"
+
+
+class _WorkerSpace(distributed.WorkerPlugin):
+    """Gives each worker, also one that joins later, a workspace for the length of the run."""
+
+    def __init__(self, cache_dir: Path | None, no_cache: bool) -> None:
+        self._cache_dir, self._no_cache = cache_dir, no_cache
+
+    def setup(self, worker: Any) -> None:
+        self._stack = ExitStack()
+        self._stack.enter_context(threadpool_limits(1))
+        folder = None if self._no_cache else self._cache_dir or default_folder()
+        self.space = self._stack.enter_context(open_workspace(folder))
+
+    def teardown(self, worker: Any) -> None:
+        self._stack.close()
+
+
+def _on_worker(job: Job[Result], run: str, expected: str) -> Result | StadaptError:
+    """An expected error travels as a result, so that Dask neither logs nor retries it."""
+    worker: Any = distributed.get_worker()
+    try:
+        if software() != expected:
+            raise StadaptError(
+                f"It runs {software()}, but this machine runs {expected}. "
+                "Install the same versions on both."
+            )
+        for source in job.sources:
+            source.check_visible()
+        return perform(job, worker.plugins[run].space, 1)
+    except StadaptError as error:
+        return StadaptError(f"Worker {worker.address}: {error}")
+
+
+def _release(clip: Clip, run: str, dask_worker: Any) -> None:
+    release(clip, dask_worker.plugins[run].space)
+
+
+class Cluster:
+    def __init__(self, address: str, cache_dir: Path | None, *, no_cache: bool) -> None:
+        self._address, self._run = address, f"stadapt-{uuid.uuid4().hex}"
+        try:
+            self._client: Any = distributed.Client(
+                address, timeout=CONNECT_SECONDS, set_as_default=False
+            )  # type: ignore[no-untyped-call]
+        except (OSError, ValueError):
+            raise InputError(
+                f"No Dask scheduler answers at {address}. "
+                "Start `dask scheduler`, or correct --scheduler."
+            ) from None
+        try:
+            self.cores = self._await_workers()
+            self._client.register_plugin(
+                _WorkerSpace(cache_dir and cache_dir.absolute(), no_cache), name=self._run
+            )
+        except ImportError as error:
+            self.close()
+            raise StadaptError(
+                f"The cluster lacks {error.name or error}. "
+                "Install stadapt[cluster] on the scheduler and every worker."
+            ) from None
+        except BaseException:
+            self.close()
+            raise
+
+    def _await_workers(self) -> int:
+        deadline = time.monotonic() + WAIT_FOR_WORKERS_SECONDS
+        while not (threads := sum(self._client.nthreads().values())):
+            if time.monotonic() > deadline:
+                raise StadaptError(
+                    f"The cluster has no workers. Start some with `dask worker {self._address}`; "
+                    "finished work is kept."
+                )
+            time.sleep(0.5)
+        return int(threads)
+
+    def run(self, jobs: Sequence[Job[Result]]) -> Iterator[tuple[int, Result]]:
+        executor = self._client.get_executor(pure=False)
+        dearest_first = sorted(range(len(jobs)), key=lambda place: -jobs[place].cost)
+        running = {}
+        try:
+            running = {
+                executor.submit(_on_worker, jobs[p], self._run, software()): p
+                for p in dearest_first
+            }
+            while running:
+                done = wait(running, _POLL_SECONDS, FIRST_COMPLETED).done
+                if not done:
+                    self._await_workers()
+                for future in done:
+                    place, result = running.pop(future), future.result()
+                    if isinstance(result, StadaptError):
+                        raise result
+                    yield place, result
+        except distributed.KilledWorker:
+            raise StadaptError(
+                "One job killed several workers, most likely for memory. Give them more; "
+                "finished work is kept."
+            ) from None
+        except (OSError, CancelledError, distributed.client.ClosedClientError):
+            raise StadaptError(
+                f"The scheduler at {self._address} was lost. Restart it and run again; "
+                "finished work is kept."
+            ) from None
+        finally:
+            executor.shutdown(wait=False)
+
+    def release(self, clip: Clip) -> None:
+        if self._client.status == "running":
+            with suppress(OSError):
+                self._client.run(_release, clip, self._run, on_error="ignore")
+
+    def close(self) -> None:
+        if self._client.status == "running":
+            with suppress(
+                OSError, ValueError, KeyError
+            ):  # never registered, or the scheduler is gone
+                self._client.unregister_worker_plugin(self._run)
+        self._client.close()

@@ -1,0 +1,54 @@
+"""Encode a fixed ladder's rungs, and see what the title's own ladder saves."""
+
+from collections.abc import Sequence
+
+from stadapt.decision.bdrate import bd_rate
+from stadapt.decision.candidates import nominal_height
+from stadapt.decision.matching import match_bitrates
+from stadapt.decision.points import Point
+from stadapt.decision.rungs import Rung, describe
+from stadapt.errors import StadaptError
+from stadapt.ladder import Comparison
+from stadapt.metrics.catalogue import get_metric
+from stadapt.sweep.measuring import Sweep
+from stadapt.sweep.plan import Plan
+from stadapt.units import format_bitrate
+from stadapt.video.codecs import CODECS
+
+
+def compare(
+    plan: Plan, points: Sequence[Point], rungs: Sequence[Rung], sweep: Sweep
+) -> tuple[Comparison, list[str]]:
+    """Both ladders are probe encodes, so that rate control favours neither."""
+    assert plan.fixed
+    qps = CODECS[plan.settings.codec].qp_range[5:]
+    matched = match_bitrates(plan.fixed.rungs, qps, sweep, points)
+    fixed = [
+        Rung.at(point, bitrate)
+        for point, (_, bitrate) in zip(matched, plan.fixed.rungs, strict=True)
+    ]
+    notes = [
+        f"The fixed rung of {format_bitrate(rung.target)} is out of reach of any QP; "
+        f"{describe(rung)} stands in."
+        for rung in fixed
+        if not 0.75 < rung.bitrate / rung.target < 1.33
+    ]
+    found, vmafs = {plan.metric.name: bd_rate(fixed, rungs)}, {}
+    if plan.metric.name != "vmaf":
+        # A ladder judged only by the metric that chose it flatters itself.
+        vmaf = get_metric("vmaf", "4k" if nominal_height(plan.source.size) > 1440 else None)
+        try:
+            vmaf.extractor.check(plan.source.size)
+        except StadaptError as error:
+            notes.append(f"The comparison lacks VMAF. {error}")
+        else:
+            scored = sweep([rung.candidate for rung in (*fixed, *rungs)], metric=vmaf)
+            sides = {"fixed": scored[: len(fixed)], "ladder": scored[len(fixed) :]}
+            found["vmaf"] = bd_rate(sides["fixed"], sides["ladder"])
+            vmafs = {side: tuple(point.quality for point in each) for side, each in sides.items()}
+    if None in found.values():
+        notes.append(
+            "A saving needs two or more rungs that overlap the fixed ladder's range of quality."
+        )
+    savings = {name: round(value, 2) for name, value in found.items() if value is not None}
+    return Comparison(name=plan.fixed.name, rungs=tuple(fixed), bd_rate=savings, vmaf=vmafs), notes

@@ -1,0 +1,92 @@
+"""The same detail of the source and of each rung, as a viewer would see it."""
+
+from dataclasses import dataclass
+from itertools import islice
+from math import lcm
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stadapt.ladder import Ladder, settings_of
+from stadapt.quality.content import to_rgb
+from stadapt.sweep.bench import Bench
+from stadapt.sweep.clip import Clip
+from stadapt.sweep.probes import Probe, packets_of
+from stadapt.sweep.workspace import Workspace
+from stadapt.video.codecs import CODECS
+from stadapt.video.encode import decode_packets, gop_frames
+from stadapt.video.frames import Frame, Resizer
+from stadapt.video.read import read_frames
+from stadapt.video.source import Source
+
+Image = NDArray[np.uint8]
+Area = tuple[slice, slice]
+
+_CROP = (360, 640)
+
+
+@dataclass(frozen=True)
+class Crops:
+    frame: int
+    source: Image
+    rungs: list[Image]
+
+
+def _image(frame: Frame, source: Source, area: Area) -> Image:
+    rgb = to_rgb(frame, source.colour.matrix, tall=min(source.size) > 576)
+    return np.rint(rgb[area]).astype(np.uint8)
+
+
+def _busiest_area(frame: Frame) -> Area:
+    detail = np.abs(np.diff(frame[0].astype(np.float32), axis=1))
+    tops, lefts = (
+        np.linspace(0, max(0, side - crop), 5).astype(int)
+        for side, crop in zip(frame[0].shape, _CROP, strict=True)
+    )
+    areas = [np.s_[top : top + _CROP[0], left : left + _CROP[1]] for top in tops for left in lefts]
+    return max(areas, key=lambda area: float(detail[area].mean()))
+
+
+@dataclass(frozen=True)
+class _CropJob:
+    probe: Probe
+    frame: int
+    area: Area
+
+    @property
+    def cost(self) -> float:
+        return self.probe.candidate.cost
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return (self.probe.clip.source,)
+
+    def __call__(self, space: Workspace, threads: int) -> Image:
+        source, (packets, _) = self.sources[0], packets_of(self.probe, space, threads)
+        frames = decode_packets(packets, CODECS[self.probe.codec])
+        frame = next(islice(frames, self.frame // self.probe.step, None))
+        return _image(Resizer(source.size, 10)(frame), source, self.area)
+
+
+def make_crops(ladder: Ladder, clip: Clip, bench: Bench) -> Crops:
+    """From the probe encodes if the cache still has them, else from one second encoded again."""
+    settings, start = settings_of(ladder), 0
+    if ladder.samples:
+        sample = max(ladder.samples, key=lambda each: each.bitrate_weight)
+        clip, start = clip.window(sample.start, sample.frames), sample.start
+    second = clip.window(0, min(clip.source.frames, gop_frames(clip.source.fps)))
+    probes = [Probe(clip, rung.candidate, settings.codec, settings.speed) for rung in ladder.rungs]
+    if any(bench.space.cache.get("encodes", probe.key) is None for probe in probes):
+        probes = [
+            Probe(second, rung.candidate, settings.codec, settings.speed) for rung in ladder.rungs
+        ]
+    kept_by_all = lcm(*(probe.step for probe in probes))
+    index = second.source.frames // 2 // kept_by_all * kept_by_all  # well away from the keyframe
+    (frame,) = read_frames(clip.source.window(index, 1))
+    area = _busiest_area(frame)
+    images = dict(bench.runner.run([_CropJob(probe, index, area) for probe in probes]))
+    return Crops(
+        start + index,
+        _image(frame, clip.source, area),
+        [images[place] for place in range(len(probes))],
+    )

@@ -1,0 +1,89 @@
+"""Measure candidates on a title, whole or by its samples."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from stadapt.decision.points import Candidate, Point
+from stadapt.decision.sampling import Sample
+from stadapt.metrics.interface import Metric
+from stadapt.sweep.bench import Bench
+from stadapt.sweep.clip import Clip
+from stadapt.sweep.jobs import MeasureJob, Measurement
+from stadapt.sweep.plan import Plan
+from stadapt.sweep.probes import Probe
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Costs are in the units of `Job.cost`; `cost_left` is a guess under a guided search."""
+
+    encoded: int = 0
+    reused: int = 0
+    cost_spent: float = 0
+    cost_left: float = 0
+
+
+Listener = Callable[[Progress], None]
+
+
+class Sweep:
+    """With no samples, the whole clip is measured."""
+
+    def __init__(
+        self, plan: Plan, clip: Clip, samples: Sequence[Sample], bench: Bench, listener: Listener
+    ) -> None:
+        self._settings, self._metric = plan.settings, plan.metric
+        self._samples = samples or [Sample(0, clip.source.frames, 1, 1)]
+        self._clips = [clip.window(each.start, each.frames) for each in self._samples]
+        self._bench, self._listener = bench, listener
+        self._progress = Progress()
+
+    def __call__(
+        self,
+        batch: Sequence[Candidate],
+        later: Sequence[Candidate] = (),
+        metric: Metric | None = None,
+    ) -> list[Point]:
+        metric = metric or self._metric
+        jobs = self._jobs(batch, metric)
+        left = sum(job.cost for job in (*jobs, *self._jobs(later, metric)))
+        self._report(replace(self._progress, cost_left=left))
+        results = iter(self._bench.measure(jobs, self._count))
+        points = []
+        for candidate in batch:
+            bitrate = quality = 0.0
+            for sample, result in zip(self._samples, results, strict=False):
+                bitrate += sample.bitrate_weight * result.bitrate
+                quality += sample.weight * metric.quality(
+                    result.features[metric.extractor.identity]
+                )
+            # Six figures are past any metric's precision, and hide the last bits of a float.
+            points.append(Point.of(candidate, max(1, round(bitrate)), float(f"{quality:.6g}")))
+        return points
+
+    def close(self) -> None:
+        for clip in self._clips:
+            self._bench.runner.release(clip)
+
+    def _jobs(self, candidates: Sequence[Candidate], metric: Metric) -> list[MeasureJob]:
+        codec, speed = self._settings.codec, self._settings.speed
+        return [
+            MeasureJob(Probe(clip, candidate, codec, speed), (metric.extractor,))
+            for candidate in candidates
+            for clip in self._clips
+        ]
+
+    def _count(self, job: MeasureJob, result: Measurement) -> None:
+        now = self._progress
+        self._report(
+            Progress(
+                now.encoded + result.encoded,
+                now.reused + (not result.encoded),
+                now.cost_spent + job.cost * result.encoded,
+                max(0, now.cost_left - job.cost),
+            )
+        )
+
+    def _report(self, progress: Progress) -> None:
+        self._progress = progress
+        self._listener(progress)

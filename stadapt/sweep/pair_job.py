@@ -1,0 +1,51 @@
+"""The work of scoring one pair of files, cached by their content."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stadapt.metrics.interface import Extractor
+from stadapt.metrics.pairing import Pair
+from stadapt.metrics.scoring import compare_pair
+from stadapt.quality.analysis import Features, Geometry
+from stadapt.sweep.cache import key_of
+from stadapt.sweep.clip import Clip, content_digest
+from stadapt.sweep.workspace import Workspace
+from stadapt.video.source import Source
+
+
+class PairResult(NamedTuple):
+    features: dict[str, Features]  # by the extractor's identity
+    notes: list[str]
+    computed: bool  # False when all came from the cache
+
+
+@dataclass(frozen=True)
+class PairJob:
+    pair: Pair
+    extractors: tuple[Extractor, ...]
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return self.pair.reference, self.pair.distorted
+
+    @property
+    def cost(self) -> float:
+        return self.pair.reference.size.pixels * self.pair.reference.frames
+
+    def __call__(self, space: Workspace, threads: int) -> PairResult:
+        pair, cache = self.pair, space.cache
+        clips = [Clip(each, content_digest(each.path, cache)).key for each in self.sources]
+        keys = {each.identity: key_of(clips, pair.step, each.identity) for each in self.extractors}
+        known = {identity: cache.get_json("scores", key) for identity, key in keys.items()}
+        missing = [each for each in self.extractors if known[each.identity] is None]
+        if missing:
+            series, notes = compare_pair(pair, missing)
+            geometry = Geometry(pair.reference.size, pair.reference.fps)
+            for each in missing:
+                known[each.identity] = {
+                    "features": each.pool(series[each.identity], geometry),
+                    "notes": notes,
+                }
+                cache.put_json("scores", keys[each.identity], known[each.identity])
+        found = {identity: entry["features"] for identity, entry in known.items()}
+        return PairResult(found, next(iter(known.values()))["notes"], bool(missing))

@@ -1,0 +1,46 @@
+"""Find a saved ladder's source again, and make sure that it is the same one."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from stadapt.errors import InputError
+from stadapt.ladder import Ladder, settings_of
+from stadapt.metrics.catalogue import get_metric
+from stadapt.metrics.interface import Metric
+from stadapt.sweep.bench import Bench
+from stadapt.sweep.catalogue import find_sources
+from stadapt.sweep.clip import Clip, content_digest
+from stadapt.sweep.survey import surveyed
+from stadapt.video.probe import open_source
+from stadapt.video.source import is_sequence
+
+
+def reopen(ladder: Ladder, bench: Bench, moved_to: Path | None = None) -> Clip:
+    path, record = find_sources([moved_to])[0] if moved_to else ladder.source_path, ladder.source
+    if not (os.path.isfile(path) or is_sequence(path)):
+        raise InputError(f"The ladder's source is not at {path}. Point at it with --source.")
+    changed = InputError(
+        f"{path} is not the video that this ladder was made from. Point at that one with "
+        "--source, or run `stadapt ladder` on this one."
+    )
+    if record.digest and content_digest(path, bench.space.cache) != record.digest:
+        raise changed
+    claims = settings_of(ladder).claims
+    source = open_source(path, claims)
+    if source.storage.stated_fps is None and source.fps != record.fps:  # its name has changed
+        source = open_source(path, replace(claims, fps=record.fps))
+    clip = surveyed(source, bench)
+    if (*clip.source.size, clip.source.fps, clip.source.frames) != (
+        record.width,
+        record.height,
+        record.fps,
+        record.frames,
+    ):
+        raise changed
+    return clip
+
+
+def metric_of(ladder: Ladder, model: str | None = None) -> Metric:
+    """The metric that chose the ladder. `model` says where its model file is now."""
+    return get_metric(ladder.metric.name, model or settings_of(ladder).model)

@@ -1,0 +1,109 @@
+"""Test sources made by the FFmpeg program, and what a decoder finds in its output."""
+
+import os
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import av
+import imageio_ffmpeg
+import numpy as np
+
+from stadapt import Ladder, Rung, build_ladder
+from stadapt.decision.points import Point
+
+# Set STADAPT_TEST_FFMPEG to try the deliveries with another version.
+DELIVERY_FFMPEG = os.environ.get("STADAPT_TEST_FFMPEG") or imageio_ffmpeg.get_ffmpeg_exe()
+
+
+def ffmpeg(*arguments):
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-loglevel", "error", "-y", *map(str, arguments)]
+    subprocess.run(command, check=True)
+    return Path(arguments[-1])
+
+
+def ladder_with(source, rungs, path="ladder.yaml", **options) -> Ladder:
+    """A real ladder of the source, with these (width, height, step, qp, bitrate) as its rungs."""
+    ladder = build_ladder(
+        source,
+        "9G",
+        qps=[40],
+        heights=[4320],
+        min_fps=999,
+        speed="ultrafast",
+        jobs=1,
+        metric="psnr",
+        **options,
+    )
+    chosen = tuple(
+        Rung.at(Point(width, height, ladder.source.fps / step, qp, bitrate, 50.0), bitrate)
+        for width, height, step, qp, bitrate in rungs
+    )
+    ladder = ladder.model_copy(update={"rungs": chosen})
+    ladder.save(path)
+    return ladder
+
+
+@dataclass
+class Played:
+    times: list[float]
+    keyframes: list[float]
+    levels: list[float]
+    sound: np.ndarray  # mono, 48 kHz, from time 0
+
+
+def played(path, video=0):
+    times, keyframes, levels, pieces = [], [], [], []
+    with av.open(str(path)) as container:
+        resampler = av.AudioResampler("flt", "mono", 48000)
+        for frame in container.decode(
+            *container.streams.video[video : video + 1], *container.streams.audio[:1]
+        ):
+            if isinstance(frame, av.VideoFrame):
+                times.append(frame.time)
+                keyframes += [frame.time] * frame.key_frame
+                levels.append(frame.to_ndarray(format="gray").mean())
+            else:
+                pieces += [
+                    (piece.time, piece.to_ndarray()[0]) for piece in resampler.resample(frame)
+                ]
+    sound = np.zeros(0)
+    if pieces:
+        start = round(48000 * pieces[0][0])
+        sound = np.concatenate([np.zeros(max(0, start)), *(samples for _, samples in pieces)])[
+            max(0, -start) :
+        ]
+    return Played(times, keyframes, levels, sound)
+
+
+def flash_and_beep(path, seconds, fps="60", size="256x144", at=1.0, extra=()):
+    """A test pattern that flashes white just as a beep begins."""
+    flash = f"drawbox=t=fill:c=white:enable='between(t,{at - 0.001},{at + 0.1})'"
+    beep = f"aevalsrc='sin(6000*t)*between(t,{at},{at + 0.2})':s=44100:d={seconds}"
+    picture = f"testsrc2={size}:r={fps}:d={seconds},{flash}"
+    return ffmpeg(
+        "-f",
+        "lavfi",
+        "-i",
+        picture,
+        "-f",
+        "lavfi",
+        "-i",
+        beep,
+        "-c:v",
+        "libx264",
+        "-preset",
+        "veryfast",
+        "-crf",
+        "12",
+        "-c:a",
+        "aac",
+        *extra,
+        path,
+    )
+
+
+def sync_error(found):
+    """Seconds from the flash to the beep."""
+    flash = next(time for time, level in zip(found.times, found.levels, strict=True) if level > 230)
+    return np.argmax(np.abs(found.sound) > 0.2) / 48000 - flash

@@ -1,0 +1,105 @@
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import distributed
+import pytest
+
+import stadapt
+from stadapt.sweep import cluster
+
+DASK = (sys.executable, "-m", "dask")
+OPTIONS = {"speed": "ultrafast", "no_cache": True}
+
+
+@pytest.fixture
+def dask_cluster(tmp_path):
+    """A scheduler and two workers on loopback."""
+    environment = {**os.environ, "TMPDIR": str(tmp_path)}
+    started = []
+
+    def start(*arguments):
+        started.append(
+            subprocess.Popen(
+                [
+                    *DASK,
+                    *arguments,
+                    "--host",
+                    "127.0.0.1",
+                    "--no-dashboard",
+                    "--dashboard-address",
+                    "127.0.0.1:0",
+                    "--scheduler-file",
+                    "s.json",
+                ],
+                env=environment,
+                stderr=subprocess.DEVNULL,
+            )
+        )
+
+    try:
+        start("scheduler", "--port", "0")
+        for _ in range(2):
+            start("worker", "--nthreads", "1", "--no-nanny")
+        with distributed.Client(
+            scheduler_file="s.json", timeout=90, set_as_default=False
+        ) as client:
+            client.wait_for_workers(2, timeout=90)
+            yield client, started[1:]
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_ladder(dask_cluster, clip, monkeypatch):
+    client, workers = dask_cluster
+    address = client.scheduler.address
+    command = [
+        sys.executable,
+        "-m",
+        "stadapt",
+        "ladder",
+        clip,
+        "--targets",
+        "100k,1M",
+        "--speed",
+        "ultrafast",
+        "--no-cache",
+    ]
+    with subprocess.Popen(
+        [*command, "--scheduler", address, "-o", "l.yaml"], stdout=subprocess.DEVNULL
+    ) as run:
+        while not (busy := [name for name, tasks in client.processing().items() if tasks]):
+            assert run.poll() is None
+            time.sleep(0.02)
+        victim = client.run(os.getpid, workers=busy[:1])[busy[0]]
+        next(worker for worker in workers if worker.pid == victim).kill()
+        assert run.poll() is None
+    assert run.returncode == 0
+    assert stadapt.load_ladder("l.yaml") == stadapt.build_ladder(clip, "100k,1M", jobs=1, **OPTIONS)
+
+    # /proc/self names another process's files on a worker, just as a local disk would.
+    if Path("/proc/self/fd").is_dir():
+        with clip.open("rb") as file:
+            descriptor = os.dup2(file.fileno(), 900)
+        with pytest.raises(
+            stadapt.StadaptError, match=r"Worker tcp.* cannot see /proc/self/fd/900"
+        ):
+            stadapt.build_ladder(f"/proc/self/fd/{descriptor}", "1M", scheduler=address, **OPTIONS)
+        os.close(descriptor)
+
+    monkeypatch.setattr(cluster, "library_version", lambda: "PyAV 1")
+    with pytest.raises(
+        stadapt.StadaptError, match=r"Worker tcp.*PyAV 1\. Install the same versions"
+    ):
+        stadapt.build_ladder(clip, "1M", scheduler=address, **OPTIONS)
+
+
+def test_no_scheduler(cli, clip, monkeypatch, tmp_path):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.5)
+    cli("ladder", clip, "--scheduler", f"inproc://nobody/{os.getpid()}/0").refused(
+        "No Dask scheduler"
+    )

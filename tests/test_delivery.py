@@ -1,0 +1,319 @@
+import csv
+import json
+import re
+import shutil
+import subprocess
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import botocore.session
+import m3u8
+import numpy as np
+import pytest
+from botocore.validate import ParamValidator
+from mpegdash.parser import MPEGDASHParser
+from scipy.signal import correlate
+
+import stadapt
+from clips import QUICK, clip_frames, luma_error, read_all, save_y4m
+from programs import DELIVERY_FFMPEG, ffmpeg, flash_and_beep, ladder_with, played, sync_error
+from stadapt.delivery.codec_strings import codec_string
+from stadapt.video.codecs import CODECS
+
+WITH = ("--ffmpeg", DELIVERY_FFMPEG, "--jobs", "1")
+TWO_RATES = [(128, 72, 2, 34, 60_000), (256, 144, 1, 28, 300_000)]
+
+
+def encode(cli, *arguments, ladder="ladder.yaml", folder="out"):
+    return cli("encode", ladder, "-o", folder, *WITH, "--json", *arguments).json
+
+
+def joined(folder):
+    """A player's view of one track: its header, then its segments as the playlist lists them."""
+    playlist = m3u8.load(str(folder / "index.m3u8"))
+    names = [playlist.segment_map[0].uri, *(segment.uri for segment in playlist.segments)]
+    whole = Path(f"joined-{folder.name}.mp4")
+    whole.write_bytes(b"".join((folder / name).read_bytes() for name in names))
+    rates = [(8 * (folder / s.uri).stat().st_size, s.duration) for s in playlist.segments]
+    peak = max(bits / seconds for bits, seconds in rates if seconds >= playlist.target_duration / 2)
+    return played(whole), peak, sum(bits for bits, _ in rates) / sum(s for _, s in rates)
+
+
+def check_package(folder, ladder):
+    master, keyframes = m3u8.load(f"{folder}/master.m3u8"), []
+    sound, audio_peak, audio_average = joined(Path(folder, master.media[0].uri).parent)
+    seconds = float(ladder.source.frames / ladder.source.fps)
+    assert len(sound.sound) / 48000 == pytest.approx(seconds, abs=0.03)
+    mpd = MPEGDASHParser.parse(f"{folder}/manifest.mpd")
+    representations = mpd.periods[0].adaptation_sets[0].representations
+    for place, (variant, representation, rung) in enumerate(
+        zip(master.playlists, representations, ladder.rungs, strict=True)
+    ):
+        found, peak, average = joined(Path(folder, variant.uri).parent)
+        count = -(-ladder.source.frames * rung.fps // ladder.source.fps)
+        assert found.times == pytest.approx([n / rung.fps for n in range(count)], abs=1e-4)
+        assert len(played(f"{folder}/master.m3u8", place).times) == count
+        keyframes.append(found.keyframes)
+        info = variant.stream_info
+        assert (info.resolution, info.frame_rate) == (rung.shape.size, round(float(rung.fps), 3))
+        assert info.bandwidth == pytest.approx(peak + audio_peak, rel=0.1)
+        assert info.average_bandwidth == pytest.approx(average + audio_average, rel=0.1)
+        assert info.codecs == f"{representation.codecs},mp4a.40.2"
+        assert representation.bandwidth == pytest.approx(peak, rel=0.1)
+        template = representation.segment_templates[0]
+        runs = template.segment_timelines[0].Ss
+        assert sum(run.d * (run.r + 1) for run in runs) / template.timescale == pytest.approx(
+            float(count / rung.fps)
+        )
+        assert Path(
+            folder, template.media.replace("$Number$", str(sum(run.r + 1 for run in runs)))
+        ).exists()
+    assert all(each == pytest.approx(keyframes[0]) for each in keyframes)
+    assert np.diff(keyframes[0]) == pytest.approx(2, abs=0.003)
+    return master, sound.sound
+
+
+def test_a_real_clip_with_audio_from_ladder_to_hls_and_dash(cli, data):
+    source = data / "clips" / "dog-720p30.mp4"
+    options = (
+        "--heights",
+        "108,180",
+        "--min-fps",
+        "14",
+        "--qps",
+        "28,40",
+        "--samples",
+        "2",
+        "--start",
+        "1",
+    )
+    assert (
+        cli("ladder", source, "--targets", "40k,400k", *options, *QUICK, "-o", "ladder.yaml").status
+        == 0
+    )
+    encode(cli, "--hls", "--dash")
+    master, sound = check_package("out", stadapt.load_ladder("ladder.yaml"))
+    assert all(
+        re.fullmatch(r"hvc1\.2\.4\.L\d+\.\w+,mp4a\.40\.2", v.stream_info.codecs)
+        for v in master.playlists
+    )
+    original = played(source).sound[48000:]
+    assert abs(correlate(sound, original).argmax() - len(original) + 1) < 100  # samples
+
+
+@pytest.mark.parametrize(
+    ("codec", "prefix"), [("x264", "avc1.64"), ("x265", "hvc1.2.4."), ("svtav1", "av01.0.")]
+)
+def test_both_rates_align_and_stay_in_sync(cli, codec, prefix):
+    source = flash_and_beep("in.mkv", 7, "60000/1001", at=1.001)
+    ladder = ladder_with(source, TWO_RATES, codec=codec, samples=1)
+    result = encode(cli, "--hls", "--dash", "--speed", "superfast")
+    master, sound = check_package("out", ladder)
+    assert master.playlists[0].stream_info.codecs.startswith(prefix)
+    assert np.argmax(np.abs(sound) > 0.2) / 48000 == pytest.approx(1.001, abs=0.005)
+    for each in result["renditions"]:
+        assert abs(sync_error(played(f"out/{each['file']}"))) < 0.005
+        assert each["delivered"]["bitrate"] == pytest.approx(
+            each["promised"]["bitrate"], rel=0.15 if CODECS[codec].pass_options else 0.4
+        )
+    assert not [
+        path for path in Path("out").iterdir() if "partial" in path.name or "stats" in path.name
+    ]
+
+
+def test_audio_follows_a_late_start_and_a_window(cli):
+    ladder_with(
+        flash_and_beep("in.ts", 2, extra=("-output_ts_offset", "10")),
+        TWO_RATES[:1],
+        start=0.5,
+        duration=1,
+    )
+    found = played("out/" + encode(cli)["renditions"][0]["file"])
+    assert len(found.times) == 30
+    assert abs(sync_error(found)) < 0.005
+
+
+@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("mode", ["crf", "qp"])
+def test_other_rate_controls(cli, clip, codec, mode):
+    ladder_with(clip, [(256, 144, 1, 44, 5_000_000), (256, 144, 1, 24, 6_000_000)], codec=codec)
+    coarse, fine = (
+        each["delivered"]["bitrate"] for each in encode(cli, "--rate-control", mode)["renditions"]
+    )
+    assert 1.5 * coarse < fine < 6_000_000
+
+
+def test_verify_at_the_probes_qp_confirms_the_promise(cli, clip):
+    cli("ladder", clip, "--targets", "100k,1M", "--qps", "24,36", *QUICK, "-o", "ladder.yaml")
+    for each in encode(cli, "--rate-control", "qp", "--verify")["renditions"]:
+        promised, delivered = each["promised"], each["delivered"]
+        assert delivered["quality"] == pytest.approx(promised["quality"], rel=0.01)
+        # A probe's packets hold the parameter sets, which MP4 keeps in its header.
+        assert 0 < (promised["bitrate"] - delivered["bitrate"]) * 16 / 60 / 8 < 100
+    assert (
+        "delivered"
+        in cli("encode", "ladder.yaml", "-o", "out", *WITH, "--rate-control", "qp", "--verify").out
+    )
+
+
+@pytest.mark.parametrize("codec", ["x265", "svtav1"])
+def test_colour_tags_and_hdr_metadata_are_carried(cli, clip, codec):
+    display = "master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
+    tags = "setparams=color_primaries=bt2020:color_trc=smpte2084:colorspace=9,format=yuv420p10le"
+    source = ffmpeg(
+        "-i",
+        clip,
+        "-vf",
+        tags,
+        "-c:v",
+        "libx265",
+        "-x265-params",
+        f"log-level=none:{display}:max-cll=1000,400",
+        "hdr.mp4",
+    )
+    assert any("HDR (PQ)" in note for note in ladder_with(source, TWO_RATES[:1], codec=codec).notes)
+    ours, theirs = (
+        read_all(path)[0].colour
+        for path in ("out/" + encode(cli, "--hls")["renditions"][0]["file"], source)
+    )
+    assert (ours.primaries, ours.transfer, ours.matrix, ours.light_levels) == (
+        9,
+        16,
+        9,
+        (1000, 400),
+    )
+    assert list(map(float, ours.mastering)) == pytest.approx(
+        list(map(float, theirs.mastering)), abs=1e-4
+    )
+    assert "VIDEO-RANGE=PQ" in Path("out/master.m3u8").read_text()
+
+
+def test_a_rate_that_apple_forbids_gets_a_warning(cli):
+    ladder_with(save_y4m("fast.y4m", clip_frames(), 120), TWO_RATES)
+    (warning,) = encode(cli, "--hls")["notes"]
+    assert "120 fps" in warning
+
+
+def test_encode_resumes_and_redoes_what_changed(cli, clip):
+    ladder_with(clip, TWO_RATES)
+    low, high = (Path("out", each["file"]) for each in encode(cli, "--hls")["renditions"])
+    made = low.stat().st_mtime_ns
+    high.write_bytes(high.read_bytes()[:500])
+    assert "1 files made, 1 already done" in cli("encode", "ladder.yaml", "-o", "out", *WITH).err
+    assert (low.stat().st_mtime_ns, len(played(high).times)) == (made, 16)
+    assert not Path("out/master.m3u8").exists()
+    assert (
+        "2 files made"
+        in cli("encode", "ladder.yaml", "-o", "out", *WITH, "--rate-control", "crf").err
+    )
+
+
+def test_a_failed_encode_leaves_nothing_that_looks_finished(cli, clip):
+    ladder_with(clip, TWO_RATES)
+    Path("limited").write_text(f'#!/bin/sh\nulimit -f 1\nexec "{DELIVERY_FFMPEG}" "$@"\n')
+    Path("limited").chmod(0o755)
+    run = cli("encode", "ladder.yaml", "-o", "out", "--ffmpeg", "./limited", "--rate-control", "qp")
+    assert (run.status, "FFmpeg failed" in run.err) == (1, True)
+    assert {path.name for path in Path("out").iterdir()} <= {".stadapt.lock"}
+
+
+def test_a_missing_program_or_encoder_is_explained(cli, clip, monkeypatch):
+    ladder_with(clip, TWO_RATES)
+    cli("encode", "ladder.yaml", "-o", "out", "--ffmpeg", shutil.which("true")).refused(
+        "no libx265"
+    )
+    monkeypatch.setenv("PATH", "")
+    assert cli("encode", "ladder.yaml", "-o", "out").status == 0
+    monkeypatch.setitem(sys.modules, "imageio_ffmpeg", None)
+    run = cli("encode", "ladder.yaml", "-o", "out")
+    assert (run.status, "stadapt[ffmpeg]" in run.err) == (1, True)
+
+
+def test_a_moved_or_changed_source_is_refused(cli):
+    ladder_with(save_y4m("a.y4m", clip_frames()), TWO_RATES[:1])
+    Path("a.y4m").rename("b.y4m")
+    for command in (("encode", "ladder.yaml", "-o", "out"), ("export", "ladder.yaml")):
+        cli(*command).refused("not at", "--source")
+    assert encode(cli, "--source", "b.y4m")["renditions"]
+    save_y4m("a.y4m", clip_frames(seed=1))
+    cli("encode", "ladder.yaml", "-o", "out").refused("not the video", "--source")
+
+
+def test_the_script_makes_the_same_renditions(cli, monkeypatch):
+    source = flash_and_beep("./it's [a], b; $x.mp4", 1.5)
+    ladder_with(source, TWO_RATES, title="$(touch pwned)\ntouch pwned")
+    assert cli("export", "ladder.yaml", "--format", "ffmpeg", "-o", "make.sh").status == 0
+    monkeypatch.setenv("FFMPEG", DELIVERY_FFMPEG)
+    subprocess.run(["sh", "make.sh", "by script"], check=True)
+    files = [each["file"] for each in encode(cli, folder="100% a:b")["renditions"]]
+    assert sorted(path.name for path in Path("by script").iterdir()) == sorted(
+        [*files, "audio.m4a"]
+    )
+    for file in files:
+        ours, theirs = (read_all(Path(folder, file))[1] for folder in ("by script", "100% a:b"))
+        assert luma_error(ours, theirs) < 0.5  # rate control under a buffer is not bit-exact
+        assert abs(sync_error(played(Path("by script", file)))) < 0.005
+    assert not list(Path().rglob("pwned"))
+
+
+def enum_faults(value, shape):
+    """botocore's validator leaves enumerations to the service."""
+    if isinstance(value, dict):
+        return [
+            f
+            for k, v in value.items()
+            for f in enum_faults(v, shape.value if shape.type_name == "map" else shape.members[k])
+        ]
+    if isinstance(value, list):
+        return [fault for item in value for fault in enum_faults(item, shape.member)]
+    return [value] if getattr(shape, "enum", None) and value not in shape.enum else []
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_mediaconvert_export_passes_botocores_validation(cli, codec):
+    ladder_with(flash_and_beep("in.mp4", 0.3, "60000/1001"), TWO_RATES, codec=codec)
+    job = cli("export", "ladder.yaml", "--format", "mediaconvert").json
+    shape = (
+        botocore.session.Session()
+        .get_service_model("mediaconvert")
+        .operation_model("CreateJob")
+        .input_shape
+    )
+    assert ParamValidator().validate(job, shape).generate_report() == ""
+    assert enum_faults(job, shape) == []
+    low, _, audio = job["Settings"]["OutputGroups"][0]["Outputs"]
+    _, settings = low["VideoDescription"]["CodecSettings"].values()
+    assert (
+        Fraction(settings["FramerateNumerator"], settings["FramerateDenominator"]),
+        settings["GopSize"],
+    ) == (Fraction(30000, 1001), 60)
+    assert "AudioDescriptions" in audio
+
+
+def test_csv_and_json_exports(cli, clip):
+    ladder = ladder_with(clip, TWO_RATES, title="=cmd(), x")
+    rows = list(csv.DictReader(cli("export", "ladder.yaml", "--format", "csv").out.splitlines()))
+    assert [(row["title"], row["fps"], row["bitrate"]) for row in rows] == [
+        ("'=cmd(), x", "30.0", "60000"),
+        ("'=cmd(), x", "60.0", "300000"),
+    ]
+    assert json.loads(cli("export", "ladder.yaml", "--format", "json").out) == ladder.to_dict()
+    cli("export", "ladder.yaml", "--format", "xml").refused("--format")
+    cli("export", "ladder.yaml", "-o", "ladder.yaml").refused("overwritten")
+
+
+def test_codec_strings_match_published_examples_and_ffmpeg(clip):
+    assert codec_string("hevc", bytes.fromhex("0101 60000000 b00000000000 5d")) == "hvc1.1.6.L93.B0"
+    assert (
+        codec_string("hevc", bytes.fromhex("0102 20000000 b00000000000 7b")) == "hvc1.2.4.L123.B0"
+    )
+    for encoder in ("libx264", "libsvtav1"):
+        stated = re.search(
+            r'codecs="([^"]+)"',
+            ffmpeg("-i", clip, "-c:v", encoder, "-pix_fmt", "yuv420p10le", "a.mpd").read_text(),
+        )[1]
+        with av.open("init-stream0.m4s") as container:
+            context = container.streams[0].codec_context
+            assert stated.startswith(codec_string(context.codec.canonical_name, context.extradata))
