@@ -1,14 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+APT_INSTALL = $(SUDO) apt-get update -qq && $(SUDO) apt-get install -y -qq --no-install-recommends
+INSTALL_CHROMIUM ?= ($(APT_INSTALL) chromium fonts-dejavu-core)
+INSTALL_NPM ?= ($(APT_INSTALL) npm)
 
-.PHONY: demo test lint
+.PHONY: demo test test-browser lint
 
 demo: $(VENV)/.product
 	$(BIN)/stadapt demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 8
+
+test-browser: $(VENV)/.browser build/hls.min.js
+	command -v chromium chromium-browser google-chrome >/dev/null || $(INSTALL_CHROMIUM)
+	$(BIN)/pytest tests/browser
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -25,3 +33,12 @@ $(VENV)/.product: pyproject.toml | $(BIN)/pip
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ $(VENV)/.product
+
+$(VENV)/.browser: $(VENV)/.dev
+	$(BIN)/pip install --quiet --no-compile --editable '.[browser]'
+	touch $@
+
+build/hls.min.js:
+	command -v npm >/dev/null || $(INSTALL_NPM)
+	npm install --silent --no-save --no-package-lock --ignore-scripts --prefix build hls.js@1
+	cp build/node_modules/hls.js/dist/hls.min.js $@

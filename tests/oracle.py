@@ -98,7 +98,10 @@ def vstr_features(reference, distorted, vector, starts_down, starts_across):
     features = {}
     fine = [fine_alphas(video[2], starts_down, starts_across) for video in (reference, distorted)]
     features["S_ED_540"] = np.abs(fine[0] - fine[1]).mean()
-    features["S_loss_540"] = (fine[0] - fine[1]).mean()
+    detailed = fine[0] >= np.quantile(fine[0], 0.85)
+    loss = features["S_loss_540"] = (fine[0] - fine[1])[detailed].mean()
+    features["lost_detail"] = loss / (loss + 2)
+    features["lost_share"] = loss / (fine[0][detailed].mean() + 2)
     for scale in (1, 2):
         reference, distorted = (
             [halve(frame) for frame in video] for video in (reference, distorted)

@@ -72,7 +72,7 @@ def test_a_dropped_frame_is_the_mean_of_its_neighbours_and_the_last_repeats():
 def test_each_metric_gives_the_features_that_it_declares(metric):
     features = features_of(clip_frames(), coded(clip_frames(), 35), metric)
     assert sorted(features) == sorted(LEARNED[metric].feature_names)
-    assert len(features) == {"vstr": 20, "vstr-2022": 8, "vstr-2020": 16}[metric]
+    assert len(features) == {"vstr": 25, "vstr-2022": 8, "vstr-2020": 16}[metric]
 
 
 @pytest.mark.parametrize("frames", [8, 12, 17, 18, 30])

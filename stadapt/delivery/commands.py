@@ -15,6 +15,7 @@ from stadapt.delivery.renditions import (
     GOPS_A_SEGMENT,
     PEAK_RATIO,
     Rendition,
+    Timeline,
     timescale,
 )
 from stadapt.video.codecs import Codec, Options
@@ -55,7 +56,7 @@ def _input(source: Source, **options: Any) -> Any:
         options |= {
             "f": "rawvideo",
             "pixel_format": storage.pix_fmt,
-            "video_size": str(storage.size),
+            "video_size": storage.size,
             "framerate": str(source.fps),
         }
     elif storage.first_number is not None:
@@ -237,25 +238,22 @@ def audio_step(source: Source) -> Step | None:
     return Step(AUDIO_FILE, [[*_QUIET, "-copyts", *output.get_args()]], source.seconds * 1e5)
 
 
-def fragment_command(
-    file: str, output: str, source_fps: Fraction, gop_seconds: Fraction
-) -> Command:
+def fragment_command(file: str, output: str, timeline: Timeline) -> Command:
     """One track of a finished file as fragmented MP4, a fragment to each segment."""
-    # delay_moov keeps the edit list, which puts every rendition's first frame at time 0.
-    flags, seconds = (
-        "+empty_moov+delay_moov+default_base_moof+skip_trailer",
-        gop_seconds * GOPS_A_SEGMENT,
-    )
+    flags = "+empty_moov+default_base_moof+frag_discont+skip_trailer"
+    seconds = timeline.gop_seconds * GOPS_A_SEGMENT
+    options: dict[str, Any] = {
+        "use_editlist": 0,
+        "output_ts_offset": float(timeline.start),
+        "avoid_negative_ts": "disabled",  # or the muxer would move the start back to 0
+    }
     if file == AUDIO_FILE:
-        track, options = "a", {"movflags": flags, "frag_duration": round(seconds * 10**6)}
+        options |= {"movflags": flags, "frag_duration": round(seconds * 10**6)}
     else:
-        track = "v"
-        options = {
+        options |= {
             "movflags": f"{flags}+frag_keyframe",
-            "min_frag_duration": round((seconds - gop_seconds / 2) * 10**6),
-            "video_track_timescale": timescale(source_fps),
+            "min_frag_duration": round((seconds - timeline.gop_seconds / 2) * 10**6),
+            "video_track_timescale": timeline.timescale,
         }
-    return [
-        *_QUIET,
-        *ffmpeg.output(ffmpeg.input(file)[track], output, f="mp4", c="copy", **options).get_args(),
-    ]
+    track = ffmpeg.input(file)["a" if file == AUDIO_FILE else "v"]
+    return [*_QUIET, *ffmpeg.output(track, output, f="mp4", c="copy", **options).get_args()]

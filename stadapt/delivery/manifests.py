@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from stadapt.delivery.commands import AUDIO_FILE, audio_filters
 from stadapt.delivery.program import Ffmpeg
-from stadapt.delivery.renditions import Rendition, rate_warnings
+from stadapt.delivery.renditions import Rendition, Timeline, rate_warnings
 from stadapt.delivery.segments import INIT_SEGMENT, MEDIA_PLAYLIST, Track, cut_track, segment_name
 from stadapt.video.source import UNSPECIFIED, Colour, Source
 
@@ -21,6 +21,7 @@ class Package:
     video: list[tuple[Rendition, Track]]
     audio: Track | None
     colour: Colour
+    timeline: Timeline
 
     def bandwidths(self, track: Track) -> tuple[int, int]:
         """Peak and average, audio included."""
@@ -31,11 +32,10 @@ class Package:
 
 
 def package(renditions: list[Rendition], source: Source, folder: Path, program: Ffmpeg) -> Package:
-    def cut(file: str) -> Track:
-        return cut_track(file, folder, program, source.fps, renditions[0].gop_seconds)
-
-    audio = cut(AUDIO_FILE) if audio_filters(source) else None
-    return Package([(each, cut(each.file)) for each in renditions], audio, source.colour)
+    timeline = Timeline.of(renditions, source.fps)
+    audio = cut_track(AUDIO_FILE, folder, program, timeline) if audio_filters(source) else None
+    video = [(each, cut_track(each.file, folder, program, timeline)) for each in renditions]
+    return Package(video, audio, source.colour, timeline)
 
 
 def hls_manifest(package: Package) -> str:
@@ -108,7 +108,7 @@ def dash_manifest(package: Package) -> str:
             "frameRate": str(rung.fps),
             "sar": "1:1",
         }
-        _add_segments(_representation(video, track, shape), track)
+        _add_segments(_representation(video, track, shape), track, package.timeline)
     if audio := package.audio:
         sound = _representation(
             _adaptation_set(period, "audio"), audio, {"audioSamplingRate": str(audio.timescale)}
@@ -117,7 +117,7 @@ def dash_manifest(package: Package) -> str:
         SubElement(
             sound, "AudioChannelConfiguration", schemeIdUri=scheme, value=str(audio.channels)
         )
-        _add_segments(sound, audio)
+        _add_segments(sound, audio, package.timeline)
     indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
 
@@ -145,7 +145,7 @@ def _representation(parent: Element, track: Track, facts: dict[str, str]) -> Ele
     )
 
 
-def _add_segments(representation: Element, track: Track) -> None:
+def _add_segments(representation: Element, track: Track, shared: Timeline) -> None:
     template = SubElement(
         representation,
         "SegmentTemplate",
@@ -153,13 +153,14 @@ def _add_segments(representation: Element, track: Track) -> None:
         initialization=f"{track.name}/{INIT_SEGMENT}",
         media=f"{track.name}/{segment_name('$Number$')}",
         startNumber="1",
+        presentationTimeOffset=str(round(shared.start * track.timescale)),
     )
     timeline = SubElement(template, "SegmentTimeline")
     for ticks, run in groupby(track.ticks):
         SubElement(
             timeline,
             "S",
-            {} if len(timeline) else {"t": "0"},
+            {} if len(timeline) else {"t": str(track.first_tick)},
             d=str(ticks),
             r=str(len(list(run)) - 1),
         )

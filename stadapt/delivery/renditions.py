@@ -30,10 +30,6 @@ class Rendition:
     def file(self) -> str:
         return f"{self.name}.mp4"
 
-    @property
-    def gop_seconds(self) -> Fraction:
-        return self.gop / self.rung.fps
-
 
 def renditions_of(ladder: Ladder) -> list[Rendition]:
     """The GOP is set in time, so that keyframes align across frame rates."""
@@ -60,6 +56,25 @@ def renditions_of(ladder: Ladder) -> list[Rendition]:
 def timescale(fps: Fraction) -> int:
     """Ticks a second, such that every rendition's frames last whole ticks."""
     return fps.numerator * math.ceil(30_000 / fps.numerator)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """What all packaged tracks share."""
+
+    timescale: int
+    gop_seconds: Fraction
+    start: Fraction  # the time of the first picture and the first sound
+
+    @classmethod
+    def of(cls, renditions: list[Rendition], source_fps: Fraction) -> "Timeline":
+        # B-frames are decoded up to two frames early, which is longer at half rate. To start at 0
+        # would take edit lists, which hls.js ignores, or negative offsets, which FFmpeg shifts.
+        lead = 2 / min(each.rung.fps for each in renditions)
+        first = renditions[0]
+        return cls(
+            timescale(source_fps), first.gop / first.rung.fps, Fraction(math.ceil(10 * lead), 10)
+        )
 
 
 def rate_warnings(renditions: list[Rendition]) -> list[str]:

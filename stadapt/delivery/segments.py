@@ -5,7 +5,6 @@ import shutil
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
@@ -13,6 +12,7 @@ from typing import BinaryIO
 from stadapt.delivery.codec_strings import codec_string
 from stadapt.delivery.commands import fragment_command, partial_name
 from stadapt.delivery.program import Ffmpeg
+from stadapt.delivery.renditions import Timeline
 from stadapt.errors import InputError
 from stadapt.video.container import PacketIndex, index_packets
 
@@ -29,6 +29,7 @@ class Track:
     name: str  # of its folder
     codec: str
     timescale: int
+    first_tick: int
     ticks: list[int]  # each segment's duration
     sizes: list[int]  # in bytes
     channels: int
@@ -58,16 +59,14 @@ class Track:
         return max(1, math.floor(max(self.seconds) + 0.5))
 
 
-def cut_track(
-    file: str, folder: Path, program: Ffmpeg, source_fps: Fraction, gop_seconds: Fraction
-) -> Track:
+def cut_track(file: str, folder: Path, program: Ffmpeg, timeline: Timeline) -> Track:
     name = Path(file).stem
     if (folder / name).exists() and not (folder / name / INIT_SEGMENT).exists():
         raise InputError(
             f"{folder / name} is in the way of the segments. Move it, or choose another -o."
         )
     whole, staging = folder / partial_name(f"{name}.fragments"), folder / partial_name(name)
-    program.run(fragment_command(file, whole.name, source_fps, gop_seconds), folder)
+    program.run(fragment_command(file, whole.name, timeline), folder)
     staging.mkdir()
     with whole.open("rb") as fragments:
         bounds = [0, *_fragment_starts(fragments), whole.stat().st_size]
@@ -99,11 +98,12 @@ def _measured(name: str, index: PacketIndex, bounds: list[int]) -> Track:
         segment = bisect_right(bounds, position) - 1
         starts[segment] = min(starts.get(segment, time), time)
     end = max(time + duration for _, time, duration in index.packets)
-    times = [0, *list(starts.values())[1:], end]  # an audio encoder's priming lies before 0
+    times = [*starts.values(), end]
     return Track(
         name,
         codec_string(index.coding_format, index.header),
         index.timescale,
+        times[0],
         [later - earlier for earlier, later in pairwise(times)],
         [later - earlier for earlier, later in pairwise(bounds)],
         index.channels,

@@ -44,6 +44,8 @@ FINE_BLOCKS_DOWN = 40
 FINE_NOISE = 2.0  # at these scales 8-bit rounding alone is as loud as the paper's 0.1
 # Even frames, which half rate keeps, at a stride that falls on every kind of coded frame.
 FINE_FIRST, FINE_STRIDE = 2, 14
+DETAILED_SHARE = 0.15  # of the blocks: edges and texture, as against grain
+DETAIL_KNEE = 2.0  # entropy, under which a block has little detail to lose
 PARITY_TOLERANCE = 1.1  # B-frames alone can make one parity this much worse
 
 
@@ -116,13 +118,14 @@ def _entropic_difference(reference: Floats, distorted: Floats) -> Any:
 class Vstr(Vstr2022):
     feature_names = (
         *PAPER_FEATURES,
-        *(f"S_{kind}_{rows}" for rows in FINE_ROWS for kind in ("ED", "loss")),
-        *("S_ED_better", "S_ED_worse", "T1_ED_kept", "T2_ED_kept", "T3_ED_kept", "lost_motion"),
+        *(f"S_{kind}_{rows}" for rows in FINE_ROWS for kind in ("ED", "loss", "share")),
+        *("S_ED_better", "S_ED_worse", "T1_ED_kept", "T2_ED_kept", "T3_ED_kept"),
+        *("lost_detail", "lost_share", "lost_motion"),
     )
 
     @property
     def identity(self) -> str:
-        return "vstr/1" + "/undisplaced" * (not self.displaced)
+        return "vstr/2" + "/undisplaced" * (not self.displaced)
 
     def reduce(
         self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
@@ -169,9 +172,11 @@ class Vstr(Vstr2022):
         frames = reference["fine_frames"]
         for rows in FINE_ROWS:
             name = f"fine{rows}"
-            lost = reference[name] - distorted[name] if len(frames) else np.zeros((0, 1))
-            series[f"S_ED_{rows}"] = spread_over(count, frames, np.abs(lost).mean(axis=1))
-            series[f"S_loss_{rows}"] = spread_over(count, frames, lost.mean(axis=1))
+            ours, theirs = (
+                c[name] if len(frames) else np.zeros((0, 1)) for c in (reference, distorted)
+            )
+            for kind, values in _fine_differences(ours, theirs).items():
+                series[f"S_{kind}_{rows}"] = spread_over(count, frames, values)
         return series
 
     def pool(self, series: Series, geometry: Geometry) -> Features:
@@ -185,6 +190,13 @@ class Vstr(Vstr2022):
             features[f"{plane}_ED_kept"] = means[f"{plane}_ED_floored"] * (
                 better / worse if worse else 1
             )
+        # Viewers charge about as much for a halved picture whether it had much detail or some.
+        losses, shares = (
+            np.maximum([means[f"S_{kind}_{rows}"] for rows in FINE_ROWS[:2]], 0)
+            for kind in ("loss", "share")
+        )
+        features["lost_detail"] = float(np.mean(losses / (losses + DETAIL_KNEE)))
+        features["lost_share"] = float(np.mean(shares))
         # Errors add in quadrature. In BVI-HFR, halving a slower video costs viewers more.
         gap = math.sqrt(max(0.0, worse**2 - (PARITY_TOLERANCE * better) ** 2))
         features["lost_motion"] = gap * float(60 / geometry.fps)
@@ -197,3 +209,17 @@ def _fine_entropies(picture: Picture, rows: int) -> Floats:
     )
     model = BlockModel.of_sample(blocks_of(samples - means, BLOCK))
     return weighted_entropies(model.mixture(FINE_NOISE), FINE_NOISE)
+
+
+def _fine_differences(reference: Floats, distorted: Floats) -> dict[str, Floats]:
+    """For each frame: equation 14, and the signed loss in the reference's most detailed blocks."""
+    count = math.ceil(DETAILED_SHARE * reference.shape[1])
+    detailed = np.argsort(reference, axis=1, kind="stable")[:, -count:]
+    ours, theirs = (
+        np.take_along_axis(side, detailed, axis=1).mean(axis=1) for side in (reference, distorted)
+    )
+    return {
+        "ED": np.abs(reference - distorted).mean(axis=1),
+        "loss": ours - theirs,
+        "share": (ours - theirs) / (ours + DETAIL_KNEE),
+    }

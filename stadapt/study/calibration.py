@@ -32,18 +32,14 @@ _FEWEST_CONTENTS = 3
 _KEPT = ("T1_ED_kept", "T2_ED_kept", "T3_ED_kept")
 FEATURE_SETS = {
     "vstr": [
-        ("S_ED_better", *temporal, *fine)
+        ("S_ED_better", *temporal, "S_ED_540", *fine)
         for temporal in (_KEPT, _KEPT[-1:])
-        for fine in (
-            ("S_ED_2160", "S_ED_1080", "S_ED_540"),
-            ("S_loss_2160", "S_loss_1080", "S_ED_540"),
-            ("S_loss_2160", "S_loss_1080", "S_ED_1080", "S_ED_540"),
-        )
+        for fine in (("lost_detail",), ("lost_share",), ("lost_detail", "lost_share"))
     ],
     "vstr-2022": [PAPER_FEATURES],
     "vstr-2020": [LEARNED["vstr-2020"].feature_names],
 }
-_COSTS, _GAMMAS = (0.03, 0.1, 0.3), (0.1, 0.3)
+_COSTS, _GAMMAS = (0.01, 0.03, 0.1), (0.1, 0.3)
 
 
 @dataclass(frozen=True)

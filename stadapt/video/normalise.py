@@ -38,8 +38,7 @@ def plan_picture(
         size = Size(2 * round(size.width * pixel_aspect / 2), size.height)
         notes.append(f"Pixels of shape {pixel_aspect} were made square: {storage.size} to {size}.")
 
-    # Ten bits keep a range or colour conversion from adding banding of its own.
-    depth = 8 if bits <= 8 and not (storage.full_range or rgb) else 10
+    depth = 8 if bits <= 8 and not rgb else 10  # from RGB, eight bits would add banding
     scale = f"w={size.width}:h={size.height}:flags={SCALER_FLAGS}:out_range=tv"
     if rgb:
         scale += ":out_color_matrix=bt709"

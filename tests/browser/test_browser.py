@@ -1,0 +1,110 @@
+"""The stream and the report, in a real Chromium. Run by `make test-browser`."""
+
+import functools
+import http.server
+import shutil
+import threading
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import stadapt
+from clips import QUICK_OPTIONS, clip_frames, save_y4m
+from programs import DELIVERY_FFMPEG, flash_and_beep, ladder_with
+
+HLS_JS = Path(__file__).parents[2] / "build" / "hls.min.js"
+
+PLAYER = """<!doctype html><link rel="icon" href="data:,"><video muted autoplay></video>
+<script src="hls.min.js"></script>
+<script>
+const video = document.querySelector("video");
+const seen = { heights: [], errors: [], stalls: 0 };
+// A short buffer, so that each switch happens while the video plays.
+const hls = new Hls({ startLevel: 0, maxBufferLength: 4, maxMaxBufferLength: 4 });
+hls.on(Hls.Events.MANIFEST_PARSED, () => { hls.loadLevel = 0; });
+hls.on(Hls.Events.FRAG_BUFFERED, (_, { frag }) => {
+  if (frag.type === "main" && frag.sn < 2) hls.loadLevel = 1 - frag.level;
+});
+hls.on(Hls.Events.ERROR, (_, error) => seen.errors.push(error.details));
+video.addEventListener("resize", () => seen.heights.push(video.videoHeight));
+video.addEventListener("waiting", () => { seen.stalls += video.currentTime > 0.2; });
+hls.loadSource("out/master.m3u8");
+hls.attachMedia(video);
+</script>"""
+
+
+@pytest.fixture
+def page():
+    program = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    )
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(
+            executable_path=program, args=["--disable-quic"]
+        ).new_page()
+        page.problems, page.requests_made = [], []
+        page.on("pageerror", lambda error: page.problems.append(str(error)))
+        page.on("console", lambda said: said.type == "error" and page.problems.append(said.text))
+        page.on("request", lambda request: page.requests_made.append(request.url))
+        yield page
+
+
+@pytest.fixture
+def server(tmp_path):
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as running:
+        threading.Thread(target=running.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{running.server_port}"
+        running.shutdown()
+
+
+def test_playback_switches_between_half_and_full_rate_without_stalling(cli, page, server):
+    rungs = [(128, 72, 2, 34, 60_000), (256, 144, 1, 28, 300_000)]
+    ladder_with(flash_and_beep("in.mp4", 14), rungs, codec="x264", samples=1)
+    assert (
+        cli(
+            "encode",
+            "ladder.yaml",
+            "-o",
+            "out",
+            "--hls",
+            "--speed",
+            "veryfast",
+            "--ffmpeg",
+            DELIVERY_FFMPEG,
+        ).status
+        == 0
+    )
+    shutil.copy(HLS_JS, ".")
+    Path("player.html").write_text(PLAYER)
+
+    page.goto(f"{server}/player.html")
+    page.wait_for_function("video.ended || seen.errors.length", timeout=45_000)
+    assert page.evaluate("seen") == {"heights": [72, 144, 72], "errors": [], "stalls": 0}
+    assert page.evaluate("hls.levels.map(level => level.frameRate)") == [30, 60]
+    assert page.evaluate("[video.buffered.length, video.currentTime]") == [
+        1,
+        pytest.approx(14, abs=0.15),
+    ]
+    assert page.problems == []
+
+
+def test_the_report_works_offline(cli, page, server):
+    title = "</script><img src=x onerror=alert(1)>"
+    source = save_y4m("a.y4m", clip_frames(640, 360, 12))
+    ladder = stadapt.build_ladder(source, "200k,2M", title=title, output="l.yaml", **QUICK_OPTIONS)
+    assert cli("report", "l.yaml", "--html", "report.html", "--jobs", "1").status == 0
+
+    page.goto(f"{server}/report.html")
+    assert page.inner_text("h1") == title
+    page.hover("circle.rung >> nth=1")
+    assert f"Rung 2: {ladder.rungs[1].shape}, QP {ladder.rungs[1].qp}" in page.inner_text("#tip")
+    wipe = page.locator("#wipe")
+    pictures = [wipe.locator("img").first.screenshot()]
+    for change in (lambda: page.select_option("#rung", "2"), lambda: page.fill("#slider", "10")):
+        change()
+        pictures.append(wipe.locator("img").first.screenshot())
+    assert len(set(pictures)) == 3
+    assert page.problems == []
+    assert [url for url in page.requests_made if not url.startswith("data:")] == [page.url]

@@ -1,0 +1,199 @@
+"""Each fault is injected into a real run, and the rerun must give an undisturbed run's rungs."""
+
+import os
+import re
+import resource
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+import stadapt
+from clips import clip_frames, save_y4m
+from programs import ladder_with
+from stadapt.sweep.cache import Cache, key_of
+
+OPTIONS = {"heights": "144,72", "qps": "22:40:6", "search": "full", "speed": "ultrafast"}
+TARGETS = "100k,1M"
+
+
+@pytest.fixture(scope="module")
+def undisturbed(clip):
+    return stadapt.build_ladder(clip, TARGETS, no_cache=True, jobs=1, **OPTIONS).rungs
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    """Starts the command in a process group of its own, and ends whatever of it is left."""
+    (tmp_path / "tmp").mkdir()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "tmp"))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "tmp"))
+    started = []
+
+    def run(*arguments, **options):
+        command = [sys.executable, "-m", "stadapt", *map(str, arguments)]
+        started.append(
+            psutil.Popen(
+                command,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                text=True,
+                start_new_session=True,
+                **options,
+            )
+        )
+        return started[-1]
+
+    yield run
+    for process in started:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        process.stderr.close()
+
+
+def ladder_call(source, output="l.yaml", jobs=2):
+    flags = (part for key, value in OPTIONS.items() for part in (f"--{key}", value))
+    return "ladder", source, "--targets", TARGETS, "--jobs", jobs, "-o", output, *flags
+
+
+def wait_until(condition, process=None):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        assert process is None or process.poll() is None
+        time.sleep(0.01)
+
+
+def under_way(process):
+    """Waits for two finished measurements, and returns the run's children."""
+    wait_until(lambda: len(list(Path().glob("cache/scores/" + "?" * 32))) >= 2, process)
+    return process.children(recursive=True)
+
+
+def ended(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def leftovers():
+    return [*Path("tmp").iterdir(), *Path().rglob("*.partial")]
+
+
+def rerun(cli, source):
+    """The rungs, and how many measurements had survived."""
+    run = cli(*ladder_call(source, jobs=1))
+    assert run.status == 0, run.err
+    return stadapt.load_ladder("l.yaml").rungs, int(re.search(r"(\d+) reused", run.err)[1])
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_signals(cli, start, clip, undisturbed, number):
+    Path("l.yaml").write_text("an earlier result")
+    process = start(*ladder_call(clip))
+    children = under_way(process)
+    (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)  # Ctrl-C goes to all
+    said = process.communicate()[1]
+    wait_until(lambda: all(map(ended, children)))
+    assert Path("l.yaml").read_text() == "an earlier result"
+    if number != signal.SIGKILL:
+        assert process.returncode == 128 + number
+        assert said.splitlines()[-1].startswith("Interrupted")
+        assert "Traceback" not in said
+        assert leftovers() == []
+    rungs, reused = rerun(cli, clip)
+    assert (rungs, reused >= 2, leftovers()) == (undisturbed, True, [])
+
+
+def test_a_killed_worker_is_replaced(start, clip, undisturbed):
+    process = start(*ladder_call(clip))
+    max(under_way(process), key=lambda child: child.memory_info().rss).kill()
+    said = process.communicate()[1]
+    assert (process.returncode, "Traceback" in said) == (0, False), said
+    assert (stadapt.load_ladder("l.yaml").rungs, leftovers()) == (undisturbed, [])
+
+
+def test_a_full_disk(cli, start, clip, undisturbed):
+    stadapt.build_ladder(clip, "9M", jobs=1, **{**OPTIONS, "qps": [40], "heights": [72]})
+    # Past this size every write fails, as on a full disk, also for root.
+    process = start(
+        *ladder_call(clip),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000)),
+    )
+    said = process.communicate()[1]
+    assert (process.returncode, "Traceback" in said) == (1, False), said
+    assert "Free some space" in said.splitlines()[-1]
+    assert (Path("l.yaml").exists(), leftovers()) == (False, [])
+    rungs, reused = rerun(cli, clip)
+    assert (rungs, reused >= 2) == (undisturbed, True)
+
+
+def test_a_damaged_cache_and_one_that_cannot_be_written(cli, clip, undisturbed):
+    rerun(cli, clip)
+    for number, path in enumerate(sorted(Path("cache").glob("*/*"))):
+        data = path.read_bytes()
+        damage = (b"", data[:-3], data[:20] + bytes([data[20] ^ 1]) + data[21:], data)[number % 4]
+        path.write_bytes(damage)
+    assert rerun(cli, clip)[0] == undisturbed
+
+    # Permissions do not stop root, but a file in a folder's place does.
+    Path("cache/signatures").rename("elsewhere")
+    Path("cache/signatures").touch()
+    for path in sorted(Path("cache/scores").iterdir())[:3]:
+        path.unlink()
+    assert rerun(cli, clip) == (undisturbed, 16)
+    assert any("cache cannot be written" in note for note in stadapt.load_ladder("l.yaml").notes)
+
+
+def test_two_runs_share_a_cache(start, clip, undisturbed):
+    runs = [start(*ladder_call(clip, f"{name}.yaml", jobs=1)) for name in "ab"]
+    assert [run.wait() for run in runs] == [0, 0]
+    assert {stadapt.load_ladder(f"{name}.yaml").rungs for name in "ab"} == {undisturbed}
+
+
+def test_a_source_that_changes_mid_run(cli, start, undisturbed):
+    source = save_y4m("a.y4m", clip_frames())
+    other = save_y4m("b.y4m", clip_frames(seed=1)).read_bytes()
+    process = start(*ladder_call(source, jobs=1))
+    under_way(process)
+    with source.open("r+b") as file:
+        file.write(other)
+    assert "changed" in process.communicate()[1]
+    assert (process.returncode, Path("l.yaml").exists()) == (1, False)
+    assert rerun(cli, save_y4m("a.y4m", clip_frames()))[0] == undisturbed
+
+
+def test_an_interrupted_encode_ends_ffmpeg_and_leaves_no_partial_file(start):
+    ladder_with(save_y4m("a.y4m", clip_frames() * 20), [(256, 144, 1, 10, 10**6)])
+    process = start(
+        "encode", "ladder.yaml", "-o", "out", "--rate-control", "qp", "--speed", "placebo"
+    )
+    wait_until(lambda: list(Path().glob("out/*.partial")), process)
+    children = process.children()
+    process.terminate()
+    assert process.wait() == 143
+    assert all(map(ended, children))
+    assert leftovers() + list(Path("out").glob("*.mp4")) == []
+
+
+def test_the_cache_evicts_old_encodes_first(cli, clip, monkeypatch):
+    cache = Cache(Path("small"))
+    for age, (kind, name) in enumerate(
+        [("encodes", "new"), ("encodes", "old"), ("scores", "oldest")]
+    ):
+        cache.put(kind, key_of(name), [bytes(1000)])
+        os.utime(Path("small", kind, key_of(name)), (0, 1e9 - age))
+    cache.trim(2500)
+    assert [cache.get("encodes", key_of(name)) is None for name in ("new", "old")] == [False, True]
+    assert cache.get("scores", key_of("oldest"))
+
+    monkeypatch.setenv("STADAPT_CACHE_LIMIT", "50k")
+    rerun(cli, clip)
+    assert cli("cache", "info", "--json").json["bytes"] <= 50_000
+    assert rerun(cli, clip)[1] == 16
