@@ -1,7 +1,13 @@
 """What the benchmarks share. They read real footage from STADAPT_TEST_DATA."""
 
 import os
+import subprocess
 import sys
+import tempfile
+import time
+from collections.abc import Callable
+import imageio_ffmpeg
+from stadapt import Ladder, load_ladder
 from fractions import Fraction
 from pathlib import Path
 
@@ -49,3 +55,26 @@ def print_table(header: list[str], rows: list[list[object]]) -> None:
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in row) + " |")
     print(flush=True)
+
+
+def ladder(source: Path, *options: object) -> Ladder:
+    """By the command, as a user would make it."""
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder) / "ladder.yaml"
+        subprocess.run([*STADAPT, "ladder", source, "-o", output, *map(str, options)], check=True, capture_output=True)
+        return load_ladder(output)
+
+
+def ffmpeg(*arguments: object) -> None:
+    program = imageio_ffmpeg.get_ffmpeg_exe()
+    subprocess.run([program, "-v", "error", "-nostdin", "-y", *map(str, arguments)], check=True)
+
+
+def raw_input(path: Path, source: Source) -> list[object]:
+    return ["-f", "rawvideo", "-pix_fmt", source.pix_fmt, "-s", source.size, "-r", source.fps, "-i", path]
+
+
+def wall_seconds(work: Callable[[], object]) -> tuple[float, object]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result

@@ -1,0 +1,65 @@
+"""The CPU time of VSTR against libvmaf's, on raw pairs of four seconds. Run on an idle machine."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import resource
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from common import STADAPT, ffmpeg, open_clip, print_table, raw_input, raw_name, save_raw
+
+from stadapt.metrics.catalogue import get_metric
+from stadapt.metrics.restore import restore
+from stadapt.quality.analysis import Geometry
+from stadapt.video.probe import open_source
+from stadapt.video.read import read_frames
+
+SECONDS = 4
+
+
+def child_cpu(work) -> float:
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    work()
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def candidate_cpu(reference, distorted) -> float:
+    """With the signature ready, and the reading of frames left out."""
+    extractor, geometry = get_metric("vstr").extractor, Geometry(reference.size, reference.fps)
+    ours, theirs = (restore(read_frames(s, luma_only=True), s.size, s.depth) for s in (reference, distorted))
+    comparison, spent = extractor.comparison(geometry, iter(list(extractor.signature(ours, geometry)))), 0.0
+    for frame in theirs:
+        start = time.process_time()
+        comparison.push(None, frame)
+        spent += time.process_time() - start
+    start = time.process_time()
+    extractor.pool(comparison.finish(), geometry)
+    return spent + time.process_time() - start
+
+
+def measure(name, folder):
+    source = open_clip(name)
+    source = source.window(0, round(SECONDS * source.fps))
+    paths = [folder / raw_name(side, source) for side in ("reference", "distorted")]
+    save_raw(paths[0], read_frames(source, threads=0))
+    ffmpeg(*raw_input(paths[0], source), "-c:v", "libx264", "-preset", "ultrafast", "-qp", 32, folder / "coded.mkv")
+    ffmpeg("-i", folder / "coded.mkv", "-fps_mode", "passthrough", paths[1])
+
+    inputs = [*raw_input(paths[1], source), *raw_input(paths[0], source)]
+    vmaf = child_cpu(lambda: ffmpeg(*inputs, "-lavfi", "libvmaf", "-f", "null", "-"))
+    command = child_cpu(lambda: subprocess.run([*STADAPT, "score", *paths], check=True, capture_output=True))
+    return [f"{name} ({source.size})", vmaf / command, vmaf / candidate_cpu(*map(open_source, paths))]
+
+
+def main() -> None:
+    for name in ("basketball", "bbb-2160p60"):
+        with tempfile.TemporaryDirectory() as folder:
+            print_table(["Pair", "libvmaf over `stadapt score`", "libvmaf over one candidate"], [measure(name, Path(folder))])
+
+
+if __name__ == "__main__":
+    main()
