@@ -6,11 +6,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-import imageio_ffmpeg
-from stadapt import Ladder, load_ladder
 from fractions import Fraction
 from pathlib import Path
 
+import imageio_ffmpeg
+
+from stadapt import Ladder, load_ladder
 from stadapt.files.table import read_table
 from stadapt.units import parse_fps
 from stadapt.video.claims import Claims
@@ -61,7 +62,11 @@ def ladder(source: Path, *options: object) -> Ladder:
     """By the command, as a user would make it."""
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "ladder.yaml"
-        subprocess.run([*STADAPT, "ladder", source, "-o", output, *map(str, options)], check=True, capture_output=True)
+        subprocess.run(
+            [*STADAPT, "ladder", source, "-o", output, *map(str, options)],
+            check=True,
+            capture_output=True,
+        )
         return load_ladder(output)
 
 
@@ -71,7 +76,18 @@ def ffmpeg(*arguments: object) -> None:
 
 
 def raw_input(path: Path, source: Source) -> list[object]:
-    return ["-f", "rawvideo", "-pix_fmt", source.pix_fmt, "-s", source.size, "-r", source.fps, "-i", path]
+    return [
+        "-f",
+        "rawvideo",
+        "-pix_fmt",
+        source.pix_fmt,
+        "-s",
+        source.size,
+        "-r",
+        source.fps,
+        "-i",
+        path,
+    ]
 
 
 def wall_seconds(work: Callable[[], object]) -> tuple[float, object]:

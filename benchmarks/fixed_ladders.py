@@ -3,7 +3,6 @@
 import argparse
 
 from common import ladder, open_clip, print_table
-
 from stadapt.fixed import load_fixed
 
 CLIPS = ["parkpath", "dog", "cups", "juggle", "ferris", "bqterrace", "basketball"]
@@ -23,8 +22,22 @@ def main() -> None:
         heights = {shape.size.height for shape, _ in fixed.rungs}
         found = ladder(
             source.path,
-            *("--fps", source.fps, "--frames", FRAMES, "--speed", arguments.speed, "--compare", "apple-hevc"),
-            *("--targets", ",".join(map(str, {*bitrates[::2], bitrates[-1]})), "--heights", ",".join(map(str, heights))),
+            *(
+                "--fps",
+                source.fps,
+                "--frames",
+                FRAMES,
+                "--speed",
+                arguments.speed,
+                "--compare",
+                "apple-hevc",
+            ),
+            *(
+                "--targets",
+                ",".join(map(str, {*bitrates[::2], bitrates[-1]})),
+                "--heights",
+                ",".join(map(str, heights)),
+            ),
         ).comparison.bd_rate
         rows.append([source.path.stem, *(f"{found[metric]:+.1f}%" for metric in ("vstr", "vmaf"))])
         print(*rows[-1], flush=True)

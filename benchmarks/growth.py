@@ -8,13 +8,28 @@ from itertools import chain, repeat
 from pathlib import Path
 
 from common import STADAPT, open_clip, print_table, raw_name, save_raw
-
 from stadapt.video.read import read_frames
 
 
 def run(path, *options):
     """Wall seconds and peak bytes. With one job, the command is its own worker."""
-    command = [*STADAPT, "ladder", path, "-o", path.with_suffix(".out"), "--targets", "1G", "--search", "full", "--samples", "0", "--no-cache", "--jobs", "1", *options]
+    command = [
+        *STADAPT,
+        "ladder",
+        path,
+        "-o",
+        path.with_suffix(".out"),
+        "--targets",
+        "1G",
+        "--search",
+        "full",
+        "--samples",
+        "0",
+        "--no-cache",
+        "--jobs",
+        "1",
+        *options,
+    ]
     start = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
@@ -27,7 +42,10 @@ def main() -> None:
         source = open_clip("dog", 90)
         frames, results = list(read_frames(source)), []
         for times in (1, 10):
-            path = save_raw(Path(folder) / raw_name("looped", source), chain.from_iterable(repeat(frames, times)))
+            path = save_raw(
+                Path(folder) / raw_name("looped", source),
+                chain.from_iterable(repeat(frames, times)),
+            )
             results.append(run(path, "--qps", "36", "--heights", "720,360", "--speed", "superfast"))
         source = open_clip("bbb-2160p60", 60)
         path = save_raw(Path(folder) / raw_name("large", source), read_frames(source))

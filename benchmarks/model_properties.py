@@ -29,8 +29,10 @@ from stadapt.video.source import Source
 FRAMES = 10
 SPARE_QP = 10
 NATIVE_QPS = (SPARE_QP, 18, 26, 34, 42, 51)
-RISE_TOLERANCE = 1.0
-DETAILED = ("bqterrace", "cactus", "parkpath", "daffodil", "palawan", "screen-pdf")
+RISE_TOLERANCE = 0.25
+CLEARLY = get_metric("vstr").model.margin
+# Sharp at their own size. Of the 2160p clips, daffodil and tango hold nothing that 1080p does not.
+DETAILED = ("bqterrace", "cactus", "parkpath", "palawan", "screen-pdf", "bay", "bbb")
 EXTRACTOR = ReducedReference(LEARNED["vstr"])
 
 
@@ -157,8 +159,11 @@ def summary(name, score):
             key: score[key]
             for key in ("identical", "black", "flat", "frozen", "very noisy", "unrelated")
         },
-        "halving": min(sharp),
-        "blurred": max(blurred),
+        **{f"halving {name}": sharp[n] for name, n in (("270p", 0), ("its own size", -1))},
+        **{
+            f"halving {name}, blurred": blurred[n]
+            for name, n in (("270p", 0), ("its own size", -1))
+        },
         **{
             f"half rate, {kind}": score[f"{kind} rate 1"] - score[f"{kind} rate 2"]
             for kind in ("still", "own", "slow")
@@ -178,7 +183,7 @@ def summary(name, score):
         or all(b < s / 2 for s, b in zip(sharp, blurred, strict=True)),
         "half rate costs a still picture": abs(row["half rate, still"]) < 0.5,
         "half rate is cheap for sport": not name.startswith("basketball")
-        or row["half rate, own"] > 5,
+        or row["half rate, own"] > CLEARLY,
         "a slower source loses less": row["half rate, slow"] > row["half rate, own"]
         or row["half rate, own"] < 0.5,
         "bit depth moves the score": row["8 bits"] <= 1,

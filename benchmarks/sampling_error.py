@@ -6,8 +6,8 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
-from common import clip_rates, ladder, open_clip, print_table, save_raw
 
+from common import clip_rates, ladder, open_clip, print_table, save_raw
 from stadapt.units import Size
 from stadapt.video.frames import Resizer
 from stadapt.video.read import read_frames
@@ -30,13 +30,33 @@ def main() -> None:
         path = save_raw(Path(folder) / f"joined_{SIZE}_30fps.yuv", shots(parser.parse_args().seed))
         sampled, rows = ladder(path, "--targets", "100k,300k,900k", "--speed", "veryfast"), []
         for rung in sampled.rungs:
-            only = ("--heights", rung.height, "--qps", rung.qp, "--targets", "1G", "--speed", "veryfast")
+            only = (
+                "--heights",
+                rung.height,
+                "--qps",
+                rung.qp,
+                "--targets",
+                "1G",
+                "--speed",
+                "veryfast",
+            )
             (whole,) = ladder(path, *only, "--samples", 0).candidates
             error = f"{rung.bitrate / whole.bitrate - 1:+.1%}"
-            rows.append([f"{rung.shape}, QP {rung.qp}", rung.bitrate, whole.bitrate, error, rung.quality, whole.quality])
+            rows.append(
+                [
+                    f"{rung.shape}, QP {rung.qp}",
+                    rung.bitrate,
+                    whole.bitrate,
+                    error,
+                    rung.quality,
+                    whole.quality,
+                ]
+            )
     share = sum(each.frames for each in sampled.samples) / sampled.source.frames
     print(f"{len(sampled.samples)} samples, {share:.0%} of {sampled.source.frames / 30:.0f} s\n")
-    print_table(["Rung", "Estimated bit/s", "Whole title", "Error", "Estimated score", "Whole title"], rows)
+    print_table(
+        ["Rung", "Estimated bit/s", "Whole title", "Error", "Estimated score", "Whole title"], rows
+    )
 
 
 if __name__ == "__main__":

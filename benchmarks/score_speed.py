@@ -11,7 +11,6 @@ import time
 from pathlib import Path
 
 from common import STADAPT, ffmpeg, open_clip, print_table, raw_input, raw_name, save_raw
-
 from stadapt.metrics.catalogue import get_metric
 from stadapt.metrics.restore import restore
 from stadapt.quality.analysis import Geometry
@@ -30,8 +29,13 @@ def child_cpu(work) -> float:
 def candidate_cpu(reference, distorted) -> float:
     """With the signature ready, and the reading of frames left out."""
     extractor, geometry = get_metric("vstr").extractor, Geometry(reference.size, reference.fps)
-    ours, theirs = (restore(read_frames(s, luma_only=True), s.size, s.depth) for s in (reference, distorted))
-    comparison, spent = extractor.comparison(geometry, iter(list(extractor.signature(ours, geometry)))), 0.0
+    ours, theirs = (
+        restore(read_frames(s, luma_only=True), s.size, s.depth) for s in (reference, distorted)
+    )
+    comparison, spent = (
+        extractor.comparison(geometry, iter(list(extractor.signature(ours, geometry)))),
+        0.0,
+    )
     for frame in theirs:
         start = time.process_time()
         comparison.push(None, frame)
@@ -46,19 +50,37 @@ def measure(name, folder):
     source = source.window(0, round(SECONDS * source.fps))
     paths = [folder / raw_name(side, source) for side in ("reference", "distorted")]
     save_raw(paths[0], read_frames(source, threads=0))
-    ffmpeg(*raw_input(paths[0], source), "-c:v", "libx264", "-preset", "ultrafast", "-qp", 32, folder / "coded.mkv")
+    ffmpeg(
+        *raw_input(paths[0], source),
+        "-c:v",
+        "libx264",
+        "-preset",
+        "ultrafast",
+        "-qp",
+        32,
+        folder / "coded.mkv",
+    )
     ffmpeg("-i", folder / "coded.mkv", "-fps_mode", "passthrough", paths[1])
 
     inputs = [*raw_input(paths[1], source), *raw_input(paths[0], source)]
     vmaf = child_cpu(lambda: ffmpeg(*inputs, "-lavfi", "libvmaf", "-f", "null", "-"))
-    command = child_cpu(lambda: subprocess.run([*STADAPT, "score", *paths], check=True, capture_output=True))
-    return [f"{name} ({source.size})", vmaf / command, vmaf / candidate_cpu(*map(open_source, paths))]
+    command = child_cpu(
+        lambda: subprocess.run([*STADAPT, "score", *paths], check=True, capture_output=True)
+    )
+    return [
+        f"{name} ({source.size})",
+        vmaf / command,
+        vmaf / candidate_cpu(*map(open_source, paths)),
+    ]
 
 
 def main() -> None:
     for name in ("basketball", "bbb-2160p60"):
         with tempfile.TemporaryDirectory() as folder:
-            print_table(["Pair", "libvmaf over `stadapt score`", "libvmaf over one candidate"], [measure(name, Path(folder))])
+            print_table(
+                ["Pair", "libvmaf over `stadapt score`", "libvmaf over one candidate"],
+                [measure(name, Path(folder))],
+            )
 
 
 if __name__ == "__main__":

@@ -28,7 +28,9 @@ def test_the_preset_opens_whole():
 
 
 def test_the_model_and_the_signature_give_the_scores_that_they_gave():
-    found = stadapt.score(STORED / "source.sig", STORED / "distorted.mp4", model=STORED / "model.json")
+    found = stadapt.score(
+        STORED / "source.sig", STORED / "distorted.mp4", model=STORED / "model.json"
+    )
     expected = json.loads((STORED / "scores.json").read_text())
     assert {name: found[name].score for name in expected} == pytest.approx(expected, rel=2e-3)
 
@@ -36,12 +38,18 @@ def test_the_model_and_the_signature_give_the_scores_that_they_gave():
 def test_a_ladder_with_only_the_required_keys(cli):
     point = "{width: 1280, height: 720, fps: 29.97, qp: 31, bitrate: 1912000, quality: 48.2"
     text = (
-        "format: 1\ntitle: no\nsource: {path: a.yuv, width: 3840, height: 2160, fps: 60000/1001, frames: 300}\n"
-        f"metric: {{name: vstr}}\ncandidates: [{point}}}]\nhull: [{point}}}]\nRungs: [{point}, target: 2M}}]\nnotes:\n"
+        "format: 1\ntitle: no\nsource: "
+        "{path: a.yuv, width: 3840, height: 2160, fps: 60000/1001, frames: 300}\n"
+        f"metric: {{name: vstr}}\ncandidates: "
+        f"[{point}}}]\nhull: [{point}}}]\nRungs: [{point}, target: 2M}}]\nnotes:\n"
     )
     Path("l.yaml").write_text(text.replace("\n", "\r\n"), "utf-16")
     ladder = stadapt.load_ladder("l.yaml")
-    assert (ladder.title, ladder.rungs[0].fps, ladder.rungs[0].target) == ("no", Fraction(30000, 1001), 2_000_000)
+    assert (ladder.title, ladder.rungs[0].fps, ladder.rungs[0].target) == (
+        "no",
+        Fraction(30000, 1001),
+        2_000_000,
+    )
     assert cli("report", "l.yaml", "--html", "l.html", "--plot", "l.png").status == 0
     Path("l.yaml").write_text(text.replace("qp: 31", "qp: high"))
     cli("report", "l.yaml").refused("l.yaml, line 7, rungs.qp")
@@ -56,5 +64,10 @@ def test_a_ladder_with_only_the_required_keys(cli):
     ],
 )
 def test_a_newer_format_is_refused_by_name(cli, name, kind, command):
-    Path(name).write_text((STORED / name).read_text().replace("format: 1", "format: 2").replace('"format": 1', '"format": 2'))
+    Path(name).write_text(
+        (STORED / name)
+        .read_text()
+        .replace("format: 1", "format: 2")
+        .replace('"format": 1', '"format": 2')
+    )
     cli(*command, name).refused(f"{kind} of format 2", "Upgrade")

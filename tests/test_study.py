@@ -32,7 +32,7 @@ def test_hulls_of_the_study_show_its_figures_11_and_12(cli, data):
     found = cli("hull", data / "etri-live", "--json").json
     assert len(found["contents"]) == 15
     assert sum(len(each["candidates"]) for each in found["contents"].values()) == 437
-    for bitrate in (1e6, 2e6):
+    for bitrate in (1.4e6, 2e6, 3e6):
         assert level(found["hull"], bitrate) > level(found["spatial_hull"], bitrate) + 1
     assert found["hull"][0]["ci95"] > 0
     football = cli(

@@ -107,9 +107,10 @@ def choose_rungs(
             continue
         best = max((p for p in points if p.bitrate <= target), key=lambda p: p.quality)
         if best.quality > point.quality:
-            rules = ["size and frame rate never falling"]
-            rules += ["--require-heights"] * bool(required) + ["--min-step"] * (goal.min_step > 1)
-            reason = f"{describe(best)} scores higher, but is ruled out by {' or '.join(rules)}"
+            rules = ["neither size nor frame rate may fall up the ladder"]
+            rules += ["the required heights need rungs"] * bool(required)
+            rules += ["rungs keep --min-step apart"] * (goal.min_step > 1)
+            reason = f"{describe(best)} scores higher, but {', and '.join(rules)}"
         elif point.qp == lowest_qp:
             reason = f"QP {lowest_qp} is the lowest that --qps allows"
         else:

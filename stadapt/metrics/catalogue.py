@@ -21,7 +21,7 @@ from stadapt.units import split_list
 
 DEFAULT_METRIC = "vstr"
 LEARNED: dict[str, Analysis] = {"vstr": Vstr(), "vstr-2022": Vstr2022(), "vstr-2020": Vstr2020()}
-_GOOD_ENOUGH = 90.0
+_GOOD_ENOUGH = 85.0
 _BLIND_TO_RESOLUTION = (
     "The features of vstr-2022 do not see lost resolution, so this ladder leans to small "
     "pictures. The default metric, vstr, does see it."

@@ -1,4 +1,4 @@
-"""VSTR: Lee, Ko, Kim and Bovik, "Space-time video regularity and visual fidelity" (2022).
+"""VSTR, the video space-time regularity model of Lee, Kim, Ko and Bovik (2022).
 
 `Vstr2022` is the paper's eight features. `Vstr` adds what a ladder needs and they cannot tell:
 lost detail, and lost motion as distinct from compression.

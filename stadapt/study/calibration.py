@@ -75,21 +75,32 @@ def _fit_curve(table: CalibrationTable, names: tuple[str, ...], *, with_motion: 
         return np.asarray(errors - (same_clip / same_clip.sum(axis=0) @ (same_clip.T @ errors)) / 2)
 
     def labels_and_slopes(guess: Array) -> tuple[Array, Array]:
-        weights, powers, (outer, motion_weight, source_label, height_power) = np.split(guess, [count, 2 * count])
+        weights, powers, (outer, motion_weight, source_label, height_power) = np.split(
+            guess, [count, 2 * count]
+        )
         terms = values**powers
         total = terms @ weights + 1e-12
         loss = total**outer
         labels = source_label * heights**height_power * np.exp(-loss - motion_weight * motion)
         by_weight = -(outer * loss / total)[:, None] * terms
-        others = -loss * np.log(total), -motion, np.full(len(loss), 1 / source_label), np.log(heights)
-        return labels, labels[:, None] * np.column_stack([by_weight, by_weight * weights * np.log(values), *others])
+        others = (
+            -loss * np.log(total),
+            -motion,
+            np.full(len(loss), 1 / source_label),
+            np.log(heights),
+        )
+        return labels, labels[:, None] * np.column_stack(
+            [by_weight, by_weight * weights * np.log(values), *others]
+        )
 
     # Mild pulls, of the weights to 0 and the powers to 1, give features that are alike one answer.
     pull = np.diag([*[3.0] * 2 * count, 0, 0.01, 0, 0])
     rest = np.array([*[0] * count, *[1] * count, 0, 0, 0, 0])
 
     def residuals(guess: Array) -> Array:
-        return np.concatenate([discounted(labels_and_slopes(guess)[0] - table.labels), pull @ (guess - rest)])
+        return np.concatenate(
+            [discounted(labels_and_slopes(guess)[0] - table.labels), pull @ (guess - rest)]
+        )
 
     def jacobian(guess: Array) -> Array:
         return np.vstack([discounted(labels_and_slopes(guess)[1]), pull])
@@ -97,7 +108,9 @@ def _fit_curve(table: CalibrationTable, names: tuple[str, ...], *, with_motion: 
     start = [*[0.4 / count] * count, *[1] * count, 1, 0.02, 77, 0.05]
     lowest = [*[0] * count, *[0.7] * count, 0.3, 0, _SOURCE_LABEL_BOUNDS[0], 0]
     highest = [*[9] * count, *[3] * count, 2.5, 1, _SOURCE_LABEL_BOUNDS[1], 0.3]
-    best = least_squares(residuals, start, jacobian, bounds=(lowest, highest), ftol=1e-7, x_scale="jac").x
+    best = least_squares(
+        residuals, start, jacobian, bounds=(lowest, highest), ftol=1e-7, x_scale="jac"
+    ).x
     powers = rounded(best[count : 2 * count])
     weights = rounded(best[:count] / scales ** best[count : 2 * count])
     outer, motion_weight, source_label, height_power = rounded(best[-4:])

@@ -1,0 +1,4 @@
+format: 1
+size: 3840x2160
+fps: 60
+pix_fmt: yuv420p10le
