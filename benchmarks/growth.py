@@ -1,4 +1,7 @@
-"""How time and memory grow with a title's length, and what a 2160p probe takes. Run on an idle machine."""
+"""How time and memory grow with a title's length, and what a 2160p probe takes.
+
+Run on an idle machine.
+"""
 
 import os
 import subprocess

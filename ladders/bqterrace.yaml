@@ -17,7 +17,14 @@ rungs:
 - {width: 960, height: 540, fps: 30, qp: 40, bitrate: 435316, quality: 34.9696, target: 500000}
 - {width: 1920, height: 1080, fps: 30, qp: 37, bitrate: 1826487, quality: 63.1869, target: 2000000}
 - {width: 1920, height: 1080, fps: 30, qp: 28, bitrate: 6981047, quality: 81.2448, target: 8000000}
-bd_rate: {spatial: -18.674380575225896, temporal: -12.911576956013418, total: -29.242565863642806}
+bd_rate: {spatial: -4.687623686709745, temporal: -9.265680038425227, total: -12.86473408458509, estimated: true}
+crossovers:
+- between: [677159, 774267]
+  sizes: [960x540, 1280x720]
+  fps: [30, 30]
+- between: [1027606, 1200287]
+  sizes: [1280x720, 1920x1080]
+  fps: [30, 30]
 hull:
 - {width: 1280, height: 720, fps: 60, qp: 44, bitrate: 412734, quality: 31.3829}
 - {width: 960, height: 540, fps: 30, qp: 40, bitrate: 435316, quality: 34.9696}
@@ -44,5 +51,5 @@ candidates:
 - {width: 960, height: 540, fps: 30, qp: 40, bitrate: 435316, quality: 34.9696}
 notes:
 - Settings come from the preset bqterrace.yaml.
-- 'Target 500 kbit/s gets 960x540 at 30 fps, QP 40 (435 kbit/s): 960x540 at 60 fps, QP 40 (489 kbit/s) scores higher, but is ruled out by size and frame rate never falling.'
+- 'Target 500 kbit/s gets 960x540 at 30 fps, QP 40 (435 kbit/s): 960x540 at 60 fps, QP 40 (489 kbit/s) scores higher, but neither size nor frame rate may fall up the ladder.'
 - Close calls, within the model's validated error of 2.6. The runner-up for 8 Mbit/s, 1920x1080 at 60 fps, QP 29 (0.8 behind).

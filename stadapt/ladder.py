@@ -22,11 +22,12 @@ from pydantic_core import CoreSchema, core_schema
 
 from stadapt import limits
 from stadapt.decision.bdrate import Savings
-from stadapt.decision.points import Point
+from stadapt.decision.hull import Crossover
+from stadapt.decision.points import Point, Shape
 from stadapt.decision.rungs import Rung
 from stadapt.decision.sampling import Sample
 from stadapt.errors import InputError
-from stadapt.fields import Bitrate, Fps, Number, Side, plain_fps
+from stadapt.fields import Bitrate, Fps, Number, PictureSize, Side, plain_fps
 from stadapt.files.atomic import write_file
 from stadapt.files.document import check_format, first_problem
 from stadapt.files.yaml_io import dump_yaml, read_yaml
@@ -34,6 +35,8 @@ from stadapt.settings import SettingError, Settings, validate
 from stadapt.units import parse_bitrate
 
 LADDER_FORMAT = 1
+
+_AnyBitrate = Annotated[int, PlainValidator(lambda value: parse_bitrate(value, lowest=1))]
 
 
 class _Record(BaseModel):
@@ -45,7 +48,7 @@ class _PointRecord(_Record):
     height: Side
     fps: Fps
     qp: Annotated[int, Field(ge=0, le=255)]
-    bitrate: Annotated[int, PlainValidator(lambda value: parse_bitrate(value, lowest=1))]
+    bitrate: _AnyBitrate
     quality: Number
 
 
@@ -109,6 +112,26 @@ class MetricRecord(_Record):
     margin: Number | None = None  # scores closer than this are within the model's validated error
 
 
+class CrossoverRecord(_Record):
+    """Somewhere between two bitrates, the best size or frame rate changes."""
+
+    between: tuple[_AnyBitrate, _AnyBitrate]
+    sizes: tuple[PictureSize, PictureSize]
+    fps: tuple[Fps, Fps]
+
+    @classmethod
+    def of(cls, crossover: Crossover) -> "CrossoverRecord":
+        sizes, fps = zip(crossover.below, crossover.above, strict=True)
+        return cls.model_validate(
+            {"between": (crossover.low_bitrate, crossover.high_bitrate), "sizes": sizes, "fps": fps}
+        )
+
+    @property
+    def crossover(self) -> Crossover:
+        below, above = (Shape(size, fps) for size, fps in zip(self.sizes, self.fps, strict=True))
+        return Crossover(below, above, *self.between)
+
+
 class Comparison(_Record):
     """A fixed ladder, really encoded."""
 
@@ -130,6 +153,7 @@ class Ladder(_Record):
     samples: tuple[Sample, ...] = ()
     rungs: Annotated[_Rungs, AfterValidator(_some)]
     bd_rate: Savings | None = None
+    crossovers: tuple[CrossoverRecord, ...] | None = None  # estimated, if `bd_rate` is
     comparison: Comparison | None = None
     hull: Annotated[_Points, AfterValidator(_some)]
     candidates: Annotated[_Points, AfterValidator(_some)]
@@ -184,6 +208,8 @@ def load_ladder(path: str | os.PathLike[str]) -> Ladder:
         raise document.error(*first_problem(error)) from None
     except SettingError as error:
         raise document.error(("settings", *error.place), error.problem) from None
-    ladder = ladder.model_copy(update={"settings": settings})
+    ladder = ladder.model_copy(
+        update={"settings": settings, "notes": (*ladder.notes, *document.notes)}
+    )
     ladder._folder = Path(path).parent.resolve()
     return ladder

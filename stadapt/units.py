@@ -58,7 +58,7 @@ def snap_fps(rate: Fraction) -> Fraction:
 def parse_fps(value: object) -> Fraction:
     """A frame rate from `60`, `29.97`, `29,97`, `30000/1001` or `50 fps`."""
     match = re.fullmatch(
-        rf"({_NUMBER})(?:\s*[/:]\s*({_NUMBER}))?\s*(?:fps|hz|p)?",
+        rf"({_NUMBER}(?:e[-+]?[0-9]{{1,2}})?)(?:\s*[/:]\s*({_NUMBER}))?\s*(?:fps|hz|p)?",
         re.sub(r"^([0-9]+),([0-9]+)", r"\1.\2", _plain(value)),
     )
     if not match or Fraction(match[2] or 1) == 0:

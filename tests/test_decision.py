@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull
 from stadapt import InputError, Point
 from stadapt.decision.bdrate import bd_rate, savings
 from stadapt.decision.candidates import candidate_rates, candidate_sizes
-from stadapt.decision.hull import crossovers, upper_hull
+from stadapt.decision.hull import crossovers, three_hulls, upper_hull
 from stadapt.decision.placement import Placement, place_targets
 from stadapt.decision.rungs import Goal, choose_rungs, close_calls, served
 from stadapt.units import Size
@@ -156,14 +156,14 @@ def test_savings_between_the_three_hulls():
         for unit, height, fps in ((1000, 1080, 60), (800, 720, 60), (400, 720, 30))
         for n, quality in steps
     ]
-    found = savings(points)
+    found = savings(three_hulls(points))
     assert (found.spatial, found.temporal, found.total) == pytest.approx((-20, -50, -60))
     assert bd_rate(points[:2], [point(1, 80), point(2, 90)]) is None
 
 
 def test_crossovers():
     hull = [point(1, 1, 540, 30), point(2, 2, 540, 30), point(3, 3, 540), point(4, 4)]
-    assert [(each.below.bitrate, each.above.bitrate) for each in crossovers(hull)] == [
+    assert [(each.low_bitrate, each.high_bitrate) for each in crossovers(hull)] == [
         (2, 3),
         (3, 4),
     ]
@@ -226,3 +226,8 @@ def test_a_rung_count_that_breaks_a_step_is_noted():
     assert len(few) == 3
     assert "--max-step" in notes[0]
     assert "--min-step" in place_targets(CURVE, Placement(rungs=40))[1][0]
+
+
+def test_curves_that_trade_places_make_one_crossover():
+    (found,) = crossovers([point(n, n, height) for n, height in enumerate([540, 720, 540, 720])])
+    assert (found.low_bitrate, found.high_bitrate, found.above.size.height) == (0, 3, 720)

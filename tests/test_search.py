@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 
 from stadapt import Point
+from stadapt.decision.bdrate import savings
 from stadapt.decision.candidates import shapes_of
+from stadapt.decision.hull import Hulls, three_hulls
 from stadapt.decision.placement import Placement
 from stadapt.decision.points import Candidate
 from stadapt.decision.rungs import Goal, choose_rungs, served
 from stadapt.decision.search import full_search, guided_search
+from stadapt.decision.summary import summarise
 from stadapt.units import Size
 
 SIZES = [Size(3840, 2160), Size(1920, 1080), Size(1280, 720), Size(960, 540)]
@@ -109,3 +112,18 @@ def test_required_sizes_get_rungs(seed):
 def test_tiny_grids_and_a_constant_score(grid):
     points = guided_search(grid, Title(0, lambda score: 100.0), Goal((10**10,)), ceiling=100).points
     assert len(choose_rungs(points, Goal((10**10,)))[0]) == 1
+
+
+def test_estimated_savings_follow_those_of_the_full_grid():
+    errors, qps = [], range(15, 52)
+    for title in map(Title, range(8)):
+        points = guided_search(GRID, title, TARGETS, ceiling=100).points
+        low, high = min(p.bitrate for p in points), max(p.bitrate for p in points)
+        hulls = three_hulls(list(title.points.values()))
+        truth = savings(Hulls(*([p for p in hull if low <= p.bitrate <= high] for hull in hulls)))
+        _, found = summarise(points, qps, 100)
+        assert found.estimated
+        assert max(found.spatial, found.temporal) < 0.5  # more choice never costs bits
+        errors += [found.spatial - truth.spatial, found.temporal - truth.temporal]
+    assert np.abs(errors).mean() < 3
+    assert not summarise(list(title.points.values()), qps, 100)[1].estimated

@@ -66,3 +66,10 @@ def test_text_is_no_formula_and_survives_the_round_trip():
     assert [row[0][0] for row in csv.reader(io.StringIO(text))][1:4] == ["'"] * 3
     assert table_of(text).texts("name") == names
     assert list(table_of(text).numbers("value")) == [-1.5] * 4
+
+
+def test_a_code_page_or_a_stray_byte_is_noted():
+    assert "cp1252" in table_of(CLEAN, "cp1252").notes[0]
+    Path("t.csv").write_bytes("a,b\n\u00e9\u00e8\u00fc\u00f6,1\n".encode() + b"x\x92,2\n")
+    table = read_table(Path("t.csv"))
+    assert (table.cells("a")[0], len(table.notes)) == ("\u00e9\u00e8\u00fc\u00f6", 1)

@@ -23,6 +23,7 @@ NTSC = Fraction(30000, 1001)
         ),
         (units.parse_fps, "23.98", Fraction(24000, 1001)),
         (units.parse_fps, "30", 30),
+        (units.parse_fps, "6.0E+01", 60),
         (units.parse_fps, "12.5", Fraction(25, 2)),
         *(
             (units.parse_size, text, (3840, 2160))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stadapt.decision.hull import pareto_front, three_hulls
+from stadapt.decision.hull import Hulls, pareto_front
 from stadapt.decision.points import Point
 
 
@@ -40,10 +40,13 @@ class Savings:
     spatial: float | None = None  # against the native size
     temporal: float | None = None  # against spatial adaptation alone
     total: float | None = None  # both, against the native size
+    estimated: bool = False  # from curves filled in between the measured points
 
 
-def savings(points: Sequence[Point]) -> Savings:
-    native, spatial, space_time = three_hulls(points)
-    return Savings(
-        bd_rate(native, spatial), bd_rate(spatial, space_time), bd_rate(native, space_time)
+def savings(hulls: Hulls) -> Savings:
+    native, spatial, space_time = hulls
+    found = bd_rate(native, spatial), bd_rate(spatial, space_time), bd_rate(native, space_time)
+    spatial_rate, temporal_rate, total = (
+        None if each is None else round(each, 2) for each in found
     )
+    return Savings(spatial_rate, temporal_rate, total)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from stadapt.decision.points import Point
+from stadapt.decision.points import Point, Shape
 
 
 def pareto_front(points: Iterable[Point]) -> list[Point]:
@@ -49,9 +49,19 @@ def three_hulls(points: Sequence[Point]) -> Hulls:
 class Crossover:
     """Neighbours on a hull that differ in size or rate. The switch lies between their bitrates."""
 
-    below: Point
-    above: Point
+    below: Shape
+    above: Shape
+    low_bitrate: int
+    high_bitrate: int
 
 
 def crossovers(hull: Sequence[Point]) -> list[Crossover]:
-    return [Crossover(a, b) for a, b in pairwise(hull) if a.shape != b.shape]
+    """Where two curves trade places several times, that is one crossover with a wider range."""
+    found: list[Crossover] = []
+    for lower, upper in pairwise(hull):
+        pair = lower.shape, upper.shape
+        if [(each.below, each.above) for each in found[-2:]] == [pair, pair[::-1]]:
+            found[-2:] = [Crossover(*pair, found[-2].low_bitrate, upper.bitrate)]
+        elif lower.shape != upper.shape:
+            found.append(Crossover(*pair, lower.bitrate, upper.bitrate))
+    return found

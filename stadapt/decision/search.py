@@ -102,13 +102,7 @@ class _Search:
         )
 
     def predicted_points(self) -> list[Point]:
-        forecast = self._surrogate.forecast(self.known)
-        return [
-            Point.of(candidate, max(1, round(np.exp(log_bitrate))), float(quality))
-            for candidate, log_bitrate, quality in zip(
-                self._grid, forecast.log_bitrate, forecast.quality, strict=True
-            )
-        ]
+        return self._surrogate.filled_in(self.known)
 
     def refine(self, goal: Goal, rounds: int | None = None) -> None:
         for _ in range(rounds or len(self._grid)):

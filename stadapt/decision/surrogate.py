@@ -2,7 +2,7 @@
 
 Log bitrate and quality are each a Gaussian process over QP, size and frame rate. The kernels say
 that curves are smooth and that neighbouring curves are alike; how far a title strays from that is
-learnt from its own points. Predictions steer the search, and none of them reaches a ladder.
+learnt from its own points. Predictions steer the search, and none of them becomes a rung.
 """
 
 from collections.abc import Mapping, Sequence
@@ -43,7 +43,7 @@ class Surrogate:
     """`ceiling` is the metric's best score, if it has one that curves flatten towards."""
 
     def __init__(self, grid: Sequence[Candidate], ceiling: float | None) -> None:
-        self._ceiling = ceiling
+        self._grid, self._ceiling = grid, ceiling
         qp = np.array([each.qp for each in grid], float)
         area = np.log([each.shape.size.pixels for each in grid])
         rate = np.log2([float(each.shape.fps) for each in grid])
@@ -96,6 +96,16 @@ class Surrogate:
         quality = top - missing
         bitrate[places], quality[places] = bitrates, qualities
         return Forecast(bitrate, bitrate_sd, quality, closeness_sd * missing)
+
+    def filled_in(self, known: Mapping[int, Point]) -> list[Point]:
+        """The whole grid: measured where known, and forecast elsewhere."""
+        forecast = self.forecast(known)
+        return [
+            Point.of(candidate, max(1, round(np.exp(log_bitrate))), float(quality))
+            for candidate, log_bitrate, quality in zip(
+                self._grid, forecast.log_bitrate, forecast.quality, strict=True
+            )
+        ]
 
 
 def _posterior(

@@ -1,6 +1,7 @@
 """Decode a text file however it was saved."""
 
 import codecs
+import locale
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,8 +49,16 @@ def _decode(path: Path, data: bytes) -> tuple[str, tuple[str, ...]]:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path} is not valid {encoding.upper()}. Save it as UTF-8.") from None
+    data = data.removeprefix(codecs.BOM_UTF8)
+    salvaged = data.decode(errors="replace")
+    strays = salvaged.count("\ufffd")
+    if sum(not letter.isascii() for letter in salvaged) > 3 * strays:
+        return salvaged, (
+            f"{path.name} has {strays} bytes that are not UTF-8; they were replaced.",
+        )
+    # A code page cannot be told from a few words, so take this machine's, or the commonest.
+    page = own if (own := locale.getencoding()).startswith("cp") else "cp1252"
     note = (
-        f"{path.name} is not UTF-8 and was read as Windows-1252; "
-        "if names look wrong, save it as UTF-8."
+        f"{path.name} is not UTF-8 and was read as {page}; if names look wrong, save it as UTF-8."
     )
-    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), (note,)
+    return data.decode(page, errors="replace"), (note,)

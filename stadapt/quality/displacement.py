@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from stadapt.quality.analysis import Geometry, Second
-from stadapt.quality.resample import Floats, gaussian
+from stadapt.quality.resample import Floats
 from stadapt.quality.views import Fitted, Picture
 
 SEARCH_ROWS = 540
@@ -26,6 +25,8 @@ FLAT_CONTRAST = 0.5  # mean step between neighbouring pixels, under which a patc
 
 Vector = NDArray[np.float64]  # across and down, in pixels
 
+_TAPS = np.exp(-(np.arange(-2, 3, dtype=np.float32) ** 2) / np.float32(2 * WINDOW_SIGMA**2))
+_TAPS /= _TAPS.sum()
 _CENTRES = (np.arange(BINS) - BINS // 2) * BIN_WIDTH
 _GAUSSIAN = np.exp(-(_CENTRES**2) / 2) / np.exp(-(_CENTRES**2) / 2).sum()
 
@@ -90,32 +91,49 @@ def regularity_map(
     radius = search_radius(patch)
     step = min(GRID_STEP, max(1, radius // 4))
     steps = np.arange(-(radius // step), radius // step + 1) * step
-    side = patch + 2 * WINDOW_RADIUS
-    top, left = top - WINDOW_RADIUS, left - WINDOW_RADIUS
-    here = earlier[top : top + side, left : left + side]
-    there = sliding_window_view(later, (side, side))
-    columns = slice(left + steps[0], left + steps[-1] + 1, step)
+    reach = steps[-1] + WINDOW_RADIUS
+    here = earlier[top - WINDOW_RADIUS :, left - WINDOW_RADIUS :]
+    here = here[: patch + 2 * WINDOW_RADIUS, : patch + 2 * WINDOW_RADIUS]
+    around = later[top - reach : top + patch + reach, left - reach : left + patch + reach]
+    level = here.mean()  # taken out for float32's sake
+    here, around = here - level, around - level
+    # The local mean of a difference is the difference of the local means.
+    here_mean, around_mean = _local_mean(here), _local_mean(around)
+    there = sliding_window_view(around, here.shape)[::step, ::step]
+    there_mean = sliding_window_view(around_mean, here_mean.shape)[::step, ::step]
 
     target = _GAUSSIAN
     if against_own_mscn:
-        target = np.maximum(_distributions((here - here.mean())[None], mscn=True)[0], 1e-6)
-    found = np.array([_distributions(here - there[top + down, columns]) for down in steps])
+        target = np.maximum(_distributions(here[None], here_mean[None], mscn=True)[0], 1e-6)
+    found = np.array(
+        [
+            _distributions(here - row, here_mean - means)
+            for row, means in zip(there, there_mean, strict=True)
+        ]
+    )
     return steps, (found * np.log(np.maximum(found, 1e-12) / target)).sum(axis=-1)
 
 
-@lru_cache(maxsize=8)
-def _window(side: int) -> Floats:
-    matrix = gaussian(side, WINDOW_RADIUS, WINDOW_SIGMA).toarray()
-    return np.asarray(matrix[WINDOW_RADIUS:-WINDOW_RADIUS], np.float32)
+def _local_mean(planes: Floats) -> Floats:
+    """Equation 4, wherever the window lies wholly inside."""
+    # Filtered as one long row, which is faster; what wraps around is cut off at the end.
+    flat, width = planes.ravel(), planes.shape[-1]
+    result = np.empty_like(flat)
+    for gap in (width, 1):
+        count = len(flat) - 4 * gap
+        shifts = [flat[k * gap : k * gap + count] for k in range(5)]
+        outer, inner = shifts[0] + shifts[4], shifts[1] + shifts[3]
+        outer *= _TAPS[0]
+        inner *= _TAPS[1]
+        outer += inner
+        flat = np.add(outer, shifts[2] * _TAPS[2], out=result[:count])
+    return result.reshape(planes.shape)[..., :-4, :-4]
 
 
-def _distributions(planes: Floats, *, mscn: bool = False) -> NDArray[np.float64]:
+def _distributions(planes: Floats, mean: Floats, *, mscn: bool = False) -> NDArray[np.float64]:
     """The histogram of each plane's divisively normalised, standardised coefficients."""
-    count, side, _ = planes.shape
-    window = _window(side)
-    mean = window @ planes @ window.T
-    contrast = window @ np.square(planes) @ window.T
-    contrast -= np.square(mean)
+    count = len(planes)
+    contrast = _local_mean(np.square(planes)) - np.square(mean)
     np.sqrt(np.abs(contrast, out=contrast), out=contrast)
     contrast += np.float32(SATURATION)
     inner = planes[:, WINDOW_RADIUS:-WINDOW_RADIUS, WINDOW_RADIUS:-WINDOW_RADIUS]

@@ -78,17 +78,25 @@ def patch_covariance(plane: Floats, block: int) -> NDArray[np.float64]:
     reach, overhanging, lag_of_pair = _patch_geometry(height, width, block)
     padded = np.zeros(plane.size + 2 * reach, np.float32)
     flat = padded[reach : reach + plane.size]
-    np.subtract(plane, plane.mean(), out=flat.reshape(plane.shape))
+    np.subtract(plane, plane[::4].mean(), out=flat.reshape(plane.shape))  # K is blind to a level
 
     step = padded.itemsize
     shape = (block, 2 * block - 1, plane.size)
     lagged = as_strided(padded[reach - block + 1 :], shape, (width * step, step, step))
     correlation = np.vecdot(lagged, flat).ravel().astype(np.float64)
-    outside = padded.take(overhanging)
+    outside, ones = padded.take(overhanging, mode="wrap"), _ones(plane.size + reach)
     count = (height - block + 1) * (width - block + 1)
-    means = (float(flat.sum()) - outside.sum(axis=1).astype(np.float64)) / count
+    means = (
+        float(flat @ ones[: plane.size]) - (outside @ ones[: outside.shape[1]]).astype(np.float64)
+    ) / count
     covariance: NDArray[np.float64] = (correlation[lag_of_pair] - outside @ outside.T) / count
     return covariance - np.outer(means, means)
+
+
+@lru_cache(maxsize=64)
+def _ones(count: int) -> Floats:
+    """A product with these is a faster sum."""
+    return np.ones(count, np.float32)
 
 
 @lru_cache(maxsize=64)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from rich.console import Console
 
+from stadapt.decision.hull import crossovers
 from stadapt.decision.points import NO_QP
 from stadapt.report.console import heading, plain_table, print_bullets, printable
 from stadapt.report.terminal import print_chart, print_hull_facts, print_title, rung_table
@@ -39,9 +40,7 @@ def print_hull_study(console: Console, study: HullStudy, quality: str) -> None:
         console.print(
             rung_table(study.rungs, quality, with_qp=all(r.qp != NO_QP for r in study.rungs))
         )
-    print_hull_facts(
-        console, points, study.hulls.space_time, study.savings, "Saved at equal quality (BD-rate)"
-    )
+    print_hull_facts(console, points, crossovers(study.hulls.space_time), study.savings)
     print_bullets(console, study.notes)
 
 

@@ -7,6 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from stadapt.decision.bdrate import Savings
+from stadapt.decision.hull import Crossover
 from stadapt.decision.points import Point
 from stadapt.decision.rungs import Rung
 from stadapt.ladder import Ladder
@@ -27,9 +28,7 @@ def print_ladder(console: Console, ladder: Ladder) -> None:
     print_chart(console, ladder.candidates, ladder.rungs, ladder.metric.name)
     heading(console, "Rungs (estimated from samples of the title)" if ladder.estimated else "Rungs")
     console.print(rung_table(ladder.rungs, ladder.metric.name))
-    print_hull_facts(
-        console, ladder.candidates, ladder.hull, ladder.bd_rate, wording.saving_title(ladder)
-    )
+    print_hull_facts(console, ladder.candidates, wording.crossovers_of(ladder), ladder.bd_rate)
     if ladder.comparison:
         heading(console, f"Against the fixed ladder {ladder.comparison.name}")
         console.print(rung_table(ladder.comparison.rungs, ladder.metric.name))
@@ -55,14 +54,14 @@ def print_chart(
 def print_hull_facts(
     console: Console,
     points: Sequence[Point],
-    hull: Sequence[Point],
+    crossovers: Sequence[Crossover],
     savings: Savings | None,
-    title: str,
 ) -> None:
-    heading(console, "Crossovers on the hull")
-    print_facts(console, wording.crossover_facts(hull))
+    titles = wording.hull_titles(savings)
+    heading(console, titles[0])
+    print_facts(console, wording.crossover_facts(crossovers))
     if savings:
-        heading(console, title)
+        heading(console, titles[1])
         print_facts(console, wording.saving_facts(savings, points))
 
 

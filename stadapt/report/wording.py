@@ -40,20 +40,23 @@ def format_quality(quality: float, among: Sequence[Point]) -> str:
 def _change(crossover: Crossover) -> str:
     below, above = crossover.below, crossover.above
     if below.fps == above.fps:
-        return f"{below.shape.size} to {above.shape.size}, at {format_fps(above.fps)} fps"
-    if below.shape.size == above.shape.size:
-        return f"{format_fps(below.fps)} to {format_fps(above.fps)} fps, at {above.shape.size}"
-    return f"{below.shape} to {above.shape}"
+        return f"{below.size} to {above.size}, at {format_fps(above.fps)} fps"
+    if below.size == above.size:
+        return f"{format_fps(below.fps)} to {format_fps(above.fps)} fps, at {above.size}"
+    return f"{below} to {above}"
 
 
-def crossover_facts(hull: Sequence[Point]) -> list[tuple[str, str]]:
+def crossovers_of(ladder: Ladder) -> list[Crossover]:
+    if ladder.crossovers is None:
+        return crossovers(ladder.hull)
+    return [each.crossover for each in ladder.crossovers]
+
+
+def crossover_facts(found: Sequence[Crossover]) -> list[tuple[str, str]]:
     return [
-        (
-            f"{format_bitrate(each.below.bitrate)} - {format_bitrate(each.above.bitrate)}",
-            _change(each),
-        )
-        for each in crossovers(hull)
-    ] or [("None", f"{hull[0].shape} leads throughout")]
+        (f"{format_bitrate(each.low_bitrate)} - {format_bitrate(each.high_bitrate)}", _change(each))
+        for each in found
+    ] or [("None", "one size and frame rate leads throughout")]
 
 
 def format_saving(bd_rate: float | None) -> str:
@@ -90,9 +93,14 @@ def comparison_facts(ladder: Ladder) -> list[tuple[str, str]]:
     ]
 
 
-def saving_title(ladder: Ladder) -> str:
-    sparse = ladder.settings.get("search") == "guided"
-    return "Saved at equal quality (BD-rate" + ("; --search full firms it up)" if sparse else ")")
+def hull_titles(savings: Savings | None) -> tuple[str, str]:
+    """For the crossovers and for the savings."""
+    if savings and savings.estimated:
+        return (
+            "Crossovers (estimated)",
+            "Saved at equal quality (estimated BD-rate; --search full measures it)",
+        )
+    return "Crossovers", "Saved at equal quality (BD-rate)"
 
 
 def bitrate_ticks(lowest: float, highest: float, most: int = 8) -> list[tuple[float, str]]:

@@ -13,7 +13,10 @@ from stadapt.decision.points import NO_QP, Point
 from stadapt.decision.rungs import Goal, Rung, choose_rungs
 from stadapt.errors import InputError
 from stadapt.fields import plain_fps
+from stadapt.ladder import CrossoverRecord
 from stadapt.study.point_tables import Observation, half_interval
+
+_SAVINGS = ("spatial", "temporal", "total")
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,10 @@ class HullStudy:
             "spatial_hull": list(map(plain, self.hulls.spatial)),
             "native_hull": list(map(plain, self.hulls.native)),
             "crossovers": [
-                {"below": plain(c.below), "above": plain(c.above)}
-                for c in crossovers(self.hulls.space_time)
+                CrossoverRecord.of(c).model_dump() for c in crossovers(self.hulls.space_time)
             ],
             "rungs": list(map(plain, self.rungs)),
-            "bd_rate": asdict(self.savings),
+            "bd_rate": {kind: getattr(self.savings, kind) for kind in _SAVINGS},
             "notes": self.notes,
         }
 
@@ -64,7 +66,7 @@ def study_hulls(
         name,
         dict(zip(points, observations, strict=True)),
         three_hulls(points),
-        savings(points),
+        savings(three_hulls(points)),
         rungs,
         notes if targets else [],
     )
@@ -73,7 +75,7 @@ def study_hulls(
 def mean_savings(studies: Sequence[HullStudy]) -> dict[str, dict[str, float | None]]:
     """Each BD-rate's mean over the contents that have one, with its 95% interval."""
     summary: dict[str, dict[str, float | None]] = {}
-    for kind in ("spatial", "temporal", "total"):
+    for kind in _SAVINGS:
         values = [value for each in studies if (value := getattr(each.savings, kind)) is not None]
         summary[kind] = {
             "mean": float(np.mean(values)) if values else None,

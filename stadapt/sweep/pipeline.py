@@ -3,11 +3,11 @@
 from contextlib import closing
 
 from stadapt import __version__
-from stadapt.decision.bdrate import savings
 from stadapt.decision.hull import upper_hull
 from stadapt.decision.rungs import choose_rungs, close_calls
 from stadapt.decision.search import Outcome, full_search, guided_search
-from stadapt.ladder import Ladder, MetricRecord, SourceRecord
+from stadapt.decision.summary import summarise
+from stadapt.ladder import CrossoverRecord, Ladder, MetricRecord, SourceRecord
 from stadapt.sweep.bench import Bench
 from stadapt.sweep.comparing import compare
 from stadapt.sweep.measuring import Listener, Sweep
@@ -28,6 +28,7 @@ def make_ladder(plan: Plan, bench: Bench, listener: Listener = lambda progress: 
         )
     source.check_unchanged()
 
+    crossovers, savings = summarise(points, plan.qps, metric.ceiling)
     model = metric.model
     margin = model.margin if model else None
     if margin:
@@ -58,7 +59,8 @@ def make_ladder(plan: Plan, bench: Bench, listener: Listener = lambda progress: 
         samples=tuple(samples),
         comparison=comparison,
         rungs=tuple(rungs),
-        bd_rate=savings(points),
+        bd_rate=savings,
+        crossovers=tuple(map(CrossoverRecord.of, crossovers)),
         hull=tuple(upper_hull(points)),
         candidates=tuple(points),
         notes=(

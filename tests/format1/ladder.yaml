@@ -16,7 +16,8 @@ estimated: false
 rungs:
 - {width: 128, height: 72, fps: 30000/1001, qp: 38, bitrate: 22907, quality: 1.41182, target: 40000}
 - {width: 128, height: 72, fps: 30000/1001, qp: 26, bitrate: 108731, quality: 11.6786, target: 150000}
-bd_rate: {spatial: 0.0, temporal: -28.771270224726088, total: -28.771270224726088}
+bd_rate: {spatial: 0.0, temporal: -38.63, total: -38.63, estimated: true}
+crossovers: []
 comparison:
   name: fixed
   rungs:
