@@ -27,8 +27,11 @@ def child_cpu(work) -> float:
 
 
 def candidate_cpu(reference, distorted) -> float:
-    """With the signature ready, and the reading of frames left out."""
-    extractor, geometry = get_metric("vstr").extractor, Geometry(reference.size, reference.fps)
+    """As in a ladder: with the signature ready, and the reading of frames left out."""
+    extractor, geometry = (
+        get_metric("vstr").score_only().extractor,
+        Geometry(reference.size, reference.fps),
+    )
     ours, theirs = (
         restore(read_frames(s, luma_only=True), s.size, s.depth) for s in (reference, distorted)
     )

@@ -17,15 +17,9 @@ rungs:
 - {width: 960, height: 540, fps: 25, qp: 41, bitrate: 454508, quality: 17.6328, target: 500000}
 - {width: 1920, height: 1080, fps: 25, qp: 36, bitrate: 1893336, quality: 51.9788, target: 2000000}
 - {width: 1920, height: 1080, fps: 50, qp: 26, bitrate: 7678064, quality: 81.2765, target: 8000000}
-bd_rate: {spatial: -1.42779511855376, temporal: -16.738523745736373, total: -17.469402683187933, estimated: true}
+bd_rate: {spatial: -1.43, temporal: -16.74, total: -17.47, estimated: true}
 crossovers:
-- between: [660358, 732181]
-  sizes: [960x540, 1280x720]
-  fps: [25, 25]
-- between: [732181, 745393]
-  sizes: [1280x720, 960x540]
-  fps: [25, 25]
-- between: [745393, 826842]
+- between: [660358, 826842]
   sizes: [960x540, 1280x720]
   fps: [25, 25]
 - between: [932229, 1056025]

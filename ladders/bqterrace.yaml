@@ -17,7 +17,7 @@ rungs:
 - {width: 960, height: 540, fps: 30, qp: 40, bitrate: 435316, quality: 34.9696, target: 500000}
 - {width: 1920, height: 1080, fps: 30, qp: 37, bitrate: 1826487, quality: 63.1869, target: 2000000}
 - {width: 1920, height: 1080, fps: 30, qp: 28, bitrate: 6981047, quality: 81.2448, target: 8000000}
-bd_rate: {spatial: -4.687623686709745, temporal: -9.265680038425227, total: -12.86473408458509, estimated: true}
+bd_rate: {spatial: -4.69, temporal: -9.27, total: -12.86, estimated: true}
 crossovers:
 - between: [677159, 774267]
   sizes: [960x540, 1280x720]

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from stadapt.errors import InputError
@@ -125,3 +125,12 @@ class Metric:
 
     def quality(self, features: Features) -> float:
         return self.to_quality(self.score(features))
+
+    def score_only(self) -> "Metric":
+        """For a ladder, which shows no features: the same scores, for less work."""
+        if self.model is None or not isinstance(self.extractor, ReducedReference):
+            return self
+        return replace(
+            self,
+            extractor=ReducedReference(self.extractor.analysis.reduced_to(self.model.features)),
+        )

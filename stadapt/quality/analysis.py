@@ -5,7 +5,7 @@ The reference's descriptions are its signature. Memory holds one second, however
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, ClassVar
@@ -55,6 +55,10 @@ class Analysis(ABC):
     @property
     def shortest_side(self) -> int:
         return 0
+
+    def reduced_to(self, features: Collection[str]) -> "Analysis":
+        """One that gives the same values for these features, and may save work on the rest."""
+        return self
 
     @abstractmethod
     def reduce(

@@ -5,8 +5,8 @@ lost detail, and lost motion as distinct from compression.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -62,19 +62,29 @@ def weighted_entropies(mixture: Mixture, noise: float = NEURAL_NOISE) -> Floats:
 @dataclass(frozen=True)
 class Vstr2022(Analysis):
     displaced: bool = True  # False measures what the search adds
+    with_scale2: bool = True
 
     lookahead = max(SEPARATIONS.values())
     feature_names = PAPER_FEATURES
 
     @property
     def identity(self) -> str:
-        return "vstr-2022/1" + "/undisplaced" * (not self.displaced)
+        return "vstr-2022/1" + self._departures
+
+    @property
+    def _departures(self) -> str:
+        return "/scale1" * (not self.with_scale2) + "/undisplaced" * (not self.displaced)
+
+    def reduced_to(self, features: Collection[str]) -> "Vstr2022":
+        return replace(self, with_scale2=any(name.endswith("scale2") for name in features))
 
     def reduce(
         self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
     ) -> dict[str, Any]:
         scale1 = picture.through(SCALE1)
-        kept = {"scale1": scale1, "scale2": apply(Halved(1), scale1)}
+        kept = {"scale1": scale1}
+        if self.with_scale2:
+            kept["scale2"] = apply(Halved(1), scale1)
         if is_reference and self.displaced:
             kept |= search_planes(picture, index, geometry)
         return kept
@@ -94,13 +104,15 @@ class Vstr2022(Analysis):
 
     def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
         return {
-            name: _entropic_difference(reference[name], distorted[name]) for name in PAPER_FEATURES
+            name: _entropic_difference(reference[name], distorted[name])
+            for name in PAPER_FEATURES
+            if name in distorted
         }
 
 
 def _band_passed(second: Second, displacement: Vector) -> Iterator[tuple[str, str, Floats]]:
     """Equations 6 and 1."""
-    for scale in ("scale1", "scale2"):
+    for scale in filter(second.frames[0].__contains__, ("scale1", "scale2")):
         for index in range(second.count):
             frame = second.frames[index][scale]
             yield "S", scale, frame - apply(SPATIAL_MEAN, frame)
@@ -125,7 +137,7 @@ class Vstr(Vstr2022):
 
     @property
     def identity(self) -> str:
-        return "vstr/2" + "/undisplaced" * (not self.displaced)
+        return "vstr/2" + self._departures
 
     def reduce(
         self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool

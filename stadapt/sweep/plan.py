@@ -61,7 +61,7 @@ def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = 
     source = open_source(path, settings.claims)
     codec = CODECS[settings.codec]
     check_encoder(codec)
-    metric = get_metric(settings.metric, settings.model)
+    metric = get_metric(settings.metric, settings.model).score_only()
     metric.extractor.check(source.size)
 
     required = settings.require_heights or ()
