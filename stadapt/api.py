@@ -68,6 +68,7 @@ def score(
     from stadapt.metrics.pairing import open_pair
     from stadapt.metrics.scoring import score_pair
     from stadapt.metrics.signature import is_signature, score_against_signature
+    from stadapt.presets import with_preset_layout
     from stadapt.video.claims import parse_claims
 
     own = {key: options.pop(f"distorted_{key}", None) for key in ("size", "fps", "pix_fmt")}
@@ -78,4 +79,5 @@ def score(
             given = {key: value for key, value in vars(own_claims).items() if value}
             return score_against_signature(*paths, replace(claims, **given), metric, model_name)
         metrics = get_metrics(metric, model_name)
+        claims = with_preset_layout(paths[0], claims)
         return score_pair(open_pair(*paths, claims, own_claims), metrics)

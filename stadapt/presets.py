@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from stadapt.files.atomic import write_file
 from stadapt.files.document import Document, check_format
 from stadapt.files.yaml_io import dump_yaml, read_yaml
 from stadapt.settings import PLACEMENT_KEYS, SettingError, Settings, check_together, validate
+from stadapt.video.claims import Claims
 from stadapt.video.source import stem_of
 
 PRESET_FORMAT = 1
@@ -31,11 +32,10 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
     built_in = bundled("presets")
     layers: list[Document] = []
     notes = []
-    own = _own_preset(source)
-    if preset is not None and str(preset).lower() in built_in and not Path(preset).is_file():
+    if preset is not None and str(preset).lower() in built_in and not os.path.isfile(preset):
         layers += _with_parents(built_in[str(preset).lower()])
-    elif preset is not None:
-        own = _named_preset(Path(preset))
+        preset = None
+    own = _own_preset(source) if preset is None else _named_preset(Path(preset))
     if own is not None:
         layers += _with_parents(own)
         notes += [f"Settings come from the preset {own.name}.", *layers[-1].notes]
@@ -62,6 +62,17 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
             f"--{idle[0].replace('_', '-')} places rungs automatically, so --targets overrides it."
         )
     return Resolved(settings, tuple(layer.path for layer in layers), tuple(notes))
+
+
+def with_preset_layout(source: Path, claims: Claims) -> Claims:
+    """Fill in how the file is stored, but not which part of it a ladder uses."""
+    stored = resolve(source, {}).settings
+    return replace(
+        claims,
+        size=claims.size or stored.size,
+        fps=claims.fps or stored.fps,
+        pix_fmt=claims.pix_fmt or stored.pix_fmt,
+    )
 
 
 def _own_preset(source: Path) -> Path | None:

@@ -111,6 +111,13 @@ def test_signals(cli, start, clip, undisturbed, number):
     assert (rungs, reused >= 2, leftovers()) == (undisturbed, True, [])
 
 
+def test_libvmafs_logs_end_with_an_interrupted_run(start, clip):
+    process = start(*ladder_call(clip), "--metric", "vmaf")
+    wait_until(lambda: any("vmaf" in folder for folder, _, _ in os.walk("tmp")), process)
+    process.terminate()
+    assert (process.wait(), leftovers()) == (143, [])
+
+
 def test_a_killed_worker_is_replaced(start, clip, undisturbed):
     process = start(*ladder_call(clip))
     max(under_way(process), key=lambda child: child.memory_info().rss).kill()

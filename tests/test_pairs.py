@@ -1,5 +1,7 @@
 """`score` on pairs that do not match."""
 
+from pathlib import Path
+
 import pytest
 
 import stadapt
@@ -111,3 +113,11 @@ def test_an_offset_is_pointed_out(offset, step):
             f"Trim {abs(offset)} from the start of the {'reference' if offset > 0 else 'distorted'}"
             in note
         )
+
+
+def test_the_references_preset_gives_its_layout():
+    for name in ("a.yuv", "b.yuv"):
+        save_raw(name, clip_frames(200, 120, 8))
+    Path("a.yaml").write_text("size: 200x120\nfps: 25\nframes: 4\n")
+    found = psnr("a.yuv", "b.yuv")
+    assert (found.score, len(found.per_frame["psnr_y"])) == (100, 8)

@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -148,7 +149,7 @@ class LocalPool:
                 self._executor = loky.ProcessPoolExecutor(
                     self.cores,
                     initializer=_prepare_worker,
-                    initargs=(os.getpid(),),
+                    initargs=(os.getpid(), self._space.scratch),
                     env=_WORKER_ENVIRONMENT,
                 )
             executor = self._executor
@@ -197,7 +198,8 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _prepare_worker(parent: int) -> None:
+def _prepare_worker(parent: int, scratch: Path) -> None:
+    tempfile.tempdir = str(scratch)  # so that what a killed worker leaves goes with the run
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def end_with_parent() -> None:
