@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,22 +61,6 @@ def score(
     `size`, `fps`, `pix_fmt`, `start`, `duration`, `frames`,
     `distorted_size`, `distorted_fps` and `distorted_pix_fmt`.
     """
-    from threadpoolctl import threadpool_limits
+    from stadapt.sweep.pair_files import score_files
 
-    from stadapt.metrics.catalogue import get_metrics
-    from stadapt.metrics.pairing import open_pair
-    from stadapt.metrics.scoring import score_pair
-    from stadapt.metrics.signature import is_signature, score_against_signature
-    from stadapt.presets import with_preset_layout
-    from stadapt.video.claims import parse_claims
-
-    own = {key: options.pop(f"distorted_{key}", None) for key in ("size", "fps", "pix_fmt")}
-    claims, own_claims = parse_claims(options), parse_claims(own, prefix="distorted-")
-    paths, model_name = (Path(reference), Path(distorted)), os.fspath(model) if model else None
-    with threadpool_limits(1):  # the products are too small to share out
-        if is_signature(paths[0]):
-            given = {key: value for key, value in vars(own_claims).items() if value}
-            return score_against_signature(*paths, replace(claims, **given), metric, model_name)
-        metrics = get_metrics(metric, model_name)
-        claims = with_preset_layout(paths[0], claims)
-        return score_pair(open_pair(*paths, claims, own_claims), metrics)
+    return score_files(reference, distorted, metric, model, options)

@@ -74,11 +74,12 @@ def test_ambiguous_bytes_list_the_readings(fill):
     assert source.frames == 12
 
 
-def test_an_uncommon_size_is_not_taken_for_a_common_one():
-    path = save_raw("source.yuv", clip_frames(480, 480, 12))  # as many bytes as 640x360
+@pytest.mark.parametrize("size", [Size(480, 480), Size(320, 720), Size(960, 240)])
+def test_an_uncommon_size_is_not_taken_for_a_common_one(size):
+    path = save_raw("source.yuv", clip_frames(*size, 12))  # as many bytes as 640x360
     with pytest.raises(InputError, match="--size"):
         read_all(path)
-    assert read_all(path, size=Size(480, 480))[0].frames == 12
+    assert read_all(path, size=size)[0].frames == 12
 
 
 @pytest.mark.parametrize(

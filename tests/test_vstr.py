@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from fractions import Fraction
 
 import numpy as np
@@ -10,8 +13,10 @@ from clips import clip_frames, luma, read_all, size_of
 from measuring import coded, features_of
 from stadapt.metrics.catalogue import LEARNED, get_metric
 from stadapt.metrics.restore import restore
-from stadapt.quality import displacement, gsm
+from stadapt.quality import displacement
 from stadapt.quality.analysis import Geometry
+from stadapt.quality.covariance import patch_covariance
+from stadapt.quality.regularity import regularity_map
 from stadapt.quality.views import Fitted, Halved, Picture, apply, lattice_starts
 from stadapt.quality.vstr import PAPER_FEATURES
 from stadapt.quality.vstr2020 import ggd_shape
@@ -89,9 +94,7 @@ def test_seconds_join_without_losing_a_frame(frames):
 def test_covariance_is_that_of_all_overlapping_patches(block):
     plane = luma(clip_frames()[0])[:37, :52].astype(np.float32)
     patches = sliding_window_view(plane, (block, block)).reshape(-1, block**2)
-    assert gsm.patch_covariance(plane, block) == pytest.approx(
-        np.cov(patches.T, bias=True), rel=1e-4
-    )
+    assert patch_covariance(plane, block) == pytest.approx(np.cov(patches.T, bias=True), rel=1e-4)
 
 
 @pytest.mark.parametrize("shape", [(64, 96), (67, 121)])
@@ -118,9 +121,7 @@ def test_scale_one_belongs_to_the_picture(size, expected):
 
 def test_regularity_map_matches_the_oracle():
     earlier, later = (luma(frame) for frame in clip_frames()[:2])
-    steps, found = displacement.regularity_map(
-        earlier.astype(np.float32), later.astype(np.float32), 20, 60, 75
-    )
+    steps, found = regularity_map(earlier.astype(np.float32), later.astype(np.float32), 20, 60, 75)
     assert list(steps) == list(range(-12, 13, 3))
     expected = [[oracle.divergence(earlier, later, 20, 60, 75, x, y) for x in steps] for y in steps]
     assert found == pytest.approx(np.array(expected), rel=0.01, abs=1e-3)
@@ -169,3 +170,21 @@ def test_ggd_shape_recovers_scipys(shape):
     assert ggd_shape(gennorm.rvs(shape, size=200_000, random_state=0)) == pytest.approx(
         shape, rel=0.02
     )
+
+
+def test_the_kernels_run_whatever_has_become_of_their_cache(tmp_path):
+    program = (
+        "import numpy; from stadapt.quality.gsm import blocks_of;"
+        "print(blocks_of(numpy.ones((7, 7)), 3).sum())"
+    )
+
+    def run():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.check_output([sys.executable, "-c", program], env=environment).strip()
+
+    assert run() == b"36.0"
+    for suffix in ("nbc", "nbi"):
+        (entry,) = tmp_path.rglob(f"*.{suffix}")
+        entry.write_bytes(entry.read_bytes()[:40])
+        assert run() == b"36.0"
+        assert entry.stat().st_size > 40

@@ -1,5 +1,7 @@
 """The commands, and the one way out of all of them."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -78,6 +80,9 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin
+    # Collecting among the libraries' many objects, as they load and at the end, takes 0.4 s.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

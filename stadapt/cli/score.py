@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-import stadapt
 from stadapt.cli.common import (
     DurationOption,
     FpsOption,
@@ -51,11 +50,14 @@ def score(
     """Score a distorted video against its reference."""
     from stadapt.files.atomic import check_writable
     from stadapt.report.per_frame import format_per_frame
+    from stadapt.sweep.pair_files import score_files
 
     if per_frame:
         check_writable(per_frame)
-    scores = stadapt.score(
-        **{k: v for k, v in context.params.items() if k not in ("json", "per_frame")}
+    own = ("reference", "distorted", "metric", "model", "json", "per_frame")
+    options = {key: value for key, value in context.params.items() if key not in own}
+    scores = score_files(
+        reference, distorted, metric, model, options, all_features=json or bool(per_frame)
     )
     print_notes(dict.fromkeys(note for each in scores.values() for note in each.notes))
     to_stdout = str(per_frame) == "-"

@@ -127,7 +127,7 @@ class Metric:
         return self.to_quality(self.score(features))
 
     def score_only(self) -> "Metric":
-        """For a ladder, which shows no features: the same scores, for less work."""
+        """Where no features are shown: the same scores, for less work."""
         if self.model is None or not isinstance(self.extractor, ReducedReference):
             return self
         return replace(

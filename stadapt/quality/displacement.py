@@ -5,30 +5,21 @@ from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from stadapt.quality.analysis import Geometry, Second
+from stadapt.quality.regularity import GRID_STEP, WINDOW_RADIUS, regularity_map, search_radius
 from stadapt.quality.resample import Floats
 from stadapt.quality.views import Fitted, Picture
 
 SEARCH_ROWS = 540
 PATCH = 75  # the paper's 301 at 2160 rows
 PATCHES_A_PAIR = 14
-GRID_STEP = 3
-WINDOW_RADIUS, WINDOW_SIGMA = 2, 5 / 6
-SATURATION = 0.5
-BIN_WIDTH, BINS = 0.2, 51
 LOWEST_SHARE = 0.05
 ANGLE_BINS = 48
 FLAT_CONTRAST = 0.5  # mean step between neighbouring pixels, under which a patch has no vote
 
 Vector = NDArray[np.float64]  # across and down, in pixels
-
-_TAPS = np.exp(-(np.arange(-2, 3, dtype=np.float32) ** 2) / np.float32(2 * WINDOW_SIGMA**2))
-_TAPS /= _TAPS.sum()
-_CENTRES = (np.arange(BINS) - BINS // 2) * BIN_WIDTH
-_GAUSSIAN = np.exp(-(_CENTRES**2) / 2) / np.exp(-(_CENTRES**2) / 2).sum()
 
 
 def pair_starts(fps: Fraction) -> list[int]:
@@ -48,10 +39,6 @@ def dominant_displacement(
             if vote is not None:
                 votes.append(vote)
     return fullest_direction(np.array(votes).reshape(-1, 2))
-
-
-def search_radius(patch: int) -> int:
-    return patch // 6 - patch // 6 % 2
 
 
 def _patch_corners(shape: tuple[int, ...], patch: int, turn: int) -> list[tuple[int, int]]:
@@ -82,73 +69,6 @@ def _patch_vector(
     # The map is a ring around the motion, so its centroid is wanted and not its minimum.
     down, across = np.nonzero(divergence <= np.quantile(divergence, LOWEST_SHARE))
     return np.array([steps[across].mean(), steps[down].mean()])
-
-
-def regularity_map(
-    earlier: Floats, later: Floats, top: int, left: int, patch: int, against_own_mscn: bool = False
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """Equations 1 to 5: the displacements tried on an axis, and the divergence at each pair."""
-    radius = search_radius(patch)
-    step = min(GRID_STEP, max(1, radius // 4))
-    steps = np.arange(-(radius // step), radius // step + 1) * step
-    reach = steps[-1] + WINDOW_RADIUS
-    here = earlier[top - WINDOW_RADIUS :, left - WINDOW_RADIUS :]
-    here = here[: patch + 2 * WINDOW_RADIUS, : patch + 2 * WINDOW_RADIUS]
-    around = later[top - reach : top + patch + reach, left - reach : left + patch + reach]
-    level = here.mean()  # taken out for float32's sake
-    here, around = here - level, around - level
-    # The local mean of a difference is the difference of the local means.
-    here_mean, around_mean = _local_mean(here), _local_mean(around)
-    there = sliding_window_view(around, here.shape)[::step, ::step]
-    there_mean = sliding_window_view(around_mean, here_mean.shape)[::step, ::step]
-
-    target = _GAUSSIAN
-    if against_own_mscn:
-        target = np.maximum(_distributions(here[None], here_mean[None], mscn=True)[0], 1e-6)
-    found = np.array(
-        [
-            _distributions(here - row, here_mean - means)
-            for row, means in zip(there, there_mean, strict=True)
-        ]
-    )
-    return steps, (found * np.log(np.maximum(found, 1e-12) / target)).sum(axis=-1)
-
-
-def _local_mean(planes: Floats) -> Floats:
-    """Equation 4, wherever the window lies wholly inside."""
-    # Filtered as one long row, which is faster; what wraps around is cut off at the end.
-    flat, width = planes.ravel(), planes.shape[-1]
-    result = np.empty_like(flat)
-    for gap in (width, 1):
-        count = len(flat) - 4 * gap
-        shifts = [flat[k * gap : k * gap + count] for k in range(5)]
-        outer, inner = shifts[0] + shifts[4], shifts[1] + shifts[3]
-        outer *= _TAPS[0]
-        inner *= _TAPS[1]
-        outer += inner
-        flat = np.add(outer, shifts[2] * _TAPS[2], out=result[:count])
-    return result.reshape(planes.shape)[..., :-4, :-4]
-
-
-def _distributions(planes: Floats, mean: Floats, *, mscn: bool = False) -> NDArray[np.float64]:
-    """The histogram of each plane's divisively normalised, standardised coefficients."""
-    count = len(planes)
-    contrast = _local_mean(np.square(planes)) - np.square(mean)
-    np.sqrt(np.abs(contrast, out=contrast), out=contrast)
-    contrast += np.float32(SATURATION)
-    inner = planes[:, WINDOW_RADIUS:-WINDOW_RADIUS, WINDOW_RADIUS:-WINDOW_RADIUS]
-    values = np.divide(inner - mean if mscn else inner, contrast, out=contrast).reshape(count, -1)
-
-    values -= values.mean(axis=1, keepdims=True)
-    spread = np.sqrt(np.vecdot(values, values) / values.shape[1])
-    values *= (1 / (np.maximum(spread, 1e-6) * BIN_WIDTH))[:, None]
-    values += np.float32(BINS / 2)
-    bins = np.clip(values, 0, BINS - 1, out=values).astype(np.intp)
-    shares: NDArray[np.float64] = (
-        np.array([np.bincount(each, minlength=BINS) for each in bins]) / values.shape[1]
-    )
-    shares[spread < 1e-3] = _GAUSSIAN  # an exact match leaves nothing irregular
-    return shares
 
 
 def fullest_direction(vectors: NDArray[np.float64]) -> Vector:

@@ -4,8 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
+
+from stadapt.quality import compiled
 
 Floats = NDArray[np.floating[Any]]  # float32, wherever speed matters
 _Kernel = Callable[[NDArray[np.float64]], NDArray[np.float64]]
@@ -76,36 +79,74 @@ def selection(length: int, indices: NDArray[np.int64]) -> csr_array:
 
 
 class Separable:
-    """`down @ plane @ across.T`, as small dense products that skip the matrices' zeros."""
+    """`down @ plane @ across.T`, skipping the matrices' zeros."""
 
     def __init__(self, down: csr_array, across: csr_array, tile: int) -> None:
         self._shape = down.shape[0], across.shape[0]
-        self._down = self._tiles(down, tile)
-        self._across = [
-            (o, i, np.ascontiguousarray(w.T)) for o, i, w in self._tiles(across, 2 * tile)
-        ]
-
-    @staticmethod
-    def _tiles(matrix: csr_array, tile: int) -> list[tuple[slice, slice, Floats]]:
-        tiles = []
-        for start in range(0, matrix.shape[0], tile):
-            bounds = matrix.indptr[start : start + tile + 1]
-            columns = matrix.indices[bounds[0] : bounds[-1]]
-            first, count = int(columns.min()), len(bounds) - 1
-            weights = np.zeros((count, int(columns.max()) + 1 - first), np.float32)
-            rows = np.repeat(np.arange(count), np.diff(bounds))
-            weights[rows, columns - first] = matrix.data[bounds[0] : bounds[-1]]
-            tiles.append(
-                (slice(start, start + count), slice(first, first + weights.shape[1]), weights)
-            )
-        return tiles
+        down = down.sorted_indices()
+        self._down = (
+            down.indptr.astype(np.intp),
+            down.indices.astype(np.intp),
+            down.data.astype(np.float32),
+        )
+        self._across = [_tile(across, start, tile) for start in range(0, across.shape[0], tile)]
 
     def __call__(self, plane: NDArray[Any]) -> Floats:
-        # A band is made floating point only as it is used, so that it is still in the cache.
+        samples, pitch = _as_one_row(plane)
         shorter = np.empty((self._shape[0], plane.shape[1]), np.float32)
-        for outputs, inputs, weights in self._down:
-            np.matmul(weights, plane[inputs].astype(np.float32, copy=False), out=shorter[outputs])
+        _mix_rows(samples, pitch, *self._down, shorter)
         result = np.empty(self._shape, np.float32)
         for outputs, inputs, weights in self._across:
             np.matmul(shorter[:, inputs], weights, out=result[:, outputs])
         return result
+
+
+def _tile(matrix: csr_array, start: int, count: int) -> tuple[slice, slice, Floats]:
+    """Some rows of the matrix, dense and transposed, with the outputs and inputs that they span."""
+    bounds = matrix.indptr[start : start + count + 1]
+    columns, count = matrix.indices[bounds[0] : bounds[-1]], len(bounds) - 1
+    first, end = int(columns.min()), int(columns.max()) + 1
+    weights = np.zeros((end - first, count), np.float32)
+    rows = np.repeat(np.arange(count), np.diff(bounds))
+    weights[columns - first, rows] = matrix.data[bounds[0] : bounds[-1]]
+    return slice(start, start + count), slice(first, end), weights
+
+
+def _as_one_row(plane: NDArray[Any]) -> tuple[NDArray[Any], int]:
+    """With the distance between rows, so that a decoder's padded plane needs no copy."""
+    if plane.strides[1] != plane.itemsize or plane.strides[0] < plane.shape[1] * plane.itemsize:
+        plane = plane.copy()
+    pitch = plane.strides[0] // plane.itemsize
+    length = (len(plane) - 1) * pitch + plane.shape[1]
+    return as_strided(plane, (length,), (plane.itemsize,), writeable=False), pitch
+
+
+@compiled.kernel
+def _mix_rows(
+    samples: NDArray[Any],
+    pitch: int,
+    bounds: NDArray[np.intp],
+    rows: NDArray[np.intp],
+    weights: Floats,
+    out: Floats,
+) -> None:
+    """A sparse matrix times a plane of any type, four rows at a pass."""
+    for output in range(len(out)):
+        mixed, last = out[output], bounds[output + 1] - 1
+        for index in range(len(mixed)):
+            mixed[index] = 0
+        for tap in range(bounds[output], last + 1, 4):
+            a, b = samples[rows[tap] * pitch :], samples[rows[min(tap + 1, last)] * pitch :]
+            c = samples[rows[min(tap + 2, last)] * pitch :]
+            d = samples[rows[min(tap + 3, last)] * pitch :]
+            of_a = weights[tap]
+            of_b = weights[tap + 1] if tap + 1 <= last else np.float32(0)
+            of_c = weights[tap + 2] if tap + 2 <= last else np.float32(0)
+            of_d = weights[tap + 3] if tap + 3 <= last else np.float32(0)
+            for index in range(len(mixed)):
+                mixed[index] += (
+                    of_a * np.float32(a[index])
+                    + of_b * np.float32(b[index])
+                    + of_c * np.float32(c[index])
+                    + of_d * np.float32(d[index])
+                )

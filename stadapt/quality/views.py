@@ -98,7 +98,7 @@ def _operator(view: _SeparableView, shape: tuple[int, int], reference: Size) -> 
         view.axis(length, reference) @ resample.lanczos(stored, length)
         for stored, length in zip(shape, reference[::-1], strict=True)
     )
-    return Separable(down, across, view.tile)
+    return Separable(down, across, 2 * view.tile)
 
 
 @dataclass(frozen=True)

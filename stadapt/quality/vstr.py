@@ -162,9 +162,8 @@ class Vstr(Vstr2022):
 
     def describe(self, second: Second) -> Chunk:
         chunk = super().describe(second)
-        for (
-            plane
-        ) in PLANES:  # mostly the floor changes nothing, and a signature need not say so twice
+        # Mostly the floor changes nothing, and a signature need not say so twice.
+        for plane in PLANES:
             if np.array_equal(chunk[f"{plane}_ED_floored"], chunk[f"{plane}_ED_scale1"]):
                 del chunk[f"{plane}_ED_floored"]
         sampled = [index for index in range(second.count) if "fine" in second.frames[index]]

@@ -89,7 +89,7 @@ def _sample_blocks(plane: Floats) -> Floats:
 
 def _statistics(blocks: Floats) -> tuple[Floats, float]:
     """Each block's weighted entropy, and the shape of the normalised coefficients."""
-    mixture = BlockModel.of_sample(blocks).mixture(QUANTISATION_NOISE)
+    mixture = BlockModel.of_sample(blocks.T).mixture(QUANTISATION_NOISE)
     constant = np.float32(BLOCK**2 * math.log(2 * math.pi * math.e))
     entropies = (mixture.log_determinants(QUANTISATION_NOISE) + constant) / 2
     active = mixture.variances > 1e-4

@@ -94,37 +94,48 @@ def _unbeaten(readings: list[Evidence]) -> list[Evidence]:
     return list(distinct.values())
 
 
-def _rivals(path: Path, sample: Sample, sizes: list[Size]) -> list[Evidence]:
-    """The best readings that look like a picture, whatever was claimed."""
+def _other_readings(path: Path, sample: Sample, sizes: list[Size]) -> list[Evidence]:
+    """Those that fit the file's length and may look like a picture, whatever was claimed."""
     total = path.stat().st_size
     layouts = [
         Layout(size, name)
         for size in dict.fromkeys([*sizes, *(Size(h, w) for w, h in sizes), *_COMMON_SIZES])
         for name in _formats_of_depth(sample.depth)
     ]
-    fitting = [
-        layout
+    return [
+        sample.weigh(layout)
         for layout in layouts
-        if total % layout.frame_bytes == 0 and total // layout.frame_bytes < limits.MAX_FRAMES
+        if total % layout.frame_bytes == 0
+        and total // layout.frame_bytes < limits.MAX_FRAMES
+        and sample.may_have_rows(layout)
     ]
-    return _unbeaten([each for each in map(sample.weigh, fitting) if each.has_rows])
+
+
+def _best(readings: list[Evidence]) -> list[Evidence]:
+    return _unbeaten([each for each in readings if each.has_rows])
 
 
 def _refuse_if_outdone(path: Path, sample: Sample, chosen: Evidence, sizes: list[Size]) -> None:
-    for rival in _rivals(path, sample, sizes):
-        if rival.layout.sample_bytes != chosen.layout.sample_bytes:
-            continue
+    def outdoes(rival: Evidence) -> bool:
+        if rival.layout == chosen.layout or rival.layout.sample_bytes != chosen.layout.sample_bytes:
+            return False
         down, along = chosen.worse_by(rival)
-        if (down > 1.5 and along > 0.95) or (down > 1.15 and along > 1.1) or along > 2 > 2 / down:
-            raise InputError(
-                f"{path.name} does not look like {chosen.layout.size} {chosen.layout.pix_fmt}. "
-                f"Its bytes suggest {rival.layout}."
-            )
+        return (
+            (down > 1.5 and along > 0.95) or (down > 1.15 and along > 1.1) or along > 2 > 2 / down
+        )
+
+    readings = _other_readings(path, sample, sizes)
+    # The first test is much the cheaper, and a right claim needs no more.
+    if any(map(outdoes, readings)) and (rival := next(filter(outdoes, _best(readings)), None)):
+        raise InputError(
+            f"{path.name} does not look like {chosen.layout.size} {chosen.layout.pix_fmt}. "
+            f"Its bytes suggest {rival.layout}."
+        )
 
 
 def _misfit(path: Path, sample: Sample, claimed: Layout | None) -> InputError:
     total = path.stat().st_size
-    rivals = _rivals(path, sample, [claimed.size] if claimed else [])
+    rivals = _best(_other_readings(path, sample, [claimed.size] if claimed else []))
     if claimed is None:
         cause = f"{path.name} ({total} bytes) is not a whole number of frames at any likely size."
         remedy = "Give --size and --pix-fmt, and --frames if the file was cut short."

@@ -1,0 +1,39 @@
+"""Score two files, as `stadapt score` and `stadapt.score` describe them."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from stadapt.metrics.catalogue import get_metrics
+from stadapt.metrics.pairing import open_pair
+from stadapt.metrics.scoring import Score, score_pair
+from stadapt.metrics.signature import is_signature, score_against_signature
+from stadapt.presets import with_preset_layout
+from stadapt.video.claims import parse_claims
+
+
+def score_files(
+    reference: str | os.PathLike[str],
+    distorted: str | os.PathLike[str],
+    metric: str | Sequence[str] | None,
+    model: str | os.PathLike[str] | None,
+    options: Mapping[str, Any],
+    *,
+    all_features: bool = True,
+) -> dict[str, Score]:
+    """Without `all_features`, those that no score depends on may be left out."""
+    options = dict(options)
+    own = {key: options.pop(f"distorted_{key}", None) for key in ("size", "fps", "pix_fmt")}
+    claims, own_claims = parse_claims(options), parse_claims(own, prefix="distorted-")
+    paths, model_name = (Path(reference), Path(distorted)), os.fspath(model) if model else None
+    with threadpool_limits(1):  # the products are too small to share out
+        if is_signature(paths[0]):
+            given = {key: value for key, value in vars(own_claims).items() if value}
+            return score_against_signature(*paths, replace(claims, **given), metric, model_name)
+        metrics = [m if all_features else m.score_only() for m in get_metrics(metric, model_name)]
+        claims = with_preset_layout(paths[0], claims)
+        return score_pair(open_pair(*paths, claims, own_claims), metrics)
