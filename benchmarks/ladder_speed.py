@@ -90,7 +90,10 @@ def measure(name, frames, folder):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "clips", nargs="*", default=["parkpath:20", "bqterrace:16"], metavar="NAME:FRAMES"
+        "clips",
+        nargs="*",
+        default=["parkpath:50", "bqterrace:60", "basketball:50"],
+        metavar="NAME:FRAMES",
     )
     for clip in parser.parse_args().clips:
         name, frames = clip.split(":")

@@ -77,16 +77,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path)
     parser.add_argument("--json", action="store_true")
-    parser.add_argument(
-        "--half", choices=("odd", "even"), help="only every second clip, counting from 1"
-    )
     arguments = parser.parse_args()
     try:
         grids = list(read_grids(arguments.table).values())
     except InputError as error:
         parser.error(str(error))
-    if arguments.half:
-        grids = grids[arguments.half == "even" :: 2]
     with threadpool_limits(1):
         results = list(map(replay, grids))
     means = {key: round(float(np.mean([each[key] for each in results])), 4) for key in results[0]}

@@ -91,7 +91,7 @@ def test_targets_out_of_reach_are_checked_by_measuring_the_ends():
     assert max(p.quality for p in points) > max(p.quality for p in title.points.values()) - 0.3
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(12))
 def test_automatic_rungs(seed):
     rules = Placement(min_bitrate=300_000, max_quality=70)
     outcome = guided_search(GRID, Title(seed), Goal(()), rules, 100)

@@ -20,9 +20,10 @@ from stadapt.decision.surrogate import Array, Forecast, Surrogate
 Measure = Callable[[Sequence[Candidate], Sequence[Candidate]], Sequence[Point]]
 
 BATCH = 2
-WORTHWHILE = 0.015  # the expected gain that justifies an encode, as a share of a rung's bitrate
+WORTHWHILE = 0.02  # the expected gain that justifies an encode, as a share of a rung's bitrate
 _OPENING_QPS = (26, 34)
-_HULL_SPAN = 6  # QPs between the two points that make the least of curves
+_OWED_ANYWAY = 3  # every curve gets a probe in the end, so its first one is a bargain
+_SETTLED, _MOST_ATTEMPTS = 0.05, 5  # for the ends of an automatic ladder
 _FAIR_CHANCE = 0.4
 _NEAR_ENOUGH = 0.6  # in log bitrate; see `_most_promising`
 
@@ -54,14 +55,28 @@ def guided_search(
     search.open()
     notes: list[str] = []
     if not goal.targets:
-        for _ in range(2):  # pin down both ends before spacing the rest between them
-            ends = _with_targets(goal, search.predicted_points(), rules)[0].targets
-            search.refine(Goal(tuple(sorted({ends[0], ends[-1]}))), rounds=2)
+        _settle_ends(search, goal, rules)
         goal, notes = _with_targets(goal, search.predicted_points(), rules)
     search.refine(goal)
-    search.complete_the_picture(goal)
+    search.probe_unseen_curves(goal)
     search.refine(goal)
     return Outcome(list(search.known.values()), goal, notes)
+
+
+def _settle_ends(search: "_Search", goal: Goal, rules: Placement) -> None:
+    """Measure at both ends of an automatic ladder until they stay put; the rest lie between."""
+
+    def ends() -> tuple[int, int]:
+        targets = _with_targets(goal, search.predicted_points(), rules)[0].targets
+        return targets[0], targets[-1]
+
+    for _ in range(_MOST_ATTEMPTS):
+        tried = ends()
+        search.refine(Goal(tuple(sorted(set(tried)))), rounds=2)
+        if np.allclose(tried, ends(), rtol=_SETTLED):
+            search.probe_unseen_curves(Goal(tried))
+            if np.allclose(tried, ends(), rtol=_SETTLED):
+                return
 
 
 def _with_targets(goal: Goal, points: Sequence[Point], rules: Placement) -> tuple[Goal, list[str]]:
@@ -152,6 +167,8 @@ class _Search:
         )
         fits = ndtr((targets[:, None] - forecast.log_bitrate) / forecast.log_bitrate_sd)
         gains = np.where(taken, 0, improvement * fits / slope[:, None])
+        for curve in self._unseen_curves():
+            gains[:, curve] *= _OWED_ANYWAY
         if gains.max() < WORTHWHILE:
             return None
         # Cheap probes first: they sharpen the forecast, so that the dear ones land well.
@@ -190,30 +207,17 @@ class _Search:
     def _unseen_curves(self) -> list[list[int]]:
         return [curve for curve in self._curves.values() if not self.known.keys() & curve]
 
-    def complete_the_picture(self, goal: Goal) -> None:
-        """Give every curve a point, and the native one the two that its hull needs."""
+    def probe_unseen_curves(self, goal: Goal) -> None:
+        """Each where it comes closest to the hull, so that no size or rate goes untried."""
         forecast = self._surrogate.forecast(self.known)
         targets = np.log(goal.targets)
         bitrates = forecast.log_bitrate
         behind = (_envelope(forecast, bitrates) - forecast.quality) / forecast.quality_sd
         outside = np.maximum(targets[0] - bitrates, bitrates - targets[-1]).clip(0.1)
-        places = [
+        self._run(
             min(curve, key=lambda place: (outside[place], behind[place]))
             for curve in self._unseen_curves()
-        ]
-        native = self._curves[max(self._curves, key=lambda shape: (shape.fps, shape.size.pixels))]
-        have = [place for place in native if place in self.known or place in places]
-        if len(have) == 1 and len(native) > 1:
-            # Towards the cheap end, unless there is no room for a span there.
-            cheap = min(native, key=lambda place: abs(bitrates[place] - targets[0]))
-            options = (
-                max(cheap, have[0] + _HULL_SPAN),
-                have[0] - _HULL_SPAN,
-                native[0],
-                native[-1],
-            )
-            places.append(next(p for p in options if p in native and p != have[0]))
-        self._run(places)
+        )
 
 
 def _envelope(forecast: Forecast, log_bitrates: Array) -> Array:

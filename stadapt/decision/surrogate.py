@@ -2,7 +2,9 @@
 
 Log bitrate and quality are each a Gaussian process over QP, size and frame rate. The kernels say
 that curves are smooth and that neighbouring curves are alike; how far a title strays from that is
-learnt from its own points. Predictions steer the search, and none of them becomes a rung.
+learnt from its own points. The constants are rounded maximum-likelihood values over grids of VMAF
+and of VSTR, with the slopes' spreads widened by half. Predictions steer the search, and none of
+them becomes a rung.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from stadapt.decision.points import Candidate, Point
 
@@ -17,7 +20,8 @@ Array = NDArray[np.float64]
 
 _FREE = 100.0  # the variance of a level that only the data decide
 _PRIOR_WEIGHT = 3  # how many points the expected roughness counts for, against the observed one
-_HEADROOM = 0.15
+_MIDDLE_QP = 32
+_FOOTROOM, _HEADROOM = 0.12, 0.03  # as shares of the ceiling
 
 
 @dataclass(frozen=True)
@@ -44,30 +48,33 @@ class Surrogate:
 
     def __init__(self, grid: Sequence[Candidate], ceiling: float | None) -> None:
         self._grid, self._ceiling = grid, ceiling
-        qp = np.array([each.qp for each in grid], float)
+        qp = np.array([each.qp - _MIDDLE_QP for each in grid], float)
         area = np.log([each.shape.size.pixels for each in grid])
         rate = np.log2([float(each.shape.fps) for each in grid])
-        qp, area, rate = (axis - axis.mean() for axis in (qp, area, rate))
+        area, rate = area - area.max(), rate - rate.max()
         own_curve = (area[:, None] == area) & (rate[:, None] == rate)
         own_point = np.eye(len(grid))
 
         # Six QPs halve the bitrate, roughly. Detail that a QP erases in a large picture
         # is erased by a lower QP in a small one, hence the slant.
-        self._bitrate_trend = -0.125 * qp + 0.75 * area + 0.25 * rate
+        self._bitrate_trend = -0.1275 * qp + 0.635 * area + (0.27 - 0.004 * qp) * rate
         self._bitrate_kernel = (
             _FREE
-            + _linear(0.03 * qp, 0.2 * area, 0.15 * rate, 0.008 * qp * area)
-            + 0.5**2 * _smooth((qp - 3.5 * area) / 20, area / 4, rate / 7)
-            + 0.015**2 * own_curve * _smooth(qp / 10)
-            + 0.007**2 * own_point
+            + _linear(0.018 * qp, 0.09 * area, 0.12 * rate, 0.004 * qp * area)
+            + 0.85**2 * _smooth((qp - 3.5 * area) / 33, area / 6.5, rate / 10)
+            + 0.011**2 * own_curve * _smooth(qp / 10)
+            + (0.007 + 0.001 * qp.clip(0)) ** 2 * own_point  # few bits fall less evenly
         )
-        self._quality_trend = -qp / 35 + 0.25 * area
+        # Beyond what its bits buy, a smaller or slower picture gains as the QP rises.
+        self._quality_trend = (0.16 - 0.003 * qp - 0.045 * area) * area - 0.004 * qp * rate
+        bits = self._bitrate_trend - self._bitrate_trend.mean()
         self._quality_kernel = (
             _FREE
-            + _linear(qp / 15)
-            + _smooth(qp / 40, area / 4, rate / 4)
-            + 0.01**2 * own_curve * _smooth(qp / 16)
-            + 0.004**2 * own_point
+            + _linear(0.11 * bits, 0.12 * area, 0.1 * rate)
+            + 1.3**2 * _smooth(qp / 44, area / 5.6, rate / 14)
+            + 0.43**2 * _smooth(bits / 4.8, area / 4.9, rate / 11)
+            + 0.012**2 * own_curve * _smooth(qp / 16)
+            + 0.006**2 * own_point
         )
 
     def forecast(self, known: Mapping[int, Point], pending: Sequence[int] = ()) -> Forecast:
@@ -78,24 +85,30 @@ class Surrogate:
         bitrate, bitrate_sd = _posterior(
             self._bitrate_trend, self._bitrate_kernel, places, bitrates, pending, 0.9
         )
-        # The log of what is missing from a perfect score bends far less than the score does.
-        spread = max(float(np.ptp(qualities)), 0.1 * float(np.abs(qualities).max()), 1e-6)
-        if self._ceiling is None:
-            top = qualities.max() + 3 * spread
-        else:
-            top = max(self._ceiling, qualities.max()) + _HEADROOM * abs(self._ceiling)
-        closeness, closeness_sd = _posterior(
-            self._quality_trend,
+        bitrate[places] = bitrates
+        # A score flattens at both ends of its scale, and its logit hardly bends.
+        bottom, top = self._scale(qualities)
+        logit, logit_sd = _posterior(
+            self._quality_trend + 0.47 * bitrate,
             self._quality_kernel,
             places,
-            -np.log(top - qualities),
+            np.log((qualities - bottom) / (top - qualities)),
             pending,
-            0.5,
+            1.0,
         )
-        missing = np.exp(-closeness)
-        quality = top - missing
-        bitrate[places], quality[places] = bitrates, qualities
-        return Forecast(bitrate, bitrate_sd, quality, closeness_sd * missing)
+        share = expit(logit.clip(-20, 20))
+        quality = bottom + (top - bottom) * share
+        quality[places] = qualities
+        return Forecast(
+            bitrate, bitrate_sd, quality, logit_sd * share * (1 - share) * (top - bottom)
+        )
+
+    def _scale(self, qualities: Array) -> tuple[float, float]:
+        low, high, ceiling = float(qualities.min()), float(qualities.max()), self._ceiling
+        if ceiling is not None and ceiling > 0:
+            return min(low, 0) - _FOOTROOM * ceiling, max(high, ceiling) + _HEADROOM * ceiling
+        room = 1.5 * max(high - low, 0.1 * max(abs(low), abs(high)), 1e-6)
+        return low - room, high + room
 
     def filled_in(self, known: Mapping[int, Point]) -> list[Point]:
         """The whole grid: measured where known, and forecast elsewhere."""
