@@ -9,8 +9,9 @@ from stadapt.errors import InputError
 from stadapt.units import Size, format_fps
 from stadapt.video.claims import Claims
 from stadapt.video.names import hints_from_name
-from stadapt.video.probe import ASSUMED_FPS_NOTE, is_raw, open_source
+from stadapt.video.probe import is_raw, open_source
 from stadapt.video.source import UNSPECIFIED, Source
+from stadapt.video.unstated import ASSUMED_FPS_NOTE
 
 _SHAPE_TOLERANCE = 0.02
 _RATE_TOLERANCE = 0.002  # lets 30 stand for half of 59.94

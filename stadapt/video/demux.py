@@ -1,0 +1,199 @@
+"""Work out how to read a file that FFmpeg can open."""
+
+from dataclasses import replace
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+
+import av
+import numpy as np
+from av.container import InputContainer
+from av.video.stream import VideoStream
+
+from stadapt import limits
+from stadapt.errors import InputError
+from stadapt.units import Size, checked_size, format_fps
+from stadapt.video.claims import Claims
+from stadapt.video.container import decode, open_container, packets
+from stadapt.video.normalise import plan_picture
+from stadapt.video.raw import RAW_SUFFIXES
+from stadapt.video.source import (
+    Audio,
+    Filter,
+    Source,
+    Storage,
+    is_sequence,
+    numbered_files,
+)
+from stadapt.video.tags import colour_of, display_matrix, is_full_range
+from stadapt.video.timing import Timing, plausible_rates, settle_timing
+from stadapt.video.unstated import unstated_rate
+
+_NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS: an elementary stream
+
+
+def demuxed_source(path: Path, claims: Claims) -> Source:
+    first_number = _first_number(path) if is_sequence(path) else None
+    with open_container(path, first_number) as container:
+        stream, notes = _main_stream(path, container)
+        if stream.codec_context.width:
+            checked_size(Size(stream.codec_context.width, stream.codec_context.height))
+        opening = list(islice(decode(container, stream), 2))
+        if not opening:
+            raise InputError(f"No frame of {path.name} decodes. It is damaged; get a whole copy.")
+        first = opening[0]
+        storage = Storage(
+            checked_size(Size(first.width, first.height)),
+            first.format.name,
+            stream.codec_context.codec.canonical_name,
+            stream=stream.index,
+            first_number=first_number,
+            start_seconds=(first.pts or 0) * (stream.time_base or Fraction(0)),
+            full_range=is_full_range(first),
+        )
+        aspect = stream.sample_aspect_ratio if claims.square_pixels else None
+        plan = plan_picture(storage, aspect or Fraction(1), display_matrix(first))
+        audio = _main_audio(container)
+    timing, stated, timed = _timing(path, storage, opening, claims)
+
+    filters, fps, frames = [], timing.fps, timing.frames
+    if first.interlaced_frame:
+        filters.append(Filter("bwdif", "mode=send_field"))
+        fps, frames, stated = 2 * fps, 2 * frames, stated and 2 * stated
+        notes.append(f"Interlaced: each field became a frame, {format_fps(fps)} a second (bwdif).")
+    if not timing.regular:
+        filters += [Filter("setpts", "expr=PTS-STARTPTS"), Filter("fps", f"fps={fps}")]
+    elif claims.fps and claims.fps != fps and stated:
+        notes.append(
+            f"The file states {format_fps(fps)} fps; its frames are played at "
+            f"{format_fps(claims.fps)} as asked."
+        )
+        fps = claims.fps
+    if fps > limits.MAX_FPS:
+        raise InputError(f"{path.name} runs at over {limits.MAX_FPS} fps. Give its rate by --fps.")
+    if claims.size not in (None, storage.size, plan.size):
+        raise InputError(
+            f"{path.name} states its own size, {plan.size}, not {claims.size}. "
+            "Leave --size out; --heights picks the sizes to encode."
+        )
+    if claims.pix_fmt not in (None, storage.pix_fmt):
+        notes.append(f"--pix-fmt is for raw files; this one states {storage.pix_fmt}.")
+    if path.suffix.lower() in RAW_SUFFIXES:
+        notes.append(f"Despite its name, the file is not raw: it was read as {storage.codec}.")
+
+    return Source(
+        path,
+        replace(storage, seekable=timed, stated_fps=stated),
+        checked_size(plan.size),
+        fps,
+        frames,
+        plan.depth,
+        filters=(*filters, *plan.filters),
+        colour=colour_of(first),
+        audio=audio,
+        notes=(*timing.notes, *notes, *plan.notes),
+    )
+
+
+def _first_number(pattern: Path) -> int:
+    numbers = list(numbered_files(pattern))
+    for expected, number in enumerate(numbers, numbers[0]):
+        if number != expected:
+            raise InputError(
+                f"Image {expected} of {pattern.name} is missing. Restore it, or renumber the rest."
+            )
+    return numbers[0]
+
+
+def _main_stream(path: Path, container: InputContainer) -> tuple[VideoStream, list[str]]:
+    """The largest moving picture, preferring the track marked as the default."""
+    stills = av.stream.Disposition.attached_pic | av.stream.Disposition.timed_thumbnails
+    tracks = [s for s in container.streams.video if s.codec_context and not s.disposition & stills]
+    if not tracks:
+        raise InputError(f"{path.name} has no video track that can be decoded. Give a video file.")
+    main = max(
+        tracks,
+        key=lambda s: (
+            s.frames != 1,
+            s.codec_context.width * s.codec_context.height,
+            bool(s.disposition & av.stream.Disposition.default),
+        ),
+    )
+    if len(container.streams.video) == 1:
+        return main, []
+    return main, [f"Stream {main.index} was read; cover art and other video tracks are ignored."]
+
+
+def _main_audio(container: InputContainer) -> Audio | None:
+    tracks = [each for each in container.streams.audio if each.codec_context and each.channels]
+    if not tracks:
+        return None
+    main = max(tracks, key=lambda each: bool(each.disposition & av.stream.Disposition.default))
+    return Audio(main.index, main.channels, len(tracks) - 1)
+
+
+def _timing(
+    path: Path, storage: Storage, opening: list[av.VideoFrame], claims: Claims
+) -> tuple[Timing, Fraction | None, bool]:
+    """The timing of whole frames, the rate that the file states, and whether it has timestamps."""
+    with open_container(path, storage.first_number) as container:
+        stream = container.streams[storage.stream]
+        assert isinstance(stream, VideoStream)
+        stamps, end = [], 0
+        for packet in packets(container, stream):
+            if not packet.is_discard:
+                stamps.append(packet.pts)
+            end = (packet.pos or 0) + packet.size
+        clockless = storage.first_number is not None or bool(
+            container.format.flags & _NO_TIMESTAMPS
+        )
+        stated = plausible_rates(stream.guessed_rate, stream.average_rate)
+        if clockless:  # the demuxer's 25 fps is only a default
+            stated = plausible_rates(stream.codec_context.framerate)
+        if storage.first_number is not None:
+            stated = []
+        tick = float(stream.time_base or 0)
+        cut_short = _is_cut_short(path, container, stream, stamps, end)
+
+    fields = 2 if opening[0].interlaced_frame else 1
+    first_stamp = opening[0].pts
+    timed = not clockless and first_stamp is not None and None not in stamps
+    ticks = np.unique([s for s in stamps if s is not None and s >= (first_stamp or 0)])
+    if timed and len(ticks) > max(1, len(stamps) // 2):
+        if fields == 2 and len(ticks) > 2 and opening[-1].pts == ticks[2]:
+            ticks = ticks[::2]  # each field came in a packet of its own
+        timing = settle_timing(
+            ticks * tick,
+            stated,
+            claims.fps and claims.fps / fields,
+            reordered=stamps != sorted(s or 0 for s in stamps),
+        )
+    elif stated:
+        timing, timed = Timing(stated[0], len(stamps)), False
+    else:
+        fps, notes = unstated_rate(path, claims)
+        return Timing(fps / fields, len(stamps), notes=tuple(notes)), None, False
+    if cut_short and not timing.notes:
+        note = f"The file is truncated: only the {timing.frames} frames in it are used."
+        timing = replace(timing, notes=(note,))
+    return timing, timing.fps, timed
+
+
+def _is_cut_short(
+    path: Path, container: InputContainer, stream: VideoStream, stamps: list[int | None], end: int
+) -> bool:
+    if container.format.name == "yuv4mpegpipe":
+        return path.stat().st_size - end > len("FRAME\n")
+    known = [stamp for stamp in stamps if stamp is not None]
+    if not known or not stream.time_base:
+        return False
+    found = float((max(known) - min(known)) * stream.time_base)
+    if stream.duration:
+        promised = float(stream.duration * stream.time_base)
+    elif clock := stream.metadata.get("DURATION", "").split(":")[:3]:
+        try:  # Matroska's tag gives the time at which the track ends
+            promised = sum(float(part) * 60**i for i, part in enumerate(reversed(clock)))
+        except ValueError:
+            return False
+        promised -= float(min(known) * stream.time_base)
+    return promised - found > 3 * found / len(known) + 0.1

@@ -1,0 +1,22 @@
+"""The frame rate of a file that states none."""
+
+from fractions import Fraction
+from pathlib import Path
+
+from stadapt.units import format_fps
+from stadapt.video.claims import Claims
+from stadapt.video.names import hints_from_name
+
+ASSUMED_FPS = Fraction(60)
+ASSUMED_FPS_NOTE = (
+    f"FRAME RATE ASSUMED: nothing states it, so {ASSUMED_FPS} fps was used. "
+    "Every bitrate depends on it; if it is wrong, give --fps."
+)
+
+
+def unstated_rate(path: Path, claims: Claims) -> tuple[Fraction, list[str]]:
+    if claims.fps:
+        return claims.fps, []
+    if named := hints_from_name(path.stem).fps:
+        return named, [f"The frame rate, {format_fps(named)} fps, comes from the file's name."]
+    return ASSUMED_FPS, [ASSUMED_FPS_NOTE]
