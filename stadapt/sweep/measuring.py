@@ -1,5 +1,6 @@
 """Measure candidates on a title, whole or by its samples."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -51,12 +52,13 @@ class Sweep:
         results = iter(self._bench.measure(jobs, self._count))
         points = []
         for candidate in batch:
-            bitrate = quality = 0.0
+            bitrate, features = 0.0, defaultdict[str, float](float)
             for sample, result in zip(self._samples, results, strict=False):
                 bitrate += sample.bitrate_weight * result.bitrate
-                quality += sample.weight * metric.quality(
-                    result.features[metric.extractor.identity]
-                )
+                for name, value in result.features[metric.extractor.identity].items():
+                    features[name] += sample.weight * value
+            # A whole title's features are pooled before the model sees them, so these are too.
+            quality = metric.quality(features)
             # Six figures are past any metric's precision, and hide the last bits of a float.
             points.append(Point.of(candidate, max(1, round(bitrate)), float(f"{quality:.6g}")))
         return points
