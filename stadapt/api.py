@@ -27,8 +27,8 @@ def build_ladder(
     `speed="fast"`, `no_cache=True`. Nothing is printed, and no ladder file is written unless
     `output` names one. Raises `InputError` for a wrong input and `StadaptError` otherwise.
     """
+    from stadapt.overwriting import check_output
     from stadapt.sweep.bench import bench_for
-    from stadapt.sweep.catalogue import check_output
     from stadapt.sweep.pipeline import make_ladder
     from stadapt.sweep.plan import make_plan
 

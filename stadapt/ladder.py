@@ -31,6 +31,7 @@ from stadapt.fields import Bitrate, Fps, Number, PictureSize, Side, plain_fps
 from stadapt.files.atomic import write_file
 from stadapt.files.document import check_format, first_problem
 from stadapt.files.yaml_io import dump_yaml, read_yaml
+from stadapt.overwriting import check_output
 from stadapt.settings import SettingError, Settings, validate
 from stadapt.units import parse_bitrate
 
@@ -177,8 +178,12 @@ class Ladder(_Record):
         return {"format": LADDER_FORMAT, **document}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the ladder as YAML, or as JSON if the name ends so. Never leaves half a file."""
+        """Write the ladder as YAML, or as JSON if the name ends so.
+
+        Never leaves half a file, and raises `InputError` rather than replace a video or a preset.
+        """
         path = Path(path)
+        check_output(path, [self.source_path])
         document = self.to_dict(path.parent)
         as_json = path.suffix.lower() == ".json"
         write_file(path, json.dumps(document, indent=2) + "\n" if as_json else dump_yaml(document))

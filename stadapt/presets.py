@@ -8,7 +8,7 @@ from typing import Any
 
 from stadapt.bundled import bundled
 from stadapt.errors import InputError, suggest
-from stadapt.files.atomic import write_file
+from stadapt.files.atomic import back_up, write_file
 from stadapt.files.document import Document, check_format
 from stadapt.files.yaml_io import dump_yaml, read_yaml
 from stadapt.settings import PLACEMENT_KEYS, SettingError, Settings, check_together, validate
@@ -17,6 +17,7 @@ from stadapt.video.source import stem_of
 
 PRESET_FORMAT = 1
 _SUFFIXES = (".yaml", ".yml")
+_LENGTH_KEYS = {"frames", "duration"}
 _FILE_KEYS = ("model", "compare")
 
 
@@ -49,6 +50,8 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
             values.pop("targets", None)
         if layer.get("metric") and "model" not in layer:
             values.pop("model", None)
+        if layer.keys() & _LENGTH_KEYS:  # two ways to say one thing
+            values = {key: value for key, value in values.items() if key not in _LENGTH_KEYS}
         values |= layer
         origins |= dict.fromkeys(layer, document)
     try:
@@ -57,7 +60,10 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
     except SettingError as error:
         origin = origins.get(str(error.place[0]))
         raise (origin.error(error.place, error.problem) if origin else error) from None
-    if settings.targets and (idle := [key for key in PLACEMENT_KEYS if key in given]):
+    placing = (key for key in PLACEMENT_KEYS if values.get(key) is not None)
+    if settings.targets and (
+        idle := [key for key in placing if origins[key] is origins["targets"]]
+    ):
         notes.append(
             f"--{idle[0].replace('_', '-')} places rungs automatically, so --targets overrides it."
         )
@@ -133,10 +139,6 @@ def preset_path(source: Path) -> Path:
 def save_preset(path: Path, settings: Settings) -> Path | None:
     """Write the settings that were given. Returns where a different earlier file was kept."""
     text = dump_yaml({"format": PRESET_FORMAT, **settings.stored(only_given=True)})
-    backup = None
-    if path.exists() and path.read_bytes() != text.encode():
-        names = (path.with_name(f"{path.name}.{n}.bak") for n in range(1, 10**6))
-        backup = next(name for name in names if not name.exists())
-        write_file(backup, path.read_bytes())
+    backup = back_up(path) if path.exists() and path.read_bytes() != text.encode() else None
     write_file(path, text)
     return backup

@@ -173,3 +173,7 @@ def format_bytes(count: float) -> str:
 
 def format_fps(fps: Fraction) -> str:
     return f"{float(fps):.5g}" if fps < 24 else f"{round(float(fps), 2):g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -212,6 +212,20 @@ def test_encode_resumes_and_redoes_what_changed(cli, clip):
     )
 
 
+@pytest.mark.parametrize("name", ["audio.m4a", "master.m3u8"])
+def test_encode_replaces_no_file_that_it_did_not_make(cli, name):
+    ladder_with(flash_and_beep("in.mp4", 0.3), TWO_RATES[:1])
+    Path("out").mkdir()
+    for each in (name, "manifest.mpd"):
+        Path("out", each).write_text("mine")
+    cli("encode", "ladder.yaml", "-o", "out", *WITH, "--hls").refused(name, "overwritten")
+    assert Path("out", name).read_text() == "mine"
+    Path("out", name).unlink()
+    for mode in ("qp", "crf"):
+        encode(cli, "--hls", "--rate-control", mode)
+    assert Path("out/manifest.mpd").read_text() == "mine"
+
+
 def test_a_failed_encode_leaves_nothing_that_looks_finished(cli, clip):
     ladder_with(clip, TWO_RATES)
     Path("limited").write_text(f'#!/bin/sh\nulimit -f 1\nexec "{DELIVERY_FFMPEG}" "$@"\n')
@@ -236,7 +250,11 @@ def test_a_missing_program_or_encoder_is_explained(cli, clip, monkeypatch):
 def test_a_moved_or_changed_source_is_refused(cli):
     ladder_with(save_y4m("a.y4m", clip_frames()), TWO_RATES[:1])
     Path("a.y4m").rename("b.y4m")
-    for command in (("encode", "ladder.yaml", "-o", "out"), ("export", "ladder.yaml")):
+    for command in (
+        ("encode", "ladder.yaml", "-o", "out"),
+        ("export", "ladder.yaml"),
+        ("export", "ladder.yaml", "-f", "mediaconvert"),
+    ):
         cli(*command).refused("not at", "--source")
     assert encode(cli, "--source", "b.y4m")["renditions"]
     save_y4m("a.y4m", clip_frames(seed=1))
@@ -275,7 +293,9 @@ def enum_faults(value, shape):
 
 @pytest.mark.parametrize("codec", CODECS)
 def test_mediaconvert_export_passes_botocores_validation(cli, codec):
-    ladder_with(flash_and_beep("in.mp4", 0.3, "60000/1001"), TWO_RATES, codec=codec)
+    fields = ("-flags", "+ildct", "-x264-params", "tff=1") * (codec == "x264")
+    source = flash_and_beep("in.mp4", 0.3, "30000/1001" if fields else "60000/1001", extra=fields)
+    ladder_with(source, TWO_RATES, codec=codec)
     job = cli("export", "ladder.yaml", "--format", "mediaconvert").json
     shape = (
         botocore.session.Session()
@@ -292,6 +312,7 @@ def test_mediaconvert_export_passes_botocores_validation(cli, codec):
         settings["GopSize"],
     ) == (Fraction(30000, 1001), 60)
     assert "AudioDescriptions" in audio
+    assert ("VideoPreprocessors" in low["VideoDescription"]) == bool(fields)
 
 
 def test_csv_and_json_exports(cli, clip):
@@ -319,3 +340,18 @@ def test_codec_strings_match_published_examples_and_ffmpeg(clip):
         with av.open("init-stream0.m4s") as container:
             context = container.streams[0].codec_context
             assert stated.startswith(codec_string(context.codec.canonical_name, context.extradata))
+
+
+def test_another_titles_stream_is_left_alone(cli, clip):
+    ladder_with(clip, TWO_RATES[:1])
+    encode(cli, "--dash")
+    ladder_with(clip, TWO_RATES[1:], title="other")
+    cli("encode", "ladder.yaml", "-o", "out", *WITH, "--hls").refused("holds the stream of")
+    assert Path("out/manifest.mpd").exists()
+
+
+def test_an_exports_format_follows_its_name(cli, clip):
+    ladder_with(clip, TWO_RATES)
+    for name, opening in (("a.CSV", "title,"), ("a.json", "{"), ("a.sh", "#!/bin/sh")):
+        cli("export", "ladder.yaml", "-o", name)
+        assert Path(name).read_text().startswith(opening)

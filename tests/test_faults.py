@@ -95,13 +95,14 @@ def rerun(cli, source):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_signals(cli, start, clip, undisturbed, number):
-    Path("l.yaml").write_text("an earlier result")
+    earlier = (Path(__file__).parent / "format1" / "ladder.yaml").read_text()
+    Path("l.yaml").write_text(earlier)
     process = start(*ladder_call(clip))
     children = under_way(process)
     (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)  # Ctrl-C goes to all
     said = process.communicate()[1]
     wait_until(lambda: all(map(ended, children)))
-    assert Path("l.yaml").read_text() == "an earlier result"
+    assert Path("l.yaml").read_text() == earlier
     if number != signal.SIGKILL:
         assert process.returncode == 128 + number
         assert said.splitlines()[-1].startswith("Interrupted")

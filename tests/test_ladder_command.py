@@ -178,3 +178,45 @@ def test_version_and_public_names(cli):
 def test_demo(cli):
     document = cli("demo", "--json", "--targets", "150k", "--jobs", "1").json
     assert (document["source"]["fps"], len(document["rungs"])) == (60, 1)
+
+
+ONE_PROBE = ("--targets", "9M", "--qps", "40", "--heights", "72", "--metric", "psnr", *QUICK)
+
+
+def test_the_ladder_of_another_video_of_the_same_name_is_kept(cli):
+    for seed, folder in enumerate(("one", "two")):
+        Path(folder).mkdir()
+        source = save_y4m(f"{folder}/master.y4m", clip_frames(seed=seed))
+        runs = [cli("ladder", source, *ONE_PROBE) for _ in range(2)]
+    assert ["master.yaml.1.bak" in run.err for run in runs] == [True, False]
+    kept = stadapt.load_ladder("ladders/master.yaml.1.bak")
+    assert kept.source_path.resolve() == Path("one/master.y4m").resolve()
+
+
+@pytest.mark.parametrize("text", ["targets: 1M\ntargets: 2M\n", "tragets: 1M\n", "targets: [1M\n"])
+def test_a_preset_with_a_slip_in_it_is_not_overwritten(cli, clip, text):
+    Path("mine.yaml").write_text(text)
+    cli("ladder", clip, *ONE_PROBE, "-o", "mine.yaml").refused("overwritten")
+    assert Path("mine.yaml").read_text() == text
+
+
+def test_a_trailing_slash_names_a_folder(cli, clip):
+    assert cli("ladder", clip, *ONE_PROBE, "-o", "new/").status == 0
+    assert Path("new", f"{clip.stem}.yaml").is_file()
+
+
+def test_the_library_saves_over_no_video():
+    source, other = (save_y4m(name, clip_frames()) for name in ("a.y4m", "b.y4m"))
+    ladder = stadapt.build_ladder(source, "9M", qps=[40], heights=[72], **QUICK_OPTIONS)
+    for path in (source, other):
+        with pytest.raises(stadapt.InputError, match="overwritten"):
+            ladder.save(path)
+        assert path.read_bytes().startswith(b"YUV4MPEG2")
+
+
+def test_a_preset_is_named_when_it_misleads_or_is_overruled(cli):
+    source = save_raw("a_256x144.yuv", clip_frames())
+    Path("a_256x144.yaml").write_text("pix_fmt: yuv420p10le")
+    cli("ladder", source, "--dry-run").refused("8-bit", "a_256x144.yaml")
+    Path("a_256x144.yaml").write_text("targets: 1M\nmax_bitrate: 500k")
+    assert "--targets overrides it" in cli("ladder", source, "--dry-run").err

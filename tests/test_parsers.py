@@ -110,7 +110,7 @@ def test_ladders(data):
         print_ladder(Console(quiet=True), ladder)
         assert render_page(ladder, None)
         assert rung_csv(ladder)
-        assert mediaconvert_job(ladder)
+        assert mediaconvert_job(ladder, "a.mp4")
 
 
 @settings(max_examples=200)

@@ -116,3 +116,9 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" 
 def test_errors_give_file_line_and_key(text, message):
     with pytest.raises(InputError, match=message):
         settings_from(text)
+
+
+def test_a_length_in_the_flags_replaces_the_presets():
+    Path("a.yaml").write_text("frames: 10")
+    settings = resolve(Path("a.y4m"), {"duration": "1"}).settings
+    assert (settings.frames, settings.duration) == (None, 1)

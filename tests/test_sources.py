@@ -1,6 +1,11 @@
 """Each kind of ordinary file: what is read of it, and that `encode` reads it alike."""
 
 import http.server
+import os
+import shutil
+import struct
+import subprocess
+import sys
 import threading
 from fractions import Fraction
 from pathlib import Path
@@ -19,7 +24,7 @@ from clips import (
     save_video,
     save_y4m,
 )
-from programs import DELIVERY_FFMPEG, ffmpeg, ladder_with
+from programs import DELIVERY_FFMPEG, ffmpeg, ladder_with, played
 from stadapt import InputError
 from stadapt.files.table import read_table
 from stadapt.units import Size
@@ -42,6 +47,7 @@ def reads(cli):
         ladder = ladder_with(path, [(*size, 1, 1, 10**6)], codec="x264", **claims)
         assert ladder.source.frames == len(expected)
         assert note is None or any(note in each for each in ladder.notes), ladder.notes
+        shutil.rmtree("out", ignore_errors=True)
         run = cli(
             "encode",
             "ladder.yaml",
@@ -385,3 +391,64 @@ def test_the_awkward_files_are_planned_right(cli, data):
             tuple(source[key] for key in ("width", "height", "fps", "frames"))
             == AWKWARD[Path(source["path"]).name]
         )
+
+
+def with_clean_aperture(path, width, height):
+    """Centred. The box goes before `avcC`, and every box around it grows."""
+    content = bytearray(path.read_bytes())
+    place = content.rindex(b"avcC") - 4
+    for name in (b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd", b"avc1"):
+        start = content.rindex(name, 0, place) - 4
+        struct.pack_into(">I", content, start, struct.unpack_from(">I", content, start)[0] + 40)
+    content[place:place] = struct.pack(">I4s8i", 40, b"clap", width, 1, height, 1, 0, 1, 0, 1)
+    path.write_bytes(content)
+    return path
+
+
+def test_a_containers_crop_is_applied_but_overscan_is_kept(reads):
+    frames = clip_frames(256, 136)  # not whole macroblocks, so the codec has a crop of its own
+    source = save_y4m("a.y4m", frames)
+    cropped = [(y[14:122, 32:224], u[7:61, 16:112], v[7:61, 16:112]) for y, u, v in frames]
+    boxed = with_clean_aperture(ffmpeg("-i", source, *LOSSLESS, "boxed.mp4"), 192, 108)
+    reads(boxed, cropped, note="cropped as its container asks")
+    master = with_clean_aperture(ffmpeg("-i", source, *LOSSLESS, "master.mp4"), 252, 134)
+    reads(master, frames, note="not its clean aperture of 252x134")
+
+
+@pytest.mark.parametrize("offsets", [(0, 0), (0, 600), (600, 0)])
+def test_joined_transport_streams_keep_every_frame_and_gain_none(reads, offsets):
+    frames = clip_frames(frames=40)
+    parts = [
+        ffmpeg(
+            *("-i", save_y4m("a.y4m", part), "-f", "lavfi", "-i", f"sine=d={len(part) / 60}"),
+            *(*LOSSLESS, "-output_ts_offset", offset, "part.ts"),
+        ).read_bytes()
+        for part, offset in zip((frames[:10], frames[10:]), offsets, strict=True)
+    ]
+    Path("joined.ts").write_bytes(b"".join(parts))
+    reads("joined.ts", frames, note="timestamps break 1 time")
+    sound = played("out/audio.m4a", video=9).sound
+    assert np.abs(sound[24_000:28_000]).max() > 0.1
+
+
+@pytest.mark.parametrize("order", ["tff", "bff"])
+def test_interlacing_that_only_the_container_states(reads, clip, order):
+    flagged, unflagged = (
+        ffmpeg("-i", clip, "-vf", f"setfield={order}", "-c:v", codec, f"{codec}.mkv")
+        for codec in ("ffv1", "ffvhuff")
+    )
+    reads(unflagged, read_all(flagged)[1], fps=120, note="Interlaced")
+
+
+@pytest.mark.skipif("STADAPT_TEST_FFMPEG" in os.environ, reason="needs FFmpeg 6 or later")
+@pytest.mark.parametrize(("degrees", "quarters"), [(30, 0), (70, 1)])
+def test_another_angle_goes_to_the_nearest_right_one(reads, clip, degrees, quarters):
+    expected = turned(lambda plane: np.rot90(plane, quarters))
+    reads(with_matrix(clip, "-display_rotation", degrees), expected, note="not a right angle")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_name_that_is_not_utf8(reads):
+    reads(save_y4m(os.fsdecode(b"caf\xe9.y4m"), FRAMES), FRAMES)
+    export = [sys.executable, "-m", "stadapt", "export", "ladder.yaml"]
+    assert b"/caf\xe9.y4m" in subprocess.check_output(export)

@@ -12,7 +12,7 @@ from sureal.subjective_model import MosModel
 import stadapt
 from clips import QUICK, clip_frames, noisy, save_raw, save_y4m, ten_bit
 from measuring import coded
-from stadapt.files.table import format_table
+from stadapt.files.table import format_table, read_table
 from stadapt.study.agreement import agreement, f_test, rank_sum_test
 from stadapt.study.regret import choices_on_curves, regret_in_groups
 from stadapt.study.splits import folds, random_splits
@@ -321,3 +321,28 @@ def test_the_studys_folders_work_as_downloaded(cli):
         "120",
     )
     assert float(row["S_ED_scale1"]) > 0
+
+
+def test_hull_knows_an_index_of_distortion(cli):
+    Path("t.csv").write_text("height,kbps,ST-RRED\n540,500,90\n720,1500,45\n1080,3000,20\n")
+    found = cli("hull", "t.csv", "--quality", "strred", "--targets", "3M", "--json").json
+    assert (found["quality"], found["rungs"][0]["height"]) == ("-ST-RRED", 1080)
+
+
+def test_features_keep_the_manifests_own_columns(cli, clip):
+    Path("m.csv").write_text(
+        f"reference,distorted,content,score,PSNR,Notes\n{clip},{clip},a,1,33,mine\n"
+    )
+    assert (
+        cli("study", "features", "m.csv", "--metric", "psnr", "-o", "f.csv", "--jobs", "1").status
+        == 0
+    )
+    table = read_table(Path("f.csv"))
+    assert (table.cells("manifest_PSNR"), table.cells("manifest_Notes")) == (["33"], ["mine"])
+    assert table.numbers("psnr")[0] > 33
+
+
+def test_a_table_of_named_videos_is_not_taken_for_the_study(cli):
+    rows = "video_name,video_height,video_bitrate,MOS", "a,540,500,2", "b,720,1500,4"
+    Path("t.csv").write_text("\n".join(rows))
+    assert len(cli("hull", "t.csv", "--json").json["hull"]) == 2

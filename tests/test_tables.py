@@ -73,3 +73,9 @@ def test_a_code_page_or_a_stray_byte_is_noted():
     Path("t.csv").write_bytes("a,b\n\u00e9\u00e8\u00fc\u00f6,1\n".encode() + b"x\x92,2\n")
     table = read_table(Path("t.csv"))
     assert (table.cells("a")[0], len(table.notes)) == ("\u00e9\u00e8\u00fc\u00f6", 1)
+
+
+def test_a_dot_that_may_group_thousands_is_not_taken_for_a_decimal_point():
+    with pytest.raises(InputError, match=r"row 2.*decimal or thousands"):
+        table_of("kbps;mos\n1.500;3\n800;2\n").numbers("kbps")
+    assert list(table_of("kbps;mos\n1500;3.125\n800;2\n").numbers("mos")) == [3.125, 2]

@@ -5,6 +5,7 @@ Commands import the heavy packages inside their bodies, which keeps `--help` qui
 """
 
 import json
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -86,10 +87,11 @@ def write_result(
 ) -> None:
     """To standard output, unless a file is named."""
     from stadapt.files.atomic import write_file
-    from stadapt.sweep.catalogue import check_output
+    from stadapt.overwriting import check_output
 
     if path is None or str(path) == "-":
-        print(text, end="")
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode(errors="surrogateescape"))  # as in a file
         return
     check_output(path, inputs)
     write_file(path, text, executable=executable)

@@ -51,7 +51,6 @@ def encode(
     from stadapt.delivery.program import find_ffmpeg
     from stadapt.delivery.renditions import renditions_of
     from stadapt.delivery.verify import measure_delivery
-    from stadapt.files.atomic import write_file
     from stadapt.ladder import load_ladder
     from stadapt.report.delivery import delivery_document, delivery_table
     from stadapt.settings import validate
@@ -66,22 +65,22 @@ def encode(
     chosen, notes = encoding.codec_for(loaded, settings.codec if codec else None, mode)
     program = find_ffmpeg(ffmpeg, chosen.encoder)
     metric, renditions = metric_of(loaded, model) if verify else None, renditions_of(loaded)
-    written = []
+    writers = dict(
+        [(encoding.HLS_MANIFEST, manifests.hls_manifest)] * hls
+        + [(encoding.DASH_MANIFEST, manifests.dash_manifest)] * dash
+    )
+    written = [str(output / name) for name in writers]
     with bench_for(settings) as bench, progress_display(make_console(stderr=True)) as display:
         meter, clip = Meter(display, loaded.title), reopen(loaded, bench, source)
         steps, more = encoding.plan_steps(loaded, clip.source, chosen, mode, speed)
         print_notes(notes := [*notes, *more])
         with encoding.output_folder(output):
+            encoding.check_ours(output, writers)
             made = encoding.run_steps(steps, loaded, clip, program, output, meter.show)
-            if hls or dash:
+            if writers:
                 package = manifests.package(renditions, clip.source, output, program)
-                for wanted, name, write in (
-                    (hls, encoding.HLS_MANIFEST, manifests.hls_manifest),
-                    (dash, encoding.DASH_MANIFEST, manifests.dash_manifest),
-                ):
-                    if wanted:
-                        write_file(output / name, write(package))
-                        written.append(str(output / name))
+                for name, text_of in writers.items():
+                    encoding.write_manifest(output / name, text_of(package))
                 for warning in manifests.apple_warnings(package):
                     notes.append(warning)
                     tell(f"Warning: {warning}")

@@ -37,9 +37,9 @@ def evaluate(
     """Judge metrics against viewers' scores, by the protocol of the papers."""
     from stadapt.files.table import read_table
     from stadapt.metrics.catalogue import learned_name
+    from stadapt.overwriting import check_output
     from stadapt.report.evaluation import print_evaluation
     from stadapt.study import evaluation
-    from stadapt.sweep.catalogue import check_output
 
     paths = [
         each

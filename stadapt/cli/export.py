@@ -20,15 +20,15 @@ from stadapt.cli.common import (
 def export(
     ladder: Annotated[Path, argument("LADDER", "A saved ladder.")],
     kind: Annotated[
-        str,
+        Text,
         option(
             "NAME",
-            "ffmpeg (a shell script; default), json, csv or mediaconvert.",
+            "ffmpeg (a shell script), json, csv or mediaconvert. Default: by -o, else ffmpeg.",
             None,
             "--format",
             "-f",
         ),
-    ] = "ffmpeg",
+    ] = None,
     output: Annotated[
         Path | None, option("FILE", "Default: standard output.", None, "-o", "--output")
     ] = None,
@@ -46,14 +46,18 @@ def export(
     from stadapt.sweep.bench import bench_for
     from stadapt.sweep.reopen import reopen
 
+    ending = output.suffix.lower()[1:] if output else ""
     kind, mode = (
-        choice("--format", kind, exports.FORMATS),
+        choice(
+            "--format", kind or (ending if ending in ("csv", "json") else "ffmpeg"), exports.FORMATS
+        ),
         choice("--rate-control", rate_control, RATE_CONTROLS),
     )
     loaded = load_ladder(ladder)
-    if kind == "ffmpeg":
+    if kind in ("ffmpeg", "mediaconvert"):
         with bench_for(validate({"cache_dir": cache_dir})) as bench:
             clip = reopen(loaded, bench, source)
+    if kind == "ffmpeg":
         codec, _ = encoding.codec_for(loaded, None, mode)
         steps, notes = encoding.plan_steps(loaded, clip.source, codec, mode, speed)
         print_notes(notes)
@@ -64,5 +68,8 @@ def export(
         text = json.dumps(loaded.to_dict(output.parent if output else "."), indent=2) + "\n"
     else:
         print_notes(exports.mediaconvert_notes(loaded))
-        text = json.dumps(exports.mediaconvert_job(loaded), indent=2) + "\n"
+        job = exports.mediaconvert_job(
+            loaded, clip.source.path.name, interlaced=clip.source.is_deinterlaced
+        )
+        text = json.dumps(job, indent=2) + "\n"
     write_result(output, text, [ladder, loaded.source_path], executable=kind == "ffmpeg")

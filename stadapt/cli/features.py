@@ -51,12 +51,12 @@ def features(
     """Score every pair of a study into a feature table. An interrupted run resumes."""
     from stadapt.files.table import format_table
     from stadapt.metrics.catalogue import get_metrics
+    from stadapt.overwriting import check_output
     from stadapt.settings import validate
     from stadapt.study.etri import is_study
     from stadapt.study.features import feature_rows, pair_jobs
     from stadapt.study.manifests import read_manifest, study_entries
     from stadapt.sweep.bench import bench_for
-    from stadapt.sweep.catalogue import check_output
 
     settings = validate(
         {

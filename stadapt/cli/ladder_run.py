@@ -1,6 +1,8 @@
 """Take titles from plan to report. One bad title does not stop the rest."""
 
+import os
 import shlex
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ from rich.progress import Progress as Display
 from stadapt.cli.common import complain, exit_status, print_json, print_notes, tell
 from stadapt.errors import StadaptError
 from stadapt.ladder import Ladder
+from stadapt.overwriting import check_output
 from stadapt.presets import preset_path, save_preset
 from stadapt.report.console import heading, make_console, print_facts
 from stadapt.report.progress import Meter, progress_display
@@ -17,10 +20,11 @@ from stadapt.report.reading import plan_document, plan_facts, source_line
 from stadapt.report.terminal import catalogue_table, print_ladder
 from stadapt.settings import validate
 from stadapt.sweep.bench import Bench, bench_for
-from stadapt.sweep.catalogue import check_output, find_sources, output_paths
+from stadapt.sweep.catalogue import find_sources, keep_other_title, output_paths
 from stadapt.sweep.measuring import Progress
 from stadapt.sweep.pipeline import make_ladder
 from stadapt.sweep.plan import Plan, make_plan
+from stadapt.units import counted
 
 
 def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | None) -> int:
@@ -44,8 +48,8 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
             failed(source, error)
     as_json |= any(plan.settings.json_ for plan in plans)
 
-    work = {}
-    for plan, output in zip(plans, output_paths(plans, several=several), strict=True):
+    work, to_folder = {}, several or str(flags.get("output")).endswith(("/", os.sep))
+    for plan, output in zip(plans, output_paths(plans, to_folder=to_folder), strict=True):
         try:
             check_output(output, sources)
             _prepare(plan, as_json=as_json)
@@ -69,7 +73,9 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
     ordered = {source: results[source] for source in sources}
     (_print_documents if as_json else _print_reports)(ordered, several=several)
     if work and not several and not as_json:
-        tell(f"Next: stadapt encode {shlex.quote(str(work[sources[0]][1]))} -o stream --hls")
+        output = work[sources[0]][1]
+        command = ["stadapt", "encode", str(output), "-o", f"streams/{output.stem}", "--hls"]
+        tell(f"Next: {shlex.join(command)}")
     statuses = {exit_status(each) for each in ordered.values() if isinstance(each, StadaptError)}
     return min(statuses, default=0)
 
@@ -97,13 +103,17 @@ def _decide(plan: Plan, output: Path, bench: Bench, display: Display) -> Ladder:
         nonlocal last
         last = progress
         meter.show(
-            progress.cost_spent, progress.cost_left, f"{progress.encoded + progress.reused} probes"
+            progress.cost_spent,
+            progress.cost_left,
+            counted(progress.encoded + progress.reused, "probe"),
         )
 
     try:
         ladder = make_ladder(plan, bench, listen)
     finally:
         meter.close()
+    if backup := keep_other_title(output, ladder):
+        tell(f"{output} held another video's ladder, which is now {backup.name}.")
     ladder.save(output)
     if plan.settings.json_:
         print_notes(note for note in ladder.notes if note not in (*plan.source.notes, *plan.notes))
@@ -125,8 +135,11 @@ def _print_documents(
 
 def _print_reports(results: Mapping[Path, Plan | Ladder | StadaptError], *, several: bool) -> None:
     console = make_console()
+    titles = Counter(each.title for each in results.values() if isinstance(each, Ladder))
     rows = [
-        (result.title, result) if isinstance(result, Ladder) else (source.name, None)
+        (result.title if titles[result.title] == 1 else source.name, result)
+        if isinstance(result, Ladder)
+        else (source.name, None)
         for source, result in results.items()
         if not isinstance(result, Plan)
     ]

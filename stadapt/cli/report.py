@@ -34,9 +34,9 @@ def report(
 ) -> None:
     """Show a saved ladder again."""
     from stadapt.ladder import load_ladder
+    from stadapt.overwriting import check_output
     from stadapt.report.terminal import print_ladder
     from stadapt.settings import validate
-    from stadapt.sweep.catalogue import check_output
 
     loaded = load_ladder(ladder)
     inputs = [ladder, loaded.source_path]

@@ -46,9 +46,9 @@ def signature(
     """Save what `stadapt score` needs of a source, so that the source itself can be absent."""
     from stadapt.metrics.catalogue import get_metrics, strred
     from stadapt.metrics.signature import save_signature
+    from stadapt.overwriting import check_output
     from stadapt.presets import resolve
     from stadapt.quality.rred import PATCHES
-    from stadapt.sweep.catalogue import check_output
     from stadapt.video.probe import open_source
     from stadapt.video.source import stem_of
 

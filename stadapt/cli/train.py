@@ -32,8 +32,8 @@ def train(
     from stadapt.files.table import read_table
     from stadapt.metrics.catalogue import LEARNED, learned_name
     from stadapt.metrics.model_files import save_model
+    from stadapt.overwriting import check_output
     from stadapt.study import training
-    from stadapt.sweep.catalogue import check_output
 
     check_output(output, [features])
     table = read_table(features)

@@ -40,9 +40,12 @@ def candidate_sizes(
                 f"Height {height} would make this source {size}, under {limits.MIN_SIDE} pixels "
                 "a side. Choose a larger one."
             )
-        if height > nominal_height(source) + 2:
-            notes.append(f"{height}p is above the source and nothing is upscaled: {own} stands in.")
         sizes.append(size)
+    if above := sorted(
+        {h for h in (*(heights or ()), *required) if h > nominal_height(source) + 2}
+    ):
+        named = ", ".join(f"{height}p" for height in above)
+        notes.append(f"Nothing is upscaled, so {own} stands in for {named}, above the source.")
     return sorted(set(sizes), key=lambda size: -size.pixels), notes
 
 

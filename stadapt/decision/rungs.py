@@ -85,15 +85,18 @@ def served(points: Sequence[Point], goal: Goal) -> list[Point | None]:
 
 
 def choose_rungs(
-    points: Sequence[Point], goal: Goal, lowest_qp: int | None = None
+    points: Sequence[Point], goal: Goal, lowest_qp: int | None = None, *, extendable: bool = True
 ) -> tuple[list[Rung], list[str]]:
-    """The rungs, and a note for each target that got less than it asked for."""
+    """The rungs, and a note for each target that got less than it asked for.
+
+    Points are `extendable` if the user can ask for more of them, unlike a table's.
+    """
     targets, required = goal.targets, goal.required
     cheapest = min(points, key=lambda point: point.bitrate)
     if cheapest.bitrate > targets[-1]:
         raise InputError(
             f"No target can be met: the cheapest candidate is {describe(cheapest)}. "
-            "Raise --targets, or add smaller --heights."
+            f"Raise --targets{', or add smaller --heights' * extendable}."
         )
     rungs: list[Rung] = []
     notes = []
@@ -103,6 +106,8 @@ def choose_rungs(
             notes.append(
                 f"{name} cannot be met: the smallest size and highest QP bind. The nearest is "
                 f"{describe(cheapest)}; add smaller --heights to go lower."
+                if extendable
+                else f"{name} cannot be met: the cheapest point is {describe(cheapest)}."
             )
             continue
         best = max((p for p in points if p.bitrate <= target), key=lambda p: p.quality)

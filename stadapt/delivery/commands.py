@@ -28,6 +28,7 @@ Command = list[str]  # the arguments after the program's name
 AUDIO_FILE = "audio.m4a"
 RATE_CONTROLS = ("vbr", "crf", "qp")
 _QUIET = ["-hide_banner", "-nostdin", "-loglevel", "error", "-y"]
+_SOURCE = "source"  # stands in for the path, as ffmpeg-python fails on one that is not UTF-8
 _TURNS = ("transpose", "hflip", "vflip")
 _CRF_UNDER_QP = 2  # so that the cap, and not the CRF, sets the bitrate
 _AUDIO_BITRATE_A_CHANNEL = 64_000
@@ -65,8 +66,12 @@ def _input(source: Source, **options: Any) -> Any:
             "start_number": storage.first_number,
             "framerate": str(source.fps),
         }
-    url = ffmpeg_url(source.path, sequence=storage.first_number is not None)
-    return ffmpeg.input(url, protocol_whitelist="file", **options)
+    return ffmpeg.input(_SOURCE, protocol_whitelist="file", **options)
+
+
+def _arguments(output: Any, source: Source) -> Command:
+    url = ffmpeg_url(source.path, sequence=source.storage.first_number is not None)
+    return [url if each == _SOURCE else each for each in output.get_args()]
 
 
 def _through(stream: Any, filters: list[Filter]) -> Any:
@@ -92,10 +97,15 @@ def _pictures(source: Source, rendition: Rendition, codec: Codec) -> Any:
     # FFmpeg's own rotation is left on, since only that clears the matrix in every version.
     # Undoing it first lets the source's filters run in their own order.
     filters = [each for each in reversed(source.filters) if each.name in _TURNS]
-    options = {}
+    options, (width, height) = {}, source.storage.size
+    if source.storage.tilted:  # FFmpeg would turn it by the very angle
+        filters, options["display_rotation"] = [], 0
+    if source.storage.has_aperture:
+        # Only newer versions apply it, and all of them can only leave the codec's padding on too.
+        options["apply_cropping"] = 0
+        filters.append(Filter("crop", f"w=min(iw,{width}):h=min(ih,{height}):x=0:y=0:exact=1"))
     if CHANGE_NOTE in source.notes:
         options["reinit_filter"] = 0  # or the graph would restart, and count frames from 0 again
-        width, height = source.storage.size
         filters += [
             Filter("scale", f"w={width}:h={height}:flags={SCALER_FLAGS}"),
             Filter("format", f"pix_fmts={source.storage.pix_fmt}"),
@@ -195,7 +205,7 @@ def video_step(
             *streams, partial_name(rendition.file), f="mp4", movflags="+faststart", **options
         )
     )
-    commands = [[*_QUIET, *output.get_args()] for output in outputs]
+    commands = [[*_QUIET, *_arguments(output, source)] for output in outputs]
     return Step(
         rendition.file,
         commands,
@@ -210,8 +220,9 @@ def audio_filters(source: Source) -> list[Filter]:
     if source.audio is None or not Fraction(1, 2) <= pace <= 4:
         return []
     start = float(source.storage.start_seconds + source.first_frame / stated)
+    clock = "STARTPTS+N/SR/TB" if source.storage.spliced else "PTS"
     return [
-        Filter("asetpts", f"expr=PTS-({start:.6f})/TB"),
+        Filter("asetpts", f"expr={clock}-({start:.6f})/TB"),
         Filter("atrim", "start=0"),
         # Silence fills a late start and any gap, so that timestamps keep their meaning.
         Filter("aresample", "osr=48000:async=1:min_hard_comp=0.02:first_pts=0"),
@@ -235,7 +246,9 @@ def audio_step(source: Source) -> Step | None:
     }
     output = ffmpeg.output(sound, partial_name(AUDIO_FILE), f="mp4", **options)
     # -copyts: `start` is on the container's own clock.
-    return Step(AUDIO_FILE, [[*_QUIET, "-copyts", *output.get_args()]], source.seconds * 1e5)
+    return Step(
+        AUDIO_FILE, [[*_QUIET, "-copyts", *_arguments(output, source)]], source.seconds * 1e5
+    )
 
 
 def fragment_command(file: str, output: str, timeline: Timeline) -> Command:

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -22,7 +22,7 @@ from stadapt.video.container import index_packets
 from stadapt.video.source import Source, files_of
 
 HLS_MANIFEST, DASH_MANIFEST = "master.m3u8", "manifest.mpd"
-_STATE = ".stadapt.json"
+_STATE, _TITLE = ".stadapt.json", "title"
 
 
 def codec_for(ladder: Ladder, asked: str | None, rate_control: str) -> tuple[Codec, list[str]]:
@@ -35,7 +35,7 @@ def codec_for(ladder: Ladder, asked: str | None, rate_control: str) -> tuple[Cod
             f"Use --rate-control vbr, or make a ladder with --codec {asked}."
         )
     note = (
-        f"The ladder was measured with {own}, so {asked} will not reach its scores. "
+        f"The ladder was measured with {own}, so {asked} will not match its scores. "
         f"For the best rungs, make one with --codec {asked}."
     )
     return CODECS[asked or own], [note]
@@ -104,6 +104,12 @@ def run_steps(
     }:
         raise InputError(f"A rendition would overwrite the source in {folder}. Choose another -o.")
 
+    check_ours(folder, [step.file for step in steps])
+    if state.get(_TITLE, ladder.title) != ladder.title:
+        raise InputError(
+            f"{folder} holds the stream of {state[_TITLE]}. Remove it, or choose another -o."
+        )
+
     def mark(step: Step) -> str | None:
         """Of the recipe and the file, so that a change to either is noticed."""
         recipe = [[a for a in command if not a.startswith("file:")] for command in step.commands]
@@ -136,10 +142,31 @@ def run_steps(
                 f"FFmpeg made {count} frames of {step.file}, not {frames[step.file]}. "
                 "Try a newer one, by --ffmpeg."
             )
+        _record(folder, {_TITLE: ladder.title, step.file: None})
         (folder / step.partial).replace(folder / step.file)
-        state |= {step.file: mark(step), HLS_MANIFEST: None, DASH_MANIFEST: None}
-        write_file(folder / _STATE, json.dumps(state, indent=1))
+        _record(folder, {step.file: mark(step)})
     return len(due)
+
+
+def check_ours(folder: Path, names: Iterable[str]) -> None:
+    """Refuse to replace a file that an earlier run did not make."""
+    state = _read_state(folder)
+    for name in names:
+        if name not in state and (folder / name).exists():
+            raise InputError(
+                f"{folder / name} was not made by stadapt encode, and would be overwritten. "
+                "Move it, or choose another -o."
+            )
+
+
+def write_manifest(path: Path, text: str) -> None:
+    _record(path.parent, {path.name: None})
+    write_file(path, text)
+
+
+def _record(folder: Path, marks: dict[str, str | None]) -> None:
+    """A file with no mark is only claimed."""
+    write_file(folder / _STATE, json.dumps(_read_state(folder) | marks, indent=1))
 
 
 def _read_state(folder: Path) -> dict[str, str | None]:

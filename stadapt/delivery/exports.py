@@ -65,15 +65,20 @@ def rung_csv(ladder: Ladder) -> str:
     return format_table(header, rows)
 
 
-def mediaconvert_job(ladder: Ladder) -> dict[str, Any]:
+def mediaconvert_job(ladder: Ladder, name: str, *, interlaced: bool = False) -> dict[str, Any]:
     """A CreateJob request for CMAF with HLS and DASH. ROLE and BUCKET are the user's to fill in."""
     codec, source = CODECS[settings_of(ladder).codec], ladder.source
     outputs = [_video_output(each, codec) for each in renditions_of(ladder)]
+    if interlaced:
+        for output in outputs:
+            output["VideoDescription"]["VideoPreprocessors"] = {
+                "Deinterlacer": {"Mode": "DEINTERLACE", "Algorithm": "INTERPOLATE"}
+            }
     selector = {"Rotate": "AUTO"}
     if source.hdr in _MEDIACONVERT_COLOURS:
         selector["ColorSpace"] = _MEDIACONVERT_COLOURS[source.hdr]
     media: dict[str, Any] = {
-        "FileInput": f"s3://BUCKET/{ladder.source_path.name}",
+        "FileInput": f"s3://BUCKET/{name}",
         "TimecodeSource": "ZEROBASED",
         "VideoSelector": selector,
     }

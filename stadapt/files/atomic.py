@@ -4,6 +4,7 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from stadapt.errors import InputError, StadaptError
@@ -41,6 +42,14 @@ def write_file(path: Path, content: str | bytes, *, executable: bool = False) ->
         raise StadaptError(
             f"{path} cannot be written: {error.strerror}. Free some space or choose another place."
         ) from None
+
+
+def back_up(path: Path) -> Path:
+    """Copy a file to the first free name beside it."""
+    names = (path.with_name(f"{path.name}.{n}.bak") for n in count(1))
+    backup = next(name for name in names if not name.exists())
+    write_file(backup, path.read_bytes())
+    return backup
 
 
 def check_writable(path: Path) -> None:

@@ -23,6 +23,7 @@ _DELIMITERS = ",;\t|"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "-"}
 _GROUPING = re.compile(r"(?<=[0-9])[ '\u2019\xa0\u202f\u2009](?=[0-9]{3}(?![0-9]))")
+_HUNDREDS = re.compile("[1-9][0-9]{2}")
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _NOTATIONS = {
     point: re.compile(
@@ -145,7 +146,9 @@ class Table:
             return "."
         shown = _shown_points(cell for row in self.rows for cell in row)
         if marks == {"."}:
-            return None if shown == {","} else "."
+            # Where lists take semicolons, 1.500 beside 800 is likely to be thousands.
+            grouped = self.delimiter != "," and not shown and any(map(_HUNDREDS.fullmatch, cells))
+            return None if shown == {","} or grouped else "."
         if marks == {","} and (shown == {","} or (not shown and self.delimiter == ";")):
             return ","
         return "." if shown == {"."} and self.delimiter == "," else None

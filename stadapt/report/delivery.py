@@ -15,7 +15,7 @@ from stadapt.units import format_bitrate
 def delivery_table(delivered: Sequence[Delivered], metric: str) -> Table:
     scored = delivered[0].quality is not None
     table = plain_table(
-        "File", "Promised", "Delivered", *[f"{metric}\npromised", "delivered"] * scored, left=1
+        "File", "Promised", "Delivered", *[f"{metric} promised", "delivered"] * scored, left=1
     )
     rungs = [each.rendition.rung for each in delivered]
     for each, rung in zip(delivered, rungs, strict=True):

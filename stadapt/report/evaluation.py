@@ -17,7 +17,9 @@ def _figure(value: float | None) -> str:
 
 
 def _spread(summary: Mapping[str, Any] | None, measure: str) -> str:
-    return f"{summary[measure]['median']:.3f} ({summary[measure]['std']:.3f})" if summary else ""
+    if not summary:
+        return "too few"
+    return f"{summary[measure]['median']:.3f} ({summary[measure]['std']:.3f})"
 
 
 def print_evaluation(console: Console, title: str, document: Mapping[str, Any]) -> None:

@@ -10,6 +10,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from stadapt.report.console import printable, say
 
 _LOG_EVERY_SECONDS = 15
+_LONGEST_REACH = 12  # the first work carries the start-up, so its pace says little of far more
 
 
 class Meter:
@@ -26,7 +27,7 @@ class Meter:
         now = time.monotonic()
         if done > self._done:
             self._done, self._pace = done, (now - self._started) / done
-        if self._pace and left:
+        if self._pace and 0 < left < _LONGEST_REACH * done:
             minutes, seconds = divmod(round(self._pace * left), 60)
             detail += f", about {minutes}:{seconds:02} left"
         self._display.update(self._task, completed=done, total=done + left or None, detail=detail)

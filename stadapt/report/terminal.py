@@ -82,17 +82,19 @@ def rung_table(rungs: Sequence[Rung], metric: str, *, with_qp: bool = True) -> T
 
 def catalogue_table(results: Sequence[tuple[str, Ladder | None]]) -> Table:
     table = plain_table("Title", "Rungs", "Lowest", "Highest", "Top score", "BD-rate", left=1)
+    tops = [ladder.rungs[-1] for _, ladder in results if ladder]
     for name, ladder in results:
         if ladder is None:
             table.add_row(printable(name), Text("failed", "red"))
             continue
-        saved = ladder.bd_rate and ladder.bd_rate.total
+        chose = len({point.shape for point in ladder.candidates}) > 1
+        saved = ladder.bd_rate.total if ladder.bd_rate and chose else None
         table.add_row(
             printable(name),
             str(len(ladder.rungs)),
             format_bitrate(ladder.rungs[0].bitrate),
             format_bitrate(ladder.rungs[-1].bitrate),
-            wording.format_quality(ladder.rungs[-1].quality, ladder.rungs),
+            wording.format_quality(ladder.rungs[-1].quality, tops),
             "" if saved is None else f"{saved:+.1f}%",
         )
     return table

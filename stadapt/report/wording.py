@@ -81,7 +81,7 @@ def saving_facts(savings: Savings, points: Sequence[Point]) -> list[tuple[str, s
     return [
         ("Spatial", told(savings.spatial, "the native size", tried=sizes)),
         ("Temporal", told(savings.temporal, "spatial alone", tried=rates)),
-        ("Both", told(savings.total, "the native size and rate", tried=sizes and rates)),
+        ("Both", told(savings.total, "the native size and rate", tried=sizes or rates)),
     ]
 
 

@@ -160,7 +160,7 @@ def _corrected(metric: str, table: CalibrationTable, fit: _CurveFit, recipe: Rec
             "points_per_dmos": rounded(np.array([100 / fit.source_labels(table).mean()]))[0],
         },
         valid_range=ValidRange(
-            min_height=table.columns["height"].min(),
+            min_height=table.columns["source_height"].min(),
             max_height=table.columns["source_height"].max(),
             min_fps=table.columns["source_fps"].min(),
             max_fps=120,  # the anchor's

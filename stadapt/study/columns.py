@@ -22,6 +22,13 @@ _UNITS = {"bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6}
 _BITRATE_HEADER = re.compile(r"(?:video)?(?:bitrate|rate(?=.))?(?:([km]?)(?:bps|bits?|bs))?")
 
 
+def is_distortion(column: str) -> bool:
+    """Named for an index that falls as quality rises."""
+    return column_key(column).startswith(
+        ("strred", "srred", "trred", "speed", "mse", "lpips", "niqe")
+    )
+
+
 def rising(
     values: NDArray[np.float64], column: str, *, lower_is_better: bool = False
 ) -> NDArray[np.float64]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from stadapt.errors import InputError
 from stadapt.files.table import Table, read_table
+from stadapt.study.columns import HEIGHT, SIZE
 
 CREDIT = "ETRI-LIVE STSVQ (Lee, Paul, Bampis, Ko, Kim, Jeong, Homan and Bovik, IEEE TIP 31, 2022)"
 VIEWERS = 30
@@ -38,7 +39,7 @@ def is_study(path: Path) -> bool:
 
 
 def _kind(table: Table) -> str | None:
-    if not table.find("videoName") or table.find("height", "size"):
+    if not table.find("videoName") or table.find(*HEIGHT, *SIZE):
         return None
     if table.find("processedSpatialResolution"):
         return "videoinfo"

@@ -1,8 +1,9 @@
 """Score every pair of a study, in parallel and resumably."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from stadapt.errors import InputError
+from stadapt.files.table import column_key
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.pairing import open_pair
 from stadapt.metrics.scoring import check_enough_frames
@@ -38,16 +39,17 @@ def feature_rows(
     computed, left, spent = 0, sum(job.cost for job in jobs), 0.0
     for place, (found, notes, fresh) in bench.runner.run(jobs):
         pair = jobs[place].pair
-        row = dict(entries[place].cells)
+        found_here: dict[str, object] = {}
         for metric in metrics:
             features = found[metric.extractor.identity]
             prefix = "" if metric.model else f"{metric.name}:"
-            row |= {metric.name: metric.score(features)} | {
+            found_here |= {metric.name: metric.score(features)} | {
                 prefix + k: v for k, v in features.items()
             }
+        row = _beside(entries[place].cells, found_here | {"notes": " ".join([*pair.notes, *notes])})
         row.setdefault("source_height", pair.reference.size.height)
         row.setdefault("source_fps", float(pair.reference.fps))
-        rows[place] = row | {"notes": " ".join([*pair.notes, *notes])}
+        rows[place] = row
         computed, left, spent = (
             computed + fresh,
             left - jobs[place].cost,
@@ -55,3 +57,10 @@ def feature_rows(
         )
         on_progress(spent, left, f"{len(rows)} of {len(jobs)} pairs")
     return [rows[place] for place in sorted(rows)], computed
+
+
+def _beside(given: Mapping[str, object], found: Mapping[str, object]) -> dict[str, object]:
+    """A column of the manifest that has the name of a result is kept, as `manifest_<name>`."""
+    taken = set(map(column_key, found))
+    kept = {"manifest_" * (column_key(name) in taken) + name: cell for name, cell in given.items()}
+    return {**kept, **found}

@@ -58,7 +58,7 @@ def study_hulls(
     points = [each.point for each in observations]
     try:
         rungs, notes = choose_rungs(
-            points, Goal(tuple(targets or place_targets(points, Placement())[0]))
+            points, Goal(tuple(targets or place_targets(points, Placement())[0])), extendable=False
         )
     except InputError as error:  # one content out of reach leaves the others worth showing
         rungs, notes = [], [str(error)]

@@ -56,6 +56,7 @@ def read_points(
     table = read_table(paths[0])
     column = table.need(quality) if quality else table.need(*_QUALITY)
     values = table.numbers(column)
+    lower_is_better |= columns.is_distortion(column)
     qualities = -values if lower_is_better else columns.rising(values, column)
     sizes = columns.sizes_of(table)
     if sizes is None:

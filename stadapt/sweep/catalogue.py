@@ -4,24 +4,15 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from stadapt import limits
 from stadapt.errors import InputError
-from stadapt.files.atomic import check_writable
-from stadapt.files.yaml_io import read_yaml
-from stadapt.settings import KEYS
+from stadapt.files.atomic import back_up
+from stadapt.ladder import Ladder, load_ladder
 from stadapt.sweep.plan import Plan
-from stadapt.video.raw import RAW_SUFFIXES
+from stadapt.video.names import VIDEO_SUFFIXES
 
-_VIDEO_SUFFIXES = RAW_SUFFIXES | {
-    f".{suffix}"
-    for suffix in (
-        "y4m mp4 m4v mov qt mkv webm avi ts m2ts mts m2t mxf mpg mpeg m2v vob flv f4v wmv asf 3gp "
-        "ogv ivf obu nut dv 264 h264 avc 265 h265 hevc 266 h266 vvc"
-    ).split()
-}
 _NUMBERED_IMAGE = re.compile(
     r"(.*?)([0-9]+)(\.(?:png|jpe?g|tiff?|dpx|exr|bmp|ppm|pgm|tga))", re.IGNORECASE
 )
@@ -44,7 +35,7 @@ def _in_folder(folder: Path) -> list[Path]:
     for path in files:
         if match := _NUMBERED_IMAGE.fullmatch(path.name):
             widths.setdefault((match[1], match[3]), []).append(len(match[2]))
-    sources = [path for path in files if path.suffix.lower() in _VIDEO_SUFFIXES] + [
+    sources = [path for path in files if path.suffix.lower() in VIDEO_SUFFIXES] + [
         folder / f"{before}%0{min(digits)}d{after}"
         for (before, after), digits in widths.items()
         if len(digits) >= limits.MIN_FRAMES
@@ -56,16 +47,16 @@ def _in_folder(folder: Path) -> list[Path]:
 
 def file_stem(title: str) -> str:
     """A title as a file name that stays inside its folder."""
-    return re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", title).strip(". ")[:120] or "untitled"
+    return re.sub(r'[\x00-\x1f\ud800-\udfff/\\:*?"<>|]', "_", title).strip(". ")[:120] or "untitled"
 
 
-def output_paths(plans: Sequence[Plan], *, several: bool) -> list[Path]:
-    """With several titles, `-o` names a folder, and titles that clash get their source's suffix."""
+def output_paths(plans: Sequence[Plan], *, to_folder: bool) -> list[Path]:
+    """With `to_folder`, `-o` is one even if new. Titles that clash get their source's suffix."""
     stems = Counter(file_stem(plan.title).lower() for plan in plans)
     paths: list[Path] = []
     for plan in plans:
         output, stem = plan.settings.output, file_stem(plan.title)
-        if output and not several and not output.is_dir():
+        if output and not to_folder and not output.is_dir():
             paths.append(output)
             continue
         if stems[stem.lower()] > 1:
@@ -76,22 +67,11 @@ def output_paths(plans: Sequence[Plan], *, several: bool) -> list[Path]:
     return paths
 
 
-def check_output(path: Path, inputs: Iterable[Path]) -> None:
-    """Refuse to put a result in the place of a video, a preset or anything that is being read."""
-    check_writable(path)
-    if not path.is_file():
-        return
-    with path.open("rb") as file:
-        binary = b"\0" in (head := file.read(4096)) or head.startswith(b"YUV4MPEG2")
-    precious = any(each.exists() and path.samefile(each) for each in inputs)
-    precious |= path.suffix.lower() in _VIDEO_SUFFIXES or (
-        binary and path.suffix.lower() not in (".png", ".pdf", ".sig", ".yaml", ".csv")
-    )
-    if not precious:
-        with suppress(InputError):
-            keys = read_yaml(path).data.keys() - {"format"}
-            precious = bool(keys & {*KEYS, "extends"}) and not keys & {"candidates", "features"}
-    if precious:
-        raise InputError(
-            f"{path} is a source or a preset, and would be overwritten. Choose another name."
-        )
+def keep_other_title(path: Path, ladder: Ladder) -> Path | None:
+    """If the file is the ladder of another video, copy it aside and say where."""
+    try:
+        earlier = load_ladder(path) if path.is_file() else ladder
+    except InputError:  # damaged, or of a newer format
+        return back_up(path) if path.stat().st_size else None
+    same_place = earlier.source_path.resolve() == ladder.source_path.resolve()
+    return None if same_place or earlier.source.digest == ladder.source.digest else back_up(path)

@@ -8,6 +8,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from stadapt.errors import InputError
 from stadapt.metrics.catalogue import get_metrics
 from stadapt.metrics.pairing import open_pair
 from stadapt.metrics.scoring import Score, score_pair
@@ -31,6 +32,8 @@ def score_files(
     claims, own_claims = parse_claims(options), parse_claims(own, prefix="distorted-")
     paths, model_name = (Path(reference), Path(distorted)), os.fspath(model) if model else None
     with threadpool_limits(1):  # the products are too small to share out
+        if is_signature(paths[1]):
+            raise InputError(f"{paths[1].name} is a signature. Give it first, as the reference.")
         if is_signature(paths[0]):
             given = {key: value for key, value in vars(own_claims).items() if value}
             return score_against_signature(*paths, replace(claims, **given), metric, model_name)

@@ -20,7 +20,7 @@ from stadapt.fixed import FixedLadder, load_fixed
 from stadapt.metrics.catalogue import get_metric
 from stadapt.metrics.interface import Metric
 from stadapt.presets import resolve
-from stadapt.settings import Settings
+from stadapt.settings import Settings, validate
 from stadapt.video.codecs import CODECS
 from stadapt.video.encode import check_encoder
 from stadapt.video.probe import open_source
@@ -58,7 +58,12 @@ class Plan:
 def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = None) -> Plan:
     resolved = resolve(path, flags, preset)
     settings = resolved.settings
-    source = open_source(path, settings.claims)
+    try:
+        source = open_source(path, settings.claims)
+    except InputError as error:
+        if resolved.presets and settings.claims != validate(flags).claims:
+            raise InputError(f"{error} The preset {resolved.presets[-1]} describes it.") from None
+        raise
     codec = CODECS[settings.codec]
     check_encoder(codec)
     metric = get_metric(settings.metric, settings.model).score_only()

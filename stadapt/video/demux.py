@@ -13,10 +13,11 @@ from av.video.stream import VideoStream
 from stadapt import limits
 from stadapt.errors import InputError
 from stadapt.units import Size, checked_size, format_fps
+from stadapt.video.aperture import hidden_margins
 from stadapt.video.claims import Claims
 from stadapt.video.container import decode, open_container, packets
-from stadapt.video.normalise import plan_picture
-from stadapt.video.raw import RAW_SUFFIXES
+from stadapt.video.names import RAW_SUFFIXES
+from stadapt.video.normalise import is_tilted, plan_picture
 from stadapt.video.source import (
     Audio,
     Filter,
@@ -26,10 +27,18 @@ from stadapt.video.source import (
     numbered_files,
 )
 from stadapt.video.tags import colour_of, display_matrix, is_full_range
-from stadapt.video.timing import Timing, plausible_rates, settle_timing
+from stadapt.video.timing import (
+    Timing,
+    plausible_rates,
+    settle_timing,
+    spliced_timing,
+)
 from stadapt.video.unstated import unstated_rate
 
 _NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS: an elementary stream
+_MAY_BE_DISCONTINUOUS = 0x200  # AVFMT_TS_DISCONT: a format whose files can be joined end to end
+_FIELD_ORDERS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}  # by AVFieldOrder
+_FLAG_THEIR_FIELDS = {"h264", "hevc", "vvc", "vp8", "vp9", "av1", "mpeg2video", "prores"}
 
 
 def demuxed_source(path: Path, claims: Claims) -> Source:
@@ -42,6 +51,7 @@ def demuxed_source(path: Path, claims: Claims) -> Source:
         if not opening:
             raise InputError(f"No frame of {path.name} decodes. It is damaged; get a whole copy.")
         first = opening[0]
+        matrix, margins = display_matrix(first), hidden_margins(stream)
         storage = Storage(
             checked_size(Size(first.width, first.height)),
             first.format.name,
@@ -50,15 +60,18 @@ def demuxed_source(path: Path, claims: Claims) -> Source:
             first_number=first_number,
             start_seconds=(first.pts or 0) * (stream.time_base or Fraction(0)),
             full_range=is_full_range(first),
+            has_aperture=any(margins),
+            tilted=is_tilted(matrix),
         )
         aspect = stream.sample_aspect_ratio if claims.square_pixels else None
-        plan = plan_picture(storage, aspect or Fraction(1), display_matrix(first))
+        plan = plan_picture(storage, aspect or Fraction(1), matrix, margins)
+        deinterlacer = _deinterlacer(stream, first)
         audio = _main_audio(container)
-    timing, stated, timed = _timing(path, storage, opening, claims)
+    timing, stated, timed = _timing(path, storage, opening, claims, 2 if deinterlacer else 1)
 
     filters, fps, frames = [], timing.fps, timing.frames
-    if first.interlaced_frame:
-        filters.append(Filter("bwdif", "mode=send_field"))
+    if deinterlacer:
+        filters.append(deinterlacer)
         fps, frames, stated = 2 * fps, 2 * frames, stated and 2 * stated
         notes.append(f"Interlaced: each field became a frame, {format_fps(fps)} a second (bwdif).")
     if not timing.regular:
@@ -83,7 +96,7 @@ def demuxed_source(path: Path, claims: Claims) -> Source:
 
     return Source(
         path,
-        replace(storage, seekable=timed, stated_fps=stated),
+        replace(storage, seekable=timed, stated_fps=stated, spliced=timing.spliced),
         checked_size(plan.size),
         fps,
         frames,
@@ -93,6 +106,16 @@ def demuxed_source(path: Path, claims: Claims) -> Source:
         audio=audio,
         notes=(*timing.notes, *notes, *plan.notes),
     )
+
+
+def _deinterlacer(stream: VideoStream, first: av.VideoFrame) -> Filter | None:
+    if first.interlaced_frame:
+        return Filter("bwdif", "mode=send_field")
+    parity = _FIELD_ORDERS.get(stream.codec_context.field_order)
+    # Some formats have no flag of their own, and only the container tells.
+    if parity and stream.codec_context.codec.canonical_name not in _FLAG_THEIR_FIELDS:
+        return Filter("bwdif", f"mode=send_field:parity={parity}")
+    return None
 
 
 def _first_number(pattern: Path) -> int:
@@ -133,16 +156,18 @@ def _main_audio(container: InputContainer) -> Audio | None:
 
 
 def _timing(
-    path: Path, storage: Storage, opening: list[av.VideoFrame], claims: Claims
+    path: Path, storage: Storage, opening: list[av.VideoFrame], claims: Claims, fields: int
 ) -> tuple[Timing, Fraction | None, bool]:
     """The timing of whole frames, the rate that the file states, and whether it has timestamps."""
     with open_container(path, storage.first_number) as container:
         stream = container.streams[storage.stream]
         assert isinstance(stream, VideoStream)
-        stamps, end = [], 0
+        stamps, clock, end = [], [], 0
         for packet in packets(container, stream):
             if not packet.is_discard:
                 stamps.append(packet.pts)
+            if packet.dts is not None:
+                clock.append(packet.dts)
             end = (packet.pos or 0) + packet.size
         clockless = storage.first_number is not None or bool(
             container.format.flags & _NO_TIMESTAMPS
@@ -153,13 +178,21 @@ def _timing(
         if storage.first_number is not None:
             stated = []
         tick = float(stream.time_base or 0)
+        may_splice = container.format.flags & _MAY_BE_DISCONTINUOUS
         cut_short = _is_cut_short(path, container, stream, stamps, end)
 
-    fields = 2 if opening[0].interlaced_frame else 1
     first_stamp = opening[0].pts
     timed = not clockless and first_stamp is not None and None not in stamps
-    ticks = np.unique([s for s in stamps if s is not None and s >= (first_stamp or 0)])
-    if timed and len(ticks) > max(1, len(stamps) // 2):
+    shown = np.sort([s for s in stamps if s is not None and s >= (first_stamp or 0)])
+    distinct = np.unique(shown)
+    if may_splice and (
+        joined := spliced_timing(
+            np.array(clock) * tick, len(stamps), stated, interlaced=fields == 2
+        )
+    ):
+        return joined, joined.fps, False
+    if timed and len(distinct) > max(1, len(stamps) // 2):
+        ticks = distinct if fields == 2 else shown  # two fields may share a timestamp
         if fields == 2 and len(ticks) > 2 and opening[-1].pts == ticks[2]:
             ticks = ticks[::2]  # each field came in a packet of its own
         timing = settle_timing(

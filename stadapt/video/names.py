@@ -9,6 +9,14 @@ from stadapt.errors import InputError
 from stadapt.units import Size, parse_fps, parse_size
 from stadapt.video.layout import RAW_FORMATS, parse_pix_fmt
 
+RAW_SUFFIXES = frozenset({".yuv", ".raw", ".nv12", ".p010", ".i420", ".gray"})
+VIDEO_SUFFIXES = RAW_SUFFIXES | {
+    f".{suffix}"
+    for suffix in (
+        "y4m mp4 m4v mov qt mkv webm avi ts m2ts mts m2t mxf mpg mpeg m2v vob flv f4v wmv asf 3gp "
+        "ogv ivf obu nut dv 264 h264 avc 265 h265 hevc 266 h266 vvc"
+    ).split()
+}
 NAMED_SIZES = {
     "qcif": Size(176, 144),
     "sif": Size(352, 240),

@@ -6,10 +6,12 @@ from fractions import Fraction
 import av
 
 from stadapt.units import Size
+from stadapt.video.aperture import Margins
 from stadapt.video.source import SCALER_FLAGS, Filter, Storage, planar_420
 
 Matrix = tuple[int, int, int, int]  # a, b, c, d of a display matrix
 UPRIGHT: Matrix = (1, 0, 0, 1)
+_OVERSCAN = 0.97
 
 
 @dataclass(frozen=True)
@@ -26,17 +28,23 @@ def is_rgb(pix_fmt: str) -> bool:
 
 
 def plan_picture(
-    storage: Storage, pixel_aspect: Fraction = Fraction(1), matrix: Matrix = UPRIGHT
+    storage: Storage,
+    pixel_aspect: Fraction = Fraction(1),
+    matrix: Matrix = UPRIGHT,
+    margins: Margins = Margins(),
 ) -> PicturePlan:
     form = av.VideoFormat(storage.pix_fmt)
     bits = max(component.bits for component in form.components)
     rgb = is_rgb(storage.pix_fmt)
-    notes = []
+    visible, filters, notes = _aperture(storage.size, margins)
 
-    size = storage.size
+    size = visible
     if abs(pixel_aspect - 1) > 0.005:
         size = Size(2 * round(size.width * pixel_aspect / 2), size.height)
-        notes.append(f"Pixels of shape {pixel_aspect} were made square: {storage.size} to {size}.")
+        notes.append(
+            f"Pixels of shape {pixel_aspect.numerator}:{pixel_aspect.denominator} were made "
+            f"square: {visible} to {size}."
+        )
 
     depth = 8 if bits <= 8 and not rgb else 10  # from RGB, eight bits would add banding
     scale = f"w={size.width}:h={size.height}:flags={SCALER_FLAGS}:out_range=tv"
@@ -52,14 +60,32 @@ def plan_picture(
     if any(component.is_alpha for component in form.components):
         notes.append("The alpha channel is ignored.")
 
-    filters = []
-    if (size, planar_420(depth), False) != (storage.size, storage.pix_fmt, storage.full_range):
+    if (size, planar_420(depth), False) != (visible, storage.pix_fmt, storage.full_range):
         filters += [Filter("scale", scale), Filter("format", f"pix_fmts={planar_420(depth)}")]
 
     turns, turn_notes = _orientation(matrix)
     if any(turn.name == "transpose" for turn in turns):
         size = Size(size.height, size.width)
     return PicturePlan(size, depth, (*filters, *turns), (*notes, *turn_notes))
+
+
+def _aperture(size: Size, margins: Margins) -> tuple[Size, list[Filter], list[str]]:
+    left, right, top, bottom = margins
+    visible = Size(size.width - left - right, size.height - top - bottom)
+    if visible == size:
+        return size, [], []
+    # Broadcast masters mark a thin border as overscan, and are streamed with it.
+    thin = min(visible.width / size.width, visible.height / size.height) > _OVERSCAN
+    if (thin and (left, top) == (right, bottom)) or min(visible) < 1:
+        return size, [], [f"The whole picture is used, not its clean aperture of {visible}."]
+    crop = Filter("crop", f"w={visible.width}:h={visible.height}:x={left}:y={top}:exact=1")
+    return visible, [crop], [f"The picture was cropped as its container asks: {size} to {visible}."]
+
+
+def is_tilted(matrix: Matrix) -> bool:
+    """By half a degree or more."""
+    smaller, larger = sorted(map(abs, matrix[:2]))
+    return smaller > 0.008 * larger
 
 
 def _orientation(matrix: Matrix) -> tuple[list[Filter], list[str]]:
@@ -73,6 +99,6 @@ def _orientation(matrix: Matrix) -> tuple[list[Filter], list[str]]:
     if filters:
         action = "mirrored" if a * d - b * c < 0 else "rotated"
         notes.append(f"The picture was {action} as its display matrix asks.")
-    if min(abs(a), abs(b)) > 0.02 * max(abs(a), abs(b)):
+    if is_tilted(matrix):
         notes.append("The display matrix is not a right angle; the nearest one was used.")
     return filters, notes

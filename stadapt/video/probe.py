@@ -8,9 +8,9 @@ from stadapt.errors import InputError
 from stadapt.video.claims import Claims
 from stadapt.video.container import open_container
 from stadapt.video.demux import demuxed_source
-from stadapt.video.names import hints_from_name
+from stadapt.video.names import RAW_SUFFIXES, hints_from_name
 from stadapt.video.normalise import plan_picture
-from stadapt.video.raw import RAW_SUFFIXES, settle_layout
+from stadapt.video.raw import settle_layout
 from stadapt.video.source import (
     Source,
     Storage,

@@ -9,8 +9,6 @@ from stadapt.video.layout import RAW_FORMATS, Layout
 from stadapt.video.names import NAMED_SIZES, NameHints
 from stadapt.video.sniff import Evidence, Sample
 
-RAW_SUFFIXES = frozenset({".yuv", ".raw", ".nv12", ".p010", ".i420", ".gray"})
-
 _WIDESCREEN = [
     Size(height * 16 // 9, height)
     for height in (144, 180, 216, 234, 270, 288, 324, 360, 432, 540, 576, 720, 900, 1080)
@@ -127,9 +125,10 @@ def _refuse_if_outdone(path: Path, sample: Sample, chosen: Evidence, sizes: list
     readings = _other_readings(path, sample, sizes)
     # The first test is much the cheaper, and a right claim needs no more.
     if any(map(outdoes, readings)) and (rival := next(filter(outdoes, _best(readings)), None)):
+        size = chosen.layout.size
+        claim = chosen.layout.pix_fmt if rival.layout.size == size else size
         raise InputError(
-            f"{path.name} does not look like {chosen.layout.size} {chosen.layout.pix_fmt}. "
-            f"Its bytes suggest {rival.layout}."
+            f"{path.name} does not look like {claim}. Its bytes suggest {rival.layout}."
         )
 
 

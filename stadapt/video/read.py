@@ -113,12 +113,11 @@ def _steady(
 ) -> Iterator[av.VideoFrame]:
     """Hold every frame to the size and format of the first."""
     size, pix_fmt = source.storage.size, source.storage.pix_fmt
-    deinterlaced = any(each.name == "bwdif" for each in source.filters)
     scaler = VideoReformatter()
     for frame in frames:
         if frame.is_corrupt:
             seen.add("Some frames are damaged; they are used as the decoder patched them.")
-        if frame.interlaced_frame and not deinterlaced:
+        if frame.interlaced_frame and not source.is_deinterlaced:
             seen.add("The video turns interlaced part way; those frames were left woven.")
         if (frame.width, frame.height, frame.format.name) == (*size, pix_fmt):
             yield frame

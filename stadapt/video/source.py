@@ -60,6 +60,9 @@ class Storage:
     seekable: bool = False  # timestamps tell where in the video a frame lies
     stated_fps: Fraction | None = None
     full_range: bool = False
+    has_aperture: bool = False  # the container asks for a crop
+    tilted: bool = False  # its display matrix is not a right angle
+    spliced: bool = False  # its clock starts again, or leaps, part way
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,10 @@ class Source:
     def is_retimed(self) -> bool:
         """Frames are repeated and dropped by their timestamps, to make the rate constant."""
         return any(each.name == "fps" for each in self.filters)
+
+    @property
+    def is_deinterlaced(self) -> bool:
+        return any(each.name == "bwdif" for each in self.filters)
 
     def window(self, start: int, frames: int) -> "Source":
         return replace(self, first_frame=self.first_frame + start, frames=frames)

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stadapt import limits
-from stadapt.units import format_fps, snap_fps
+from stadapt.units import counted, format_fps, snap_fps
 
 _USUAL_RATES = tuple(
     snap_fps(Fraction(rate))
     for rate in "24 25 30 48 50 60 90 100 120 144 240 23.976 29.97 59.94 119.88".split()
 )
 _LONGEST_REORDER = 8
+_LONGEST_GAP_SECONDS = 10  # as in FFmpeg
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,30 @@ class Timing:
     frames: int
     regular: bool = True  # else frames are repeated and dropped to hold the rate
     notes: tuple[str, ...] = ()
+    spliced: bool = False
 
 
 def plausible_rates(*rates: Fraction | None) -> list[Fraction]:
     return [snap_fps(rate) for rate in rates if rate and 0.1 <= rate <= limits.MAX_FPS]
+
+
+def spliced_timing(
+    seconds: NDArray[np.float64], frames: int, stated: Sequence[Fraction], *, interlaced: bool
+) -> Timing | None:
+    """None unless the decoding times, in the file's order, fall back or leap."""
+    steps = np.diff(seconds)
+    breaks = (steps < 0) | (steps > _LONGEST_GAP_SECONDS)
+    steps = steps[~breaks & (steps > 0)]
+    if not breaks.any() or len(steps) <= breaks.sum():
+        return None
+    # A rate guessed from the whole file is thrown off, but fields may come one to a packet.
+    fps = stated[0] if stated and interlaced else _rate_for_irregular(steps, stated)
+    note = (
+        f"The timestamps break {counted(int(breaks.sum()), 'time')}, as in joined recordings. "
+        f"Frames follow one another at {format_fps(fps)} fps and audio runs straight on; "
+        "check their sync."
+    )
+    return Timing(fps, frames, notes=(note,), spliced=True)
 
 
 def settle_timing(

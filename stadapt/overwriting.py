@@ -1,0 +1,40 @@
+"""Keep results from taking the place of what the user cannot make again."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from stadapt.errors import InputError
+from stadapt.files.atomic import check_writable
+from stadapt.files.yaml_io import read_yaml
+from stadapt.settings import KEYS
+from stadapt.video.names import VIDEO_SUFFIXES
+
+
+def check_output(path: Path, inputs: Iterable[Path]) -> None:
+    """Refuse to put a result in the place of a video, a preset or anything that is being read."""
+    check_writable(path)
+    if not path.is_file():
+        return
+    with path.open("rb") as file:
+        binary = b"\0" in (head := file.read(4096)) or head.startswith(b"YUV4MPEG2")
+    precious = any(each.exists() and path.samefile(each) for each in inputs)
+    precious |= path.suffix.lower() in VIDEO_SUFFIXES or (
+        binary and path.suffix.lower() not in (".png", ".pdf", ".sig", ".yaml", ".csv")
+    )
+    if precious or (head.strip() and _is_hand_written(path)):
+        raise InputError(
+            f"{path} is an input, a video or a preset, and would be overwritten. "
+            "Choose another name."
+        )
+
+
+def _is_hand_written(path: Path) -> bool:
+    named_as_one = path.suffix.lower() in (".yaml", ".yml")
+    try:
+        keys = read_yaml(path).data.keys() - {"format"}
+    except InputError:
+        return named_as_one  # a preset with a slip in it is still someone's work
+    return (named_as_one or bool(keys & {*KEYS, "extends"})) and not keys & {
+        "candidates",
+        "features",
+    }
