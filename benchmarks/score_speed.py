@@ -9,6 +9,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 from common import STADAPT, ffmpeg, open_clip, print_table, raw_input, raw_name, save_raw
 from stadapt.metrics.catalogue import get_metric
@@ -67,21 +68,25 @@ def measure(name, folder):
 
     inputs = [*raw_input(paths[1], source), *raw_input(paths[0], source)]
     vmaf = child_cpu(lambda: ffmpeg(*inputs, "-lavfi", "libvmaf", "-f", "null", "-"))
-    command = child_cpu(
-        lambda: subprocess.run([*STADAPT, "score", *paths], check=True, capture_output=True)
+
+    def command(*flags):
+        call = [*STADAPT, "score", *paths, *flags]
+        return child_cpu(lambda: subprocess.run(call, check=True, capture_output=True))
+
+    sources = list(map(open_source, paths))
+    # The median also leaves out the first run after an install, which compiles the kernels.
+    ours = (
+        median(work() for _ in range(3))
+        for work in (command, lambda: command("--json"), lambda: candidate_cpu(*sources))
     )
-    return [
-        f"{name} ({source.size})",
-        vmaf / command,
-        vmaf / candidate_cpu(*map(open_source, paths)),
-    ]
+    return [f"{name} ({source.size})", *(vmaf / each for each in ours)]
 
 
 def main() -> None:
     for name in ("basketball", "bbb-2160p60"):
         with tempfile.TemporaryDirectory() as folder:
             print_table(
-                ["Pair", "libvmaf over `stadapt score`", "libvmaf over one candidate"],
+                ["Pair", "`stadapt score`", "With `--json`", "One candidate"],
                 [measure(name, Path(folder))],
             )
 

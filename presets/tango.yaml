@@ -1,4 +1,3 @@
 format: 1
 size: 3840x2160
 fps: 60
-pix_fmt: yuv420p10le
