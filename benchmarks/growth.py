@@ -3,8 +3,8 @@
 Run on an idle machine.
 """
 
-import os
 import subprocess
+import sys
 import tempfile
 import time
 from itertools import chain, repeat
@@ -12,6 +12,13 @@ from pathlib import Path
 
 from common import STADAPT, open_clip, print_table, raw_name, save_raw
 from stadapt.video.read import read_frames
+
+# A child starts with its parent's peak, so a small process stands between them.
+PEAK_OF_CHILD = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def run(path, *options):
@@ -34,10 +41,8 @@ def run(path, *options):
         *options,
     ]
     start = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return time.perf_counter() - start, usage.ru_maxrss * 1024
+    report = subprocess.check_output([sys.executable, "-c", PEAK_OF_CHILD, *command])
+    return time.perf_counter() - start, int(report) * 1024
 
 
 def main() -> None:

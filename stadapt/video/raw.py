@@ -92,25 +92,20 @@ def _unbeaten(readings: list[Evidence]) -> list[Evidence]:
     return list(distinct.values())
 
 
-def _other_readings(path: Path, sample: Sample, sizes: list[Size]) -> list[Evidence]:
-    """Those that fit the file's length and may look like a picture, whatever was claimed."""
+def _rivals(path: Path, sample: Sample, sizes: list[Size]) -> list[Evidence]:
+    """The best readings that look like a picture, whatever was claimed."""
     total = path.stat().st_size
     layouts = [
         Layout(size, name)
         for size in dict.fromkeys([*sizes, *(Size(h, w) for w, h in sizes), *_COMMON_SIZES])
         for name in _formats_of_depth(sample.depth)
     ]
-    return [
-        sample.weigh(layout)
+    fitting = [
+        layout
         for layout in layouts
-        if total % layout.frame_bytes == 0
-        and total // layout.frame_bytes < limits.MAX_FRAMES
-        and sample.may_have_rows(layout)
+        if total % layout.frame_bytes == 0 and total // layout.frame_bytes < limits.MAX_FRAMES
     ]
-
-
-def _best(readings: list[Evidence]) -> list[Evidence]:
-    return _unbeaten([each for each in readings if each.has_rows])
+    return _unbeaten([each for each in map(sample.weigh, fitting) if each.has_rows])
 
 
 def _refuse_if_outdone(path: Path, sample: Sample, chosen: Evidence, sizes: list[Size]) -> None:
@@ -122,9 +117,7 @@ def _refuse_if_outdone(path: Path, sample: Sample, chosen: Evidence, sizes: list
             (down > 1.5 and along > 0.95) or (down > 1.15 and along > 1.1) or along > 2 > 2 / down
         )
 
-    readings = _other_readings(path, sample, sizes)
-    # The first test is much the cheaper, and a right claim needs no more.
-    if any(map(outdoes, readings)) and (rival := next(filter(outdoes, _best(readings)), None)):
+    if rival := next(filter(outdoes, _rivals(path, sample, sizes)), None):
         size = chosen.layout.size
         claim = chosen.layout.pix_fmt if rival.layout.size == size else size
         raise InputError(
@@ -134,7 +127,7 @@ def _refuse_if_outdone(path: Path, sample: Sample, chosen: Evidence, sizes: list
 
 def _misfit(path: Path, sample: Sample, claimed: Layout | None) -> InputError:
     total = path.stat().st_size
-    rivals = _best(_other_readings(path, sample, [claimed.size] if claimed else []))
+    rivals = _rivals(path, sample, [claimed.size] if claimed else [])
     if claimed is None:
         cause = f"{path.name} ({total} bytes) is not a whole number of frames at any likely size."
         remedy = "Give --size and --pix-fmt, and --frames if the file was cut short."

@@ -4,7 +4,7 @@ Under the right reading a sample resembles the one below it and the one a frame 
 are compared on the same samples, and only where they disagree about who those neighbours are.
 """
 
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,47 +14,83 @@ from numpy.typing import NDArray
 from stadapt.video.layout import Layout
 
 _RUNS, _RUN_SAMPLES = 384, 128
+_NEAR = 4200  # samples read after each run, which hold the next row of nearly any picture
 _NOISE_FLOOR = 0.02  # keeps ratios near one on flat and frozen pictures
 _CLEARLY = 1.08
-_QUICK_STEP = 5
+
+
+class _Runs:
+    """Short runs of samples from all over a file.
+
+    They are read and not mapped, as a mapping takes in far more of the file than is touched.
+    """
+
+    def __init__(self, path: Path, sample_bytes: int) -> None:
+        self._path, self._dtype = path, np.dtype(f"<u{sample_bytes}")
+        self.count = path.stat().st_size // sample_bytes
+        self._length = min(_RUN_SAMPLES, self.count // 2)
+        self._near = min(_NEAR, self.count // 4)
+        room = self.count - self._length - self._near
+        self.starts = np.sort(np.random.default_rng(0).integers(0, room + 1, _RUNS))
+        self._windows = self._read(self.starts, self._length + self._near)
+        self.samples = self._windows[:, : self._length]
+        self._costs: dict[tuple[int, int], NDArray[np.float32]] = {}
+
+    def _read(self, starts: NDArray[np.int64], length: int) -> NDArray[Any]:
+        runs = np.zeros((len(starts), length), self._dtype)
+        with self._path.open("rb", buffering=0) as file:
+            for start, run in zip(starts.tolist(), runs, strict=True):
+                file.seek(start * runs.itemsize)
+                file.readinto(run)
+        return runs
+
+    def costs(self, lag: int, depth: int) -> NDArray[np.float32]:
+        """For each run, how unlike it is to the samples that lie `lag` further on."""
+        if (lag, depth) not in self._costs:
+            if 0 <= lag <= self._near:
+                there = self._windows[:, lag : lag + self._length]
+            else:
+                ahead = self.starts + lag
+                inside = ahead + self._length <= self.count
+                there = self._read(np.where(inside, ahead, self.starts - lag).clip(0), self._length)
+            change = np.abs(np.subtract(there, self.samples, dtype=np.float32))
+            self._costs[lag, depth] = np.log1p(change * 2.0 ** (8 - depth)).mean(axis=1)
+        return self._costs[lag, depth]
 
 
 class Evidence:
     """What the bytes say of one reading. Each part is worked out when first asked for."""
 
-    def __init__(self, layout: Layout, samples: NDArray[Any], positions: NDArray[np.int64]) -> None:
-        self.layout, self._samples, self._positions = layout, samples, positions
-        self._here = samples[positions].astype(np.float32)
+    def __init__(self, layout: Layout, runs: _Runs) -> None:
+        self.layout, self._runs = layout, runs
         ends = np.cumsum([plane.pixels for plane in layout.planes])
         self._frame = int(ends[-1])
-        plane = np.searchsorted(ends, positions % self._frame, side="right")
-        self._luma = plane == 0
-        self.strides = np.array([size.width for size in layout.planes])[plane]
+        self._planes = np.searchsorted(ends, runs.starts % self._frame, side="right")
+        self.strides = np.array([size.width for size in layout.planes])[self._planes]
 
-    def _costs(self, lag: NDArray[np.int64] | int) -> NDArray[np.float32]:
-        positions, ahead = self._positions, self._positions + lag
-        there = np.where(ahead < len(self._samples), ahead, np.maximum(positions - lag, 0))
-        scale = 2.0 ** (8 - self.layout.format.depth)
-        return np.asarray(np.log1p(np.abs(self._samples[there] - self._here) * scale))
+    def _costs(self, lag: int) -> NDArray[np.float32]:
+        return self._runs.costs(lag, self.layout.format.depth)
 
     @cached_property
     def row_costs(self) -> NDArray[np.float32]:
-        return self._costs(self.strides)
+        costs = [self._costs(size.width) for size in self.layout.planes]
+        return np.asarray(np.choose(self._planes, costs))
 
     @cached_property
     def frame_cost(self) -> float | None:
         """None when the reading leaves one frame."""
-        several = len(self._samples) >= 2 * self._frame
+        several = self._runs.count >= 2 * self._frame
         return float(self._costs(self._frame).mean()) if several else None
 
     @cached_property
     def has_rows(self) -> bool:
         """The stride does better than those near it, and than its fractions."""
-        width, down = self.layout.size.width, float(self.row_costs[self._luma].mean())
 
         def cost(lag: int) -> float:
-            return float(self._costs(lag)[self._luma].mean())
+            return float(self._costs(lag)[self._planes == 0].mean())
 
+        width = self.layout.size.width
+        down = cost(width)
         # Several true rows laid side by side also look like a picture.
         return all(_ratio(down, cost(width + nudge)) < 0.9 for nudge in (-16, 16)) and all(
             down < cost(width // parts) for parts in (2, 3, 5)
@@ -80,17 +116,15 @@ def _ratio(cost: float, other: float) -> float:
 
 
 class Sample:
-    """Short runs of samples from all over a file."""
+    """What a file's bytes show, read as samples of one byte or of two."""
 
     def __init__(self, path: Path) -> None:
-        self._bytes = np.asarray(np.memmap(path, np.uint8, "r"))
-        self._words = self._bytes[: len(self._bytes) // 2 * 2].view("<u2")
-        self._widths: dict[tuple[int, int], bool] = {}
+        self._runs = cache(partial(_Runs, path))
         self.depth = self._depth()
 
     def _depth(self) -> int | None:
         """Bits a sample, or None when the bytes are too uniform to tell."""
-        words = np.asarray(self._words[_positions(len(self._words))])
+        words = self._runs(2).samples.ravel()
         low, high = (words & 0xFF).astype(int), (words >> 8).astype(int)
         if np.array_equal(low, high):
             return 8 if words.any() else None
@@ -103,25 +137,4 @@ class Sample:
         return 16 if not (low & 0x3F).any() or low_change > 4 * high_change + 20 else 8
 
     def weigh(self, layout: Layout) -> Evidence:
-        samples = self._bytes if layout.sample_bytes == 1 else self._words
-        return Evidence(layout, samples, _positions(len(samples)))
-
-    def may_have_rows(self, layout: Layout) -> bool:
-        """A quick and lenient test of the width alone, which rules out most readings."""
-        samples = self._bytes if layout.sample_bytes == 1 else self._words
-        key = layout.size.width, layout.sample_bytes
-        if key not in self._widths:
-            positions = _positions(len(samples))[::_QUICK_STEP]
-            here, scale = samples[positions].astype(np.float32), 2.0 ** (8 - layout.format.depth)
-            lags = layout.size.width + np.array([[0], [-16], [16]])
-            there = samples.take(positions + lags, mode="wrap")
-            down, *beside = np.log1p(np.abs(there - here) * scale).mean(axis=1)
-            self._widths[key] = _ratio(down, min(beside)) < 0.97
-        return self._widths[key]
-
-
-@lru_cache(maxsize=4)
-def _positions(count: int) -> NDArray[np.int64]:
-    starts = np.sort(np.random.default_rng(0).integers(0, max(count, 1), _RUNS))
-    positions: NDArray[np.int64] = (starts[:, None] + np.arange(_RUN_SAMPLES)).ravel()
-    return positions[positions < count]
+        return Evidence(layout, self._runs(layout.sample_bytes))
