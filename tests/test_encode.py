@@ -106,3 +106,11 @@ def test_threads_do_not_change_the_bytes(codec):
 def test_encoders_are_silent(codec, capfd):
     probe_packets(codec=codec, frames=16)
     assert capfd.readouterr() == ("", "")
+
+
+def test_only_large_pictures_get_a_shorter_lookahead():
+    def recipe(size, speed):
+        return CODECS["x265"].probe_recipe(Size(*size), speed)["x265-params"]
+
+    assert recipe((3840, 2160), "medium").endswith(":rc-lookahead=12")
+    assert "rc-lookahead" not in recipe((1920, 1080), "medium") + recipe((3840, 2160), "ultrafast")

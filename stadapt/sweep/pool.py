@@ -25,7 +25,7 @@ from stadapt.sweep.workspace import Workspace
 Result = TypeVar("Result")
 
 # A worker's peak, from the measurements in docs/speed.md.
-_BASE_BYTES, _BYTES_A_PIXEL = 250e6, 230
+_BASE_BYTES, _BYTES_A_PIXEL = 300e6, 250
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _WORKER_ENVIRONMENT = {
     **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")},

@@ -32,7 +32,11 @@ class Probe:
     @property
     def key(self) -> str:
         codec = CODECS[self.codec]
-        recipe = (codec.encoder, codec.depth, codec.speed(self.speed), codec.probe_options)
+        recipe = (
+            codec.encoder,
+            codec.depth,
+            codec.probe_recipe(self.candidate.shape.size, self.speed),
+        )
         return key_of(self.clip.key, self.candidate, recipe)
 
 

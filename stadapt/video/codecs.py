@@ -1,11 +1,12 @@
 """The encoders. Adding one is one entry in `CODECS`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from stadapt.errors import InputError, suggest
+from stadapt.units import Size
 
 Options = Mapping[str, str]
 
@@ -14,6 +15,7 @@ _SPEED_NAMES = (
 )
 _X26X_SPEEDS = {name: name for name in _SPEED_NAMES}
 _SVT_SPEEDS = dict(zip(_SPEED_NAMES, "12 11 10 9 8 6 5 4 2 0".split(), strict=True))
+_LARGE_PIXELS = 2560 * 1600
 _CLOSED_GOP = "keyint={gop}:min-keyint={gop}:scenecut=0:open-gop=0"
 _VBR = {"b:v": "{bitrate}", "maxrate": "{peak}", "bufsize": "{buffer}"}
 _CAPPED_CRF = {"crf": "{crf}", "maxrate": "{bitrate}", "bufsize": "{buffer}"}
@@ -59,6 +61,15 @@ class Codec:
     mediaconvert_name: str
     mediaconvert_settings: Mapping[str, Any]
 
+    # For large pictures at these speeds: parameters that hold a worker's memory down.
+    frugal_params: Mapping[str, str] = field(default_factory=dict)
+
+    def probe_recipe(self, size: Size, speed: str) -> Options:
+        options = {"preset": self.speed(speed), **self.probe_options}
+        if size.pixels > _LARGE_PIXELS and speed in self.frugal_params:
+            options[self.params_option] += f":{self.frugal_params[speed]}"
+        return options
+
     def speed(self, name: str) -> str:
         if name not in self.speeds:
             raise InputError(f"{self.name} has no speed '{name}'. {suggest(name, self.speeds)}")
@@ -94,6 +105,7 @@ CODECS = {
             mediaconvert_name="H_265",
             mediaconvert_settings=_MEDIACONVERT_H26X
             | {"CodecProfile": "MAIN10_MAIN", "WriteMp4PackagingType": "HVC1"},
+            frugal_params={"medium": "rc-lookahead=12"},  # not 20: each frame takes 64 MB at 2160p
         ),
         Codec(
             name="x264",

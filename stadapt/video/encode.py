@@ -52,11 +52,8 @@ def encode(
     encoder.time_base, encoder.framerate = 1 / fps, fps
     encoder.thread_count = 1
     encoder.options = {
-        "preset": codec.speed(speed),
-        **{
-            key: template.format(qp=qp, gop=gop_frames(fps), threads=threads)
-            for key, template in codec.probe_options.items()
-        },
+        key: template.format(qp=qp, gop=gop_frames(fps), threads=threads)
+        for key, template in codec.probe_recipe(size, speed).items()
     }
     try:
         for index, frame in enumerate(frames):
