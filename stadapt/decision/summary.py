@@ -24,5 +24,10 @@ def summarise(
     known = {grid.index(point.candidate): point for point in points}
     hulls = three_hulls(Surrogate(grid, ceiling).filled_in(known))
     low, high = min(p.bitrate for p in points), max(p.bitrate for p in points)
+    found = [
+        each
+        for each in crossovers(hulls.space_time)
+        if each.high_bitrate > low and each.low_bitrate < high
+    ]
     hulls = Hulls(*([p for p in hull if low <= p.bitrate <= high] for hull in hulls))
-    return crossovers(hulls.space_time), replace(savings(hulls), estimated=True)
+    return found, replace(savings(hulls), estimated=True)

@@ -32,9 +32,15 @@ class _Forgiving:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._cache, name)
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba would first load its compiler, for 0.3 s. A stored kernel needs only its runtime.
+        with suppress(Exception):
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)
+            return self._cache._load_overload(signature, context)
         try:
-            return self._cache.load_overload(*arguments)
+            return self._cache.load_overload(signature, context)
         except Exception:  # unpickling fails in many ways
             with suppress(OSError):
                 self._cache.flush()
