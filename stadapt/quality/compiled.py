@@ -35,7 +35,7 @@ class _Forgiving:
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba would first load its compiler, for 0.3 s. A stored kernel needs only its runtime.
         with suppress(Exception):
-            from numba.core.runtime import rtsys
+            from numba.core.runtime.nrt import rtsys
 
             rtsys.initialize(context)
             return self._cache._load_overload(signature, context)
