@@ -8,9 +8,13 @@ import pytest
 import yaml
 
 import stadapt
+from clips import clip_frames, noisy, save_y4m
 from stadapt.presets import resolve
+from stadapt.sweep.clip import content_digest
 
 STORED = Path(__file__).parent / "format1"
+# The stored files were made from a lossy copy of this generated clip.
+FRAMES, FPS = clip_frames(128, 72, 48, pace=1.0), Fraction(60000, 1001)
 
 
 def test_the_ladder_opens_whole(cli):
@@ -18,7 +22,10 @@ def test_the_ladder_opens_whole(cli):
     assert ladder.to_dict(STORED) == yaml.safe_load((STORED / "ladder.yaml").read_text())
     assert ladder.source.fps == Fraction(60000, 1001)
     assert cli("report", STORED / "ladder.yaml").status == 0
-    assert cli("encode", STORED / "ladder.yaml", "-o", "out", "--jobs", "1").status == 0
+    source = save_y4m("source.y4m", FRAMES, FPS)
+    text = (STORED / "ladder.yaml").read_text()
+    Path("ladder.yaml").write_text(text.replace(ladder.source.digest, content_digest(source)))
+    assert cli("encode", "ladder.yaml", "--source", source, "-o", "out", "--jobs", "1").status == 0
 
 
 def test_the_preset_opens_whole():
@@ -28,9 +35,8 @@ def test_the_preset_opens_whole():
 
 
 def test_the_model_and_the_signature_give_the_scores_that_they_gave():
-    found = stadapt.score(
-        STORED / "source.sig", STORED / "distorted.mp4", model=STORED / "model.json"
-    )
+    distorted = save_y4m("distorted.y4m", noisy(FRAMES[:8], 4), FPS)
+    found = stadapt.score(STORED / "source.sig", distorted, model=STORED / "model.json")
     expected = json.loads((STORED / "scores.json").read_text())
     assert {name: found[name].score for name in expected} == pytest.approx(expected, rel=2e-3)
 
@@ -59,11 +65,12 @@ def test_a_ladder_with_only_the_required_keys(cli):
     ("name", "kind", "command"),
     [
         ("ladder.yaml", "ladder", ["report"]),
-        ("preset.yaml", "preset", ["ladder", STORED / "source.mkv", "--preset"]),
-        ("model.json", "model", ["ladder", STORED / "source.mkv", "--model"]),
+        ("preset.yaml", "preset", ["ladder", "source.y4m", "--preset"]),
+        ("model.json", "model", ["ladder", "source.y4m", "--model"]),
     ],
 )
 def test_a_newer_format_is_refused_by_name(cli, name, kind, command):
+    save_y4m("source.y4m", FRAMES, FPS)
     Path(name).write_text(
         (STORED / name)
         .read_text()
