@@ -65,10 +65,11 @@ def encode(
     chosen, notes = encoding.codec_for(loaded, settings.codec if codec else None, mode)
     program = find_ffmpeg(ffmpeg, chosen.encoder)
     metric, renditions = metric_of(loaded, model) if verify else None, renditions_of(loaded)
-    writers = dict(
-        [(encoding.HLS_MANIFEST, manifests.hls_manifest)] * hls
-        + [(encoding.DASH_MANIFEST, manifests.dash_manifest)] * dash
-    )
+    writers = {}
+    if hls:
+        writers[encoding.HLS_MANIFEST] = manifests.hls_manifest
+    if dash:
+        writers[encoding.DASH_MANIFEST] = manifests.dash_manifest
     written = [str(output / name) for name in writers]
     with bench_for(settings) as bench, progress_display(make_console(stderr=True)) as display:
         meter, clip = Meter(display, loaded.title), reopen(loaded, bench, source)

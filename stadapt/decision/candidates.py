@@ -33,7 +33,8 @@ def candidate_sizes(
     own = fit(source, max(source))
     notes = [] if own == source else [f"Encoders need even sides, so {source} is tried as {own}."]
     sizes = [] if heights else _default_sizes(source, own)
-    for height in sorted({*(heights or ()), *required}, reverse=True):
+    asked = sorted({*(heights or ()), *required})
+    for height in reversed(asked):
         size = fit(source, height)
         if min(size) < limits.MIN_SIDE:
             raise InputError(
@@ -41,9 +42,7 @@ def candidate_sizes(
                 "a side. Choose a larger one."
             )
         sizes.append(size)
-    if above := sorted(
-        {h for h in (*(heights or ()), *required) if h > nominal_height(source) + 2}
-    ):
+    if above := [height for height in asked if height > nominal_height(source) + 2]:
         named = ", ".join(f"{height}p" for height in above)
         notes.append(f"Nothing is upscaled, so {own} stands in for {named}, above the source.")
     return sorted(set(sizes), key=lambda size: -size.pixels), notes

@@ -2,9 +2,9 @@
 
 Log bitrate and quality are each a Gaussian process over QP, size and frame rate. The kernels say
 that curves are smooth and that neighbouring curves are alike; how far a title strays from that is
-learnt from its own points. The constants are rounded maximum-likelihood values over grids of VMAF
-and of VSTR, with the slopes' spreads widened by half. Predictions steer the search, and none of
-them becomes a rung.
+learnt from its own points. The constants began as maximum-likelihood values over grids of VMAF and
+of VSTR, and were rounded and widened by replaying the search. Predictions steer the search, and
+none of them becomes a rung.
 """
 
 from collections.abc import Mapping, Sequence

@@ -86,7 +86,7 @@ class _SeparableView:
 
     @property
     def tile(self) -> int:
-        return 8
+        return 16
 
     def __call__(self, luma: NDArray[Any], reference: Size) -> Floats:
         return _operator(self, luma.shape, reference)(luma)
@@ -98,7 +98,7 @@ def _operator(view: _SeparableView, shape: tuple[int, int], reference: Size) -> 
         view.axis(length, reference) @ resample.lanczos(stored, length)
         for stored, length in zip(shape, reference[::-1], strict=True)
     )
-    return Separable(down, across, 2 * view.tile)
+    return Separable(down, across, view.tile)
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class LocalMean(_SeparableView):
 
     @property
     def tile(self) -> int:
-        return 16
+        return 32
 
     def axis(self, length: int, reference: Size) -> csr_array:
         return resample.gaussian(length, self.radius, self.sigma)
@@ -146,7 +146,7 @@ class Lattice(_SeparableView):
 
     @property
     def tile(self) -> int:
-        return self.block
+        return 2 * self.block
 
     def axis(self, length: int, reference: Size) -> csr_array:
         shrink = _shrink(reference, self.rows)

@@ -69,9 +69,11 @@ def output_paths(plans: Sequence[Plan], *, to_folder: bool) -> list[Path]:
 
 def keep_other_title(path: Path, ladder: Ladder) -> Path | None:
     """If the file is the ladder of another video, copy it aside and say where."""
+    if not path.is_file() or not path.stat().st_size:
+        return None
     try:
-        earlier = load_ladder(path) if path.is_file() else ladder
+        earlier = load_ladder(path)
     except InputError:  # damaged, or of a newer format
-        return back_up(path) if path.stat().st_size else None
+        return back_up(path)
     same_place = earlier.source_path.resolve() == ladder.source_path.resolve()
     return None if same_place or earlier.source.digest == ladder.source.digest else back_up(path)

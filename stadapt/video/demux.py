@@ -181,16 +181,16 @@ def _timing(
         may_splice = container.format.flags & _MAY_BE_DISCONTINUOUS
         cut_short = _is_cut_short(path, container, stream, stamps, end)
 
-    first_stamp = opening[0].pts
-    timed = not clockless and first_stamp is not None and None not in stamps
-    shown = np.sort([s for s in stamps if s is not None and s >= (first_stamp or 0)])
-    distinct = np.unique(shown)
     if may_splice and (
         joined := spliced_timing(
             np.array(clock) * tick, len(stamps), stated, interlaced=fields == 2
         )
     ):
         return joined, joined.fps, False
+    first_stamp = opening[0].pts
+    timed = not clockless and first_stamp is not None and None not in stamps
+    shown = np.sort([s for s in stamps if s is not None and s >= (first_stamp or 0)])
+    distinct = np.unique(shown)
     if timed and len(distinct) > max(1, len(stamps) // 2):
         ticks = distinct if fields == 2 else shown  # two fields may share a timestamp
         if fields == 2 and len(ticks) > 2 and opening[-1].pts == ticks[2]:

@@ -109,20 +109,16 @@ def _rivals(path: Path, sample: Sample, sizes: list[Size]) -> list[Evidence]:
 
 
 def _refuse_if_outdone(path: Path, sample: Sample, chosen: Evidence, sizes: list[Size]) -> None:
-    def outdoes(rival: Evidence) -> bool:
-        if rival.layout == chosen.layout or rival.layout.sample_bytes != chosen.layout.sample_bytes:
-            return False
+    for rival in _rivals(path, sample, sizes):
+        if rival.layout.sample_bytes != chosen.layout.sample_bytes:
+            continue
         down, along = chosen.worse_by(rival)
-        return (
-            (down > 1.5 and along > 0.95) or (down > 1.15 and along > 1.1) or along > 2 > 2 / down
-        )
-
-    if rival := next(filter(outdoes, _rivals(path, sample, sizes)), None):
-        size = chosen.layout.size
-        claim = chosen.layout.pix_fmt if rival.layout.size == size else size
-        raise InputError(
-            f"{path.name} does not look like {claim}. Its bytes suggest {rival.layout}."
-        )
+        if (down > 1.5 and along > 0.95) or (down > 1.15 and along > 1.1) or along > 2 > 2 / down:
+            size = chosen.layout.size
+            claim = chosen.layout.pix_fmt if rival.layout.size == size else size
+            raise InputError(
+                f"{path.name} does not look like {claim}. Its bytes suggest {rival.layout}."
+            )
 
 
 def _misfit(path: Path, sample: Sample, claimed: Layout | None) -> InputError:
