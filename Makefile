@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+PIP_OPTIONS ?=
 BIN := $(VENV)/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 APT_INSTALL = $(SUDO) apt-get update -qq && $(SUDO) apt-get install -y -qq --no-install-recommends
@@ -27,15 +28,15 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.product: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable .
+	$(BIN)/pip install --quiet --no-compile $(PIP_OPTIONS) --editable .
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile $(PIP_OPTIONS) --editable '.[dev]'
 	touch $@ $(VENV)/.product
 
 $(VENV)/.browser: $(VENV)/.dev
-	$(BIN)/pip install --quiet --no-compile --editable '.[browser]'
+	$(BIN)/pip install --quiet --no-compile $(PIP_OPTIONS) --editable '.[browser]'
 	touch $@
 
 build/hls.min.js:

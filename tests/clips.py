@@ -69,11 +69,10 @@ def save_video(
     """`times` are in milliseconds."""
     with av.open(f"file:{path}", "w", format=format) as container:
         stream = container.add_stream(codec, rate=Fraction(fps), options=options)
-        stream.width, stream.height = size_of(frames)
-        stream.pix_fmt = pix_fmt or to_av(frames[0]).format.name
-        time_base = stream.codec_context.time_base = (
-            Fraction(1, 1000) if times else 1 / Fraction(fps)
-        )
+        encoder = stream.codec_context
+        encoder.width, encoder.height = size_of(frames)
+        encoder.pix_fmt = pix_fmt or to_av(frames[0]).format.name
+        time_base = encoder.time_base = Fraction(1, 1000) if times else 1 / Fraction(fps)
         for index, frame in enumerate(frames):
             picture = to_av(frame)
             picture.pts, picture.time_base = times[index] if times else index, time_base

@@ -61,7 +61,7 @@ def test_slice_headers_state_the_qp(qp):
     Path("probe.265").write_bytes(b"".join(probe_packets(qp)))
     with av.open("probe.265") as container:
         stream = container.streams.video[0]
-        assert stream.profile == "Main 10"
+        assert stream.codec_context.profile == "Main 10"
         tracer = av.BitStreamFilterContext("trace_headers", stream)
         av.logging.set_level(av.logging.INFO)
         try:

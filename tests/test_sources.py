@@ -202,6 +202,13 @@ def test_gaps_and_a_variable_rate_become_constant(reads, slots):
     reads(path, shown, fps=50, note="varies or has gaps")
 
 
+def test_a_tag_that_is_not_utf8(reads, clip):
+    title = os.fsdecode(b"title=caf\xe9")
+    path = ffmpeg("-i", clip, *LOSSLESS, "-metadata", title, "-metadata:s:v", title, "a.mkv")
+    assert b"caf\xe9" in path.read_bytes()
+    reads(path, FRAMES)
+
+
 def test_a_late_start(reads, clip):
     reads(ffmpeg("-i", clip, *LOSSLESS, "-output_ts_offset", 10, "a.ts"), FRAMES)
 

@@ -1,4 +1,5 @@
 import os
+import resource
 import subprocess
 import sys
 from fractions import Fraction
@@ -172,19 +173,32 @@ def test_ggd_shape_recovers_scipys(shape):
     )
 
 
-def test_the_kernels_run_whatever_has_become_of_their_cache(tmp_path):
+def run_a_kernel(preexec_fn=None, **environment):
     program = (
-        "import numpy; from stadapt.quality.gsm import blocks_of;"
-        "print(blocks_of(numpy.ones((7, 7)), 3).sum())"
+        "import numpy; from stadapt.quality.covariance import patch_covariance;"
+        "print(patch_covariance(numpy.eye(3), 2).trace())"
     )
+    command = [sys.executable, "-B", "-c", program]
+    printed = subprocess.check_output(command, env=os.environ | environment, preexec_fn=preexec_fn)
+    patches = sliding_window_view(np.eye(3), (2, 2)).reshape(-1, 4)
+    assert float(printed) == pytest.approx(patches.var(axis=0).sum())
 
-    def run():
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        return subprocess.check_output([sys.executable, "-c", program], env=environment).strip()
 
-    assert run() == b"36.0"
+def test_the_kernels_run_whatever_has_become_of_their_cache(tmp_path):
+    run_a_kernel(NUMBA_CACHE_DIR=str(tmp_path))
     for suffix in ("nbc", "nbi"):
         (entry,) = tmp_path.rglob(f"*.{suffix}")
         entry.write_bytes(entry.read_bytes()[:40])
-        assert run() == b"36.0"
+        run_a_kernel(NUMBA_CACHE_DIR=str(tmp_path))
         assert entry.stat().st_size > 40
+
+
+def test_the_kernels_run_on_a_full_disk(tmp_path):
+    def fill_the_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+
+    run_a_kernel(fill_the_disk, NUMBA_CACHE_DIR=str(tmp_path))
+
+
+def test_the_kernels_run_without_the_compiler():
+    run_a_kernel(NUMBA_DISABLE_JIT="1")

@@ -1,5 +1,6 @@
-"""The one place that asks for machine code."""
+"""The one place that asks numba for machine code."""
 
+import functools
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -12,40 +13,30 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
 
 
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call. It is cached as a part of each of them."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
 def kernel(function: Function) -> Function:
-    """Compiled on first use, and kept on disk wherever numba finds a folder that it can write."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    """Compile a function on first use, and keep the machine code on disk if that is possible.
+
+    A damaged cache or a full disk costs only a compilation.
+    """
     try:
-        compiled.enable_caching()
-    except RuntimeError:
-        return cast(Function, compiled)
-    compiled._cache = _Forgiving(compiled._cache)
-    return cast(Function, compiled)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # numba found no folder that it can write
+        return subroutine(function)
 
-
-class _Forgiving:
-    """numba's cache, except that a damaged entry or a full disk costs only a compilation."""
-
-    def __init__(self, cache: Any) -> None:
-        self._cache = cache
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._cache, name)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba would first load its compiler, for 0.3 s. A stored kernel needs only its runtime.
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        with suppress(Exception):  # unpickling a damaged entry fails in many ways
+            return compiled(*arguments)
         with suppress(Exception):
-            from numba.core.runtime.nrt import rtsys
+            compiled.recompile()  # this also discards what is on disk
+            return compiled(*arguments)
+        compiled = subroutine(function)
+        return compiled(*arguments)
 
-            rtsys.initialize(context)
-            return self._cache._load_overload(signature, context)
-        try:
-            return self._cache.load_overload(signature, context)
-        except Exception:  # unpickling fails in many ways
-            with suppress(OSError):
-                self._cache.flush()
-            return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(Exception):
-            self._cache.save_overload(*arguments)
+    return cast(Function, call)

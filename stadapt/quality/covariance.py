@@ -8,7 +8,7 @@ by sliding the window a column or a row.
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.quality.compiled import kernel
+from stadapt.quality.compiled import kernel, subroutine
 from stadapt.quality.resample import Floats
 
 _REACH = 4  # `_nine_lags` looks this far to each side, which serves blocks of up to 5
@@ -48,7 +48,7 @@ def _covariance(plane: Floats, block: int) -> NDArray[np.float64]:
     return covariance
 
 
-@kernel
+@subroutine
 def _centred(plane: Floats, rows: int, columns: int) -> tuple[Floats, Floats]:
     """The plane as one padded row, and the same with all but the first window zeroed."""
     samples, width = plane.reshape(-1), plane.shape[1]
@@ -68,7 +68,7 @@ def _centred(plane: Floats, rows: int, columns: int) -> tuple[Floats, Floats]:
     return flat, window
 
 
-@kernel
+@subroutine
 def _window_sums(
     flat: Floats, width: int, rows: int, columns: int, block: int
 ) -> NDArray[np.float64]:
@@ -85,7 +85,7 @@ def _window_sums(
     return sums
 
 
-@kernel
+@subroutine
 def _nine_lags(window: Floats, later: Floats) -> tuple[np.float32, ...]:
     """Written out, so that all nine sums stay in registers."""
     a = b = c = d = e = f = g = h = i = np.float32(0)
@@ -103,7 +103,7 @@ def _nine_lags(window: Floats, later: Floats) -> tuple[np.float32, ...]:
     return a, b, c, d, e, f, g, h, i
 
 
-@kernel
+@subroutine
 def _row_dot(flat: Floats, start: int, lag: int, count: int) -> np.float32:
     one, other, total = flat[start:], flat[start + lag :], np.float32(0)
     for index in range(count):
@@ -111,7 +111,7 @@ def _row_dot(flat: Floats, start: int, lag: int, count: int) -> np.float32:
     return total
 
 
-@kernel
+@subroutine
 def _column_dot(flat: Floats, lag: int, width: int, count: int) -> np.float32:
     total = np.float32(0)
     for row in range(count):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.quality.compiled import kernel
+from stadapt.quality.compiled import kernel, subroutine
 from stadapt.quality.resample import Floats
 
 GRID_STEP = 3
@@ -78,7 +78,7 @@ def _distributions(here: Floats, around: Floats, step: int, mscn: bool) -> NDArr
     return shares
 
 
-@kernel
+@subroutine
 def _smooth(flat: Floats, gap: int, out: Floats) -> None:
     a, b, c, d, e = flat, flat[gap:], flat[2 * gap :], flat[3 * gap :], flat[4 * gap :]
     for index in range(len(e)):
@@ -89,7 +89,7 @@ def _smooth(flat: Floats, gap: int, out: Floats) -> None:
         )
 
 
-@kernel
+@subroutine
 def _histogram(values: Floats, shares: NDArray[np.float64]) -> None:
     """Of the values, brought to zero mean and unit variance."""
     count, total, power = len(values), np.float32(0), np.float32(0)

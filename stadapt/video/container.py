@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -14,6 +15,20 @@ from stadapt.video.source import FRAME_NUMBER
 
 _PLAYLIST_MARKS = (b"#extm3u", b"ffconcat", b"<mpd", b"[playlist]", b"v=0\r\n", b"v=0\n")
 _PLAYLIST_FORMATS = {"hls", "dash", "concat", "imf", "sdp"}
+# PyAV 18 fails on a tag that is not UTF-8 unless told otherwise. PyAV 19 has no such argument.
+_LENIENT_TAGS: dict[str, Any] = (
+    {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
+)
+
+
+def as_fraction(ratio: Any) -> Fraction | None:
+    """A rate or time base from PyAV, or None if it is unset.
+
+    PyAV 18 gives a `Fraction` or None, and PyAV 19 an `AVRational` that may be 0/1 or 0/0.
+    """
+    if ratio is None or not ratio.numerator or not ratio.denominator:
+        return None
+    return Fraction(ratio.numerator, ratio.denominator)
 
 
 def ffmpeg_url(path: Path, *, sequence: bool = False) -> str:
@@ -34,11 +49,11 @@ def open_container(path: Path, first_number: int | None = None) -> InputContaine
     elif _is_playlist(path):
         raise _playlist_error(path)
     try:
-        container = av.open(
+        container: InputContainer = av.open(
             ffmpeg_url(path, sequence=sequence),
             format="image2" if sequence else None,
             container_options=options,
-            metadata_errors="replace",
+            **_LENIENT_TAGS,
         )
     except av.FFmpegError as error:
         raise InputError(
@@ -106,8 +121,9 @@ def index_packets(path: Path) -> PacketIndex:
                 found.append((packet.pos or 0, packet.pts or 0, packet.duration or 0))
                 total += packet.size
         context = stream.codec_context
-        timescale = round(1 / (stream.time_base or Fraction(1)))
-        channels = getattr(context, "channels", 0)
+        assert context is not None
+        timescale = round(1 / (as_fraction(stream.time_base) or 1))
+        channels = context.layout.nb_channels if isinstance(context, av.AudioCodecContext) else 0
         return PacketIndex(
             context.codec.canonical_name,
             context.extradata or b"",

@@ -15,7 +15,7 @@ from stadapt.errors import InputError
 from stadapt.units import Size, checked_size, format_fps
 from stadapt.video.aperture import hidden_margins
 from stadapt.video.claims import Claims
-from stadapt.video.container import decode, open_container, packets
+from stadapt.video.container import as_fraction, decode, open_container, packets
 from stadapt.video.names import RAW_SUFFIXES
 from stadapt.video.normalise import is_tilted, plan_picture
 from stadapt.video.source import (
@@ -58,12 +58,12 @@ def demuxed_source(path: Path, claims: Claims) -> Source:
             stream.codec_context.codec.canonical_name,
             stream=stream.index,
             first_number=first_number,
-            start_seconds=(first.pts or 0) * (stream.time_base or Fraction(0)),
+            start_seconds=(first.pts or 0) * (as_fraction(stream.time_base) or Fraction(0)),
             full_range=is_full_range(first),
             has_aperture=any(margins),
             tilted=is_tilted(matrix),
         )
-        aspect = stream.sample_aspect_ratio if claims.square_pixels else None
+        aspect = as_fraction(stream.sample_aspect_ratio) if claims.square_pixels else None
         plan = plan_picture(storage, aspect or Fraction(1), matrix, margins)
         deinterlacer = _deinterlacer(stream, first)
         audio = _main_audio(container)
@@ -148,11 +148,15 @@ def _main_stream(path: Path, container: InputContainer) -> tuple[VideoStream, li
 
 
 def _main_audio(container: InputContainer) -> Audio | None:
-    tracks = [each for each in container.streams.audio if each.codec_context and each.channels]
+    tracks = [
+        each
+        for each in container.streams.audio
+        if each.codec_context and each.codec_context.layout.nb_channels
+    ]
     if not tracks:
         return None
     main = max(tracks, key=lambda each: bool(each.disposition & av.stream.Disposition.default))
-    return Audio(main.index, main.channels, len(tracks) - 1)
+    return Audio(main.index, main.codec_context.layout.nb_channels, len(tracks) - 1)
 
 
 def _timing(
@@ -172,12 +176,12 @@ def _timing(
         clockless = storage.first_number is not None or bool(
             container.format.flags & _NO_TIMESTAMPS
         )
-        stated = plausible_rates(stream.guessed_rate, stream.average_rate)
+        stated = plausible_rates(as_fraction(stream.guessed_rate), as_fraction(stream.average_rate))
         if clockless:  # the demuxer's 25 fps is only a default
-            stated = plausible_rates(stream.codec_context.framerate)
+            stated = plausible_rates(as_fraction(stream.codec_context.framerate))
         if storage.first_number is not None:
             stated = []
-        tick = float(stream.time_base or 0)
+        tick = float(as_fraction(stream.time_base) or 0)
         may_splice = container.format.flags & _MAY_BE_DISCONTINUOUS
         cut_short = _is_cut_short(path, container, stream, stamps, end)
 
@@ -218,15 +222,16 @@ def _is_cut_short(
     if container.format.name == "yuv4mpegpipe":
         return path.stat().st_size - end > len("FRAME\n")
     known = [stamp for stamp in stamps if stamp is not None]
-    if not known or not stream.time_base:
+    time_base = as_fraction(stream.time_base)
+    if not known or not time_base:
         return False
-    found = float((max(known) - min(known)) * stream.time_base)
+    found = float((max(known) - min(known)) * time_base)
     if stream.duration:
-        promised = float(stream.duration * stream.time_base)
+        promised = float(stream.duration * time_base)
     elif clock := stream.metadata.get("DURATION", "").split(":")[:3]:
         try:  # Matroska's tag gives the time at which the track ends
             promised = sum(float(part) * 60**i for i, part in enumerate(reversed(clock)))
         except ValueError:
             return False
-        promised -= float(min(known) * stream.time_base)
+        promised -= float(min(known) * time_base)
     return promised - found > 3 * found / len(known) + 0.1

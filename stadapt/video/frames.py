@@ -20,7 +20,7 @@ LANCZOS = Interpolation.LANCZOS | Interpolation.ACCURATE_RND | Interpolation.BIT
 
 def _rows(plane: av.video.plane.VideoPlane, dtype: np.dtype[Any]) -> Plane:
     """The plane with the padding at the end of each row."""
-    samples: Plane = np.frombuffer(plane, dtype)  # type: ignore[call-overload]
+    samples: Plane = np.frombuffer(plane, dtype)
     return samples.reshape(plane.height, -1)
 
 

@@ -11,7 +11,7 @@ from av.filter import Graph
 from av.video.reformatter import VideoReformatter
 from av.video.stream import VideoStream
 
-from stadapt.video.container import decode, open_container
+from stadapt.video.container import as_fraction, decode, open_container
 from stadapt.video.frames import LANCZOS, Frame, from_av, read_raw, to_av
 from stadapt.video.layout import Layout
 from stadapt.video.source import Filter, Source
@@ -67,7 +67,7 @@ def _decoded_frames(source: Source, threads: int, seen: set[str]) -> Iterator[Fr
             frames, landed = _seek(source, container, stream) or (decode(*opened()), 0)
         frames = _steady(frames, source, seen)
         if source.is_retimed:
-            frames = _retimed(frames, source, stream.time_base or Fraction(1))
+            frames = _retimed(frames, source, as_fraction(stream.time_base) or Fraction(1))
         else:
             if source.filters:
                 frames = _filtered(_numbered(frames), source.filters, 1 / source.fps)
@@ -79,7 +79,8 @@ def _seek(
     source: Source, container: InputContainer, stream: VideoStream
 ) -> tuple[Iterator[av.VideoFrame], int] | None:
     """Frames from a keyframe shortly before the window, and that keyframe's index."""
-    start, rate, tick = source.storage.start_seconds, source.storage.stated_fps, stream.time_base
+    start, rate = source.storage.start_seconds, source.storage.stated_fps
+    tick = as_fraction(stream.time_base)
     assert rate
     assert tick
     latest = source.first_frame - _FILTER_HISTORY_FRAMES
