@@ -12,8 +12,8 @@ from pathlib import Path
 import imageio_ffmpeg
 
 from stadapt import Ladder, load_ladder
+from stadapt.basics.units import parse_fps
 from stadapt.files.table import read_table
-from stadapt.units import parse_fps
 from stadapt.video.claims import Claims
 from stadapt.video.frames import write_raw
 from stadapt.video.probe import open_source

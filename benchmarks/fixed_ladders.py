@@ -3,7 +3,7 @@
 import argparse
 
 from common import ladder, open_clip, print_table
-from stadapt.fixed import load_fixed
+from stadapt.config.fixed_ladders import load_fixed
 
 CLIPS = ["parkpath", "dog", "cups", "juggle", "ferris", "bqterrace", "basketball"]
 FRAMES = 24

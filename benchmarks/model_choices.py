@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from common import REPOSITORY, data_folder, print_table
+from stadapt.config.settings import Settings
 from stadapt.metrics.baselines import FilterMetric
 from stadapt.metrics.catalogue import LEARNED
 from stadapt.metrics.interface import ReducedReference
 from stadapt.quality.vstr import Vstr
-from stadapt.settings import Settings
 from stadapt.study.anchor import validate_anchor
 from stadapt.study.calibration import figures, nested_predictions
 from stadapt.study.calibration_table import labelled, measure_footage

@@ -10,16 +10,16 @@ from fractions import Fraction
 import numpy as np
 
 from common import clip_rates, open_clip, print_table
+from stadapt.basics.units import Size
+from stadapt.config.settings import Settings
 from stadapt.decision.candidates import fit, nominal_height
 from stadapt.metrics.catalogue import LEARNED, get_metric
 from stadapt.metrics.interface import ReducedReference
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import run_comparisons
 from stadapt.quality.analysis import Geometry
-from stadapt.settings import Settings
 from stadapt.sweep.bench import bench_for
 from stadapt.sweep.cache import key_of
-from stadapt.units import Size
 from stadapt.video.codecs import CODECS
 from stadapt.video.encode import decode_packets, encode
 from stadapt.video.frames import Resizer

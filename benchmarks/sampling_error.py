@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from common import clip_rates, ladder, open_clip, print_table, save_raw
-from stadapt.units import Size
+from stadapt.basics.units import Size
 from stadapt.video.frames import Resizer
 from stadapt.video.read import read_frames
 

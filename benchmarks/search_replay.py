@@ -13,13 +13,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from stadapt import InputError, Point
+from stadapt.basics.units import parse_size
 from stadapt.decision.bdrate import bd_rate
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.rungs import Goal, served
 from stadapt.decision.search import guided_search
 from stadapt.files.table import read_table
 from stadapt.study.columns import rates_of
-from stadapt.units import parse_size
 
 TARGETS = 7
 Grid = dict[Candidate, tuple[Point, float]]  # with each encode's seconds

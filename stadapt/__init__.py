@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from stadapt.api import build_ladder, score
-from stadapt.errors import InputError, StadaptError
+from stadapt.basics.errors import InputError, StadaptError
 
 if TYPE_CHECKING:
     from stadapt.decision.points import Point

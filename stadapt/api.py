@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
 
 if TYPE_CHECKING:
     from stadapt.ladder import Ladder
@@ -27,7 +27,7 @@ def build_ladder(
     `speed="fast"`, `no_cache=True`. Nothing is printed, and no ladder file is written unless
     `output` names one. Raises `InputError` for a wrong input and `StadaptError` otherwise.
     """
-    from stadapt.overwriting import check_output
+    from stadapt.config.overwriting import check_output
     from stadapt.sweep.bench import bench_for
     from stadapt.sweep.pipeline import make_ladder
     from stadapt.sweep.plan import make_plan

@@ -20,20 +20,20 @@ from pydantic import (
 )
 from pydantic_core import CoreSchema, core_schema
 
-from stadapt import limits
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
+from stadapt.basics.fields import Bitrate, Fps, Number, PictureSize, Side, plain_fps
+from stadapt.basics.units import parse_bitrate
+from stadapt.config.overwriting import check_output
+from stadapt.config.settings import SettingError, Settings, validate
 from stadapt.decision.bdrate import Savings
 from stadapt.decision.hull import Crossover
 from stadapt.decision.points import Point, Shape
 from stadapt.decision.rungs import Rung
 from stadapt.decision.sampling import Sample
-from stadapt.errors import InputError
-from stadapt.fields import Bitrate, Fps, Number, PictureSize, Side, plain_fps
 from stadapt.files.atomic import write_file
 from stadapt.files.document import check_format, first_problem
 from stadapt.files.yaml_io import dump_yaml, read_yaml
-from stadapt.overwriting import check_output
-from stadapt.settings import SettingError, Settings, validate
-from stadapt.units import parse_bitrate
 
 LADDER_FORMAT = 1
 

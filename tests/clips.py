@@ -7,7 +7,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from stadapt.units import Size
+from stadapt.basics.units import Size
 from stadapt.video.claims import Claims
 from stadapt.video.frames import to_av, write_raw
 from stadapt.video.probe import open_source

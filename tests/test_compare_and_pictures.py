@@ -7,13 +7,13 @@ from PIL import Image
 
 import stadapt
 from clips import QUICK, QUICK_OPTIONS, clip_frames, luma, save_y4m
+from stadapt.basics.units import Size
+from stadapt.config.fixed_ladders import load_fixed
+from stadapt.config.settings import validate
 from stadapt.decision.bdrate import bd_rate
-from stadapt.fixed import load_fixed
-from stadapt.settings import validate
 from stadapt.sweep.bench import bench_for
 from stadapt.sweep.crops import make_crops
 from stadapt.sweep.reopen import reopen
-from stadapt.units import Size
 
 MINE = (
     "rungs:\n- {height: 72p, bitrate: 100k, max_fps: 30}\n- {height: 72, bitrate: 500k}\n- "

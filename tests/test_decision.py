@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 
 from stadapt import InputError, Point
+from stadapt.basics.units import Size
 from stadapt.decision.bdrate import bd_rate, savings
 from stadapt.decision.candidates import candidate_rates, candidate_sizes
 from stadapt.decision.hull import crossovers, three_hulls, upper_hull
 from stadapt.decision.placement import Placement, place_targets
 from stadapt.decision.rungs import Goal, choose_rungs, close_calls, served
-from stadapt.units import Size
 
 
 def point(bitrate, quality, height=1080, fps=60, qp=30):

@@ -15,6 +15,7 @@ from siti_tools.siti import ColorRange, SiTiCalculator
 import stadapt
 from clips import QUICK_OPTIONS, clip_frames, noisy, read_all, save_y4m, ten_bit
 from measuring import coded
+from stadapt.basics.units import Size
 from stadapt.metrics.baselines import VMAF_MODELS
 from stadapt.metrics.catalogue import METRIC_NAMES
 from stadapt.metrics.interface import ReducedReference
@@ -23,7 +24,6 @@ from stadapt.metrics.scoring import run_comparisons
 from stadapt.quality import content
 from stadapt.quality.analysis import Geometry
 from stadapt.quality.rred import Speed
-from stadapt.units import Size
 
 FRAMES = clip_frames(384, 216, 9)
 

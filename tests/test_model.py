@@ -13,6 +13,7 @@ from sklearn.svm import SVR
 import stadapt
 from clips import QUICK_OPTIONS, clip_frames, noisy, read_all, save_y4m, ten_bit, with_luma
 from measuring import coded, score_of
+from stadapt.basics.units import Size
 from stadapt.metrics.catalogue import LEARNED, get_metric
 from stadapt.metrics.model_files import SHIPPED, load_model
 from stadapt.quality.vstr import PAPER_FEATURES
@@ -21,7 +22,6 @@ from stadapt.study.calibration_table import labelled, load_table
 from stadapt.study.etri import read_study
 from stadapt.study.footage import find_footage
 from stadapt.study.svr import fit_svr
-from stadapt.units import Size
 from stadapt.video.frames import Resizer
 
 CALIBRATION = Path(__file__).parents[1] / "calibration"

@@ -8,7 +8,7 @@ import stadapt
 from clips import clip_frames, noisy, save_raw, save_video, save_y4m, ten_bit, with_luma
 from measuring import coded
 from programs import ffmpeg
-from stadapt.units import Size
+from stadapt.basics.units import Size
 
 FRAMES = clip_frames(256, 144, 30)
 

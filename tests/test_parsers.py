@@ -10,15 +10,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rich.console import Console
 
-from stadapt import InputError, load_ladder, units
+from stadapt import InputError, load_ladder
+from stadapt.basics import units
+from stadapt.config.fixed_ladders import load_fixed
+from stadapt.config.presets import resolve
+from stadapt.config.settings import KEYS
 from stadapt.delivery.exports import mediaconvert_job, rung_csv
 from stadapt.files.table import read_table
-from stadapt.fixed import load_fixed
 from stadapt.metrics.catalogue import get_metric
-from stadapt.presets import resolve
 from stadapt.report.page import render_page
 from stadapt.report.terminal import print_ladder
-from stadapt.settings import KEYS
 from stadapt.study.point_tables import read_points
 from stadapt.study.ratings_table import read_ratings
 from stadapt.video.layout import parse_pix_fmt

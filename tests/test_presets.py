@@ -5,8 +5,8 @@ import pytest
 
 from clips import clip_frames, save_raw
 from stadapt import InputError
-from stadapt.bundled import bundled
-from stadapt.presets import resolve
+from stadapt.config.bundled import bundled
+from stadapt.config.presets import resolve
 
 SOURCE = Path("title.yuv")
 

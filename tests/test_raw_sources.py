@@ -6,7 +6,7 @@ import pytest
 
 from clips import clip_frames, luma_error, read_all, save_raw, save_video, ten_bit
 from stadapt import InputError
-from stadapt.units import Size
+from stadapt.basics.units import Size
 from stadapt.video.frames import Resizer
 from stadapt.video.names import NameHints, hints_from_name
 

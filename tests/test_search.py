@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from stadapt import Point
+from stadapt.basics.units import Size
 from stadapt.decision.bdrate import savings
 from stadapt.decision.candidates import shapes_of
 from stadapt.decision.hull import Hulls, three_hulls
@@ -15,7 +16,6 @@ from stadapt.decision.points import Candidate
 from stadapt.decision.rungs import Goal, choose_rungs, served
 from stadapt.decision.search import full_search, guided_search
 from stadapt.decision.summary import summarise
-from stadapt.units import Size
 
 SIZES = [Size(3840, 2160), Size(1920, 1080), Size(1280, 720), Size(960, 540)]
 SHAPES = shapes_of(SIZES, [Fraction(60), Fraction(30)])

@@ -26,8 +26,8 @@ from clips import (
 )
 from programs import DELIVERY_FFMPEG, ffmpeg, ladder_with, played
 from stadapt import InputError
+from stadapt.basics.units import Size
 from stadapt.files.table import read_table
-from stadapt.units import Size
 from stadapt.video.frames import Resizer
 from stadapt.video.read import read_frames
 

@@ -9,7 +9,7 @@ import yaml
 
 import stadapt
 from clips import clip_frames, noisy, save_y4m
-from stadapt.presets import resolve
+from stadapt.config.presets import resolve
 from stadapt.sweep.clip import content_digest
 
 STORED = Path(__file__).parent / "format1"

@@ -2,7 +2,8 @@ from fractions import Fraction
 
 import pytest
 
-from stadapt import InputError, units
+from stadapt import InputError
+from stadapt.basics import units
 
 NTSC = Fraction(30000, 1001)
 

@@ -12,6 +12,7 @@ from scipy.stats import gennorm
 import oracle
 from clips import clip_frames, luma, read_all, size_of
 from measuring import coded, features_of
+from stadapt.basics.units import Size
 from stadapt.metrics.catalogue import LEARNED, get_metric
 from stadapt.metrics.restore import restore
 from stadapt.quality import displacement
@@ -21,7 +22,6 @@ from stadapt.quality.regularity import regularity_map
 from stadapt.quality.views import Fitted, Halved, Picture, apply, lattice_starts
 from stadapt.quality.vstr import PAPER_FEATURES
 from stadapt.quality.vstr2020 import ggd_shape
-from stadapt.units import Size
 
 
 def signature(frames):

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+from stadapt.basics.errors import InputError
 from stadapt.cli.common import (
     CacheDirOption,
     JobsOption,
@@ -14,7 +15,6 @@ from stadapt.cli.common import (
     switch,
     tell,
 )
-from stadapt.errors import InputError
 from stadapt.report.console import make_console, plain_table
 from stadapt.report.progress import Meter, progress_display
 
@@ -46,15 +46,15 @@ def calibrate(
     cache_dir: CacheDirOption = None,
 ) -> None:
     """Calibrate the VSTR models on real clips, labelled by a model of the study's viewers."""
+    from stadapt.basics.units import split_list
+    from stadapt.config.settings import check_together, validate
     from stadapt.metrics.catalogue import LEARNED, learned_name
     from stadapt.metrics.interface import ReducedReference
     from stadapt.metrics.model_files import save_model
-    from stadapt.settings import check_together, validate
     from stadapt.study import calibration, calibration_table
     from stadapt.study.etri import read_study
     from stadapt.study.footage import find_footage
     from stadapt.sweep.bench import bench_for
-    from stadapt.units import split_list
 
     names = [learned_name(name) for name in split_list(metric)]
     settings = validate({"jobs": jobs, "cache_dir": cache_dir, "speed": speed})

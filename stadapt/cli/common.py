@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from stadapt.errors import InputError, suggest
+from stadapt.basics.errors import InputError, suggest
 from stadapt.report.console import make_console, note_style, say
 
 
@@ -86,8 +86,8 @@ def write_result(
     path: Path | None, text: str, inputs: Iterable[Path], *, executable: bool = False
 ) -> None:
     """To standard output, unless a file is named."""
+    from stadapt.config.overwriting import check_output
     from stadapt.files.atomic import write_file
-    from stadapt.overwriting import check_output
 
     if path is None or str(path) == "-":
         sys.stdout.flush()

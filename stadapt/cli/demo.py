@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from stadapt.basics.units import Size
 from stadapt.cli.common import (
     CacheDirOption,
     JobsOption,
@@ -16,7 +17,6 @@ from stadapt.cli.common import (
     option,
     tell,
 )
-from stadapt.units import Size
 
 _SIZE, _FPS = Size(960, 540), 60
 

@@ -46,6 +46,7 @@ def encode(
     no_cache: NoCacheOption = False,
 ) -> None:
     """Make every rung from the whole source, and package them. An interrupted run resumes."""
+    from stadapt.config.settings import validate
     from stadapt.delivery import encoding, manifests
     from stadapt.delivery.commands import RATE_CONTROLS
     from stadapt.delivery.program import find_ffmpeg
@@ -53,7 +54,6 @@ def encode(
     from stadapt.delivery.verify import measure_delivery
     from stadapt.ladder import load_ladder
     from stadapt.report.delivery import delivery_document, delivery_table
-    from stadapt.settings import validate
     from stadapt.sweep.bench import bench_for
     from stadapt.sweep.reopen import metric_of, reopen
 

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import split_list
 from stadapt.cli.common import JsonOption, Text, argument, option, print_json, print_notes, tell
-from stadapt.errors import InputError
 from stadapt.report.console import make_console
 from stadapt.report.progress import Meter, progress_display
-from stadapt.units import split_list
 
 
 def evaluate(
@@ -35,9 +35,9 @@ def evaluate(
     json: JsonOption = False,
 ) -> None:
     """Judge metrics against viewers' scores, by the protocol of the papers."""
+    from stadapt.config.overwriting import check_output
     from stadapt.files.table import read_table
     from stadapt.metrics.catalogue import learned_name
-    from stadapt.overwriting import check_output
     from stadapt.report.evaluation import print_evaluation
     from stadapt.study import evaluation
 

@@ -38,11 +38,11 @@ def export(
     cache_dir: CacheDirOption = None,
 ) -> None:
     """Hand the decision to another system."""
+    from stadapt.config.settings import validate
     from stadapt.delivery import encoding, exports
     from stadapt.delivery.commands import RATE_CONTROLS
     from stadapt.delivery.program import fallback_program
     from stadapt.ladder import load_ladder
-    from stadapt.settings import validate
     from stadapt.sweep.bench import bench_for
     from stadapt.sweep.reopen import reopen
 

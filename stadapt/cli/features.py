@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+from stadapt.basics.errors import InputError
 from stadapt.cli.common import (
     CacheDirOption,
     FpsOption,
@@ -19,7 +20,6 @@ from stadapt.cli.common import (
     tell,
     write_result,
 )
-from stadapt.errors import InputError
 from stadapt.report.console import make_console
 from stadapt.report.progress import Meter, progress_display
 
@@ -49,10 +49,10 @@ def features(
     no_cache: NoCacheOption = False,
 ) -> None:
     """Score every pair of a study into a feature table. An interrupted run resumes."""
+    from stadapt.config.overwriting import check_output
+    from stadapt.config.settings import validate
     from stadapt.files.table import format_table
     from stadapt.metrics.catalogue import get_metrics
-    from stadapt.overwriting import check_output
-    from stadapt.settings import validate
     from stadapt.study.etri import is_study
     from stadapt.study.features import feature_rows, pair_jobs
     from stadapt.study.manifests import read_manifest, study_entries

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+from stadapt.basics.errors import InputError, suggest
 from stadapt.cli.common import (
     JsonOption,
     TargetsOption,
@@ -13,7 +14,6 @@ from stadapt.cli.common import (
     print_notes,
     switch,
 )
-from stadapt.errors import InputError, suggest
 from stadapt.report.console import make_console
 
 
@@ -37,8 +37,8 @@ def hull(
     json: JsonOption = False,
 ) -> None:
     """Hulls, crossovers, rungs and BD-rates from your own measurements or viewers' scores."""
+    from stadapt.config.settings import validate
     from stadapt.report.hulls import print_hull_study, print_savings_by_content
-    from stadapt.settings import validate
     from stadapt.study import point_tables
     from stadapt.study.hulls import mean_savings, study_hulls
 

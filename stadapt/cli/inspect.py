@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from stadapt.basics.units import format_bitrate
 from stadapt.cli.common import (
     CacheDirOption,
     DurationOption,
@@ -25,7 +26,6 @@ from stadapt.cli.common import (
 )
 from stadapt.report.console import heading, make_console, plain_table, print_facts
 from stadapt.report.progress import Meter, progress_display
-from stadapt.units import format_bitrate
 
 _LABELS = {
     "si": "SI",
@@ -56,7 +56,7 @@ def inspect(
     no_cache: NoCacheOption = False,
 ) -> None:
     """Show how sources will be read, and their detail, motion, colour and encoding complexity."""
-    from stadapt.presets import resolve
+    from stadapt.config.presets import resolve
     from stadapt.report.reading import source_document, source_line
     from stadapt.study.inspection import BitrateJob, ContentJob, coverage
     from stadapt.sweep.bench import bench_for

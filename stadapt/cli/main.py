@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 import stadapt
+from stadapt.basics.errors import StadaptError
 from stadapt.cli import (
     cache,
     demo,
@@ -26,7 +27,6 @@ from stadapt.cli import (
     study,
 )
 from stadapt.cli.common import complain, exit_status
-from stadapt.errors import StadaptError
 
 app = typer.Typer(
     help="Decide a video's bitrate ladder over resolution, frame rate and QP.",

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from stadapt.basics.errors import InputError
 from stadapt.cli.common import (
     CacheDirOption,
     JobsOption,
@@ -15,12 +16,11 @@ from stadapt.cli.common import (
     tell,
     write_result,
 )
-from stadapt.errors import InputError
 from stadapt.report.console import make_console
 
 if TYPE_CHECKING:
+    from stadapt.config.settings import Settings
     from stadapt.ladder import Ladder
-    from stadapt.settings import Settings
 
 
 def report(
@@ -33,10 +33,10 @@ def report(
     cache_dir: CacheDirOption = None,
 ) -> None:
     """Show a saved ladder again."""
+    from stadapt.config.overwriting import check_output
+    from stadapt.config.settings import validate
     from stadapt.ladder import load_ladder
-    from stadapt.overwriting import check_output
     from stadapt.report.terminal import print_ladder
-    from stadapt.settings import validate
 
     loaded = load_ladder(ladder)
     inputs = [ladder, loaded.source_path]

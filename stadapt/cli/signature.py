@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import format_bytes
 from stadapt.cli.common import (
     DurationOption,
     FpsOption,
@@ -16,8 +18,6 @@ from stadapt.cli.common import (
     print_notes,
     tell,
 )
-from stadapt.errors import InputError
-from stadapt.units import format_bytes
 
 
 def signature(
@@ -44,10 +44,10 @@ def signature(
     frames: FramesOption = None,
 ) -> None:
     """Save what `stadapt score` needs of a source, so that the source itself can be absent."""
+    from stadapt.config.overwriting import check_output
+    from stadapt.config.presets import resolve
     from stadapt.metrics.catalogue import get_metrics, strred
     from stadapt.metrics.signature import save_signature
-    from stadapt.overwriting import check_output
-    from stadapt.presets import resolve
     from stadapt.quality.rred import PATCHES
     from stadapt.video.probe import open_source
     from stadapt.video.source import stem_of

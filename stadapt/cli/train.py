@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 from typing import Annotated
 
+from stadapt.basics.errors import InputError
 from stadapt.cli.common import JsonOption, Text, argument, option, print_json, print_notes, tell
-from stadapt.errors import InputError
 from stadapt.report.console import make_console, print_facts
 
 
@@ -29,10 +29,10 @@ def train(
     json: JsonOption = False,
 ) -> None:
     """Fit the paper's SVR to your viewers' scores, for use as --model."""
+    from stadapt.config.overwriting import check_output
     from stadapt.files.table import read_table
     from stadapt.metrics.catalogue import LEARNED, learned_name
     from stadapt.metrics.model_files import save_model
-    from stadapt.overwriting import check_output
     from stadapt.study import training
 
     check_output(output, [features])

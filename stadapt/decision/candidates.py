@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from stadapt import limits
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import Size, format_fps
 from stadapt.decision.points import Shape
-from stadapt.errors import InputError
-from stadapt.units import Size, format_fps
 
 STUDY_HEIGHTS = (2160, 1080, 720, 540)
 SMALL_HEIGHTS = (360, 270, 180, 144, 108, 72)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stadapt.basics.units import format_bitrate
 from stadapt.decision.hull import pareto_front
 from stadapt.decision.points import Point
-from stadapt.units import format_bitrate
 
 # Without --min-bitrate the ladder starts at Apple's lowest rung, or lower for an easy title.
 _USUAL_FLOOR = 145_000

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from stadapt.units import Size, format_fps
+from stadapt.basics.units import Size, format_fps
 
 NO_QP = -1  # for points from a table that gives none
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import Size, format_bitrate
 from stadapt.decision.points import NO_QP, Point, Shape
-from stadapt.errors import InputError
-from stadapt.units import Size, format_bitrate
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from stadapt.basics.errors import InputError, StadaptError
 from stadapt.delivery.commands import Step, audio_filters, audio_step, video_step
 from stadapt.delivery.program import Ffmpeg
 from stadapt.delivery.renditions import renditions_of
-from stadapt.errors import InputError, StadaptError
 from stadapt.files.atomic import check_writable, write_file
 from stadapt.ladder import Ladder, settings_of
 from stadapt.sweep.cache import key_of

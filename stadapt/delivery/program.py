@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from stadapt.errors import InputError, StadaptError
+from stadapt.basics.errors import InputError, StadaptError
 
 _HOW_TO_GET = (
     "Install FFmpeg with your package manager, or install stadapt with its extra: stadapt[ffmpeg]."

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import format_fps
 from stadapt.decision.rungs import Rung
-from stadapt.errors import InputError
 from stadapt.ladder import Ladder
-from stadapt.units import format_fps
 
 KEYFRAME_SECONDS = 2
 GOPS_A_SEGMENT = 3

@@ -9,11 +9,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
 
+from stadapt.basics.errors import InputError
 from stadapt.delivery.codec_strings import codec_string
 from stadapt.delivery.commands import fragment_command, partial_name
 from stadapt.delivery.program import Ffmpeg
 from stadapt.delivery.renditions import Timeline
-from stadapt.errors import InputError
 from stadapt.video.container import PacketIndex, index_packets
 
 INIT_SEGMENT = "init.mp4"

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from stadapt.errors import InputError, StadaptError
+from stadapt.basics.errors import InputError, StadaptError
 
 PARTIAL_SUFFIX = ".partial"
 

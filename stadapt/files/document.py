@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
 
 Place = tuple[str | int, ...]
 

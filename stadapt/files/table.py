@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt import limits
-from stadapt.errors import InputError
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
 from stadapt.files.text import read_text
 
 Value = TypeVar("Value")

@@ -5,8 +5,8 @@ import locale
 from dataclasses import dataclass
 from pathlib import Path
 
-from stadapt.errors import InputError
-from stadapt.units import format_bytes
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import format_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

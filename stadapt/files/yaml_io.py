@@ -11,8 +11,8 @@ from typing import Any
 
 import yaml
 
-from stadapt import limits
-from stadapt.errors import InputError
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
 from stadapt.files.document import Document, Place
 from stadapt.files.text import read_text
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from stadapt.errors import StadaptError
+from stadapt.basics.errors import StadaptError
+from stadapt.basics.units import Size
 from stadapt.metrics.interface import Comparison, Extractor, check_side
 from stadapt.metrics.restore import Restored
 from stadapt.quality.analysis import Chunk, Features, Geometry, Series, mean_of
-from stadapt.units import Size
 from stadapt.video.encode import library_version
 from stadapt.video.pair_filter import PairFilter, has_filter
 

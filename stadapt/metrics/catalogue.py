@@ -7,8 +7,9 @@ from functools import partial
 from operator import itemgetter
 from pathlib import Path
 
-from stadapt import limits
-from stadapt.errors import InputError, suggest
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError, suggest
+from stadapt.basics.units import split_list
 from stadapt.metrics.baselines import MS_SSIM, VMAF_MODELS, FilterMetric, vmaf
 from stadapt.metrics.interface import Metric, ReducedReference
 from stadapt.metrics.model_files import SHIPPED, load_model
@@ -17,7 +18,6 @@ from stadapt.quality.model import Model
 from stadapt.quality.rred import Speed, Strred, form_suffix
 from stadapt.quality.vstr import Vstr, Vstr2022
 from stadapt.quality.vstr2020 import Vstr2020
-from stadapt.units import split_list
 
 DEFAULT_METRIC = "vstr"
 LEARNED: dict[str, Analysis] = {"vstr": Vstr(), "vstr-2022": Vstr2022(), "vstr-2020": Vstr2020()}

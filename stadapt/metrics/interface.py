@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import Size
 from stadapt.metrics.restore import Restored
 from stadapt.quality.analysis import (
     Analysis,
@@ -18,7 +19,6 @@ from stadapt.quality.analysis import (
     Series,
 )
 from stadapt.quality.model import Model
-from stadapt.units import Size
 
 
 class Comparison(Protocol):

@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from stadapt import limits
-from stadapt.errors import InputError
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
 from stadapt.files.atomic import write_file
 from stadapt.files.document import Document, check_format, first_problem
 from stadapt.files.text import read_text

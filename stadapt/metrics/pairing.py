@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
-from stadapt.errors import InputError
-from stadapt.units import Size, format_fps
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import Size, format_fps
 from stadapt.video.claims import Claims
 from stadapt.video.names import hints_from_name
 from stadapt.video.probe import is_raw, open_source

@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
+from stadapt.basics.units import Size
 from stadapt.quality.views import Blend, Picture
-from stadapt.units import Size
 from stadapt.video.frames import Frame, Resizer
 
 

@@ -6,8 +6,8 @@ from itertools import repeat
 
 import numpy as np
 
-from stadapt import limits
-from stadapt.errors import InputError
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
 from stadapt.metrics.interface import Comparison, Extractor, Metric, ReducedReference
 from stadapt.metrics.pairing import Pair, length_notes
 from stadapt.metrics.restore import Restored, restore

@@ -13,9 +13,9 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field, ValidationError
 
-from stadapt import limits
-from stadapt.errors import InputError
-from stadapt.fields import Fps, PictureSize
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
+from stadapt.basics.fields import Fps, PictureSize
 from stadapt.files.arrays import pack, unpack
 from stadapt.files.atomic import replacing
 from stadapt.files.document import Document, check_format, first_problem

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from stadapt.units import format_fps
+from stadapt.basics.units import format_fps
 
 MODEL_FORMAT = 1
 LOG_OFFSET = 0.1

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stadapt.basics.units import Size
 from stadapt.quality.resample import Floats
 from stadapt.quality.views import Halved
-from stadapt.units import Size
 
 _HALVINGS = 3
 _FIRST_LOWPASS = np.array(

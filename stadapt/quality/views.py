@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from stadapt.basics.units import Size
 from stadapt.quality import resample
 from stadapt.quality.resample import Floats, Separable
-from stadapt.units import Size
 
 _SHORTEST_SIDE = 40  # leaves whole blocks after one more halving and a displacement
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from rich.table import Table
 
+from stadapt.basics.fields import plain_fps
+from stadapt.basics.units import format_bitrate
 from stadapt.delivery.verify import Delivered
-from stadapt.fields import plain_fps
 from stadapt.report.console import plain_table
 from stadapt.report.wording import format_quality
-from stadapt.units import format_bitrate
 
 
 def delivery_table(delivered: Sequence[Delivered], metric: str) -> Table:

@@ -9,7 +9,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
 from stadapt.files.atomic import write_file
 
 _KINDS = ("png", "svg", "pdf")

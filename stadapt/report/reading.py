@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from stadapt.fields import plain_fps
+from stadapt.basics.fields import plain_fps
+from stadapt.basics.units import format_bitrate, format_fps
 from stadapt.sweep.plan import Plan
-from stadapt.units import format_bitrate, format_fps
 from stadapt.video.source import Source
 
 

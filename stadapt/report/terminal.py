@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from stadapt.basics.units import format_bitrate, format_fps
 from stadapt.decision.bdrate import Savings
 from stadapt.decision.hull import Crossover
 from stadapt.decision.points import Point
@@ -14,7 +15,6 @@ from stadapt.ladder import Ladder
 from stadapt.report import wording
 from stadapt.report.chart import LEGEND, RUNG_MARKS, draw_hull
 from stadapt.report.console import heading, plain_table, print_bullets, print_facts, printable
-from stadapt.units import format_bitrate, format_fps
 
 
 def print_title(console: Console, title: str) -> None:

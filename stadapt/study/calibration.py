@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 from scipy.stats import spearmanr
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
 from stadapt.metrics.catalogue import LEARNED
 from stadapt.quality.model import LARGEST_CORRECTION, Curve, Labels, Model, Term, ValidRange
 from stadapt.quality.vstr import PAPER_FEATURES

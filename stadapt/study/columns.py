@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import Size, parse_bitrate, parse_fps, parse_height, parse_size
 from stadapt.files.table import Table, column_key
-from stadapt.units import Size, parse_bitrate, parse_fps, parse_height, parse_size
 
 CONTENT = ("content", "src", "source", "clip", "title", "sequence", "content_name", "content_index")
 OPINION = ("dmos", "mos", "score")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
 from stadapt.files.table import Table, read_table
 from stadapt.study.columns import HEIGHT, SIZE
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import spearmanr
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import format_fps
 from stadapt.files.table import Table, column_key
 from stadapt.metrics.catalogue import METRIC_NAMES
 from stadapt.study import columns
@@ -23,7 +24,6 @@ from stadapt.study.agreement import (
 from stadapt.study.regret import regret_in_groups
 from stadapt.study.splits import Mask, each_left_out, random_splits
 from stadapt.study.training import Examples, features_in, tuned_svr
-from stadapt.units import format_fps
 
 EVERYTHING = "all"
 

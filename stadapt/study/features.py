@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
 from stadapt.files.table import column_key
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.pairing import open_pair

@@ -7,11 +7,11 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from stadapt.basics.errors import InputError, suggest
+from stadapt.basics.units import Size, parse_fps
 from stadapt.decision.points import Candidate, Shape
-from stadapt.errors import InputError, suggest
 from stadapt.files.table import read_table
 from stadapt.sweep.catalogue import find_sources
-from stadapt.units import Size, parse_fps
 from stadapt.video.claims import Claims
 from stadapt.video.probe import open_source
 from stadapt.video.source import Filter, Source

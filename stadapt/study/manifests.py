@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import Size
 from stadapt.files.table import column_key, read_table
 from stadapt.study.columns import CONTENT, OPINION
 from stadapt.study.etri import read_study
-from stadapt.units import Size
 from stadapt.video.claims import Claims, parse_claims
 
 # Every file of the study, whatever its name says, is stored restored to this.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
 
 Array = NDArray[np.float64]
 Codes = NDArray[np.int64]

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import format_fps
 from stadapt.decision.points import NO_QP, Point
-from stadapt.errors import InputError
 from stadapt.files.table import read_table
 from stadapt.study import columns
 from stadapt.study.etri import VIEWERS, is_study, read_study
-from stadapt.units import format_fps
 
 _QUALITY = ("quality", "dmos", "mos", "score", "vstr", "vmaf", "vmaf_score", "psnr", "ssim")
 

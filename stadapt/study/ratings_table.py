@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
 from stadapt.files.table import read_table
 from stadapt.study.columns import CONTENT
 from stadapt.study.opinions import Codes, Ratings

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import spearmanr
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
 from stadapt.files.table import Table, column_key
 from stadapt.metrics.catalogue import LEARNED
 from stadapt.quality.model import Labels, Model, Svr, ValidRange

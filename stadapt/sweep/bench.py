@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import TypeVar
 
+from stadapt.basics.errors import InputError, StadaptError
+from stadapt.config.settings import Settings
 from stadapt.decision.search import BATCH
-from stadapt.errors import InputError, StadaptError
-from stadapt.settings import Settings
 from stadapt.sweep.cache import default_folder
 from stadapt.sweep.jobs import MeasureJob, Measurement
 from stadapt.sweep.pool import LocalPool, Runner

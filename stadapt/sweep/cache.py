@@ -18,9 +18,9 @@ from typing import Any, BinaryIO, Literal, get_args
 import platformdirs
 import xxhash
 
-from stadapt.errors import StadaptError
+from stadapt.basics.errors import StadaptError
+from stadapt.basics.units import parse_bytes
 from stadapt.files.atomic import PARTIAL_SUFFIX
-from stadapt.units import parse_bytes
 
 Kind = Literal["encodes", "signatures", "scores", "sources"]
 KINDS: tuple[Kind, ...] = get_args(Kind)

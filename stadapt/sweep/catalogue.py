@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from stadapt import limits
-from stadapt.errors import InputError
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
 from stadapt.files.atomic import back_up
 from stadapt.ladder import Ladder, load_ladder
 from stadapt.sweep.plan import Plan

@@ -12,7 +12,7 @@ import distributed
 from threadpoolctl import threadpool_limits
 
 from stadapt import __version__
-from stadapt.errors import InputError, StadaptError
+from stadapt.basics.errors import InputError, StadaptError
 from stadapt.sweep.cache import default_folder
 from stadapt.sweep.clip import Clip
 from stadapt.sweep.jobs import Job

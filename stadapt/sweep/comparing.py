@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 
+from stadapt.basics.errors import StadaptError
+from stadapt.basics.units import format_bitrate
 from stadapt.decision.bdrate import bd_rate
 from stadapt.decision.candidates import nominal_height
 from stadapt.decision.matching import match_bitrates
 from stadapt.decision.points import Point
 from stadapt.decision.rungs import Rung, describe
-from stadapt.errors import StadaptError
 from stadapt.ladder import Comparison
 from stadapt.metrics.catalogue import get_metric
 from stadapt.sweep.measuring import Sweep
 from stadapt.sweep.plan import Plan
-from stadapt.units import format_bitrate
 from stadapt.video.codecs import CODECS
 
 

@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 
 from filelock import Timeout
 
-from stadapt.errors import StadaptError
+from stadapt.basics.errors import StadaptError
 from stadapt.files.arrays import pack, unpack
 from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.restore import restore

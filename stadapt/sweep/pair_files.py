@@ -8,12 +8,12 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
+from stadapt.config.presets import with_preset_layout
 from stadapt.metrics.catalogue import get_metrics
 from stadapt.metrics.pairing import open_pair
 from stadapt.metrics.scoring import Score, score_pair
 from stadapt.metrics.signature import is_signature, score_against_signature
-from stadapt.presets import with_preset_layout
 from stadapt.video.claims import parse_claims
 
 

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from stadapt import limits
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
+from stadapt.config.fixed_ladders import FixedLadder, load_fixed
+from stadapt.config.presets import resolve
+from stadapt.config.settings import Settings, validate
 from stadapt.decision.candidates import (
     candidate_rates,
     candidate_sizes,
@@ -15,12 +19,8 @@ from stadapt.decision.candidates import (
 )
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.rungs import Goal
-from stadapt.errors import InputError
-from stadapt.fixed import FixedLadder, load_fixed
 from stadapt.metrics.catalogue import get_metric
 from stadapt.metrics.interface import Metric
-from stadapt.presets import resolve
-from stadapt.settings import Settings, validate
 from stadapt.video.codecs import CODECS
 from stadapt.video.encode import check_encoder
 from stadapt.video.probe import open_source

@@ -16,7 +16,7 @@ import loky
 import psutil
 from threadpoolctl import threadpool_limits
 
-from stadapt.errors import StadaptError
+from stadapt.basics.errors import StadaptError
 from stadapt.sweep.clip import Clip
 from stadapt.sweep.jobs import Job
 from stadapt.sweep.staging import release

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from stadapt.basics.errors import StadaptError
 from stadapt.decision.points import Candidate
-from stadapt.errors import StadaptError
 from stadapt.sweep.cache import key_of
 from stadapt.sweep.clip import Clip
 from stadapt.sweep.staging import scaled_frames

@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
 from stadapt.ladder import Ladder, settings_of
 from stadapt.metrics.catalogue import get_metric
 from stadapt.metrics.interface import Metric

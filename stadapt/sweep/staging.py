@@ -9,11 +9,11 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from stadapt.basics.units import Size
 from stadapt.files.atomic import replacing
 from stadapt.sweep.cache import key_of
 from stadapt.sweep.clip import Clip
 from stadapt.sweep.workspace import Workspace
-from stadapt.units import Size
 from stadapt.video.frames import Frame, Resizer, read_raw, write_raw
 from stadapt.video.layout import Layout
 from stadapt.video.read import read_frames

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stadapt import limits
+from stadapt.basics import limits
 from stadapt.decision.sampling import (
     Sample,
     choose_samples,

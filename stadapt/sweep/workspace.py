@@ -10,9 +10,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from stadapt.errors import StadaptError
+from stadapt.basics.errors import StadaptError
+from stadapt.basics.units import parse_bytes
 from stadapt.sweep.cache import KINDS, Cache, size_limit
-from stadapt.units import parse_bytes
 
 DEFAULT_SCRATCH_LIMIT = "8G"
 _PREFIX = "stadapt-run-"

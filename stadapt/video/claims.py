@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from stadapt.errors import InputError, suggest
-from stadapt.units import Size, parse_count, parse_fps, parse_seconds, parse_size
+from stadapt.basics.errors import InputError, suggest
+from stadapt.basics.units import Size, parse_count, parse_fps, parse_seconds, parse_size
 from stadapt.video.layout import parse_pix_fmt
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from stadapt.errors import InputError, suggest
-from stadapt.units import Size
+from stadapt.basics.errors import InputError, suggest
+from stadapt.basics.units import Size
 
 Options = Mapping[str, str]
 

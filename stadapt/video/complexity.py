@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from stadapt.units import Size
+from stadapt.basics.units import Size
 from stadapt.video.codecs import CODECS
 from stadapt.video.encode import encode
 from stadapt.video.frames import Frame, Resizer

@@ -10,7 +10,7 @@ import av
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
 from stadapt.video.source import FRAME_NUMBER
 
 _PLAYLIST_MARKS = (b"#extm3u", b"ffconcat", b"<mpd", b"[playlist]", b"v=0\r\n", b"v=0\n")

@@ -10,9 +10,9 @@ import numpy as np
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
-from stadapt import limits
-from stadapt.errors import InputError
-from stadapt.units import Size, checked_size, format_fps
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import Size, checked_size, format_fps
 from stadapt.video.aperture import hidden_margins
 from stadapt.video.claims import Claims
 from stadapt.video.container import as_fraction, decode, open_container, packets

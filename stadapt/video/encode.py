@@ -8,8 +8,8 @@ from itertools import chain
 import av
 from av.video.codeccontext import VideoCodecContext
 
-from stadapt.errors import StadaptError
-from stadapt.units import Size
+from stadapt.basics.errors import StadaptError
+from stadapt.basics.units import Size
 from stadapt.video.codecs import Codec
 from stadapt.video.frames import Frame, from_av, to_av
 from stadapt.video.source import planar_420

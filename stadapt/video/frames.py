@@ -8,7 +8,7 @@ import numpy as np
 from av.video.reformatter import Interpolation, VideoReformatter
 from numpy.typing import NDArray
 
-from stadapt.units import Size
+from stadapt.basics.units import Size
 from stadapt.video.layout import Layout
 from stadapt.video.source import planar_420
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from stadapt.errors import InputError, suggest
-from stadapt.units import Size
+from stadapt.basics.errors import InputError, suggest
+from stadapt.basics.units import Size
 
 
 class RawFormat(NamedTuple):

@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
-from stadapt.errors import InputError
-from stadapt.units import Size, parse_fps, parse_size
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import Size, parse_fps, parse_size
 from stadapt.video.layout import RAW_FORMATS, parse_pix_fmt
 
 RAW_SUFFIXES = frozenset({".yuv", ".raw", ".nv12", ".p010", ".i420", ".gray"})

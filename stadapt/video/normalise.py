@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import av
 
-from stadapt.units import Size
+from stadapt.basics.units import Size
 from stadapt.video.aperture import Margins
 from stadapt.video.source import SCALER_FLAGS, Filter, Storage, planar_420
 

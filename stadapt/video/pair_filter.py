@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import av
 from av.filter import Graph
 
-from stadapt.errors import StadaptError
+from stadapt.basics.errors import StadaptError
 from stadapt.video.frames import Frame, to_av
 from stadapt.video.read import drain
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from stadapt import limits
-from stadapt.errors import InputError
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
 from stadapt.video.claims import Claims
 from stadapt.video.container import open_container
 from stadapt.video.demux import demuxed_source

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from stadapt import limits
-from stadapt.errors import InputError
-from stadapt.units import Size
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import Size
 from stadapt.video.layout import RAW_FORMATS, Layout
 from stadapt.video.names import NAMED_SIZES, NameHints
 from stadapt.video.sniff import Evidence, Sample

@@ -7,8 +7,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
-from stadapt.errors import InputError, StadaptError
-from stadapt.units import Size
+from stadapt.basics.errors import InputError, StadaptError
+from stadapt.basics.units import Size
 
 SCALER_FLAGS = "lanczos+accurate_rnd+bitexact"
 FRAME_NUMBER = re.compile(r"%(0?[0-9]?)d")

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from stadapt.basics.units import Size
 from stadapt.files.atomic import replacing
-from stadapt.units import Size
 from stadapt.video.frames import Frame, write_raw
 
 _Canvas = NDArray[np.float32]  # Y, U and V at full size

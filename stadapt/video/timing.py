@@ -7,8 +7,8 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt import limits
-from stadapt.units import counted, format_fps, snap_fps
+from stadapt.basics import limits
+from stadapt.basics.units import counted, format_fps, snap_fps
 
 _USUAL_RATES = tuple(
     snap_fps(Fraction(rate))

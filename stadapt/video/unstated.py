@@ -3,7 +3,7 @@
 from fractions import Fraction
 from pathlib import Path
 
-from stadapt.units import format_fps
+from stadapt.basics.units import format_fps
 from stadapt.video.claims import Claims
 from stadapt.video.names import hints_from_name
 

@@ -7,10 +7,9 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
-from stadapt import limits
-from stadapt.decision.placement import Placement
-from stadapt.errors import InputError, suggest
-from stadapt.fields import (
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError, suggest
+from stadapt.basics.fields import (
     Bitrate,
     Bitrates,
     Fps,
@@ -21,6 +20,7 @@ from stadapt.fields import (
     Seconds,
     one_of,
 )
+from stadapt.decision.placement import Placement
 from stadapt.files.document import Place, first_problem
 from stadapt.metrics.catalogue import METRIC_ALIASES, METRIC_NAMES
 from stadapt.video.claims import Claims

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from stadapt.bundled import bundled
-from stadapt.errors import InputError, suggest
+from stadapt.basics.errors import InputError, suggest
+from stadapt.config.bundled import bundled
+from stadapt.config.settings import PLACEMENT_KEYS, SettingError, Settings, check_together, validate
 from stadapt.files.atomic import back_up, write_file
 from stadapt.files.document import Document, check_format
 from stadapt.files.yaml_io import dump_yaml, read_yaml
-from stadapt.settings import PLACEMENT_KEYS, SettingError, Settings, check_together, validate
 from stadapt.video.claims import Claims
 from stadapt.video.source import stem_of
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
-from stadapt import limits, units
-from stadapt.errors import InputError, suggest
+from stadapt.basics import limits, units
+from stadapt.basics.errors import InputError, suggest
 
 
 def plain_fps(fps: Fraction) -> int | str:

@@ -8,16 +8,16 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError
 
-from stadapt import limits
-from stadapt.bundled import bundled
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError, suggest
+from stadapt.basics.fields import Bitrate, Fps
+from stadapt.basics.units import Size, parse_height
+from stadapt.config.bundled import bundled
+from stadapt.config.settings import CodecName
 from stadapt.decision.candidates import fit, nominal_height
 from stadapt.decision.points import Shape
-from stadapt.errors import InputError, suggest
-from stadapt.fields import Bitrate, Fps
 from stadapt.files.document import check_format, first_problem
 from stadapt.files.yaml_io import read_yaml
-from stadapt.settings import CodecName
-from stadapt.units import Size, parse_height
 
 FIXED_FORMAT = 1
 

@@ -5,8 +5,8 @@ import unicodedata
 from fractions import Fraction
 from typing import NamedTuple
 
-from stadapt import limits
-from stadapt.errors import InputError
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
 
 _NUMBER = r"(?:[0-9]{1,15}(?:\.[0-9]{0,18})?|\.[0-9]{1,18})"
 _NTSC_RATES = tuple(Fraction(base * 1000, 1001) for base in (15, 24, 30, 48, 60, 120, 240))

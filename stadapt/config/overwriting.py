@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from stadapt.errors import InputError
+from stadapt.basics.errors import InputError
+from stadapt.config.settings import KEYS
 from stadapt.files.atomic import check_writable
 from stadapt.files.yaml_io import read_yaml
-from stadapt.settings import KEYS
 from stadapt.video.names import VIDEO_SUFFIXES
 
 

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, limits, and units as people write them."""
