@@ -14,10 +14,10 @@ import imageio_ffmpeg
 from stadapt import Ladder, load_ladder
 from stadapt.basics.units import parse_fps
 from stadapt.files.table import read_table
-from stadapt.video.claims import Claims
-from stadapt.video.frames import write_raw
-from stadapt.video.probe import open_source
-from stadapt.video.source import Source
+from stadapt.source.description import Source
+from stadapt.source.frames import write_raw
+from stadapt.source.opening import open_source
+from stadapt.source.overrides import Claims
 
 REPOSITORY = Path(__file__).parent.parent
 STADAPT = (sys.executable, "-m", "stadapt")

@@ -11,7 +11,7 @@ from itertools import chain, repeat
 from pathlib import Path
 
 from common import STADAPT, open_clip, print_table, raw_name, save_raw
-from stadapt.video.read import read_frames
+from stadapt.source.read import read_frames
 
 # A child starts with its parent's peak, so a small process stands between them.
 PEAK_OF_CHILD = """

@@ -13,18 +13,18 @@ from common import clip_rates, open_clip, print_table
 from stadapt.basics.units import Size
 from stadapt.config.settings import Settings
 from stadapt.decision.candidates import fit, nominal_height
+from stadapt.encode.codecs import CODECS
+from stadapt.encode.pyav import decode_packets, encode
 from stadapt.metrics.catalogue import LEARNED, get_metric
 from stadapt.metrics.interface import ReducedReference
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import run_comparisons
 from stadapt.quality.analysis import Geometry
+from stadapt.source.description import Source
+from stadapt.source.frames import Resizer
+from stadapt.source.read import read_frames
 from stadapt.sweep.bench import bench_for
 from stadapt.sweep.cache import key_of
-from stadapt.video.codecs import CODECS
-from stadapt.video.encode import decode_packets, encode
-from stadapt.video.frames import Resizer
-from stadapt.video.read import read_frames
-from stadapt.video.source import Source
 
 FRAMES = 10
 SPARE_QP = 10

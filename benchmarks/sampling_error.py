@@ -9,8 +9,8 @@ import numpy as np
 
 from common import clip_rates, ladder, open_clip, print_table, save_raw
 from stadapt.basics.units import Size
-from stadapt.video.frames import Resizer
-from stadapt.video.read import read_frames
+from stadapt.source.frames import Resizer
+from stadapt.source.read import read_frames
 
 SIZE = Size(640, 360)
 LONGEST_SHOT, SHORTEST_SHOT = 150, 70

@@ -15,8 +15,8 @@ from common import STADAPT, ffmpeg, open_clip, print_table, raw_input, raw_name,
 from stadapt.metrics.catalogue import get_metric
 from stadapt.metrics.restore import restore
 from stadapt.quality.analysis import Geometry
-from stadapt.video.probe import open_source
-from stadapt.video.read import read_frames
+from stadapt.source.opening import open_source
+from stadapt.source.read import read_frames
 
 SECONDS = 4
 

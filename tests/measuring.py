@@ -3,13 +3,13 @@
 from fractions import Fraction
 
 from clips import size_of
+from stadapt.encode.codecs import CODECS
+from stadapt.encode.pyav import decode_packets, encode
 from stadapt.metrics.catalogue import get_metric
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import run_comparisons
 from stadapt.quality.analysis import Geometry
-from stadapt.video.codecs import CODECS
-from stadapt.video.encode import decode_packets, encode
-from stadapt.video.frames import Resizer
+from stadapt.source.frames import Resizer
 
 
 def features_of(reference, distorted, metric="vstr", step=1, fps=60):

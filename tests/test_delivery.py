@@ -20,7 +20,7 @@ import stadapt
 from clips import QUICK, clip_frames, luma_error, read_all, save_y4m
 from programs import DELIVERY_FFMPEG, ffmpeg, flash_and_beep, ladder_with, played, sync_error
 from stadapt.delivery.codec_strings import codec_string
-from stadapt.video.codecs import CODECS
+from stadapt.encode.codecs import CODECS
 
 WITH = ("--ffmpeg", DELIVERY_FFMPEG, "--jobs", "1")
 TWO_RATES = [(128, 72, 2, 34, 60_000), (256, 144, 1, 28, 300_000)]

@@ -10,11 +10,11 @@ from clips import clip_frames, luma_error, save_y4m
 from measuring import coded
 from stadapt.basics.units import Size
 from stadapt.decision.points import Candidate, Shape
+from stadapt.encode.codecs import CODECS
+from stadapt.source.opening import open_source
 from stadapt.sweep.clip import Clip
 from stadapt.sweep.probes import Probe, packets_of
 from stadapt.sweep.workspace import open_workspace
-from stadapt.video.codecs import CODECS
-from stadapt.video.probe import open_source
 
 SIZE = Size(128, 72)
 

@@ -17,12 +17,12 @@ from stadapt.basics.units import Size
 from stadapt.metrics.catalogue import LEARNED, get_metric
 from stadapt.metrics.model_files import SHIPPED, load_model
 from stadapt.quality.vstr import PAPER_FEATURES
+from stadapt.source.frames import Resizer
 from stadapt.study.anchor import validate_anchor
 from stadapt.study.calibration_table import labelled, load_table
 from stadapt.study.etri import read_study
 from stadapt.study.footage import find_footage
 from stadapt.study.svr import fit_svr
-from stadapt.video.frames import Resizer
 
 CALIBRATION = Path(__file__).parents[1] / "calibration"
 FRAMES = clip_frames(480, 270, 10, pace=2.0)

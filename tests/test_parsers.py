@@ -20,10 +20,10 @@ from stadapt.files.table import read_table
 from stadapt.metrics.catalogue import get_metric
 from stadapt.report.page import render_page
 from stadapt.report.terminal import print_ladder
+from stadapt.source.layout import parse_pix_fmt
+from stadapt.source.names import hints_from_name
 from stadapt.study.point_tables import read_points
 from stadapt.study.ratings_table import read_ratings
-from stadapt.video.layout import parse_pix_fmt
-from stadapt.video.names import hints_from_name
 
 STORED = Path(__file__).parent / "format1"
 

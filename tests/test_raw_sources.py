@@ -7,8 +7,8 @@ import pytest
 from clips import clip_frames, luma_error, read_all, save_raw, save_video, ten_bit
 from stadapt import InputError
 from stadapt.basics.units import Size
-from stadapt.video.frames import Resizer
-from stadapt.video.names import NameHints, hints_from_name
+from stadapt.source.frames import Resizer
+from stadapt.source.names import NameHints, hints_from_name
 
 FORMATS = [f"yuv{s}p{d}" for s in ("420", "422", "444") for d in ("", "10le")] + [
     "yuv420p12le",

@@ -49,9 +49,9 @@ def encode(
     from stadapt.config.settings import validate
     from stadapt.delivery import encoding, manifests
     from stadapt.delivery.commands import RATE_CONTROLS
-    from stadapt.delivery.program import find_ffmpeg
     from stadapt.delivery.renditions import renditions_of
     from stadapt.delivery.verify import measure_delivery
+    from stadapt.encode.program import find_ffmpeg
     from stadapt.ladder import load_ladder
     from stadapt.report.delivery import delivery_document, delivery_table
     from stadapt.sweep.bench import bench_for

@@ -41,7 +41,7 @@ def export(
     from stadapt.config.settings import validate
     from stadapt.delivery import encoding, exports
     from stadapt.delivery.commands import RATE_CONTROLS
-    from stadapt.delivery.program import fallback_program
+    from stadapt.encode.program import fallback_program
     from stadapt.ladder import load_ladder
     from stadapt.sweep.bench import bench_for
     from stadapt.sweep.reopen import reopen

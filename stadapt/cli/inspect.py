@@ -58,11 +58,11 @@ def inspect(
     """Show how sources will be read, and their detail, motion, colour and encoding complexity."""
     from stadapt.config.presets import resolve
     from stadapt.report.reading import source_document, source_line
+    from stadapt.source.opening import open_source
     from stadapt.study.inspection import BitrateJob, ContentJob, coverage
     from stadapt.sweep.bench import bench_for
     from stadapt.sweep.catalogue import find_sources
     from stadapt.sweep.survey import surveyed
-    from stadapt.video.probe import open_source
 
     flags = {
         k: v for k, v in context.params.items() if v and k not in ("sources", "preset", "no_encode")

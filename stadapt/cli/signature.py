@@ -49,8 +49,8 @@ def signature(
     from stadapt.metrics.catalogue import get_metrics, strred
     from stadapt.metrics.signature import save_signature
     from stadapt.quality.rred import PATCHES
-    from stadapt.video.probe import open_source
-    from stadapt.video.source import stem_of
+    from stadapt.source.description import stem_of
+    from stadapt.source.opening import open_source
 
     forms = {str(each or "all"): each for each in PATCHES}
     metrics = get_metrics(metric)

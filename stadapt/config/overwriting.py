@@ -7,7 +7,7 @@ from stadapt.basics.errors import InputError
 from stadapt.config.settings import KEYS
 from stadapt.files.atomic import check_writable
 from stadapt.files.yaml_io import read_yaml
-from stadapt.video.names import VIDEO_SUFFIXES
+from stadapt.source.names import VIDEO_SUFFIXES
 
 
 def check_output(path: Path, inputs: Iterable[Path]) -> None:

@@ -12,8 +12,8 @@ from stadapt.config.settings import PLACEMENT_KEYS, SettingError, Settings, chec
 from stadapt.files.atomic import back_up, write_file
 from stadapt.files.document import Document, check_format
 from stadapt.files.yaml_io import dump_yaml, read_yaml
-from stadapt.video.claims import Claims
-from stadapt.video.source import stem_of
+from stadapt.source.description import stem_of
+from stadapt.source.overrides import Claims
 
 PRESET_FORMAT = 1
 _SUFFIXES = (".yaml", ".yml")

@@ -21,11 +21,11 @@ from stadapt.basics.fields import (
     one_of,
 )
 from stadapt.decision.placement import Placement
+from stadapt.encode.codecs import CODEC_ALIASES, CODECS
 from stadapt.files.document import Place, first_problem
 from stadapt.metrics.catalogue import METRIC_ALIASES, METRIC_NAMES
-from stadapt.video.claims import Claims
-from stadapt.video.codecs import CODEC_ALIASES, CODECS
-from stadapt.video.layout import parse_pix_fmt
+from stadapt.source.layout import parse_pix_fmt
+from stadapt.source.overrides import Claims
 
 PLACEMENT_KEYS = ("rungs", "min_bitrate", "max_bitrate", "min_step", "max_step", "max_quality")
 # They say where and how fast the work runs, and never change a ladder.

@@ -18,10 +18,10 @@ from stadapt.delivery.renditions import (
     Timeline,
     timescale,
 )
-from stadapt.video.codecs import Codec, Options
-from stadapt.video.container import ffmpeg_url
-from stadapt.video.read import CHANGE_NOTE
-from stadapt.video.source import SCALER_FLAGS, UNSPECIFIED, Filter, Source, planar_420
+from stadapt.encode.codecs import Codec, Options
+from stadapt.source.container import ffmpeg_url
+from stadapt.source.description import SCALER_FLAGS, UNSPECIFIED, Filter, Source, planar_420
+from stadapt.source.read import CHANGE_NOTE
 
 Command = list[str]  # the arguments after the program's name
 

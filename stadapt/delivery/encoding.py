@@ -11,15 +11,15 @@ from filelock import FileLock, Timeout
 
 from stadapt.basics.errors import InputError, StadaptError
 from stadapt.delivery.commands import Step, audio_filters, audio_step, video_step
-from stadapt.delivery.program import Ffmpeg
 from stadapt.delivery.renditions import renditions_of
+from stadapt.encode.codecs import CODECS, Codec
+from stadapt.encode.program import Ffmpeg
 from stadapt.files.atomic import check_writable, write_file
 from stadapt.ladder import Ladder, settings_of
+from stadapt.source.container import index_packets
+from stadapt.source.description import Source, files_of
 from stadapt.sweep.cache import key_of
 from stadapt.sweep.clip import Clip
-from stadapt.video.codecs import CODECS, Codec
-from stadapt.video.container import index_packets
-from stadapt.video.source import Source, files_of
 
 HLS_MANIFEST, DASH_MANIFEST = "master.m3u8", "manifest.mpd"
 _STATE, _TITLE = ".stadapt.json", "title"

@@ -12,10 +12,10 @@ from stadapt.delivery.renditions import (
     Rendition,
     renditions_of,
 )
+from stadapt.encode.codecs import CODECS, Codec
 from stadapt.files.table import format_table
 from stadapt.ladder import Ladder, settings_of
 from stadapt.sweep.catalogue import file_stem
-from stadapt.video.codecs import CODECS, Codec
 
 FORMATS = ("ffmpeg", "json", "csv", "mediaconvert")
 _MEDIACONVERT_COLOURS = {"PQ": "HDR10", "HLG": "HLG_2020"}

@@ -8,10 +8,10 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from stadapt.delivery.commands import AUDIO_FILE, audio_filters
-from stadapt.delivery.program import Ffmpeg
 from stadapt.delivery.renditions import Rendition, Timeline, rate_warnings
 from stadapt.delivery.segments import INIT_SEGMENT, MEDIA_PLAYLIST, Track, cut_track, segment_name
-from stadapt.video.source import UNSPECIFIED, Colour, Source
+from stadapt.encode.program import Ffmpeg
+from stadapt.source.description import UNSPECIFIED, Colour, Source
 
 _HEVC_LEVEL_5_1 = 153
 

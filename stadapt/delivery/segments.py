@@ -12,9 +12,9 @@ from typing import BinaryIO
 from stadapt.basics.errors import InputError
 from stadapt.delivery.codec_strings import codec_string
 from stadapt.delivery.commands import fragment_command, partial_name
-from stadapt.delivery.program import Ffmpeg
 from stadapt.delivery.renditions import Timeline
-from stadapt.video.container import PacketIndex, index_packets
+from stadapt.encode.program import Ffmpeg
+from stadapt.source.container import PacketIndex, index_packets
 
 INIT_SEGMENT = "init.mp4"
 MEDIA_PLAYLIST = "index.m3u8"

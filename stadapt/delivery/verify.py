@@ -6,11 +6,11 @@ from pathlib import Path
 from stadapt.delivery.renditions import Rendition
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.pairing import Pair
+from stadapt.source.container import index_packets
+from stadapt.source.description import Source
+from stadapt.source.opening import open_source
 from stadapt.sweep.bench import Bench
 from stadapt.sweep.pair_job import PairJob
-from stadapt.video.container import index_packets
-from stadapt.video.probe import open_source
-from stadapt.video.source import Source
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, format_fps
-from stadapt.video.claims import Claims
-from stadapt.video.names import hints_from_name
-from stadapt.video.probe import is_raw, open_source
-from stadapt.video.source import UNSPECIFIED, Source
-from stadapt.video.unstated import ASSUMED_FPS_NOTE
+from stadapt.source.description import UNSPECIFIED, Source
+from stadapt.source.missing_rate import ASSUMED_FPS_NOTE
+from stadapt.source.names import hints_from_name
+from stadapt.source.opening import is_raw, open_source
+from stadapt.source.overrides import Claims
 
 _SHAPE_TOLERANCE = 0.02
 _RATE_TOLERANCE = 0.002  # lets 30 stand for half of 59.94

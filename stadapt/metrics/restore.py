@@ -8,7 +8,7 @@ import numpy as np
 
 from stadapt.basics.units import Size
 from stadapt.quality.views import Blend, Picture
-from stadapt.video.frames import Frame, Resizer
+from stadapt.source.frames import Frame, Resizer
 
 
 class Restored:

@@ -15,7 +15,7 @@ from stadapt.quality.alignment import FRAMES_WATCHED, frame_offset, level_fault
 from stadapt.quality.analysis import Geometry, Series
 from stadapt.quality.resample import Floats
 from stadapt.quality.views import Fitted
-from stadapt.video.read import read_frames
+from stadapt.source.read import read_frames
 
 
 @dataclass(frozen=True)

@@ -27,9 +27,9 @@ from stadapt.metrics.scoring import Score, check_enough_frames, run_comparisons,
 from stadapt.quality.analysis import Chunk, Describer, Geometry
 from stadapt.quality.rred import PATCHES
 from stadapt.quality.views import Picture
-from stadapt.video.claims import Claims
-from stadapt.video.read import read_frames
-from stadapt.video.source import Source
+from stadapt.source.description import Source
+from stadapt.source.overrides import Claims
+from stadapt.source.read import read_frames
 
 SIGNATURE_FORMAT = 1
 _HEADER = "signature.json"

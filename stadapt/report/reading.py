@@ -4,8 +4,8 @@ from typing import Any
 
 from stadapt.basics.fields import plain_fps
 from stadapt.basics.units import format_bitrate, format_fps
+from stadapt.source.description import Source
 from stadapt.sweep.plan import Plan
-from stadapt.video.source import Source
 
 
 def source_line(source: Source) -> str:

@@ -7,11 +7,11 @@ import numpy as np
 from stadapt.decision.candidates import fit
 from stadapt.decision.points import Candidate, Shape
 from stadapt.quality import content
+from stadapt.source.description import Source
+from stadapt.source.read import read_frames
 from stadapt.sweep.clip import Clip
 from stadapt.sweep.probes import Probe, packets_of
 from stadapt.sweep.workspace import Workspace
-from stadapt.video.read import read_frames
-from stadapt.video.source import Source
 
 STUDY_QP = 29
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size
 from stadapt.files.table import column_key, read_table
+from stadapt.source.overrides import Claims, parse_claims
 from stadapt.study.columns import CONTENT, OPINION
 from stadapt.study.etri import read_study
-from stadapt.video.claims import Claims, parse_claims
 
 # Every file of the study, whatever its name says, is stored restored to this.
 _STUDY_LAYOUT = Claims(size=Size(3840, 2160), pix_fmt="yuv420p10le")

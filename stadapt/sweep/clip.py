@@ -5,9 +5,9 @@ from pathlib import Path
 
 import xxhash
 
+from stadapt.encode.pyav import library_version
+from stadapt.source.description import Source, files_of
 from stadapt.sweep.cache import Cache, key_of
-from stadapt.video.encode import library_version
-from stadapt.video.source import Source, files_of
 
 _REMEMBER_ABOVE_BYTES = 2**31
 

@@ -13,13 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from stadapt import __version__
 from stadapt.basics.errors import InputError, StadaptError
+from stadapt.encode.pyav import library_version
 from stadapt.sweep.cache import default_folder
 from stadapt.sweep.clip import Clip
 from stadapt.sweep.jobs import Job
 from stadapt.sweep.pool import perform
 from stadapt.sweep.staging import release
 from stadapt.sweep.workspace import open_workspace
-from stadapt.video.encode import library_version
 
 Result = TypeVar("Result")
 

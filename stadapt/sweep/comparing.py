@@ -9,11 +9,11 @@ from stadapt.decision.candidates import nominal_height
 from stadapt.decision.matching import match_bitrates
 from stadapt.decision.points import Point
 from stadapt.decision.rungs import Rung, describe
+from stadapt.encode.codecs import CODECS
 from stadapt.ladder import Comparison
 from stadapt.metrics.catalogue import get_metric
 from stadapt.sweep.measuring import Sweep
 from stadapt.sweep.plan import Plan
-from stadapt.video.codecs import CODECS
 
 
 def compare(

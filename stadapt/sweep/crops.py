@@ -7,17 +7,17 @@ from math import lcm
 import numpy as np
 from numpy.typing import NDArray
 
+from stadapt.encode.codecs import CODECS
+from stadapt.encode.pyav import decode_packets, gop_frames
 from stadapt.ladder import Ladder, settings_of
 from stadapt.quality.content import to_rgb
+from stadapt.source.description import Source
+from stadapt.source.frames import Frame, Resizer
+from stadapt.source.read import read_frames
 from stadapt.sweep.bench import Bench
 from stadapt.sweep.clip import Clip
 from stadapt.sweep.probes import Probe, packets_of
 from stadapt.sweep.workspace import Workspace
-from stadapt.video.codecs import CODECS
-from stadapt.video.encode import decode_packets, gop_frames
-from stadapt.video.frames import Frame, Resizer
-from stadapt.video.read import read_frames
-from stadapt.video.source import Source
 
 Image = NDArray[np.uint8]
 Area = tuple[slice, slice]

@@ -14,7 +14,7 @@ from stadapt.metrics.catalogue import get_metrics
 from stadapt.metrics.pairing import open_pair
 from stadapt.metrics.scoring import Score, score_pair
 from stadapt.metrics.signature import is_signature, score_against_signature
-from stadapt.video.claims import parse_claims
+from stadapt.source.overrides import parse_claims
 
 
 def score_files(

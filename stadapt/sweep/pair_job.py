@@ -7,10 +7,10 @@ from stadapt.metrics.interface import Extractor
 from stadapt.metrics.pairing import Pair
 from stadapt.metrics.scoring import compare_pair
 from stadapt.quality.analysis import Features, Geometry
+from stadapt.source.description import Source
 from stadapt.sweep.cache import key_of
 from stadapt.sweep.clip import Clip, content_digest
 from stadapt.sweep.workspace import Workspace
-from stadapt.video.source import Source
 
 
 class PairResult(NamedTuple):

@@ -7,13 +7,13 @@ from stadapt.decision.hull import upper_hull
 from stadapt.decision.rungs import choose_rungs, close_calls
 from stadapt.decision.search import Outcome, full_search, guided_search
 from stadapt.decision.summary import summarise
+from stadapt.encode.pyav import library_version
 from stadapt.ladder import CrossoverRecord, Ladder, MetricRecord, SourceRecord
 from stadapt.sweep.bench import Bench
 from stadapt.sweep.comparing import compare
 from stadapt.sweep.measuring import Listener, Sweep
 from stadapt.sweep.plan import Plan
 from stadapt.sweep.survey import surveyed_and_sampled
-from stadapt.video.encode import library_version
 
 
 def make_ladder(plan: Plan, bench: Bench, listener: Listener = lambda progress: None) -> Ladder:

@@ -19,12 +19,12 @@ from stadapt.decision.candidates import (
 )
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.rungs import Goal
+from stadapt.encode.codecs import CODECS
+from stadapt.encode.pyav import check_encoder
 from stadapt.metrics.catalogue import get_metric
 from stadapt.metrics.interface import Metric
-from stadapt.video.codecs import CODECS
-from stadapt.video.encode import check_encoder
-from stadapt.video.probe import open_source
-from stadapt.video.source import Source, stem_of
+from stadapt.source.description import Source, stem_of
+from stadapt.source.opening import open_source
 
 
 @dataclass(frozen=True)

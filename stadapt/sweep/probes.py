@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from stadapt.basics.errors import StadaptError
 from stadapt.decision.points import Candidate
+from stadapt.encode.codecs import CODECS
+from stadapt.encode.pyav import encode
 from stadapt.sweep.cache import key_of
 from stadapt.sweep.clip import Clip
 from stadapt.sweep.staging import scaled_frames
 from stadapt.sweep.workspace import Workspace
-from stadapt.video.codecs import CODECS
-from stadapt.video.encode import encode
 
 
 @dataclass(frozen=True)

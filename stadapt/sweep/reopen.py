@@ -8,12 +8,12 @@ from stadapt.basics.errors import InputError
 from stadapt.ladder import Ladder, settings_of
 from stadapt.metrics.catalogue import get_metric
 from stadapt.metrics.interface import Metric
+from stadapt.source.description import is_sequence
+from stadapt.source.opening import open_source
 from stadapt.sweep.bench import Bench
 from stadapt.sweep.catalogue import find_sources
 from stadapt.sweep.clip import Clip, content_digest
 from stadapt.sweep.survey import surveyed
-from stadapt.video.probe import open_source
-from stadapt.video.source import is_sequence
 
 
 def reopen(ladder: Ladder, bench: Bench, moved_to: Path | None = None) -> Clip:

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from stadapt.basics.units import Size
 from stadapt.files.atomic import replacing
-from stadapt.video.frames import Frame, write_raw
+from stadapt.source.frames import Frame, write_raw
 
 _Canvas = NDArray[np.float32]  # Y, U and V at full size
 

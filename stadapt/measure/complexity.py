@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 
 from stadapt.basics.units import Size
-from stadapt.video.codecs import CODECS
-from stadapt.video.encode import encode
-from stadapt.video.frames import Frame, Resizer
+from stadapt.encode.codecs import CODECS
+from stadapt.encode.pyav import encode
+from stadapt.source.frames import Frame, Resizer
 
 # Rows and QP: one encode like a high rung, and one like a low rung.
 _PROXIES = ((360, 24), (180, 34))

@@ -9,8 +9,8 @@ from av.video.reformatter import Interpolation, VideoReformatter
 from numpy.typing import NDArray
 
 from stadapt.basics.units import Size
-from stadapt.video.layout import Layout
-from stadapt.video.source import planar_420
+from stadapt.source.description import planar_420
+from stadapt.source.layout import Layout
 
 Plane = NDArray[Any]  # uint8, or uint16 holding ten bits
 Frame = tuple[Plane, ...]  # Y, U and V, or Y alone where only luma was asked for

@@ -5,9 +5,9 @@ from pathlib import Path
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size
-from stadapt.video.layout import RAW_FORMATS, Layout
-from stadapt.video.names import NAMED_SIZES, NameHints
-from stadapt.video.sniff import Evidence, Sample
+from stadapt.source.layout import RAW_FORMATS, Layout
+from stadapt.source.names import NAMED_SIZES, NameHints
+from stadapt.source.sniff import Evidence, Sample
 
 _WIDESCREEN = [
     Size(height * 16 // 9, height)

@@ -10,9 +10,9 @@ from av.video.codeccontext import VideoCodecContext
 
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.units import Size
-from stadapt.video.codecs import Codec
-from stadapt.video.frames import Frame, from_av, to_av
-from stadapt.video.source import planar_420
+from stadapt.encode.codecs import Codec
+from stadapt.source.description import planar_420
+from stadapt.source.frames import Frame, from_av, to_av
 
 
 def library_version() -> str:

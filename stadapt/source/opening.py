@@ -5,19 +5,19 @@ from pathlib import Path
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
-from stadapt.video.claims import Claims
-from stadapt.video.container import open_container
-from stadapt.video.demux import demuxed_source
-from stadapt.video.names import RAW_SUFFIXES, hints_from_name
-from stadapt.video.normalise import plan_picture
-from stadapt.video.raw import settle_layout
-from stadapt.video.source import (
+from stadapt.source.container import open_container
+from stadapt.source.demux import demuxed_source
+from stadapt.source.description import (
     Source,
     Storage,
     is_sequence,
     stamp_of,
 )
-from stadapt.video.unstated import ASSUMED_FPS_NOTE, unstated_rate
+from stadapt.source.missing_rate import ASSUMED_FPS_NOTE, unstated_rate
+from stadapt.source.names import RAW_SUFFIXES, hints_from_name
+from stadapt.source.normalise import plan_picture
+from stadapt.source.overrides import Claims
+from stadapt.source.raw import settle_layout
 
 _CONTAINER_MARKS = (b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"RIFF", b"DKIF", b"FLV\x01", b"#EXTM3U")
 

@@ -6,8 +6,8 @@ from fractions import Fraction
 import av
 
 from stadapt.basics.units import Size
-from stadapt.video.aperture import Margins
-from stadapt.video.source import SCALER_FLAGS, Filter, Storage, planar_420
+from stadapt.source.aperture import Margins
+from stadapt.source.description import SCALER_FLAGS, Filter, Storage, planar_420
 
 Matrix = tuple[int, int, int, int]  # a, b, c, d of a display matrix
 UPRIGHT: Matrix = (1, 0, 0, 1)

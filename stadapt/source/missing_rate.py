@@ -4,8 +4,8 @@ from fractions import Fraction
 from pathlib import Path
 
 from stadapt.basics.units import format_fps
-from stadapt.video.claims import Claims
-from stadapt.video.names import hints_from_name
+from stadapt.source.names import hints_from_name
+from stadapt.source.overrides import Claims
 
 ASSUMED_FPS = Fraction(60)
 ASSUMED_FPS_NOTE = (

@@ -11,10 +11,10 @@ from av.filter import Graph
 from av.video.reformatter import VideoReformatter
 from av.video.stream import VideoStream
 
-from stadapt.video.container import as_fraction, decode, open_container
-from stadapt.video.frames import LANCZOS, Frame, from_av, read_raw, to_av
-from stadapt.video.layout import Layout
-from stadapt.video.source import Filter, Source
+from stadapt.source.container import as_fraction, decode, open_container
+from stadapt.source.description import Filter, Source
+from stadapt.source.frames import LANCZOS, Frame, from_av, read_raw, to_av
+from stadapt.source.layout import Layout
 
 CHANGE_NOTE = "The picture changes size or format part way; all of it is scaled to match its start."
 _WORTH_SEEKING_FRAMES = 100

@@ -11,7 +11,7 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from stadapt.basics.errors import InputError
-from stadapt.video.source import FRAME_NUMBER
+from stadapt.source.description import FRAME_NUMBER
 
 _PLAYLIST_MARKS = (b"#extm3u", b"ffconcat", b"<mpd", b"[playlist]", b"v=0\r\n", b"v=0\n")
 _PLAYLIST_FORMATS = {"hls", "dash", "concat", "imf", "sdp"}

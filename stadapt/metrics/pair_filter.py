@@ -7,8 +7,8 @@ import av
 from av.filter import Graph
 
 from stadapt.basics.errors import StadaptError
-from stadapt.video.frames import Frame, to_av
-from stadapt.video.read import drain
+from stadapt.source.frames import Frame, to_av
+from stadapt.source.read import drain
 
 
 def has_filter(name: str) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 from stadapt.basics.errors import InputError, suggest
 from stadapt.basics.units import Size, parse_count, parse_fps, parse_seconds, parse_size
-from stadapt.video.layout import parse_pix_fmt
+from stadapt.source.layout import parse_pix_fmt
 
 
 @dataclass(frozen=True)

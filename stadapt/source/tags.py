@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import av
 
-from stadapt.video.normalise import UPRIGHT, Matrix, is_rgb
-from stadapt.video.source import UNSPECIFIED, Colour
+from stadapt.source.description import UNSPECIFIED, Colour
+from stadapt.source.normalise import UPRIGHT, Matrix, is_rgb
 
 _LIMITED_RANGE, _FULL_RANGE = 1, 2
 _BT709 = 1

@@ -13,12 +13,9 @@ from av.video.stream import VideoStream
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, checked_size, format_fps
-from stadapt.video.aperture import hidden_margins
-from stadapt.video.claims import Claims
-from stadapt.video.container import as_fraction, decode, open_container, packets
-from stadapt.video.names import RAW_SUFFIXES
-from stadapt.video.normalise import is_tilted, plan_picture
-from stadapt.video.source import (
+from stadapt.source.aperture import hidden_margins
+from stadapt.source.container import as_fraction, decode, open_container, packets
+from stadapt.source.description import (
     Audio,
     Filter,
     Source,
@@ -26,14 +23,17 @@ from stadapt.video.source import (
     is_sequence,
     numbered_files,
 )
-from stadapt.video.tags import colour_of, display_matrix, is_full_range
-from stadapt.video.timing import (
+from stadapt.source.missing_rate import unstated_rate
+from stadapt.source.names import RAW_SUFFIXES
+from stadapt.source.normalise import is_tilted, plan_picture
+from stadapt.source.overrides import Claims
+from stadapt.source.tags import colour_of, display_matrix, is_full_range
+from stadapt.source.timing import (
     Timing,
     plausible_rates,
     settle_timing,
     spliced_timing,
 )
-from stadapt.video.unstated import unstated_rate
 
 _NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS: an elementary stream
 _MAY_BE_DISCONTINUOUS = 0x200  # AVFMT_TS_DISCONT: a format whose files can be joined end to end

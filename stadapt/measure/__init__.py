@@ -1,0 +1,1 @@
+"""Analyse sources, and measure probe encodes and pairs of files."""

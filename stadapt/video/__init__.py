@@ -1,1 +1,0 @@
-"""Probe, read, scale and encode video. The only package that imports av."""
