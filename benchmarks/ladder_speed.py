@@ -21,9 +21,9 @@ from common import (
     wall_seconds,
 )
 from stadapt.decision.bdrate import bd_rate
+from stadapt.ladder.plan import make_plan
+from stadapt.run.pool import usable_cores
 from stadapt.source.read import read_frames
-from stadapt.sweep.plan import make_plan
-from stadapt.sweep.pool import usable_cores
 
 TARGETS = "500k,2M,8M"
 

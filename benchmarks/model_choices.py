@@ -13,12 +13,12 @@ from stadapt.metrics.baselines import FilterMetric
 from stadapt.metrics.catalogue import LEARNED
 from stadapt.metrics.interface import ReducedReference
 from stadapt.quality.vstr import Vstr
+from stadapt.run.workers import bench_for
 from stadapt.study.anchor import validate_anchor
 from stadapt.study.calibration import figures, nested_predictions
 from stadapt.study.calibration_table import labelled, measure_footage
 from stadapt.study.etri import read_study
 from stadapt.study.footage import find_footage
-from stadapt.sweep.bench import bench_for
 
 # VMAF on every frame would take an hour. Two kept frames and two that half rate drops:
 SCORED_FRAMES = (0, 11, 22, 33)

@@ -20,11 +20,11 @@ from stadapt.metrics.interface import ReducedReference
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import run_comparisons
 from stadapt.quality.analysis import Geometry
+from stadapt.run.cache import key_of
+from stadapt.run.workers import bench_for
 from stadapt.source.description import Source
 from stadapt.source.frames import Resizer
 from stadapt.source.read import read_frames
-from stadapt.sweep.bench import bench_for
-from stadapt.sweep.cache import key_of
 
 FRAMES = 10
 SPARE_QP = 10

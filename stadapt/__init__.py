@@ -12,7 +12,7 @@ from stadapt.basics.errors import InputError, StadaptError
 if TYPE_CHECKING:
     from stadapt.decision.points import Point
     from stadapt.decision.rungs import Rung
-    from stadapt.ladder import Ladder, load_ladder
+    from stadapt.ladder.record import Ladder, load_ladder
     from stadapt.metrics.scoring import Score
 
 __version__ = "0.1.0"
@@ -30,8 +30,8 @@ __all__ = [
 
 # Loaded on first use, so that each command and worker imports only what it needs.
 _HOMES = {
-    "Ladder": "stadapt.ladder",
-    "load_ladder": "stadapt.ladder",
+    "Ladder": "stadapt.ladder.record",
+    "load_ladder": "stadapt.ladder.record",
     "Point": "stadapt.decision.points",
     "Rung": "stadapt.decision.rungs",
     "Score": "stadapt.metrics.scoring",

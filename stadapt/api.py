@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from stadapt.basics.errors import InputError
 
 if TYPE_CHECKING:
-    from stadapt.ladder import Ladder
+    from stadapt.ladder.record import Ladder
     from stadapt.metrics.scoring import Score
 
 StrPath = str | os.PathLike[str]
@@ -28,9 +28,9 @@ def build_ladder(
     `output` names one. Raises `InputError` for a wrong input and `StadaptError` otherwise.
     """
     from stadapt.config.overwriting import check_output
-    from stadapt.sweep.bench import bench_for
-    from stadapt.sweep.pipeline import make_ladder
-    from stadapt.sweep.plan import make_plan
+    from stadapt.ladder.build import make_ladder
+    from stadapt.ladder.plan import make_plan
+    from stadapt.run.workers import bench_for
 
     if for_commands := options.keys() & {"json", "dry_run", "save_preset"}:
         raise InputError(f"{min(for_commands)} belongs to the command line. Leave it out.")
@@ -61,6 +61,6 @@ def score(
     `size`, `fps`, `pix_fmt`, `start`, `duration`, `frames`,
     `distorted_size`, `distorted_fps` and `distorted_pix_fmt`.
     """
-    from stadapt.sweep.pair_files import score_files
+    from stadapt.measure.pair_files import score_files
 
     return score_files(reference, distorted, metric, model, options)

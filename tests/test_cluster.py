@@ -8,7 +8,7 @@ import distributed
 import pytest
 
 import stadapt
-from stadapt.sweep import cluster
+from stadapt.run import cluster
 
 DASK = (sys.executable, "-m", "dask")
 OPTIONS = {"speed": "ultrafast", "no_cache": True}

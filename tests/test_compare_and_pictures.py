@@ -11,9 +11,9 @@ from stadapt.basics.units import Size
 from stadapt.config.fixed_ladders import load_fixed
 from stadapt.config.settings import validate
 from stadapt.decision.bdrate import bd_rate
-from stadapt.sweep.bench import bench_for
-from stadapt.sweep.crops import make_crops
-from stadapt.sweep.reopen import reopen
+from stadapt.ladder.saved_source import reopen
+from stadapt.report.crops import make_crops
+from stadapt.run.workers import bench_for
 
 MINE = (
     "rungs:\n- {height: 72p, bitrate: 100k, max_fps: 30}\n- {height: 72, bitrate: 500k}\n- "

@@ -11,10 +11,10 @@ from measuring import coded
 from stadapt.basics.units import Size
 from stadapt.decision.points import Candidate, Shape
 from stadapt.encode.codecs import CODECS
+from stadapt.measure.clip import Clip
+from stadapt.measure.probes import Probe, packets_of
+from stadapt.run.workspace import open_workspace
 from stadapt.source.opening import open_source
-from stadapt.sweep.clip import Clip
-from stadapt.sweep.probes import Probe, packets_of
-from stadapt.sweep.workspace import open_workspace
 
 SIZE = Size(128, 72)
 

@@ -16,7 +16,7 @@ import pytest
 import stadapt
 from clips import clip_frames, save_y4m
 from programs import ladder_with
-from stadapt.sweep.cache import Cache, key_of
+from stadapt.run.cache import Cache, key_of
 
 OPTIONS = {"heights": "144,72", "qps": "22:40:6", "search": "full", "speed": "ultrafast"}
 TARGETS = "100k,1M"

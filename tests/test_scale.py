@@ -13,8 +13,8 @@ import search_replay
 import stadapt
 from clips import QUICK, QUICK_OPTIONS, clip_frames, noisy, save_video, save_y4m
 from stadapt.decision.sampling import choose_samples, find_cuts, sample_count
-from stadapt.sweep import staging
-from stadapt.sweep.pool import share_threads, workers_for
+from stadapt.measure import staging
+from stadapt.run.pool import share_threads, workers_for
 
 
 def test_when_titles_are_sampled():

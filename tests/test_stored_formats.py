@@ -10,7 +10,7 @@ import yaml
 import stadapt
 from clips import clip_frames, noisy, save_y4m
 from stadapt.config.presets import resolve
-from stadapt.sweep.clip import content_digest
+from stadapt.measure.clip import content_digest
 
 STORED = Path(__file__).parent / "format1"
 # The stored files were made from a lossy copy of this generated clip.

@@ -7,7 +7,7 @@ import typer
 from stadapt.basics.units import format_bytes
 from stadapt.cli.common import CacheDirOption, JsonOption, print_json
 from stadapt.report.console import make_console, plain_table, say
-from stadapt.sweep.cache import KINDS, Cache, default_folder, size_limit
+from stadapt.run.cache import KINDS, Cache, default_folder, size_limit
 
 app = typer.Typer(help="Look after the cache of encodes and scores.", no_args_is_help=True)
 

@@ -51,10 +51,10 @@ def calibrate(
     from stadapt.metrics.catalogue import LEARNED, learned_name
     from stadapt.metrics.interface import ReducedReference
     from stadapt.metrics.model_files import save_model
+    from stadapt.run.workers import bench_for
     from stadapt.study import calibration, calibration_table
     from stadapt.study.etri import read_study
     from stadapt.study.footage import find_footage
-    from stadapt.sweep.bench import bench_for
 
     names = [learned_name(name) for name in split_list(metric)]
     settings = validate({"jobs": jobs, "cache_dir": cache_dir, "speed": speed})

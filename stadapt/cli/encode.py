@@ -52,10 +52,10 @@ def encode(
     from stadapt.delivery.renditions import renditions_of
     from stadapt.delivery.verify import measure_delivery
     from stadapt.encode.program import find_ffmpeg
-    from stadapt.ladder import load_ladder
+    from stadapt.ladder.record import load_ladder
+    from stadapt.ladder.saved_source import metric_of, reopen
     from stadapt.report.delivery import delivery_document, delivery_table
-    from stadapt.sweep.bench import bench_for
-    from stadapt.sweep.reopen import metric_of, reopen
+    from stadapt.run.workers import bench_for
 
     mode = choice("--rate-control", rate_control, RATE_CONTROLS)
     settings = validate(

@@ -42,9 +42,9 @@ def export(
     from stadapt.delivery import encoding, exports
     from stadapt.delivery.commands import RATE_CONTROLS
     from stadapt.encode.program import fallback_program
-    from stadapt.ladder import load_ladder
-    from stadapt.sweep.bench import bench_for
-    from stadapt.sweep.reopen import reopen
+    from stadapt.ladder.record import load_ladder
+    from stadapt.ladder.saved_source import reopen
+    from stadapt.run.workers import bench_for
 
     ending = output.suffix.lower()[1:] if output else ""
     kind, mode = (

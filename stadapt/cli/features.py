@@ -53,10 +53,10 @@ def features(
     from stadapt.config.settings import validate
     from stadapt.files.table import format_table
     from stadapt.metrics.catalogue import get_metrics
+    from stadapt.run.workers import bench_for
     from stadapt.study.etri import is_study
     from stadapt.study.features import feature_rows, pair_jobs
     from stadapt.study.manifests import read_manifest, study_entries
-    from stadapt.sweep.bench import bench_for
 
     settings = validate(
         {

@@ -57,12 +57,12 @@ def inspect(
 ) -> None:
     """Show how sources will be read, and their detail, motion, colour and encoding complexity."""
     from stadapt.config.presets import resolve
+    from stadapt.ladder.output_paths import find_sources
+    from stadapt.measure.source_analysis import surveyed
     from stadapt.report.reading import source_document, source_line
+    from stadapt.run.workers import bench_for
     from stadapt.source.opening import open_source
     from stadapt.study.inspection import BitrateJob, ContentJob, coverage
-    from stadapt.sweep.bench import bench_for
-    from stadapt.sweep.catalogue import find_sources
-    from stadapt.sweep.survey import surveyed
 
     flags = {
         k: v for k, v in context.params.items() if v and k not in ("sources", "preset", "no_encode")

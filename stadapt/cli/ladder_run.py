@@ -15,16 +15,16 @@ from stadapt.cli.common import complain, exit_status, print_json, print_notes, t
 from stadapt.config.overwriting import check_output
 from stadapt.config.presets import preset_path, save_preset
 from stadapt.config.settings import validate
-from stadapt.ladder import Ladder
+from stadapt.ladder.build import make_ladder
+from stadapt.ladder.output_paths import find_sources, keep_other_title, output_paths
+from stadapt.ladder.plan import Plan, make_plan
+from stadapt.ladder.record import Ladder
+from stadapt.ladder.sweep import Progress
 from stadapt.report.console import heading, make_console, print_facts
 from stadapt.report.progress import Meter, progress_display
 from stadapt.report.reading import plan_document, plan_facts, source_line
 from stadapt.report.terminal import catalogue_table, print_ladder
-from stadapt.sweep.bench import Bench, bench_for
-from stadapt.sweep.catalogue import find_sources, keep_other_title, output_paths
-from stadapt.sweep.measuring import Progress
-from stadapt.sweep.pipeline import make_ladder
-from stadapt.sweep.plan import Plan, make_plan
+from stadapt.run.workers import Bench, bench_for
 
 
 def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | None) -> int:

@@ -20,7 +20,7 @@ from stadapt.report.console import make_console
 
 if TYPE_CHECKING:
     from stadapt.config.settings import Settings
-    from stadapt.ladder import Ladder
+    from stadapt.ladder.record import Ladder
 
 
 def report(
@@ -35,7 +35,7 @@ def report(
     """Show a saved ladder again."""
     from stadapt.config.overwriting import check_output
     from stadapt.config.settings import validate
-    from stadapt.ladder import load_ladder
+    from stadapt.ladder.record import load_ladder
     from stadapt.report.terminal import print_ladder
 
     loaded = load_ladder(ladder)
@@ -58,10 +58,10 @@ def report(
 
 
 def _page(ladder: "Ladder", source: Path | None, settings: "Settings") -> str:
+    from stadapt.ladder.saved_source import reopen
+    from stadapt.report.crops import make_crops
     from stadapt.report.page import render_page
-    from stadapt.sweep.bench import bench_for
-    from stadapt.sweep.crops import make_crops
-    from stadapt.sweep.reopen import reopen
+    from stadapt.run.workers import bench_for
 
     with bench_for(settings) as bench:
         try:

@@ -49,8 +49,8 @@ def score(
 ) -> None:
     """Score a distorted video against its reference."""
     from stadapt.files.atomic import check_writable
+    from stadapt.measure.pair_files import score_files
     from stadapt.report.per_frame import format_per_frame
-    from stadapt.sweep.pair_files import score_files
 
     if per_frame:
         check_writable(per_frame)

@@ -15,11 +15,11 @@ from stadapt.delivery.renditions import renditions_of
 from stadapt.encode.codecs import CODECS, Codec
 from stadapt.encode.program import Ffmpeg
 from stadapt.files.atomic import check_writable, write_file
-from stadapt.ladder import Ladder, settings_of
+from stadapt.ladder.record import Ladder, settings_of
+from stadapt.measure.clip import Clip
+from stadapt.run.cache import key_of
 from stadapt.source.container import index_packets
 from stadapt.source.description import Source, files_of
-from stadapt.sweep.cache import key_of
-from stadapt.sweep.clip import Clip
 
 HLS_MANIFEST, DASH_MANIFEST = "master.m3u8", "manifest.mpd"
 _STATE, _TITLE = ".stadapt.json", "title"

@@ -14,8 +14,8 @@ from stadapt.delivery.renditions import (
 )
 from stadapt.encode.codecs import CODECS, Codec
 from stadapt.files.table import format_table
-from stadapt.ladder import Ladder, settings_of
-from stadapt.sweep.catalogue import file_stem
+from stadapt.ladder.output_paths import file_stem
+from stadapt.ladder.record import Ladder, settings_of
 
 FORMATS = ("ffmpeg", "json", "csv", "mediaconvert")
 _MEDIACONVERT_COLOURS = {"PQ": "HDR10", "HLG": "HLG_2020"}

@@ -7,7 +7,7 @@ from fractions import Fraction
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_fps
 from stadapt.decision.rungs import Rung
-from stadapt.ladder import Ladder
+from stadapt.ladder.record import Ladder
 
 KEYFRAME_SECONDS = 2
 GOPS_A_SEGMENT = 3

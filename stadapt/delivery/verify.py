@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stadapt.delivery.renditions import Rendition
+from stadapt.measure.pair_job import PairJob
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.pairing import Pair
+from stadapt.run.workers import Bench
 from stadapt.source.container import index_packets
 from stadapt.source.description import Source
 from stadapt.source.opening import open_source
-from stadapt.sweep.bench import Bench
-from stadapt.sweep.pair_job import PairJob
 
 
 @dataclass(frozen=True)

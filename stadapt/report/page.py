@@ -10,11 +10,11 @@ from PIL import Image as Pillow
 
 from stadapt.basics.units import format_bitrate, format_fps
 from stadapt.decision.points import Point
-from stadapt.ladder import Ladder
+from stadapt.ladder.record import Ladder
 from stadapt.report import wording
 from stadapt.report.console import printable
+from stadapt.report.crops import Crops, Image
 from stadapt.report.series import lines_of
-from stadapt.sweep.crops import Crops, Image
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 880, 16, 420
 

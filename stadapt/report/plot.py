@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from stadapt.ladder import Ladder
+from stadapt.ladder.record import Ladder
 from stadapt.report.console import printable
 from stadapt.report.figures import figure_file
 from stadapt.report.series import lines_of

@@ -4,8 +4,8 @@ from typing import Any
 
 from stadapt.basics.fields import plain_fps
 from stadapt.basics.units import format_bitrate, format_fps
+from stadapt.ladder.plan import Plan
 from stadapt.source.description import Source
-from stadapt.sweep.plan import Plan
 
 
 def source_line(source: Source) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from stadapt.decision.hull import three_hulls
 from stadapt.decision.points import Point
-from stadapt.ladder import Ladder
+from stadapt.ladder.record import Ladder
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#999933")

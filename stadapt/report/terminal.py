@@ -11,7 +11,7 @@ from stadapt.decision.bdrate import Savings
 from stadapt.decision.hull import Crossover
 from stadapt.decision.points import Point
 from stadapt.decision.rungs import Rung
-from stadapt.ladder import Ladder
+from stadapt.ladder.record import Ladder
 from stadapt.report import wording
 from stadapt.report.chart import LEGEND, RUNG_MARKS, draw_hull
 from stadapt.report.console import heading, plain_table, print_bullets, print_facts, printable

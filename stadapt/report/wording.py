@@ -7,7 +7,7 @@ from stadapt.basics.units import format_bitrate, format_fps
 from stadapt.decision.bdrate import Savings
 from stadapt.decision.hull import Crossover, crossovers
 from stadapt.decision.points import Point
-from stadapt.ladder import Ladder
+from stadapt.ladder.record import Ladder
 
 
 def source_facts(ladder: Ladder) -> list[tuple[str, str]]:

@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from stadapt.files.atomic import write_file
 from stadapt.files.table import format_table, read_table
+from stadapt.measure.jobs import MeasureJob
+from stadapt.measure.probes import Probe
+from stadapt.measure.source_analysis import surveyed
 from stadapt.metrics.interface import Extractor
+from stadapt.run.workers import Bench
 from stadapt.study.anchor import anchor_inputs, fit_anchor
 from stadapt.study.etri import Study
 from stadapt.study.footage import Footage, study_candidates
 from stadapt.study.regret import Choice, choices_on_curves
 from stadapt.study.splits import Mask
-from stadapt.sweep.bench import Bench
-from stadapt.sweep.jobs import MeasureJob
-from stadapt.sweep.probes import Probe
-from stadapt.sweep.survey import surveyed
 
 LABEL = "model_labelled_score"  # the anchor's 100 - DMOS
 Array = NDArray[np.float64]

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 
 from stadapt.basics.errors import InputError
 from stadapt.files.table import column_key
+from stadapt.measure.pair_job import PairJob
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.pairing import open_pair
 from stadapt.metrics.scoring import check_enough_frames
+from stadapt.run.workers import Bench
 from stadapt.study.manifests import Entry
-from stadapt.sweep.bench import Bench
-from stadapt.sweep.pair_job import PairJob
 
 
 def pair_jobs(entries: Sequence[Entry], metrics: Sequence[Metric]) -> list[PairJob]:

@@ -11,10 +11,10 @@ from stadapt.basics.errors import InputError, suggest
 from stadapt.basics.units import Size, parse_fps
 from stadapt.decision.points import Candidate, Shape
 from stadapt.files.table import read_table
+from stadapt.ladder.output_paths import find_sources
 from stadapt.source.description import Filter, Source
 from stadapt.source.opening import open_source
 from stadapt.source.overrides import Claims
-from stadapt.sweep.catalogue import find_sources
 
 # The viewers saw each size only at the QPs that met the study's bitrates. These keep to those
 # bands and a step beyond, where the anchor's labels rest on evidence.

@@ -13,7 +13,7 @@ from stadapt.decision.hull import Hulls, crossovers, three_hulls
 from stadapt.decision.placement import Placement, place_targets
 from stadapt.decision.points import NO_QP, Point
 from stadapt.decision.rungs import Goal, Rung, choose_rungs
-from stadapt.ladder import CrossoverRecord
+from stadapt.ladder.record import CrossoverRecord
 from stadapt.study.point_tables import Observation, half_interval
 
 _SAVINGS = ("spatial", "temporal", "total")

@@ -6,12 +6,12 @@ import numpy as np
 
 from stadapt.decision.candidates import fit
 from stadapt.decision.points import Candidate, Shape
+from stadapt.measure.clip import Clip
+from stadapt.measure.probes import Probe, packets_of
 from stadapt.quality import content
+from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
 from stadapt.source.read import read_frames
-from stadapt.sweep.clip import Clip
-from stadapt.sweep.probes import Probe, packets_of
-from stadapt.sweep.workspace import Workspace
 
 STUDY_QP = 29
 

@@ -17,10 +17,10 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from stadapt.basics.errors import StadaptError
-from stadapt.sweep.clip import Clip
-from stadapt.sweep.jobs import Job
-from stadapt.sweep.staging import release
-from stadapt.sweep.workspace import Workspace
+from stadapt.measure.clip import Clip
+from stadapt.measure.jobs import Job
+from stadapt.measure.staging import release
+from stadapt.run.workspace import Workspace
 
 Result = TypeVar("Result")
 

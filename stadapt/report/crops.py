@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from stadapt.encode.codecs import CODECS
 from stadapt.encode.pyav import decode_packets, gop_frames
-from stadapt.ladder import Ladder, settings_of
+from stadapt.ladder.record import Ladder, settings_of
+from stadapt.measure.clip import Clip
+from stadapt.measure.probes import Probe, packets_of
 from stadapt.quality.content import to_rgb
+from stadapt.run.workers import Bench
+from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
 from stadapt.source.frames import Frame, Resizer
 from stadapt.source.read import read_frames
-from stadapt.sweep.bench import Bench
-from stadapt.sweep.clip import Clip
-from stadapt.sweep.probes import Probe, packets_of
-from stadapt.sweep.workspace import Workspace
 
 Image = NDArray[np.uint8]
 Area = tuple[slice, slice]

@@ -10,10 +10,10 @@ from stadapt.decision.matching import match_bitrates
 from stadapt.decision.points import Point
 from stadapt.decision.rungs import Rung, describe
 from stadapt.encode.codecs import CODECS
-from stadapt.ladder import Comparison
+from stadapt.ladder.plan import Plan
+from stadapt.ladder.record import Comparison
+from stadapt.ladder.sweep import Sweep
 from stadapt.metrics.catalogue import get_metric
-from stadapt.sweep.measuring import Sweep
-from stadapt.sweep.plan import Plan
 
 
 def compare(

@@ -5,15 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from stadapt.basics.errors import InputError
-from stadapt.ladder import Ladder, settings_of
+from stadapt.ladder.output_paths import find_sources
+from stadapt.ladder.record import Ladder, settings_of
+from stadapt.measure.clip import Clip, content_digest
+from stadapt.measure.source_analysis import surveyed
 from stadapt.metrics.catalogue import get_metric
 from stadapt.metrics.interface import Metric
+from stadapt.run.workers import Bench
 from stadapt.source.description import is_sequence
 from stadapt.source.opening import open_source
-from stadapt.sweep.bench import Bench
-from stadapt.sweep.catalogue import find_sources
-from stadapt.sweep.clip import Clip, content_digest
-from stadapt.sweep.survey import surveyed
 
 
 def reopen(ladder: Ladder, bench: Bench, moved_to: Path | None = None) -> Clip:

@@ -11,16 +11,16 @@ from stadapt.basics.errors import StadaptError
 from stadapt.encode.codecs import CODECS
 from stadapt.encode.pyav import decode_packets
 from stadapt.files.arrays import pack, unpack
+from stadapt.measure.clip import Clip
+from stadapt.measure.probes import Probe, packets_of
+from stadapt.measure.staging import reference_frames
 from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import run_comparisons
 from stadapt.quality.analysis import Chunk, Features, Geometry
+from stadapt.run.cache import Cache, key_of
+from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
-from stadapt.sweep.cache import Cache, key_of
-from stadapt.sweep.clip import Clip
-from stadapt.sweep.probes import Probe, packets_of
-from stadapt.sweep.staging import reference_frames
-from stadapt.sweep.workspace import Workspace
 
 Result_co = TypeVar("Result_co", covariant=True)
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 from stadapt.decision.points import Candidate, Point
 from stadapt.decision.sampling import Sample
+from stadapt.ladder.plan import Plan
+from stadapt.measure.clip import Clip
+from stadapt.measure.jobs import MeasureJob, Measurement
+from stadapt.measure.probes import Probe
 from stadapt.metrics.interface import Metric
-from stadapt.sweep.bench import Bench
-from stadapt.sweep.clip import Clip
-from stadapt.sweep.jobs import MeasureJob, Measurement
-from stadapt.sweep.plan import Plan
-from stadapt.sweep.probes import Probe
+from stadapt.run.workers import Bench
 
 
 @dataclass(frozen=True)

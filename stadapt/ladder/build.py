@@ -8,12 +8,12 @@ from stadapt.decision.rungs import choose_rungs, close_calls
 from stadapt.decision.search import Outcome, full_search, guided_search
 from stadapt.decision.summary import summarise
 from stadapt.encode.pyav import library_version
-from stadapt.ladder import CrossoverRecord, Ladder, MetricRecord, SourceRecord
-from stadapt.sweep.bench import Bench
-from stadapt.sweep.comparing import compare
-from stadapt.sweep.measuring import Listener, Sweep
-from stadapt.sweep.plan import Plan
-from stadapt.sweep.survey import surveyed_and_sampled
+from stadapt.ladder.compare import compare
+from stadapt.ladder.plan import Plan
+from stadapt.ladder.record import CrossoverRecord, Ladder, MetricRecord, SourceRecord
+from stadapt.ladder.sweep import Listener, Sweep
+from stadapt.measure.source_analysis import surveyed_and_sampled
+from stadapt.run.workers import Bench
 
 
 def make_ladder(plan: Plan, bench: Bench, listener: Listener = lambda progress: None) -> Ladder:

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from stadapt.measure.clip import Clip, content_digest
 from stadapt.metrics.interface import Extractor
 from stadapt.metrics.pairing import Pair
 from stadapt.metrics.scoring import compare_pair
 from stadapt.quality.analysis import Features, Geometry
+from stadapt.run.cache import key_of
+from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
-from stadapt.sweep.cache import key_of
-from stadapt.sweep.clip import Clip, content_digest
-from stadapt.sweep.workspace import Workspace
 
 
 class PairResult(NamedTuple):

@@ -10,10 +10,10 @@ from typing import TypeVar
 from stadapt.basics.errors import InputError, StadaptError
 from stadapt.config.settings import Settings
 from stadapt.decision.search import BATCH
-from stadapt.sweep.cache import default_folder
-from stadapt.sweep.jobs import MeasureJob, Measurement
-from stadapt.sweep.pool import LocalPool, Runner
-from stadapt.sweep.workspace import Workspace, open_workspace
+from stadapt.measure.jobs import MeasureJob, Measurement
+from stadapt.run.cache import default_folder
+from stadapt.run.pool import LocalPool, Runner
+from stadapt.run.workspace import Workspace, open_workspace
 
 Title = TypeVar("Title")
 Result = TypeVar("Result")
@@ -80,6 +80,6 @@ def _runner(settings: Settings, space: Workspace) -> Runner:
         raise InputError(
             "--scheduler needs Dask. Install stadapt with its extra: stadapt[cluster]."
         )
-    from stadapt.sweep.cluster import Cluster
+    from stadapt.run.cluster import Cluster
 
     return Cluster(settings.scheduler, settings.cache_dir, no_cache=settings.no_cache)

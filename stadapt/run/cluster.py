@@ -14,12 +14,12 @@ from threadpoolctl import threadpool_limits
 from stadapt import __version__
 from stadapt.basics.errors import InputError, StadaptError
 from stadapt.encode.pyav import library_version
-from stadapt.sweep.cache import default_folder
-from stadapt.sweep.clip import Clip
-from stadapt.sweep.jobs import Job
-from stadapt.sweep.pool import perform
-from stadapt.sweep.staging import release
-from stadapt.sweep.workspace import open_workspace
+from stadapt.measure.clip import Clip
+from stadapt.measure.jobs import Job
+from stadapt.measure.staging import release
+from stadapt.run.cache import default_folder
+from stadapt.run.pool import perform
+from stadapt.run.workspace import open_workspace
 
 Result = TypeVar("Result")
 

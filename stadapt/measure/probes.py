@@ -7,10 +7,10 @@ from stadapt.basics.errors import StadaptError
 from stadapt.decision.points import Candidate
 from stadapt.encode.codecs import CODECS
 from stadapt.encode.pyav import encode
-from stadapt.sweep.cache import key_of
-from stadapt.sweep.clip import Clip
-from stadapt.sweep.staging import scaled_frames
-from stadapt.sweep.workspace import Workspace
+from stadapt.measure.clip import Clip
+from stadapt.measure.staging import scaled_frames
+from stadapt.run.cache import key_of
+from stadapt.run.workspace import Workspace
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.units import parse_bytes
-from stadapt.sweep.cache import KINDS, Cache, size_limit
+from stadapt.run.cache import KINDS, Cache, size_limit
 
 DEFAULT_SCRATCH_LIMIT = "8G"
 _PREFIX = "stadapt-run-"

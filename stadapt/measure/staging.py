@@ -11,13 +11,13 @@ from pathlib import Path
 
 from stadapt.basics.units import Size
 from stadapt.files.atomic import replacing
+from stadapt.measure.clip import Clip
+from stadapt.run.cache import key_of
+from stadapt.run.workspace import Workspace
 from stadapt.source.description import planar_420
 from stadapt.source.frames import Frame, Resizer, read_raw, write_raw
 from stadapt.source.layout import Layout
 from stadapt.source.read import read_frames
-from stadapt.sweep.cache import key_of
-from stadapt.sweep.clip import Clip
-from stadapt.sweep.workspace import Workspace
 
 
 def reference_frames(clip: Clip, space: Workspace, *, luma_only: bool = False) -> Iterator[Frame]:

@@ -13,14 +13,14 @@ from stadapt.decision.sampling import (
     sample_count,
     segment_frames,
 )
+from stadapt.measure.clip import Clip, content_digest
 from stadapt.measure.complexity import profile
+from stadapt.run.cache import key_of
+from stadapt.run.pool import usable_cores
+from stadapt.run.workers import Bench
 from stadapt.source.description import Source
 from stadapt.source.opening import check_length
 from stadapt.source.read import read_frames
-from stadapt.sweep.bench import Bench
-from stadapt.sweep.cache import key_of
-from stadapt.sweep.clip import Clip, content_digest
-from stadapt.sweep.pool import usable_cores
 
 
 def surveyed(source: Source, bench: Bench, shortest: int = limits.MIN_FRAMES) -> Clip:

@@ -9,9 +9,9 @@ from pathlib import Path
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.files.atomic import back_up
-from stadapt.ladder import Ladder, load_ladder
+from stadapt.ladder.plan import Plan
+from stadapt.ladder.record import Ladder, load_ladder
 from stadapt.source.names import VIDEO_SUFFIXES
-from stadapt.sweep.plan import Plan
 
 _NUMBERED_IMAGE = re.compile(
     r"(.*?)([0-9]+)(\.(?:png|jpe?g|tiff?|dpx|exr|bmp|ppm|pgm|tga))", re.IGNORECASE

@@ -6,8 +6,8 @@ from pathlib import Path
 import xxhash
 
 from stadapt.encode.pyav import library_version
+from stadapt.run.cache import Cache, key_of
 from stadapt.source.description import Source, files_of
-from stadapt.sweep.cache import Cache, key_of
 
 _REMEMBER_ABOVE_BYTES = 2**31
 

@@ -1,0 +1,1 @@
+"""Plan, build and compare a ladder; the `Ladder` and its file."""

@@ -1,0 +1,1 @@
+"""Run jobs: workers, the cluster, the cache and scratch files. Knows nothing of video."""

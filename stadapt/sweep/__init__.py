@@ -1,1 +1,0 @@
-"""Run the measurements: jobs, cache and workers."""
