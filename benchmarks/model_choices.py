@@ -10,9 +10,9 @@ import numpy as np
 from common import REPOSITORY, data_folder, print_table
 from stadapt.config.settings import Settings
 from stadapt.metrics.baselines import FilterMetric
-from stadapt.metrics.catalogue import LEARNED
 from stadapt.metrics.interface import ReducedReference
-from stadapt.quality.vstr import Vstr
+from stadapt.metrics.registry import LEARNED
+from stadapt.metrics.vstr.features import Vstr
 from stadapt.run.workers import bench_for
 from stadapt.study.anchor import validate_anchor
 from stadapt.study.calibration import figures, nested_predictions

@@ -15,11 +15,11 @@ from stadapt.config.settings import Settings
 from stadapt.decision.candidates import fit, nominal_height
 from stadapt.encode.codecs import CODECS
 from stadapt.encode.pyav import decode_packets, encode
-from stadapt.metrics.catalogue import LEARNED, get_metric
 from stadapt.metrics.interface import ReducedReference
+from stadapt.metrics.numeric.analysis import Geometry
+from stadapt.metrics.registry import LEARNED, get_metric
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import run_comparisons
-from stadapt.quality.analysis import Geometry
 from stadapt.run.cache import key_of
 from stadapt.run.workers import bench_for
 from stadapt.source.description import Source

@@ -12,9 +12,9 @@ from pathlib import Path
 from statistics import median
 
 from common import STADAPT, ffmpeg, open_clip, print_table, raw_input, raw_name, save_raw
-from stadapt.metrics.catalogue import get_metric
+from stadapt.metrics.numeric.analysis import Geometry
+from stadapt.metrics.registry import get_metric
 from stadapt.metrics.restore import restore
-from stadapt.quality.analysis import Geometry
 from stadapt.source.opening import open_source
 from stadapt.source.read import read_frames
 

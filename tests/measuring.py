@@ -5,10 +5,10 @@ from fractions import Fraction
 from clips import size_of
 from stadapt.encode.codecs import CODECS
 from stadapt.encode.pyav import decode_packets, encode
-from stadapt.metrics.catalogue import get_metric
+from stadapt.metrics.numeric.analysis import Geometry
+from stadapt.metrics.registry import get_metric
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import run_comparisons
-from stadapt.quality.analysis import Geometry
 from stadapt.source.frames import Resizer
 
 

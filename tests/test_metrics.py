@@ -17,13 +17,13 @@ from clips import QUICK_OPTIONS, clip_frames, noisy, read_all, save_y4m, ten_bit
 from measuring import coded
 from stadapt.basics.units import Size
 from stadapt.metrics.baselines import VMAF_MODELS
-from stadapt.metrics.catalogue import METRIC_NAMES
 from stadapt.metrics.interface import ReducedReference
+from stadapt.metrics.numeric import content
+from stadapt.metrics.numeric.analysis import Geometry
+from stadapt.metrics.numeric.rred import Speed
+from stadapt.metrics.registry import METRIC_NAMES
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import run_comparisons
-from stadapt.quality import content
-from stadapt.quality.analysis import Geometry
-from stadapt.quality.rred import Speed
 
 FRAMES = clip_frames(384, 216, 9)
 

@@ -14,9 +14,9 @@ import stadapt
 from clips import QUICK_OPTIONS, clip_frames, noisy, read_all, save_y4m, ten_bit, with_luma
 from measuring import coded, score_of
 from stadapt.basics.units import Size
-from stadapt.metrics.catalogue import LEARNED, get_metric
 from stadapt.metrics.model_files import SHIPPED, load_model
-from stadapt.quality.vstr import PAPER_FEATURES
+from stadapt.metrics.registry import LEARNED, get_metric
+from stadapt.metrics.vstr.features import PAPER_FEATURES
 from stadapt.source.frames import Resizer
 from stadapt.study.anchor import validate_anchor
 from stadapt.study.calibration_table import labelled, load_table

@@ -17,7 +17,7 @@ from stadapt.config.presets import resolve
 from stadapt.config.settings import KEYS
 from stadapt.delivery.exports import mediaconvert_job, rung_csv
 from stadapt.files.table import read_table
-from stadapt.metrics.catalogue import get_metric
+from stadapt.metrics.registry import get_metric
 from stadapt.report.page import render_page
 from stadapt.report.terminal import print_ladder
 from stadapt.source.layout import parse_pix_fmt

@@ -13,15 +13,15 @@ import oracle
 from clips import clip_frames, luma, read_all, size_of
 from measuring import coded, features_of
 from stadapt.basics.units import Size
-from stadapt.metrics.catalogue import LEARNED, get_metric
+from stadapt.metrics.numeric.analysis import Geometry
+from stadapt.metrics.numeric.covariance import patch_covariance
+from stadapt.metrics.numeric.views import Fitted, Halved, Picture, apply, lattice_starts
+from stadapt.metrics.registry import LEARNED, get_metric
 from stadapt.metrics.restore import restore
-from stadapt.quality import displacement
-from stadapt.quality.analysis import Geometry
-from stadapt.quality.covariance import patch_covariance
-from stadapt.quality.regularity import regularity_map
-from stadapt.quality.views import Fitted, Halved, Picture, apply, lattice_starts
-from stadapt.quality.vstr import PAPER_FEATURES
-from stadapt.quality.vstr2020 import ggd_shape
+from stadapt.metrics.vstr import displacement
+from stadapt.metrics.vstr.features import PAPER_FEATURES
+from stadapt.metrics.vstr.prototype import ggd_shape
+from stadapt.metrics.vstr.regularity import regularity_map
 
 
 def signature(frames):
@@ -175,7 +175,7 @@ def test_ggd_shape_recovers_scipys(shape):
 
 def run_a_kernel(preexec_fn=None, **environment):
     program = (
-        "import numpy; from stadapt.quality.covariance import patch_covariance;"
+        "import numpy; from stadapt.metrics.numeric.covariance import patch_covariance;"
         "print(patch_covariance(numpy.eye(3), 2).trace())"
     )
     command = [sys.executable, "-B", "-c", program]

@@ -48,9 +48,9 @@ def calibrate(
     """Calibrate the VSTR models on real clips, labelled by a model of the study's viewers."""
     from stadapt.basics.units import split_list
     from stadapt.config.settings import check_together, validate
-    from stadapt.metrics.catalogue import LEARNED, learned_name
     from stadapt.metrics.interface import ReducedReference
     from stadapt.metrics.model_files import save_model
+    from stadapt.metrics.registry import LEARNED, learned_name
     from stadapt.run.workers import bench_for
     from stadapt.study import calibration, calibration_table
     from stadapt.study.etri import read_study

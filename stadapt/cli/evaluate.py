@@ -37,7 +37,7 @@ def evaluate(
     """Judge metrics against viewers' scores, by the protocol of the papers."""
     from stadapt.config.overwriting import check_output
     from stadapt.files.table import read_table
-    from stadapt.metrics.catalogue import learned_name
+    from stadapt.metrics.registry import learned_name
     from stadapt.report.evaluation import print_evaluation
     from stadapt.study import evaluation
 

@@ -52,11 +52,11 @@ def features(
     from stadapt.config.overwriting import check_output
     from stadapt.config.settings import validate
     from stadapt.files.table import format_table
-    from stadapt.metrics.catalogue import get_metrics
+    from stadapt.metrics.registry import get_metrics
     from stadapt.run.workers import bench_for
     from stadapt.study.etri import is_study
     from stadapt.study.features import feature_rows, pair_jobs
-    from stadapt.study.manifests import read_manifest, study_entries
+    from stadapt.study.pair_lists import read_manifest, study_entries
 
     settings = validate(
         {

@@ -46,9 +46,9 @@ def signature(
     """Save what `stadapt score` needs of a source, so that the source itself can be absent."""
     from stadapt.config.overwriting import check_output
     from stadapt.config.presets import resolve
-    from stadapt.metrics.catalogue import get_metrics, strred
+    from stadapt.metrics.numeric.rred import PATCHES
+    from stadapt.metrics.registry import get_metrics, strred
     from stadapt.metrics.signature import save_signature
-    from stadapt.quality.rred import PATCHES
     from stadapt.source.description import stem_of
     from stadapt.source.opening import open_source
 

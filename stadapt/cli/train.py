@@ -31,8 +31,8 @@ def train(
     """Fit the paper's SVR to your viewers' scores, for use as --model."""
     from stadapt.config.overwriting import check_output
     from stadapt.files.table import read_table
-    from stadapt.metrics.catalogue import LEARNED, learned_name
     from stadapt.metrics.model_files import save_model
+    from stadapt.metrics.registry import LEARNED, learned_name
     from stadapt.study import training
 
     check_output(output, [features])

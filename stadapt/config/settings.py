@@ -23,7 +23,7 @@ from stadapt.basics.fields import (
 from stadapt.decision.placement import Placement
 from stadapt.encode.codecs import CODEC_ALIASES, CODECS
 from stadapt.files.document import Place, first_problem
-from stadapt.metrics.catalogue import METRIC_ALIASES, METRIC_NAMES
+from stadapt.metrics.registry import METRIC_ALIASES, METRIC_NAMES
 from stadapt.source.layout import parse_pix_fmt
 from stadapt.source.overrides import Claims
 

@@ -13,7 +13,7 @@ from stadapt.encode.codecs import CODECS
 from stadapt.ladder.plan import Plan
 from stadapt.ladder.record import Comparison
 from stadapt.ladder.sweep import Sweep
-from stadapt.metrics.catalogue import get_metric
+from stadapt.metrics.registry import get_metric
 
 
 def compare(

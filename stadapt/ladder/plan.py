@@ -21,8 +21,8 @@ from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.rungs import Goal
 from stadapt.encode.codecs import CODECS
 from stadapt.encode.pyav import check_encoder
-from stadapt.metrics.catalogue import get_metric
 from stadapt.metrics.interface import Metric
+from stadapt.metrics.registry import get_metric
 from stadapt.source.description import Source, stem_of
 from stadapt.source.opening import open_source
 

@@ -9,8 +9,8 @@ from stadapt.ladder.output_paths import find_sources
 from stadapt.ladder.record import Ladder, settings_of
 from stadapt.measure.clip import Clip, content_digest
 from stadapt.measure.source_analysis import surveyed
-from stadapt.metrics.catalogue import get_metric
 from stadapt.metrics.interface import Metric
+from stadapt.metrics.registry import get_metric
 from stadapt.run.workers import Bench
 from stadapt.source.description import is_sequence
 from stadapt.source.opening import open_source

@@ -15,9 +15,9 @@ from stadapt.measure.clip import Clip
 from stadapt.measure.probes import Probe, packets_of
 from stadapt.measure.staging import reference_frames
 from stadapt.metrics.interface import Extractor, ReducedReference
+from stadapt.metrics.numeric.analysis import Chunk, Features, Geometry
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import run_comparisons
-from stadapt.quality.analysis import Chunk, Features, Geometry
 from stadapt.run.cache import Cache, key_of
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from stadapt.basics.errors import InputError
 from stadapt.config.presets import with_preset_layout
-from stadapt.metrics.catalogue import get_metrics
 from stadapt.metrics.pairing import open_pair
+from stadapt.metrics.registry import get_metrics
 from stadapt.metrics.scoring import Score, score_pair
 from stadapt.metrics.signature import is_signature, score_against_signature
 from stadapt.source.overrides import parse_claims

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from stadapt.measure.clip import Clip, content_digest
 from stadapt.metrics.interface import Extractor
+from stadapt.metrics.numeric.analysis import Features, Geometry
 from stadapt.metrics.pairing import Pair
 from stadapt.metrics.scoring import compare_pair
-from stadapt.quality.analysis import Features, Geometry
 from stadapt.run.cache import key_of
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source

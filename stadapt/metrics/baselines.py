@@ -13,9 +13,9 @@ from stadapt.basics.errors import StadaptError
 from stadapt.basics.units import Size
 from stadapt.encode.pyav import library_version
 from stadapt.metrics.interface import Comparison, Extractor, check_side
+from stadapt.metrics.numeric.analysis import Chunk, Features, Geometry, Series, mean_of
 from stadapt.metrics.pair_filter import PairFilter, has_filter
 from stadapt.metrics.restore import Restored
-from stadapt.quality.analysis import Chunk, Features, Geometry, Series, mean_of
 
 VMAF_MODELS = {
     "hd": "vmaf_v0.6.1",

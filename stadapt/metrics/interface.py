@@ -8,8 +8,7 @@ from typing import Protocol
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size
-from stadapt.metrics.restore import Restored
-from stadapt.quality.analysis import (
+from stadapt.metrics.numeric.analysis import (
     Analysis,
     Chunk,
     Comparer,
@@ -18,7 +17,8 @@ from stadapt.quality.analysis import (
     Geometry,
     Series,
 )
-from stadapt.quality.model import Model
+from stadapt.metrics.restore import Restored
+from stadapt.metrics.vstr.model import Model
 
 
 class Comparison(Protocol):

@@ -12,7 +12,7 @@ from stadapt.basics.errors import InputError
 from stadapt.files.atomic import write_file
 from stadapt.files.document import Document, check_format, first_problem
 from stadapt.files.text import read_text
-from stadapt.quality.model import MODEL_FORMAT, Model
+from stadapt.metrics.vstr.model import MODEL_FORMAT, Model
 
 SHIPPED = Path(__file__).parent / "models"
 

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from stadapt.basics.units import Size
-from stadapt.quality.views import Blend, Picture
+from stadapt.metrics.numeric.views import Blend, Picture
 from stadapt.source.frames import Frame, Resizer
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.metrics.interface import Comparison, Extractor, Metric, ReducedReference
+from stadapt.metrics.numeric.alignment import FRAMES_WATCHED, frame_offset, level_fault
+from stadapt.metrics.numeric.analysis import Geometry, Series
+from stadapt.metrics.numeric.resample import Floats
+from stadapt.metrics.numeric.views import Fitted
 from stadapt.metrics.pairing import Pair, length_notes
 from stadapt.metrics.restore import Restored, restore
-from stadapt.quality.alignment import FRAMES_WATCHED, frame_offset, level_fault
-from stadapt.quality.analysis import Geometry, Series
-from stadapt.quality.resample import Floats
-from stadapt.quality.views import Fitted
 from stadapt.source.read import read_frames
 
 

@@ -19,14 +19,14 @@ from stadapt.basics.fields import Fps, PictureSize
 from stadapt.files.arrays import pack, unpack
 from stadapt.files.atomic import replacing
 from stadapt.files.document import Document, check_format, first_problem
-from stadapt.metrics.catalogue import get_metrics, strred
 from stadapt.metrics.interface import Metric, ReducedReference
+from stadapt.metrics.numeric.analysis import Chunk, Describer, Geometry
+from stadapt.metrics.numeric.rred import PATCHES
+from stadapt.metrics.numeric.views import Picture
 from stadapt.metrics.pairing import Extent, align, named_notes, open_distorted
+from stadapt.metrics.registry import get_metrics, strred
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import Score, check_enough_frames, run_comparisons, verdict
-from stadapt.quality.analysis import Chunk, Describer, Geometry
-from stadapt.quality.rred import PATCHES
-from stadapt.quality.views import Picture
 from stadapt.source.description import Source
 from stadapt.source.overrides import Claims
 from stadapt.source.read import read_frames

@@ -12,7 +12,7 @@ from stadapt.encode.pyav import decode_packets, gop_frames
 from stadapt.ladder.record import Ladder, settings_of
 from stadapt.measure.clip import Clip
 from stadapt.measure.probes import Probe, packets_of
-from stadapt.quality.content import to_rgb
+from stadapt.metrics.numeric.content import to_rgb
 from stadapt.run.workers import Bench
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source

@@ -10,9 +10,9 @@ from scipy.optimize import least_squares
 from scipy.stats import spearmanr
 
 from stadapt.basics.errors import InputError
-from stadapt.metrics.catalogue import LEARNED
-from stadapt.quality.model import LARGEST_CORRECTION, Curve, Labels, Model, Term, ValidRange
-from stadapt.quality.vstr import PAPER_FEATURES
+from stadapt.metrics.registry import LEARNED
+from stadapt.metrics.vstr.features import PAPER_FEATURES
+from stadapt.metrics.vstr.model import LARGEST_CORRECTION, Curve, Labels, Model, Term, ValidRange
 from stadapt.study.calibration_table import CalibrationTable
 from stadapt.study.etri import CREDIT
 from stadapt.study.splits import each_left_out, folds

@@ -10,7 +10,7 @@ from scipy.stats import spearmanr
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_fps
 from stadapt.files.table import Table, column_key
-from stadapt.metrics.catalogue import METRIC_NAMES
+from stadapt.metrics.registry import METRIC_NAMES
 from stadapt.study import columns
 from stadapt.study.agreement import (
     FEWEST_VIDEOS,

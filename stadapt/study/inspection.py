@@ -8,7 +8,7 @@ from stadapt.decision.candidates import fit
 from stadapt.decision.points import Candidate, Shape
 from stadapt.measure.clip import Clip
 from stadapt.measure.probes import Probe, packets_of
-from stadapt.quality import content
+from stadapt.metrics.numeric import content
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
 from stadapt.source.read import read_frames

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.svm import SVR
 
-from stadapt.quality.model import Columns, Svr, log_inputs
+from stadapt.metrics.vstr.model import Columns, Svr, log_inputs
 
 Array = NDArray[np.float64]
 

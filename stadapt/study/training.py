@@ -9,8 +9,8 @@ from scipy.stats import spearmanr
 
 from stadapt.basics.errors import InputError
 from stadapt.files.table import Table, column_key
-from stadapt.metrics.catalogue import LEARNED
-from stadapt.quality.model import Labels, Model, Svr, ValidRange
+from stadapt.metrics.registry import LEARNED
+from stadapt.metrics.vstr.model import Labels, Model, Svr, ValidRange
 from stadapt.study import columns
 from stadapt.study.splits import Mask, folds
 from stadapt.study.svr import fit_svr

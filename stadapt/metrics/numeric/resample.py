@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from stadapt.quality import compiled
+from stadapt.metrics.numeric import compiled
 
 Floats = NDArray[np.floating[Any]]  # float32, wherever speed matters
 _Kernel = Callable[[NDArray[np.float64]], NDArray[np.float64]]

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf, dsyev, dtrtri
 
-from stadapt.quality.compiled import kernel
-from stadapt.quality.covariance import patch_covariance
-from stadapt.quality.resample import Floats
+from stadapt.metrics.numeric.compiled import kernel
+from stadapt.metrics.numeric.covariance import patch_covariance
+from stadapt.metrics.numeric.resample import Floats
 
 NEURAL_NOISE = 0.1
 # Well under the variance of 10-bit rounding, and over that of float32 arithmetic on a flat picture.

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stadapt.basics.units import Size
-from stadapt.quality.views import Picture
+from stadapt.metrics.numeric.views import Picture
 
 Chunk = dict[str, NDArray[Any]]  # the description of one second
 Series = dict[str, NDArray[np.float64]]  # a value for each frame, NaN where it has none

@@ -13,11 +13,11 @@ from stadapt.basics.units import split_list
 from stadapt.metrics.baselines import MS_SSIM, VMAF_MODELS, FilterMetric, vmaf
 from stadapt.metrics.interface import Metric, ReducedReference
 from stadapt.metrics.model_files import SHIPPED, load_model
-from stadapt.quality.analysis import Analysis, Features
-from stadapt.quality.model import Model
-from stadapt.quality.rred import Speed, Strred, form_suffix
-from stadapt.quality.vstr import Vstr, Vstr2022
-from stadapt.quality.vstr2020 import Vstr2020
+from stadapt.metrics.numeric.analysis import Analysis, Features
+from stadapt.metrics.numeric.rred import Speed, Strred, form_suffix
+from stadapt.metrics.vstr.features import Vstr, Vstr2022
+from stadapt.metrics.vstr.model import Model
+from stadapt.metrics.vstr.prototype import Vstr2020
 
 DEFAULT_METRIC = "vstr"
 LEARNED: dict[str, Analysis] = {"vstr": Vstr(), "vstr-2022": Vstr2022(), "vstr-2020": Vstr2020()}

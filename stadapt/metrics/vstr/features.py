@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stadapt.quality.analysis import (
+from stadapt.metrics.numeric.analysis import (
     Analysis,
     Chunk,
     Features,
@@ -21,15 +21,23 @@ from stadapt.quality.analysis import (
     mean_of,
     spread_over,
 )
-from stadapt.quality.displacement import (
+from stadapt.metrics.numeric.gsm import NEURAL_NOISE, BlockModel, Mixture, blocks_of
+from stadapt.metrics.numeric.resample import Floats
+from stadapt.metrics.numeric.views import (
+    Fitted,
+    Halved,
+    Lattice,
+    LocalMean,
+    Picture,
+    apply,
+    box_rows,
+)
+from stadapt.metrics.vstr.displacement import (
     Vector,
     displaced_difference,
     displacement_of,
     search_planes,
 )
-from stadapt.quality.gsm import NEURAL_NOISE, BlockModel, Mixture, blocks_of
-from stadapt.quality.resample import Floats
-from stadapt.quality.views import Fitted, Halved, Lattice, LocalMean, Picture, apply, box_rows
 
 BLOCK = 5
 SEPARATIONS = {"T1": 1, "T2": 3, "T3": 5}

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.quality.analysis import Geometry, Second
-from stadapt.quality.regularity import GRID_STEP, WINDOW_RADIUS, regularity_map, search_radius
-from stadapt.quality.resample import Floats
-from stadapt.quality.views import Fitted, Picture
+from stadapt.metrics.numeric.analysis import Geometry, Second
+from stadapt.metrics.numeric.resample import Floats
+from stadapt.metrics.numeric.views import Fitted, Picture
+from stadapt.metrics.vstr.regularity import GRID_STEP, WINDOW_RADIUS, regularity_map, search_radius
 
 SEARCH_ROWS = 540
 PATCH = 75  # the paper's 301 at 2160 rows

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.quality.compiled import kernel, subroutine
-from stadapt.quality.resample import Floats
+from stadapt.metrics.numeric.compiled import kernel, subroutine
+from stadapt.metrics.numeric.resample import Floats
 
 GRID_STEP = 3
 WINDOW_RADIUS, WINDOW_SIGMA = 2, 5 / 6

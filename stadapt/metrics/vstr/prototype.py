@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.quality.analysis import Analysis, Chunk, Geometry, Second, Series, spread_over
-from stadapt.quality.displacement import displaced_difference, displacement_of, search_planes
-from stadapt.quality.gsm import BlockModel
-from stadapt.quality.resample import Floats
-from stadapt.quality.views import Halved, Picture, apply
-from stadapt.quality.vstr import BLOCK, PLANES, SEPARATIONS, SPATIAL_MEAN
+from stadapt.metrics.numeric.analysis import Analysis, Chunk, Geometry, Second, Series, spread_over
+from stadapt.metrics.numeric.gsm import BlockModel
+from stadapt.metrics.numeric.resample import Floats
+from stadapt.metrics.numeric.views import Halved, Picture, apply
+from stadapt.metrics.vstr.displacement import displaced_difference, displacement_of, search_planes
+from stadapt.metrics.vstr.features import BLOCK, PLANES, SEPARATIONS, SPATIAL_MEAN
 
 FRAME_STRIDE = 15  # odd, so that kept and restored frames take turns
 MOST_BLOCKS = 10_000

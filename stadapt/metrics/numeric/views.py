@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from stadapt.basics.units import Size
-from stadapt.quality import resample
-from stadapt.quality.resample import Floats, Separable
+from stadapt.metrics.numeric import resample
+from stadapt.metrics.numeric.resample import Floats, Separable
 
 _SHORTEST_SIDE = 40  # leaves whole blocks after one more halving and a displacement
 

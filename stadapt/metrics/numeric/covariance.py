@@ -8,8 +8,8 @@ by sliding the window a column or a row.
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.quality.compiled import kernel, subroutine
-from stadapt.quality.resample import Floats
+from stadapt.metrics.numeric.compiled import kernel, subroutine
+from stadapt.metrics.numeric.resample import Floats
 
 _REACH = 4  # `_nine_lags` looks this far to each side, which serves blocks of up to 5
 

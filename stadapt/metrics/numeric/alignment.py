@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stadapt.quality.resample import Floats
+from stadapt.metrics.numeric.resample import Floats
 
 FRAMES_WATCHED = 48
 _LONGEST_OFFSET = 12

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.quality.analysis import (
+from stadapt.metrics.numeric.analysis import (
     Analysis,
     Chunk,
     Features,
@@ -16,10 +16,10 @@ from stadapt.quality.analysis import (
     Series,
     spread_over,
 )
-from stadapt.quality.gsm import BlockModel
-from stadapt.quality.resample import Floats
-from stadapt.quality.steerable import CoarsestBand
-from stadapt.quality.views import Halved, LocalMean, Picture, apply
+from stadapt.metrics.numeric.gsm import BlockModel
+from stadapt.metrics.numeric.resample import Floats
+from stadapt.metrics.numeric.steerable import CoarsestBand
+from stadapt.metrics.numeric.views import Halved, LocalMean, Picture, apply
 
 WHOLE_FRAME = 0
 PATCHES = (1, 2, 4, 8, 16, WHOLE_FRAME)  # blocks a side in each partial sum

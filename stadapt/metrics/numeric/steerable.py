@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stadapt.basics.units import Size
-from stadapt.quality.resample import Floats
-from stadapt.quality.views import Halved
+from stadapt.metrics.numeric.resample import Floats
+from stadapt.metrics.numeric.views import Halved
 
 _HALVINGS = 3
 _FIRST_LOWPASS = np.array(

@@ -1,0 +1,1 @@
+"""The numerical core that the metrics share. Pure: arrays in, numbers out."""

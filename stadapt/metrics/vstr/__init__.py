@@ -1,0 +1,1 @@
+"""The VSTR features and model. Pure: arrays in, numbers out."""

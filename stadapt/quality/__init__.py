@@ -1,1 +1,0 @@
-"""Quality metrics: arrays in, numbers out."""
