@@ -95,7 +95,7 @@ def rerun(cli, source):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_signals(cli, start, clip, undisturbed, number):
-    earlier = (Path(__file__).parent / "format1" / "ladder.yaml").read_text()
+    earlier = (Path(__file__).parents[1] / "format1" / "ladder.yaml").read_text()
     Path("l.yaml").write_text(earlier)
     process = start(*ladder_call(clip))
     children = under_way(process)

@@ -12,7 +12,7 @@ from clips import clip_frames, noisy, save_y4m
 from stadapt.config.presets import resolve
 from stadapt.measure.clip import content_digest
 
-STORED = Path(__file__).parent / "format1"
+STORED = Path(__file__).parents[1] / "format1"
 # The stored files were made from a lossy copy of this generated clip.
 FRAMES, FPS = clip_frames(128, 72, 48, pace=1.0), Fraction(60000, 1001)
 

@@ -24,7 +24,7 @@ from stadapt.study.etri import read_study
 from stadapt.study.footage import find_footage
 from stadapt.study.svr import fit_svr
 
-CALIBRATION = Path(__file__).parents[1] / "calibration"
+CALIBRATION = Path(__file__).parents[2] / "calibration"
 FRAMES = clip_frames(480, 270, 10, pace=2.0)
 
 

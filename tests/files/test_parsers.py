@@ -25,7 +25,7 @@ from stadapt.source.names import hints_from_name
 from stadapt.study.point_tables import read_points
 from stadapt.study.ratings_table import read_ratings
 
-STORED = Path(__file__).parent / "format1"
+STORED = Path(__file__).parents[1] / "format1"
 
 pieces = st.sampled_from(
     [
