@@ -13,7 +13,7 @@ from stadapt.metrics.baselines import FilterMetric
 from stadapt.metrics.interface import ReducedReference
 from stadapt.metrics.registry import LEARNED
 from stadapt.metrics.vstr.features import Vstr
-from stadapt.run.workers import bench_for
+from stadapt.run.workers import open_workers
 from stadapt.study.anchor import validate_anchor
 from stadapt.study.calibration import figures, nested_predictions
 from stadapt.study.calibration_table import labelled, measure_footage
@@ -64,9 +64,12 @@ def half_rate_at_the_top(table, predicted) -> list[str]:
 def main() -> None:
     study = read_study(data_folder() / "etri-live")
     footage, _ = find_footage(data_folder() / "clips", REPOSITORY / "calibration" / "clips.csv")
-    with bench_for(Settings()) as bench:
+    with open_workers(Settings()) as workers:
         measured = measure_footage(
-            footage, EXTRACTORS, bench, on_progress=lambda done, left, clip: print(clip, flush=True)
+            footage,
+            EXTRACTORS,
+            workers,
+            on_progress=lambda done, left, clip: print(clip, flush=True),
         )
     table = labelled(measured, study)
     print("\nThe anchor against the viewers:", validate_anchor(study), "\n")

@@ -15,13 +15,14 @@ from stadapt.config.settings import Settings
 from stadapt.decision.candidates import fit, nominal_height
 from stadapt.encode.codecs import CODECS
 from stadapt.encode.pyav import decode_packets, encode
+from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import ReducedReference
 from stadapt.metrics.numeric.analysis import Geometry
 from stadapt.metrics.registry import LEARNED, get_metric
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import run_comparisons
 from stadapt.run.cache import key_of
-from stadapt.run.workers import bench_for
+from stadapt.run.workers import open_workers
 from stadapt.source.description import Source
 from stadapt.source.frames import Resizer
 from stadapt.source.read import read_frames
@@ -75,8 +76,13 @@ def eight_bit(frames):
 
 
 @dataclass(frozen=True)
-class Trials:
-    sources: tuple[Source, Source]  # the clip, and an unrelated one
+class Trials(VideoJob):
+    clip: Source
+    unrelated: Source
+
+    @property
+    def sources(self):
+        return self.clip, self.unrelated
 
     @property
     def cost(self):
@@ -195,15 +201,13 @@ def main() -> None:
     names, metric = list(clip_rates()), get_metric("vstr")
     jobs = [
         Trials(
-            (
-                open_clip(name, 2 * FRAMES),
-                open_clip("cups" if name.startswith("dog") else "dog", FRAMES),
-            )
+            open_clip(name, 2 * FRAMES),
+            open_clip("cups" if name.startswith("dog") else "dog", FRAMES),
         )
         for name in names
     ]
-    with bench_for(Settings()) as bench:
-        found = dict(bench.runner.run(jobs))
+    with open_workers(Settings()) as workers:
+        found = dict(workers.runner.run(jobs))
     results = [
         summary(name.split(".")[0], {k: metric.score(v) for k, v in found[place].items()})
         for place, name in enumerate(names)

@@ -30,7 +30,7 @@ def build_ladder(
     from stadapt.config.overwriting import check_output
     from stadapt.ladder.build import make_ladder
     from stadapt.ladder.plan import make_plan
-    from stadapt.run.workers import bench_for
+    from stadapt.run.workers import open_workers
 
     if for_commands := options.keys() & {"json", "dry_run", "save_preset"}:
         raise InputError(f"{min(for_commands)} belongs to the command line. Leave it out.")
@@ -39,8 +39,8 @@ def build_ladder(
     )
     if output := plan.settings.output:
         check_output(output, [plan.source.path])
-    with bench_for(plan.settings) as bench:
-        ladder = make_ladder(plan, bench)
+    with open_workers(plan.settings, plan.settings.scheduler) as workers:
+        ladder = make_ladder(plan, workers)
     if output:
         ladder.save(output)
     return ladder

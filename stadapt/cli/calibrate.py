@@ -51,7 +51,7 @@ def calibrate(
     from stadapt.metrics.interface import ReducedReference
     from stadapt.metrics.model_files import save_model
     from stadapt.metrics.registry import LEARNED, learned_name
-    from stadapt.run.workers import bench_for
+    from stadapt.run.workers import open_workers
     from stadapt.study import calibration, calibration_table
     from stadapt.study.etri import read_study
     from stadapt.study.footage import find_footage
@@ -70,10 +70,13 @@ def calibrate(
         print_notes(notes)
         # The default's features include the eight of vstr-2022.
         analyses = dict.fromkeys(LEARNED[name.replace("-2022", "")] for name in names)
-        with bench_for(settings) as bench, progress_display(make_console(stderr=True)) as display:
+        with (
+            open_workers(settings) as workers,
+            progress_display(make_console(stderr=True)) as display,
+        ):
             show = Meter(display, "calibrating").show
             measured = calibration_table.measure_footage(
-                footage, tuple(map(ReducedReference, analyses)), bench, settings.speed, show
+                footage, tuple(map(ReducedReference, analyses)), workers, settings.speed, show
             )
         calibration_table.labelled(measured, study).save(table_path)
 

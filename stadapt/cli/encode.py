@@ -55,7 +55,7 @@ def encode(
     from stadapt.ladder.record import load_ladder
     from stadapt.ladder.saved_source import metric_of, reopen
     from stadapt.report.delivery import delivery_document, delivery_table
-    from stadapt.run.workers import bench_for
+    from stadapt.run.workers import open_workers
 
     mode = choice("--rate-control", rate_control, RATE_CONTROLS)
     settings = validate(
@@ -71,8 +71,8 @@ def encode(
     if dash:
         writers[encoding.DASH_MANIFEST] = manifests.dash_manifest
     written = [str(output / name) for name in writers]
-    with bench_for(settings) as bench, progress_display(make_console(stderr=True)) as display:
-        meter, clip = Meter(display, loaded.title), reopen(loaded, bench, source)
+    with open_workers(settings) as workers, progress_display(make_console(stderr=True)) as display:
+        meter, clip = Meter(display, loaded.title), reopen(loaded, workers, source)
         steps, more = encoding.plan_steps(loaded, clip.source, chosen, mode, speed)
         print_notes(notes := [*notes, *more])
         with encoding.output_folder(output):
@@ -86,7 +86,7 @@ def encode(
                     notes.append(warning)
                     tell(f"Warning: {warning}")
         meter.show(0, 0, "measuring")
-        delivered = measure_delivery(renditions, clip.source, output, bench, metric)
+        delivered = measure_delivery(renditions, clip.source, output, workers, metric)
     tell(
         f"{made} files made, {len(steps) - made} already done. Wrote {', '.join(written) or output}"
     )

@@ -44,7 +44,7 @@ def export(
     from stadapt.encode.program import fallback_program
     from stadapt.ladder.record import load_ladder
     from stadapt.ladder.saved_source import reopen
-    from stadapt.run.workers import bench_for
+    from stadapt.run.workers import open_workers
 
     ending = output.suffix.lower()[1:] if output else ""
     kind, mode = (
@@ -55,8 +55,8 @@ def export(
     )
     loaded = load_ladder(ladder)
     if kind in ("ffmpeg", "mediaconvert"):
-        with bench_for(validate({"cache_dir": cache_dir})) as bench:
-            clip = reopen(loaded, bench, source)
+        with open_workers(validate({"cache_dir": cache_dir})) as workers:
+            clip = reopen(loaded, workers, source)
     if kind == "ffmpeg":
         codec, _ = encoding.codec_for(loaded, None, mode)
         steps, notes = encoding.plan_steps(loaded, clip.source, codec, mode, speed)

@@ -53,7 +53,7 @@ def features(
     from stadapt.config.settings import validate
     from stadapt.files.table import format_table
     from stadapt.metrics.registry import get_metrics
-    from stadapt.run.workers import bench_for
+    from stadapt.run.workers import open_workers
     from stadapt.study.etri import is_study
     from stadapt.study.features import feature_rows, pair_jobs
     from stadapt.study.pair_lists import read_manifest, study_entries
@@ -79,9 +79,9 @@ def features(
         raise InputError("The study's scores name no folders. Give --originals and --distorted.")
     print_notes(notes)
     work = pair_jobs(entries, metrics)
-    with bench_for(settings) as bench, progress_display(make_console(stderr=True)) as display:
+    with open_workers(settings) as workers, progress_display(make_console(stderr=True)) as display:
         rows, computed = feature_rows(
-            entries, work, metrics, bench, Meter(display, "features").show
+            entries, work, metrics, workers, Meter(display, "features").show
         )
     tell(
         f"{computed} pairs scored, {len(rows) - computed} reused; "

@@ -60,7 +60,7 @@ def inspect(
     from stadapt.ladder.output_paths import find_sources
     from stadapt.measure.source_analysis import surveyed
     from stadapt.report.reading import source_document, source_line
-    from stadapt.run.workers import bench_for
+    from stadapt.run.workers import open_workers
     from stadapt.source.opening import open_source
     from stadapt.study.inspection import BitrateJob, ContentJob, coverage
 
@@ -69,20 +69,21 @@ def inspect(
     }
     settings = {path: resolve(path, flags, preset).settings for path in find_sources(sources)}
     opened = [open_source(path, each.claims, shortest=1) for path, each in settings.items()]
+    first = next(iter(settings.values()))
     console, documents, measured = make_console(), [], []
-    with bench_for(next(iter(settings.values()))) as bench:
+    with open_workers(first, first.scheduler) as workers:
         for source in opened:
             if not json:
                 heading(console, source.path.name)
                 print_facts(console, [("Read as".ljust(16), source_line(source))])
             with progress_display(make_console(stderr=True)) as display:
                 Meter(display, source.path.name).show(0, 0, "measuring")
-                clip = surveyed(source, bench, shortest=1)
+                clip = surveyed(source, workers, shortest=1)
                 print_notes(clip.source.notes)
                 work = [ContentJob(clip), *[BitrateJob(clip)] * (not no_encode)]
                 measures = {
                     k: v
-                    for _, part in sorted(bench.runner.run(work), key=lambda r: r[0])
+                    for _, part in sorted(workers.runner.run(work), key=lambda r: r[0])
                     for k, v in part.items()
                 }
             measured.append(measures)

@@ -15,6 +15,7 @@ from stadapt.cli.common import complain, exit_status, print_json, print_notes, t
 from stadapt.config.overwriting import check_output
 from stadapt.config.presets import preset_path, save_preset
 from stadapt.config.settings import validate
+from stadapt.decision.search import BATCH
 from stadapt.ladder.build import make_ladder
 from stadapt.ladder.output_paths import find_sources, keep_other_title, output_paths
 from stadapt.ladder.plan import Plan, make_plan
@@ -24,7 +25,7 @@ from stadapt.report.console import heading, make_console, print_facts
 from stadapt.report.progress import Meter, progress_display
 from stadapt.report.reading import plan_document, plan_facts, source_line
 from stadapt.report.terminal import catalogue_table, print_ladder
-from stadapt.run.workers import Bench, bench_for
+from stadapt.run.workers import Workers, open_workers
 
 
 def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | None) -> int:
@@ -61,9 +62,12 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
 
     if work:
         settings = next(iter(work.values()))[0].settings
-        with bench_for(settings) as bench, progress_display(make_console(stderr=True)) as display:
-            for source, result in bench.for_each(
-                list(work), lambda s: _decide(*work[s], bench, display)
+        with (
+            open_workers(settings, settings.scheduler) as workers,
+            progress_display(make_console(stderr=True)) as display,
+        ):
+            for source, result in workers.for_each(
+                list(work), lambda s: _decide(*work[s], workers, display), BATCH
             ):
                 if isinstance(result, StadaptError):
                     failed(source, result)
@@ -96,7 +100,7 @@ def _prepare(plan: Plan, *, as_json: bool) -> None:
         )
 
 
-def _decide(plan: Plan, output: Path, bench: Bench, display: Display) -> Ladder:
+def _decide(plan: Plan, output: Path, workers: Workers, display: Display) -> Ladder:
     meter, last = Meter(display, plan.title), Progress()
 
     def listen(progress: Progress) -> None:
@@ -109,7 +113,7 @@ def _decide(plan: Plan, output: Path, bench: Bench, display: Display) -> Ladder:
         )
 
     try:
-        ladder = make_ladder(plan, bench, listen)
+        ladder = make_ladder(plan, workers, listen)
     finally:
         meter.close()
     if backup := keep_other_title(output, ladder):

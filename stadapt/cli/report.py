@@ -61,14 +61,14 @@ def _page(ladder: "Ladder", source: Path | None, settings: "Settings") -> str:
     from stadapt.ladder.saved_source import reopen
     from stadapt.report.crops import make_crops
     from stadapt.report.page import render_page
-    from stadapt.run.workers import bench_for
+    from stadapt.run.workers import open_workers
 
-    with bench_for(settings) as bench:
+    with open_workers(settings) as workers:
         try:
-            clip = reopen(ladder, bench, source)
+            clip = reopen(ladder, workers, source)
         except InputError as error:
             if source:
                 raise
             print_notes([f"The page has no crops. {error}"])
             return render_page(ladder, None, "The source was not at hand when this page was made.")
-        return render_page(ladder, make_crops(ladder, clip, bench))
+        return render_page(ladder, make_crops(ladder, clip, workers))

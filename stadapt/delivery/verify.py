@@ -7,7 +7,7 @@ from stadapt.delivery.renditions import Rendition
 from stadapt.measure.pair_job import PairJob
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.pairing import Pair
-from stadapt.run.workers import Bench
+from stadapt.run.workers import Workers
 from stadapt.source.container import index_packets
 from stadapt.source.description import Source
 from stadapt.source.opening import open_source
@@ -21,7 +21,11 @@ class Delivered:
 
 
 def measure_delivery(
-    renditions: list[Rendition], source: Source, folder: Path, bench: Bench, metric: Metric | None
+    renditions: list[Rendition],
+    source: Source,
+    folder: Path,
+    workers: Workers,
+    metric: Metric | None,
 ) -> list[Delivered]:
     """With a metric, each whole rendition is scored against the source."""
     paths = [(folder / each.file).absolute() for each in renditions]
@@ -31,7 +35,7 @@ def measure_delivery(
             PairJob(Pair(source, open_source(path, shortest=1), each.step, ()), (metric.extractor,))
             for each, path in zip(renditions, paths, strict=True)
         ]
-        for place, result in bench.runner.run(jobs):
+        for place, result in workers.runner.run(jobs):
             qualities[place] = metric.quality(result.features[metric.extractor.identity])
     return [
         Delivered(

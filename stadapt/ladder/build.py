@@ -13,13 +13,13 @@ from stadapt.ladder.plan import Plan
 from stadapt.ladder.record import CrossoverRecord, Ladder, MetricRecord, SourceRecord
 from stadapt.ladder.sweep import Listener, Sweep
 from stadapt.measure.source_analysis import surveyed_and_sampled
-from stadapt.run.workers import Bench
+from stadapt.run.workers import Workers
 
 
-def make_ladder(plan: Plan, bench: Bench, listener: Listener = lambda progress: None) -> Ladder:
-    clip, samples, sample_notes = surveyed_and_sampled(plan.source, bench, plan.settings.samples)
+def make_ladder(plan: Plan, workers: Workers, listener: Listener = lambda progress: None) -> Ladder:
+    clip, samples, sample_notes = surveyed_and_sampled(plan.source, workers, plan.settings.samples)
     source, metric = clip.source, plan.metric
-    with closing(Sweep(plan, clip, samples, bench, listener)) as sweep:
+    with closing(Sweep(plan, clip, samples, workers, listener)) as sweep:
         outcome = _search(plan, sweep)
         points = sorted(outcome.points, key=lambda p: (-p.shape.size.pixels, -p.fps, p.qp))
         rungs, rung_notes = choose_rungs(points, outcome.goal, min(plan.qps))
@@ -66,7 +66,7 @@ def make_ladder(plan: Plan, bench: Bench, listener: Listener = lambda progress: 
         notes=(
             *source.notes,
             *plan.notes,
-            *bench.space.notes,
+            *workers.space.notes,
             *sample_notes,
             *outcome.notes,
             *rung_notes,

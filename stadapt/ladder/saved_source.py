@@ -11,12 +11,12 @@ from stadapt.measure.clip import Clip, content_digest
 from stadapt.measure.source_analysis import surveyed
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.registry import get_metric
-from stadapt.run.workers import Bench
+from stadapt.run.workers import Workers
 from stadapt.source.description import is_sequence
 from stadapt.source.opening import open_source
 
 
-def reopen(ladder: Ladder, bench: Bench, moved_to: Path | None = None) -> Clip:
+def reopen(ladder: Ladder, workers: Workers, moved_to: Path | None = None) -> Clip:
     path, record = find_sources([moved_to])[0] if moved_to else ladder.source_path, ladder.source
     if not (os.path.isfile(path) or is_sequence(path)):
         raise InputError(f"The ladder's source is not at {path}. Point at it with --source.")
@@ -24,13 +24,13 @@ def reopen(ladder: Ladder, bench: Bench, moved_to: Path | None = None) -> Clip:
         f"{path} is not the video that this ladder was made from. Point at that one with "
         "--source, or run `stadapt ladder` on this one."
     )
-    if record.digest and content_digest(path, bench.space.cache) != record.digest:
+    if record.digest and content_digest(path, workers.space.cache) != record.digest:
         raise changed
     claims = settings_of(ladder).claims
     source = open_source(path, claims)
     if source.storage.stated_fps is None and source.fps != record.fps:  # its name has changed
         source = open_source(path, replace(claims, fps=record.fps))
-    clip = surveyed(source, bench)
+    clip = surveyed(source, workers)
     if (*clip.source.size, clip.source.fps, clip.source.frames) != (
         record.width,
         record.height,

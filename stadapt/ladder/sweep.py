@@ -8,10 +8,11 @@ from stadapt.decision.points import Candidate, Point
 from stadapt.decision.sampling import Sample
 from stadapt.ladder.plan import Plan
 from stadapt.measure.clip import Clip
-from stadapt.measure.jobs import MeasureJob, Measurement
+from stadapt.measure.jobs import MeasureJob, Measurement, measure
 from stadapt.measure.probes import Probe
+from stadapt.measure.staging import release
 from stadapt.metrics.interface import Metric
-from stadapt.run.workers import Bench
+from stadapt.run.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,17 @@ class Sweep:
     """With no samples, the whole clip is measured."""
 
     def __init__(
-        self, plan: Plan, clip: Clip, samples: Sequence[Sample], bench: Bench, listener: Listener
+        self,
+        plan: Plan,
+        clip: Clip,
+        samples: Sequence[Sample],
+        workers: Workers,
+        listener: Listener,
     ) -> None:
         self._settings, self._metric = plan.settings, plan.metric
         self._samples = samples or [Sample(0, clip.source.frames, 1, 1)]
         self._clips = [clip.window(each.start, each.frames) for each in self._samples]
-        self._bench, self._listener = bench, listener
+        self._workers, self._listener = workers, listener
         self._progress = Progress()
 
     def __call__(
@@ -49,7 +55,7 @@ class Sweep:
         jobs = self._jobs(batch, metric)
         left = sum(job.cost for job in (*jobs, *self._jobs(later, metric)))
         self._report(replace(self._progress, cost_left=left))
-        results = iter(self._bench.measure(jobs, self._count))
+        results = iter(measure(jobs, self._workers, self._count))
         points = []
         for candidate in batch:
             bitrate, features = 0.0, defaultdict[str, float](float)
@@ -65,7 +71,7 @@ class Sweep:
 
     def close(self) -> None:
         for clip in self._clips:
-            self._bench.runner.release(clip)
+            release(clip, self._workers.runner)
 
     def _jobs(self, candidates: Sequence[Candidate], metric: Metric) -> list[MeasureJob]:
         codec, speed = self._settings.codec, self._settings.speed

@@ -1,9 +1,8 @@
 """The work that a worker does: encode one probe, and extract its features."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
 
 from filelock import Timeout
 
@@ -14,27 +13,15 @@ from stadapt.files.arrays import pack, unpack
 from stadapt.measure.clip import Clip
 from stadapt.measure.probes import Probe, packets_of
 from stadapt.measure.staging import reference_frames
+from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.numeric.analysis import Chunk, Features, Geometry
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import run_comparisons
 from stadapt.run.cache import Cache, key_of
+from stadapt.run.workers import Workers
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
-
-Result_co = TypeVar("Result_co", covariant=True)
-
-
-class Job(Protocol[Result_co]):
-    @property
-    def cost(self) -> float:
-        """Roughly proportional to its time."""
-
-    @property
-    def sources(self) -> tuple[Source, ...]:
-        """What it reads. The first one's size sets its memory."""
-
-    def __call__(self, space: Workspace, threads: int) -> Result_co: ...
 
 
 @dataclass(frozen=True)
@@ -45,7 +32,9 @@ class Measurement:
 
 
 @dataclass(frozen=True)
-class MeasureJob:
+class MeasureJob(VideoJob):
+    """Encode a probe, unless the cache has it, and extract the features of each extractor."""
+
     probe: Probe
     extractors: tuple[Extractor, ...]
 
@@ -119,6 +108,29 @@ class MeasureJob:
             },
             encoded,
         )
+
+
+def measure(
+    jobs: Sequence[MeasureJob],
+    workers: Workers,
+    on_result: Callable[[MeasureJob, Measurement], None] = lambda job, result: None,
+) -> list[Measurement]:
+    """Return each job's measurement, from the cache where it can.
+
+    A new one is stored, and passed to `on_result`, as soon as it arrives.
+    """
+    results, cache = {}, workers.space.cache
+    for place, job in enumerate(jobs):
+        if known := job.recall(cache):
+            results[place] = known
+            on_result(job, known)
+    missing = [place for place in range(len(jobs)) if place not in results]
+    for index, result in workers.runner.run([jobs[place] for place in missing]):
+        job = jobs[missing[index]]
+        job.remember(cache, result)
+        results[missing[index]] = result
+        on_result(job, result)
+    return [results[place] for place in range(len(jobs))]
 
 
 def _signature(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stadapt.measure.clip import Clip, content_digest
+from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor
 from stadapt.metrics.numeric.analysis import Features, Geometry
 from stadapt.metrics.pairing import Pair
@@ -20,7 +21,7 @@ class PairResult(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PairJob:
+class PairJob(VideoJob):
     pair: Pair
     extractors: tuple[Extractor, ...]
 

@@ -17,23 +17,23 @@ from stadapt.measure.clip import Clip, content_digest
 from stadapt.measure.complexity import profile
 from stadapt.run.cache import key_of
 from stadapt.run.pool import usable_cores
-from stadapt.run.workers import Bench
+from stadapt.run.workers import Workers
 from stadapt.source.description import Source
 from stadapt.source.opening import check_length
 from stadapt.source.read import read_frames
 
 
-def surveyed(source: Source, bench: Bench, shortest: int = limits.MIN_FRAMES) -> Clip:
+def surveyed(source: Source, workers: Workers, shortest: int = limits.MIN_FRAMES) -> Clip:
     """The source with its identity, its true length, and notes on damage and changes."""
-    return _survey(source, bench, shortest, profiled=False)[0]
+    return _survey(source, workers, shortest, profiled=False)[0]
 
 
 def surveyed_and_sampled(
-    source: Source, bench: Bench, asked: int | None
+    source: Source, workers: Workers, asked: int | None
 ) -> tuple[Clip, list[Sample], list[str]]:
     """With no samples, the title is to be probed whole."""
     profiled = sample_count(source.frames, source.fps, asked) > 0
-    clip, found = _survey(source, bench, limits.MIN_FRAMES, profiled=profiled)
+    clip, found = _survey(source, workers, limits.MIN_FRAMES, profiled=profiled)
     frames, length = clip.source.frames, segment_frames(source.fps)
     if not (count := sample_count(frames, source.fps, asked)):
         return (
@@ -58,9 +58,9 @@ def surveyed_and_sampled(
 
 
 def _survey(
-    source: Source, bench: Bench, shortest: int, *, profiled: bool
+    source: Source, workers: Workers, shortest: int, *, profiled: bool
 ) -> tuple[Clip, dict[str, Any]]:
-    cache = bench.space.cache
+    cache = workers.space.cache
     source = replace(source, path=source.path.absolute())  # workers have other working folders
     clip = Clip(source, content_digest(source.path, cache))
     source.check_unchanged()
@@ -69,7 +69,7 @@ def _survey(
     keys = [key_of(kind, clip.key) for kind in ("profile/1", "survey/1")[: 1 if profiled else 2]]
     found = next(filter(None, (cache.get_json("sources", key) for key in keys)), None)
     if found is None:
-        found = _decode_all(source, min(bench.runner.cores, usable_cores()), profiled=profiled)
+        found = _decode_all(source, min(workers.runner.cores, usable_cores()), profiled=profiled)
         cache.put_json("sources", keys[-1], found)
     source = source.noting(*found["notes"])
     if found["frames"] != source.frames:

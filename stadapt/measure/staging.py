@@ -5,7 +5,6 @@ the same result.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from stadapt.basics.units import Size
 from stadapt.files.atomic import replacing
 from stadapt.measure.clip import Clip
 from stadapt.run.cache import key_of
+from stadapt.run.jobs import Runner
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import planar_420
 from stadapt.source.frames import Frame, Resizer, read_raw, write_raw
@@ -43,11 +43,9 @@ def scaled_frames(
     )
 
 
-def release(clip: Clip, space: Workspace) -> None:
-    """Give a finished clip's share of the budget to the next."""
-    for path in space.scratch.glob(f"{clip.key}-*"):
-        with suppress(OSError):
-            path.unlink()
+def release(clip: Clip, runner: Runner) -> None:
+    """Delete a finished clip's scratch files, so that the next one gets its share of the budget."""
+    runner.remove_scratch(f"{clip.key}-")
 
 
 def _staged(
@@ -80,9 +78,9 @@ def _reserve(path: Path, needed: int, budget: int, space: Workspace) -> bool:
     if needed > budget:
         return False
     with space.lock("budget"):
-        claim = path.with_suffix(".claim")
-        others = [each for each in space.scratch.glob("*.claim") if each != claim]
+        reservation = path.with_suffix(".reserved")
+        others = [each for each in space.scratch.glob("*.reserved") if each != reservation]
         if sum(int(each.read_text() or 0) for each in others) + needed > budget:
             return False
-        claim.write_text(str(needed))
+        reservation.write_text(str(needed))
         return True

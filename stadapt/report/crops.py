@@ -12,8 +12,9 @@ from stadapt.encode.pyav import decode_packets, gop_frames
 from stadapt.ladder.record import Ladder, settings_of
 from stadapt.measure.clip import Clip
 from stadapt.measure.probes import Probe, packets_of
+from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.numeric.content import to_rgb
-from stadapt.run.workers import Bench
+from stadapt.run.workers import Workers
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
 from stadapt.source.frames import Frame, Resizer
@@ -48,7 +49,7 @@ def _busiest_area(frame: Frame) -> Area:
 
 
 @dataclass(frozen=True)
-class _CropJob:
+class _CropJob(VideoJob):
     probe: Probe
     frame: int
     area: Area
@@ -68,7 +69,7 @@ class _CropJob:
         return _image(Resizer(source.size, 10)(frame), source, self.area)
 
 
-def make_crops(ladder: Ladder, clip: Clip, bench: Bench) -> Crops:
+def make_crops(ladder: Ladder, clip: Clip, workers: Workers) -> Crops:
     """From the probe encodes if the cache still has them, else from one second encoded again."""
     settings, start = settings_of(ladder), 0
     if ladder.samples:
@@ -76,7 +77,7 @@ def make_crops(ladder: Ladder, clip: Clip, bench: Bench) -> Crops:
         clip, start = clip.window(sample.start, sample.frames), sample.start
     second = clip.window(0, min(clip.source.frames, gop_frames(clip.source.fps)))
     probes = [Probe(clip, rung.candidate, settings.codec, settings.speed) for rung in ladder.rungs]
-    if any(bench.space.cache.get("encodes", probe.key) is None for probe in probes):
+    if any(workers.space.cache.get("encodes", probe.key) is None for probe in probes):
         probes = [
             Probe(second, rung.candidate, settings.codec, settings.speed) for rung in ladder.rungs
         ]
@@ -84,7 +85,7 @@ def make_crops(ladder: Ladder, clip: Clip, bench: Bench) -> Crops:
     index = second.source.frames // 2 // kept_by_all * kept_by_all  # well away from the keyframe
     (frame,) = read_frames(clip.source.window(index, 1))
     area = _busiest_area(frame)
-    images = dict(bench.runner.run([_CropJob(probe, index, area) for probe in probes]))
+    images = dict(workers.runner.run([_CropJob(probe, index, area) for probe in probes]))
     return Crops(
         start + index,
         _image(frame, clip.source, area),

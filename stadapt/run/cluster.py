@@ -1,10 +1,12 @@
 """Run the same jobs on a Dask cluster. Sources lie on storage that every worker sees."""
 
+import os
 import time
 import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
 from contextlib import ExitStack, suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,12 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from stadapt import __version__
 from stadapt.basics.errors import InputError, StadaptError
-from stadapt.encode.pyav import library_version
-from stadapt.measure.clip import Clip
-from stadapt.measure.jobs import Job
-from stadapt.measure.staging import release
 from stadapt.run.cache import default_folder
-from stadapt.run.pool import perform
+from stadapt.run.jobs import Job, perform
 from stadapt.run.workspace import open_workspace
 
 Result = TypeVar("Result")
@@ -29,7 +27,8 @@ _POLL_SECONDS = 2
 
 
 def software() -> str:
-    return f"stadapt {__version__}, {library_version()}"
+    """The versions that every worker must share with this machine, to give the same bytes."""
+    return f"stadapt {__version__}, PyAV {version('av')}"
 
 
 class _WorkerSpace(distributed.WorkerPlugin):
@@ -57,15 +56,19 @@ def _on_worker(job: Job[Result], run: str, expected: str) -> Result | StadaptErr
                 f"It runs {software()}, but this machine runs {expected}. "
                 "Install the same versions on both."
             )
-        for source in job.sources:
-            source.check_visible()
+        for path in job.inputs:
+            if not os.access(path, os.R_OK):
+                raise StadaptError(
+                    f"It cannot see {path}. "
+                    "Put the source on storage that every worker has at that path."
+                )
         return perform(job, worker.plugins[run].space, 1)
     except StadaptError as error:
         return StadaptError(f"Worker {worker.address}: {error}")
 
 
-def _release(clip: Clip, run: str, dask_worker: Any) -> None:
-    release(clip, dask_worker.plugins[run].space)
+def _remove_scratch(prefix: str, run: str, dask_worker: Any) -> None:
+    dask_worker.plugins[run].space.remove_scratch(prefix)
 
 
 class Cluster:
@@ -108,12 +111,12 @@ class Cluster:
 
     def run(self, jobs: Sequence[Job[Result]]) -> Iterator[tuple[int, Result]]:
         executor = self._client.get_executor(pure=False)
-        dearest_first = sorted(range(len(jobs)), key=lambda place: -jobs[place].cost)
+        costliest_first = sorted(range(len(jobs)), key=lambda place: -jobs[place].cost)
         running = {}
         try:
             running = {
                 executor.submit(_on_worker, jobs[p], self._run, software()): p
-                for p in dearest_first
+                for p in costliest_first
             }
             while running:
                 done = wait(running, _POLL_SECONDS, FIRST_COMPLETED).done
@@ -137,15 +140,15 @@ class Cluster:
         finally:
             executor.shutdown(wait=False)
 
-    def release(self, clip: Clip) -> None:
+    def remove_scratch(self, prefix: str) -> None:
+        """See `Runner`."""
         if self._client.status == "running":
             with suppress(OSError):
-                self._client.run(_release, clip, self._run, on_error="ignore")
+                self._client.run(_remove_scratch, prefix, self._run, on_error="ignore")
 
     def close(self) -> None:
         if self._client.status == "running":
-            with suppress(
-                OSError, ValueError, KeyError
-            ):  # never registered, or the scheduler is gone
+            # The plugin may never have been registered, or the scheduler may be gone.
+            with suppress(OSError, ValueError, KeyError):
                 self._client.unregister_worker_plugin(self._run)
         self._client.close()

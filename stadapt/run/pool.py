@@ -10,22 +10,18 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import loky
 import psutil
 from threadpoolctl import threadpool_limits
 
 from stadapt.basics.errors import StadaptError
-from stadapt.measure.clip import Clip
-from stadapt.measure.jobs import Job
-from stadapt.measure.staging import release
+from stadapt.run.jobs import Job, perform
 from stadapt.run.workspace import Workspace
 
 Result = TypeVar("Result")
 
-# A worker's peak, as measured with x265 at `medium`: 0.93 GB at 1080p and 2.3 GB at 2160p.
-_BASE_BYTES, _BYTES_A_PIXEL = 480e6, 220
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _WORKER_ENVIRONMENT = {
     **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")},
@@ -33,19 +29,6 @@ _WORKER_ENVIRONMENT = {
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",  # or it takes a large picture's buffers for a leak
 }
 _DEATHS_ALLOWED = 3
-
-
-class Runner(Protocol):
-    @property
-    def cores(self) -> int: ...
-
-    def run(self, jobs: Sequence[Job[Result]]) -> Iterator[tuple[int, Result]]:
-        """Each job's place and result, as they finish."""
-
-    def release(self, clip: Clip) -> None:
-        """No more jobs will come for this clip, so its scratch files can go."""
-
-    def close(self) -> None: ...
 
 
 def usable_cores() -> int:
@@ -61,27 +44,14 @@ def usable_memory() -> float:
     return min(limits)
 
 
-def workers_for(pixels: int, cores: int, memory: float) -> int:
-    return max(1, min(cores, int(0.9 * memory / (_BASE_BYTES + _BYTES_A_PIXEL * pixels))))
+def workers_for(peak_bytes: float, cores: int, memory: float) -> int:
+    """How many jobs of `peak_bytes` each can run at once on `cores` and `memory` bytes."""
+    return max(1, min(cores, int(0.9 * memory / peak_bytes)))
 
 
 def share_threads(costs: Sequence[float], cores: int) -> list[int]:
-    """Encoder threads in proportion to cost, so that the jobs of a batch end together."""
+    """Give each job threads in proportion to its cost, so that the jobs of a batch end together."""
     return [max(1, math.ceil(cores * cost / sum(costs) - 0.2)) for cost in costs]
-
-
-def perform(job: Job[Result], space: Workspace, threads: int) -> Result:
-    try:
-        return job(space, threads)
-    except OSError as error:
-        raise StadaptError(
-            f"{error.filename or 'A scratch file'}: {error.strerror}. "
-            "Free some space or set TMPDIR, and run again; finished work is kept."
-        ) from None
-    except MemoryError:
-        raise StadaptError(
-            "Out of memory. Lower --jobs and run again; finished work is kept."
-        ) from None
 
 
 class LocalPool:
@@ -115,9 +85,8 @@ class LocalPool:
 
     def _run_in_workers(self, jobs: Sequence[Job[Result]]) -> Iterator[tuple[int, Result]]:
         threads = share_threads([job.cost for job in jobs], max(1, self.cores // self._callers))
-        waiting = sorted(
-            range(len(jobs)), key=lambda place: jobs[place].cost
-        )  # dearest taken first
+        # The costliest is last, and is taken first.
+        waiting = sorted(range(len(jobs)), key=lambda place: jobs[place].cost)
         mine: dict[Future[Result], tuple[int, Any]] = {}
         while waiting or mine:
             while waiting and (started := self._start(jobs[waiting[-1]], threads[waiting[-1]])):
@@ -140,9 +109,8 @@ class LocalPool:
             if self._closed:
                 raise StadaptError("The run was stopped.")
             self._running = {future for future in self._running if not future.done()}
-            room = max(
-                1, workers_for(job.sources[0].size.pixels, self.cores, self._memory) >> self._deaths
-            )
+            # Each death of a worker halves the number that run at once.
+            room = max(1, workers_for(job.peak_bytes, self.cores, self._memory) >> self._deaths)
             if len(self._running) >= room:
                 return None
             if self._executor is None:
@@ -175,8 +143,9 @@ class LocalPool:
                     "the largest of --heights, and run again; finished work is kept."
                 )
 
-    def release(self, clip: Clip) -> None:
-        release(clip, self._space)
+    def remove_scratch(self, prefix: str) -> None:
+        """See `Runner`."""
+        self._space.remove_scratch(prefix)
 
     def close(self) -> None:
         with self._lock:

@@ -30,6 +30,12 @@ class Workspace:
         """Held by whichever of this run's workers makes the thing that the others wait for."""
         return FileLock(self.scratch / f"{name}.lock")
 
+    def remove_scratch(self, prefix: str) -> None:
+        """Delete the scratch files whose names start with `prefix`, to free their space."""
+        for path in self.scratch.glob(f"{prefix}*"):
+            with suppress(OSError):
+                path.unlink()
+
 
 @contextmanager
 def open_workspace(cache_folder: Path | None) -> Iterator[Workspace]:

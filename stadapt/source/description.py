@@ -1,6 +1,5 @@
 """A source, and the one way in which every command reads it."""
 
-import os
 import re
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -108,14 +107,6 @@ class Source:
 
     def noting(self, *notes: str) -> "Source":
         return replace(self, notes=self.notes + notes)
-
-    def check_visible(self) -> None:
-        """For a machine other than the one that opened it."""
-        if not os.access(self.path.parent if is_sequence(self.path) else self.path, os.R_OK):
-            raise StadaptError(
-                f"It cannot see {self.path}. "
-                "Put the source on storage that every worker has at that path."
-            )
 
     def check_unchanged(self) -> None:
         try:

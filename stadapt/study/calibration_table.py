@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from stadapt.files.atomic import write_file
 from stadapt.files.table import format_table, read_table
-from stadapt.measure.jobs import MeasureJob
+from stadapt.measure.jobs import MeasureJob, measure
 from stadapt.measure.probes import Probe
 from stadapt.measure.source_analysis import surveyed
+from stadapt.measure.staging import release
 from stadapt.metrics.interface import Extractor
-from stadapt.run.workers import Bench
+from stadapt.run.workers import Workers
 from stadapt.study.anchor import anchor_inputs, fit_anchor
 from stadapt.study.etri import Study
 from stadapt.study.footage import Footage, study_candidates
@@ -83,14 +84,14 @@ def load_table(path: Path) -> CalibrationTable:
 def measure_footage(
     footage: Sequence[Footage],
     extractors: tuple[Extractor, ...],
-    bench: Bench,
+    workers: Workers,
     speed: str = "medium",
     on_progress: Callable[[float, float, str], None] = lambda done, left, clip: None,
 ) -> CalibrationTable:
     """Encode every clip under the study's conditions, and extract the features."""
     clips, contents, rows = [], [], []
-    for each, jobs in _jobs(footage, extractors, bench, speed, on_progress):
-        for job, result in zip(jobs, bench.measure(jobs), strict=True):
+    for each, jobs in _jobs(footage, extractors, workers, speed, on_progress):
+        for job, result in zip(jobs, measure(jobs, workers), strict=True):
             ((_, height), fps), qp = job.probe.candidate
             source = job.probe.clip.source
             row = {
@@ -108,7 +109,7 @@ def measure_footage(
             clips.append(each.name)
             contents.append(each.content)
             rows.append(row)
-        bench.runner.release(jobs[0].probe.clip)
+        release(jobs[0].probe.clip, workers.runner)
     columns = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
     return CalibrationTable(np.array(clips), np.array(contents), columns)
 
@@ -116,14 +117,14 @@ def measure_footage(
 def _jobs(
     footage: Sequence[Footage],
     extractors: tuple[Extractor, ...],
-    bench: Bench,
+    workers: Workers,
     speed: str,
     on_progress: Callable[[float, float, str], None],
 ) -> Iterator[tuple[Footage, list[MeasureJob]]]:
     sizes = [each.source.size.pixels * each.source.frames for each in footage]
     for place, each in enumerate(footage):
         on_progress(sum(sizes[:place]), sum(sizes[place:]), each.name)
-        clip = surveyed(each.source, bench)
+        clip = surveyed(each.source, workers)
         probes = (
             Probe(clip, candidate, speed=speed) for candidate in study_candidates(clip.source)
         )

@@ -8,7 +8,7 @@ from stadapt.measure.pair_job import PairJob
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.pairing import open_pair
 from stadapt.metrics.scoring import check_enough_frames
-from stadapt.run.workers import Bench
+from stadapt.run.workers import Workers
 from stadapt.study.pair_lists import Entry
 
 
@@ -31,13 +31,13 @@ def feature_rows(
     entries: Sequence[Entry],
     jobs: Sequence[PairJob],
     metrics: Sequence[Metric],
-    bench: Bench,
+    workers: Workers,
     on_progress: Callable[[float, float, str], None],
 ) -> tuple[list[dict[str, object]], int]:
     """The table's rows, and how many pairs were not in the cache."""
     rows: dict[int, dict[str, object]] = {}
     computed, left, spent = 0, sum(job.cost for job in jobs), 0.0
-    for place, (found, notes, fresh) in bench.runner.run(jobs):
+    for place, (found, notes, fresh) in workers.runner.run(jobs):
         pair = jobs[place].pair
         found_here: dict[str, object] = {}
         for metric in metrics:

@@ -8,6 +8,7 @@ from stadapt.decision.candidates import fit
 from stadapt.decision.points import Candidate, Shape
 from stadapt.measure.clip import Clip
 from stadapt.measure.probes import Probe, packets_of
+from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.numeric import content
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
@@ -17,7 +18,7 @@ STUDY_QP = 29
 
 
 @dataclass(frozen=True)
-class ContentJob:
+class ContentJob(VideoJob):
     """SI and TI as their maxima over time, and the mean colourfulness."""
 
     clip: Clip

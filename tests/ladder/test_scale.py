@@ -14,6 +14,7 @@ import stadapt
 from clips import QUICK, QUICK_OPTIONS, clip_frames, noisy, save_video, save_y4m
 from stadapt.decision.sampling import choose_samples, find_cuts, sample_count
 from stadapt.measure import staging
+from stadapt.measure.video_job import peak_bytes
 from stadapt.run.pool import share_threads, workers_for
 
 
@@ -120,7 +121,9 @@ def test_a_folder_of_images_is_one_title(cli):
 
 
 def test_the_pool_is_sized_by_memory_and_cores():
-    assert [workers_for(3840 * 2160, 16, gigabytes * 1e9) for gigabytes in (1, 8, 256)] == [
+    assert [
+        workers_for(peak_bytes(3840 * 2160), 16, gigabytes * 1e9) for gigabytes in (1, 8, 256)
+    ] == [
         1,
         3,
         16,

@@ -13,7 +13,7 @@ from stadapt.config.settings import validate
 from stadapt.decision.bdrate import bd_rate
 from stadapt.ladder.saved_source import reopen
 from stadapt.report.crops import make_crops
-from stadapt.run.workers import bench_for
+from stadapt.run.workers import open_workers
 
 MINE = (
     "rungs:\n- {height: 72p, bitrate: 100k, max_fps: 30}\n- {height: 72, bitrate: 500k}\n- "
@@ -99,8 +99,8 @@ def test_plots_and_page(cli):
 @pytest.mark.parametrize("no_cache", [False, True])
 def test_crops_show_one_frame_and_improve_up_the_ladder(clip, no_cache):
     ladder = stadapt.build_ladder(clip, "80k,900k", qps="24,40", **QUICK_OPTIONS)
-    with bench_for(validate({"jobs": 1, "no_cache": no_cache})) as bench:
-        crops = make_crops(ladder, reopen(ladder, bench), bench)
+    with open_workers(validate({"jobs": 1, "no_cache": no_cache})) as workers:
+        crops = make_crops(ladder, reopen(ladder, workers), workers)
     grey = crops.source @ np.array([0.299, 0.587, 0.114]) * 219 / 255 + 16
     assert np.abs(grey - luma(clip_frames()[crops.frame])).mean() < 0.5
     low, high = (np.abs(image.astype(int) - crops.source).mean() for image in crops.rungs)

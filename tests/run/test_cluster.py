@@ -91,7 +91,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_ladder(dask_cluster, clip
             stadapt.build_ladder(f"/proc/self/fd/{descriptor}", "1M", scheduler=address, **OPTIONS)
         os.close(descriptor)
 
-    monkeypatch.setattr(cluster, "library_version", lambda: "PyAV 1")
+    monkeypatch.setattr(cluster, "version", lambda package: "1")
     with pytest.raises(
         stadapt.StadaptError, match=r"Worker tcp.*PyAV 1\. Install the same versions"
     ):
