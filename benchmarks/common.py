@@ -17,7 +17,7 @@ from stadapt.files.table import read_table
 from stadapt.source.description import Source
 from stadapt.source.frames import write_raw
 from stadapt.source.opening import open_source
-from stadapt.source.overrides import Claims
+from stadapt.source.overrides import SourceOverrides
 
 REPOSITORY = Path(__file__).parent.parent
 STADAPT = (sys.executable, "-m", "stadapt")
@@ -37,7 +37,7 @@ def clip_rates() -> dict[str, Fraction | None]:
 def open_clip(name: str, frames: int | None = None) -> Source:
     """By the start of its file's name."""
     file, fps = next(item for item in clip_rates().items() if item[0].startswith(name))
-    source = open_source(data_folder() / "clips" / file, Claims(fps=fps))
+    source = open_source(data_folder() / "clips" / file, SourceOverrides(fps=fps))
     return source.window(0, min(source.frames, frames or source.frames))
 
 

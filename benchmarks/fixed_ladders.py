@@ -3,7 +3,7 @@
 import argparse
 
 from common import ladder, open_clip, print_table
-from stadapt.config.fixed_ladders import load_fixed
+from stadapt.config.fixed_ladders import load_fixed_ladder
 
 CLIPS = ["parkpath", "dog", "cups", "juggle", "ferris", "bqterrace", "basketball"]
 FRAMES = 24
@@ -16,7 +16,7 @@ def main() -> None:
     arguments, rows = parser.parse_args(), []
     for name in arguments.clips:
         source = open_clip(name)
-        fixed, _ = load_fixed("apple-hevc").applied_to(source.size, source.fps, "x265")
+        fixed, _ = load_fixed_ladder("apple-hevc").applied_to(source.size, source.fps, "x265")
         # Every second of Apple's bitrates, and its top one, from the same choice of sizes.
         bitrates = [bitrate for _, bitrate in fixed.rungs]
         heights = {shape.size.height for shape, _ in fixed.rungs}

@@ -28,8 +28,8 @@ SCORED_FRAMES = (0, 11, 22, 33)
 class Sampled(FilterMetric):
     """libvmaf on a few frames. Their neighbours go in too, for its motion feature."""
 
-    def comparison(self, geometry, signature=None):
-        return _Sampler(super().comparison(geometry))
+    def start(self, geometry, signature=None):
+        return _Sampler(super().start(geometry))
 
 
 class _Sampler:

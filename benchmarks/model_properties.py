@@ -20,7 +20,7 @@ from stadapt.metrics.interface import ReducedReference
 from stadapt.metrics.numeric.analysis import Geometry
 from stadapt.metrics.registry import LEARNED, get_metric
 from stadapt.metrics.restore import restore
-from stadapt.metrics.scoring import run_comparisons
+from stadapt.metrics.scoring import feed_frames
 from stadapt.run.cache import key_of
 from stadapt.run.workers import open_workers
 from stadapt.source.description import Source
@@ -62,11 +62,9 @@ def scorer(reference, fps):
     signature = list(EXTRACTOR.signature(restore(reference, geometry.size, 10), geometry))
 
     def features(distorted, step=1):
-        comparison = EXTRACTOR.comparison(geometry, iter(signature))
-        run_comparisons(
-            [comparison], None, restore(distorted, geometry.size, 10, step, len(reference))
-        )
-        return EXTRACTOR.pool(comparison.finish(), geometry)
+        extraction = EXTRACTOR.start(geometry, iter(signature))
+        feed_frames([extraction], None, restore(distorted, geometry.size, 10, step, len(reference)))
+        return EXTRACTOR.pool(extraction.finish(), geometry)
 
     return features
 

@@ -36,16 +36,16 @@ def candidate_cpu(reference, distorted) -> float:
     ours, theirs = (
         restore(read_frames(s, luma_only=True), s.size, s.depth) for s in (reference, distorted)
     )
-    comparison, spent = (
-        extractor.comparison(geometry, iter(list(extractor.signature(ours, geometry)))),
+    extraction, spent = (
+        extractor.start(geometry, iter(list(extractor.signature(ours, geometry)))),
         0.0,
     )
     for frame in theirs:
         start = time.process_time()
-        comparison.push(None, frame)
+        extraction.push(None, frame)
         spent += time.process_time() - start
     start = time.process_time()
-    extractor.pool(comparison.finish(), geometry)
+    extractor.pool(extraction.finish(), geometry)
     return spent + time.process_time() - start
 
 

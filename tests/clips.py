@@ -10,7 +10,7 @@ import numpy as np
 from stadapt.basics.units import Size
 from stadapt.source.frames import to_av, write_raw
 from stadapt.source.opening import open_source
-from stadapt.source.overrides import Claims
+from stadapt.source.overrides import SourceOverrides
 from stadapt.source.read import read_frames
 from stadapt.source.synthetic import natural_clip, write_y4m
 
@@ -81,8 +81,8 @@ def save_video(
     return Path(path)
 
 
-def read_all(path, **claims):
-    source = open_source(Path(path), Claims(**claims), shortest=1)
+def read_all(path, **overrides):
+    source = open_source(Path(path), SourceOverrides(**overrides), shortest=1)
     return source, list(read_frames(source))
 
 

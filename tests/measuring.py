@@ -8,16 +8,16 @@ from stadapt.encode.pyav import decode_packets, encode
 from stadapt.metrics.numeric.analysis import Geometry
 from stadapt.metrics.registry import get_metric
 from stadapt.metrics.restore import restore
-from stadapt.metrics.scoring import run_comparisons
+from stadapt.metrics.scoring import feed_frames
 from stadapt.source.frames import Resizer
 
 
 def features_of(reference, distorted, metric="vstr", step=1, fps=60):
     size, extractor = size_of(reference), get_metric(metric).extractor
     geometry = Geometry(size, Fraction(fps))
-    comparison = extractor.comparison(geometry)
-    run_comparisons([comparison], restore(reference, size, 10), restore(distorted, size, 10, step))
-    return extractor.pool(comparison.finish(), geometry)
+    extraction = extractor.start(geometry)
+    feed_frames([extraction], restore(reference, size, 10), restore(distorted, size, 10, step))
+    return extractor.pool(extraction.finish(), geometry)
 
 
 def score_of(reference, distorted, metric="vstr", step=1, fps=60):

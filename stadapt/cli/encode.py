@@ -53,7 +53,7 @@ def encode(
     from stadapt.delivery.verify import measure_delivery
     from stadapt.encode.program import find_ffmpeg
     from stadapt.ladder.record import load_ladder
-    from stadapt.ladder.saved_source import metric_of, reopen
+    from stadapt.ladder.saved_source import metric_of, open_ladder_source
     from stadapt.report.delivery import delivery_document, delivery_table
     from stadapt.run.workers import open_workers
 
@@ -72,7 +72,7 @@ def encode(
         writers[encoding.DASH_MANIFEST] = manifests.dash_manifest
     written = [str(output / name) for name in writers]
     with open_workers(settings) as workers, progress_display(make_console(stderr=True)) as display:
-        meter, clip = Meter(display, loaded.title), reopen(loaded, workers, source)
+        meter, clip = Meter(display, loaded.title), open_ladder_source(loaded, workers, source)
         steps, more = encoding.plan_steps(loaded, clip.source, chosen, mode, speed)
         print_notes(notes := [*notes, *more])
         with encoding.output_folder(output):

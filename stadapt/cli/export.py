@@ -43,7 +43,7 @@ def export(
     from stadapt.delivery.commands import RATE_CONTROLS
     from stadapt.encode.program import fallback_program
     from stadapt.ladder.record import load_ladder
-    from stadapt.ladder.saved_source import reopen
+    from stadapt.ladder.saved_source import open_ladder_source
     from stadapt.run.workers import open_workers
 
     ending = output.suffix.lower()[1:] if output else ""
@@ -56,7 +56,7 @@ def export(
     loaded = load_ladder(ladder)
     if kind in ("ffmpeg", "mediaconvert"):
         with open_workers(validate({"cache_dir": cache_dir})) as workers:
-            clip = reopen(loaded, workers, source)
+            clip = open_ladder_source(loaded, workers, source)
     if kind == "ffmpeg":
         codec, _ = encoding.codec_for(loaded, None, mode)
         steps, notes = encoding.plan_steps(loaded, clip.source, codec, mode, speed)

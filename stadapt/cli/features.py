@@ -72,9 +72,9 @@ def features(
     metrics = get_metrics(metric, model)
     check_output(output, [manifest])
     if not is_study(manifest):
-        entries, notes = read_manifest(manifest, settings.claims)
+        entries, notes = read_manifest(manifest, settings.overrides)
     elif originals and distorted:
-        entries, notes = study_entries(manifest, originals, distorted, settings.claims)
+        entries, notes = study_entries(manifest, originals, distorted, settings.overrides)
     else:
         raise InputError("The study's scores name no folders. Give --originals and --distorted.")
     print_notes(notes)

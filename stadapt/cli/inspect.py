@@ -58,7 +58,7 @@ def inspect(
     """Show how sources will be read, and their detail, motion, colour and encoding complexity."""
     from stadapt.config.presets import resolve
     from stadapt.ladder.output_paths import find_sources
-    from stadapt.measure.source_analysis import surveyed
+    from stadapt.measure.source_analysis import analyse
     from stadapt.report.reading import source_document, source_line
     from stadapt.run.workers import open_workers
     from stadapt.source.opening import open_source
@@ -68,7 +68,7 @@ def inspect(
         k: v for k, v in context.params.items() if v and k not in ("sources", "preset", "no_encode")
     }
     settings = {path: resolve(path, flags, preset).settings for path in find_sources(sources)}
-    opened = [open_source(path, each.claims, shortest=1) for path, each in settings.items()]
+    opened = [open_source(path, each.overrides, shortest=1) for path, each in settings.items()]
     first = next(iter(settings.values()))
     console, documents, measured = make_console(), [], []
     with open_workers(first, first.scheduler) as workers:
@@ -78,7 +78,7 @@ def inspect(
                 print_facts(console, [("Read as".ljust(16), source_line(source))])
             with progress_display(make_console(stderr=True)) as display:
                 Meter(display, source.path.name).show(0, 0, "measuring")
-                clip = surveyed(source, workers, shortest=1)
+                clip = analyse(source, workers, shortest=1)
                 print_notes(clip.source.notes)
                 work = [ContentJob(clip), *[BitrateJob(clip)] * (not no_encode)]
                 measures = {

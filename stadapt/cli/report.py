@@ -58,14 +58,14 @@ def report(
 
 
 def _page(ladder: "Ladder", source: Path | None, settings: "Settings") -> str:
-    from stadapt.ladder.saved_source import reopen
+    from stadapt.ladder.saved_source import open_ladder_source
     from stadapt.report.crops import make_crops
     from stadapt.report.page import render_page
     from stadapt.run.workers import open_workers
 
     with open_workers(settings) as workers:
         try:
-            clip = reopen(ladder, workers, source)
+            clip = open_ladder_source(ladder, workers, source)
         except InputError as error:
             if source:
                 raise

@@ -64,7 +64,7 @@ def signature(
         "duration": duration,
         "frames": frames,
     }
-    opened = open_source(source, resolve(source, flags).settings.claims, shortest=1)
+    opened = open_source(source, resolve(source, flags).settings.overrides, shortest=1)
     output = output or Path(f"{stem_of(source)}.sig")
     check_output(output, [source])
     print_notes(opened.notes)

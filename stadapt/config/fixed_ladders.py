@@ -19,7 +19,7 @@ from stadapt.decision.points import Shape
 from stadapt.files.document import check_format, first_problem
 from stadapt.files.yaml_io import read_yaml
 
-FIXED_FORMAT = 1
+FIXED_LADDER_FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class _Rung(BaseModel):
     max_fps: Fps | None = None
 
 
-class FixedRecipe(BaseModel):
+class FixedLadderFile(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     name: str
@@ -66,7 +66,7 @@ class FixedRecipe(BaseModel):
         return FixedLadder(self.name, rungs), notes
 
 
-def load_fixed(name: str) -> FixedRecipe:
+def load_fixed_ladder(name: str) -> FixedLadderFile:
     built_in = bundled("ladders")
     places = (Path(name), built_in.get(name.lower()), Path("ladders") / f"{name}.yaml")
     path = next((place for place in places if place and os.path.isfile(place)), None)
@@ -75,8 +75,8 @@ def load_fixed(name: str) -> FixedRecipe:
             f"--compare: there is no file or fixed ladder '{name}'. {suggest(name, built_in)}"
         )
     document = read_yaml(path)
-    check_format(document, "fixed ladder", FIXED_FORMAT, required=False)
+    check_format(document, "fixed ladder", FIXED_LADDER_FORMAT, required=False)
     try:
-        return FixedRecipe.model_validate({"name": path.stem} | document.data)
+        return FixedLadderFile.model_validate({"name": path.stem} | document.data)
     except ValidationError as error:
         raise document.error(*first_problem(error)) from None

@@ -13,7 +13,7 @@ from stadapt.files.atomic import back_up, write_file
 from stadapt.files.document import Document, check_format
 from stadapt.files.yaml_io import dump_yaml, read_yaml
 from stadapt.source.description import stem_of
-from stadapt.source.overrides import Claims
+from stadapt.source.overrides import SourceOverrides
 
 PRESET_FORMAT = 1
 _SUFFIXES = (".yaml", ".yml")
@@ -70,14 +70,14 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
     return Resolved(settings, tuple(layer.path for layer in layers), tuple(notes))
 
 
-def with_preset_layout(source: Path, claims: Claims) -> Claims:
+def with_preset_layout(source: Path, overrides: SourceOverrides) -> SourceOverrides:
     """Fill in how the file is stored, but not which part of it a ladder uses."""
     stored = resolve(source, {}).settings
     return replace(
-        claims,
-        size=claims.size or stored.size,
-        fps=claims.fps or stored.fps,
-        pix_fmt=claims.pix_fmt or stored.pix_fmt,
+        overrides,
+        size=overrides.size or stored.size,
+        fps=overrides.fps or stored.fps,
+        pix_fmt=overrides.pix_fmt or stored.pix_fmt,
     )
 
 

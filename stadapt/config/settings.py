@@ -25,7 +25,7 @@ from stadapt.encode.codecs import CODEC_ALIASES, CODECS
 from stadapt.files.document import Place, first_problem
 from stadapt.metrics.registry import METRIC_ALIASES, METRIC_NAMES
 from stadapt.source.layout import parse_pix_fmt
-from stadapt.source.overrides import Claims
+from stadapt.source.overrides import SourceOverrides
 
 PLACEMENT_KEYS = ("rungs", "min_bitrate", "max_bitrate", "min_step", "max_step", "max_quality")
 # They say where and how fast the work runs, and never change a ladder.
@@ -103,8 +103,10 @@ class Settings(BaseModel):
     save_preset: bool = False
 
     @property
-    def claims(self) -> Claims:
-        return Claims(self.size, self.fps, self.pix_fmt, self.start, self.duration, self.frames)
+    def overrides(self) -> SourceOverrides:
+        return SourceOverrides(
+            self.size, self.fps, self.pix_fmt, self.start, self.duration, self.frames
+        )
 
     def placement(self, good_enough: float | None) -> Placement:
         """A step that was not given gives way to one that was."""

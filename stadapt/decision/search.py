@@ -22,7 +22,7 @@ Measure = Callable[[Sequence[Candidate], Sequence[Candidate]], Sequence[Point]]
 BATCH = 2
 WORTHWHILE = 0.02  # the expected gain that justifies an encode, as a share of a rung's bitrate
 _OPENING_QPS = (26, 34)
-_OWED_ANYWAY = 3  # every curve gets a probe in the end, so its first one is a bargain
+_UNPROBED_CURVE_BONUS = 3  # every curve gets a probe in the end, so its first one is a bargain
 _SETTLED, _MOST_ATTEMPTS = 0.05, 5  # for the ends of an automatic ladder
 _FAIR_CHANCE = 0.4
 _NEAR_ENOUGH = 0.6  # in log bitrate; see `_most_promising`
@@ -168,7 +168,7 @@ class _Search:
         fits = ndtr((targets[:, None] - forecast.log_bitrate) / forecast.log_bitrate_sd)
         gains = np.where(taken, 0, improvement * fits / slope[:, None])
         for curve in self._unseen_curves():
-            gains[:, curve] *= _OWED_ANYWAY
+            gains[:, curve] *= _UNPROBED_CURVE_BONUS
         if gains.max() < WORTHWHILE:
             return None
         # Cheap probes first: they sharpen the forecast, so that the dear ones land well.

@@ -62,12 +62,12 @@ class Codec:
     mediaconvert_settings: Mapping[str, Any]
 
     # For large pictures at these speeds: parameters that hold a worker's memory down.
-    frugal_params: Mapping[str, str] = field(default_factory=dict)
+    low_memory_params: Mapping[str, str] = field(default_factory=dict)
 
     def probe_recipe(self, size: Size, speed: str) -> Options:
         options = {"preset": self.speed(speed), **self.probe_options}
-        if size.pixels > _LARGE_PIXELS and speed in self.frugal_params:
-            options[self.params_option] += f":{self.frugal_params[speed]}"
+        if size.pixels > _LARGE_PIXELS and speed in self.low_memory_params:
+            options[self.params_option] += f":{self.low_memory_params[speed]}"
         return options
 
     def speed(self, name: str) -> str:
@@ -105,7 +105,9 @@ CODECS = {
             mediaconvert_name="H_265",
             mediaconvert_settings=_MEDIACONVERT_H26X
             | {"CodecProfile": "MAIN10_MAIN", "WriteMp4PackagingType": "HVC1"},
-            frugal_params={"medium": "rc-lookahead=12"},  # not 20: each frame takes 64 MB at 2160p
+            low_memory_params={
+                "medium": "rc-lookahead=12"
+            },  # not 20: each frame takes 64 MB at 2160p
         ),
         Codec(
             name="x264",

@@ -12,19 +12,19 @@ from stadapt.ladder.compare import compare
 from stadapt.ladder.plan import Plan
 from stadapt.ladder.record import CrossoverRecord, Ladder, MetricRecord, SourceRecord
 from stadapt.ladder.sweep import Listener, Sweep
-from stadapt.measure.source_analysis import surveyed_and_sampled
+from stadapt.measure.source_analysis import analyse_and_sample
 from stadapt.run.workers import Workers
 
 
 def make_ladder(plan: Plan, workers: Workers, listener: Listener = lambda progress: None) -> Ladder:
-    clip, samples, sample_notes = surveyed_and_sampled(plan.source, workers, plan.settings.samples)
+    clip, samples, sample_notes = analyse_and_sample(plan.source, workers, plan.settings.samples)
     source, metric = clip.source, plan.metric
     with closing(Sweep(plan, clip, samples, workers, listener)) as sweep:
         outcome = _search(plan, sweep)
         points = sorted(outcome.points, key=lambda p: (-p.shape.size.pixels, -p.fps, p.qp))
         rungs, rung_notes = choose_rungs(points, outcome.goal, min(plan.qps))
         comparison, comparison_notes = (
-            compare(plan, points, rungs, sweep) if plan.fixed else (None, [])
+            compare(plan, points, rungs, sweep) if plan.fixed_ladder else (None, [])
         )
     source.check_unchanged()
 

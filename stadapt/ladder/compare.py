@@ -20,20 +20,20 @@ def compare(
     plan: Plan, points: Sequence[Point], rungs: Sequence[Rung], sweep: Sweep
 ) -> tuple[Comparison, list[str]]:
     """Both ladders are probe encodes, so that rate control favours neither."""
-    assert plan.fixed
+    assert plan.fixed_ladder
     qps = CODECS[plan.settings.codec].qp_range[5:]
-    matched = match_bitrates(plan.fixed.rungs, qps, sweep, points)
-    fixed = [
+    matched = match_bitrates(plan.fixed_ladder.rungs, qps, sweep, points)
+    fixed_rungs = [
         Rung.at(point, bitrate)
-        for point, (_, bitrate) in zip(matched, plan.fixed.rungs, strict=True)
+        for point, (_, bitrate) in zip(matched, plan.fixed_ladder.rungs, strict=True)
     ]
     notes = [
         f"The fixed rung of {format_bitrate(rung.target)} is out of reach of any QP; "
         f"{describe(rung)} stands in."
-        for rung in fixed
+        for rung in fixed_rungs
         if not 0.75 < rung.bitrate / rung.target < 1.33
     ]
-    found, vmafs = {plan.metric.name: bd_rate(fixed, rungs)}, {}
+    found, vmafs = {plan.metric.name: bd_rate(fixed_rungs, rungs)}, {}
     if plan.metric.name != "vmaf":
         # A ladder judged only by the metric that chose it flatters itself.
         vmaf = get_metric("vmaf", "4k" if nominal_height(plan.source.size) > 1440 else None)
@@ -42,8 +42,8 @@ def compare(
         except StadaptError as error:
             notes.append(f"The comparison lacks VMAF. {error}")
         else:
-            scored = sweep([rung.candidate for rung in (*fixed, *rungs)], metric=vmaf)
-            sides = {"fixed": scored[: len(fixed)], "ladder": scored[len(fixed) :]}
+            scored = sweep([rung.candidate for rung in (*fixed_rungs, *rungs)], metric=vmaf)
+            sides = {"fixed": scored[: len(fixed_rungs)], "ladder": scored[len(fixed_rungs) :]}
             found["vmaf"] = bd_rate(sides["fixed"], sides["ladder"])
             vmafs = {side: tuple(point.quality for point in each) for side, each in sides.items()}
     if None in found.values():
@@ -51,4 +51,6 @@ def compare(
             "A saving needs two or more rungs that overlap the fixed ladder's range of quality."
         )
     savings = {name: round(value, 2) for name, value in found.items() if value is not None}
-    return Comparison(name=plan.fixed.name, rungs=tuple(fixed), bd_rate=savings, vmaf=vmafs), notes
+    return Comparison(
+        name=plan.fixed_ladder.name, rungs=tuple(fixed_rungs), bd_rate=savings, vmaf=vmafs
+    ), notes

@@ -7,7 +7,7 @@ from typing import Any
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
-from stadapt.config.fixed_ladders import FixedLadder, load_fixed
+from stadapt.config.fixed_ladders import FixedLadder, load_fixed_ladder
 from stadapt.config.presets import resolve
 from stadapt.config.settings import Settings, validate
 from stadapt.decision.candidates import (
@@ -37,7 +37,7 @@ class Plan:
     shapes: tuple[Shape, ...]
     qps: tuple[int, ...]
     goal: Goal
-    fixed: FixedLadder | None  # to compare with
+    fixed_ladder: FixedLadder | None  # to compare with
     notes: tuple[str, ...]  # beyond the source's own
 
     @property
@@ -59,9 +59,9 @@ def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = 
     resolved = resolve(path, flags, preset)
     settings = resolved.settings
     try:
-        source = open_source(path, settings.claims)
+        source = open_source(path, settings.overrides)
     except InputError as error:
-        if resolved.presets and settings.claims != validate(flags).claims:
+        if resolved.presets and settings.overrides != validate(flags).overrides:
             raise InputError(f"{error} The preset {resolved.presets[-1]} describes it.") from None
         raise
     codec = CODECS[settings.codec]
@@ -85,12 +85,12 @@ def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = 
         )
     elif source.colour.hdr:
         notes.append(f"The source is HDR ({source.colour.hdr}); {metric.name} treats it as SDR.")
-    fixed = None
+    fixed_ladder = None
     if settings.compare:
-        fixed, fixed_notes = load_fixed(settings.compare).applied_to(
+        fixed_ladder, ladder_notes = load_fixed_ladder(settings.compare).applied_to(
             source.size, source.fps, codec.name
         )
-        notes += fixed_notes
+        notes += ladder_notes
     if source.colour.hdr and codec.depth == 8:
         notes.append(f"{codec.name} encodes 8 bits, too few for HDR. Prefer x265 or svtav1.")
     return Plan(
@@ -102,6 +102,6 @@ def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = 
         tuple(shapes),
         qps,
         Goal(settings.targets or (), tuple({fit(source.size, height): 0 for height in required})),
-        fixed,
+        fixed_ladder,
         tuple(notes),
     )

@@ -8,7 +8,7 @@ from stadapt.basics.errors import InputError
 from stadapt.ladder.output_paths import find_sources
 from stadapt.ladder.record import Ladder, settings_of
 from stadapt.measure.clip import Clip, content_digest
-from stadapt.measure.source_analysis import surveyed
+from stadapt.measure.source_analysis import analyse
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.registry import get_metric
 from stadapt.run.workers import Workers
@@ -16,7 +16,7 @@ from stadapt.source.description import is_sequence
 from stadapt.source.opening import open_source
 
 
-def reopen(ladder: Ladder, workers: Workers, moved_to: Path | None = None) -> Clip:
+def open_ladder_source(ladder: Ladder, workers: Workers, moved_to: Path | None = None) -> Clip:
     path, record = find_sources([moved_to])[0] if moved_to else ladder.source_path, ladder.source
     if not (os.path.isfile(path) or is_sequence(path)):
         raise InputError(f"The ladder's source is not at {path}. Point at it with --source.")
@@ -26,11 +26,11 @@ def reopen(ladder: Ladder, workers: Workers, moved_to: Path | None = None) -> Cl
     )
     if record.digest and content_digest(path, workers.space.cache) != record.digest:
         raise changed
-    claims = settings_of(ladder).claims
-    source = open_source(path, claims)
+    overrides = settings_of(ladder).overrides
+    source = open_source(path, overrides)
     if source.storage.stated_fps is None and source.fps != record.fps:  # its name has changed
-        source = open_source(path, replace(claims, fps=record.fps))
-    clip = surveyed(source, workers)
+        source = open_source(path, replace(overrides, fps=record.fps))
+    clip = analyse(source, workers)
     if (*clip.source.size, clip.source.fps, clip.source.frames) != (
         record.width,
         record.height,

@@ -17,7 +17,7 @@ from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.numeric.analysis import Chunk, Features, Geometry
 from stadapt.metrics.restore import restore
-from stadapt.metrics.scoring import run_comparisons
+from stadapt.metrics.scoring import feed_frames
 from stadapt.run.cache import Cache, key_of
 from stadapt.run.workers import Workers
 from stadapt.run.workspace import Workspace
@@ -80,8 +80,8 @@ class MeasureJob(VideoJob):
                 yield packet
 
         geometry, codec = Geometry(source.size, source.fps), CODECS[probe.codec]
-        comparisons = [
-            each.comparison(
+        extractions = [
+            each.start(
                 geometry,
                 _signature(probe.clip, each, space) if isinstance(each, ReducedReference) else None,
             )
@@ -94,7 +94,7 @@ class MeasureJob(VideoJob):
         distorted = restore(
             decode_packets(counted(), codec), source.size, depth, probe.step, source.frames
         )
-        count = run_comparisons(comparisons, reference, distorted)
+        count = feed_frames(extractions, reference, distorted)
         if count != source.frames:
             raise StadaptError(
                 f"An encode of {source.path.name} decoded to {count} frames of {source.frames}. "
@@ -103,8 +103,8 @@ class MeasureJob(VideoJob):
         return Measurement(
             float(8 * total_bytes * probe.candidate.shape.fps / probe.frames),
             {
-                extractor.identity: extractor.pool(comparison.finish(), geometry)
-                for extractor, comparison in zip(self.extractors, comparisons, strict=True)
+                extractor.identity: extractor.pool(extraction.finish(), geometry)
+                for extractor, extraction in zip(self.extractors, extractions, strict=True)
             },
             encoded,
         )

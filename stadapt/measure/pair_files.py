@@ -14,7 +14,7 @@ from stadapt.metrics.pairing import open_pair
 from stadapt.metrics.registry import get_metrics
 from stadapt.metrics.scoring import Score, score_pair
 from stadapt.metrics.signature import is_signature, score_against_signature
-from stadapt.source.overrides import parse_claims
+from stadapt.source.overrides import parse_overrides
 
 
 def score_files(
@@ -29,14 +29,17 @@ def score_files(
     """Without `all_features`, those that no score depends on may be left out."""
     options = dict(options)
     own = {key: options.pop(f"distorted_{key}", None) for key in ("size", "fps", "pix_fmt")}
-    claims, own_claims = parse_claims(options), parse_claims(own, prefix="distorted-")
+    overrides, distorted_overrides = (
+        parse_overrides(options),
+        parse_overrides(own, prefix="distorted-"),
+    )
     paths, model_name = (Path(reference), Path(distorted)), os.fspath(model) if model else None
     with threadpool_limits(1):  # the products are too small to share out
         if is_signature(paths[1]):
             raise InputError(f"{paths[1].name} is a signature. Give it first, as the reference.")
         if is_signature(paths[0]):
-            given = {key: value for key, value in vars(own_claims).items() if value}
-            return score_against_signature(*paths, replace(claims, **given), metric, model_name)
+            given = {key: value for key, value in vars(distorted_overrides).items() if value}
+            return score_against_signature(*paths, replace(overrides, **given), metric, model_name)
         metrics = [m if all_features else m.score_only() for m in get_metrics(metric, model_name)]
-        claims = with_preset_layout(paths[0], claims)
-        return score_pair(open_pair(*paths, claims, own_claims), metrics)
+        overrides = with_preset_layout(paths[0], overrides)
+        return score_pair(open_pair(*paths, overrides, distorted_overrides), metrics)

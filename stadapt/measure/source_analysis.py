@@ -23,17 +23,17 @@ from stadapt.source.opening import check_length
 from stadapt.source.read import read_frames
 
 
-def surveyed(source: Source, workers: Workers, shortest: int = limits.MIN_FRAMES) -> Clip:
+def analyse(source: Source, workers: Workers, shortest: int = limits.MIN_FRAMES) -> Clip:
     """The source with its identity, its true length, and notes on damage and changes."""
-    return _survey(source, workers, shortest, profiled=False)[0]
+    return _analyse(source, workers, shortest, profiled=False)[0]
 
 
-def surveyed_and_sampled(
+def analyse_and_sample(
     source: Source, workers: Workers, asked: int | None
 ) -> tuple[Clip, list[Sample], list[str]]:
     """With no samples, the title is to be probed whole."""
     profiled = sample_count(source.frames, source.fps, asked) > 0
-    clip, found = _survey(source, workers, limits.MIN_FRAMES, profiled=profiled)
+    clip, found = _analyse(source, workers, limits.MIN_FRAMES, profiled=profiled)
     frames, length = clip.source.frames, segment_frames(source.fps)
     if not (count := sample_count(frames, source.fps, asked)):
         return (
@@ -57,7 +57,7 @@ def surveyed_and_sampled(
     return clip, samples, [note]
 
 
-def _survey(
+def _analyse(
     source: Source, workers: Workers, shortest: int, *, profiled: bool
 ) -> tuple[Clip, dict[str, Any]]:
     cache = workers.space.cache

@@ -12,7 +12,7 @@ import numpy as np
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.units import Size
 from stadapt.encode.pyav import library_version
-from stadapt.metrics.interface import Comparison, Extractor, check_side
+from stadapt.metrics.interface import Extraction, Extractor, check_side
 from stadapt.metrics.numeric.analysis import Chunk, Features, Geometry, Series, mean_of
 from stadapt.metrics.pair_filter import PairFilter, has_filter
 from stadapt.metrics.restore import Restored
@@ -52,9 +52,7 @@ class FilterMetric(Extractor):
             )
         check_side(size, self.shortest_side)
 
-    def comparison(
-        self, geometry: Geometry, signature: Iterator[Chunk] | None = None
-    ) -> Comparison:
+    def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction:
         return (
             _Logged(self) if self.filter == "libvmaf" else _Tagged(self.filter, dict(self.options))
         )

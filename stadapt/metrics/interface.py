@@ -21,7 +21,7 @@ from stadapt.metrics.restore import Restored
 from stadapt.metrics.vstr.model import Model
 
 
-class Comparison(Protocol):
+class Extraction(Protocol):
     def push(self, reference: Restored | None, distorted: Restored) -> None:
         """The next pair. The reference is absent when a signature stands in for it."""
 
@@ -40,9 +40,7 @@ class Extractor(ABC):
         """Refuse, before any work, a picture size or a build that it cannot work with."""
 
     @abstractmethod
-    def comparison(
-        self, geometry: Geometry, signature: Iterator[Chunk] | None = None
-    ) -> Comparison: ...
+    def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction: ...
 
     @abstractmethod
     def pool(self, series: Series, geometry: Geometry) -> Features: ...
@@ -76,9 +74,7 @@ class ReducedReference(Extractor):
         if described := describer.push(None):
             yield described[1]
 
-    def comparison(
-        self, geometry: Geometry, signature: Iterator[Chunk] | None = None
-    ) -> Comparison:
+    def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction:
         return _AgainstSignature(self.analysis, geometry, signature)
 
     def pool(self, series: Series, geometry: Geometry) -> Features:

@@ -11,7 +11,7 @@ from stadapt.source.description import UNSPECIFIED, Source
 from stadapt.source.missing_rate import ASSUMED_FPS_NOTE
 from stadapt.source.names import hints_from_name
 from stadapt.source.opening import is_raw, open_source
-from stadapt.source.overrides import Claims
+from stadapt.source.overrides import SourceOverrides
 
 _SHAPE_TOLERANCE = 0.02
 _RATE_TOLERANCE = 0.002  # lets 30 stand for half of 59.94
@@ -36,9 +36,11 @@ class Pair:
     notes: tuple[str, ...]
 
 
-def open_pair(reference_path: Path, distorted_path: Path, claims: Claims, own: Claims) -> Pair:
-    """`claims` describe the reference, and a raw distorted file that has none of its `own`."""
-    reference, distorted = _open_whole(reference_path, distorted_path, claims, own)
+def open_pair(
+    reference_path: Path, distorted_path: Path, overrides: SourceOverrides, own: SourceOverrides
+) -> Pair:
+    """`overrides` describe the reference, and a raw distorted file that has none of its `own`."""
+    reference, distorted = _open_whole(reference_path, distorted_path, overrides, own)
     stated = reference.storage.stated_fps
     if reference.fps_assumed and not distorted.fps_assumed:
         step = _step_by_length(reference.frames, distorted.frames)
@@ -47,7 +49,7 @@ def open_pair(reference_path: Path, distorted_path: Path, claims: Claims, own: C
         distorted = replace(distorted, fps=distorted.fps * reference.fps / stated)  # as --fps asked
     _check_transfer(reference, distorted)
     extent = Extent(reference.path.name, reference.size, reference.fps, reference.frames)
-    distorted, step, start, frames, notes = align(extent, distorted, claims)
+    distorted, step, start, frames, notes = align(extent, distorted, overrides)
     return Pair(
         reference.window(start, frames),
         distorted,
@@ -57,22 +59,24 @@ def open_pair(reference_path: Path, distorted_path: Path, claims: Claims, own: C
 
 
 def _open_whole(
-    reference_path: Path, distorted_path: Path, claims: Claims, own: Claims
+    reference_path: Path, distorted_path: Path, overrides: SourceOverrides, own: SourceOverrides
 ) -> tuple[Source, Source]:
-    cut = claims.frames is not None or claims.duration is not None
-    claims = replace(claims, start=None, frames=None, duration=None, partial=cut)
+    cut = overrides.frames is not None or overrides.duration is not None
+    overrides = replace(overrides, start=None, frames=None, duration=None, partial=cut)
     own = replace(own, partial=cut)
-    if is_raw(distorted_path, claims) and not is_raw(reference_path, claims):
-        own = replace(own, size=own.size or claims.size, pix_fmt=own.pix_fmt or claims.pix_fmt)
-        claims = replace(claims, size=None, pix_fmt=None)
-    reference = open_source(reference_path, claims, shortest=1)
+    if is_raw(distorted_path, overrides) and not is_raw(reference_path, overrides):
+        own = replace(
+            own, size=own.size or overrides.size, pix_fmt=own.pix_fmt or overrides.pix_fmt
+        )
+        overrides = replace(overrides, size=None, pix_fmt=None)
+    reference = open_source(reference_path, overrides, shortest=1)
     stored = reference.storage
     distorted = open_distorted(
         distorted_path, own, stored.size, stored.pix_fmt if stored.raw else None
     )
     if stored.size == distorted.storage.size and sorted(stored.size) != sorted(reference.size):
         # Stored alike, so stretching them to square pixels would only blur the comparison.
-        reference = open_source(reference_path, replace(claims, square_pixels=False), shortest=1)
+        reference = open_source(reference_path, replace(overrides, square_pixels=False), shortest=1)
         if not distorted.storage.raw:
             distorted = open_source(distorted_path, replace(own, square_pixels=False), shortest=1)
     return reference, distorted
@@ -91,7 +95,7 @@ def named_notes(source: Source) -> list[str]:
     ]
 
 
-def open_distorted(path: Path, own: Claims, size: Size, pix_fmt: str | None) -> Source:
+def open_distorted(path: Path, own: SourceOverrides, size: Size, pix_fmt: str | None) -> Source:
     """A raw file that says nothing of itself is first tried in the reference's layout."""
     if is_raw(path, own):
         hints = hints_from_name(path.stem)
@@ -101,9 +105,9 @@ def open_distorted(path: Path, own: Claims, size: Size, pix_fmt: str | None) -> 
             size=own.size or hints.size or (None if hints.height else size),
             pix_fmt=own.pix_fmt or (None if named_format else pix_fmt),
         )
-        for claims in (like, replace(like, pix_fmt=own.pix_fmt)):
+        for overrides in (like, replace(like, pix_fmt=own.pix_fmt)):
             with suppress(InputError):
-                return open_source(path, claims, shortest=1)
+                return open_source(path, overrides, shortest=1)
     try:
         return open_source(path, own, shortest=1)
     except InputError as error:
@@ -135,7 +139,7 @@ def _check_transfer(reference: Source, distorted: Source) -> None:
 
 
 def align(
-    reference: Extent, distorted: Source, claims: Claims
+    reference: Extent, distorted: Source, overrides: SourceOverrides
 ) -> tuple[Source, int, int, int, list[str]]:
     """The distorted window, its step, the reference's first frame and frame count, and notes."""
     names = reference.name, distorted.path.name
@@ -157,11 +161,14 @@ def align(
             f"{names[1]} was restored to {format_fps(reference.fps)} fps by blending its frames."
         )
 
-    start = round((claims.start or 0) * reference.fps) // step * step
+    start = round((overrides.start or 0) * reference.fps) // step * step
     lengths = [reference.frames - start, distorted.frames * step - start]
     asked = [
         n
-        for n in (claims.frames, claims.duration and round(claims.duration * reference.fps))
+        for n in (
+            overrides.frames,
+            overrides.duration and round(overrides.duration * reference.fps),
+        )
         if n is not None
     ]
     lengths = [min([length, *map(int, asked)]) for length in lengths]

@@ -8,7 +8,7 @@ import numpy as np
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
-from stadapt.metrics.interface import Comparison, Extractor, Metric, ReducedReference
+from stadapt.metrics.interface import Extraction, Extractor, Metric, ReducedReference
 from stadapt.metrics.numeric.alignment import FRAMES_WATCHED, frame_offset, level_fault
 from stadapt.metrics.numeric.analysis import Geometry, Series
 from stadapt.metrics.numeric.resample import Floats
@@ -28,8 +28,8 @@ class Score:
     notes: tuple[str, ...] = ()
 
 
-def run_comparisons(
-    comparisons: Sequence[Comparison],
+def feed_frames(
+    extractions: Sequence[Extraction],
     reference: Iterable[Restored] | None,
     distorted: Iterable[Restored],
 ) -> int:
@@ -39,8 +39,8 @@ def run_comparisons(
         repeat(None) if reference is None else reference, distorted, strict=False
     ):
         count += 1
-        for comparison in comparisons:
-            comparison.push(ours, theirs)
+        for extraction in extractions:
+            extraction.push(ours, theirs)
     return count
 
 
@@ -50,13 +50,13 @@ def compare_pair(
     """One pass over both videos: each extractor's series, and notes on what decoding showed."""
     reference, distorted = pair.reference, pair.distorted
     geometry = Geometry(reference.size, reference.fps)
-    comparisons = {each.identity: each.comparison(geometry) for each in extractors}
+    extractions = {each.identity: each.start(geometry) for each in extractors}
     luma_only = all(isinstance(each, ReducedReference) for each in extractors)
     depth, watcher = max(reference.depth, distorted.depth), _Watcher()
     seen: set[str] = set()
     ours, theirs = (read_frames(s, luma_only=luma_only, seen=seen) for s in (reference, distorted))
-    count = run_comparisons(
-        [*comparisons.values(), watcher],
+    count = feed_frames(
+        [*extractions.values(), watcher],
         restore(ours, reference.size, depth),
         restore(theirs, reference.size, depth, pair.step),
     )
@@ -67,7 +67,7 @@ def compare_pair(
     notes = length_notes(
         (reference.path.name, "the part of the pair that decodes"), reference.frames, count, 1
     )
-    series = {identity: comparison.finish() for identity, comparison in comparisons.items()}
+    series = {identity: extraction.finish() for identity, extraction in extractions.items()}
     return series, [*sorted(seen), *notes, *watcher.notes(pair.step)]
 
 

@@ -26,9 +26,9 @@ from stadapt.metrics.numeric.views import Picture
 from stadapt.metrics.pairing import Extent, align, named_notes, open_distorted
 from stadapt.metrics.registry import get_metrics, strred
 from stadapt.metrics.restore import restore
-from stadapt.metrics.scoring import Score, check_enough_frames, run_comparisons, verdict
+from stadapt.metrics.scoring import Score, check_enough_frames, feed_frames, verdict
 from stadapt.source.description import Source
-from stadapt.source.overrides import Claims
+from stadapt.source.overrides import SourceOverrides
 from stadapt.source.read import read_frames
 
 SIGNATURE_FORMAT = 1
@@ -130,27 +130,25 @@ def _as_stored(path: Path, header: _Header, metric: Metric) -> Metric:
 def score_against_signature(
     path: Path,
     distorted_path: Path,
-    claims: Claims,
+    overrides: SourceOverrides,
     names: str | Sequence[str] | None,
     model: str | None,
 ) -> dict[str, Score]:
-    """By every metric in the file, unless some are named. `claims` describe the distorted video."""
+    """By every metric in the file, unless some are named. `overrides` describe the distorted video."""
     with _opened(path) as archive:
         header = _read_header(path, archive)
         metrics = [
             _as_stored(path, header, m) for m in get_metrics(names or list(header.metrics), model)
         ]
-        whole = open_distorted(distorted_path, claims, header.size, None)
+        whole = open_distorted(distorted_path, overrides, header.size, None)
         extent = Extent(path.name, header.size, header.fps, header.frames)
-        distorted, step, _, _, notes = align(extent, whole, Claims())
+        distorted, step, _, _, notes = align(extent, whole, SourceOverrides())
         geometry = Geometry(header.size, header.fps)
 
         def chunks(name: str) -> Iterator[Chunk]:
             return (unpack(_entry(archive, f"{name}/{n}")) for n in range(header.frames))
 
-        comparisons = [
-            metric.extractor.comparison(geometry, chunks(metric.name)) for metric in metrics
-        ]
+        extractions = [metric.extractor.start(geometry, chunks(metric.name)) for metric in metrics]
         frames = restore(
             read_frames(distorted, luma_only=True),
             header.size,
@@ -158,7 +156,7 @@ def score_against_signature(
             step,
             header.frames,
         )
-        count = run_comparisons(comparisons, None, frames)
+        count = feed_frames(extractions, None, frames)
         if count != header.frames:
             raise InputError(
                 f"The lengths differ: {path.name} describes {header.frames} frames and "
@@ -166,7 +164,7 @@ def score_against_signature(
             )
         return {
             metric.name: verdict(
-                metric, comparison.finish(), geometry, (*named_notes(distorted), *notes)
+                metric, extraction.finish(), geometry, (*named_notes(distorted), *notes)
             )
-            for metric, comparison in zip(metrics, comparisons, strict=True)
+            for metric, extraction in zip(metrics, extractions, strict=True)
         }

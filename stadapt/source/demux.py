@@ -23,10 +23,10 @@ from stadapt.source.description import (
     is_sequence,
     numbered_files,
 )
-from stadapt.source.missing_rate import unstated_rate
+from stadapt.source.missing_rate import rate_when_missing
 from stadapt.source.names import RAW_SUFFIXES
 from stadapt.source.normalise import is_tilted, plan_picture
-from stadapt.source.overrides import Claims
+from stadapt.source.overrides import SourceOverrides
 from stadapt.source.tags import colour_of, display_matrix, is_full_range
 from stadapt.source.timing import (
     Timing,
@@ -41,7 +41,7 @@ _FIELD_ORDERS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}  # by AVFieldOrder
 _FLAG_THEIR_FIELDS = {"h264", "hevc", "vvc", "vp8", "vp9", "av1", "mpeg2video", "prores"}
 
 
-def demuxed_source(path: Path, claims: Claims) -> Source:
+def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
     first_number = _first_number(path) if is_sequence(path) else None
     with open_container(path, first_number) as container:
         stream, notes = _main_stream(path, container)
@@ -63,11 +63,11 @@ def demuxed_source(path: Path, claims: Claims) -> Source:
             has_aperture=any(margins),
             tilted=is_tilted(matrix),
         )
-        aspect = as_fraction(stream.sample_aspect_ratio) if claims.square_pixels else None
+        aspect = as_fraction(stream.sample_aspect_ratio) if overrides.square_pixels else None
         plan = plan_picture(storage, aspect or Fraction(1), matrix, margins)
         deinterlacer = _deinterlacer(stream, first)
         audio = _main_audio(container)
-    timing, stated, timed = _timing(path, storage, opening, claims, 2 if deinterlacer else 1)
+    timing, stated, timed = _timing(path, storage, opening, overrides, 2 if deinterlacer else 1)
 
     filters, fps, frames = [], timing.fps, timing.frames
     if deinterlacer:
@@ -76,20 +76,20 @@ def demuxed_source(path: Path, claims: Claims) -> Source:
         notes.append(f"Interlaced: each field became a frame, {format_fps(fps)} a second (bwdif).")
     if not timing.regular:
         filters += [Filter("setpts", "expr=PTS-STARTPTS"), Filter("fps", f"fps={fps}")]
-    elif claims.fps and claims.fps != fps and stated:
+    elif overrides.fps and overrides.fps != fps and stated:
         notes.append(
             f"The file states {format_fps(fps)} fps; its frames are played at "
-            f"{format_fps(claims.fps)} as asked."
+            f"{format_fps(overrides.fps)} as asked."
         )
-        fps = claims.fps
+        fps = overrides.fps
     if fps > limits.MAX_FPS:
         raise InputError(f"{path.name} runs at over {limits.MAX_FPS} fps. Give its rate by --fps.")
-    if claims.size not in (None, storage.size, plan.size):
+    if overrides.size not in (None, storage.size, plan.size):
         raise InputError(
-            f"{path.name} states its own size, {plan.size}, not {claims.size}. "
+            f"{path.name} states its own size, {plan.size}, not {overrides.size}. "
             "Leave --size out; --heights picks the sizes to encode."
         )
-    if claims.pix_fmt not in (None, storage.pix_fmt):
+    if overrides.pix_fmt not in (None, storage.pix_fmt):
         notes.append(f"--pix-fmt is for raw files; this one states {storage.pix_fmt}.")
     if path.suffix.lower() in RAW_SUFFIXES:
         notes.append(f"Despite its name, the file is not raw: it was read as {storage.codec}.")
@@ -160,7 +160,11 @@ def _main_audio(container: InputContainer) -> Audio | None:
 
 
 def _timing(
-    path: Path, storage: Storage, opening: list[av.VideoFrame], claims: Claims, fields: int
+    path: Path,
+    storage: Storage,
+    opening: list[av.VideoFrame],
+    overrides: SourceOverrides,
+    fields: int,
 ) -> tuple[Timing, Fraction | None, bool]:
     """The timing of whole frames, the rate that the file states, and whether it has timestamps."""
     with open_container(path, storage.first_number) as container:
@@ -202,13 +206,13 @@ def _timing(
         timing = settle_timing(
             ticks * tick,
             stated,
-            claims.fps and claims.fps / fields,
+            overrides.fps and overrides.fps / fields,
             reordered=stamps != sorted(s or 0 for s in stamps),
         )
     elif stated:
         timing, timed = Timing(stated[0], len(stamps)), False
     else:
-        fps, notes = unstated_rate(path, claims)
+        fps, notes = rate_when_missing(path, overrides)
         return Timing(fps / fields, len(stamps), notes=tuple(notes)), None, False
     if cut_short and not timing.notes:
         note = f"The file is truncated: only the {timing.frames} frames in it are used."

@@ -13,30 +13,32 @@ from stadapt.source.description import (
     is_sequence,
     stamp_of,
 )
-from stadapt.source.missing_rate import ASSUMED_FPS_NOTE, unstated_rate
+from stadapt.source.missing_rate import ASSUMED_FPS_NOTE, rate_when_missing
 from stadapt.source.names import RAW_SUFFIXES, hints_from_name
 from stadapt.source.normalise import plan_picture
-from stadapt.source.overrides import Claims
+from stadapt.source.overrides import SourceOverrides
 from stadapt.source.raw import settle_layout
 
 _CONTAINER_MARKS = (b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"RIFF", b"DKIF", b"FLV\x01", b"#EXTM3U")
 
 
 def open_source(
-    path: Path, claims: Claims = Claims(), *, shortest: int = limits.MIN_FRAMES
+    path: Path, overrides: SourceOverrides = SourceOverrides(), *, shortest: int = limits.MIN_FRAMES
 ) -> Source:
     """Describe a source without decoding it all; `survey` gives a compressed one's exact length."""
     try:
         if not is_sequence(path):
             _check_file(path)
         stamp = stamp_of(path)
-        source = _raw(path, claims) if is_raw(path, claims) else demuxed_source(path, claims)
+        source = (
+            _raw(path, overrides) if is_raw(path, overrides) else demuxed_source(path, overrides)
+        )
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Check the path and its permissions."
         ) from None
     source = replace(source, stamp=stamp, fps_assumed=ASSUMED_FPS_NOTE in source.notes)
-    return check_length(_cut(source, claims), shortest)
+    return check_length(_cut(source, overrides), shortest)
 
 
 def check_length(source: Source, shortest: int = limits.MIN_FRAMES) -> Source:
@@ -60,12 +62,12 @@ def _check_file(path: Path) -> None:
         raise InputError(f"{path} is empty. Check that it was written or copied whole.")
 
 
-def is_raw(path: Path, claims: Claims = Claims()) -> bool:
+def is_raw(path: Path, overrides: SourceOverrides = SourceOverrides()) -> bool:
     if not path.is_file():
         return False
     if path.suffix.lower() in RAW_SUFFIXES:
         return not _has_container_mark(path)
-    if claims.size is None and path.suffix:
+    if overrides.size is None and path.suffix:
         return False
     try:
         with open_container(path) as container:
@@ -84,12 +86,12 @@ def _has_container_mark(path: Path) -> bool:
     return head.startswith(_CONTAINER_MARKS) or head[4:8] == b"ftyp" or transport_stream or annex_b
 
 
-def _raw(path: Path, claims: Claims) -> Source:
-    whole = claims.frames is None and claims.duration is None and not claims.partial
+def _raw(path: Path, overrides: SourceOverrides) -> Source:
+    whole = overrides.frames is None and overrides.duration is None and not overrides.partial
     layout, notes = settle_layout(
-        path, claims.size, claims.pix_fmt, hints_from_name(path.stem), whole=whole
+        path, overrides.size, overrides.pix_fmt, hints_from_name(path.stem), whole=whole
     )
-    fps, rate_notes = unstated_rate(path, claims)
+    fps, rate_notes = rate_when_missing(path, overrides)
     storage = Storage(layout.size, layout.pix_fmt, "raw", raw=True, seekable=True)
     plan = plan_picture(storage)
     frames, spare = divmod(path.stat().st_size, layout.frame_bytes)
@@ -107,16 +109,16 @@ def _raw(path: Path, claims: Claims) -> Source:
     )
 
 
-def _cut(source: Source, claims: Claims) -> Source:
-    start = round((claims.start or 0) * source.fps)
+def _cut(source: Source, overrides: SourceOverrides) -> Source:
+    start = round((overrides.start or 0) * source.fps)
     if start and start >= source.frames:
         raise InputError(
-            f"--start {claims.start:g} lies past the end of {source.path.name}. "
+            f"--start {overrides.start:g} lies past the end of {source.path.name}. "
             f"Give less than {source.seconds:.3g} s."
         )
-    asked = [] if claims.frames is None else [claims.frames]
-    if claims.duration is not None:
-        asked.append(round(claims.duration * source.fps))
+    asked = [] if overrides.frames is None else [overrides.frames]
+    if overrides.duration is not None:
+        asked.append(round(overrides.duration * source.fps))
     left = source.frames - start
     if asked and min(asked) > left:
         source = source.noting(f"{min(asked)} frames were asked for, but there are only {left}.")

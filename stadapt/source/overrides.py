@@ -11,7 +11,7 @@ from stadapt.source.layout import parse_pix_fmt
 
 
 @dataclass(frozen=True)
-class Claims:
+class SourceOverrides:
     size: Size | None = None
     fps: Fraction | None = None
     pix_fmt: str | None = None
@@ -32,7 +32,7 @@ _PARSERS: dict[str, Callable[[object], Any]] = {
 }
 
 
-def parse_claims(values: Mapping[str, object], prefix: str = "") -> Claims:
+def parse_overrides(values: Mapping[str, object], prefix: str = "") -> SourceOverrides:
     parsed = {}
     for key, value in values.items():
         try:
@@ -42,4 +42,4 @@ def parse_claims(values: Mapping[str, object], prefix: str = "") -> Claims:
                 parsed[key] = _PARSERS[key](value)
         except InputError as error:
             raise InputError(f"--{prefix}{key.replace('_', '-')}: {error}") from None
-    return Claims(**parsed)
+    return SourceOverrides(**parsed)

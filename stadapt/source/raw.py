@@ -1,4 +1,4 @@
-"""Settle the layout of a headerless file from claims, its name and its bytes."""
+"""Settle the layout of a headerless file from overrides, its name and its bytes."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size
 from stadapt.source.layout import RAW_FORMATS, Layout
 from stadapt.source.names import NAMED_SIZES, NameHints
-from stadapt.source.sniff import Evidence, Sample
+from stadapt.source.sniff import ByteStatistics, Evidence
 
 _WIDESCREEN = [
     Size(height * 16 // 9, height)
@@ -31,19 +31,19 @@ def settle_layout(
 
     With `whole`, the file must hold a whole number of frames.
     """
-    sample = Sample(path)
+    statistics = ByteStatistics(path)
     size = size or hints.size
     total = path.stat().st_size
-    formats = _formats(path, pix_fmt, hints, sample.depth)
+    formats = _formats(path, pix_fmt, hints, statistics.depth)
     sizes = [size] if size else [s for s in _COMMON_SIZES if hints.height in (None, min(s))]
-    claimed = [Layout(each, name) for each in sizes for name in formats]
-    fitting = [each for each in claimed if total % each.frame_bytes == 0 or (size and not whole)]
+    stated = [Layout(each, name) for each in sizes for name in formats]
+    fitting = [each for each in stated if total % each.frame_bytes == 0 or (size and not whole)]
     if not fitting:
-        raise _misfit(path, sample, claimed[0] if size else None)
+        raise _misfit(path, statistics, stated[0] if size else None)
 
-    winners = _unbeaten([sample.weigh(layout) for layout in fitting])
+    winners = _unbeaten([statistics.weigh(layout) for layout in fitting])
     if size or pix_fmt or hints != NameHints():
-        _refuse_if_outdone(path, sample, winners[0], sizes)
+        _refuse_if_outdone(path, statistics, winners[0], sizes)
     if not size:
         winners = [each for each in winners if each.has_rows] or winners
     if len(winners) > 1 or not (size or winners[0].has_rows):
@@ -64,18 +64,18 @@ def settle_layout(
 
 
 def _formats(path: Path, pix_fmt: str | None, hints: NameHints, depth: int | None) -> list[str]:
-    """The pixel formats that the claims allow, once the claimed depth is checked."""
+    """The pixel formats that the overrides allow, once the stated depth is checked."""
     pix_fmt = pix_fmt or hints.pix_fmt
-    claimed_depth = RAW_FORMATS[pix_fmt].depth if pix_fmt else hints.depth
-    if claimed_depth and depth and claimed_depth != depth and not claimed_depth > depth > 8:
+    stated_depth = RAW_FORMATS[pix_fmt].depth if pix_fmt else hints.depth
+    if stated_depth and depth and stated_depth != depth and not stated_depth > depth > 8:
         likely = _formats_of_depth(depth)[0]
         raise InputError(
             f"{path.name} holds {depth}-bit samples, but is said to be "
-            f"{pix_fmt or f'{claimed_depth}-bit'}. Give the right --pix-fmt, such as {likely}."
+            f"{pix_fmt or f'{stated_depth}-bit'}. Give the right --pix-fmt, such as {likely}."
         )
     if pix_fmt:
         return [pix_fmt]
-    formats = _formats_of_depth(claimed_depth or depth or 8)
+    formats = _formats_of_depth(stated_depth or depth or 8)
     return [name for name in formats if (hints.sampling or "") in name]
 
 
@@ -92,48 +92,50 @@ def _unbeaten(readings: list[Evidence]) -> list[Evidence]:
     return list(distinct.values())
 
 
-def _rivals(path: Path, sample: Sample, sizes: list[Size]) -> list[Evidence]:
-    """The best readings that look like a picture, whatever was claimed."""
+def _rivals(path: Path, statistics: ByteStatistics, sizes: list[Size]) -> list[Evidence]:
+    """The best readings that look like a picture, whatever was stated."""
     total = path.stat().st_size
     layouts = [
         Layout(size, name)
         for size in dict.fromkeys([*sizes, *(Size(h, w) for w, h in sizes), *_COMMON_SIZES])
-        for name in _formats_of_depth(sample.depth)
+        for name in _formats_of_depth(statistics.depth)
     ]
     fitting = [
         layout
         for layout in layouts
         if total % layout.frame_bytes == 0 and total // layout.frame_bytes < limits.MAX_FRAMES
     ]
-    return _unbeaten([each for each in map(sample.weigh, fitting) if each.has_rows])
+    return _unbeaten([each for each in map(statistics.weigh, fitting) if each.has_rows])
 
 
-def _refuse_if_outdone(path: Path, sample: Sample, chosen: Evidence, sizes: list[Size]) -> None:
-    for rival in _rivals(path, sample, sizes):
+def _refuse_if_outdone(
+    path: Path, statistics: ByteStatistics, chosen: Evidence, sizes: list[Size]
+) -> None:
+    for rival in _rivals(path, statistics, sizes):
         if rival.layout.sample_bytes != chosen.layout.sample_bytes:
             continue
         down, along = chosen.worse_by(rival)
         if (down > 1.5 and along > 0.95) or (down > 1.15 and along > 1.1) or along > 2 > 2 / down:
             size = chosen.layout.size
-            claim = chosen.layout.pix_fmt if rival.layout.size == size else size
+            stated = chosen.layout.pix_fmt if rival.layout.size == size else size
             raise InputError(
-                f"{path.name} does not look like {claim}. Its bytes suggest {rival.layout}."
+                f"{path.name} does not look like {stated}. Its bytes suggest {rival.layout}."
             )
 
 
-def _misfit(path: Path, sample: Sample, claimed: Layout | None) -> InputError:
+def _misfit(path: Path, statistics: ByteStatistics, stated: Layout | None) -> InputError:
     total = path.stat().st_size
-    rivals = _rivals(path, sample, [claimed.size] if claimed else [])
-    if claimed is None:
+    rivals = _rivals(path, statistics, [stated.size] if stated else [])
+    if stated is None:
         cause = f"{path.name} ({total} bytes) is not a whole number of frames at any likely size."
         remedy = "Give --size and --pix-fmt, and --frames if the file was cut short."
     else:
         cause = (
-            f"{path.name} is {total / claimed.frame_bytes:.2f} frames of "
-            f"{claimed.size} {claimed.pix_fmt}: it is truncated, or that layout is wrong."
+            f"{path.name} is {total / stated.frame_bytes:.2f} frames of "
+            f"{stated.size} {stated.pix_fmt}: it is truncated, or that layout is wrong."
         )
         remedy = "Check --size and --pix-fmt"
-        whole = total // claimed.frame_bytes
+        whole = total // stated.frame_bytes
         remedy += f", or give --frames {whole}." if whole >= limits.MIN_FRAMES else "."
     if len(rivals) == 1:
         remedy = f"Its bytes suggest {rivals[0].layout}."

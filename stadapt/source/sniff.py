@@ -115,7 +115,7 @@ def _ratio(cost: float, other: float) -> float:
     return float((cost + _NOISE_FLOOR) / (other + _NOISE_FLOOR))
 
 
-class Sample:
+class ByteStatistics:
     """What a file's bytes show, read as samples of one byte or of two."""
 
     def __init__(self, path: Path) -> None:

@@ -11,7 +11,7 @@ from stadapt.files.atomic import write_file
 from stadapt.files.table import format_table, read_table
 from stadapt.measure.jobs import MeasureJob, measure
 from stadapt.measure.probes import Probe
-from stadapt.measure.source_analysis import surveyed
+from stadapt.measure.source_analysis import analyse
 from stadapt.measure.staging import release
 from stadapt.metrics.interface import Extractor
 from stadapt.run.workers import Workers
@@ -69,12 +69,12 @@ class CalibrationTable:
 def load_table(path: Path) -> CalibrationTable:
     table = read_table(path)
     words = table.need("clip"), table.need("content")
-    fixed = {
+    required = {
         table.need(name): name
         for name in ("source_height", "source_fps", "height", "fps", "qp", "bitrate", LABEL)
     }
     columns = {
-        fixed.get(name, name): table.numbers(name) for name in table.header if name not in words
+        required.get(name, name): table.numbers(name) for name in table.header if name not in words
     }
     return CalibrationTable(
         np.array(table.texts(words[0])), np.array(table.texts(words[1])), columns
@@ -124,7 +124,7 @@ def _jobs(
     sizes = [each.source.size.pixels * each.source.frames for each in footage]
     for place, each in enumerate(footage):
         on_progress(sum(sizes[:place]), sum(sizes[place:]), each.name)
-        clip = surveyed(each.source, workers)
+        clip = analyse(each.source, workers)
         probes = (
             Probe(clip, candidate, speed=speed) for candidate in study_candidates(clip.source)
         )

@@ -17,7 +17,7 @@ def pair_jobs(entries: Sequence[Entry], metrics: Sequence[Metric]) -> list[PairJ
     extractors, jobs = tuple({m.extractor.identity: m.extractor for m in metrics}.values()), []
     for entry in entries:
         try:
-            pair = open_pair(entry.reference, entry.distorted, entry.claims, entry.own)
+            pair = open_pair(entry.reference, entry.distorted, entry.overrides, entry.own)
             check_enough_frames(pair.reference.frames, metrics)
             for extractor in extractors:
                 extractor.check(pair.reference.size)

@@ -14,7 +14,7 @@ from stadapt.files.table import read_table
 from stadapt.ladder.output_paths import find_sources
 from stadapt.source.description import Filter, Source
 from stadapt.source.opening import open_source
-from stadapt.source.overrides import Claims
+from stadapt.source.overrides import SourceOverrides
 
 # The viewers saw each size only at the QPs that met the study's bitrates. These keep to those
 # bands and a step beyond, where the anchor's labels rest on evidence.
@@ -76,7 +76,7 @@ def find_footage(folder: Path, manifest: Path | None = None) -> tuple[list[Foota
     rows = _rows(manifest) if manifest else [(p.name, "", None, "") for p in find_sources([folder])]
     footage, notes = [], []
     for file, content, fps, variant in rows:
-        source = open_source(folder / file, Claims(fps=fps))
+        source = open_source(folder / file, SourceOverrides(fps=fps))
         if not in_anchor_range(source) or source.fps_assumed:
             notes.append(
                 f"{file} is left out: the anchor covers 540p to 2160p at a known {LOWEST_FPS} fps "

@@ -7,13 +7,13 @@ from pathlib import Path
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size
 from stadapt.files.table import column_key, read_table
-from stadapt.source.overrides import Claims, parse_claims
+from stadapt.source.overrides import SourceOverrides, parse_overrides
 from stadapt.study.columns import CONTENT, OPINION
 from stadapt.study.etri import read_study
 
 # Every file of the study, whatever its name says, is stored restored to this.
-_STUDY_LAYOUT = Claims(size=Size(3840, 2160), pix_fmt="yuv420p10le")
-_CLAIM_KEYS = ("size", "fps", "pix_fmt")
+_STUDY_LAYOUT = SourceOverrides(size=Size(3840, 2160), pix_fmt="yuv420p10le")
+_LAYOUT_KEYS = ("size", "fps", "pix_fmt")
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,12 @@ class Entry:
     where: str  # for messages
     reference: Path
     distorted: Path
-    claims: Claims
-    own: Claims  # of the distorted file
+    overrides: SourceOverrides
+    own: SourceOverrides  # of the distorted file
     cells: dict[str, object]  # carried into the feature table
 
 
-def read_manifest(path: Path, claims: Claims) -> tuple[list[Entry], list[str]]:
+def read_manifest(path: Path, overrides: SourceOverrides) -> tuple[list[Entry], list[str]]:
     """Paths are relative to the manifest. `reference_size` and the like describe raw files."""
     table = read_table(path)
     files = table.need("reference", "ref"), table.need("distorted", "dis", "video")
@@ -43,14 +43,14 @@ def read_manifest(path: Path, claims: Claims) -> tuple[list[Entry], list[str]]:
         for side in ("reference", "distorted"):
             given = {
                 key: named[column] or None
-                for key in _CLAIM_KEYS
+                for key in _LAYOUT_KEYS
                 if (column := table.find(f"{side}_{key}"))
             }
             try:
-                sides.append(parse_claims(given, prefix=f"{side}-"))
+                sides.append(parse_overrides(given, prefix=f"{side}-"))
             except InputError as error:
                 raise InputError(f"{path}, row {table.lines[row]}: {error}") from None
-        merged = replace(claims, **{k: v for k in _CLAIM_KEYS if (v := getattr(sides[0], k))})
+        merged = replace(overrides, **{k: v for k in _LAYOUT_KEYS if (v := getattr(sides[0], k))})
         named.pop("", None)
         entries.append(
             Entry(
@@ -71,7 +71,7 @@ def _beside(manifest: Path, cell: str) -> Path:
 
 
 def study_entries(
-    scores: Path, originals: Path, distorted: Path, claims: Claims
+    scores: Path, originals: Path, distorted: Path, overrides: SourceOverrides
 ) -> tuple[list[Entry], list[str]]:
     """Those of the study's videos that have been downloaded."""
     study = read_study(scores)
@@ -89,10 +89,10 @@ def study_entries(
                 f"{len(matches)} files in {originals} have {content} in their name. "
                 "Keep exactly its original there."
             )
-        layout = Claims(
-            claims.size or _STUDY_LAYOUT.size,
+        layout = SourceOverrides(
+            overrides.size or _STUDY_LAYOUT.size,
             Fraction(study.source_fps[row]),
-            claims.pix_fmt or _STUDY_LAYOUT.pix_fmt,
+            overrides.pix_fmt or _STUDY_LAYOUT.pix_fmt,
         )
         cells: dict[str, object] = {
             "video": name,
@@ -108,7 +108,7 @@ def study_entries(
                 name,
                 matches[0],
                 found[name.lower()],
-                replace(layout, frames=claims.frames),
+                replace(layout, frames=overrides.frames),
                 layout,
                 cells,
             )

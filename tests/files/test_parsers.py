@@ -12,7 +12,7 @@ from rich.console import Console
 
 from stadapt import InputError, load_ladder
 from stadapt.basics import units
-from stadapt.config.fixed_ladders import load_fixed
+from stadapt.config.fixed_ladders import load_fixed_ladder
 from stadapt.config.presets import resolve
 from stadapt.config.settings import KEYS
 from stadapt.delivery.exports import mediaconvert_job, rung_csv
@@ -81,7 +81,7 @@ def test_presets(data):
     with suppress(InputError):
         assert resolve(Path("title.yuv"), {}).settings.placement(90).min_step > 1
     with suppress(InputError):
-        assert load_fixed("title.yaml").rungs
+        assert load_fixed_ladder("title.yaml").rungs
 
 
 def mutated(document, draw):

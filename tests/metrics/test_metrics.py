@@ -23,7 +23,7 @@ from stadapt.metrics.numeric.analysis import Geometry
 from stadapt.metrics.numeric.rred import Speed
 from stadapt.metrics.registry import METRIC_NAMES
 from stadapt.metrics.restore import restore
-from stadapt.metrics.scoring import run_comparisons
+from stadapt.metrics.scoring import feed_frames
 
 FRAMES = clip_frames(384, 216, 9)
 
@@ -43,10 +43,10 @@ def videos(tmp_path_factory):
 )
 def test_speed_matches_netflixs_values(data, halvings, spatial, temporal):
     size = Size(576, 324)
-    comparison = ReducedReference(Speed(halvings)).comparison(Geometry(size, Fraction(24)))
+    extraction = ReducedReference(Speed(halvings)).start(Geometry(size, Fraction(24)))
     pair = (read_all(data / "golden" / f"src01_hrc0{n}_576x324.yuv420p10le.yuv")[1] for n in (0, 1))
-    run_comparisons([comparison], *(restore(frames, size, 10) for frames in pair))
-    series = comparison.finish()
+    feed_frames([extraction], *(restore(frames, size, 10) for frames in pair))
+    series = extraction.finish()
     assert (series["spatial"][1], series["temporal"][1]) == pytest.approx(
         (spatial, temporal), rel=1e-4
     )

@@ -83,7 +83,7 @@ def test_an_uncommon_size_is_not_taken_for_a_common_one(size):
 
 
 @pytest.mark.parametrize(
-    ("stored", "claims", "remedy"),
+    ("stored", "overrides", "remedy"),
     [
         ("yuv420p", {"size": Size(320, 180)}, "640x360"),
         ("yuv420p", {"size": Size(1280, 720)}, "640x360"),
@@ -95,9 +95,9 @@ def test_an_uncommon_size_is_not_taken_for_a_common_one(size):
         ("yuv420p", {"size": Size(640, 360), "pix_fmt": "yuv444p"}, "yuv420p"),
     ],
 )
-def test_a_claim_is_checked_against_the_bytes(stored, claims, remedy):
+def test_a_claim_is_checked_against_the_bytes(stored, overrides, remedy):
     with pytest.raises(InputError, match=remedy):
-        read_all(save_raw("source.yuv", clip_frames(640, 360, 12), stored), **claims)
+        read_all(save_raw("source.yuv", clip_frames(640, 360, 12), stored), **overrides)
 
 
 def test_a_truncated_file_is_refused_with_a_way_out():

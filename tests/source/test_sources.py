@@ -39,12 +39,12 @@ LOSSLESS = ("-c:v", "libx264", "-qp", "0", "-preset", "ultrafast")
 def reads(cli):
     """Checks the frames, rate and notes of a file, and of the rendition that FFmpeg makes of it."""
 
-    def check(path, expected, fps=60, note=None, error=0.0, **claims):
-        source, frames = read_all(path, **claims)
+    def check(path, expected, fps=60, note=None, error=0.0, **overrides):
+        source, frames = read_all(path, **overrides)
         assert (source.size[::-1], source.fps) == (expected[0][0].shape, fps)
         assert luma_error(frames, expected) <= error
         size = Size(*(side - side % 2 for side in source.size))
-        ladder = ladder_with(path, [(*size, 1, 1, 10**6)], codec="x264", **claims)
+        ladder = ladder_with(path, [(*size, 1, 1, 10**6)], codec="x264", **overrides)
         assert ladder.source.frames == len(expected)
         assert note is None or any(note in each for each in ladder.notes), ladder.notes
         shutil.rmtree("out", ignore_errors=True)
