@@ -27,12 +27,14 @@ def build_ladder(
     `speed="fast"`, `no_cache=True`. Nothing is printed, and no ladder file is written unless
     `output` names one. Raises `InputError` for a wrong input and `StadaptError` otherwise.
     """
+    from stadapt.config.options import CommandLineOptions
     from stadapt.config.overwriting import check_output
+    from stadapt.config.settings import keys_of
     from stadapt.ladder.build import make_ladder
     from stadapt.ladder.plan import make_plan
     from stadapt.run.workers import open_workers
 
-    if for_commands := options.keys() & {"json", "dry_run", "save_preset"}:
+    if for_commands := options.keys() & set(keys_of(CommandLineOptions)):
         raise InputError(f"{min(for_commands)} belongs to the command line. Leave it out.")
     plan = make_plan(
         Path(source), {"targets": targets, **options}, Path(preset) if preset else None

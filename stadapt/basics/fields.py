@@ -1,7 +1,7 @@
 """Field types that settings, ladders and models share: read as typed, written plainly."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from fractions import Fraction
 from typing import Annotated, Any
 
@@ -35,12 +35,12 @@ def _rising(parse: Callable[[object], int], most: int) -> Callable[[object], tup
     return parse_all
 
 
-def one_of(kind: str, choices: Callable[[], Any], **aliases: str) -> PlainValidator:
+def one_of(kind: str, choices: Collection[str], **aliases: str) -> PlainValidator:
     def choose(value: object) -> str:
         name = str(value).strip().lower().replace("_", "-")
         name = aliases.get(re.sub(r"[-.]", "", name), name)
-        if name not in choices():
-            raise InputError(f"'{value}' is not a {kind}. {suggest(name, choices())}")
+        if name not in choices:
+            raise InputError(f"'{value}' is not a {kind}. {suggest(name, choices)}")
         return name
 
     return PlainValidator(choose)

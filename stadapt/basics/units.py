@@ -141,12 +141,6 @@ def parse_seconds(value: object) -> float:
     raise InputError(f"'{value}' is not a time. Write seconds, such as 2.5, or a clock: 1:30.")
 
 
-def parse_count(value: object) -> int:
-    if not re.fullmatch(r"0*[1-9][0-9]{0,11}(\.0*)?", _plain(value)):
-        raise InputError(f"'{value}' is not a count. Give a whole number from 1 up.")
-    return int(float(_plain(value)))
-
-
 def parse_bytes(value: object) -> int:
     """A size on disk from `500M` or `20GB`."""
     match = re.fullmatch(rf"({_NUMBER})\s*([kmg]?)b?", _plain(value))

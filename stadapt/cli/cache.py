@@ -1,25 +1,28 @@
 """`stadapt cache`."""
 
-from pathlib import Path
-
 import typer
 
 from stadapt.basics.units import format_bytes
-from stadapt.cli.common import CacheDirOption, JsonOption, print_json
+from stadapt.cli.common import print_json
+from stadapt.cli.flags import Flags, with_flags
+from stadapt.config.options import CommandLineOptions, RunOptions
+from stadapt.config.settings import validate
 from stadapt.report.console import make_console, plain_table, say
 from stadapt.run.cache import KINDS, Cache, default_folder, size_limit
 
 app = typer.Typer(help="Look after the cache of encodes and scores.", no_args_is_help=True)
 
 
-def _cache(folder: str | None) -> Cache:
-    return Cache(Path(folder).expanduser() if folder else default_folder())
+def _cache(flags: Flags) -> Cache:
+    return Cache(validate(RunOptions, flags).cache_dir or default_folder())
 
 
 @app.command()
-def info(cache_dir: CacheDirOption = None, json: JsonOption = False) -> None:
+@with_flags(CommandLineOptions, "json")
+@with_flags(RunOptions, "cache_dir")
+def info(flags: Flags, json: bool = False) -> None:
     """Show where the cache is and what it holds."""
-    cache = _cache(cache_dir)
+    cache = _cache(flags)
     sizes: dict[str, list[int]] = {
         kind: [state.st_size for _, state in cache.entries(kind)] for kind in KINDS
     }
@@ -36,6 +39,7 @@ def info(cache_dir: CacheDirOption = None, json: JsonOption = False) -> None:
 
 
 @app.command()
-def clear(cache_dir: CacheDirOption = None) -> None:
+@with_flags(RunOptions, "cache_dir")
+def clear(flags: Flags) -> None:
     """Delete everything that stadapt has cached, and nothing else in the folder."""
-    say(make_console(), f"Freed {format_bytes(_cache(cache_dir).trim(0))}.")
+    say(make_console(), f"Freed {format_bytes(_cache(flags).trim(0))}.")

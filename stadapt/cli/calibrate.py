@@ -4,21 +4,19 @@ from pathlib import Path
 from typing import Annotated
 
 from stadapt.basics.errors import InputError
-from stadapt.cli.common import (
-    CacheDirOption,
-    JobsOption,
-    JsonOption,
-    argument,
-    option,
-    print_json,
-    print_notes,
-    switch,
-    tell,
+from stadapt.cli.common import print_json, print_notes, tell
+from stadapt.cli.flags import Flags, argument, option, switch, with_flags
+from stadapt.config.options import (
+    CommandLineOptions,
+    RunOptions,
 )
+from stadapt.config.settings import Settings, check_together, validate
 from stadapt.report.console import make_console, plain_table
 from stadapt.report.progress import Meter, progress_display
 
 
+@with_flags(CommandLineOptions, "json")
+@with_flags(RunOptions, "jobs", "cache_dir")
 def calibrate(
     source: Annotated[
         Path, argument("CLIPS|TABLE", "A folder of clips, or an earlier run's features.csv.")
@@ -41,13 +39,12 @@ def calibrate(
     no_validation: Annotated[
         bool, switch("--no-validation", "Skip the nested validation.")
     ] = False,
-    json: JsonOption = False,
-    jobs: JobsOption = None,
-    cache_dir: CacheDirOption = None,
+    json: bool = False,
+    *,
+    flags: Flags,
 ) -> None:
     """Calibrate the VSTR models on real clips, labelled by a model of the study's viewers."""
     from stadapt.basics.units import split_list
-    from stadapt.config.settings import check_together, validate
     from stadapt.metrics.interface import ReducedReference
     from stadapt.metrics.model_files import save_model
     from stadapt.metrics.registry import LEARNED, learned_name
@@ -57,7 +54,7 @@ def calibrate(
     from stadapt.study.footage import find_footage
 
     names = [learned_name(name) for name in split_list(metric)]
-    settings = validate({"jobs": jobs, "cache_dir": cache_dir, "speed": speed})
+    settings = validate(Settings, {**flags, "speed": speed})
     check_together(settings)
     table_path = output / "features.csv" if source.is_dir() else source
     if source.is_dir():

@@ -7,30 +7,25 @@ from typing import Annotated
 import typer
 
 from stadapt.basics.units import Size
-from stadapt.cli.common import (
-    CacheDirOption,
-    JobsOption,
-    JsonOption,
-    NoCacheOption,
-    TargetsOption,
-    Text,
-    option,
-    tell,
+from stadapt.cli.common import tell
+from stadapt.cli.flags import Flags, option, with_flags
+from stadapt.config.options import (
+    RunOptions,
 )
+from stadapt.config.settings import Settings
 
 _SIZE, _FPS = Size(960, 540), 60
+_TARGETS = "150k,400k,1200k"
 
 
+@with_flags(RunOptions)
+@with_flags(Settings, "targets", "json")
 def demo(
-    context: typer.Context,
-    targets: TargetsOption = "150k,400k,1200k",
     output: Annotated[
-        Text, option("FILE", "Default: ladders/demo.yaml.", "Running", "-o", "--output")
+        str | None, option("FILE", "Default: ladders/demo.yaml.", "Running", "-o", "--output")
     ] = "ladders/demo.yaml",
-    json: JsonOption = False,
-    jobs: JobsOption = None,
-    cache_dir: CacheDirOption = None,
-    no_cache: NoCacheOption = False,
+    *,
+    flags: Flags,
 ) -> None:
     """Decide the ladder of a generated clip, which is kept beside the ladder."""
     from stadapt.cli.ladder_run import run_ladders
@@ -40,6 +35,5 @@ def demo(
     if not clip.exists():
         tell(f"Generating {clip}")
         write_y4m(clip, natural_clip(_SIZE, _FPS), _SIZE, Fraction(_FPS))
-    raise typer.Exit(
-        run_ladders([clip], {**context.params, "title": "demo", "speed": "veryfast"}, None)
-    )
+    settings = {"title": "demo", "speed": "veryfast", "targets": _TARGETS, "output": output}
+    raise typer.Exit(run_ladders([clip], settings | flags, None))

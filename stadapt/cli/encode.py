@@ -3,52 +3,27 @@
 from pathlib import Path
 from typing import Annotated
 
-from stadapt.cli.common import (
-    CacheDirOption,
-    JobsOption,
-    JsonOption,
-    ModelOption,
-    NoCacheOption,
-    RateControlOption,
-    SourceOption,
-    Text,
-    argument,
-    choice,
-    option,
-    print_json,
-    print_notes,
-    switch,
-    tell,
+from stadapt.cli.common import print_json, print_notes, tell
+from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.config.options import (
+    CommandLineOptions,
 )
+from stadapt.config.settings import EncodeSettings, validate
 from stadapt.report.console import make_console
 from stadapt.report.progress import Meter, progress_display
 
 
+@with_flags(CommandLineOptions, "json")
+@with_flags(EncodeSettings)
 def encode(
     ladder: Annotated[Path, argument("LADDER", "A saved ladder.")],
     output: Annotated[Path, option("DIR", "Where the renditions go.", None, "-o", "--output")],
-    hls: Annotated[bool, switch("--hls", "Also package for HLS.")] = False,
-    dash: Annotated[bool, switch("--dash", "Also package for DASH.")] = False,
-    verify: Annotated[bool, switch("--verify", "Score what was delivered.")] = False,
-    rate_control: RateControlOption = "vbr",
-    speed: Annotated[Text, option("NAME", "The encoder's preset. Default: the ladder's.")] = None,
-    codec: Annotated[
-        Text, option("NAME", "Default: the ladder's, which its bitrates were measured for.")
-    ] = None,
-    source: SourceOption = None,
-    ffmpeg: Annotated[
-        Text, option("PROGRAM", "Default: the one on PATH, else imageio-ffmpeg's.")
-    ] = None,
-    model: ModelOption = None,
-    json: JsonOption = False,
-    jobs: JobsOption = None,
-    cache_dir: CacheDirOption = None,
-    no_cache: NoCacheOption = False,
+    json: bool = False,
+    *,
+    flags: Flags,
 ) -> None:
     """Make every rung from the whole source, and package them. An interrupted run resumes."""
-    from stadapt.config.settings import validate
     from stadapt.delivery import encoding, manifests
-    from stadapt.delivery.commands import RATE_CONTROLS
     from stadapt.delivery.renditions import renditions_of
     from stadapt.delivery.verify import measure_delivery
     from stadapt.encode.program import find_ffmpeg
@@ -57,12 +32,11 @@ def encode(
     from stadapt.report.delivery import delivery_document, delivery_table
     from stadapt.run.workers import open_workers
 
-    mode = choice("--rate-control", rate_control, RATE_CONTROLS)
-    settings = validate(
-        {"codec": codec, "jobs": jobs, "cache_dir": cache_dir, "no_cache": no_cache}
-    )
+    settings = validate(EncodeSettings, flags)
+    mode, hls, dash, verify = settings.rate_control, settings.hls, settings.dash, settings.verify
+    ffmpeg, model, source, speed = settings.ffmpeg, settings.model, settings.source, settings.speed
     loaded = load_ladder(ladder)
-    chosen, notes = encoding.codec_for(loaded, settings.codec if codec else None, mode)
+    chosen, notes = encoding.codec_for(loaded, settings.codec, mode)
     program = find_ffmpeg(ffmpeg, chosen.encoder)
     metric, renditions = metric_of(loaded, model) if verify else None, renditions_of(loaded)
     writers = {}

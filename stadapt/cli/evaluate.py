@@ -7,11 +7,16 @@ import typer
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import split_list
-from stadapt.cli.common import JsonOption, Text, argument, option, print_json, print_notes, tell
+from stadapt.cli.common import print_json, print_notes, tell
+from stadapt.cli.flags import argument, option, with_flags
+from stadapt.config.options import (
+    CommandLineOptions,
+)
 from stadapt.report.console import make_console
 from stadapt.report.progress import Meter, progress_display
 
 
+@with_flags(CommandLineOptions, "json")
 def evaluate(
     tables: Annotated[
         list[Path],
@@ -20,19 +25,19 @@ def evaluate(
         ),
     ],
     metric: Annotated[
-        Text, option("LIST", "Columns to judge. Default: those named as metrics.")
+        str | None, option("LIST", "Columns to judge. Default: those named as metrics.")
     ] = None,
     train: Annotated[
-        Text, option("LIST", "Also fit these on every split: vstr, vstr-2022, vstr-2020.")
+        str | None, option("LIST", "Also fit these on every split: vstr, vstr-2022, vstr-2020.")
     ] = None,
     score: Annotated[
-        Text, option("COLUMN", "The viewers' scores. Default: dmos, mos or score.")
+        str | None, option("COLUMN", "The viewers' scores. Default: dmos, mos or score.")
     ] = None,
     splits: Annotated[
         int, typer.Option(min=0, max=100_000, help="Random content-wise splits.")
     ] = 1000,
     plot: Annotated[Path | None, option("FILE", "Scatter plots, as PNG or SVG.")] = None,
-    json: JsonOption = False,
+    json: bool = False,
 ) -> None:
     """Judge metrics against viewers' scores, by the protocol of the papers."""
     from stadapt.config.overwriting import check_output

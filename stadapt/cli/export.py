@@ -4,23 +4,16 @@ import json
 from pathlib import Path
 from typing import Annotated
 
-from stadapt.cli.common import (
-    CacheDirOption,
-    RateControlOption,
-    SourceOption,
-    Text,
-    argument,
-    choice,
-    option,
-    print_notes,
-    write_result,
-)
+from stadapt.cli.common import choice, print_notes, write_result
+from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.config.settings import EncodeSettings, validate
 
 
+@with_flags(EncodeSettings, "rate_control", "speed", "source", "cache_dir")
 def export(
     ladder: Annotated[Path, argument("LADDER", "A saved ladder.")],
     kind: Annotated[
-        Text,
+        str | None,
         option(
             "NAME",
             "ffmpeg (a shell script), json, csv or mediaconvert. Default: by -o, else ffmpeg.",
@@ -32,30 +25,24 @@ def export(
     output: Annotated[
         Path | None, option("FILE", "Default: standard output.", None, "-o", "--output")
     ] = None,
-    rate_control: RateControlOption = "vbr",
-    speed: Annotated[Text, option("NAME", "The encoder's preset. Default: the ladder's.")] = None,
-    source: SourceOption = None,
-    cache_dir: CacheDirOption = None,
+    *,
+    flags: Flags,
 ) -> None:
     """Hand the decision to another system."""
-    from stadapt.config.settings import validate
     from stadapt.delivery import encoding, exports
-    from stadapt.delivery.commands import RATE_CONTROLS
     from stadapt.encode.program import fallback_program
     from stadapt.ladder.record import load_ladder
     from stadapt.ladder.saved_source import open_ladder_source
     from stadapt.run.workers import open_workers
 
     ending = output.suffix.lower()[1:] if output else ""
-    kind, mode = (
-        choice(
-            "--format", kind or (ending if ending in ("csv", "json") else "ffmpeg"), exports.FORMATS
-        ),
-        choice("--rate-control", rate_control, RATE_CONTROLS),
-    )
+    by_ending = ending if ending in ("csv", "json") else "ffmpeg"
+    kind = choice("--format", kind or by_ending, exports.FORMATS)
+    settings = validate(EncodeSettings, flags)
+    mode, speed, source = settings.rate_control, settings.speed, settings.source
     loaded = load_ladder(ladder)
     if kind in ("ffmpeg", "mediaconvert"):
-        with open_workers(validate({"cache_dir": cache_dir})) as workers:
+        with open_workers(settings) as workers:
             clip = open_ladder_source(loaded, workers, source)
     if kind == "ffmpeg":
         codec, _ = encoding.codec_for(loaded, None, mode)

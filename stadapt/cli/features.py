@@ -4,26 +4,18 @@ from pathlib import Path
 from typing import Annotated
 
 from stadapt.basics.errors import InputError
-from stadapt.cli.common import (
-    CacheDirOption,
-    FpsOption,
-    FramesOption,
-    JobsOption,
-    ModelOption,
-    NoCacheOption,
-    PixFmtOption,
-    SizeOption,
-    Text,
-    argument,
-    option,
-    print_notes,
-    tell,
-    write_result,
+from stadapt.cli.common import print_notes, tell, write_result
+from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.config.options import (
+    RunOptions,
 )
+from stadapt.config.settings import Settings, validate
 from stadapt.report.console import make_console
 from stadapt.report.progress import Meter, progress_display
 
 
+@with_flags(RunOptions)
+@with_flags(Settings, "model", "size", "fps", "pix_fmt", "frames")
 def features(
     manifest: Annotated[
         Path,
@@ -37,20 +29,13 @@ def features(
     originals: Annotated[Path | None, option("DIR", "For ETRI-LIVE: the 15 originals.")] = None,
     distorted: Annotated[Path | None, option("DIR", "For ETRI-LIVE: the 437 videos.")] = None,
     metric: Annotated[
-        Text, option("LIST", "Such as vstr-2022,vmaf. Default: vstr.", "Quality")
+        str | None, option("LIST", "Such as vstr-2022,vmaf. Default: vstr.", "Quality")
     ] = None,
-    model: ModelOption = None,
-    size: SizeOption = None,
-    fps: FpsOption = None,
-    pix_fmt: PixFmtOption = None,
-    frames: FramesOption = None,
-    jobs: JobsOption = None,
-    cache_dir: CacheDirOption = None,
-    no_cache: NoCacheOption = False,
+    *,
+    flags: Flags,
 ) -> None:
     """Score every pair of a study into a feature table. An interrupted run resumes."""
     from stadapt.config.overwriting import check_output
-    from stadapt.config.settings import validate
     from stadapt.files.table import format_table
     from stadapt.metrics.registry import get_metrics
     from stadapt.run.workers import open_workers
@@ -58,23 +43,13 @@ def features(
     from stadapt.study.features import feature_rows, pair_jobs
     from stadapt.study.pair_lists import read_manifest, study_entries
 
-    settings = validate(
-        {
-            "size": size,
-            "fps": fps,
-            "pix_fmt": pix_fmt,
-            "frames": frames,
-            "jobs": jobs,
-            "cache_dir": cache_dir,
-            "no_cache": no_cache,
-        }
-    )
-    metrics = get_metrics(metric, model)
+    settings = validate(Settings, flags)
+    metrics = get_metrics(metric, settings.model)
     check_output(output, [manifest])
     if not is_study(manifest):
-        entries, notes = read_manifest(manifest, settings.overrides)
+        entries, notes = read_manifest(manifest, settings.overrides())
     elif originals and distorted:
-        entries, notes = study_entries(manifest, originals, distorted, settings.overrides)
+        entries, notes = study_entries(manifest, originals, distorted, settings.overrides())
     else:
         raise InputError("The study's scores name no folders. Give --originals and --distorted.")
     print_notes(notes)

@@ -4,45 +4,44 @@ from pathlib import Path
 from typing import Annotated
 
 from stadapt.basics.errors import InputError, suggest
-from stadapt.cli.common import (
-    JsonOption,
-    TargetsOption,
-    Text,
-    argument,
-    option,
-    print_json,
-    print_notes,
-    switch,
+from stadapt.cli.common import print_json, print_notes
+from stadapt.cli.flags import Flags, argument, option, switch, with_flags
+from stadapt.config.options import (
+    CommandLineOptions,
+    RungOptions,
 )
+from stadapt.config.settings import validate
 from stadapt.report.console import make_console
 
 
+@with_flags(CommandLineOptions, "json")
+@with_flags(RungOptions, "targets")
 def hull(
     points: Annotated[
         list[Path],
         argument("POINTS.csv", "Size, fps, bitrate and quality; or the ETRI-LIVE score files."),
     ],
     quality: Annotated[
-        Text, option("COLUMN", "Default: quality, dmos, mos, score or vmaf.")
+        str | None, option("COLUMN", "Default: quality, dmos, mos, score or vmaf.")
     ] = None,
     lower_is_better: Annotated[
         bool, switch("--lower-is-better", "The column measures distortion.")
     ] = False,
-    bitrate_unit: Annotated[Text, option("UNIT", "bit/s, kbit/s or Mbit/s.")] = None,
-    content: Annotated[Text, option("NAME", "Show this content alone.")] = None,
+    bitrate_unit: Annotated[str | None, option("UNIT", "bit/s, kbit/s or Mbit/s.")] = None,
+    content: Annotated[str | None, option("NAME", "Show this content alone.")] = None,
     by_content: Annotated[
         bool, switch("--by-content", "Show every content, not the average.")
     ] = False,
-    targets: TargetsOption = None,
-    json: JsonOption = False,
+    json: bool = False,
+    *,
+    flags: Flags,
 ) -> None:
     """Hulls, crossovers, rungs and BD-rates from your own measurements or viewers' scores."""
-    from stadapt.config.settings import validate
     from stadapt.report.hulls import print_hull_study, print_savings_by_content
     from stadapt.study import point_tables
     from stadapt.study.hulls import mean_savings, study_hulls
 
-    wanted = validate({"targets": targets}).targets
+    wanted = validate(RungOptions, flags).targets
     table = point_tables.read_points(points, quality, bitrate_unit, lower_is_better=lower_is_better)
     groups = point_tables.by_content(table.observations)
     if content is not None:

@@ -3,26 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from stadapt.basics.units import format_bitrate
-from stadapt.cli.common import (
-    CacheDirOption,
-    DurationOption,
-    FpsOption,
-    FramesOption,
-    JobsOption,
-    JsonOption,
-    NoCacheOption,
-    PixFmtOption,
-    SizeOption,
-    StartOption,
-    Text,
-    argument,
-    option,
-    print_json,
-    print_notes,
-    switch,
+from stadapt.cli.common import print_json, print_notes
+from stadapt.cli.flags import Flags, argument, option, switch, with_flags
+from stadapt.config.options import (
+    CommandLineOptions,
+    RunOptions,
+    SourceOptions,
 )
 from stadapt.report.console import heading, make_console, plain_table, print_facts
 from stadapt.report.progress import Meter, progress_display
@@ -35,25 +22,20 @@ _LABELS = {
 }
 
 
+@with_flags(CommandLineOptions, "json")
+@with_flags(RunOptions)
+@with_flags(SourceOptions)
 def inspect(
-    context: typer.Context,
     sources: Annotated[
         list[Path], argument("SOURCE...", "Videos, raw YUV files or folders of them.")
     ],
-    size: SizeOption = None,
-    fps: FpsOption = None,
-    pix_fmt: PixFmtOption = None,
-    start: StartOption = None,
-    duration: DurationOption = None,
-    frames: FramesOption = None,
-    preset: Annotated[Text, option("FILE", "The title's preset.", "Running")] = None,
+    preset: Annotated[str | None, option("FILE", "The title's preset.", "Running")] = None,
     no_encode: Annotated[
         bool, switch("--no-encode", "Skip the slow encode at QP 29.", "Running")
     ] = False,
-    json: JsonOption = False,
-    jobs: JobsOption = None,
-    cache_dir: CacheDirOption = None,
-    no_cache: NoCacheOption = False,
+    json: bool = False,
+    *,
+    flags: Flags,
 ) -> None:
     """Show how sources will be read, and their detail, motion, colour and encoding complexity."""
     from stadapt.config.presets import resolve
@@ -64,11 +46,8 @@ def inspect(
     from stadapt.source.opening import open_source
     from stadapt.study.inspection import BitrateJob, ContentJob, coverage
 
-    flags = {
-        k: v for k, v in context.params.items() if v and k not in ("sources", "preset", "no_encode")
-    }
     settings = {path: resolve(path, flags, preset).settings for path in find_sources(sources)}
-    opened = [open_source(path, each.overrides, shortest=1) for path, each in settings.items()]
+    opened = [open_source(path, each.overrides(), shortest=1) for path, each in settings.items()]
     first = next(iter(settings.values()))
     console, documents, measured = make_console(), [], []
     with open_workers(first, first.scheduler) as workers:

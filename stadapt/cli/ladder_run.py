@@ -14,7 +14,7 @@ from stadapt.basics.units import counted
 from stadapt.cli.common import complain, exit_status, print_json, print_notes, tell
 from stadapt.config.overwriting import check_output
 from stadapt.config.presets import preset_path, save_preset
-from stadapt.config.settings import validate
+from stadapt.config.settings import Settings, validate
 from stadapt.decision.search import BATCH
 from stadapt.ladder.build import make_ladder
 from stadapt.ladder.output_paths import find_sources, keep_other_title, output_paths
@@ -30,7 +30,7 @@ from stadapt.run.workers import Workers, open_workers
 
 def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | None) -> int:
     """Returns the exit status."""
-    as_json = validate(flags).json_
+    as_json = validate(Settings, flags).json_
     sources = find_sources(paths)
     several = len(paths) > 1 or (paths[0].is_dir() and (len(sources) > 1 or sources[0].exists()))
     results: dict[Path, Plan | Ladder | StadaptError] = {}

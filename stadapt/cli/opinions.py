@@ -4,18 +4,14 @@ import math
 from pathlib import Path
 from typing import Annotated, Any
 
-from stadapt.cli.common import (
-    JsonOption,
-    argument,
-    option,
-    print_json,
-    print_notes,
-    switch,
-    tell,
-    write_result,
+from stadapt.cli.common import print_json, print_notes, tell, write_result
+from stadapt.cli.flags import argument, option, switch, with_flags
+from stadapt.config.options import (
+    CommandLineOptions,
 )
 
 
+@with_flags(CommandLineOptions, "json")
 def opinions(
     ratings: Annotated[
         Path,
@@ -31,7 +27,7 @@ def opinions(
         bool, switch("--no-z-scores", "Average on the rating scale itself.")
     ] = False,
     no_rejection: Annotated[bool, switch("--no-rejection", "Keep every subject.")] = False,
-    json: JsonOption = False,
+    json: bool = False,
 ) -> None:
     """Turn raw ratings into MOS and, given hidden references, DMOS."""
     from stadapt.files.table import format_table

@@ -4,37 +4,30 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from stadapt.basics.errors import InputError
-from stadapt.cli.common import (
-    CacheDirOption,
-    JobsOption,
-    JsonOption,
-    SourceOption,
-    argument,
-    option,
-    print_json,
-    print_notes,
-    tell,
-    write_result,
+from stadapt.cli.common import print_json, print_notes, tell, write_result
+from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.config.options import (
+    CommandLineOptions,
 )
+from stadapt.config.settings import EncodeSettings, validate
 from stadapt.report.console import make_console
 
 if TYPE_CHECKING:
-    from stadapt.config.settings import Settings
     from stadapt.ladder.record import Ladder
 
 
+@with_flags(CommandLineOptions, "json")
+@with_flags(EncodeSettings, "source", "jobs", "cache_dir")
 def report(
     ladder: Annotated[Path, argument("LADDER", "A saved ladder.")],
     html: Annotated[Path | None, option("FILE", "Also write one self-contained web page.")] = None,
     plot: Annotated[Path | None, option("FILE", "Also write the curves, as PNG or SVG.")] = None,
-    source: SourceOption = None,
-    json: JsonOption = False,
-    jobs: JobsOption = None,
-    cache_dir: CacheDirOption = None,
+    json: bool = False,
+    *,
+    flags: Flags,
 ) -> None:
     """Show a saved ladder again."""
     from stadapt.config.overwriting import check_output
-    from stadapt.config.settings import validate
     from stadapt.ladder.record import load_ladder
     from stadapt.report.terminal import print_ladder
 
@@ -48,16 +41,14 @@ def report(
         save_plot(plot, loaded)
         tell(f"Wrote {plot}")
     if html:
-        write_result(
-            html, _page(loaded, source, validate({"jobs": jobs, "cache_dir": cache_dir})), inputs
-        )
+        write_result(html, _page(loaded, validate(EncodeSettings, flags)), inputs)
     if json:
         print_json(loaded.to_dict())
     elif str(html) != "-":
         print_ladder(make_console(), loaded)
 
 
-def _page(ladder: "Ladder", source: Path | None, settings: "Settings") -> str:
+def _page(ladder: "Ladder", settings: EncodeSettings) -> str:
     from stadapt.ladder.saved_source import open_ladder_source
     from stadapt.report.crops import make_crops
     from stadapt.report.page import render_page
@@ -65,9 +56,9 @@ def _page(ladder: "Ladder", source: Path | None, settings: "Settings") -> str:
 
     with open_workers(settings) as workers:
         try:
-            clip = open_ladder_source(ladder, workers, source)
+            clip = open_ladder_source(ladder, workers, settings.source)
         except InputError as error:
-            if source:
+            if settings.source:
                 raise
             print_notes([f"The page has no crops. {error}"])
             return render_page(ladder, None, "The source was not at hand when this page was made.")

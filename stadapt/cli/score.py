@@ -3,49 +3,33 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from stadapt.cli.common import (
-    DurationOption,
-    FpsOption,
-    FramesOption,
-    JsonOption,
-    ModelOption,
-    PixFmtOption,
-    SizeOption,
-    StartOption,
-    Text,
-    argument,
-    option,
-    print_json,
-    print_notes,
-    write_result,
+from stadapt.cli.common import print_json, print_notes, write_result
+from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.config.options import (
+    CommandLineOptions,
+    ModelOptions,
+    PairOptions,
 )
 from stadapt.report.console import make_console, print_facts
 
 
+@with_flags(CommandLineOptions, "json")
+@with_flags(PairOptions)
+@with_flags(ModelOptions)
 def score(
-    context: typer.Context,
     reference: Annotated[Path, argument("REFERENCE", "The source, or its saved signature.")],
     distorted: Annotated[Path, argument("DISTORTED", "Restored first, if smaller or slower.")],
-    metric: Annotated[Text, option("LIST", "Such as vstr,vmaf. Default: vstr.", "Quality")] = None,
-    model: ModelOption = None,
+    metric: Annotated[
+        str | None, option("LIST", "Such as vstr,vmaf. Default: vstr.", "Quality")
+    ] = None,
+    model: str | None = None,
     per_frame: Annotated[
         Path | None,
         option("FILE", "Write each frame's values, as .csv or .json; - prints CSV.", "Quality"),
     ] = None,
-    size: SizeOption = None,
-    fps: FpsOption = None,
-    pix_fmt: PixFmtOption = None,
-    start: StartOption = None,
-    duration: DurationOption = None,
-    frames: FramesOption = None,
-    distorted_size: Annotated[
-        Text, option("WxH", "If it differs from the reference's.", "Source")
-    ] = None,
-    distorted_fps: Annotated[Text, option("RATE", "Likewise.", "Source")] = None,
-    distorted_pix_fmt: Annotated[Text, option("NAME", "Likewise.", "Source")] = None,
-    json: JsonOption = False,
+    json: bool = False,
+    *,
+    flags: Flags,
 ) -> None:
     """Score a distorted video against its reference."""
     from stadapt.files.atomic import check_writable
@@ -54,10 +38,8 @@ def score(
 
     if per_frame:
         check_writable(per_frame)
-    own = ("reference", "distorted", "metric", "model", "json", "per_frame")
-    options = {key: value for key, value in context.params.items() if key not in own}
     scores = score_files(
-        reference, distorted, metric, model, options, all_features=json or bool(per_frame)
+        reference, distorted, metric, model, flags, all_features=json or bool(per_frame)
     )
     print_notes(dict.fromkeys(note for each in scores.values() for note in each.notes))
     to_stdout = str(per_frame) == "-"

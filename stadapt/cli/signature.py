@@ -5,28 +5,22 @@ from typing import Annotated
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_bytes
-from stadapt.cli.common import (
-    DurationOption,
-    FpsOption,
-    FramesOption,
-    PixFmtOption,
-    SizeOption,
-    StartOption,
-    Text,
-    argument,
-    option,
-    print_notes,
-    tell,
+from stadapt.cli.common import print_notes, tell
+from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.config.options import (
+    SourceOptions,
 )
 
 
+@with_flags(SourceOptions)
 def signature(
     source: Annotated[Path, argument("SOURCE", "The reference video.")],
     output: Annotated[
         Path | None, option("FILE", "Default: the source's name with .sig.", None, "-o", "--output")
     ] = None,
     metric: Annotated[
-        Text, option("LIST", "Of vstr (default), vstr-2022, vstr-2020, strred, speed.", "Quality")
+        str | None,
+        option("LIST", "Of vstr (default), vstr-2022, vstr-2020, strred, speed.", "Quality"),
     ] = None,
     patch: Annotated[
         str,
@@ -36,12 +30,8 @@ def signature(
             "Quality",
         ),
     ] = "1",
-    size: SizeOption = None,
-    fps: FpsOption = None,
-    pix_fmt: PixFmtOption = None,
-    start: StartOption = None,
-    duration: DurationOption = None,
-    frames: FramesOption = None,
+    *,
+    flags: Flags,
 ) -> None:
     """Save what `stadapt score` needs of a source, so that the source itself can be absent."""
     from stadapt.config.overwriting import check_output
@@ -56,15 +46,7 @@ def signature(
     metrics = get_metrics(metric)
     if patch not in forms or (patch != "1" and all(each.name != "strred" for each in metrics)):
         raise InputError(f"--patch goes with --metric strred, and takes {', '.join(forms)}.")
-    flags = {
-        "size": size,
-        "fps": fps,
-        "pix_fmt": pix_fmt,
-        "start": start,
-        "duration": duration,
-        "frames": frames,
-    }
-    opened = open_source(source, resolve(source, flags).settings.overrides, shortest=1)
+    opened = open_source(source, resolve(source, flags).settings.overrides(), shortest=1)
     output = output or Path(f"{stem_of(source)}.sig")
     check_output(output, [source])
     print_notes(opened.notes)

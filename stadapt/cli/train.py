@@ -5,7 +5,11 @@ from pathlib import Path
 from typing import Annotated
 
 from stadapt.basics.errors import InputError
-from stadapt.cli.common import JsonOption, Text, argument, option, print_json, print_notes, tell
+from stadapt.cli.common import print_json, print_notes, tell
+from stadapt.cli.flags import argument, option, with_flags
+from stadapt.config.options import (
+    CommandLineOptions,
+)
 from stadapt.report.console import make_console, print_facts
 
 
@@ -16,17 +20,19 @@ def _parse_scale(text: str) -> tuple[float, float]:
     return float(match[1]), float(match[2])
 
 
+@with_flags(CommandLineOptions, "json")
 def train(
     features: Annotated[Path, argument("FEATURES.csv", "As `stadapt study features` writes it.")],
     output: Annotated[Path, option("FILE", "Default: model.json.", None, "-o", "--output")] = Path(
         "model.json"
     ),
     metric: Annotated[
-        Text, option("NAME", "vstr, vstr-2022 or vstr-2020. Default: the first that the table has.")
+        str | None,
+        option("NAME", "vstr, vstr-2022 or vstr-2020. Default: the first that the table has."),
     ] = None,
-    score: Annotated[Text, option("COLUMN", "Default: dmos, mos or score.")] = None,
-    scale: Annotated[Text, option("LOW:HIGH", "The rating scale, such as 1:5.")] = None,
-    json: JsonOption = False,
+    score: Annotated[str | None, option("COLUMN", "Default: dmos, mos or score.")] = None,
+    scale: Annotated[str | None, option("LOW:HIGH", "The rating scale, such as 1:5.")] = None,
+    json: bool = False,
 ) -> None:
     """Fit the paper's SVR to your viewers' scores, for use as --model."""
     from stadapt.config.overwriting import check_output

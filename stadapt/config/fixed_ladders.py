@@ -13,7 +13,7 @@ from stadapt.basics.errors import InputError, suggest
 from stadapt.basics.fields import Bitrate, Fps
 from stadapt.basics.units import Size, parse_height
 from stadapt.config.bundled import bundled
-from stadapt.config.settings import CodecName
+from stadapt.config.options import CodecName
 from stadapt.decision.candidates import fit, nominal_height
 from stadapt.decision.points import Shape
 from stadapt.files.document import check_format, first_problem

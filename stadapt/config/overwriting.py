@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from stadapt.basics.errors import InputError
-from stadapt.config.settings import KEYS
+from stadapt.config.settings import Settings, keys_of
 from stadapt.files.atomic import check_writable
 from stadapt.files.yaml_io import read_yaml
 from stadapt.source.names import VIDEO_SUFFIXES
@@ -34,7 +34,7 @@ def _is_hand_written(path: Path) -> bool:
         keys = read_yaml(path).data.keys() - {"format"}
     except InputError:
         return named_as_one  # a preset with a slip in it is still someone's work
-    return (named_as_one or bool(keys & {*KEYS, "extends"})) and not keys & {
+    return (named_as_one or bool(keys & {*keys_of(Settings), "extends"})) and not keys & {
         "candidates",
         "features",
     }

@@ -8,7 +8,15 @@ from typing import Any
 
 from stadapt.basics.errors import InputError, suggest
 from stadapt.config.bundled import bundled
-from stadapt.config.settings import PLACEMENT_KEYS, SettingError, Settings, check_together, validate
+from stadapt.config.options import PlacementOptions
+from stadapt.config.settings import (
+    SettingError,
+    Settings,
+    check_together,
+    flag_of,
+    keys_of,
+    validate,
+)
 from stadapt.files.atomic import back_up, write_file
 from stadapt.files.document import Document, check_format
 from stadapt.files.yaml_io import dump_yaml, read_yaml
@@ -18,6 +26,7 @@ from stadapt.source.overrides import SourceOverrides
 PRESET_FORMAT = 1
 _SUFFIXES = (".yaml", ".yml")
 _LENGTH_KEYS = {"frames", "duration"}
+_PLACEMENT_KEYS = keys_of(PlacementOptions)
 _FILE_KEYS = ("model", "compare")
 
 
@@ -46,7 +55,7 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
     given = {key: value for key, value in flags.items() if value is not None}
     for document, layer in [*((each, each.data) for each in layers), (None, given)]:
         # Asking for automatic rungs overrides a lower layer's targets.
-        if "targets" not in layer and any(layer.get(key) is not None for key in PLACEMENT_KEYS):
+        if "targets" not in layer and any(layer.get(key) is not None for key in _PLACEMENT_KEYS):
             values.pop("targets", None)
         if layer.get("metric") and "model" not in layer:
             values.pop("model", None)
@@ -55,18 +64,16 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
         values |= layer
         origins |= dict.fromkeys(layer, document)
     try:
-        settings = validate(values)
+        settings = validate(Settings, values)
         check_together(settings)
     except SettingError as error:
         origin = origins.get(str(error.place[0]))
         raise (origin.error(error.place, error.problem) if origin else error) from None
-    placing = (key for key in PLACEMENT_KEYS if values.get(key) is not None)
+    placing = (key for key in _PLACEMENT_KEYS if values.get(key) is not None)
     if settings.targets and (
         idle := [key for key in placing if origins[key] is origins["targets"]]
     ):
-        notes.append(
-            f"--{idle[0].replace('_', '-')} places rungs automatically, so --targets overrides it."
-        )
+        notes.append(f"{flag_of(idle[0])} places rungs automatically, so --targets overrides it.")
     return Resolved(settings, tuple(layer.path for layer in layers), tuple(notes))
 
 
@@ -115,7 +122,7 @@ def _with_parents(path: Path) -> list[Document]:
         }
     parent = document.data.pop("extends", None)
     try:
-        validate(document.data)
+        validate(Settings, document.data)
     except SettingError as error:
         raise document.error(error.place, error.problem) from None
     for key in _FILE_KEYS:

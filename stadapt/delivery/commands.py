@@ -26,7 +26,6 @@ from stadapt.source.read import CHANGE_NOTE
 Command = list[str]  # the arguments after the program's name
 
 AUDIO_FILE = "audio.m4a"
-RATE_CONTROLS = ("vbr", "crf", "qp")
 _QUIET = ["-hide_banner", "-nostdin", "-loglevel", "error", "-y"]
 _SOURCE = "source"  # stands in for the path, as ffmpeg-python fails on one that is not UTF-8
 _TURNS = ("transpose", "hflip", "vflip")
@@ -180,7 +179,7 @@ def video_step(
     source: Source, rendition: Rendition, codec: Codec, speed: str, rate_control: str
 ) -> Step:
     layers = [
-        {"preset": codec.speed(speed)},
+        {"preset": codec.preset(speed)},
         codec.delivery_options,
         codec.rate_controls[rate_control],
     ]

@@ -65,12 +65,12 @@ class Codec:
     low_memory_params: Mapping[str, str] = field(default_factory=dict)
 
     def probe_recipe(self, size: Size, speed: str) -> Options:
-        options = {"preset": self.speed(speed), **self.probe_options}
+        options = {"preset": self.preset(speed), **self.probe_options}
         if size.pixels > _LARGE_PIXELS and speed in self.low_memory_params:
             options[self.params_option] += f":{self.low_memory_params[speed]}"
         return options
 
-    def speed(self, name: str) -> str:
+    def preset(self, name: str) -> str:
         if name not in self.speeds:
             raise InputError(f"{self.name} has no speed '{name}'. {suggest(name, self.speeds)}")
         return self.speeds[name]

@@ -9,7 +9,7 @@ from stadapt.decision.search import Outcome, full_search, guided_search
 from stadapt.decision.summary import summarise
 from stadapt.encode.pyav import library_version
 from stadapt.ladder.compare import compare
-from stadapt.ladder.plan import Plan
+from stadapt.ladder.plan import Plan, placement_rules
 from stadapt.ladder.record import CrossoverRecord, Ladder, MetricRecord, SourceRecord
 from stadapt.ladder.sweep import Listener, Sweep
 from stadapt.measure.source_analysis import analyse_and_sample
@@ -76,7 +76,7 @@ def make_ladder(plan: Plan, workers: Workers, listener: Listener = lambda progre
 
 
 def _search(plan: Plan, sweep: Sweep) -> Outcome:
-    rules = plan.settings.placement(plan.metric.good_enough)
+    rules = placement_rules(plan.settings, plan.metric.good_enough)
     if plan.settings.search == "full":
         return full_search(plan.grid, sweep, plan.goal, rules)
     return guided_search(plan.grid, sweep, plan.goal, rules, plan.metric.ceiling)

@@ -17,6 +17,7 @@ from stadapt.decision.candidates import (
     nominal_height,
     shapes_of,
 )
+from stadapt.decision.placement import Placement
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.rungs import Goal
 from stadapt.encode.codecs import CODECS
@@ -59,9 +60,9 @@ def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = 
     resolved = resolve(path, flags, preset)
     settings = resolved.settings
     try:
-        source = open_source(path, settings.overrides)
+        source = open_source(path, settings.overrides())
     except InputError as error:
-        if resolved.presets and settings.overrides != validate(flags).overrides:
+        if resolved.presets and settings.overrides() != validate(Settings, flags).overrides():
             raise InputError(f"{error} The preset {resolved.presets[-1]} describes it.") from None
         raise
     codec = CODECS[settings.codec]
@@ -104,4 +105,23 @@ def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = 
         Goal(settings.targets or (), tuple({fit(source.size, height): 0 for height in required})),
         fixed_ladder,
         tuple(notes),
+    )
+
+
+def placement_rules(settings: Settings, good_enough: float | None) -> Placement:
+    """The rules for automatic targets. The ladder stops at `good_enough`, unless told otherwise.
+
+    A bound on the step that the user did not give makes way for one that they did.
+    """
+    usual = Placement()
+    min_step = settings.min_step or min(
+        usual.min_step, (settings.max_step or usual.max_step) ** 0.6
+    )
+    max_step = settings.max_step or max(usual.max_step, min_step * 4 / 3)
+    if settings.rungs and not settings.min_step:
+        min_step = min(min_step, 1.15)
+    if settings.max_quality is not None or settings.max_bitrate:
+        good_enough = settings.max_quality
+    return Placement(
+        settings.rungs, settings.min_bitrate, settings.max_bitrate, min_step, max_step, good_enough
     )

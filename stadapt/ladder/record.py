@@ -198,7 +198,7 @@ def _relative(path: Path, folder: Path) -> str:
 
 
 def settings_of(ladder: Ladder) -> Settings:
-    return validate(ladder.settings)
+    return validate(Settings, ladder.settings)
 
 
 def load_ladder(path: str | os.PathLike[str]) -> Ladder:
@@ -208,7 +208,7 @@ def load_ladder(path: str | os.PathLike[str]) -> Ladder:
     data = {key: value for key, value in document.data.items() if value is not None}
     try:
         ladder = Ladder.model_validate(data)
-        settings = validate(ladder.settings).stored(only_given=True)
+        settings = validate(Settings, ladder.settings).stored(only_given=True)
     except ValidationError as error:
         raise document.error(*first_problem(error)) from None
     except SettingError as error:

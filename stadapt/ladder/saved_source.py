@@ -26,7 +26,7 @@ def open_ladder_source(ladder: Ladder, workers: Workers, moved_to: Path | None =
     )
     if record.digest and content_digest(path, workers.space.cache) != record.digest:
         raise changed
-    overrides = settings_of(ladder).overrides
+    overrides = settings_of(ladder).overrides()
     source = open_source(path, overrides)
     if source.storage.stated_fps is None and source.fps != record.fps:  # its name has changed
         source = open_source(path, replace(overrides, fps=record.fps))

@@ -9,12 +9,13 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from stadapt.basics.errors import InputError
+from stadapt.config.options import PairOptions
 from stadapt.config.presets import with_preset_layout
+from stadapt.config.settings import validate
 from stadapt.metrics.pairing import open_pair
 from stadapt.metrics.registry import get_metrics
 from stadapt.metrics.scoring import Score, score_pair
 from stadapt.metrics.signature import is_signature, score_against_signature
-from stadapt.source.overrides import parse_overrides
 
 
 def score_files(
@@ -27,19 +28,15 @@ def score_files(
     all_features: bool = True,
 ) -> dict[str, Score]:
     """Without `all_features`, those that no score depends on may be left out."""
-    options = dict(options)
-    own = {key: options.pop(f"distorted_{key}", None) for key in ("size", "fps", "pix_fmt")}
-    overrides, distorted_overrides = (
-        parse_overrides(options),
-        parse_overrides(own, prefix="distorted-"),
-    )
+    given = validate(PairOptions, options)
+    overrides, distorted_overrides = given.overrides(), given.overrides("distorted_")
     paths, model_name = (Path(reference), Path(distorted)), os.fspath(model) if model else None
     with threadpool_limits(1):  # the products are too small to share out
         if is_signature(paths[1]):
             raise InputError(f"{paths[1].name} is a signature. Give it first, as the reference.")
         if is_signature(paths[0]):
-            given = {key: value for key, value in vars(distorted_overrides).items() if value}
-            return score_against_signature(*paths, replace(overrides, **given), metric, model_name)
+            own = {key: value for key, value in vars(distorted_overrides).items() if value}
+            return score_against_signature(*paths, replace(overrides, **own), metric, model_name)
         metrics = [m if all_features else m.score_only() for m in get_metrics(metric, model_name)]
         overrides = with_preset_layout(paths[0], overrides)
         return score_pair(open_pair(*paths, overrides, distorted_overrides), metrics)

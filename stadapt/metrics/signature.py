@@ -134,7 +134,10 @@ def score_against_signature(
     names: str | Sequence[str] | None,
     model: str | None,
 ) -> dict[str, Score]:
-    """By every metric in the file, unless some are named. `overrides` describe the distorted video."""
+    """Score a video against the signature at `path`: by the metrics in `names`, else by all it has.
+
+    `overrides` describe the distorted video, and `model` replaces its metric's default one.
+    """
     with _opened(path) as archive:
         header = _read_header(path, archive)
         metrics = [

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from typing import TypeVar
 
 from stadapt.basics.errors import InputError, StadaptError
-from stadapt.config.settings import Settings
+from stadapt.config.options import RunOptions
 from stadapt.run.cache import default_folder
 from stadapt.run.jobs import Runner
 from stadapt.run.pool import LocalPool
@@ -52,7 +52,7 @@ class Workers:
 
 
 @contextmanager
-def open_workers(options: Settings, scheduler: str | None = None) -> Iterator[Workers]:
+def open_workers(options: RunOptions, scheduler: str | None = None) -> Iterator[Workers]:
     """Use this machine's cores, or the Dask cluster at the address `scheduler`.
 
     However the block ends, the workers and the scratch files end with it.
@@ -62,7 +62,7 @@ def open_workers(options: Settings, scheduler: str | None = None) -> Iterator[Wo
         yield Workers(space, runner)
 
 
-def _runner(options: Settings, scheduler: str | None, space: Workspace) -> Runner:
+def _runner(options: RunOptions, scheduler: str | None, space: Workspace) -> Runner:
     if scheduler is None:
         return LocalPool(space, options.jobs)
     if find_spec("distributed") is None:

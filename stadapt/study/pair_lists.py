@@ -6,8 +6,10 @@ from pathlib import Path
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size
+from stadapt.config.options import SourceOptions
+from stadapt.config.settings import SettingError, validate
 from stadapt.files.table import column_key, read_table
-from stadapt.source.overrides import SourceOverrides, parse_overrides
+from stadapt.source.overrides import SourceOverrides
 from stadapt.study.columns import CONTENT, OPINION
 from stadapt.study.etri import read_study
 
@@ -47,9 +49,9 @@ def read_manifest(path: Path, overrides: SourceOverrides) -> tuple[list[Entry], 
                 if (column := table.find(f"{side}_{key}"))
             }
             try:
-                sides.append(parse_overrides(given, prefix=f"{side}-"))
-            except InputError as error:
-                raise InputError(f"{path}, row {table.lines[row]}: {error}") from None
+                sides.append(validate(SourceOptions, given).overrides())
+            except SettingError as error:
+                raise table.error(row, f"{side}_{error.place[0]}", error.problem) from None
         merged = replace(overrides, **{k: v for k in _LAYOUT_KEYS if (v := getattr(sides[0], k))})
         named.pop("", None)
         entries.append(

@@ -14,9 +14,10 @@ from stadapt import InputError, load_ladder
 from stadapt.basics import units
 from stadapt.config.fixed_ladders import load_fixed_ladder
 from stadapt.config.presets import resolve
-from stadapt.config.settings import KEYS
+from stadapt.config.settings import Settings, keys_of
 from stadapt.delivery.exports import mediaconvert_job, rung_csv
 from stadapt.files.table import read_table
+from stadapt.ladder.plan import placement_rules
 from stadapt.metrics.registry import get_metric
 from stadapt.report.page import render_page
 from stadapt.report.terminal import print_ladder
@@ -70,7 +71,8 @@ def test_file_names(name):
 @settings(max_examples=300)
 @given(
     st.lists(
-        st.tuples(st.sampled_from([*KEYS, "extends", "format"]), typed).map(": ".join), max_size=3
+        st.tuples(st.sampled_from([*keys_of(Settings), "extends", "format"]), typed).map(": ".join),
+        max_size=3,
     )
     .map("\n".join)
     .map(str.encode)
@@ -79,7 +81,7 @@ def test_file_names(name):
 def test_presets(data):
     Path("title.yaml").write_bytes(data)
     with suppress(InputError):
-        assert resolve(Path("title.yuv"), {}).settings.placement(90).min_step > 1
+        assert placement_rules(resolve(Path("title.yuv"), {}).settings, 90).min_step > 1
     with suppress(InputError):
         assert load_fixed_ladder("title.yaml").rungs
 

@@ -9,7 +9,7 @@ import stadapt
 from clips import QUICK, QUICK_OPTIONS, clip_frames, luma, save_y4m
 from stadapt.basics.units import Size
 from stadapt.config.fixed_ladders import load_fixed_ladder
-from stadapt.config.settings import validate
+from stadapt.config.settings import Settings, validate
 from stadapt.decision.bdrate import bd_rate
 from stadapt.ladder.saved_source import open_ladder_source
 from stadapt.report.crops import make_crops
@@ -57,7 +57,7 @@ def test_a_fixed_ladder_is_really_encoded_and_judged_twice(cli, clip):
 
 def test_apples_ladders_keep_their_frame_rate_caps():
     hevc, _ = load_fixed_ladder("apple-hevc").applied_to(
-        Size(1920, 1080), validate({"fps": 100}).fps, "x265"
+        Size(1920, 1080), validate(Settings, {"fps": 100}).fps, "x265"
     )
     assert [
         (shape.size.height, shape.fps, bitrate // 1000) for shape, bitrate in hevc.rungs[3:5]
@@ -66,7 +66,7 @@ def test_apples_ladders_keep_their_frame_rate_caps():
     assert (
         "meant for x264"
         in load_fixed_ladder("apple-h264").applied_to(
-            Size(1920, 1080), validate({"fps": 30}).fps, "x265"
+            Size(1920, 1080), validate(Settings, {"fps": 30}).fps, "x265"
         )[1][0]
     )
 
@@ -99,7 +99,7 @@ def test_plots_and_page(cli):
 @pytest.mark.parametrize("no_cache", [False, True])
 def test_crops_show_one_frame_and_improve_up_the_ladder(clip, no_cache):
     ladder = stadapt.build_ladder(clip, "80k,900k", qps="24,40", **QUICK_OPTIONS)
-    with open_workers(validate({"jobs": 1, "no_cache": no_cache})) as workers:
+    with open_workers(validate(Settings, {"jobs": 1, "no_cache": no_cache})) as workers:
         crops = make_crops(ladder, open_ladder_source(ladder, workers), workers)
     grey = crops.source @ np.array([0.299, 0.587, 0.114]) * 219 / 255 + 16
     assert np.abs(grey - luma(clip_frames()[crops.frame])).mean() < 0.5

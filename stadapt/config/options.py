@@ -1,0 +1,228 @@
+"""Every option, declared once: its name, type, default and help.
+
+The flags of the commands, the keys of a preset and the arguments of the library all follow from
+these groups. This module loads for `--help`, so it imports nothing slow.
+"""
+
+import unicodedata
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
+from stadapt.basics.fields import (
+    Bitrate,
+    Bitrates,
+    Fps,
+    Heights,
+    Number,
+    PictureSize,
+    Qps,
+    Seconds,
+    one_of,
+)
+from stadapt.encode.codecs import CODEC_ALIASES, CODECS
+from stadapt.source.layout import parse_pix_fmt
+from stadapt.source.overrides import SourceOverrides
+
+
+@dataclass(frozen=True)
+class Flag:
+    """How an option appears on the command line. With no `metavar`, it is a switch."""
+
+    metavar: str | None
+    help: str
+    short: str | None = None
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list | dict) or not str(value).strip() or "\0" in str(value):
+        raise InputError("Expected one piece of text. Quote it if it holds brackets.")
+    return str(value).strip()
+
+
+def _metric_name(value: object) -> str:
+    from stadapt.metrics.registry import metric_name  # slow to import
+
+    return metric_name(value)
+
+
+def _plain_digits(value: object) -> object:
+    return unicodedata.normalize("NFKC", value) if isinstance(value, str) else value
+
+
+def _off_as_zero(value: object) -> object:
+    return 0 if str(value).lower() in ("off", "no", "none", "false") else value
+
+
+Text = Annotated[str, PlainValidator(_text)]
+FilePath = Annotated[Path, PlainValidator(lambda value: Path(_text(value)).expanduser())]
+CodecName = Annotated[str, one_of("codec", CODECS, **CODEC_ALIASES)]
+_PresetName = Annotated[str, PlainValidator(lambda value: _text(value).lower())]
+_PixFmt = Annotated[str, PlainValidator(parse_pix_fmt)]
+_Count = Annotated[int, Field(ge=1), BeforeValidator(_plain_digits)]
+_Step = Annotated[Number, Field(gt=1.0, le=100)]
+
+
+class Options(BaseModel):
+    """A group of options. A subclass's `title` heads the group in `--help`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class SourceOptions(Options, title="Source"):
+    """How a file is stored, and which part of it to use."""
+
+    size: Annotated[PictureSize | None, Flag("WxH", "Picture size of a raw file.")] = None
+    fps: Annotated[Fps | None, Flag("RATE", "Frame rate, such as 60 or 30000/1001.")] = None
+    pix_fmt: Annotated[
+        _PixFmt | None, Flag("NAME", "Format of a raw file, such as yuv420p10le.")
+    ] = None
+    start: Annotated[Seconds | None, Flag("TIME", "Where to start, in seconds or as 1:30.")] = None
+    duration: Annotated[Seconds | None, Flag("TIME", "How much to use.")] = None
+    frames: Annotated[_Count | None, Flag("N", "How many frames to use.")] = None
+
+    def overrides(self, prefix: str = "") -> SourceOverrides:
+        """The options whose names start with `prefix`, in the form that the reader takes."""
+        names = (each.name for each in fields(SourceOverrides))
+        declared = type(self).model_fields
+        return SourceOverrides(
+            **{name: getattr(self, prefix + name) for name in names if prefix + name in declared}
+        )
+
+
+class PairOptions(SourceOptions, title="Source"):
+    """The same for a reference and a distorted video."""
+
+    distorted_size: Annotated[
+        PictureSize | None, Flag("WxH", "If it differs from the reference's.")
+    ] = None
+    distorted_fps: Annotated[Fps | None, Flag("RATE", "Likewise.")] = None
+    distorted_pix_fmt: Annotated[_PixFmt | None, Flag("NAME", "Likewise.")] = None
+
+
+class CandidateOptions(Options, title="Candidates"):
+    """Which encodes a ladder may try."""
+
+    heights: Annotated[
+        Heights | None, Flag("LIST", "Default: 2160,1080,720,540 and the source's own.")
+    ] = None
+    min_fps: Annotated[Fps, Flag("RATE", "Skip half rate under this. Default: 23.")] = Fraction(23)
+    max_fps: Annotated[Fps | None, Flag("RATE", "Drop frames to stay at or under this.")] = None
+    qps: Annotated[Qps | None, Flag("LIST", "A list, or a range such as 19:51:2.")] = None
+    codec: Annotated[CodecName, Flag("NAME", "x265 (default), x264 or svtav1.")] = "x265"
+    speed: Annotated[_PresetName, Flag("NAME", "The encoder's preset. Default: medium.")] = "medium"
+    search: Annotated[
+        str,
+        one_of("kind of search", ("guided", "full")),
+        Flag("KIND", "guided (default), or full for the whole grid."),
+    ] = "guided"
+    samples: Annotated[
+        Annotated[int, Field(ge=0, le=1000), BeforeValidator(_off_as_zero)] | None,
+        Flag("N", "Segments to probe in a long title; 0 probes it whole."),
+    ] = None
+
+
+class PlacementOptions(Options, title="Automatic rungs, without --targets"):
+    """Where the targets go when the user gives none."""
+
+    rungs: Annotated[
+        Annotated[_Count, Field(le=limits.MAX_RUNGS)] | None, Flag("N", "How many rungs to place.")
+    ] = None
+    min_bitrate: Annotated[Bitrate | None, Flag("RATE", "The lowest target.")] = None
+    max_bitrate: Annotated[Bitrate | None, Flag("RATE", "No target goes over this.")] = None
+    min_step: Annotated[_Step | None, Flag("RATIO", "Least step in bitrate. Default: 1.5.")] = None
+    max_step: Annotated[_Step | None, Flag("RATIO", "Greatest step in bitrate. Default: 2.")] = None
+    max_quality: Annotated[Number | None, Flag("SCORE", "Stop the ladder at this score.")] = None
+
+
+class RungOptions(Options, title="Rungs"):
+    """The rungs that the user asks for outright."""
+
+    targets: Annotated[Bitrates | None, Flag("LIST", "Bitrates, such as 500k,2M,8M.")] = None
+    require_heights: Annotated[Heights | None, Flag("LIST", "Heights that must have a rung.")] = (
+        None
+    )
+
+
+class ModelOptions(Options, title="Quality"):
+    """Which model turns a metric's features into a score."""
+
+    model: Annotated[Text | None, Flag("FILE", "A model file, or the name of a VMAF model.")] = None
+
+
+class QualityOptions(ModelOptions, title="Quality"):
+    """What a ladder is judged by, and against."""
+
+    metric: Annotated[
+        Annotated[str, PlainValidator(_metric_name)] | None,
+        Flag("NAME", "vstr (default), vmaf, psnr and others."),
+    ] = None
+    compare: Annotated[
+        Text | None, Flag("NAME|FILE", "Also encode a fixed ladder: apple-hevc, apple-h264.")
+    ] = None
+
+
+class RunOptions(Options, title="Running"):
+    """Where and how fast the work runs. They never change a result."""
+
+    jobs: Annotated[
+        Annotated[_Count, Field(le=limits.MAX_JOBS)] | None,
+        Flag("N", "Cores to use. Default: all that are allowed."),
+    ] = None
+    cache_dir: Annotated[FilePath | None, Flag("DIR", "Where finished work is kept.")] = None
+    no_cache: Annotated[bool, Flag(None, "Neither read nor keep earlier work.")] = False
+
+
+class CommandLineOptions(Options, title="Running"):
+    """What only a command can do, so that the library does not take them."""
+
+    json_: Annotated[bool, Field(alias="json"), Flag(None, "Print one JSON document.")] = False
+    dry_run: Annotated[bool, Flag(None, "Show what would be tried, and encode nothing.")] = False
+    save_preset: Annotated[bool, Flag(None, "Keep these settings as the title's preset.")] = False
+
+
+class LadderRunOptions(CommandLineOptions, RunOptions, title="Running"):
+    """Everything about `stadapt ladder` that does not change the ladder."""
+
+    output: Annotated[
+        FilePath | None,
+        Flag("FILE", "Default: ladders/TITLE.yaml. A folder, for several titles.", "-o"),
+    ] = None
+    scheduler: Annotated[Text | None, Flag("ADDRESS", "Run the jobs on a Dask cluster.")] = None
+
+
+class TitleOptions(Options, title="Source"):
+    """What a ladder and its file are called."""
+
+    title: Annotated[Text | None, Flag("TEXT", "Default: the source's name.")] = None
+
+
+class DeliveryOptions(Options, title="Stream"):
+    """How a ladder's rungs become a stream."""
+
+    hls: Annotated[bool, Flag(None, "Also package for HLS.")] = False
+    dash: Annotated[bool, Flag(None, "Also package for DASH.")] = False
+    verify: Annotated[
+        bool, Flag(None, "Score what was delivered, and fail if it is clearly under its promise.")
+    ] = False
+    rate_control: Annotated[
+        str,
+        one_of("rate control", ("vbr", "crf", "qp")),
+        Flag("MODE", "vbr (two passes; default), crf (capped) or qp (as probed)."),
+    ] = "vbr"
+    speed: Annotated[
+        _PresetName | None, Flag("NAME", "The encoder's preset. Default: the ladder's.")
+    ] = None
+    codec: Annotated[
+        CodecName | None,
+        Flag("NAME", "Default: the ladder's, which its bitrates were measured for."),
+    ] = None
+    source: Annotated[Path | None, Flag("FILE", "Where the source is now, if it has moved.")] = None
+    ffmpeg: Annotated[
+        Text | None, Flag("PROGRAM", "Encode with this FFmpeg program, and not with PyAV.")
+    ] = None
