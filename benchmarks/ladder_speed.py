@@ -21,7 +21,7 @@ from common import (
     wall_seconds,
 )
 from stadapt.decision.bdrate import bd_rate
-from stadapt.ladder.plan import make_plan
+from stadapt.ladder.plan import make_plan, make_request
 from stadapt.run.pool import usable_cores
 from stadapt.source.read import read_frames
 
@@ -68,7 +68,8 @@ def on_all_cores(work, candidates):
 def measure(name, frames, folder):
     source = open_clip(name, frames)
     path = save_raw(folder / raw_name(name, source), read_frames(source))
-    grid = make_plan(path, {"qps": "17:51:2"}).grid
+    request = make_request(path, {"qps": "17:51:2"})
+    grid = make_plan(request, request.source).grid
     ours, guided = wall_seconds(lambda: ladder(path, "--targets", TARGETS, "--no-cache"))
     plain, _ = wall_seconds(lambda: on_all_cores(partial(encode, path, source, score=True), grid))
     rungs, _ = wall_seconds(

@@ -39,10 +39,10 @@ def inspect(
 ) -> None:
     """Show how sources will be read, and their detail, motion, colour and encoding complexity."""
     from stadapt.config.presets import resolve
-    from stadapt.ladder.output_paths import find_sources
     from stadapt.measure.source_analysis import analyse
     from stadapt.report.reading import source_document, source_line
     from stadapt.run.workers import open_workers
+    from stadapt.source.discovery import find_sources
     from stadapt.source.opening import open_source
     from stadapt.study.inspection import BitrateJob, ContentJob, coverage
 
@@ -57,7 +57,7 @@ def inspect(
                 print_facts(console, [("Read as".ljust(16), source_line(source))])
             with progress_display(make_console(stderr=True)) as display:
                 Meter(display, source.path.name).show(0, 0, "measuring")
-                clip = analyse(source, workers, shortest=1)
+                clip = analyse(source, workers, shortest=1).clip
                 print_notes(clip.source.notes)
                 work = [ContentJob(clip), *[BitrateJob(clip)] * (not no_encode)]
                 measures = {

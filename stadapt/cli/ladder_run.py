@@ -17,8 +17,8 @@ from stadapt.config.presets import preset_path, save_preset
 from stadapt.config.settings import Settings, validate
 from stadapt.decision.search import BATCH
 from stadapt.ladder.build import make_ladder
-from stadapt.ladder.output_paths import find_sources, keep_other_title, output_paths
-from stadapt.ladder.plan import Plan, make_plan
+from stadapt.ladder.output_paths import keep_other_title, output_paths
+from stadapt.ladder.plan import Plan, make_plan, make_request
 from stadapt.ladder.record import Ladder
 from stadapt.ladder.sweep import Progress
 from stadapt.report.console import heading, make_console, print_facts
@@ -26,6 +26,7 @@ from stadapt.report.progress import Meter, progress_display
 from stadapt.report.reading import plan_document, plan_facts, source_line
 from stadapt.report.terminal import catalogue_table, print_ladder
 from stadapt.run.workers import Workers, open_workers
+from stadapt.source.discovery import find_sources
 
 
 def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | None) -> int:
@@ -44,24 +45,26 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
     plans = []
     for source in sources:
         try:
-            plans.append(make_plan(source, flags, preset))
+            request = make_request(source, flags, preset)
+            plans.append(make_plan(request, request.source))
         except StadaptError as error:
             failed(source, error)
-    as_json |= any(plan.settings.json_ for plan in plans)
+    as_json |= any(plan.request.settings.json_ for plan in plans)
 
     work, to_folder = {}, several or str(flags.get("output")).endswith(("/", os.sep))
-    for plan, output in zip(plans, output_paths(plans, to_folder=to_folder), strict=True):
+    outputs = output_paths([plan.request for plan in plans], to_folder=to_folder)
+    for plan, output in zip(plans, outputs, strict=True):
         try:
             check_output(output, sources)
             _prepare(plan, as_json=as_json)
-            results[plan.source.path] = plan
-            if not plan.settings.dry_run:
-                work[plan.source.path] = plan, output
+            results[plan.request.source.path] = plan
+            if not plan.request.settings.dry_run:
+                work[plan.request.source.path] = plan, output
         except StadaptError as error:
-            failed(plan.source.path, error)
+            failed(plan.request.source.path, error)
 
     if work:
-        settings = next(iter(work.values()))[0].settings
+        settings = next(iter(work.values()))[0].request.settings
         with (
             open_workers(settings, settings.scheduler) as workers,
             progress_display(make_console(stderr=True)) as display,
@@ -85,15 +88,15 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
 
 
 def _prepare(plan: Plan, *, as_json: bool) -> None:
-    if not plan.settings.dry_run:
-        tell(f"{plan.title}: {source_line(plan.source)}")
+    if not plan.request.settings.dry_run:
+        tell(f"{plan.request.title}: {source_line(plan.request.source)}")
     elif not as_json:
-        heading(make_console(), plan.title)
+        heading(make_console(), plan.request.title)
         print_facts(make_console(), plan_facts(plan))
-    print_notes([*plan.source.notes, *plan.notes])
-    if plan.settings.save_preset:
-        path = preset_path(plan.source.path)
-        backup = save_preset(path, plan.settings_as_read())
+    print_notes([*plan.request.source.notes, *plan.notes])
+    if plan.request.settings.save_preset:
+        path = preset_path(plan.request.source.path)
+        backup = save_preset(path, plan.request.settings_as_read())
         tell(
             f"Saved the preset {path}"
             + (f"; the earlier one is now {backup.name}." if backup else ".")
@@ -101,7 +104,7 @@ def _prepare(plan: Plan, *, as_json: bool) -> None:
 
 
 def _decide(plan: Plan, output: Path, workers: Workers, display: Display) -> Ladder:
-    meter, last = Meter(display, plan.title), Progress()
+    meter, last = Meter(display, plan.request.title), Progress()
 
     def listen(progress: Progress) -> None:
         nonlocal last
@@ -113,15 +116,17 @@ def _decide(plan: Plan, output: Path, workers: Workers, display: Display) -> Lad
         )
 
     try:
-        ladder = make_ladder(plan, workers, listen)
+        ladder = make_ladder(plan.request, workers, listen)
     finally:
         meter.close()
     if backup := keep_other_title(output, ladder):
         tell(f"{output} held another video's ladder, which is now {backup.name}.")
     ladder.save(output)
-    if plan.settings.json_:
-        print_notes(note for note in ladder.notes if note not in (*plan.source.notes, *plan.notes))
-    tell(f"{plan.title}: {last.encoded} encodes made, {last.reused} reused. Wrote {output}")
+    if plan.request.settings.json_:
+        print_notes(
+            note for note in ladder.notes if note not in (*plan.request.source.notes, *plan.notes)
+        )
+    tell(f"{plan.request.title}: {last.encoded} encodes made, {last.reused} reused. Wrote {output}")
     return ladder
 
 

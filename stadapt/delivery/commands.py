@@ -20,8 +20,14 @@ from stadapt.delivery.renditions import (
 )
 from stadapt.encode.codecs import Codec, Options
 from stadapt.source.container import ffmpeg_url
-from stadapt.source.description import SCALER_FLAGS, UNSPECIFIED, Filter, Source, planar_420
-from stadapt.source.read import CHANGE_NOTE
+from stadapt.source.description import (
+    SCALER_FLAGS,
+    UNSPECIFIED,
+    Filter,
+    Irregularity,
+    Source,
+    planar_420,
+)
 
 Command = list[str]  # the arguments after the program's name
 
@@ -103,7 +109,7 @@ def _pictures(source: Source, rendition: Rendition, codec: Codec) -> Any:
         # Only newer versions apply it, and all of them can only leave the codec's padding on too.
         options["apply_cropping"] = 0
         filters.append(Filter("crop", f"w=min(iw,{width}):h=min(ih,{height}):x=0:y=0:exact=1"))
-    if CHANGE_NOTE in source.notes:
+    if Irregularity.SIZE_CHANGE in source.irregularities:
         options["reinit_filter"] = 0  # or the graph would restart, and count frames from 0 again
         filters += [
             Filter("scale", f"w={width}:h={height}:flags={SCALER_FLAGS}"),

@@ -1,25 +1,79 @@
-"""From a plan to a ladder."""
+"""From a source to its ladder."""
 
+import os
+from collections.abc import Sequence
 from contextlib import closing
+from pathlib import Path
+from typing import Any
 
 from stadapt import __version__
+from stadapt.basics.errors import InputError
+from stadapt.config.options import CommandLineOptions
+from stadapt.config.overwriting import check_output
+from stadapt.config.settings import keys_of
 from stadapt.decision.hull import upper_hull
 from stadapt.decision.rungs import choose_rungs, close_calls
 from stadapt.decision.search import Outcome, full_search, guided_search
 from stadapt.decision.summary import summarise
 from stadapt.encode.pyav import library_version
 from stadapt.ladder.compare import compare
-from stadapt.ladder.plan import Plan, placement_rules
+from stadapt.ladder.plan import Plan, Request, make_plan, make_request, placement_rules
 from stadapt.ladder.record import CrossoverRecord, Ladder, MetricRecord, SourceRecord
 from stadapt.ladder.sweep import Listener, Sweep
-from stadapt.measure.source_analysis import analyse_and_sample
-from stadapt.run.workers import Workers
+from stadapt.measure.source_analysis import analyse
+from stadapt.run.workers import Workers, open_workers
 
 
-def make_ladder(plan: Plan, workers: Workers, listener: Listener = lambda progress: None) -> Ladder:
-    clip, samples, sample_notes = analyse_and_sample(plan.source, workers, plan.settings.samples)
-    source, metric = clip.source, plan.metric
-    with closing(Sweep(plan, clip, samples, workers, listener)) as sweep:
+def build_ladder(
+    source: str | os.PathLike[str],
+    targets: str | Sequence[str | float] | None = None,
+    *,
+    preset: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Ladder:
+    """Decide the ladder of one title, as `stadapt ladder` does. Nothing is printed.
+
+    Args:
+        source: A video, a raw YUV file, or a pattern of numbered images.
+        targets: Bitrates in bit/s or as text, such as "500k,2M,8M". None places them automatically.
+        preset: A preset file, or the name of a built-in one.
+        options: The command's other flags, with underscores: `heights=[1080, 720]`,
+            `speed="fast"`, `no_cache=True`. A ladder file is written only if `output` names one.
+
+    Returns:
+        Every measured candidate, the hull and the rungs.
+
+    Raises:
+        InputError: The source or an option is wrong.
+        StadaptError: The work could not be finished.
+    """
+    if for_commands := options.keys() & set(keys_of(CommandLineOptions)):
+        raise InputError(f"{min(for_commands)} belongs to the command line. Leave it out.")
+    flags = {"targets": targets, **options}
+    request = make_request(Path(source), flags, Path(preset) if preset else None)
+    make_plan(request, request.source)  # refuses what it can before the analysis pass
+    settings = request.settings
+    if settings.output:
+        check_output(settings.output, [request.source.path])
+    with open_workers(settings, settings.scheduler) as workers:
+        ladder = make_ladder(request, workers)
+    if settings.output:
+        ladder.save(settings.output)
+    return ladder
+
+
+def make_ladder(
+    request: Request, workers: Workers, listener: Listener = lambda progress: None
+) -> Ladder:
+    """Analyse the source, plan, search the candidates and choose the rungs.
+
+    `listener` is told of the progress after every probe.
+    """
+    title = analyse(request.source, workers, samples=request.settings.samples)
+    clip, samples = title.clip, title.samples
+    source, metric = clip.source, request.metric
+    plan = make_plan(request, source)
+    with closing(Sweep(request, clip, samples, workers, listener)) as sweep:
         outcome = _search(plan, sweep)
         points = sorted(outcome.points, key=lambda p: (-p.shape.size.pixels, -p.fps, p.qp))
         rungs, rung_notes = choose_rungs(points, outcome.goal, min(plan.qps))
@@ -34,7 +88,7 @@ def make_ladder(plan: Plan, workers: Workers, listener: Listener = lambda progre
     if margin:
         rung_notes += close_calls(points, rungs, margin)
     return Ladder(
-        title=plan.title,
+        title=request.title,
         source=SourceRecord(
             path=str(source.path),
             width=source.size.width,
@@ -47,13 +101,14 @@ def make_ladder(plan: Plan, workers: Workers, listener: Listener = lambda progre
             audio=source.audio is not None,
             digest=clip.digest,
         ),
+        analysis=title.analysis,
         metric=MetricRecord(
             name=metric.name,
             model=model.name if model else metric.variant,
             labels=model.labels.origin if model else None,
             margin=margin,
         ),
-        settings=plan.settings_as_read().stored(),
+        settings=request.settings_as_read().stored(),
         versions={"stadapt": __version__, "encoder": library_version()},
         estimated=bool(samples),
         samples=tuple(samples),
@@ -67,7 +122,7 @@ def make_ladder(plan: Plan, workers: Workers, listener: Listener = lambda progre
             *source.notes,
             *plan.notes,
             *workers.space.notes,
-            *sample_notes,
+            *title.notes,
             *outcome.notes,
             *rung_notes,
             *comparison_notes,
@@ -76,7 +131,8 @@ def make_ladder(plan: Plan, workers: Workers, listener: Listener = lambda progre
 
 
 def _search(plan: Plan, sweep: Sweep) -> Outcome:
-    rules = placement_rules(plan.settings, plan.metric.good_enough)
-    if plan.settings.search == "full":
+    settings, metric = plan.request.settings, plan.request.metric
+    rules = placement_rules(settings, metric.good_enough)
+    if settings.search == "full":
         return full_search(plan.grid, sweep, plan.goal, rules)
-    return guided_search(plan.grid, sweep, plan.goal, rules, plan.metric.ceiling)
+    return guided_search(plan.grid, sweep, plan.goal, rules, metric.ceiling)

@@ -21,7 +21,7 @@ def compare(
 ) -> tuple[Comparison, list[str]]:
     """Both ladders are probe encodes, so that rate control favours neither."""
     assert plan.fixed_ladder
-    qps = CODECS[plan.settings.codec].qp_range[5:]
+    qps = CODECS[plan.request.settings.codec].qp_range[5:]
     matched = match_bitrates(plan.fixed_ladder.rungs, qps, sweep, points)
     fixed_rungs = [
         Rung.at(point, bitrate)
@@ -33,12 +33,12 @@ def compare(
         for rung in fixed_rungs
         if not 0.75 < rung.bitrate / rung.target < 1.33
     ]
-    found, vmafs = {plan.metric.name: bd_rate(fixed_rungs, rungs)}, {}
-    if plan.metric.name != "vmaf":
+    found, vmafs = {plan.request.metric.name: bd_rate(fixed_rungs, rungs)}, {}
+    if plan.request.metric.name != "vmaf":
         # A ladder judged only by the metric that chose it flatters itself.
-        vmaf = get_metric("vmaf", "4k" if nominal_height(plan.source.size) > 1440 else None)
+        vmaf = get_metric("vmaf", "4k" if nominal_height(plan.request.source.size) > 1440 else None)
         try:
-            vmaf.extractor.check(plan.source.size)
+            vmaf.extractor.check(plan.request.source.size)
         except StadaptError as error:
             notes.append(f"The comparison lacks VMAF. {error}")
         else:

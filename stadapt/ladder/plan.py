@@ -1,4 +1,4 @@
-"""Everything about a title's ladder that can be settled, and refused, before any encode."""
+"""From what the user asks for to the candidates that a title's ladder may try."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -29,21 +29,14 @@ from stadapt.source.opening import open_source
 
 
 @dataclass(frozen=True)
-class Plan:
+class Request:
+    """A title and its settings, checked as far as its headers allow."""
+
     title: str
     source: Source
     settings: Settings
-    presets: tuple[Path, ...]
     metric: Metric
-    shapes: tuple[Shape, ...]
-    qps: tuple[int, ...]
-    goal: Goal
-    fixed_ladder: FixedLadder | None  # to compare with
-    notes: tuple[str, ...]  # beyond the source's own
-
-    @property
-    def grid(self) -> list[Candidate]:
-        return [Candidate(shape, qp) for shape in self.shapes for qp in self.qps]
+    notes: tuple[str, ...]  # on the presets
 
     def settings_as_read(self) -> Settings:
         """With what was worked out about the source written down, but never a guessed rate."""
@@ -56,7 +49,28 @@ class Plan:
         return self.settings.model_copy(update=found)
 
 
-def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = None) -> Plan:
+@dataclass(frozen=True)
+class Plan:
+    """The candidates that a ladder may try, and what it aims for."""
+
+    request: Request
+    shapes: tuple[Shape, ...]
+    qps: tuple[int, ...]
+    goal: Goal
+    fixed_ladder: FixedLadder | None  # to compare with
+    notes: tuple[str, ...]  # beyond the source's own
+
+    @property
+    def grid(self) -> list[Candidate]:
+        """Every size and frame rate at every QP."""
+        return [Candidate(shape, qp) for shape in self.shapes for qp in self.qps]
+
+
+def make_request(path: Path, flags: Mapping[str, Any], preset: str | Path | None = None) -> Request:
+    """Open the source at `path`, under its presets and `flags`. Decodes next to nothing.
+
+    Raises `InputError` for a wrong source or setting.
+    """
     resolved = resolve(path, flags, preset)
     settings = resolved.settings
     try:
@@ -65,11 +79,20 @@ def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = 
         if resolved.presets and settings.overrides() != validate(Settings, flags).overrides():
             raise InputError(f"{error} The preset {resolved.presets[-1]} describes it.") from None
         raise
-    codec = CODECS[settings.codec]
-    check_encoder(codec)
+    check_encoder(CODECS[settings.codec])
     metric = get_metric(settings.metric, settings.model).score_only()
-    metric.extractor.check(source.size)
+    return Request(settings.title or stem_of(path), source, settings, metric, resolved.notes)
 
+
+def make_plan(request: Request, source: Source) -> Plan:
+    """Choose the sizes, frame rates and QPs to try on `source`, as the analysis pass left it.
+
+    Given the request's own source, it shows what a run would try, and refuses early what would be
+    refused after that pass.
+    """
+    settings, metric = request.settings, request.metric
+    codec = CODECS[settings.codec]
+    metric.extractor.check(source.size)
     required = settings.require_heights or ()
     sizes, size_notes = candidate_sizes(source.size, settings.heights, required)
     rates, rate_notes = candidate_rates(source.fps, settings.min_fps, settings.max_fps)
@@ -79,7 +102,7 @@ def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = 
             f"{len(shapes) * len(qps)} candidates are over the limit of {limits.MAX_CANDIDATES}. "
             "Give fewer --heights or --qps."
         )
-    notes = [*resolved.notes, *size_notes, *rate_notes, *metric.ladder_notes]
+    notes = [*request.notes, *size_notes, *rate_notes, *metric.ladder_notes]
     if metric.model:
         notes += metric.model.range_notes(
             nominal_height(source.size), source.fps, source.colour.hdr
@@ -94,18 +117,9 @@ def make_plan(path: Path, flags: Mapping[str, Any], preset: str | Path | None = 
         notes += ladder_notes
     if source.colour.hdr and codec.depth == 8:
         notes.append(f"{codec.name} encodes 8 bits, too few for HDR. Prefer x265 or svtav1.")
-    return Plan(
-        settings.title or stem_of(path),
-        source,
-        settings,
-        resolved.presets,
-        metric,
-        tuple(shapes),
-        qps,
-        Goal(settings.targets or (), tuple({fit(source.size, height): 0 for height in required})),
-        fixed_ladder,
-        tuple(notes),
-    )
+    required_sizes = dict.fromkeys(fit(source.size, height) for height in required)
+    goal = Goal(settings.targets or (), tuple(required_sizes))
+    return Plan(request, tuple(shapes), qps, goal, fixed_ladder, tuple(notes))
 
 
 def placement_rules(settings: Settings, good_enough: float | None) -> Placement:

@@ -34,6 +34,7 @@ from stadapt.decision.sampling import Sample
 from stadapt.files.atomic import write_file
 from stadapt.files.document import check_format, first_problem
 from stadapt.files.yaml_io import dump_yaml, read_yaml
+from stadapt.source.analysis import SourceAnalysis
 
 LADDER_FORMAT = 1
 
@@ -147,6 +148,7 @@ class Ladder(_Record):
 
     title: str
     source: SourceRecord
+    analysis: SourceAnalysis | None = None
     metric: MetricRecord
     settings: Mapping[str, Any] = {}
     versions: Mapping[str, str] = {}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from stadapt.decision.points import Candidate, Point
 from stadapt.decision.sampling import Sample
-from stadapt.ladder.plan import Plan
+from stadapt.ladder.plan import Request
 from stadapt.measure.clip import Clip
 from stadapt.measure.jobs import MeasureJob, Measurement, measure
 from stadapt.measure.probes import Probe
@@ -33,13 +33,13 @@ class Sweep:
 
     def __init__(
         self,
-        plan: Plan,
+        request: Request,
         clip: Clip,
         samples: Sequence[Sample],
         workers: Workers,
         listener: Listener,
     ) -> None:
-        self._settings, self._metric = plan.settings, plan.metric
+        self._settings, self._metric = request.settings, request.metric
         self._samples = samples or [Sample(0, clip.source.frames, 1, 1)]
         self._clips = [clip.window(each.start, each.frames) for each in self._samples]
         self._workers, self._listener = workers, listener

@@ -32,6 +32,14 @@ class Clip:
         return replace(self, source=self.source.window(start, frames))
 
 
+def identify(source: Source, cache: Cache, digest: str | None = None) -> Clip:
+    """Pair a source with the `digest` of its content, which is computed unless it is known."""
+    source = replace(source, path=source.path.absolute())  # workers have other working folders
+    clip = Clip(source, digest or content_digest(source.path, cache))
+    source.check_unchanged()
+    return clip
+
+
 def content_digest(path: Path, cache: Cache | None = None) -> str:
     """A hash of every byte. A large file's is remembered until its inode changes."""
     files = files_of(path)

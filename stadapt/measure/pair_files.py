@@ -18,6 +18,33 @@ from stadapt.metrics.scoring import Score, score_pair
 from stadapt.metrics.signature import is_signature, score_against_signature
 
 
+def score(
+    reference: str | os.PathLike[str],
+    distorted: str | os.PathLike[str],
+    metric: str | Sequence[str] | None = None,
+    *,
+    model: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> dict[str, Score]:
+    """Score a distorted video against its reference, as `stadapt score` does.
+
+    Args:
+        reference: The source, or its saved signature.
+        distorted: The video to judge. If it is smaller or slower, it is restored first.
+        metric: Names, as a list or as text such as "vstr,vmaf". The default is `vstr`.
+        model: A model file, or the name of a VMAF model.
+        options: The command's flags that describe the files, with underscores: `size`, `fps`,
+            `pix_fmt`, `start`, `duration`, `frames`, `distorted_size` and so on.
+
+    Returns:
+        A `Score` for each metric, by its name.
+
+    Raises:
+        InputError: A file or an option is wrong, or the two videos do not pair.
+    """
+    return score_files(reference, distorted, metric, model, options)
+
+
 def score_files(
     reference: str | os.PathLike[str],
     distorted: str | os.PathLike[str],

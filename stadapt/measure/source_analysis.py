@@ -1,6 +1,6 @@
-"""One pass over a source, for what only decoding shows."""
+"""The analysis pass: decode a source once, before anything is planned."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,80 +13,87 @@ from stadapt.decision.sampling import (
     sample_count,
     segment_frames,
 )
-from stadapt.measure.clip import Clip, content_digest
+from stadapt.measure.clip import Clip, identify
 from stadapt.measure.complexity import profile
 from stadapt.run.cache import key_of
 from stadapt.run.pool import usable_cores
 from stadapt.run.workers import Workers
-from stadapt.source.description import Source
+from stadapt.source.analysis import SourceAnalysis
+from stadapt.source.description import Irregularity, Source
 from stadapt.source.opening import check_length
 from stadapt.source.read import read_frames
 
-
-def analyse(source: Source, workers: Workers, shortest: int = limits.MIN_FRAMES) -> Clip:
-    """The source with its identity, its true length, and notes on damage and changes."""
-    return _analyse(source, workers, shortest, profiled=False)[0]
+_PLAIN_PASS, _PROFILING_PASS = "analysis/2", "profile/2"  # versions, for the cache
 
 
-def analyse_and_sample(
-    source: Source, workers: Workers, asked: int | None
-) -> tuple[Clip, list[Sample], list[str]]:
-    """With no samples, the title is to be probed whole."""
-    profiled = sample_count(source.frames, source.fps, asked) > 0
-    clip, found = _analyse(source, workers, limits.MIN_FRAMES, profiled=profiled)
-    frames, length = clip.source.frames, segment_frames(source.fps)
-    if not (count := sample_count(frames, source.fps, asked)):
-        return (
-            clip,
-            [],
-            [f"The title is too short for {asked} samples, so it was probed whole."] * bool(asked),
-        )
-    samples = choose_samples(
-        np.array(found["costs"], float),
-        find_cuts(np.array(found["changes"])),
-        length,
-        frames,
-        count,
-    )
-    if not samples:
-        return clip, [], ["No second of the title is free of cuts, so it was probed whole."]
-    note = (
-        f"Bitrates and scores are estimates, from {len(samples)} samples that make up "
-        f"{len(samples) * length / frames:.0%} of the title; --samples 0 probes all of it."
-    )
-    return clip, samples, [note]
+@dataclass(frozen=True)
+class AnalysedTitle:
+    """A source as it really decodes. With no `samples`, it is to be probed whole."""
+
+    clip: Clip
+    analysis: SourceAnalysis
+    samples: tuple[Sample, ...] = ()
+    notes: tuple[str, ...] = ()  # on the sampling; the source carries its own
 
 
-def _analyse(
-    source: Source, workers: Workers, shortest: int, *, profiled: bool
-) -> tuple[Clip, dict[str, Any]]:
+def analyse(
+    source: Source, workers: Workers, *, samples: int | None = 0, shortest: int = limits.MIN_FRAMES
+) -> AnalysedTitle:
+    """Find a source's identity, true length and irregularities, and choose its samples.
+
+    `samples` is how many to choose: 0 for none, or None to go by the title's length. Raises
+    `InputError` if fewer than `shortest` frames decode.
+    """
+    clip = identify(source, workers.space.cache)
+    profiled = sample_count(source.frames, source.fps, samples) > 0
+    found = _findings(clip, workers, profiled=profiled)
+    analysis = SourceAnalysis(found["frames"], tuple(map(Irregularity, found["irregularities"])))
+    source = check_length(analysis.applied_to(clip.source), shortest)
+    chosen, notes = _choose_samples(source, found, samples)
+    return AnalysedTitle(replace(clip, source=source), analysis, tuple(chosen), tuple(notes))
+
+
+def _findings(clip: Clip, workers: Workers, *, profiled: bool) -> dict[str, Any]:
+    if clip.source.storage.raw and not profiled:  # its length is exact, and nothing can change
+        return {"frames": clip.source.frames, "irregularities": []}
     cache = workers.space.cache
-    source = replace(source, path=source.path.absolute())  # workers have other working folders
-    clip = Clip(source, content_digest(source.path, cache))
-    source.check_unchanged()
-    if source.storage.raw and not profiled:
-        return clip, {}
-    keys = [key_of(kind, clip.key) for kind in ("profile/1", "survey/1")[: 1 if profiled else 2]]
-    found = next(filter(None, (cache.get_json("sources", key) for key in keys)), None)
+    profile_key, plain_key = key_of(_PROFILING_PASS, clip.key), key_of(_PLAIN_PASS, clip.key)
+    own_key = profile_key if profiled else plain_key
+    found: dict[str, Any] | None
+    found = cache.get_json("sources", profile_key) or cache.get_json("sources", own_key)
     if found is None:
-        found = _decode_all(source, min(workers.runner.cores, usable_cores()), profiled=profiled)
-        cache.put_json("sources", keys[-1], found)
-    source = source.noting(*found["notes"])
-    if found["frames"] != source.frames:
-        source = source.noting(
-            f"Only {found['frames']} of {source.frames} frames decode; "
-            "the damaged rest is left out."
-        )
-        source = replace(
-            source, frames=found["frames"], storage=replace(source.storage, seekable=False)
-        )
-    return replace(clip, source=check_length(source, shortest)), found
+        threads = min(workers.runner.cores, usable_cores())
+        found = _decode_all(clip.source, threads, profiled=profiled)
+        cache.put_json("sources", own_key, found)
+    return found
 
 
 def _decode_all(source: Source, threads: int, *, profiled: bool) -> dict[str, Any]:
-    seen: set[str] = set()
+    seen: set[Irregularity] = set()
     frames = read_frames(source, threads=threads, seen=seen)
-    if not profiled:
-        return {"frames": sum(1 for _ in frames), "notes": sorted(seen)}
-    costs, changes = profile(frames, source.size, source.fps, segment_frames(source.fps))
-    return {"frames": len(changes), "notes": sorted(seen), "costs": costs, "changes": changes}
+    found: dict[str, Any]
+    if profiled:
+        costs, changes = profile(frames, source.size, source.fps, segment_frames(source.fps))
+        found = {"frames": len(changes), "costs": costs, "changes": changes}
+    else:
+        found = {"frames": sum(1 for _ in frames)}
+    return found | {"irregularities": sorted(seen)}
+
+
+def _choose_samples(
+    source: Source, found: dict[str, Any], asked: int | None
+) -> tuple[list[Sample], list[str]]:
+    count = sample_count(source.frames, source.fps, asked)
+    if not count and asked:
+        return [], [f"The title is too short for {asked} samples, so it was probed whole."]
+    if not count:
+        return [], []
+    length, cuts = segment_frames(source.fps), find_cuts(np.array(found["changes"]))
+    samples = choose_samples(np.array(found["costs"], float), cuts, length, source.frames, count)
+    if not samples:
+        return [], ["No second of the title is free of cuts, so it was probed whole."]
+    note = (
+        f"Bitrates and scores are estimates, from {len(samples)} samples that make up "
+        f"{len(samples) * length / source.frames:.0%} of the title; --samples 0 probes all of it."
+    )
+    return samples, [note]

@@ -8,7 +8,6 @@ from pathlib import Path
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, format_fps
 from stadapt.source.description import UNSPECIFIED, Source
-from stadapt.source.missing_rate import ASSUMED_FPS_NOTE
 from stadapt.source.names import hints_from_name
 from stadapt.source.opening import is_raw, open_source
 from stadapt.source.overrides import SourceOverrides
@@ -83,16 +82,12 @@ def _open_whole(
 
 
 def named_notes(source: Source) -> list[str]:
-    return [
-        f"{source.path.name}: "
-        + (
-            f"Nothing states the frame rate, so {format_fps(source.fps)} fps was assumed; "
-            "see --fps."
-            if note == ASSUMED_FPS_NOTE
-            else note
-        )
-        for note in source.notes
-    ]
+    """A source's notes, each under its file's name, since a pair has two."""
+    notes = list(source.reading_notes)
+    if source.fps_assumed:  # it matters less to a score than to a bitrate, so it is said quietly
+        rate = format_fps(source.fps)
+        notes.insert(0, f"Nothing states the frame rate, so {rate} fps was assumed; see --fps.")
+    return [f"{source.path.name}: {note}" for note in notes]
 
 
 def open_distorted(path: Path, own: SourceOverrides, size: Size, pix_fmt: str | None) -> Source:
@@ -124,9 +119,8 @@ def _step_by_length(reference_frames: int, distorted_frames: int) -> int:
 
 
 def _at_rate(source: Source, fps: Fraction) -> Source:
-    notes = tuple(note for note in source.notes if note != ASSUMED_FPS_NOTE)
     note = f"Nothing states the frame rate; {format_fps(fps)} fps follows from the other video."
-    return replace(source, fps=fps, fps_assumed=False, notes=(note, *notes))
+    return replace(source, fps=fps, fps_assumed=False, reading_notes=(note, *source.reading_notes))
 
 
 def _check_transfer(reference: Source, distorted: Source) -> None:

@@ -15,6 +15,7 @@ from stadapt.metrics.numeric.resample import Floats
 from stadapt.metrics.numeric.views import Fitted
 from stadapt.metrics.pairing import Pair, length_notes
 from stadapt.metrics.restore import Restored, restore
+from stadapt.source.description import Irregularity
 from stadapt.source.read import read_frames
 
 
@@ -53,7 +54,7 @@ def compare_pair(
     extractions = {each.identity: each.start(geometry) for each in extractors}
     luma_only = all(isinstance(each, ReducedReference) for each in extractors)
     depth, watcher = max(reference.depth, distorted.depth), _Watcher()
-    seen: set[str] = set()
+    seen: set[Irregularity] = set()
     ours, theirs = (read_frames(s, luma_only=luma_only, seen=seen) for s in (reference, distorted))
     count = feed_frames(
         [*extractions.values(), watcher],
@@ -68,7 +69,7 @@ def compare_pair(
         (reference.path.name, "the part of the pair that decodes"), reference.frames, count, 1
     )
     series = {identity: extraction.finish() for identity, extraction in extractions.items()}
-    return series, [*sorted(seen), *notes, *watcher.notes(pair.step)]
+    return series, [*(each.note for each in sorted(seen)), *notes, *watcher.notes(pair.step)]
 
 
 def score_pair(pair: Pair, metrics: Sequence[Metric]) -> dict[str, Score]:

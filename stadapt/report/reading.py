@@ -29,10 +29,10 @@ def source_document(source: Source) -> dict[str, Any]:
 
 
 def plan_facts(plan: Plan) -> list[tuple[str, str]]:
-    settings = plan.settings
+    settings = plan.request.settings
     effort = "all of them" if settings.search == "full" else "two or three a target"
     return [
-        ("Source", source_line(plan.source)),
+        ("Source", source_line(plan.request.source)),
         ("Sizes", ", ".join(dict.fromkeys(str(shape.size) for shape in plan.shapes))),
         ("Frame rates", ", ".join(dict.fromkeys(format_fps(shape.fps) for shape in plan.shapes))),
         (
@@ -42,19 +42,19 @@ def plan_facts(plan: Plan) -> list[tuple[str, str]]:
         ),
         ("Search", f"{settings.search}: of {len(plan.grid)} candidates, {effort}"),
         ("Targets", ", ".join(map(format_bitrate, plan.goal.targets)) or "placed automatically"),
-        ("Quality", plan.metric.name),
+        ("Quality", plan.request.metric.name),
     ]
 
 
 def plan_document(plan: Plan) -> dict[str, Any]:
     return {
-        "title": plan.title,
-        "source": source_document(plan.source),
-        "settings": plan.settings_as_read().stored(),
+        "title": plan.request.title,
+        "source": source_document(plan.request.source),
+        "settings": plan.request.settings_as_read().stored(),
         "shapes": [
             {"width": size.width, "height": size.height, "fps": plain_fps(fps)}
             for size, fps in plan.shapes
         ],
         "qps": list(plan.qps),
-        "notes": [*plan.source.notes, *plan.notes],
+        "notes": [*plan.request.source.notes, *plan.notes],
     }

@@ -1,13 +1,16 @@
 """Open and decode the files that FFmpeg's demuxers understand."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import av
+from av.audio.stream import AudioStream
 from av.container import InputContainer
+from av.stream import Stream
 from av.video.stream import VideoStream
 
 from stadapt.basics.errors import InputError
@@ -76,7 +79,7 @@ def _playlist_error(path: Path) -> InputError:
     return InputError(f"{path.name} is a playlist, not a video. Give the media file itself.")
 
 
-def packets(container: InputContainer, stream: VideoStream) -> Iterator["av.Packet[VideoStream]"]:
+def packets(container: InputContainer, stream: Stream) -> Iterator["av.Packet[Any]"]:
     """The stream's packets, up to the end of the file or the point where it stops parsing."""
     try:
         yield from (packet for packet in container.demux(stream) if packet.size)
@@ -84,20 +87,38 @@ def packets(container: InputContainer, stream: VideoStream) -> Iterator["av.Pack
         return
 
 
-def decode(container: InputContainer, stream: VideoStream) -> Iterator[av.VideoFrame]:
-    """Every frame that decodes. As in FFmpeg, a damaged packet is passed over."""
+def lacks_presentation_times(container: InputContainer) -> bool:
+    """Whether the format stores only decoding times. With B-frames, FFmpeg guesses the rest."""
+    return container.format.name in ("avi", "asf")
 
-    def frames_of(packet: "av.Packet[VideoStream] | None") -> list[av.VideoFrame]:
+
+def decode(container: InputContainer, stream: VideoStream) -> Iterator[av.VideoFrame]:
+    """Every frame that decodes, in display order. As in FFmpeg, a damaged packet is passed over."""
+    frames = decode_stream(container, stream)
+    return _timed_by_decoding(frames) if lacks_presentation_times(container) else frames
+
+
+def decode_stream(container: InputContainer, stream: VideoStream | AudioStream) -> Iterator[Any]:
+    """The frames of a picture or sound stream, with the timestamps that their packets had."""
+    for packet in chain(packets(container, stream), [None]):
         try:
-            return stream.codec_context.decode(packet)
+            yield from stream.codec_context.decode(packet)
         except av.FFmpegError as error:
             if isinstance(error, MemoryError):
                 raise
-            return []
 
-    for packet in packets(container, stream):
-        yield from frames_of(packet)
-    yield from frames_of(None)
+
+def _timed_by_decoding(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+    """Show each frame at the decoding time of the packet that released it, as FFmpeg does."""
+    last, step = None, 1
+    for frame in frames:
+        if frame.dts is not None:
+            step = 1 if last is None else max(1, frame.dts - last)
+            frame.pts = frame.dts
+        elif last is not None:  # released by the end of the file
+            frame.pts = last + step
+        last = frame.pts
+        yield frame
 
 
 @dataclass(frozen=True)

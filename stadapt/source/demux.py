@@ -14,7 +14,13 @@ from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, checked_size, format_fps
 from stadapt.source.aperture import hidden_margins
-from stadapt.source.container import as_fraction, decode, open_container, packets
+from stadapt.source.container import (
+    as_fraction,
+    decode,
+    lacks_presentation_times,
+    open_container,
+    packets,
+)
 from stadapt.source.description import (
     Audio,
     Filter,
@@ -23,7 +29,7 @@ from stadapt.source.description import (
     is_sequence,
     numbered_files,
 )
-from stadapt.source.missing_rate import rate_when_missing
+from stadapt.source.missing_rate import timing_without_rate
 from stadapt.source.names import RAW_SUFFIXES
 from stadapt.source.normalise import is_tilted, plan_picture
 from stadapt.source.overrides import SourceOverrides
@@ -37,6 +43,7 @@ from stadapt.source.timing import (
 
 _NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS: an elementary stream
 _MAY_BE_DISCONTINUOUS = 0x200  # AVFMT_TS_DISCONT: a format whose files can be joined end to end
+_DOLBY_VISION_MATRIX = 15  # IPT-C2, in ITU-T H.273
 _FIELD_ORDERS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}  # by AVFieldOrder
 _FLAG_THEIR_FIELDS = {"h264", "hevc", "vvc", "vp8", "vp9", "av1", "mpeg2video", "prores"}
 
@@ -51,6 +58,11 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
         if not opening:
             raise InputError(f"No frame of {path.name} decodes. It is damaged; get a whole copy.")
         first = opening[0]
+        if first.colorspace == _DOLBY_VISION_MATRIX:
+            raise InputError(
+                f"{path.name} holds Dolby Vision pictures that are not Y'CbCr (profile 5). "
+                "Give the title's HDR10 or SDR master."
+            )
         matrix, margins = display_matrix(first), hidden_margins(stream)
         storage = Storage(
             checked_size(Size(first.width, first.height)),
@@ -60,6 +72,7 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
             first_number=first_number,
             start_seconds=(first.pts or 0) * (as_fraction(stream.time_base) or Fraction(0)),
             full_range=is_full_range(first),
+            matrix=int(first.colorspace),
             has_aperture=any(margins),
             tilted=is_tilted(matrix),
         )
@@ -104,7 +117,8 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
         filters=(*filters, *plan.filters),
         colour=colour_of(first),
         audio=audio,
-        notes=(*timing.notes, *notes, *plan.notes),
+        reading_notes=(*timing.notes, *notes, *plan.notes),
+        fps_assumed=timing.assumed,
     )
 
 
@@ -177,6 +191,8 @@ def _timing(
             if packet.dts is not None:
                 clock.append(packet.dts)
             end = (packet.pos or 0) + packet.size
+        if lacks_presentation_times(container):
+            stamps = _presentation_times(clock, opening[0].pts or 0)
         clockless = storage.first_number is not None or bool(
             container.format.flags & _NO_TIMESTAMPS
         )
@@ -212,12 +228,21 @@ def _timing(
     elif stated:
         timing, timed = Timing(stated[0], len(stamps)), False
     else:
-        fps, notes = rate_when_missing(path, overrides)
-        return Timing(fps / fields, len(stamps), notes=tuple(notes)), None, False
-    if cut_short and not timing.notes:
+        timing = timing_without_rate(path, len(stamps), overrides)
+        return replace(timing, fps=timing.fps / fields), None, False
+    if cut_short and timing.regular and not timing.cut_short:
         note = f"The file is truncated: only the {timing.frames} frames in it are used."
         timing = replace(timing, notes=(note,))
     return timing, timing.fps, timed
+
+
+def _presentation_times(decoding_times: list[int], first: int) -> list[int | None]:
+    """The times that `decode` gives to frames when the container stores none."""
+    shown = [time for time in decoding_times if time >= first]
+    step = shown[-1] - shown[-2] if len(shown) > 1 else 1
+    held_back = len(decoding_times) - len(shown)  # these come out once the packets have ended
+    last = shown[-1] if shown else first - step
+    return [*shown, *(last + step * count for count in range(1, held_back + 1))]
 
 
 def _is_cut_short(

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
 from stadapt.basics.errors import InputError, StadaptError
-from stadapt.basics.units import Size
+from stadapt.basics.units import Size, format_fps
 
 SCALER_FLAGS = "lanczos+accurate_rnd+bitexact"
 FRAME_NUMBER = re.compile(r"%(0?[0-9]?)d")
@@ -20,6 +21,37 @@ class Filter(NamedTuple):
 
     name: str
     options: str = ""
+
+
+class Irregularity(StrEnum):
+    """Something that only decoding a source shows. The values are stored in ladders."""
+
+    COLOUR_CHANGE = "colour-change"
+    DAMAGED_FRAMES = "damaged-frames"
+    SIZE_CHANGE = "size-change"  # or a change of pixel format
+    TURNS_INTERLACED = "turns-interlaced"
+
+    @property
+    def note(self) -> str:
+        """What the user is told of it."""
+        return _IRREGULARITY_NOTES[self]
+
+
+_IRREGULARITY_NOTES = {
+    Irregularity.COLOUR_CHANGE: (
+        "The colour matrix tag changes part way; all of the video is taken to have that of its "
+        "start."
+    ),
+    Irregularity.DAMAGED_FRAMES: (
+        "Some frames are damaged; they are used as the decoder patched them."
+    ),
+    Irregularity.SIZE_CHANGE: (
+        "The picture changes size or format part way; all of it is scaled to match its start."
+    ),
+    Irregularity.TURNS_INTERLACED: (
+        "The video turns interlaced part way; those frames were left woven."
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -59,6 +91,7 @@ class Storage:
     seekable: bool = False  # timestamps tell where in the video a frame lies
     stated_fps: Fraction | None = None
     full_range: bool = False
+    matrix: int = UNSPECIFIED  # the first picture's tag, even if it makes no sense
     has_aperture: bool = False  # the container asks for a crop
     tilted: bool = False  # its display matrix is not a right angle
     spliced: bool = False  # its clock starts again, or leaps, part way
@@ -81,9 +114,21 @@ class Source:
     filters: tuple[Filter, ...] = ()
     colour: Colour = Colour()
     audio: Audio | None = None
-    notes: tuple[str, ...] = ()
+    reading_notes: tuple[str, ...] = ()
     fps_assumed: bool = False
-    stamp: tuple[int, int] = (0, 0)
+    irregularities: tuple[Irregularity, ...] = ()  # known only once it has been analysed
+    stamp: tuple[int, int] = (0, 0)  # see `stamp_of`
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Everything that was assumed or converted, for the user."""
+        if not self.fps_assumed:
+            return self.reading_notes
+        warning = (
+            f"FRAME RATE ASSUMED: nothing states it, so {format_fps(self.fps)} fps was used. "
+            "Every bitrate depends on it; if it is wrong, give --fps."
+        )
+        return (warning, *self.reading_notes)
 
     @property
     def seconds(self) -> float:
@@ -106,7 +151,7 @@ class Source:
         return replace(self, first_frame=self.first_frame + start, frames=frames)
 
     def noting(self, *notes: str) -> "Source":
-        return replace(self, notes=self.notes + notes)
+        return replace(self, reading_notes=self.reading_notes + notes)
 
     def check_unchanged(self) -> None:
         try:

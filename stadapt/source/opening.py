@@ -13,7 +13,7 @@ from stadapt.source.description import (
     is_sequence,
     stamp_of,
 )
-from stadapt.source.missing_rate import ASSUMED_FPS_NOTE, rate_when_missing
+from stadapt.source.missing_rate import timing_without_rate
 from stadapt.source.names import RAW_SUFFIXES, hints_from_name
 from stadapt.source.normalise import plan_picture
 from stadapt.source.overrides import SourceOverrides
@@ -25,7 +25,11 @@ _CONTAINER_MARKS = (b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"RIFF", b"DKIF", b"FLV\x
 def open_source(
     path: Path, overrides: SourceOverrides = SourceOverrides(), *, shortest: int = limits.MIN_FRAMES
 ) -> Source:
-    """Describe a source without decoding it all; `survey` gives a compressed one's exact length."""
+    """Describe a video, raw file or image sequence from its headers, without decoding it all.
+
+    The length of a damaged file is exact only after the analysis pass. Raises `InputError` if the
+    file cannot be read, contradicts `overrides`, or has fewer than `shortest` frames.
+    """
     try:
         if not is_sequence(path):
             _check_file(path)
@@ -37,7 +41,7 @@ def open_source(
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Check the path and its permissions."
         ) from None
-    source = replace(source, stamp=stamp, fps_assumed=ASSUMED_FPS_NOTE in source.notes)
+    source = replace(source, stamp=stamp)
     return check_length(_cut(source, overrides), shortest)
 
 
@@ -91,21 +95,22 @@ def _raw(path: Path, overrides: SourceOverrides) -> Source:
     layout, notes = settle_layout(
         path, overrides.size, overrides.pix_fmt, hints_from_name(path.stem), whole=whole
     )
-    fps, rate_notes = rate_when_missing(path, overrides)
     storage = Storage(layout.size, layout.pix_fmt, "raw", raw=True, seekable=True)
     plan = plan_picture(storage)
     frames, spare = divmod(path.stat().st_size, layout.frame_bytes)
+    timing = timing_without_rate(path, frames, overrides)
     if spare:
         notes.append("The file ends inside a frame.")
     return Source(
         path,
         storage,
         plan.size,
-        fps,
+        timing.fps,
         frames,
         plan.depth,
         filters=plan.filters,
-        notes=(*rate_notes, *notes, *plan.notes),
+        reading_notes=(*timing.notes, *notes, *plan.notes),
+        fps_assumed=timing.assumed,
     )
 
 

@@ -12,22 +12,27 @@ from av.video.reformatter import VideoReformatter
 from av.video.stream import VideoStream
 
 from stadapt.source.container import as_fraction, decode, open_container
-from stadapt.source.description import Filter, Source
+from stadapt.source.description import UNSPECIFIED, Filter, Irregularity, Source
 from stadapt.source.frames import LANCZOS, Frame, from_av, read_raw, to_av
 from stadapt.source.layout import Layout
+from stadapt.source.normalise import is_rgb
 
-CHANGE_NOTE = "The picture changes size or format part way; all of it is scaled to match its start."
 _WORTH_SEEKING_FRAMES = 100
 _SEEK_MARGIN_SECONDS = 2
 _FILTER_HISTORY_FRAMES = 4
 
 
 def read_frames(
-    source: Source, *, luma_only: bool = False, threads: int = 1, seen: set[str] | None = None
+    source: Source,
+    *,
+    luma_only: bool = False,
+    threads: int = 1,
+    seen: set[Irregularity] | None = None,
 ) -> Iterator[Frame]:
-    """The frames of the source's window; fewer, if a compressed file is damaged.
+    """The one reader: yield the frames of a source's window, or fewer if the file is damaged.
 
-    `seen` collects notes on what only decoding shows.
+    With `luma_only`, the colour planes may be left out. `threads` are the decoder's, where 0 means
+    all cores. `seen` collects the irregularities that decoding meets.
     """
     source.check_unchanged()
     if source.storage.raw:
@@ -48,7 +53,7 @@ def _raw_frames(source: Source, luma_only: bool) -> Iterator[Frame]:
         yield from map(from_av, _filtered(_numbered(stored), source.filters, 1 / source.fps))
 
 
-def _decoded_frames(source: Source, threads: int, seen: set[str]) -> Iterator[Frame]:
+def _decoded_frames(source: Source, threads: int, seen: set[Irregularity]) -> Iterator[Frame]:
     with ExitStack() as stack:
 
         def opened() -> tuple[InputContainer, VideoStream]:
@@ -110,21 +115,27 @@ def _retimed(
 
 
 def _steady(
-    frames: Iterable[av.VideoFrame], source: Source, seen: set[str]
+    frames: Iterable[av.VideoFrame], source: Source, seen: set[Irregularity]
 ) -> Iterator[av.VideoFrame]:
-    """Hold every frame to the size and format of the first."""
-    size, pix_fmt = source.storage.size, source.storage.pix_fmt
-    scaler = VideoReformatter()
+    """Hold every frame to the size, format and colour matrix of the first."""
+    storage, scaler = source.storage, VideoReformatter()
     for frame in frames:
         if frame.is_corrupt:
-            seen.add("Some frames are damaged; they are used as the decoder patched them.")
+            seen.add(Irregularity.DAMAGED_FRAMES)
         if frame.interlaced_frame and not source.is_deinterlaced:
-            seen.add("The video turns interlaced part way; those frames were left woven.")
-        if (frame.width, frame.height, frame.format.name) == (*size, pix_fmt):
+            seen.add(Irregularity.TURNS_INTERLACED)
+        if frame.colorspace != storage.matrix:
+            seen.add(Irregularity.COLOUR_CHANGE)
+        if not is_rgb(frame.format.name):
+            # Scaling needs no matrix, and the scaler refuses those that it could not convert.
+            frame.colorspace = UNSPECIFIED
+        if (frame.width, frame.height, frame.format.name) == (*storage.size, storage.pix_fmt):
             yield frame
         else:
-            seen.add(CHANGE_NOTE)
-            yield scaler.reformat(frame, *size, pix_fmt, interpolation=LANCZOS, threads=1)
+            seen.add(Irregularity.SIZE_CHANGE)
+            yield scaler.reformat(
+                frame, *storage.size, storage.pix_fmt, interpolation=LANCZOS, threads=1
+            )
 
 
 def _numbered(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:

@@ -25,6 +25,8 @@ class Timing:
     regular: bool = True  # else frames are repeated and dropped to hold the rate
     notes: tuple[str, ...] = ()
     spliced: bool = False
+    assumed: bool = False  # nothing states the rate
+    cut_short: bool = False  # stray frames at the end were left out
 
 
 def plausible_rates(*rates: Fraction | None) -> list[Fraction]:
@@ -70,7 +72,7 @@ def settle_timing(
         kept = seconds[:-stragglers]
         if fps := _constant_rate(kept, stated):
             note = f"The stream is cut short: {stragglers} stray frames at its end are left out."
-            return Timing(fps, len(kept), notes=(note,))
+            return Timing(fps, len(kept), notes=(note,), cut_short=True)
 
     fps = wanted or _rate_for_irregular(steps[steps > 0], stated)
     frames = round(float(seconds[-1] * fps)) + 1

@@ -124,7 +124,7 @@ def _jobs(
     sizes = [each.source.size.pixels * each.source.frames for each in footage]
     for place, each in enumerate(footage):
         on_progress(sum(sizes[:place]), sum(sizes[place:]), each.name)
-        clip = analyse(each.source, workers)
+        clip = analyse(each.source, workers).clip
         probes = (
             Probe(clip, candidate, speed=speed) for candidate in study_candidates(clip.source)
         )

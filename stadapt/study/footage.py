@@ -11,8 +11,8 @@ from stadapt.basics.errors import InputError, suggest
 from stadapt.basics.units import Size, parse_fps
 from stadapt.decision.points import Candidate, Shape
 from stadapt.files.table import read_table
-from stadapt.ladder.output_paths import find_sources
 from stadapt.source.description import Filter, Source
+from stadapt.source.discovery import find_sources
 from stadapt.source.opening import open_source
 from stadapt.source.overrides import SourceOverrides
 

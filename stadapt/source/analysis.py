@@ -1,0 +1,25 @@
+"""What only decoding a source shows. A ladder keeps it, so that `encode` reads the same frames."""
+
+from dataclasses import dataclass, replace
+
+from stadapt.source.description import Irregularity, Source
+
+
+@dataclass(frozen=True)
+class SourceAnalysis:
+    """The findings of one pass over the part of a source that is used."""
+
+    frames: int  # how many decode, which in a damaged file is fewer than it states
+    irregularities: tuple[Irregularity, ...] = ()
+
+    def applied_to(self, source: Source) -> Source:
+        """Correct a source that was described from its headers alone, and note what changed."""
+        source = replace(source, irregularities=self.irregularities)
+        source = source.noting(*(each.note for each in self.irregularities))
+        if self.frames == source.frames:
+            return source
+        source = source.noting(
+            f"Only {self.frames} of {source.frames} frames decode; the damaged rest is left out."
+        )
+        # With frames missing, a timestamp no longer tells a frame's index.
+        return replace(source, frames=self.frames, storage=replace(source.storage, seekable=False))
