@@ -13,8 +13,8 @@ from common import clip_rates, open_clip, print_table
 from stadapt.basics.units import Size
 from stadapt.config.settings import Settings
 from stadapt.decision.candidates import fit, nominal_height
-from stadapt.encode.codecs import CODECS
-from stadapt.encode.pyav import decode_packets, encode
+from stadapt.encode.pyav import PYAV, decode_packets
+from stadapt.encode.spec import probe_spec
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import ReducedReference
 from stadapt.metrics.numeric.analysis import Geometry
@@ -50,11 +50,9 @@ def shrunk(frames, factor):
 
 
 def coded(frames, qp):
-    codec = CODECS["x265"]
-    packets = encode(
-        frames, codec, size=size_of(frames), fps=Fraction(60), qp=qp, speed="ultrafast"
-    )
-    return list(decode_packets(packets, codec))
+    spec = probe_spec("x265", "ultrafast", size_of(frames), Fraction(60), qp)
+    packets = PYAV.encode(lambda: frames, spec)
+    return list(decode_packets((packet.data for packet in packets), spec.codec))
 
 
 def scorer(reference, fps):

@@ -11,6 +11,8 @@ from stadapt.basics.errors import InputError, StadaptError
 if TYPE_CHECKING:
     from stadapt.decision.points import Point
     from stadapt.decision.rungs import Rung
+    from stadapt.delivery.result import Delivery
+    from stadapt.delivery.workflow import encode_ladder
     from stadapt.ladder.build import build_ladder
     from stadapt.ladder.record import Ladder, load_ladder
     from stadapt.measure.pair_files import score
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Delivery",
     "InputError",
     "Ladder",
     "Point",
@@ -25,17 +28,20 @@ __all__ = [
     "Score",
     "StadaptError",
     "build_ladder",
+    "encode_ladder",
     "load_ladder",
     "score",
 ]
 
 # Loaded on first use, so that each command and worker imports only what it needs.
 _HOMES = {
+    "Delivery": "stadapt.delivery.result",
     "Ladder": "stadapt.ladder.record",
     "Point": "stadapt.decision.points",
     "Rung": "stadapt.decision.rungs",
     "Score": "stadapt.metrics.scoring",
     "build_ladder": "stadapt.ladder.build",
+    "encode_ladder": "stadapt.delivery.workflow",
     "load_ladder": "stadapt.ladder.record",
     "score": "stadapt.measure.pair_files",
 }

@@ -3,13 +3,13 @@
 from fractions import Fraction
 
 from clips import size_of
-from stadapt.encode.codecs import CODECS
-from stadapt.encode.pyav import decode_packets, encode
+from stadapt.encode.pyav import PYAV, decode_packets
+from stadapt.encode.spec import probe_spec
 from stadapt.metrics.numeric.analysis import Geometry
 from stadapt.metrics.registry import get_metric
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
-from stadapt.source.frames import Resizer
+from stadapt.source.frames import scale_frames
 
 
 def features_of(reference, distorted, metric="vstr", step=1, fps=60):
@@ -25,7 +25,6 @@ def score_of(reference, distorted, metric="vstr", step=1, fps=60):
 
 
 def coded(frames, qp, size=None, step=1, codec="x265"):
-    size, codec = size or size_of(frames), CODECS[codec]
-    scaled = map(Resizer(size, codec.depth), frames[::step])
-    packets = encode(scaled, codec, size=size, fps=Fraction(60, step), qp=qp, speed="superfast")
-    return list(decode_packets(packets, codec))
+    spec = probe_spec(codec, "superfast", size or size_of(frames), Fraction(60, step), qp)
+    packets = PYAV.encode(lambda: scale_frames(frames, spec.size, spec.codec.depth, step), spec)
+    return list(decode_packets((packet.data for packet in packets), spec.codec))

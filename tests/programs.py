@@ -1,6 +1,7 @@
 """Test sources made by the FFmpeg program, and what a decoder finds in its output."""
 
 import os
+import shutil
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ import av
 import imageio_ffmpeg
 import numpy as np
 
+from clips import QUICK_OPTIONS, luma_error, read_all
 from stadapt import Ladder, Rung, build_ladder
 from stadapt.decision.points import Point
 
@@ -24,17 +26,8 @@ def ffmpeg(*arguments):
 
 def ladder_with(source, rungs, path="ladder.yaml", **options) -> Ladder:
     """A real ladder of the source, with these (width, height, step, qp, bitrate) as its rungs."""
-    ladder = build_ladder(
-        source,
-        "9G",
-        qps=[40],
-        heights=[4320],
-        min_fps=999,
-        speed="ultrafast",
-        jobs=1,
-        metric="psnr",
-        **options,
-    )
+    one_probe = {"qps": [40], "heights": [4320], "min_fps": 999, "metric": "psnr"}
+    ladder = build_ladder(source, "9G", **{**one_probe, **QUICK_OPTIONS, **options})
     chosen = tuple(
         Rung.at(Point(width, height, ladder.source.fps / step, qp, bitrate, 50.0), bitrate)
         for width, height, step, qp, bitrate in rungs
@@ -42,6 +35,26 @@ def ladder_with(source, rungs, path="ladder.yaml", **options) -> Ladder:
     ladder = ladder.model_copy(update={"rungs": chosen})
     ladder.save(path)
     return ladder
+
+
+def encode_and_run_script(cli):
+    """Makes the one rung of ladder.yaml both ways, and checks that the pictures agree.
+
+    Returns the source and the frames of the rendition that `encode` made.
+    """
+    for folder in ("out", "scripted"):
+        shutil.rmtree(folder, ignore_errors=True)
+    run = cli("encode", "ladder.yaml", "-o", "out", "--rate-control", "qp", "--jobs", "1", "--json")
+    assert cli("export", "ladder.yaml", "--rate-control", "qp", "-o", "make.sh").status == 0
+    subprocess.run(["env", f"FFMPEG={DELIVERY_FFMPEG}", "sh", "make.sh", "scripted"], check=True)
+    (ours, our_frames), (theirs, their_frames) = (
+        read_all(Path(folder, run.json["renditions"][0]["file"])) for folder in ("out", "scripted")
+    )
+    assert (ours.size, ours.fps, ours.filters) == (theirs.size, theirs.fps, theirs.filters)
+    for plane in range(3):
+        sides = ([frame[plane:] for frame in each] for each in (our_frames, their_frames))
+        assert luma_error(*sides) < 0.6
+    return ours, our_frames
 
 
 @dataclass
@@ -103,7 +116,7 @@ def flash_and_beep(path, seconds, fps="60", size="256x144", at=1.0, extra=()):
     )
 
 
-def sync_error(found):
+def sync_error(found, level=0.2):
     """Seconds from the flash to the beep."""
-    flash = next(time for time, level in zip(found.times, found.levels, strict=True) if level > 230)
-    return np.argmax(np.abs(found.sound) > 0.2) / 48000 - flash
+    flash = next(time for time, luma in zip(found.times, found.levels, strict=True) if luma > 230)
+    return np.argmax(np.abs(found.sound) > level) / 48000 - flash

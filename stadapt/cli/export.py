@@ -29,8 +29,9 @@ def export(
     flags: Flags,
 ) -> None:
     """Hand the decision to another system."""
-    from stadapt.delivery import encoding, exports
-    from stadapt.encode.program import fallback_program
+    from stadapt.delivery import exports
+    from stadapt.delivery.plan import plan_delivery
+    from stadapt.delivery.script import shell_script
     from stadapt.ladder.record import load_ladder
     from stadapt.ladder.saved_source import open_ladder_source
     from stadapt.run.workers import open_workers
@@ -39,16 +40,14 @@ def export(
     by_ending = ending if ending in ("csv", "json") else "ffmpeg"
     kind = choice("--format", kind or by_ending, exports.FORMATS)
     settings = validate(EncodeSettings, flags)
-    mode, speed, source = settings.rate_control, settings.speed, settings.source
     loaded = load_ladder(ladder)
     if kind in ("ffmpeg", "mediaconvert"):
         with open_workers(settings) as workers:
-            clip = open_ladder_source(loaded, workers, source)
+            clip = open_ladder_source(loaded, workers, settings.source)
     if kind == "ffmpeg":
-        codec, _ = encoding.codec_for(loaded, None, mode)
-        steps, notes = encoding.plan_steps(loaded, clip.source, codec, mode, speed)
-        print_notes(notes)
-        text = exports.shell_script(loaded, steps, fallback_program() or "ffmpeg")
+        plan = plan_delivery(loaded, clip.source, settings)
+        print_notes(plan.notes)
+        text = shell_script(loaded.title, plan)
     elif kind == "csv":
         text = exports.rung_csv(loaded)
     elif kind == "json":

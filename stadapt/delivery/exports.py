@@ -1,45 +1,21 @@
 """A ladder in the forms that other systems take."""
 
-import json
-import shlex
 from typing import Any
 
-from stadapt.delivery.commands import Step
 from stadapt.delivery.renditions import (
     GOPS_A_SEGMENT,
     KEYFRAME_SECONDS,
-    PEAK_RATIO,
     Rendition,
     renditions_of,
 )
 from stadapt.encode.codecs import CODECS, Codec
+from stadapt.encode.spec import PEAK_RATIO
 from stadapt.files.table import format_table
 from stadapt.ladder.output_paths import file_stem
 from stadapt.ladder.record import Ladder, settings_of
 
 FORMATS = ("ffmpeg", "json", "csv", "mediaconvert")
 _MEDIACONVERT_COLOURS = {"PQ": "HDR10", "HLG": "HLG_2020"}
-
-
-def shell_script(ladder: Ladder, steps: list[Step], program: str) -> str:
-    lines = [
-        "#!/bin/sh",
-        f"# The renditions of {json.dumps(ladder.title)}, as `stadapt encode` makes them.",
-        "# Usage: sh THIS_SCRIPT [FOLDER]. Set FFMPEG to choose the program.",
-        "set -eu",
-        f"fallback={shlex.quote(program)}",
-        'FFMPEG=$(command -v "${FFMPEG:-ffmpeg}" || command -v "$fallback")',
-        "case $FFMPEG in /*) ;; *) FFMPEG=$PWD/$FFMPEG ;; esac",
-        'mkdir -p -- "${1:-.}"',
-        'cd -- "${1:-.}"',
-    ]
-    for step in steps:
-        lines += ["", *(f'"$FFMPEG" {shlex.join(command)}' for command in step.commands)]
-        lines += [
-            f"mv -f {step.partial} {step.file}",
-            *[f"rm -f .{step.file}.stats*"] * (len(step.commands) > 1),
-        ]
-    return "\n".join(lines) + "\n"
 
 
 def rung_csv(ladder: Ladder) -> str:

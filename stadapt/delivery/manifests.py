@@ -7,11 +7,10 @@ from itertools import groupby
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from stadapt.delivery.commands import AUDIO_FILE, audio_filters
+from stadapt.delivery.plan import AUDIO_FILE, DeliveryPlan
 from stadapt.delivery.renditions import Rendition, Timeline, rate_warnings
 from stadapt.delivery.segments import INIT_SEGMENT, MEDIA_PLAYLIST, Track, cut_track, segment_name
-from stadapt.encode.program import Ffmpeg
-from stadapt.source.description import UNSPECIFIED, Colour, Source
+from stadapt.source.description import UNSPECIFIED, Colour
 
 _HEVC_LEVEL_5_1 = 153
 
@@ -31,11 +30,12 @@ class Package:
         )
 
 
-def package(renditions: list[Rendition], source: Source, folder: Path, program: Ffmpeg) -> Package:
-    timeline = Timeline.of(renditions, source.fps)
-    audio = cut_track(AUDIO_FILE, folder, program, timeline) if audio_filters(source) else None
-    video = [(each, cut_track(each.file, folder, program, timeline)) for each in renditions]
-    return Package(video, audio, source.colour, timeline)
+def package(plan: DeliveryPlan, folder: Path) -> Package:
+    """Cut the plan's finished files in `folder` into segments, and measure them."""
+    timeline = Timeline.of(list(plan.encodes), plan.source.fps)
+    audio = cut_track(folder / AUDIO_FILE, timeline) if plan.has_audio else None
+    video = [(each, cut_track(folder / each.file, timeline)) for each in plan.encodes]
+    return Package(video, audio, plan.source.colour, timeline)
 
 
 def hls_manifest(package: Package) -> str:
@@ -48,12 +48,17 @@ def hls_manifest(package: Package) -> str:
     for rendition, track in package.video:
         peak, average = package.bandwidths(track)
         codecs = ",".join(each.codec for each in (track, audio) if each)
-        lines += [
-            f'#EXT-X-STREAM-INF:BANDWIDTH={peak},AVERAGE-BANDWIDTH={average},CODECS="{codecs}",'
-            f"RESOLUTION={rendition.rung.shape.size},FRAME-RATE={float(rendition.rung.fps):.3f},"
-            f"VIDEO-RANGE={package.colour.hdr or 'SDR'}" + ',AUDIO="audio"' * bool(audio),
-            f"{track.name}/{MEDIA_PLAYLIST}",
+        attributes = [
+            f"BANDWIDTH={peak}",
+            f"AVERAGE-BANDWIDTH={average}",
+            f'CODECS="{codecs}"',
+            f"RESOLUTION={rendition.rung.shape.size}",
+            f"FRAME-RATE={float(rendition.rung.fps):.3f}",
+            f"VIDEO-RANGE={package.colour.hdr or 'SDR'}",
         ]
+        if audio:
+            attributes.append('AUDIO="audio"')
+        lines += [f"#EXT-X-STREAM-INF:{','.join(attributes)}", f"{track.name}/{MEDIA_PLAYLIST}"]
     return "\n".join(lines) + "\n"
 
 

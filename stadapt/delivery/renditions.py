@@ -11,7 +11,6 @@ from stadapt.ladder.record import Ladder
 
 KEYFRAME_SECONDS = 2
 GOPS_A_SEGMENT = 3
-PEAK_RATIO, BUFFER_RATIO = 1.5, 2  # keeps a segment's peak under twice the average
 APPLE_RATES = {
     *map(Fraction, (24, 25, 30, 50, 60)),
     *(Fraction(n * 1000, 1001) for n in (24, 30, 60)),
@@ -49,7 +48,7 @@ def renditions_of(ladder: Ladder) -> list[Rendition]:
         name = f"{rung.shape.size}_{round(rung.fps)}fps_{round(rung.bitrate / 1000)}k"
         if any(each.name == name for each in renditions):
             name += f"_{len(renditions) + 1}"
-        renditions.append(Rendition(rung, name, step, -(-source.frames // step), gop // step))
+        renditions.append(Rendition(rung, name, step, math.ceil(source.frames / step), gop // step))
     return renditions
 
 

@@ -11,9 +11,9 @@ from typing import BinaryIO
 
 from stadapt.basics.errors import InputError
 from stadapt.delivery.codec_strings import codec_string
-from stadapt.delivery.commands import fragment_command, partial_name
+from stadapt.delivery.folder import partial_name
+from stadapt.delivery.mux import write_fragments
 from stadapt.delivery.renditions import Timeline
-from stadapt.encode.program import Ffmpeg
 from stadapt.source.container import PacketIndex, index_packets
 
 INIT_SEGMENT = "init.mp4"
@@ -59,14 +59,15 @@ class Track:
         return max(1, math.floor(max(self.seconds) + 0.5))
 
 
-def cut_track(file: str, folder: Path, program: Ffmpeg, timeline: Timeline) -> Track:
-    name = Path(file).stem
+def cut_track(file: Path, timeline: Timeline) -> Track:
+    """Write the segments and playlist of a file's first track, to a folder of the file's name."""
+    folder, name = file.parent, file.stem
     if (folder / name).exists() and not (folder / name / INIT_SEGMENT).exists():
         raise InputError(
             f"{folder / name} is in the way of the segments. Move it, or choose another -o."
         )
     whole, staging = folder / partial_name(f"{name}.fragments"), folder / partial_name(name)
-    program.run(fragment_command(file, whole.name, timeline), folder)
+    write_fragments(whole, file, timeline)
     staging.mkdir()
     with whole.open("rb") as fragments:
         bounds = [0, *_fragment_starts(fragments), whole.stat().st_size]

@@ -1,74 +1,75 @@
-"""Constant-QP probe encodes, and their decoding."""
+"""Encode and decode in this process, with the libraries in PyAV's wheel."""
 
 import os
 from collections.abc import Iterable, Iterator
-from fractions import Fraction
 from itertools import chain
 
 import av
 from av.video.codeccontext import VideoCodecContext
 
 from stadapt.basics.errors import StadaptError
-from stadapt.basics.units import Size
+from stadapt.encode.backend import Backend, Packet
 from stadapt.encode.codecs import Codec
-from stadapt.source.description import planar_420
+from stadapt.encode.spec import EncodeSpec
 from stadapt.source.frames import Frame, from_av, to_av
 
 
 def library_version() -> str:
-    """Names the encoders and the scaler too, since PyAV's wheel carries them."""
+    """PyAV's version. It names the encoders and the scaler too, since the wheel carries them."""
     return f"PyAV {av.__version__}, FFmpeg {av.ffmpeg_version_info}"
 
 
-def check_encoder(codec: Codec) -> None:
-    if codec.encoder not in av.codecs_available:
-        raise StadaptError(
-            f"This build of PyAV has no {codec.encoder}. "
-            "Install its wheel: pip install --force-reinstall --only-binary av av"
-        )
+class PyAvBackend(Backend):
+    """The default back end, which needs nothing but `pip install`."""
+
+    @property
+    def identity(self) -> str:
+        """See `Backend`."""
+        return library_version()
+
+    def check(self, codec: Codec) -> None:
+        """See `Backend`."""
+        if codec.encoder not in av.codecs_available:
+            raise StadaptError(
+                f"This build of PyAV has no {codec.encoder}. "
+                "Install its wheel: pip install --force-reinstall --only-binary av av"
+            )
+
+    def _run_pass(
+        self, frames: Iterable[Frame], spec: EncodeSpec, options: dict[str, str]
+    ) -> Iterator[Packet]:
+        os.environ.setdefault("SVT_LOG", "1")  # errors only; SVT-AV1 has no option for it
+        encoder = av.CodecContext.create(spec.codec.encoder, "w")
+        assert isinstance(encoder, VideoCodecContext)
+        encoder.width, encoder.height = spec.size
+        encoder.pix_fmt = spec.pix_fmt
+        encoder.time_base, encoder.framerate = 1 / spec.fps, spec.fps
+        # The options set the threads. PyAV's own default would make x264 cut frames into slices.
+        encoder.thread_count, encoder.thread_type = 1, "FRAME"
+        encoder.options = {**options}
+        try:
+            for picture in chain(_timed_pictures(frames, spec), [None]):
+                for packet in encoder.encode(picture):
+                    yield Packet(bytes(packet), packet.pts or 0, packet.is_keyframe)
+        except av.FFmpegError as error:
+            raise StadaptError(
+                f"{spec.codec_name} could not encode {spec.size}: {error.strerror}. "
+                "Check the free space in TMPDIR, or try other --heights or another --codec."
+            ) from None
 
 
-def gop_frames(fps: Fraction) -> int:
-    """One second, as in the study."""
-    return max(1, round(fps))
+PYAV = PyAvBackend()
 
 
-def encode(
-    frames: Iterable[Frame],
-    codec: Codec,
-    *,
-    size: Size,
-    fps: Fraction,
-    qp: int,
-    speed: str,
-    threads: int = 1,
-) -> Iterator[bytes]:
-    """The packets of one encode, headers in band."""
-    os.environ.setdefault("SVT_LOG", "1")  # errors only; SVT-AV1 has no option for it
-    encoder = av.CodecContext.create(codec.encoder, "w")
-    assert isinstance(encoder, VideoCodecContext)
-    encoder.width, encoder.height = size
-    encoder.pix_fmt = planar_420(codec.depth)
-    encoder.time_base, encoder.framerate = 1 / fps, fps
-    encoder.thread_count = 1
-    encoder.options = {
-        key: template.format(qp=qp, gop=gop_frames(fps), threads=threads)
-        for key, template in codec.probe_recipe(size, speed).items()
-    }
-    try:
-        for index, frame in enumerate(frames):
-            picture = to_av(frame)
-            picture.pts, picture.time_base = index, 1 / fps
-            yield from map(bytes, encoder.encode(picture))
-        yield from map(bytes, encoder.encode(None))
-    except av.FFmpegError as error:
-        raise StadaptError(
-            f"{codec.name} could not encode {size} at QP {qp}: {error.strerror}. "
-            "Try other --heights or another --codec."
-        ) from None
+def _timed_pictures(frames: Iterable[Frame], spec: EncodeSpec) -> Iterator[av.VideoFrame]:
+    for index, frame in enumerate(frames):
+        picture = to_av(frame)
+        picture.pts, picture.time_base = index, 1 / spec.fps
+        yield picture
 
 
 def decode_packets(packets: Iterable[bytes], codec: Codec) -> Iterator[Frame]:
+    """The frames of an encode, in display order, from the data of its packets."""
     decoder = av.CodecContext.create(codec.decoder, "r")
     assert isinstance(decoder, VideoCodecContext)
     decoder.thread_count = 1

@@ -21,7 +21,7 @@ from stadapt.decision.placement import Placement
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.rungs import Goal
 from stadapt.encode.codecs import CODECS
-from stadapt.encode.pyav import check_encoder
+from stadapt.encode.pyav import PYAV
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.registry import get_metric
 from stadapt.source.description import Source, stem_of
@@ -79,7 +79,7 @@ def make_request(path: Path, flags: Mapping[str, Any], preset: str | Path | None
         if resolved.presets and settings.overrides() != validate(Settings, flags).overrides():
             raise InputError(f"{error} The preset {resolved.presets[-1]} describes it.") from None
         raise
-    check_encoder(CODECS[settings.codec])
+    PYAV.check(CODECS[settings.codec])
     metric = get_metric(settings.metric, settings.model).score_only()
     return Request(settings.title or stem_of(path), source, settings, metric, resolved.notes)
 

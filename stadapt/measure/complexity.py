@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from stadapt.basics.units import Size
-from stadapt.encode.codecs import CODECS
-from stadapt.encode.pyav import encode
+from stadapt.encode.pyav import PYAV
+from stadapt.encode.spec import probe_spec
 from stadapt.source.frames import Frame, Resizer
 
 # Rows and QP: one encode like a high rung, and one like a low rung.
@@ -29,17 +29,8 @@ def profile(
     costs, changes, earlier = [], [], None
     for segment in _batches(map(larger, frames), length):
         small = list(map(smaller, segment))
-        costs.append(
-            [
-                sum(
-                    map(
-                        len,
-                        encode(part, CODECS["x264"], size=each, fps=fps, qp=qp, speed="veryfast"),
-                    )
-                )
-                for part, each, (_, qp) in zip((segment, small), sizes, _PROXIES, strict=True)
-            ]
-        )
+        proxies = zip((segment, small), sizes, _PROXIES, strict=True)
+        costs.append([_encoded_bytes(part, each, fps, qp) for part, each, (_, qp) in proxies])
         for frame in map(tiny, small):
             planes = np.concatenate([plane.ravel() for plane in frame]).astype(np.float32)
             changes.append(
@@ -47,6 +38,11 @@ def profile(
             )
             earlier = planes
     return costs, changes
+
+
+def _encoded_bytes(frames: list[Frame], size: Size, fps: Fraction, qp: int) -> int:
+    spec = probe_spec("x264", "veryfast", size, fps, qp)
+    return sum(len(packet.data) for packet in PYAV.encode(lambda: frames, spec))
 
 
 def _batches(frames: Iterator[Frame], length: int) -> Iterator[list[Frame]]:

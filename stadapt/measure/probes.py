@@ -3,22 +3,29 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from stadapt.basics.errors import StadaptError
 from stadapt.decision.points import Candidate
-from stadapt.encode.codecs import CODECS
-from stadapt.encode.pyav import encode
+from stadapt.encode.pyav import PYAV
+from stadapt.encode.spec import EncodeSpec, probe_spec
 from stadapt.measure.clip import Clip
-from stadapt.measure.staging import scaled_frames
+from stadapt.measure.staging import staged_frames
 from stadapt.run.cache import key_of
 from stadapt.run.workspace import Workspace
 
 
 @dataclass(frozen=True)
 class Probe:
+    """A trial encode of a clip at one candidate's size, frame rate and QP."""
+
     clip: Clip
     candidate: Candidate
     codec: str = "x265"
     speed: str = "medium"
+
+    @property
+    def spec(self) -> EncodeSpec:
+        """What the encoder is asked for."""
+        (size, fps), qp = self.candidate
+        return probe_spec(self.codec, self.speed, size, fps, qp)
 
     @property
     def step(self) -> int:
@@ -27,38 +34,27 @@ class Probe:
 
     @property
     def frames(self) -> int:
-        return -(-self.clip.source.frames // self.step)
+        """How many frames are coded."""
+        return self.clip.source.frames_at(self.step)
 
     @property
     def key(self) -> str:
-        codec = CODECS[self.codec]
-        recipe = (
-            codec.encoder,
-            codec.depth,
-            codec.probe_recipe(self.candidate.shape.size, self.speed),
-        )
-        return key_of(self.clip.key, self.candidate, recipe)
+        """Its name in the cache."""
+        return key_of(self.clip.key, self.spec.identity)
 
 
 def packets_of(probe: Probe, space: Workspace, threads: int = 1) -> tuple[Iterator[bytes], bool]:
-    """The encode's packets, and whether it had to be made."""
+    """The data of a probe's packets, and whether it had to be encoded or was in the cache."""
     if (packets := space.cache.get("encodes", probe.key)) is not None:
         return packets, False
     return space.cache.put_and_get("encodes", probe.key, _encoded(probe, space, threads)), True
 
 
 def _encoded(probe: Probe, space: Workspace, threads: int) -> Iterator[bytes]:
-    codec = CODECS[probe.codec]
-    (size, fps), qp = probe.candidate
-    frames = scaled_frames(probe.clip, size, codec.depth, probe.step, space)
-    count = 0
-    for packet in encode(
-        frames, codec, size=size, fps=fps, qp=qp, speed=probe.speed, threads=threads
+    clip, spec, count = probe.clip, probe.spec, 0
+    for packet in PYAV.encode(
+        lambda: staged_frames(clip, spec.size, spec.codec.depth, probe.step, space), spec, threads
     ):
         count += 1
-        yield packet
-    if count != probe.frames:
-        raise StadaptError(
-            f"{probe.clip.source.path.name} gave {count} frames where {probe.frames} were "
-            "expected. It is damaged or has changed; check it and run again."
-        )
+        yield packet.data
+    clip.source.check_frame_count(count, probe.step)

@@ -15,7 +15,7 @@ from stadapt.run.cache import key_of
 from stadapt.run.jobs import Runner
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import planar_420
-from stadapt.source.frames import Frame, Resizer, read_raw, write_raw
+from stadapt.source.frames import Frame, read_raw, scale_frames, write_raw
 from stadapt.source.layout import Layout
 from stadapt.source.read import read_frames
 
@@ -30,16 +30,16 @@ def reference_frames(clip: Clip, space: Workspace, *, luma_only: bool = False) -
     return _staged(clip, layout, frames, space, budget, luma_only=luma_only)
 
 
-def scaled_frames(
+def staged_frames(
     clip: Clip, size: Size, depth: int, step: int, space: Workspace
 ) -> Iterator[Frame]:
-    """Every `step`-th frame, ready for an encoder."""
+    """What `scale_frames` gives for the clip, by way of a scratch file if there is room."""
     frames = reference_frames(clip, space)
     if size == clip.source.size:
-        return map(Resizer(size, depth), islice(frames, 0, None, step))
+        return scale_frames(frames, size, depth, step)
     layout = Layout(size, planar_420(depth))
     return _staged(
-        clip, layout, map(Resizer(size, depth), frames), space, space.scratch_limit, step
+        clip, layout, scale_frames(frames, size, depth), space, space.scratch_limit, step
     )
 
 

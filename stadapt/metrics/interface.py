@@ -111,6 +111,7 @@ class Metric:
     name: str
     extractor: Extractor
     score: Callable[[Features], float]  # on the metric's own scale
+    tolerance: float  # a delivery whose quality is further under its promise fails --verify
     to_quality: Callable[[float], float] = float  # for a ladder, where higher is better
     ceiling: float | None = None  # the quality of an identical copy, if curves flatten towards it
     good_enough: float | None = None  # the quality at which an automatic ladder stops

@@ -36,6 +36,7 @@ def _learned(name: str, model: Model | None = None) -> Metric:
         name,
         ReducedReference(analysis),
         model.score,
+        tolerance=5,
         ceiling=model.identical,
         good_enough=_GOOD_ENOUGH if model.curve else None,
         fewest_frames=limits.MIN_FRAMES,
@@ -55,7 +56,8 @@ def strred(patch: int = 1) -> Metric:
         "strred",
         ReducedReference(Strred(patch)),
         score,
-        _fidelity,
+        tolerance=2,
+        to_quality=_fidelity,
         fewest_frames=2,
         ladder_notes=(_INVERTED,),
     )
@@ -69,7 +71,8 @@ def _speed() -> Metric:
         "speed",
         ReducedReference(Speed()),
         score,
-        _fidelity,
+        tolerance=2,
+        to_quality=_fidelity,
         fewest_frames=2,
         ladder_notes=(_INVERTED,),
     )
@@ -77,7 +80,13 @@ def _speed() -> Metric:
 
 def _vmaf(model: str = VMAF_MODELS["hd"]) -> Metric:
     return Metric(
-        "vmaf", vmaf(model), itemgetter("vmaf"), ceiling=100, good_enough=95, variant=model
+        "vmaf",
+        vmaf(model),
+        itemgetter("vmaf"),
+        tolerance=6,
+        ceiling=100,
+        good_enough=95,
+        variant=model,
     )
 
 
@@ -90,14 +99,26 @@ _BUILDERS: dict[str, Callable[[], Metric]] = {
     "strred": strred,
     "speed": _speed,
     "vmaf": _vmaf,
-    "psnr": lambda: Metric("psnr", FilterMetric("psnr"), itemgetter("psnr_y"), good_enough=45),
+    "psnr": lambda: Metric(
+        "psnr", FilterMetric("psnr"), itemgetter("psnr_y"), tolerance=2, good_enough=45
+    ),
     "ssim": lambda: Metric(
-        "ssim", FilterMetric("ssim"), itemgetter("ssim_y"), ceiling=1, good_enough=0.99
+        "ssim",
+        FilterMetric("ssim"),
+        itemgetter("ssim_y"),
+        tolerance=0.03,
+        ceiling=1,
+        good_enough=0.99,
     ),
     "ms-ssim": lambda: Metric(
-        "ms-ssim", MS_SSIM, itemgetter("float_ms_ssim"), ceiling=1, good_enough=0.995
+        "ms-ssim",
+        MS_SSIM,
+        itemgetter("float_ms_ssim"),
+        tolerance=0.02,
+        ceiling=1,
+        good_enough=0.995,
     ),
-    "vif": lambda: Metric("vif", FilterMetric("vif"), _mean_of_scales, ceiling=1),
+    "vif": lambda: Metric("vif", FilterMetric("vif"), _mean_of_scales, tolerance=0.05, ceiling=1),
 }
 METRIC_NAMES = tuple(_BUILDERS)
 METRIC_ALIASES = {name.replace("-", ""): name for name in METRIC_NAMES}

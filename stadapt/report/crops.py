@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stadapt.encode.codecs import CODECS
-from stadapt.encode.pyav import decode_packets, gop_frames
+from stadapt.encode.pyav import decode_packets
+from stadapt.encode.spec import probe_gop
 from stadapt.ladder.record import Ladder, settings_of
 from stadapt.measure.clip import Clip
 from stadapt.measure.probes import Probe, packets_of
@@ -75,7 +76,7 @@ def make_crops(ladder: Ladder, clip: Clip, workers: Workers) -> Crops:
     if ladder.samples:
         sample = max(ladder.samples, key=lambda each: each.bitrate_weight)
         clip, start = clip.window(sample.start, sample.frames), sample.start
-    second = clip.window(0, min(clip.source.frames, gop_frames(clip.source.fps)))
+    second = clip.window(0, min(clip.source.frames, probe_gop(clip.source.fps)))
     probes = [Probe(clip, rung.candidate, settings.codec, settings.speed) for rung in ladder.rungs]
     if any(workers.space.cache.get("encodes", probe.key) is None for probe in probes):
         probes = [

@@ -1,5 +1,6 @@
 """A source, and the one way in which every command reads it."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -67,7 +68,17 @@ class Colour:
 
     @property
     def hdr(self) -> str | None:
+        """PQ or HLG, or None for standard dynamic range."""
         return _HDR_TRANSFERS.get(self.transfer)
+
+    def tags(self) -> dict[str, int]:
+        """The code points that are known, by the names of FFmpeg's options."""
+        codes = {
+            "color_primaries": self.primaries,
+            "color_trc": self.transfer,
+            "colorspace": self.matrix,
+        }
+        return {name: code for name, code in codes.items() if code != UNSPECIFIED}
 
 
 @dataclass(frozen=True)
@@ -152,6 +163,18 @@ class Source:
 
     def noting(self, *notes: str) -> "Source":
         return replace(self, reading_notes=self.reading_notes + notes)
+
+    def frames_at(self, step: int) -> int:
+        """How many frames are left when only every `step`-th is kept, starting with the first."""
+        return math.ceil(self.frames / step)
+
+    def check_frame_count(self, count: int, step: int) -> None:
+        """Raise `StadaptError` unless reading every `step`-th frame gave all that it should."""
+        if count != self.frames_at(step):
+            raise StadaptError(
+                f"{self.path.name} gave {count} frames where {self.frames_at(step)} were "
+                "expected. It is damaged or has changed; check it and run again."
+            )
 
     def check_unchanged(self) -> None:
         try:

@@ -1,7 +1,8 @@
 """Frames as plain arrays, so that no tag or picture type of the source reaches an encoder."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, BinaryIO
+from itertools import islice
+from typing import IO, Any, BinaryIO
 
 import av
 import numpy as np
@@ -58,7 +59,12 @@ class Resizer:
         )
 
 
-def write_raw(file: BinaryIO, frames: Iterable[Frame]) -> None:
+def scale_frames(frames: Iterable[Frame], size: Size, depth: int, step: int = 1) -> Iterator[Frame]:
+    """Ready a source's frames for an encoder: keep every `step`-th, at `size` and `depth` bits."""
+    return map(Resizer(size, depth), islice(frames, 0, None, step))
+
+
+def write_raw(file: IO[bytes], frames: Iterable[Frame]) -> None:
     for frame in frames:
         for plane in frame:
             file.write(np.ascontiguousarray(plane).data)

@@ -22,7 +22,10 @@ from programs import DELIVERY_FFMPEG, ffmpeg, flash_and_beep, ladder_with, playe
 from stadapt.delivery.codec_strings import codec_string
 from stadapt.encode.codecs import CODECS
 
-WITH = ("--ffmpeg", DELIVERY_FFMPEG, "--jobs", "1")
+WITH = ("--jobs", "1")
+BACK_ENDS = pytest.mark.parametrize(
+    "back_end", [(), ("--ffmpeg", DELIVERY_FFMPEG)], ids=["pyav", "program"]
+)
 TWO_RATES = [(128, 72, 2, 34, 60_000), (256, 144, 1, 28, 300_000)]
 
 
@@ -108,10 +111,11 @@ def test_a_real_clip_with_audio_from_ladder_to_hls_and_dash(cli, data):
 @pytest.mark.parametrize(
     ("codec", "prefix"), [("x264", "avc1.64"), ("x265", "hvc1.2.4."), ("svtav1", "av01.0.")]
 )
-def test_both_rates_align_and_stay_in_sync(cli, codec, prefix):
+@BACK_ENDS
+def test_both_rates_align_and_stay_in_sync(cli, codec, prefix, back_end):
     source = flash_and_beep("in.mkv", 7, "60000/1001", at=1.001)
     ladder = ladder_with(source, TWO_RATES, codec=codec, samples=1)
-    result = encode(cli, "--hls", "--dash", "--speed", "superfast")
+    result = encode(cli, "--hls", "--dash", "--speed", "superfast", *back_end)
     master, sound = check_package("out", ladder)
     assert master.playlists[0].stream_info.codecs.startswith(prefix)
     assert np.argmax(np.abs(sound) > 0.2) / 48000 == pytest.approx(1.001, abs=0.005)
@@ -151,7 +155,6 @@ def test_verify_at_the_probes_qp_confirms_the_promise(cli, clip):
     cli("ladder", clip, "--targets", "100k,1M", "--qps", "24,36", *QUICK, "-o", "ladder.yaml")
     for each in encode(cli, "--rate-control", "qp", "--verify")["renditions"]:
         promised, delivered = each["promised"], each["delivered"]
-        # The program's x265 need not be the version that PyAV carries.
         assert delivered["quality"] == pytest.approx(promised["quality"], abs=1.5)
         assert delivered["bitrate"] == pytest.approx(promised["bitrate"], rel=0.1)
     assert (
@@ -161,7 +164,8 @@ def test_verify_at_the_probes_qp_confirms_the_promise(cli, clip):
 
 
 @pytest.mark.parametrize("codec", ["x265", "svtav1"])
-def test_colour_tags_and_hdr_metadata_are_carried(cli, clip, codec):
+@BACK_ENDS
+def test_colour_tags_and_hdr_metadata_are_carried(cli, clip, codec, back_end):
     display = "master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
     tags = "setparams=color_primaries=bt2020:color_trc=smpte2084:colorspace=9,format=yuv420p10le"
     source = ffmpeg(
@@ -178,7 +182,7 @@ def test_colour_tags_and_hdr_metadata_are_carried(cli, clip, codec):
     assert any("HDR (PQ)" in note for note in ladder_with(source, TWO_RATES[:1], codec=codec).notes)
     ours, theirs = (
         read_all(path)[0].colour
-        for path in ("out/" + encode(cli, "--hls")["renditions"][0]["file"], source)
+        for path in ("out/" + encode(cli, "--hls", *back_end)["renditions"][0]["file"], source)
     )
     assert (ours.primaries, ours.transfer, ours.matrix, ours.light_levels) == (
         9,
@@ -235,16 +239,51 @@ def test_a_failed_encode_leaves_nothing_that_looks_finished(cli, clip):
     assert {path.name for path in Path("out").iterdir()} <= {".stadapt.lock"}
 
 
-def test_a_missing_program_or_encoder_is_explained(cli, clip, monkeypatch):
+def test_a_missing_program_or_encoder_is_explained(cli, clip):
     ladder_with(clip, TWO_RATES)
     cli("encode", "ladder.yaml", "-o", "out", "--ffmpeg", shutil.which("true")).refused(
         "no libx265"
     )
+    cli("encode", "ladder.yaml", "-o", "out", "--ffmpeg", "no-such").refused("not a program")
+
+
+def test_a_stream_needs_no_ffmpeg_program(cli, monkeypatch):
+    ladder = ladder_with(flash_and_beep("in.mp4", 2.5), TWO_RATES)
     monkeypatch.setenv("PATH", "")
-    assert cli("encode", "ladder.yaml", "-o", "out").status == 0
     monkeypatch.setitem(sys.modules, "imageio_ffmpeg", None)
-    run = cli("encode", "ladder.yaml", "-o", "out")
-    assert (run.status, "stadapt[ffmpeg]" in run.err) == (1, True)
+    encode(cli, "--hls", "--dash")
+    check_package("out", ladder)
+
+
+@pytest.mark.parametrize("codec", ["x264", "x265"])
+@BACK_ENDS
+def test_parameter_sets_are_in_the_header_alone(cli, clip, codec, back_end):
+    ladder_with(clip, TWO_RATES[:1], codec=codec)
+    with av.open("out/" + encode(cli, *back_end)["renditions"][0]["file"]) as container:
+        assert container.streams.video[0].codec_context.codec_tag == CODECS[codec].mp4_tag
+        sample, kinds = bytes(next(container.demux())), set()
+    while sample:
+        kinds.add(sample[4] & 31 if codec == "x264" else sample[4] >> 1)
+        sample = sample[4 + int.from_bytes(sample[:4]) :]
+    assert not kinds & ({7, 8} if codec == "x264" else {32, 33, 34})
+
+
+@pytest.mark.parametrize(
+    ("layout", "codec", "channels"),
+    [
+        ("mono", "pcm_s16le", 1),
+        ("quad", "flac", 2),
+        ("5.1(side)", "ac3", 6),
+        ("7.1", "pcm_s24le", 8),
+    ],
+)
+def test_sound_of_any_layout_and_rate_is_carried_in_step(cli, layout, codec, channels):
+    layouts = ("-af", f"aformat=channel_layouts={layout}", "-c:a", codec)
+    ladder_with(flash_and_beep("in.mkv", 1.5, extra=layouts), TWO_RATES[:1])
+    found = played("out/" + encode(cli)["renditions"][0]["file"])
+    assert abs(sync_error(found, level=0.05)) < 0.007
+    assert len(found.sound) / 48000 == pytest.approx(1.5, abs=0.025)
+    assert read_all(next(Path("out").glob("*.mp4")))[0].audio.channels == channels
 
 
 def test_a_moved_or_changed_source_is_refused(cli):
@@ -267,7 +306,9 @@ def test_the_script_makes_the_same_renditions(cli, monkeypatch):
     assert cli("export", "ladder.yaml", "--format", "ffmpeg", "-o", "make.sh").status == 0
     monkeypatch.setenv("FFMPEG", DELIVERY_FFMPEG)
     subprocess.run(["sh", "make.sh", "by script"], check=True)
-    files = [each["file"] for each in encode(cli, folder="100% a:b")["renditions"]]
+    # With the script's own program and threads, since VBR's decisions depend on both.
+    run = cli("encode", "ladder.yaml", "-o", "100% a:b", "--ffmpeg", DELIVERY_FFMPEG, "--json")
+    files = [each["file"] for each in run.json["renditions"]]
     assert sorted(path.name for path in Path("by script").iterdir()) == sorted(
         [*files, "audio.m4a"]
     )

@@ -11,6 +11,7 @@ from measuring import coded
 from stadapt.basics.units import Size
 from stadapt.decision.points import Candidate, Shape
 from stadapt.encode.codecs import CODECS
+from stadapt.encode.spec import probe_spec
 from stadapt.measure.clip import Clip
 from stadapt.measure.probes import Probe, packets_of
 from stadapt.run.workspace import open_workspace
@@ -110,7 +111,7 @@ def test_encoders_are_silent(codec, capfd):
 
 def test_only_large_pictures_get_a_shorter_lookahead():
     def recipe(size, speed):
-        return CODECS["x265"].probe_recipe(Size(*size), speed)["x265-params"]
+        return probe_spec("x265", speed, Size(*size), Fraction(60), 30).options(1)["x265-params"]
 
     assert recipe((3840, 2160), "medium").endswith(":rc-lookahead=12")
     assert "rc-lookahead" not in recipe((1920, 1080), "medium") + recipe((3840, 2160), "ultrafast")

@@ -15,7 +15,7 @@ import pytest
 
 import stadapt
 from clips import clip_frames, save_y4m
-from programs import ladder_with
+from programs import DELIVERY_FFMPEG, ladder_with
 from stadapt.run.cache import Cache, key_of
 
 OPTIONS = {"heights": "144,72", "qps": "22:40:6", "search": "full", "speed": "ultrafast"}
@@ -177,12 +177,16 @@ def test_a_source_that_changes_mid_run(cli, start, undisturbed):
     assert rerun(cli, save_y4m("a.y4m", clip_frames()))[0] == undisturbed
 
 
-def test_an_interrupted_encode_ends_ffmpeg_and_leaves_no_partial_file(start):
+@pytest.mark.parametrize("program", [None, DELIVERY_FFMPEG], ids=["pyav", "program"])
+def test_an_interrupted_encode_ends_ffmpeg_and_leaves_no_partial_file(start, program):
     ladder_with(save_y4m("a.y4m", clip_frames() * 20), [(256, 144, 1, 10, 10**6)])
-    process = start(
-        "encode", "ladder.yaml", "-o", "out", "--rate-control", "qp", "--speed", "placebo"
-    )
-    wait_until(lambda: list(Path().glob("out/*.partial")), process)
+    command = ["encode", "ladder.yaml", "-o", "out", "--rate-control", "qp", "--speed", "placebo"]
+    if program:
+        process = start(*command, "--ffmpeg", program)
+        wait_until(lambda: list(Path("tmp").rglob("*.nut")), process)
+    else:
+        process = start(*command)
+        wait_until(lambda: list(Path().glob("out/*.partial")), process)
     children = process.children()
     process.terminate()
     assert process.wait() == 143

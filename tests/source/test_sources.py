@@ -2,7 +2,6 @@
 
 import http.server
 import os
-import shutil
 import struct
 import subprocess
 import sys
@@ -24,7 +23,7 @@ from clips import (
     save_video,
     save_y4m,
 )
-from programs import DELIVERY_FFMPEG, ffmpeg, ladder_with, played
+from programs import encode_and_run_script, ffmpeg, ladder_with, played
 from stadapt import InputError
 from stadapt.basics.units import Size
 from stadapt.files.table import read_table
@@ -37,7 +36,7 @@ LOSSLESS = ("-c:v", "libx264", "-qp", "0", "-preset", "ultrafast")
 
 @pytest.fixture
 def reads(cli):
-    """Checks the frames, rate and notes of a file, and of the rendition that FFmpeg makes of it."""
+    """Checks the frames, rate and notes of a file, and of the renditions that are made of it."""
 
     def check(path, expected, fps=60, note=None, error=0.0, **overrides):
         source, frames = read_all(path, **overrides)
@@ -47,21 +46,7 @@ def reads(cli):
         ladder = ladder_with(path, [(*size, 1, 1, 10**6)], codec="x264", **overrides)
         assert ladder.source.frames == len(expected)
         assert note is None or any(note in each for each in ladder.notes), ladder.notes
-        shutil.rmtree("out", ignore_errors=True)
-        run = cli(
-            "encode",
-            "ladder.yaml",
-            "-o",
-            "out",
-            "--rate-control",
-            "qp",
-            "--ffmpeg",
-            DELIVERY_FFMPEG,
-            "--jobs",
-            "1",
-            "--json",
-        )
-        made, delivered = read_all(Path("out", run.json["renditions"][0]["file"]))
+        made, delivered = encode_and_run_script(cli)
         assert (made.size, made.fps, made.filters) == (size, fps, ())
         assert luma_error(delivered, map(Resizer(size, 8), frames)) < 0.6
         return source
@@ -296,12 +281,7 @@ def test_a_damaged_tail(cli, name, options):
     assert ladder.source.frames in (10, 11)
     assert any("truncated" in note or "damaged" in note for note in ladder.notes)
     assert luma_error(read_all(path, frames=10)[1], FRAMES[:10]) == 0
-    assert (
-        cli("encode", "ladder.yaml", "-o", "out", "--ffmpeg", DELIVERY_FFMPEG, "--json").json[
-            "renditions"
-        ][0]["frames"]
-        == ladder.source.frames
-    )
+    assert len(encode_and_run_script(cli)[1]) == ladder.source.frames
 
 
 @pytest.mark.parametrize(

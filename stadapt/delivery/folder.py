@@ -1,0 +1,110 @@
+"""A stream's folder: what an earlier run finished there, and what is not ours to replace."""
+
+import json
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from stadapt.basics.errors import InputError
+from stadapt.files.atomic import check_writable, write_file
+from stadapt.run.cache import key_of
+
+_STATE_FILE, _TITLE_KEY = ".stadapt.json", "title"
+_UNFINISHED = (".*fps_*k*.partial", ".*fps_*k*.stats*", ".audio*.partial")
+
+
+def partial_name(file: str) -> str:
+    """The name that a file has until it is whole."""
+    return f".{file}.partial"
+
+
+class StreamFolder:
+    """Keeps a record of each file that `encode` made there, and from which recipe."""
+
+    def __init__(self, path: Path, title: str) -> None:
+        self.path, self._title = path, title
+        self._state: dict[str, str | None] = {}
+        with suppress(OSError, ValueError, TypeError):
+            self._state = dict(json.loads((path / _STATE_FILE).read_text()))
+
+    def check_free(self, names: Iterable[str], inputs: Iterable[Path]) -> None:
+        """Raise `InputError` if writing `names` would lose an input, or anything else not ours."""
+        protected = {path.resolve() for path in inputs}
+        for name in names:
+            path = self.path / name
+            if path.resolve() in protected:
+                raise InputError(
+                    f"A rendition would overwrite the source in {self.path}. Choose another -o."
+                )
+            if name not in self._state and path.exists():
+                raise InputError(
+                    f"{path} was not made by stadapt encode, and would be overwritten. "
+                    "Move it, or choose another -o."
+                )
+        if (other := self._state.get(_TITLE_KEY, self._title)) != self._title:
+            raise InputError(
+                f"{self.path} holds the stream of {other}. Remove it, or choose another -o."
+            )
+
+    def has(self, name: str, recipe: object) -> bool:
+        """Whether the file was made from this recipe, and has not changed since."""
+        return (self.path / name).is_file() and self._state.get(name) == self._mark(name, recipe)
+
+    @contextmanager
+    def making(self, name: str, recipe: object) -> Iterator[Path]:
+        """Give a path to write to, which becomes the file `name` once the block ends well."""
+        partial = self.path / partial_name(name)
+        yield partial
+        self._record(name, None)
+        partial.replace(self.path / name)
+        self._record(name, self._mark(name, recipe))
+
+    def write_text(self, name: str, text: str) -> None:
+        """Write a small file, such as a manifest, that every run makes afresh."""
+        self._record(name, None)
+        write_file(self.path / name, text)
+
+    def discard(self, names: Iterable[str]) -> None:
+        """Delete those of these files that `encode` made."""
+        for name in names:
+            if name in self._state:
+                (self.path / name).unlink(missing_ok=True)
+
+    def _mark(self, name: str, recipe: object) -> str:
+        return key_of(recipe, (self.path / name).stat().st_size)
+
+    def _record(self, name: str, mark: str | None) -> None:
+        """A file with no mark is ours, but never counts as finished."""
+        self._state |= {_TITLE_KEY: self._title, name: mark}
+        write_file(self.path / _STATE_FILE, json.dumps(self._state, indent=1))
+
+
+@contextmanager
+def open_stream_folder(path: Path, title: str) -> Iterator[StreamFolder]:
+    """Hold the folder against other runs, and leave it with nothing unfinished in it."""
+    check_writable(path / _STATE_FILE)
+    path.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(path / ".stadapt.lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"Another run is writing to {path}. Wait for it, or choose another -o."
+        ) from None
+    with lock:
+        _remove_unfinished(path)
+        try:
+            yield StreamFolder(path, title)
+        finally:
+            _remove_unfinished(path)
+
+
+def _remove_unfinished(folder: Path) -> None:
+    for path in (path for pattern in _UNFINISHED for path in folder.glob(pattern)):
+        with suppress(OSError):
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()

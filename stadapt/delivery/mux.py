@@ -1,0 +1,138 @@
+"""Write MP4 files through PyAV: the sound, a rendition, and a track in fragments."""
+
+import heapq
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import OutputContainer
+from av.stream import Stream
+
+from stadapt.basics.errors import StadaptError
+from stadapt.delivery.renditions import GOPS_A_SEGMENT, Timeline
+from stadapt.encode.backend import Packet
+from stadapt.encode.spec import EncodeSpec
+from stadapt.source.audio import SAMPLE_RATE, audio_layout, read_audio
+from stadapt.source.container import as_fraction, ffmpeg_url, open_container, packets
+from stadapt.source.description import Source
+
+_AAC_BITRATE_A_CHANNEL = 64_000
+
+
+def aac_bitrate(source: Source) -> int:
+    """The bitrate of the delivered sound, in bit/s."""
+    return _AAC_BITRATE_A_CHANNEL * av.AudioLayout(audio_layout(source)).nb_channels
+
+
+@contextmanager
+def _mp4(path: Path, **options: str) -> Iterator[OutputContainer]:
+    try:
+        with av.open(ffmpeg_url(path), "w", "mp4", container_options={**options}) as container:
+            yield container
+    except av.FFmpegError as error:
+        raise StadaptError(
+            f"A file in {path.parent} could not be written: {error.strerror}. "
+            "Check the free space and run again; finished work is kept."
+        ) from None
+
+
+def write_audio(path: Path, source: Source) -> None:
+    """Encode the source's sound as AAC, into a file of its own."""
+    with _mp4(path) as output:
+        stream = output.add_stream("aac", SAMPLE_RATE)
+        stream.codec_context.layout = audio_layout(source)
+        stream.codec_context.bit_rate = aac_bitrate(source)
+        for frame in chain(read_audio(source), [None]):
+            output.mux(stream.encode(frame))
+
+
+def write_rendition(
+    path: Path, video: Iterable[Packet], spec: EncodeSpec, timescale: int, audio_file: Path | None
+) -> None:
+    """Put an encode's packets into an MP4 file, with a copy of the sound in `audio_file`."""
+    options = {"movflags": "+faststart", "video_track_timescale": str(timescale)}
+    with _mp4(path, **options) as output, ExitStack() as inputs:
+        tracks = [_add_video(output, iter(video), spec)]
+        if audio_file:
+            container = inputs.enter_context(open_container(audio_file))
+            sound = container.streams.audio[0]
+            tracks.append(_routed(packets(container, sound), _add_copy(output, sound)))
+        for packet in heapq.merge(*tracks, key=_decoding_seconds):
+            output.mux(packet)
+
+
+def write_fragments(path: Path, file: Path, timeline: Timeline) -> None:
+    """Copy the first track of `file` as fragmented MP4, with one fragment to each segment."""
+    flags = "+empty_moov+default_base_moof+frag_discont+skip_trailer"
+    seconds = timeline.gop_seconds * GOPS_A_SEGMENT
+    options = {
+        "use_editlist": "0",
+        "output_ts_offset": str(float(timeline.start)),
+        "avoid_negative_ts": "disabled",  # or the muxer would move the start back to 0
+    }
+    with open_container(file) as container:
+        track = container.streams[0]
+        if track.type == "audio":
+            options |= {"movflags": flags, "frag_duration": str(round(seconds * 10**6))}
+        else:
+            options |= {
+                "movflags": f"{flags}+frag_keyframe",
+                "min_frag_duration": str(round((seconds - timeline.gop_seconds / 2) * 10**6)),
+                "video_track_timescale": str(timeline.timescale),
+            }
+        with _mp4(path, **options) as output:
+            for packet in _routed(packets(container, track), _add_copy(output, track)):
+                output.mux(packet)
+
+
+def _add_copy(output: OutputContainer, track: Stream, tag: str | None = None) -> Any:
+    copy = output.add_stream_from_template(track, opaque=True)
+    if track.type == "video":  # PyAV would leave the tag to the muxer
+        assert track.codec_context is not None
+        assert copy.codec_context is not None
+        copy.codec_context.codec_tag = tag or track.codec_context.codec_tag
+    return copy
+
+
+def _add_video(
+    output: OutputContainer, video: Iterator[Packet], spec: EncodeSpec
+) -> Iterator["av.Packet[Any]"]:
+    """The track is described by its first keyframe, and so alike for either back end."""
+    first, codec = next(video), spec.codec
+    with av.open(io.BytesIO(first.data), "r", codec.bitstream_format) as keyframe:
+        template = keyframe.streams.video[0]
+        track = _add_copy(output, template, codec.mp4_tag)
+        stripper = av.BitStreamFilterContext(
+            f"filter_units=remove_types={codec.parameter_set_types}"
+            if codec.parameter_set_types
+            else "null",
+            template,
+        )
+    track.codec_context.sample_aspect_ratio = Fraction(1)
+
+    def timed() -> Iterator["av.Packet[Any]"]:
+        for index, each in enumerate(chain([first], video)):
+            packet: av.Packet[Any] = av.Packet(each.data)
+            if each.is_keyframe:
+                (packet,) = stripper.filter(packet)
+            packet.time_base, packet.duration = 1 / spec.fps, 1
+            packet.pts, packet.dts = each.frame, index - codec.reorder_delay
+            packet.is_keyframe = each.is_keyframe
+            yield packet
+
+    return _routed(timed(), track)
+
+
+def _routed(source: Iterable["av.Packet[Any]"], track: Stream) -> Iterator["av.Packet[Any]"]:
+    for packet in source:
+        packet.stream = track
+        yield packet
+
+
+def _decoding_seconds(packet: "av.Packet[Any]") -> Fraction:
+    return (packet.dts or 0) * (as_fraction(packet.time_base) or Fraction(0))

@@ -1,0 +1,180 @@
+"""A shell script that makes the renditions with the FFmpeg program alone.
+
+It is the one place that describes the reader's filters a second time, and a test holds its
+pictures to those of `encode`. It is also the only module that imports ffmpeg-python, which is no
+longer maintained.
+
+Commands run in the output folder and name their own files plainly, so no path of the user's ever
+enters a filter or a parameter string.
+"""
+
+import json
+import shlex
+import shutil
+from contextlib import suppress
+from typing import Any
+
+import ffmpeg
+
+from stadapt.delivery.folder import partial_name
+from stadapt.delivery.mux import aac_bitrate
+from stadapt.delivery.plan import AUDIO_FILE, DeliveryPlan
+from stadapt.delivery.renditions import Rendition, timescale
+from stadapt.encode.program import QUIET, tagging_filter
+from stadapt.encode.spec import EncodeSpec, Pass
+from stadapt.source.audio import audio_filters, audio_layout
+from stadapt.source.container import ffmpeg_url
+from stadapt.source.description import SCALER_FLAGS, Filter, Irregularity, Source
+from stadapt.source.normalise import is_rgb
+
+_SOURCE = "source"  # stands in for the path, as ffmpeg-python fails on one that is not UTF-8
+_TURNS = ("transpose", "hflip", "vflip")
+# Chapters and timecodes would become extra tracks, at the source's times.
+_NO_METADATA = {"map_metadata": -1, "map_chapters": -1}
+_PREAMBLE = """\
+#!/bin/sh
+# The renditions of {title}, as `stadapt encode` makes them.
+# Usage: sh THIS_SCRIPT [FOLDER]. Set FFMPEG to choose the program.
+set -eu
+fallback={fallback}
+FFMPEG=$(command -v "${{FFMPEG:-ffmpeg}}" || command -v "$fallback") || {{
+    echo "There is no FFmpeg program. Install one, or set FFMPEG to its path." >&2
+    exit 1
+}}
+case $FFMPEG in /*) ;; *) FFMPEG=$PWD/$FFMPEG ;; esac
+mkdir -p -- "${{1:-.}}"
+cd -- "${{1:-.}}"
+
+# finish PARTIAL NAME FRAMES: a rendition gets its name only if it has every frame.
+finish() {{
+    found=$("$FFMPEG" -nostdin -loglevel error -i "$1" -map 0:v -c copy -f framecrc - |
+        grep -c -v '^#') || true
+    if [ "$found" != "$3" ]; then
+        echo "FFmpeg made $found frames of $2, not $3. Try a newer one, or stadapt encode." >&2
+        exit 1
+    fi
+    mv -f "$1" "$2"
+}}
+"""
+
+
+def shell_script(title: str, plan: DeliveryPlan) -> str:
+    """The text of a POSIX script that makes the plan's files, without packaging them."""
+    fallback = shlex.quote(_bundled_program() or "ffmpeg")
+    lines = [_PREAMBLE.format(title=json.dumps(title), fallback=fallback)]
+    if plan.has_audio:
+        lines += [_audio_command(plan.source), f"mv -f {partial_name(AUDIO_FILE)} {AUDIO_FILE}", ""]
+    for rendition, spec in plan.encodes.items():
+        lines += [*_rendition_commands(plan, rendition, spec), ""]
+    return "\n".join(lines)
+
+
+def _bundled_program() -> str | None:
+    """The FFmpeg that the extra stadapt[ffmpeg] brings."""
+    with suppress(ImportError, RuntimeError):
+        import imageio_ffmpeg
+
+        return shutil.which(str(imageio_ffmpeg.get_ffmpeg_exe()))
+    return None
+
+
+def _audio_command(source: Source) -> str:
+    assert source.audio is not None
+    layout = Filter("aformat", f"channel_layouts={audio_layout(source)}")
+    sound = _through(_input(source)[str(source.audio.stream)], [*audio_filters(source), layout])
+    options = {"c:a": "aac", "b:a": aac_bitrate(source), **_NO_METADATA}
+    output = ffmpeg.output(sound, partial_name(AUDIO_FILE), f="mp4", **options)
+    return _command(output, source, "-copyts")  # the filters go by the container's own clock
+
+
+def _rendition_commands(plan: DeliveryPlan, rendition: Rendition, spec: EncodeSpec) -> list[str]:
+    source, partial, stats = plan.source, partial_name(rendition.file), f".{rendition.file}.stats"
+    streams, commands = [_pictures(source, spec, rendition.step)], []
+    if spec.two_pass:
+        first_pass = ffmpeg.output(*streams, "-", f="null", **_encoder(spec, Pass(1, stats)))
+        commands.append(_command(first_pass, source))
+    options = _encoder(spec, Pass(2, stats) if spec.two_pass else None) | _NO_METADATA
+    options |= {"tag:v": spec.codec.mp4_tag, "video_track_timescale": timescale(source.fps)}
+    if plan.has_audio:
+        streams.append(ffmpeg.input(AUDIO_FILE)["a"])
+        options["c:a"] = "copy"
+    output = ffmpeg.output(*streams, partial, f="mp4", movflags="+faststart", **options)
+    commands += [_command(output, source), f"finish {partial} {rendition.file} {rendition.frames}"]
+    if spec.two_pass:
+        commands.append(f"rm -f {stats}*")
+    return commands
+
+
+def _encoder(spec: EncodeSpec, this_pass: Pass | None) -> dict[str, Any]:
+    options = {f"{name}:v": value for name, value in spec.options(0, this_pass).items()}
+    return {"c:v": spec.codec.encoder, "r": str(spec.fps), **options}
+
+
+def _pictures(source: Source, spec: EncodeSpec, step: int) -> Any:
+    """The frames that `read_frames` gives, scaled as for an encoder."""
+    storage = source.storage
+    width, height = storage.size
+    # At a change of size or tags the graph would start again, and count frames from 0.
+    options = {"reinit_filter": 0}
+    filters = [] if is_rgb(storage.pix_fmt) else [Filter("setparams", "colorspace=unknown")]
+    if storage.tilted:  # FFmpeg would turn it by the very angle
+        options["display_rotation"] = 0
+    else:
+        # FFmpeg's own rotation is left on, since only that clears the matrix in every version.
+        # Undoing it first lets the source's filters run in their own order.
+        filters += [each for each in reversed(source.filters) if each.name in _TURNS]
+    if storage.has_aperture:
+        # Only newer versions apply it, and all of them can only leave the codec's padding on too.
+        options["apply_cropping"] = 0
+        filters.append(Filter("crop", f"w=min(iw,{width}):h=min(ih,{height}):x=0:y=0:exact=1"))
+    if Irregularity.SIZE_CHANGE in source.irregularities:
+        filters.append(Filter("scale", f"w={width}:h={height}:flags={SCALER_FLAGS}"))
+        filters.append(Filter("format", f"pix_fmts={storage.pix_fmt}"))
+    end = source.first_frame + source.frames
+    filters += [
+        *source.filters,
+        # Frames are counted, not timed: rounded timestamps would repeat or drop some.
+        Filter("settb", f"expr={1 / source.fps}"),
+        Filter("setpts", "expr=N"),
+        Filter("fps", f"fps={source.fps}"),
+    ]
+    if source.is_retimed:  # versions differ on how long the last frame lasts
+        filters.append(Filter("tpad", "stop_mode=clone:stop=2"))
+    filters += [
+        Filter("trim", f"start_frame={source.first_frame}:end_frame={end}"),
+        Filter("setpts", "expr=PTS-STARTPTS"),
+    ]
+    if step > 1:
+        filters.append(Filter("framestep", f"step={step}"))
+    size = f"w={spec.size.width}:h={spec.size.height}"
+    filters += [
+        Filter("scale", f"{size}:flags={SCALER_FLAGS}:in_range=tv:out_range=tv"),
+        Filter("format", f"pix_fmts={spec.pix_fmt}"),
+        Filter("setsar", "sar=1"),
+        tagging_filter(spec.colour),
+    ]
+    return _through(_input(source, **options)[str(storage.stream)], filters)
+
+
+def _input(source: Source, **options: Any) -> Any:
+    storage = source.storage
+    if storage.raw:
+        options |= {"f": "rawvideo", "pixel_format": storage.pix_fmt, "video_size": storage.size}
+        options["framerate"] = str(source.fps)
+    elif storage.first_number is not None:
+        options |= {"f": "image2", "start_number": storage.first_number}
+        options["framerate"] = str(source.fps)
+    return ffmpeg.input(_SOURCE, protocol_whitelist="file", **options)
+
+
+def _through(stream: Any, filters: list[Filter]) -> Any:
+    for name, options in filters:
+        pairs = (pair.split("=", 1) for pair in options.split(":") if pair)
+        stream = stream.filter(name, **dict(pairs))
+    return stream
+
+
+def _command(output: Any, source: Source, *global_options: str) -> str:
+    url = ffmpeg_url(source.path, sequence=source.storage.first_number is not None)
+    arguments = [url if each == _SOURCE else each for each in output.get_args()]
+    return f'"$FFMPEG" {shlex.join([*QUIET, *global_options, *arguments])}'

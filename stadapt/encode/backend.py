@@ -1,0 +1,54 @@
+"""What PyAV and the FFmpeg program both do with an `EncodeSpec`."""
+
+import tempfile
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from stadapt.encode.codecs import Codec
+from stadapt.encode.spec import EncodeSpec, Pass
+from stadapt.source.frames import Frame
+
+
+class Packet(NamedTuple):
+    """One coded frame. A keyframe carries the parameter sets, so decoding can start at any one."""
+
+    data: bytes  # Annex B, or AV1's low-overhead format
+    frame: int  # its place in display order, from 0
+    is_keyframe: bool
+
+
+class Backend(ABC):
+    """A way to run encoders."""
+
+    @property
+    @abstractmethod
+    def identity(self) -> str:
+        """Names the build of the encoders, for cache keys."""
+
+    @abstractmethod
+    def check(self, codec: Codec) -> None:
+        """Raise a `StadaptError` that gives the remedy, if this back end lacks the encoder."""
+
+    def encode(
+        self, read: Callable[[], Iterable[Frame]], spec: EncodeSpec, threads: int = 1
+    ) -> Iterator[Packet]:
+        """Yield one packet for each frame, in decoding order.
+
+        `read` gives the frames, at the spec's size and depth. It is called once for each pass.
+        """
+        if not spec.two_pass:
+            yield from self._run_pass(read(), spec, spec.options(threads))
+            return
+        with tempfile.TemporaryDirectory(prefix="stadapt-passes-") as folder:
+            first, second = (Pass(number, str(Path(folder, "stats"))) for number in (1, 2))
+            deque(self._run_pass(read(), spec, spec.options(threads, first)), maxlen=0)
+            yield from self._run_pass(read(), spec, spec.options(threads, second))
+
+    @abstractmethod
+    def _run_pass(
+        self, frames: Iterable[Frame], spec: EncodeSpec, options: dict[str, str]
+    ) -> Iterator[Packet]:
+        """By the time that this ends, the encoder is closed and its statistics are written."""

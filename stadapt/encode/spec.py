@@ -1,0 +1,134 @@
+"""The one description of an encode: it is the probe, the delivered rendition and the cache key."""
+
+import re
+from dataclasses import asdict, dataclass
+from fractions import Fraction
+from typing import ClassVar, NamedTuple
+
+from stadapt.basics.units import Size
+from stadapt.encode.codecs import CODECS, Codec
+from stadapt.source.description import Colour, planar_420
+
+# Together they keep a segment's peak under twice the average, as Apple's HLS rules ask.
+PEAK_RATIO = 1.5
+BUFFER_SECONDS = 2
+
+
+@dataclass(frozen=True)
+class ConstantQp:
+    """One quantiser throughout, with no adaptive quantisation and no buffer limit."""
+
+    qp: int
+    mode: ClassVar[str] = "qp"
+
+
+@dataclass(frozen=True)
+class CappedCrf:
+    """Constant quality, held under `bitrate` bit/s."""
+
+    crf: float
+    bitrate: int
+    mode: ClassVar[str] = "crf"
+
+
+@dataclass(frozen=True)
+class Vbr:
+    """An average of `bitrate` bit/s, in two passes if the codec has them."""
+
+    bitrate: int
+    mode: ClassVar[str] = "vbr"
+
+
+RateControl = ConstantQp | CappedCrf | Vbr
+
+
+class Pass(NamedTuple):
+    """One pass of a two-pass encode, and the file through which the first informs the second."""
+
+    number: int
+    stats_file: str
+
+
+@dataclass(frozen=True)
+class EncodeSpec:
+    """Everything that decides an encode's bytes, apart from its frames and the encoder's build."""
+
+    codec_name: str
+    preset: str
+    size: Size
+    fps: Fraction
+    rate_control: RateControl
+    gop: int  # frames from one keyframe to the next; every GOP is closed
+    colour: Colour = Colour()
+    repeatable: bool = True  # gives the same bytes on any number of threads, at some cost in speed
+    save_memory: bool = False  # looks less far ahead, where the preset allows that
+
+    @property
+    def codec(self) -> Codec:
+        """The codec's entry in the table."""
+        return CODECS[self.codec_name]
+
+    @property
+    def pix_fmt(self) -> str:
+        """The format of the frames that the encoder takes."""
+        return planar_420(self.codec.depth)
+
+    @property
+    def two_pass(self) -> bool:
+        """Whether the frames go through the encoder twice."""
+        return isinstance(self.rate_control, Vbr) and self.codec.pass_options is not None
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """For cache keys. It holds the encoder's own options, so it follows the codec table too."""
+        return self.codec.encoder, self.pix_fmt, self.size, self.fps, self.options(threads=1)
+
+    def options(self, threads: int, this_pass: Pass | None = None) -> dict[str, str]:
+        """The encoder's options by libavcodec's names, which both back ends take.
+
+        `threads` is how many cores the encoder may use, where 0 leaves that to it.
+        """
+        codec = self.codec
+        layers = [{"preset": codec.preset(self.preset)}, codec.options]
+        layers.append(codec.rate_controls[self.rate_control.mode])
+        if threads:
+            layers.append(codec.repeatable_threads if self.repeatable else codec.threads)
+        if self.save_memory and self.preset in codec.low_memory_params:
+            layers.append({"params": codec.low_memory_params[self.preset]})
+        values = {"gop": self.gop, "threads": threads, **asdict(self.rate_control)}
+        if not isinstance(self.rate_control, ConstantQp):
+            bitrate = self.rate_control.bitrate
+            values |= {"peak": round(PEAK_RATIO * bitrate), "buffer": BUFFER_SECONDS * bitrate}
+        if this_pass and codec.pass_options:
+            layers.append(codec.pass_options)
+            values |= {"number": this_pass.number, "stats": _escaped(this_pass.stats_file)}
+
+        options: dict[str, str] = {}
+        params = []
+        for layer in layers:
+            options |= {key: template.format(**values) for key, template in layer.items()}
+            if "params" in options:
+                params.append(options.pop("params"))
+        params += codec.hdr_params(self.colour)
+        return options | self._colour_options() | {codec.params_option: ":".join(params)}
+
+    def _colour_options(self) -> dict[str, str]:
+        tags = {name: str(code) for name, code in self.colour.tags().items()}
+        # Limited range is what a decoder assumes of a stream that has no tags at all.
+        return tags | {"color_range": "tv"} if tags else {}
+
+
+def _escaped(value: str) -> str:
+    """For an encoder's parameter string, in which a path's colon would end the value."""
+    return re.sub(r"([\\:='\s])", r"\\\1", value)
+
+
+def probe_gop(fps: Fraction) -> int:
+    """The frames in a probe's GOP: one second, as in the study."""
+    return max(1, round(fps))
+
+
+def probe_spec(codec: str, preset: str, size: Size, fps: Fraction, qp: int) -> EncodeSpec:
+    """An encode as the ETRI-LIVE study made them: constant QP, and a keyframe every second."""
+    large = size.pixels > 2560 * 1600
+    return EncodeSpec(codec, preset, size, fps, ConstantQp(qp), probe_gop(fps), save_memory=large)
