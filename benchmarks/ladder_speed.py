@@ -46,7 +46,7 @@ def encode(path, source, candidate, *, score):
         ),
     )
     if score:
-        blend = f"framerate={source.fps}:flags=0," * (fps < source.fps)
+        blend = f"framerate={source.fps}:flags=0," if fps < source.fps else ""
         restore = f"[0]{blend}scale={source.size}:flags=lanczos[restored]"
         ffmpeg(
             "-i",

@@ -1,3 +1,5 @@
+"""`python -m stadapt`."""
+
 from stadapt.cli.main import main
 
 if __name__ == "__main__":

@@ -74,7 +74,8 @@ def played(path, video=0):
         ):
             if isinstance(frame, av.VideoFrame):
                 times.append(frame.time)
-                keyframes += [frame.time] * frame.key_frame
+                if frame.key_frame:
+                    keyframes.append(frame.time)
                 levels.append(frame.to_ndarray(format="gray").mean())
             else:
                 pieces += [

@@ -13,7 +13,7 @@ class InputError(StadaptError, ValueError):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The remedy for an unknown word: the nearest choice, else all of them."""
+    """Return the remedy for an unknown `word`: the nearest of `choices`, or else all of them."""
     known = list(choices)
     nearest = difflib.get_close_matches(word.lower(), known, n=1)
     return f"Did you mean {nearest[0]}?" if nearest else f"Choose from {', '.join(known)}."

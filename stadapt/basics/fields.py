@@ -12,6 +12,7 @@ from stadapt.basics.errors import InputError, suggest
 
 
 def plain_fps(fps: Fraction) -> int | str:
+    """A frame rate as files hold it: a whole number, or text such as "30000/1001"."""
     return fps.numerator if fps.denominator == 1 else str(fps)
 
 
@@ -36,6 +37,11 @@ def _rising(parse: Callable[[object], int], most: int) -> Callable[[object], tup
 
 
 def one_of(kind: str, choices: Collection[str], **aliases: str) -> PlainValidator:
+    """A validator that takes one of `choices` or `aliases`, in any case.
+
+    `kind` names the option in the error, as in "is not a codec".
+    """
+
     def choose(value: object) -> str:
         name = str(value).strip().lower().replace("_", "-")
         name = aliases.get(re.sub(r"[-.]", "", name), name)

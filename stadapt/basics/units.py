@@ -15,11 +15,14 @@ _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 
 
 class Size(NamedTuple):
+    """A picture's size in pixels. It prints as 1920x1080."""
+
     width: int
     height: int
 
     @property
     def pixels(self) -> int:
+        """Width times height."""
         return self.width * self.height
 
     def __str__(self) -> str:
@@ -80,6 +83,7 @@ def parse_size(value: object) -> Size:
 
 
 def checked_size(size: Size) -> Size:
+    """Return `size`, or raise `InputError` if it is outside the limits."""
     if min(size) < limits.MIN_SIDE:
         raise InputError(
             f"A {size} picture is too small. Each side needs at least {limits.MIN_SIDE} pixels."
@@ -158,16 +162,20 @@ def _three_figures(value: float, units: tuple[str, ...]) -> str:
 
 
 def format_bitrate(bitrate: float) -> str:
+    """Bit/s to three figures with a unit, such as "2.5 Mbit/s"."""
     return _three_figures(bitrate, ("bit/s", "kbit/s", "Mbit/s", "Gbit/s"))
 
 
 def format_bytes(count: float) -> str:
+    """A number of bytes to three figures with a unit, such as "20 GB"."""
     return _three_figures(count, ("B", "kB", "MB", "GB", "TB"))
 
 
 def format_fps(fps: Fraction) -> str:
+    """A frame rate as people write it, such as "29.97" or "23.976"."""
     return f"{float(fps):.5g}" if fps < 24 else f"{round(float(fps), 2):g}"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    """A count with its noun in the right number: "1 probe" or "3 probes"."""
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"

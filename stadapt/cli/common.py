@@ -13,36 +13,45 @@ from stadapt.report.console import make_console, note_style, say
 
 
 def choice(flag: str, written: str, choices: Sequence[str]) -> str:
+    """Return the value `written` for `flag` in lower case, if it is one of `choices`."""
     if written.lower() not in choices:
         raise InputError(f"{flag}: '{written}' is unknown. {suggest(written, choices)}")
     return written.lower()
 
 
 def print_json(document: object) -> None:
+    """Print a document as JSON on standard output."""
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
 def tell(message: object) -> None:
+    """Print a line on standard error."""
     say(make_console(stderr=True), message)
 
 
 def print_notes(notes: Iterable[str]) -> None:
+    """Print each note on standard error."""
     for note in notes:
         say(make_console(stderr=True), f"Note: {note}", note_style(note))
 
 
 def complain(problem: object, label: str = "Error: ") -> None:
+    """Print a problem in red on standard error, after `label`."""
     say(make_console(stderr=True), f"{label}{problem}", "red")
 
 
 def exit_status(error: BaseException) -> int:
+    """2 for a wrong input, and 1 for any other error."""
     return 2 if isinstance(error, InputError) else 1
 
 
 def write_result(
     path: Path | None, text: str, inputs: Iterable[Path], *, executable: bool = False
 ) -> None:
-    """To standard output, unless a file is named."""
+    """Write `text` to the file `path`, or to standard output if that is None or "-".
+
+    It refuses to overwrite any of `inputs`.
+    """
     from stadapt.config.overwriting import check_output
     from stadapt.files.atomic import write_file
 

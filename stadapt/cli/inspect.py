@@ -59,12 +59,9 @@ def inspect(
                 Meter(display, source.path.name).show(0, 0, "measuring")
                 clip = analyse(source, workers, shortest=1).clip
                 print_notes(clip.source.notes)
-                work = [ContentJob(clip), *[BitrateJob(clip)] * (not no_encode)]
-                measures = {
-                    k: v
-                    for _, part in sorted(workers.runner.run(work), key=lambda r: r[0])
-                    for k, v in part.items()
-                }
+                work = [ContentJob(clip)] if no_encode else [ContentJob(clip), BitrateJob(clip)]
+                results = dict(workers.runner.run(work))
+                measures = results[0] | results.get(1, {})
             measured.append(measures)
             documents.append(
                 {**source_document(clip.source), **measures, "notes": clip.source.notes}

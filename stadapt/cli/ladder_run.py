@@ -30,7 +30,7 @@ from stadapt.source.discovery import find_sources
 
 
 def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | None) -> int:
-    """Returns the exit status."""
+    """Decide, save and report the ladder of every source in `paths`. Returns the exit status."""
     as_json = validate(Settings, flags).json_
     sources = find_sources(paths)
     several = len(paths) > 1 or (paths[0].is_dir() and (len(sources) > 1 or sources[0].exists()))

@@ -79,6 +79,7 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    """Run the command in `sys.argv`, and turn errors and signals into a message and a status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin
     # Collecting among the libraries' many objects, as they load and at the end, takes 0.4 s.
     gc.set_threshold(20_000)
@@ -88,9 +89,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
-        if number and not (
-            name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
-        ):  # nohup
+        under_nohup = name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
+        if number and not under_nohup:
             signal.signal(number, _stop)
     try:
         app(prog_name="stadapt")

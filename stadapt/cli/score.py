@@ -47,7 +47,7 @@ def score(
         text = format_per_frame(scores, as_json=per_frame.suffix.lower() == ".json")
         write_result(per_frame, text, [reference, distorted])
     if json:
-        keys = ("score", "features", *["per_frame"] * to_stdout)
+        keys = ("score", "features", "per_frame") if to_stdout else ("score", "features")
         print_json(
             {name: {key: getattr(each, key) for key in keys} for name, each in scores.items()}
         )

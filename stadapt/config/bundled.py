@@ -6,7 +6,10 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def bundled(kind: str) -> dict[str, Path]:
-    """By name. A wheel carries them inside the package; a checkout keeps them at its top."""
+    """The paths of the built-in "presets" or "ladders", by name.
+
+    A wheel carries them inside the package, and a checkout keeps them at its top.
+    """
     folder = {"presets": "presets/built-in", "ladders": "ladders/fixed"}[kind]
     root = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parent
     return {path.stem: path for path in sorted((root / folder).glob("*.yaml"))}

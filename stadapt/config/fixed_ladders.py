@@ -1,5 +1,6 @@
 """Fixed ladders to compare with: the bundled ones, or a user's own YAML."""
 
+import math
 import os
 from dataclasses import dataclass
 from fractions import Fraction
@@ -24,7 +25,7 @@ FIXED_LADDER_FORMAT = 1
 
 @dataclass(frozen=True)
 class FixedLadder:
-    """As it applies to one source."""
+    """A fixed ladder as it applies to one source."""
 
     name: str
     rungs: tuple[tuple[Shape, int], ...]  # with their bitrates
@@ -39,6 +40,8 @@ class _Rung(BaseModel):
 
 
 class FixedLadderFile(BaseModel):
+    """A fixed ladder as its file gives it, with heights and not yet sizes."""
+
     model_config = ConfigDict(extra="forbid")
 
     name: str
@@ -46,9 +49,12 @@ class FixedLadderFile(BaseModel):
     rungs: Annotated[list[_Rung], Field(min_length=1, max_length=limits.MAX_RUNGS)]
 
     def applied_to(self, size: Size, fps: Fraction, codec: str) -> tuple[FixedLadder, list[str]]:
-        """Rungs above the source's size are left out, as a service would leave them."""
+        """Fit the rungs to a source's `size` and `fps`. Returns them, and notes for the user.
+
+        Rungs above the source's size are left out, as a service would leave them.
+        """
         rungs = tuple(
-            (Shape(fitted, fps / -(-fps // (rung.max_fps or fps))), rung.bitrate)
+            (Shape(fitted, fps / math.ceil(fps / (rung.max_fps or fps))), rung.bitrate)
             for rung in sorted(self.rungs, key=lambda rung: rung.bitrate)
             if rung.height <= nominal_height(size) + 2
             and min(fitted := fit(size, rung.height)) >= limits.MIN_SIDE
@@ -67,6 +73,7 @@ class FixedLadderFile(BaseModel):
 
 
 def load_fixed_ladder(name: str) -> FixedLadderFile:
+    """Read the file at `name`, or the built-in ladder of that name."""
     built_in = bundled("ladders")
     places = (Path(name), built_in.get(name.lower()), Path("ladders") / f"{name}.yaml")
     path = next((place for place in places if place and os.path.isfile(place)), None)

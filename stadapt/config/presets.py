@@ -32,13 +32,19 @@ _FILE_KEYS = ("model", "compare")
 
 @dataclass(frozen=True)
 class Resolved:
+    """A title's settings, once every layer has been applied."""
+
     settings: Settings
     presets: tuple[Path, ...]  # every file that was read
     notes: tuple[str, ...]
 
 
 def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = None) -> Resolved:
-    """A built-in named by `preset` lies under the title's own preset; a file takes its place."""
+    """Combine the defaults, the presets and `flags` into the settings of the title at `source`.
+
+    If `preset` names a built-in, that lies under the title's own preset. If it names a file, that
+    takes the place of the title's own.
+    """
     built_in = bundled("presets")
     layers: list[Document] = []
     notes = []
@@ -78,7 +84,10 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
 
 
 def with_preset_layout(source: Path, overrides: SourceOverrides) -> SourceOverrides:
-    """Fill in how the file is stored, but not which part of it a ladder uses."""
+    """Add to `overrides` what the source's preset says of how the file is stored.
+
+    The part of the file that its ladder uses is not taken over.
+    """
     stored = resolve(source, {}).settings
     return replace(
         overrides,
@@ -139,7 +148,7 @@ def _with_parents(path: Path) -> list[Document]:
 
 
 def preset_path(source: Path) -> Path:
-    """Where the next run will look."""
+    """Where the next run on `source` will look for its preset."""
     return _own_preset(source) or Path("presets") / f"{stem_of(source)}.yaml"
 
 

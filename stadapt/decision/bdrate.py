@@ -44,6 +44,7 @@ class Savings:
 
 
 def savings(hulls: Hulls) -> Savings:
+    """The BD-rates between a title's three hulls."""
     native, spatial, space_time = hulls
     found = bd_rate(native, spatial), bd_rate(spatial, space_time), bd_rate(native, space_time)
     spatial_rate, temporal_rate, total = (

@@ -1,5 +1,6 @@
 """Which sizes and frame rates to try."""
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -29,7 +30,10 @@ def nominal_height(size: Size) -> int:
 def candidate_sizes(
     source: Size, heights: Sequence[int] | None, required: Sequence[int] = ()
 ) -> tuple[list[Size], list[str]]:
-    """From the largest down."""
+    """The sizes to try, from the largest down, and notes on any that had to change.
+
+    They are those of `heights`, or else the default ones, together with the `required` heights.
+    """
     own = fit(source, max(source))
     notes = [] if own == source else [f"Encoders need even sides, so {source} is tried as {own}."]
     sizes = [] if heights else _default_sizes(source, own)
@@ -65,10 +69,14 @@ def _default_sizes(source: Size, own: Size) -> list[Size]:
 def candidate_rates(
     source: Fraction, lowest: Fraction, highest: Fraction | None
 ) -> tuple[list[Fraction], list[str]]:
-    """The fastest whole fraction of the source's rate that is allowed, and half of that."""
+    """The frame rates to try, and notes on any that were skipped.
+
+    They are the fastest whole fraction of the `source` rate that is not over `highest`, and half of
+    that unless it is under `lowest`.
+    """
     top, notes = source, []
     if highest is not None and source > highest:
-        top = source / -(-source // highest)
+        top = source / math.ceil(source / highest)
         notes.append(
             f"{format_fps(source)} fps is over --max-fps, so the top rate is {format_fps(top)}."
         )
@@ -86,4 +94,5 @@ def candidate_rates(
 
 
 def shapes_of(sizes: Sequence[Size], rates: Sequence[Fraction]) -> list[Shape]:
+    """Every size at every frame rate."""
     return [Shape(size, fps) for size in sizes for fps in rates]

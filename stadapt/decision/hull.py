@@ -32,12 +32,15 @@ def _slope(lower: Point, upper: Point) -> float:
 
 
 class Hulls(NamedTuple):
+    """A title's convex hulls, each with more freedom than the one before."""
+
     native: list[Point]  # the largest size at the top rate
     spatial: list[Point]  # every size at the top rate
     space_time: list[Point]
 
 
 def three_hulls(points: Sequence[Point]) -> Hulls:
+    """The native, spatial and space-time hulls of the points."""
     top_rate = max(point.fps for point in points)
     full_rate = [point for point in points if point.fps == top_rate]
     largest = max(point.shape.size.pixels for point in full_rate)
@@ -56,7 +59,10 @@ class Crossover:
 
 
 def crossovers(hull: Sequence[Point]) -> list[Crossover]:
-    """Where two curves trade places several times, that is one crossover with a wider range."""
+    """Where the size or frame rate changes along a hull, by rising bitrate.
+
+    Where two curves trade places several times, that is one crossover with a wider range.
+    """
     found: list[Crossover] = []
     for lower, upper in pairwise(hull):
         pair = lower.shape, upper.shape

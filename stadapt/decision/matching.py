@@ -17,7 +17,10 @@ def match_bitrates(
     measure: Measure,
     known: Sequence[Point],
 ) -> list[Point]:
-    """For each shape and bitrate, the measured point that comes nearest."""
+    """For each `wanted` shape and bitrate, return the measured point that comes nearest.
+
+    More of `qps` are measured as needed. The `known` points guide the first guesses.
+    """
     grid = list(
         {Candidate(shape, qp) for shape, _ in wanted for qp in qps} | {p.candidate for p in known}
     )

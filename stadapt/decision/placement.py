@@ -18,6 +18,8 @@ _ONE_QP = 1.13
 
 @dataclass(frozen=True)
 class Placement:
+    """The rules for automatic targets. Bitrates are in bit/s, and steps are ratios of them."""
+
     rungs: int | None = None
     min_bitrate: int | None = None
     max_bitrate: int | None = None
@@ -27,7 +29,10 @@ class Placement:
 
 
 def place_targets(points: Sequence[Point], rules: Placement) -> tuple[list[int], list[str]]:
-    """Equal steps in log bitrate, from the floor to where quality is good enough."""
+    """Return rising targets in bit/s for a title with these `points`, and notes on broken rules.
+
+    The steps are equal in log bitrate, from the floor to where quality is good enough.
+    """
     front = pareto_front(points)
     notes = []
     top = float(front[-1].bitrate)

@@ -18,10 +18,11 @@ class Shape(NamedTuple):
 
     @property
     def pixel_rate(self) -> Fraction:
+        """Pixels a second."""
         return self.size.pixels * self.fps
 
     def covers(self, other: "Shape") -> bool:
-        """Neither smaller nor slower."""
+        """Whether this shape is neither smaller nor slower than `other`."""
         return self.size.pixels >= other.size.pixels and self.fps >= other.fps
 
     def __str__(self) -> str:
@@ -29,6 +30,8 @@ class Shape(NamedTuple):
 
 
 class Candidate(NamedTuple):
+    """An encode that could be tried: a size and frame rate, at a QP."""
+
     shape: Shape
     qp: int
 
@@ -51,13 +54,16 @@ class Point:
 
     @classmethod
     def of(cls, candidate: Candidate, bitrate: int, quality: float) -> "Point":
+        """The point of a candidate that was measured at this bitrate and quality."""
         (size, fps), qp = candidate
         return Point(size.width, size.height, fps, qp, bitrate, quality)
 
     @property
     def shape(self) -> Shape:
+        """Its size and frame rate."""
         return Shape(Size(self.width, self.height), self.fps)
 
     @property
     def candidate(self) -> Candidate:
+        """Its size, frame rate and QP."""
         return Candidate(self.shape, self.qp)

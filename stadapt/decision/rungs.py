@@ -20,11 +20,14 @@ class Rung(Point):
 
     @classmethod
     def at(cls, point: Point, target: int) -> "Rung":
+        """The rung that serves `target` bit/s with this point."""
         return cls(**{**asdict(point), "target": target})
 
 
 @dataclass(frozen=True)
 class Goal:
+    """What a ladder must achieve: a rung for each target in bit/s, and for each required size."""
+
     targets: tuple[int, ...]  # rising
     required: tuple[Size, ...] = ()
     min_step: float = 1.0  # between the bitrates of neighbouring rungs
@@ -38,7 +41,7 @@ def best_chain(
 ) -> list[int | None]:
     """For each rising target, the index of the point that a viewer at that bitrate is served.
 
-    Up the chain, a point either stays or gives way to a dearer and better one that is neither
+    Up the chain, a point either stays or gives way to a costlier and better one that is neither
     smaller nor slower. Of such chains this is the one with the most required sizes, and then the
     highest total quality. A target under every point gets None.
     """
@@ -73,7 +76,7 @@ def best_chain(
 
 
 def served(points: Sequence[Point], goal: Goal) -> list[Point | None]:
-    """`best_chain` on measured points."""
+    """For each of the goal's targets, the point that `best_chain` serves, or None."""
     points = sorted(points, key=lambda p: (p.shape.pixel_rate, p.shape, p.qp))
     chain = best_chain(
         [point.shape for point in points],
@@ -94,9 +97,9 @@ def choose_rungs(
     targets, required = goal.targets, goal.required
     cheapest = min(points, key=lambda point: point.bitrate)
     if cheapest.bitrate > targets[-1]:
+        remedy = "Raise --targets, or add smaller --heights." if extendable else "Raise --targets."
         raise InputError(
-            f"No target can be met: the cheapest candidate is {describe(cheapest)}. "
-            f"Raise --targets{', or add smaller --heights' * extendable}."
+            f"No target can be met: the cheapest candidate is {describe(cheapest)}. {remedy}"
         )
     rungs: list[Rung] = []
     notes = []
@@ -113,8 +116,10 @@ def choose_rungs(
         best = max((p for p in points if p.bitrate <= target), key=lambda p: p.quality)
         if best.quality > point.quality:
             rules = ["neither size nor frame rate may fall up the ladder"]
-            rules += ["the required heights need rungs"] * bool(required)
-            rules += ["rungs keep --min-step apart"] * (goal.min_step > 1)
+            if required:
+                rules.append("the required heights need rungs")
+            if goal.min_step > 1:
+                rules.append("rungs keep --min-step apart")
             reason = f"{describe(best)} scores higher, but {', and '.join(rules)}"
         elif point.qp == lowest_qp:
             reason = f"QP {lowest_qp} is the lowest that --qps allows"
@@ -148,5 +153,6 @@ def close_calls(points: Sequence[Point], rungs: Sequence[Rung], margin: float) -
 
 
 def describe(point: Point) -> str:
+    """A point in words, such as "1280x720 at 30 fps, QP 32 (1.8 Mbit/s)"."""
     qp = "" if point.qp == NO_QP else f", QP {point.qp}"
     return f"{point.shape}{qp} ({format_bitrate(point.bitrate)})"

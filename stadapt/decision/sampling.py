@@ -1,5 +1,6 @@
 """Choose a few short segments that stand for a long title."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -17,6 +18,8 @@ _CUT_FLOOR, _CUT_RATIO, _CUT_NEIGHBOURS = 6.0, 2.5, 3
 
 @dataclass(frozen=True)
 class Sample:
+    """A short stretch of a long title, which is probed in place of others like it."""
+
     start: int  # in frames from the title's start
     frames: int
     weight: float  # the share of the title's length that it stands for
@@ -24,13 +27,16 @@ class Sample:
 
 
 def segment_frames(fps: Fraction) -> int:
-    """Whole GOPs of the probe encodes."""
+    """The length of a sample, in frames. It is a whole number of the probes' GOPs."""
     gop = max(1, round(fps))
-    return gop * -(-_SHORTEST_SEGMENT_FRAMES // gop)
+    return gop * math.ceil(_SHORTEST_SEGMENT_FRAMES / gop)
 
 
 def sample_count(frames: int, fps: Fraction, asked: int | None) -> int:
-    """0 means the whole title. Unasked, samples cover a fifth of a long title at the most."""
+    """How many samples to take of a title of `frames` frames; 0 means that it is probed whole.
+
+    Unless a number is `asked` for, samples cover at most a fifth of a long title.
+    """
     segments = frames // segment_frames(fps)
     if asked is not None:
         return asked if asked < segments else 0

@@ -30,6 +30,8 @@ _NEAR_ENOUGH = 0.6  # in log bitrate; see `_most_promising`
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a search measured, with the goal's final targets and notes on their placement."""
+
     points: list[Point]
     goal: Goal
     notes: list[str]
@@ -38,7 +40,7 @@ class Outcome:
 def full_search(
     grid: Sequence[Candidate], measure: Measure, goal: Goal, rules: Placement = Placement()
 ) -> Outcome:
-    """Measure everything. A goal with no targets gets them by `rules`."""
+    """Call `measure` on the whole `grid`. A goal with no targets gets them by `rules`."""
     points = list(measure(grid, ()))
     return Outcome(points, *_with_targets(goal, points, rules))
 
@@ -50,7 +52,10 @@ def guided_search(
     rules: Placement = Placement(),
     ceiling: float | None = None,
 ) -> Outcome:
-    """Probe every curve, cheapest first, then only where a rung could change."""
+    """Call `measure` on every curve of `grid`, cheapest first, then where a rung could change.
+
+    A goal with no targets gets them by `rules`. `ceiling` is the metric's best score, if any.
+    """
     search = _Search(grid, measure, ceiling)
     search.open()
     notes: list[str] = []
@@ -171,7 +176,7 @@ class _Search:
             gains[:, curve] *= _UNPROBED_CURVE_BONUS
         if gains.max() < WORTHWHILE:
             return None
-        # Cheap probes first: they sharpen the forecast, so that the dear ones land well.
+        # Cheap probes first: they sharpen the forecast, so that the costly ones land well.
         picks = gains.argmax(axis=1)
         urgency = np.where(gains.max(axis=1) >= WORTHWHILE, gains.max(axis=1), 0)
         target = int((urgency / self._costs[picks]).argmax())

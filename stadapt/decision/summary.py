@@ -16,7 +16,10 @@ from stadapt.decision.surrogate import Surrogate
 def summarise(
     points: Sequence[Point], qps: Sequence[int], ceiling: float | None
 ) -> tuple[list[Crossover], Savings]:
-    """Both keep to the range of bitrates that was measured."""
+    """Return the crossovers and savings of `points`, over the bitrates that were measured.
+
+    Curves are filled in at `qps`. `ceiling` is the metric's best score, if it has one.
+    """
     grid = sorted({Candidate(p.shape, qp) for p in points for qp in (*qps, p.qp)})
     if len(grid) == len(points):
         hulls = three_hulls(points)

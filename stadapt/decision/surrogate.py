@@ -26,6 +26,8 @@ _FOOTROOM, _HEADROOM = 0.12, 0.03  # as shares of the ceiling
 
 @dataclass(frozen=True)
 class Forecast:
+    """The expected value and its standard deviation, for each candidate of the grid."""
+
     log_bitrate: Array
     log_bitrate_sd: Array
     quality: Array
@@ -44,7 +46,10 @@ def _linear(*scaled_axes: Array) -> Array:
 
 
 class Surrogate:
-    """`ceiling` is the metric's best score, if it has one that curves flatten towards."""
+    """Forecasts a grid of candidates from those of them that have been measured.
+
+    `ceiling` is the metric's best score, if it has one that curves flatten towards.
+    """
 
     def __init__(self, grid: Sequence[Candidate], ceiling: float | None) -> None:
         self._grid, self._ceiling = grid, ceiling
@@ -78,7 +83,10 @@ class Surrogate:
         )
 
     def forecast(self, known: Mapping[int, Point], pending: Sequence[int] = ()) -> Forecast:
-        """Keys are places in the grid. Pending probes narrow the forecast without moving it."""
+        """Forecast the whole grid from the `known` points, whose keys are indices into it.
+
+        Probes that are `pending` narrow the forecast without moving it.
+        """
         places = list(known)
         bitrates = np.log([point.bitrate for point in known.values()])
         qualities = np.array([point.quality for point in known.values()])

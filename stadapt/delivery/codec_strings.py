@@ -35,4 +35,5 @@ _BY_FORMAT: dict[str, Callable[[bytes], str]] = {
 
 
 def codec_string(coding_format: str, record: bytes) -> str:
+    """The string for a manifest, from FFmpeg's name of the format and the track's header."""
     return _BY_FORMAT[coding_format](record)

@@ -19,6 +19,7 @@ _MEDIACONVERT_COLOURS = {"PQ": "HDR10", "HLG": "HLG_2020"}
 
 
 def rung_csv(ladder: Ladder) -> str:
+    """The ladder as a table with a row for each rung."""
     codec = settings_of(ladder).codec
     header = "title rung target width height fps qp bitrate quality metric codec estimated".split()
     rows = (
@@ -95,6 +96,7 @@ def mediaconvert_job(ladder: Ladder, name: str, *, interlaced: bool = False) -> 
 
 
 def mediaconvert_notes(ladder: Ladder) -> list[str]:
+    """What the user must do or know before submitting the ladder's MediaConvert job."""
     notes = [
         "Fill in ACCOUNT, ROLE and BUCKET. "
         "Another encoder will not match the ladder's scores exactly."

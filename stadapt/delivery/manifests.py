@@ -17,13 +17,15 @@ _HEVC_LEVEL_5_1 = 153
 
 @dataclass(frozen=True)
 class Package:
+    """The segmented tracks of a stream, which both manifests describe."""
+
     video: list[tuple[Rendition, Track]]
     audio: Track | None
     colour: Colour
     timeline: Timeline
 
     def bandwidths(self, track: Track) -> tuple[int, int]:
-        """Peak and average, audio included."""
+        """The peak and the average bit/s of a video track, with the audio added."""
         tracks = [track, *filter(None, [self.audio])]
         return sum(each.peak_bitrate for each in tracks), sum(
             each.average_bitrate for each in tracks
@@ -39,6 +41,7 @@ def package(plan: DeliveryPlan, folder: Path) -> Package:
 
 
 def hls_manifest(package: Package) -> str:
+    """The text of the HLS multivariant playlist."""
     audio, lines = package.audio, ["#EXTM3U", "#EXT-X-VERSION:7", "#EXT-X-INDEPENDENT-SEGMENTS"]
     if audio:
         lines.append(
@@ -63,6 +66,7 @@ def hls_manifest(package: Package) -> str:
 
 
 def apple_warnings(package: Package) -> list[str]:
+    """A sentence for each of Apple's HLS rules that a rendition breaks."""
     warnings = rate_warnings([rendition for rendition, _ in package.video])
     for _, track in package.video:
         peak, average = package.bandwidths(track)
@@ -81,6 +85,7 @@ def apple_warnings(package: Package) -> list[str]:
 
 
 def dash_manifest(package: Package) -> str:
+    """The text of the DASH manifest."""
     longest = max(max(track.seconds) for _, track in package.video)
     root = Element(
         "MPD",

@@ -19,6 +19,8 @@ APPLE_RATES = {
 
 @dataclass(frozen=True)
 class Rendition:
+    """The file that a rung becomes. It keeps every `step`-th frame, and `gop` is in its frames."""
+
     rung: Rung
     name: str  # made of numbers alone, so it is safe in any playlist or filter
     step: int
@@ -27,11 +29,12 @@ class Rendition:
 
     @property
     def file(self) -> str:
+        """The name of its MP4 file."""
         return f"{self.name}.mp4"
 
 
 def renditions_of(ladder: Ladder) -> list[Rendition]:
-    """The GOP is set in time, so that keyframes align across frame rates."""
+    """A rendition for each rung. The GOP is set in time, so keyframes align across frame rates."""
     source, steps = ladder.source, []
     for rung in ladder.rungs:
         ratio = source.fps / rung.fps
@@ -67,6 +70,7 @@ class Timeline:
 
     @classmethod
     def of(cls, renditions: list[Rendition], source_fps: Fraction) -> "Timeline":
+        """The timeline for these renditions of a source that runs at `source_fps`."""
         # B-frames are decoded up to two frames early, which is longer at half rate. To start at 0
         # would take edit lists, which hls.js ignores, or negative offsets, which FFmpeg shifts.
         lead = 2 / min(each.rung.fps for each in renditions)
@@ -77,6 +81,7 @@ class Timeline:
 
 
 def rate_warnings(renditions: list[Rendition]) -> list[str]:
+    """A sentence for each rendition whose frame rate Apple's HLS rules do not allow."""
     return [
         f"{each.name} runs at {format_fps(each.rung.fps)} fps, which Apple's HLS rules do not "
         "allow." + (" Make the ladder with --max-fps 60." if each.rung.fps > 60 else "")

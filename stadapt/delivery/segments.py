@@ -21,11 +21,14 @@ MEDIA_PLAYLIST = "index.m3u8"
 
 
 def segment_name(number: int | str) -> str:
+    """The file name of a segment, by its number from 1 or by a DASH placeholder."""
     return f"segment{number}.m4s"
 
 
 @dataclass(frozen=True)
 class Track:
+    """A track that has been cut into segments, as measured."""
+
     name: str  # of its folder
     codec: str
     timescale: int
@@ -36,10 +39,12 @@ class Track:
 
     @property
     def seconds(self) -> list[float]:
+        """The duration of each segment."""
         return [ticks / self.timescale for ticks in self.ticks]
 
     @property
     def average_bitrate(self) -> int:
+        """In bit/s, with the container's overhead."""
         return math.ceil(8 * sum(self.sizes) / sum(self.seconds))
 
     @property
@@ -56,6 +61,7 @@ class Track:
 
     @property
     def target_duration(self) -> int:
+        """The playlist's target duration: the longest segment, in whole seconds."""
         return max(1, math.floor(max(self.seconds) + 0.5))
 
 

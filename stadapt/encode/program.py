@@ -10,6 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from typing_extensions import override
+
 from stadapt.basics.errors import InputError, StadaptError
 from stadapt.encode.backend import Backend, Packet
 from stadapt.encode.codecs import Codec
@@ -41,12 +43,12 @@ class ProgramBackend(Backend):
     path: str
 
     @property
+    @override
     def identity(self) -> str:
-        """See `Backend`."""
         return self._ask("-version")
 
+    @override
     def check(self, codec: Codec) -> None:
-        """See `Backend`."""
         if not re.search(rf"(?m)^ \S+ {codec.encoder} ", self._ask("-hide_banner", "-encoders")):
             raise InputError(
                 f"{self.path} has no {codec.encoder} encoder. "

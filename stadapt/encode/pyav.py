@@ -6,6 +6,7 @@ from itertools import chain
 
 import av
 from av.video.codeccontext import VideoCodecContext
+from typing_extensions import override
 
 from stadapt.basics.errors import StadaptError
 from stadapt.encode.backend import Backend, Packet
@@ -23,12 +24,12 @@ class PyAvBackend(Backend):
     """The default back end, which needs nothing but `pip install`."""
 
     @property
+    @override
     def identity(self) -> str:
-        """See `Backend`."""
         return library_version()
 
+    @override
     def check(self, codec: Codec) -> None:
-        """See `Backend`."""
         if codec.encoder not in av.codecs_available:
             raise StadaptError(
                 f"This build of PyAV has no {codec.encoder}. "

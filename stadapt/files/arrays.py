@@ -12,13 +12,14 @@ _TYPES = ("<f4", "<f8", "<i8")
 
 
 def pack(arrays: Mapping[str, NDArray[Any]]) -> bytes:
+    """The arrays and their names as one string of bytes."""
     plain = {name: np.asarray(a, a.dtype.newbyteorder("<")) for name, a in arrays.items()}
     listing = [[name, array.dtype.str, array.shape] for name, array in plain.items()]
     return b"".join([json.dumps(listing).encode(), b"\n", *(a.tobytes() for a in plain.values())])
 
 
 def unpack(data: bytes) -> dict[str, NDArray[Any]]:
-    """Raises ValueError or TypeError for bytes that `pack` did not make."""
+    """The reverse of `pack`. Raises ValueError or TypeError for bytes that it did not make."""
     offset = data.index(b"\n") + 1
     arrays = {}
     for name, kind, shape in json.loads(data[:offset]):

@@ -27,6 +27,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_file(path: Path, content: str | bytes, *, executable: bool = False) -> None:
+    """Write `content` to `path`, whole or not at all. Text is written as UTF-8."""
     data = content.encode(errors="surrogateescape") if isinstance(content, str) else content
     try:
         if path.exists() and not path.is_file():  # /dev/stdout and the like must not be replaced
@@ -53,7 +54,7 @@ def back_up(path: Path) -> Path:
 
 
 def check_writable(path: Path) -> None:
-    """Fail before the work rather than after it."""
+    """Raise `InputError` if `path` cannot be written. Call it before the work, not after."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file.")
     if path.exists() and not path.is_file():

@@ -15,12 +15,15 @@ Place = tuple[str | int, ...]
 
 @dataclass
 class Document:
+    """The `data` of a YAML or JSON file, with the line on which each key or item stands."""
+
     path: Path
     data: dict[str, Any] = field(default_factory=dict)
     lines: dict[Place, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     def error(self, place: Sequence[str | int], problem: str) -> InputError:
+        """An error that names the file, line and key of `place`, and then the `problem`."""
         place = tuple(place)
         known = (self.lines[place[:n]] for n in range(len(place), 0, -1) if place[:n] in self.lines)
         line = next(known, None)

@@ -34,7 +34,7 @@ _NOTATIONS = {
 
 
 def column_key(name: str) -> str:
-    """Headers match whatever their case, spacing and punctuation."""
+    """The form in which headers are compared: without case, spacing or punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
@@ -55,6 +55,8 @@ def _shown_points(cells: Iterable[str]) -> set[str]:
 
 @dataclass
 class Table:
+    """A CSV file's cells, as text. Columns are named by their headers."""
+
     path: Path
     header: list[str]
     rows: list[list[str]]
@@ -75,6 +77,7 @@ class Table:
         return None
 
     def need(self, *names: str) -> str:
+        """As `find`, but raises `InputError` if the table has none of these columns."""
         if found := self.find(*names):
             return found
         others = f" (or {', '.join(names[1:4])})" if names[1:] else ""
@@ -84,14 +87,19 @@ class Table:
         )
 
     def error(self, row: int, column: str, problem: str) -> InputError:
+        """An error that names the file, row and column of a cell, and then the `problem`."""
         return InputError(f"{self.path}, row {self.lines[row]}, column {column}: {problem}")
 
     def cells(self, column: str) -> list[str]:
+        """The column's cells as they are, empty ones included."""
         place = self.header.index(column)
         return [row[place] for row in self.rows]
 
     def parsed(self, column: str, parse: Callable[[str], Value], empty: Any = ...) -> list[Value]:
-        """An empty cell is an error, unless `empty` says what it stands for."""
+        """The column's cells, each through `parse`.
+
+        An empty cell is an error, unless `empty` says what it stands for.
+        """
         values = []
         for row, cell in enumerate(self.cells(column)):
             try:
@@ -103,15 +111,19 @@ class Table:
         return values
 
     def texts(self, column: str) -> list[str]:
+        """The column's cells, of which none may be empty."""
         return self.parsed(column, str)
 
     def is_numeric(self, column: str) -> bool:
-        """Mostly numbers, so that one bad cell is reported rather than taken for text."""
+        """Whether most cells are numbers, so that a bad one is reported, not taken for text."""
         filled = [cell for cell in self.cells(column) if cell.lower() not in _MISSING]
         return sum(bool(_points_of(cell)) for cell in filled) > len(filled) / 2
 
     def numbers(self, column: str, *, gaps: bool = False) -> NDArray[np.float64]:
-        """With `gaps`, an empty cell is NaN and the caller accounts for it."""
+        """The column as numbers, with either decimal mark.
+
+        With `gaps`, an empty cell is NaN and the caller accounts for it.
+        """
         cells = self.cells(column)
         point = self._decimal_point(column)
         values = np.full(len(cells), np.nan)
@@ -155,6 +167,7 @@ class Table:
 
 
 def read_table(path: Path) -> Table:
+    """Read a CSV file, whatever its encoding and delimiter, and skip any title above its header."""
     text = read_text(path, limits.MAX_TABLE_BYTES)
     content, delimiters = text.content, _DELIMITERS
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', content, re.IGNORECASE):

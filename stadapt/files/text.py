@@ -18,11 +18,14 @@ _MARKS = (
 
 @dataclass(frozen=True)
 class Text:
+    """A decoded file, and notes on anything that had to be assumed."""
+
     content: str  # with plain line feeds
     notes: tuple[str, ...] = ()
 
 
 def read_text(path: Path, limit: int) -> Text:
+    """Decode the file at `path`. Raises `InputError` if it is over `limit` bytes or is not text."""
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)

@@ -21,6 +21,7 @@ _NULLS = {"", "~", "null", "Null", "NULL"}
 
 
 def read_yaml(path: Path) -> Document:
+    """Read a file of `key: value` lines. Keys are folded to lower case with underscores."""
     text = read_text(path, limits.MAX_YAML_BYTES)
     document = Document(path, notes=text.notes)
     # Editors leave tabs and no-break spaces where YAML wants spaces.

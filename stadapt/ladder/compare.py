@@ -19,7 +19,11 @@ from stadapt.metrics.registry import get_metric
 def compare(
     plan: Plan, points: Sequence[Point], rungs: Sequence[Rung], sweep: Sweep
 ) -> tuple[Comparison, list[str]]:
-    """Both ladders are probe encodes, so that rate control favours neither."""
+    """Encode the plan's fixed ladder, and return what `rungs` save against it, with notes.
+
+    `points` are those measured so far. Both ladders are probe encodes, so that rate control favours
+    neither.
+    """
     assert plan.fixed_ladder
     qps = CODECS[plan.request.settings.codec].qp_range[5:]
     matched = match_bitrates(plan.fixed_ladder.rungs, qps, sweep, points)

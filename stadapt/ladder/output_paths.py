@@ -17,7 +17,10 @@ def file_stem(title: str) -> str:
 
 
 def output_paths(requests: Sequence[Request], *, to_folder: bool) -> list[Path]:
-    """With `to_folder`, `-o` is one even if new. Titles that clash get their source's suffix."""
+    """The ladder file for each title. Titles of the same name get their source's suffix.
+
+    With `to_folder`, `-o` is taken as a folder even if it does not exist yet.
+    """
     stems = Counter(file_stem(request.title).lower() for request in requests)
     endings = ["", *(f"-{number}" for number in range(2, len(requests) + 1))]
     paths: list[Path] = []

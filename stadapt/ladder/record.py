@@ -108,6 +108,8 @@ class SourceRecord(_Record):
 
 
 class MetricRecord(_Record):
+    """The metric that chose a ladder, with its model and the origin of that model's labels."""
+
     name: str
     model: str | None = None
     labels: str | None = None
@@ -123,6 +125,7 @@ class CrossoverRecord(_Record):
 
     @classmethod
     def of(cls, crossover: Crossover) -> "CrossoverRecord":
+        """The stored form of a crossover."""
         sizes, fps = zip(crossover.below, crossover.above, strict=True)
         return cls.model_validate(
             {"between": (crossover.low_bitrate, crossover.high_bitrate), "sizes": sizes, "fps": fps}
@@ -130,6 +133,7 @@ class CrossoverRecord(_Record):
 
     @property
     def crossover(self) -> Crossover:
+        """The crossover that this record stores."""
         below, above = (Shape(size, fps) for size, fps in zip(self.sizes, self.fps, strict=True))
         return Crossover(below, above, *self.between)
 
@@ -169,6 +173,7 @@ class Ladder(_Record):
 
     @property
     def source_path(self) -> Path:
+        """Where the source is, with the stored path resolved against the ladder's folder."""
         return Path(os.path.normpath(self._folder / self.source.path))
 
     def to_dict(self, folder: str | os.PathLike[str] = ".") -> dict[str, Any]:
@@ -200,6 +205,7 @@ def _relative(path: Path, folder: Path) -> str:
 
 
 def settings_of(ladder: Ladder) -> Settings:
+    """The settings that a ladder was made with, parsed."""
     return validate(Settings, ladder.settings)
 
 

@@ -29,7 +29,7 @@ Listener = Callable[[Progress], None]
 
 
 class Sweep:
-    """With no samples, the whole clip is measured."""
+    """Measures candidates on a title's `samples`, or on the whole clip if there are none."""
 
     def __init__(
         self,
@@ -51,6 +51,10 @@ class Sweep:
         later: Sequence[Candidate] = (),
         metric: Metric | None = None,
     ) -> list[Point]:
+        """Return a point for each candidate of `batch`, by the ladder's metric or by `metric`.
+
+        `later` is a guess at the candidates still to come, for the progress bar.
+        """
         metric = metric or self._metric
         jobs = self._jobs(batch, metric)
         left = sum(job.cost for job in (*jobs, *self._jobs(later, metric)))
@@ -70,6 +74,7 @@ class Sweep:
         return points
 
     def close(self) -> None:
+        """Delete the title's scratch files."""
         for clip in self._clips:
             release(clip, self._workers.runner)
 

@@ -14,6 +14,8 @@ _REMEMBER_ABOVE_BYTES = 2**31
 
 @dataclass(frozen=True)
 class Clip:
+    """A stretch of a source, with the digest that its cached work is filed under."""
+
     source: Source
     digest: str  # of the whole file
 
@@ -29,6 +31,7 @@ class Clip:
         )
 
     def window(self, start: int, frames: int) -> "Clip":
+        """The `frames` frames that begin `start` frames into this clip."""
         return replace(self, source=self.source.window(start, frames))
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from filelock import Timeout
+from typing_extensions import override
 
 from stadapt.basics.errors import StadaptError
 from stadapt.encode.codecs import CODECS
@@ -26,6 +27,8 @@ from stadapt.source.description import Source
 
 @dataclass(frozen=True)
 class Measurement:
+    """A probe's bitrate in bit/s, and its features."""
+
     bitrate: float
     features: dict[str, Features]  # by the extractor's identity
     encoded: bool = False  # False when the encode came from the cache
@@ -39,10 +42,12 @@ class MeasureJob(VideoJob):
     extractors: tuple[Extractor, ...]
 
     @property
+    @override
     def cost(self) -> float:
         return self.probe.candidate.cost * self.probe.clip.source.seconds
 
     @property
+    @override
     def sources(self) -> tuple[Source, ...]:
         return (self.probe.clip.source,)
 
@@ -50,6 +55,7 @@ class MeasureJob(VideoJob):
         return key_of(self.probe.key, extractor.identity)
 
     def recall(self, cache: Cache) -> Measurement | None:
+        """The measurement, if the cache has every extractor's features."""
         entries = {e.identity: cache.get_json("scores", self._key(e)) for e in self.extractors}
         if None in entries.values():
             return None
@@ -57,6 +63,7 @@ class MeasureJob(VideoJob):
         return Measurement(bitrate, {name: entry["features"] for name, entry in entries.items()})
 
     def remember(self, cache: Cache, measurement: Measurement) -> None:
+        """Store a measurement, with each extractor's features as an entry of their own."""
         for extractor in self.extractors:
             entry = {
                 "bitrate": measurement.bitrate,
@@ -65,6 +72,7 @@ class MeasureJob(VideoJob):
             cache.put_json("scores", self._key(extractor), entry)
 
     def __call__(self, space: Workspace, threads: int) -> Measurement:
+        """See `Job`."""
         probe, source = self.probe, self.probe.clip.source
         reduced = [each for each in self.extractors if isinstance(each, ReducedReference)]
         for extractor in reduced:

@@ -54,7 +54,7 @@ def score_files(
     *,
     all_features: bool = True,
 ) -> dict[str, Score]:
-    """Without `all_features`, those that no score depends on may be left out."""
+    """As `score`. Without `all_features`, those that no score depends on may be left out."""
     given = validate(PairOptions, options)
     overrides, distorted_overrides = given.overrides(), given.overrides("distorted_")
     paths, model_name = (Path(reference), Path(distorted)), os.fspath(model) if model else None

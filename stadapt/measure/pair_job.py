@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from typing_extensions import override
+
 from stadapt.measure.clip import Clip, content_digest
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor
@@ -15,6 +17,8 @@ from stadapt.source.description import Source
 
 
 class PairResult(NamedTuple):
+    """The features of a pair, and notes on what decoding it showed."""
+
     features: dict[str, Features]  # by the extractor's identity
     notes: list[str]
     computed: bool  # False when all came from the cache
@@ -22,18 +26,23 @@ class PairResult(NamedTuple):
 
 @dataclass(frozen=True)
 class PairJob(VideoJob):
+    """Extract each extractor's features from a pair of files, unless the cache has them."""
+
     pair: Pair
     extractors: tuple[Extractor, ...]
 
     @property
+    @override
     def sources(self) -> tuple[Source, ...]:
         return self.pair.reference, self.pair.distorted
 
     @property
+    @override
     def cost(self) -> float:
         return self.pair.reference.size.pixels * self.pair.reference.frames
 
     def __call__(self, space: Workspace, threads: int) -> PairResult:
+        """See `Job`."""
         pair, cache = self.pair, space.cache
         clips = [Clip(each, content_digest(each.path, cache)).key for each in self.sources]
         keys = {each.identity: key_of(clips, pair.step, each.identity) for each in self.extractors}

@@ -21,6 +21,7 @@ from stadapt.source.read import read_frames
 
 
 def reference_frames(clip: Clip, space: Workspace, *, luma_only: bool = False) -> Iterator[Frame]:
+    """The clip's own frames, from a scratch file if that is quicker than decoding them again."""
     source = clip.source
     stored_as_needed = source.storage.codec in ("raw", "rawvideo") and not source.filters
     layout = Layout(source.size, source.pix_fmt)

@@ -23,6 +23,11 @@ class VideoJob(ABC):
         """What the job reads, the largest first."""
 
     @property
+    @abstractmethod
+    def cost(self) -> float:
+        """Roughly proportional to the job's time."""
+
+    @property
     def peak_bytes(self) -> float:
         """See `Job`."""
         return peak_bytes(self.sources[0].size.pixels)

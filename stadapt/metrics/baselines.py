@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from typing_extensions import override
 
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.units import Size
@@ -41,9 +42,11 @@ class FilterMetric(Extractor):
     shortest_side: int = 0
 
     @property
+    @override
     def identity(self) -> str:
         return f"{self.filter}/1/{self.options}/{library_version()}"
 
+    @override
     def check(self, size: Size) -> None:
         if not has_filter(self.filter):
             raise StadaptError(
@@ -52,11 +55,13 @@ class FilterMetric(Extractor):
             )
         check_side(size, self.shortest_side)
 
+    @override
     def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction:
         return (
             _Logged(self) if self.filter == "libvmaf" else _Tagged(self.filter, dict(self.options))
         )
 
+    @override
     def pool(self, series: Series, geometry: Geometry) -> Features:
         features = {name: mean_of(values) for name, values in series.items()}
         # As FFmpeg does: the PSNR of the mean error, not the mean PSNR.
@@ -106,6 +111,7 @@ class _Logged(_Tagged):
 
 
 def vmaf(model: str) -> FilterMetric:
+    """The extractor for the VMAF model that libvmaf knows by this name."""
     shortest = 360 if "_v1." in model else 0  # their chroma feature crashes on a smaller picture
     return FilterMetric("libvmaf", (("model", f"version={model}"),), shortest)
 

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+from typing_extensions import override
+
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size
 from stadapt.metrics.numeric.analysis import (
@@ -22,10 +24,13 @@ from stadapt.metrics.vstr.model import Model
 
 
 class Extraction(Protocol):
-    def push(self, reference: Restored | None, distorted: Restored) -> None:
-        """The next pair. The reference is absent when a signature stands in for it."""
+    """One pass of an extractor over a pair of videos."""
 
-    def finish(self) -> Series: ...
+    def push(self, reference: Restored | None, distorted: Restored) -> None:
+        """Take the next pair of frames. The reference is None when a signature stands in for it."""
+
+    def finish(self) -> Series:
+        """End the pass, and return each feature's value for every frame."""
 
 
 class Extractor(ABC):
@@ -40,13 +45,16 @@ class Extractor(ABC):
         """Refuse, before any work, a picture size or a build that it cannot work with."""
 
     @abstractmethod
-    def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction: ...
+    def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction:
+        """Begin a pass over a pair. With a `signature`, the reference's frames are not needed."""
 
     @abstractmethod
-    def pool(self, series: Series, geometry: Geometry) -> Features: ...
+    def pool(self, series: Series, geometry: Geometry) -> Features:
+        """Reduce the values for each frame to the features of the whole video."""
 
 
 def check_side(size: Size, shortest: int) -> None:
+    """Raise `InputError` if `size` has a side of under `shortest` pixels."""
     if min(size) < shortest:
         raise InputError(
             f"This metric needs {shortest} pixels a side, not {size}. Choose another --metric."
@@ -60,13 +68,16 @@ class ReducedReference(Extractor):
     analysis: Analysis
 
     @property
+    @override
     def identity(self) -> str:
         return self.analysis.identity
 
+    @override
     def check(self, size: Size) -> None:
         check_side(size, self.analysis.shortest_side)
 
     def signature(self, reference: Iterable[Restored], geometry: Geometry) -> Iterator[Chunk]:
+        """Yield the description of each second of the reference."""
         describer = Describer(self.analysis, geometry)
         for frame in reference:
             if described := describer.push(frame.picture):
@@ -74,9 +85,11 @@ class ReducedReference(Extractor):
         if described := describer.push(None):
             yield described[1]
 
+    @override
     def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction:
         return _AgainstSignature(self.analysis, geometry, signature)
 
+    @override
     def pool(self, series: Series, geometry: Geometry) -> Features:
         return self.analysis.pool(series, geometry)
 
@@ -108,6 +121,8 @@ class _AgainstSignature:
 
 @dataclass(frozen=True)
 class Metric:
+    """A way to score: an extractor of features, and a function from those to one number."""
+
     name: str
     extractor: Extractor
     score: Callable[[Features], float]  # on the metric's own scale
@@ -121,6 +136,7 @@ class Metric:
     ladder_notes: tuple[str, ...] = ()
 
     def quality(self, features: Features) -> float:
+        """The score of these features, on a scale where higher is better."""
         return self.to_quality(self.score(features))
 
     def score_only(self) -> "Metric":

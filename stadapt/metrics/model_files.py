@@ -30,6 +30,8 @@ def _depth(value: Any) -> int:
 
 
 def load_model(path: Path) -> Model:
+    """Read a model file. Raises `InputError` if it is damaged or of a later format."""
+
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         items = dict(pairs)
         if len(items) < len(pairs):
@@ -62,6 +64,7 @@ def load_model(path: Path) -> Model:
 
 
 def save_model(model: Model, path: Path) -> None:
+    """Write a model file, whole or not at all."""
     document = {"format": MODEL_FORMAT, "name": model.name, "metric": model.metric}
     document |= {"features": model.features, **model.model_dump(exclude_none=True)}
     # A list of numbers goes on one line.

@@ -12,10 +12,13 @@ from stadapt.source.read import drain
 
 
 def has_filter(name: str) -> bool:
+    """Whether this build of PyAV has the named filter."""
     return name in av.filter.filters_available
 
 
 class PairFilter:
+    """Feeds pairs of frames to the named filter, and collects what it attaches to them."""
+
     def __init__(self, name: str, options: Mapping[str, str]) -> None:
         self._name, self._options = name, options
         self._graph: Graph | None = None
@@ -43,6 +46,7 @@ class PairFilter:
         return graph
 
     def push(self, reference: Frame, distorted: Frame) -> None:
+        """Measure the next pair. Both frames have the same size and depth."""
         frames = to_av(distorted), to_av(reference)
         try:
             self._graph = self._graph or self._build(frames[0])

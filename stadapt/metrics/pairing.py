@@ -1,5 +1,6 @@
 """Line a distorted video up with its reference by stated rules, or refuse the pair by name."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -29,6 +30,8 @@ class Extent:
 
 @dataclass(frozen=True)
 class Pair:
+    """A reference and a distorted video, cut so that they start and end together."""
+
     reference: Source
     distorted: Source
     step: int  # reference frames to each distorted one
@@ -38,7 +41,10 @@ class Pair:
 def open_pair(
     reference_path: Path, distorted_path: Path, overrides: SourceOverrides, own: SourceOverrides
 ) -> Pair:
-    """`overrides` describe the reference, and a raw distorted file that has none of its `own`."""
+    """Open two videos and line them up. Raises `InputError` if they do not pair.
+
+    `overrides` describe the reference, and also a raw distorted file that has none of its `own`.
+    """
     reference, distorted = _open_whole(reference_path, distorted_path, overrides, own)
     stated = reference.storage.stated_fps
     if reference.fps_assumed and not distorted.fps_assumed:
@@ -91,7 +97,10 @@ def named_notes(source: Source) -> list[str]:
 
 
 def open_distorted(path: Path, own: SourceOverrides, size: Size, pix_fmt: str | None) -> Source:
-    """A raw file that says nothing of itself is first tried in the reference's layout."""
+    """Open a distorted video, given the reference's `size` and `pix_fmt`.
+
+    A raw file that says nothing of itself is first tried in the reference's layout.
+    """
     if is_raw(path, own):
         hints = hints_from_name(path.stem)
         named_format = hints.pix_fmt or hints.depth or hints.sampling
@@ -115,7 +124,8 @@ def open_distorted(path: Path, own: SourceOverrides, size: Size, pix_fmt: str | 
 
 
 def _step_by_length(reference_frames: int, distorted_frames: int) -> int:
-    return 2 if abs(reference_frames - 2 * distorted_frames) <= 1 < distorted_frames else 1
+    is_half = abs(reference_frames - 2 * distorted_frames) <= 1
+    return 2 if is_half and distorted_frames > 1 else 1
 
 
 def _at_rate(source: Source, fps: Fraction) -> Source:
@@ -135,7 +145,11 @@ def _check_transfer(reference: Source, distorted: Source) -> None:
 def align(
     reference: Extent, distorted: Source, overrides: SourceOverrides
 ) -> tuple[Source, int, int, int, list[str]]:
-    """The distorted window, its step, the reference's first frame and frame count, and notes."""
+    """Line `distorted` up with the reference, within the part that `overrides` ask for.
+
+    Returns the distorted video's window, the reference frames to each of its frames, the
+    reference's first frame and number of frames, and notes.
+    """
     names = reference.name, distorted.path.name
     notes = _shape_notes(reference, distorted)
     if distorted.fps_assumed:
@@ -170,10 +184,11 @@ def align(
     if frames < 1:
         raise InputError("No frames are left to score. Check --start and --duration.")
     notes += length_notes(names, lengths[0], lengths[1], step)
-    return distorted.window(start // step, -(-frames // step)), step, start, frames, notes
+    return distorted.window(start // step, math.ceil(frames / step)), step, start, frames, notes
 
 
 def length_notes(names: tuple[str, str], reference: int, restored: int, step: int) -> list[str]:
+    """Note a small difference in the two frame counts, and raise `InputError` for a large one."""
     spare = abs(reference - restored)
     if 0 <= restored - reference < step:
         return []

@@ -41,7 +41,7 @@ def _learned(name: str, model: Model | None = None) -> Metric:
         good_enough=_GOOD_ENOUGH if model.curve else None,
         fewest_frames=limits.MIN_FRAMES,
         model=model,
-        ladder_notes=(_BLIND_TO_RESOLUTION,) * (name == "vstr-2022"),
+        ladder_notes=(_BLIND_TO_RESOLUTION,) if name == "vstr-2022" else (),
     )
 
 
@@ -51,6 +51,7 @@ def _fidelity(distortion: float) -> float:
 
 
 def strred(patch: int = 1) -> Metric:
+    """ST-RRED, with its values summed over `patch` blocks a side."""
     score = itemgetter(f"strred{form_suffix(patch)}")
     return Metric(
         "strred",
@@ -125,6 +126,7 @@ METRIC_ALIASES = {name.replace("-", ""): name for name in METRIC_NAMES}
 
 
 def metric_name(written: object) -> str:
+    """A metric's proper name, from any usual spelling. Raises `InputError` for an unknown one."""
     name = str(written).strip().lower()
     name = METRIC_ALIASES.get(name.replace("-", "").replace("_", ""), name)
     if name not in _BUILDERS:
@@ -133,6 +135,7 @@ def metric_name(written: object) -> str:
 
 
 def learned_name(written: object) -> str:
+    """As `metric_name`, but only for the metrics that have a model to fit."""
     name = metric_name(written)
     if name not in LEARNED:
         raise InputError(f"{name} has no model to fit. Choose from {', '.join(LEARNED)}.")
@@ -140,11 +143,15 @@ def learned_name(written: object) -> str:
 
 
 def get_metric(name: str | None, model: str | None = None) -> Metric:
+    """One metric, as `get_metrics` finds it."""
     return get_metrics(name, model)[0]
 
 
 def get_metrics(names: str | Sequence[str] | None, model: str | None = None) -> list[Metric]:
-    """A model replaces the default one of the metric that it belongs to."""
+    """The metrics of these `names`, or the default one.
+
+    `model` is a file or a name. It replaces the default model of the metric that it belongs to.
+    """
     wanted = list(dict.fromkeys(map(metric_name, split_list(names or ()))))
     if model is None:
         return [_BUILDERS[name]() for name in wanted or [DEFAULT_METRIC]]
@@ -173,8 +180,7 @@ def _with_model(path: str) -> Metric:
     if analysis is None or model.analysis != analysis.identity:
         raise InputError(
             f"{path} was fitted to the features '{model.analysis:.40}', which this stadapt does "
-            "not "
-            "compute. Upgrade stadapt, or train the model again."
+            "not compute. Upgrade stadapt, or train the model again."
         )
     if unknown := set(model.features) - set(analysis.feature_names):
         raise InputError(

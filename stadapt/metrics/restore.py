@@ -20,13 +20,18 @@ class Restored:
 
     @cached_property
     def frame(self) -> Frame:
+        """The samples, at the reference's size."""
         return self._make_frame()
 
 
 def restore(
     frames: Iterable[Frame], size: Size, depth: int, step: int = 1, limit: int | None = None
 ) -> Iterator[Restored]:
-    """Lanczos in space; in time, `step` frames for each, blended. The last one repeats."""
+    """Bring `frames` to `size` and `depth` bits, and to `step` times their rate.
+
+    Scaling is by Lanczos. The missing frames are blends of their neighbours, and the last frame
+    repeats. At most `limit` frames come out.
+    """
     return islice(_restored(frames, size, Resizer(size, depth), step), limit)
 
 

@@ -73,6 +73,7 @@ def compare_pair(
 
 
 def score_pair(pair: Pair, metrics: Sequence[Metric]) -> dict[str, Score]:
+    """Score a pair by each metric, in one pass. Returns the scores by the metrics' names."""
     check_enough_frames(pair.reference.frames, metrics)
     for metric in metrics:
         metric.extractor.check(pair.reference.size)
@@ -85,6 +86,7 @@ def score_pair(pair: Pair, metrics: Sequence[Metric]) -> dict[str, Score]:
 
 
 def check_enough_frames(frames: int, metrics: Iterable[Metric]) -> None:
+    """Raise `InputError` if any of the metrics needs more than `frames` frames."""
     for metric in metrics:
         if frames < metric.fewest_frames:
             raise InputError(
@@ -94,6 +96,7 @@ def check_enough_frames(frames: int, metrics: Iterable[Metric]) -> None:
 
 
 def verdict(metric: Metric, series: Series, geometry: Geometry, notes: tuple[str, ...]) -> Score:
+    """A metric's `Score`, from the values that its extractor found for each frame."""
     features = metric.extractor.pool(series, geometry)
     per_frame = {
         name: [None if np.isnan(value) else value for value in values.tolist()]

@@ -43,6 +43,7 @@ class _Header(BaseModel):
 
 
 def is_signature(path: Path) -> bool:
+    """Whether the file begins as a signature does."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
@@ -50,6 +51,7 @@ def is_signature(path: Path) -> bool:
 
 
 def save_signature(path: Path, source: Source, metrics: Sequence[Metric]) -> None:
+    """Read `source` once, and write to `path` what each of the metrics needs of it."""
     geometry, describers = Geometry(source.size, source.fps), {}
     for metric in metrics:
         if not isinstance(metric.extractor, ReducedReference):

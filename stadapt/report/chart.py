@@ -21,7 +21,7 @@ _ROWS = 16
 def draw_hull(
     points: Sequence[Point], rungs: Sequence[Point], width: int, *, ascii_only: bool
 ) -> str:
-    """Quality over a log bitrate axis."""
+    """Draw quality over a log bitrate axis, as lines of text `width` characters wide."""
     hulls = three_hulls(points)
     shown = [*hulls.space_time, *hulls.native, *rungs]
     figure = plotext.figure

@@ -10,11 +10,12 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udf
 
 
 def printable(text: object) -> str:
-    """With terminal control codes and undecodable bytes made visible and harmless."""
+    """`text` with terminal control codes and undecodable bytes made visible and harmless."""
     return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
 def make_console(*, stderr: bool = False) -> Console:
+    """A console that reads no markup or emoji codes in what it prints."""
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
@@ -24,12 +25,13 @@ def say(console: Console, message: object, style: str = "") -> None:
 
 
 def heading(console: Console, title: str) -> None:
+    """Print a bold title after a blank line."""
     console.print()
     console.print(Text(printable(title), "bold"))
 
 
 def plain_table(*columns: str, left: int = 0) -> Table:
-    """The first `left` columns hold words; the rest hold numbers."""
+    """A table without borders. The first `left` columns hold words, and the rest numbers."""
     table = Table(box=None, pad_edge=False, header_style="bold", padding=(0, 1))
     for place, name in enumerate(columns):
         table.add_column(
@@ -39,6 +41,7 @@ def plain_table(*columns: str, left: int = 0) -> Table:
 
 
 def print_facts(console: Console, facts: list[tuple[str, str]]) -> None:
+    """Print labels and their facts in two columns."""
     table = Table.grid(padding=(0, 2))
     table.add_column(style="dim", no_wrap=True)
     table.add_column(overflow="fold")
@@ -48,11 +51,12 @@ def print_facts(console: Console, facts: list[tuple[str, str]]) -> None:
 
 
 def note_style(note: str) -> str:
-    """A note that opens in capitals is one that the user must not miss."""
+    """The style to print a note in. One that opens in capitals is highlighted."""
     return "bold yellow" if re.match(r"[A-Z ]{6,}:", note) else ""
 
 
 def print_bullets(console: Console, lines: list[str]) -> None:
+    """Print each line as an item of a list."""
     table = Table.grid(padding=(0, 1))
     table.add_column(no_wrap=True)
     table.add_column(overflow="fold")

@@ -29,6 +29,8 @@ _CROP = (360, 640)
 
 @dataclass(frozen=True)
 class Crops:
+    """RGB pictures of the same area of one frame, from the source and from each rung."""
+
     frame: int
     source: Image
     rungs: list[Image]
@@ -71,7 +73,10 @@ class _CropJob(VideoJob):
 
 
 def make_crops(ladder: Ladder, clip: Clip, workers: Workers) -> Crops:
-    """From the probe encodes if the cache still has them, else from one second encoded again."""
+    """Crop the source's busiest area, and the same area of each rung.
+
+    They come from the probes if the cache still has them, or else from one second encoded again.
+    """
     settings, start = settings_of(ladder), 0
     if ladder.samples:
         sample = max(ladder.samples, key=lambda each: each.bitrate_weight)

@@ -23,6 +23,7 @@ def _spread(summary: Mapping[str, Any] | None, measure: str) -> str:
 
 
 def print_evaluation(console: Console, title: str, document: Mapping[str, Any]) -> None:
+    """Print the tables of an evaluation's JSON `document`."""
     metrics = {printable(name): each for name, each in document["metrics"].items()}
     print_title(console, title)
 

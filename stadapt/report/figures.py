@@ -16,6 +16,7 @@ _KINDS = ("png", "svg", "pdf")
 
 
 def picture_kind(path: Path) -> str:
+    """The picture format that a file's name asks for. Raises `InputError` if none."""
     kind = path.suffix.lower().lstrip(".")
     if kind not in _KINDS:
         raise InputError(f"{path.name} names no picture format. End it in .png or .svg.")
@@ -24,6 +25,7 @@ def picture_kind(path: Path) -> str:
 
 @contextmanager
 def figure_file(path: Path, size: tuple[float, float]) -> Iterator[Figure]:
+    """Give a figure of `size` inches to draw on, which is saved to `path` as the block ends."""
     kind, data = picture_kind(path), io.BytesIO()
     with (
         matplotlib.rc_context({"text.parse_math": False, "svg.fonttype": "none"}),

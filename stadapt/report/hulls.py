@@ -14,6 +14,7 @@ from stadapt.study.hulls import HullStudy
 
 
 def print_hull_study(console: Console, study: HullStudy, quality: str) -> None:
+    """Print one content's chart, hulls, rungs and savings. `quality` names the score."""
     points = list(study.observations)
     print_title(console, study.name)
     print_chart(console, points, study.rungs, quality)
@@ -47,6 +48,8 @@ def print_hull_study(console: Console, study: HullStudy, quality: str) -> None:
 def print_savings_by_content(
     console: Console, studies: Sequence[HullStudy], means: Mapping[str, Mapping[str, float | None]]
 ) -> None:
+    """Print each content's BD-rates, and under them their `means`."""
+
     def percent(value: float | None, form: str = "{:+.1f}%") -> str:
         return "" if value is None else form.format(value)
 

@@ -26,6 +26,7 @@ def _data_url(image: Image) -> str:
 
 
 def render_page(ladder: Ladder, crops: Crops | None, why_no_crops: str = "") -> str:
+    """The HTML of a ladder's report. Without `crops`, `why_no_crops` stands in their place."""
     lines = lines_of(ladder)
     points = [*ladder.rungs, *(point for line in lines for point in line.points)]
     least, most = min(p.bitrate for p in points) / 1.15, max(p.bitrate for p in points) * 1.15

@@ -9,7 +9,7 @@ from stadapt.metrics.scoring import Score
 
 
 def format_per_frame(scores: Mapping[str, Score], *, as_json: bool) -> str:
-    """A cell is empty, or null, where a metric has no value for that frame."""
+    """The values for each frame, as CSV or JSON. A cell is empty, or null, where there is none."""
     if as_json:
         return json.dumps({name: each.per_frame for name, each in scores.items()}) + "\n"
     columns = {

@@ -10,6 +10,7 @@ from stadapt.report.wording import bitrate_ticks
 
 
 def save_plot(path: Path, ladder: Ladder) -> None:
+    """Draw the ladder's curves, hulls and rungs, in the format that the name of `path` gives."""
     with figure_file(path, (9, 5.4)) as figure:
         axes = figure.add_subplot(xscale="log")
         for line in lines_of(ladder):
@@ -38,7 +39,7 @@ def save_plot(path: Path, ladder: Ladder) -> None:
         ticks = bitrate_ticks(*axes.get_xlim(), 10)
         axes.set_xticks([bitrate for bitrate, _ in ticks], [label for _, label in ticks])
         axes.minorticks_off()
-        estimated = ", estimated" * ladder.estimated
+        estimated = ", estimated" if ladder.estimated else ""
         axes.set(
             title=printable(ladder.title),
             xlabel=f"bit/s{estimated}",

@@ -24,6 +24,7 @@ class Meter:
         self._pace: float | None = None
 
     def show(self, done: float, left: float, detail: str) -> None:
+        """Show the work `done` and `left`, and `detail` beside it."""
         now = time.monotonic()
         if done > self._done:
             self._done, self._pace = done, (now - self._started) / done
@@ -36,11 +37,13 @@ class Meter:
             say(self._display.console, f"{self._name}: {detail}")
 
     def close(self) -> None:
+        """Take the line off the display."""
         self._display.remove_task(self._task)
 
 
 @contextmanager
 def progress_display(console: Console) -> Iterator[Progress]:
+    """Give a display for meters, which is live only if `console` is a terminal."""
     display = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(bar_width=16),

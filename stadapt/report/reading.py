@@ -9,6 +9,7 @@ from stadapt.source.description import Source
 
 
 def source_line(source: Source) -> str:
+    """How a source is read, on one line."""
     return (
         f"{source.size}, {format_fps(source.fps)} fps, {source.frames} frames "
         f"({source.seconds:.2f} s), {source.storage.codec} {source.storage.pix_fmt}"
@@ -16,6 +17,7 @@ def source_line(source: Source) -> str:
 
 
 def source_document(source: Source) -> dict[str, Any]:
+    """How a source is read, for JSON."""
     return {
         "path": str(source.path),
         "width": source.size.width,
@@ -29,6 +31,7 @@ def source_document(source: Source) -> dict[str, Any]:
 
 
 def plan_facts(plan: Plan) -> list[tuple[str, str]]:
+    """What a run would try, as labels and facts."""
     settings = plan.request.settings
     effort = "all of them" if settings.search == "full" else "two or three a target"
     return [
@@ -47,6 +50,7 @@ def plan_facts(plan: Plan) -> list[tuple[str, str]]:
 
 
 def plan_document(plan: Plan) -> dict[str, Any]:
+    """What a run would try, for JSON."""
     return {
         "title": plan.request.title,
         "source": source_document(plan.request.source),

@@ -12,6 +12,7 @@ from stadapt.study.evaluation import Evaluation
 
 
 def save_scatter(path: Path, evaluations: Mapping[str, Evaluation]) -> None:
+    """Draw a panel for each metric of each evaluation, and save them to `path`."""
     panels = [
         (title, each, name) for title, each in evaluations.items() for name in each.predictions
     ]

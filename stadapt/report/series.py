@@ -13,6 +13,8 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 
 @dataclass(frozen=True)
 class Line:
+    """One curve of a plot, with its style."""
+
     label: str
     points: Sequence[Point]
     colour: str

@@ -18,11 +18,13 @@ from stadapt.report.console import heading, plain_table, print_bullets, print_fa
 
 
 def print_title(console: Console, title: str) -> None:
+    """Print a title on a rule across the console."""
     line = "-" if console.options.ascii_only else "\u2500"
     console.rule(Text(printable(title), "bold"), align="left", characters=line)
 
 
 def print_ladder(console: Console, ladder: Ladder) -> None:
+    """Print a ladder's whole report."""
     print_title(console, ladder.title)
     print_facts(console, wording.source_facts(ladder))
     print_chart(console, ladder.candidates, ladder.rungs, ladder.metric.name)
@@ -41,6 +43,7 @@ def print_ladder(console: Console, ladder: Ladder) -> None:
 def print_chart(
     console: Console, points: Sequence[Point], rungs: Sequence[Point], metric: str
 ) -> None:
+    """Print the hull of `points`, with the `rungs` marked. `metric` names the score."""
     heading(console, f"{metric} by bitrate")
     width = max(40, min(console.width, 100))
     chart = Text(
@@ -57,6 +60,7 @@ def print_hull_facts(
     crossovers: Sequence[Crossover],
     savings: Savings | None,
 ) -> None:
+    """Print the crossovers, and the savings if there are any."""
     titles = wording.hull_titles(savings)
     heading(console, titles[0])
     print_facts(console, wording.crossover_facts(crossovers))
@@ -66,21 +70,23 @@ def print_hull_facts(
 
 
 def rung_table(rungs: Sequence[Rung], metric: str, *, with_qp: bool = True) -> Table:
-    table = plain_table("Rung", "Target", "Size", "fps", *["QP"] * with_qp, "Bitrate", metric)
+    """A table with a row for each rung. `metric` heads the scores."""
+    columns = ["Rung", "Target", "Size", "fps"]
+    if with_qp:
+        columns.append("QP")
+    table = plain_table(*columns, "Bitrate", metric)
     for mark, rung in zip(RUNG_MARKS, rungs, strict=False):
+        row = [mark, format_bitrate(rung.target), str(rung.shape.size), format_fps(rung.fps)]
+        if with_qp:
+            row.append(str(rung.qp))
         table.add_row(
-            mark,
-            format_bitrate(rung.target),
-            str(rung.shape.size),
-            format_fps(rung.fps),
-            *[str(rung.qp)] * with_qp,
-            format_bitrate(rung.bitrate),
-            wording.format_quality(rung.quality, rungs),
+            *row, format_bitrate(rung.bitrate), wording.format_quality(rung.quality, rungs)
         )
     return table
 
 
 def catalogue_table(results: Sequence[tuple[str, Ladder | None]]) -> Table:
+    """A table with a row for each title, where None stands for one that failed."""
     table = plain_table("Title", "Rungs", "Lowest", "Highest", "Top score", "BD-rate", left=1)
     tops = [ladder.rungs[-1] for _, ladder in results if ladder]
     for name, ladder in results:

@@ -11,6 +11,7 @@ from stadapt.ladder.record import Ladder
 
 
 def source_facts(ladder: Ladder) -> list[tuple[str, str]]:
+    """The labels and facts that open a report: the source, the probes and the metric."""
     source, metric, settings = ladder.source, ladder.metric, ladder.settings
     stored = " ".join(filter(None, (source.codec, source.pix_fmt)))
     model = ", ".join(filter(None, (metric.model and f"model {metric.model}", metric.labels)))
@@ -33,7 +34,7 @@ def source_facts(ladder: Ladder) -> list[tuple[str, str]]:
 
 
 def format_quality(quality: float, among: Sequence[Point]) -> str:
-    """With enough decimals to tell these points apart, be the scale 0 to 1 or 0 to 100."""
+    """A score with enough decimals to tell the points `among` apart, on a scale of 1 or of 100."""
     return f"{quality:.{1 if max(abs(point.quality) for point in among) > 2 else 4}f}"
 
 
@@ -47,12 +48,14 @@ def _change(crossover: Crossover) -> str:
 
 
 def crossovers_of(ladder: Ladder) -> list[Crossover]:
+    """The ladder's stored crossovers, or else those of its hull."""
     if ladder.crossovers is None:
         return crossovers(ladder.hull)
     return [each.crossover for each in ladder.crossovers]
 
 
 def crossover_facts(found: Sequence[Crossover]) -> list[tuple[str, str]]:
+    """Each crossover's range of bitrates, and what changes there."""
     return [
         (f"{format_bitrate(each.low_bitrate)} - {format_bitrate(each.high_bitrate)}", _change(each))
         for each in found
@@ -60,6 +63,7 @@ def crossover_facts(found: Sequence[Crossover]) -> list[tuple[str, str]]:
 
 
 def format_saving(bd_rate: float | None) -> str:
+    """A BD-rate in words, such as "12.5% less bitrate"."""
     if bd_rate is None:
         return "not measurable: the curves share no range of quality"
     if abs(bd_rate) < 0.05:
@@ -68,6 +72,8 @@ def format_saving(bd_rate: float | None) -> str:
 
 
 def saving_facts(savings: Savings, points: Sequence[Point]) -> list[tuple[str, str]]:
+    """The three savings in words. `points` show whether sizes and rates were tried at all."""
+
     def told(bd_rate: float | None, against: str, *, tried: bool) -> str:
         if not tried:
             return "not tried"
@@ -86,6 +92,7 @@ def saving_facts(savings: Savings, points: Sequence[Point]) -> list[tuple[str, s
 
 
 def comparison_facts(ladder: Ladder) -> list[tuple[str, str]]:
+    """The saving against the fixed ladder in words, by each metric."""
     found = ladder.comparison.bd_rate if ladder.comparison else {}
     return [
         (f"At equal {name}", format_saving(found.get(name)))
@@ -94,7 +101,7 @@ def comparison_facts(ladder: Ladder) -> list[tuple[str, str]]:
 
 
 def hull_titles(savings: Savings | None) -> tuple[str, str]:
-    """For the crossovers and for the savings."""
+    """The headings of the crossovers and of the savings, which say if those are estimates."""
     if savings and savings.estimated:
         return (
             "Crossovers (estimated)",

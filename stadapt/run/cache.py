@@ -32,24 +32,30 @@ _ABANDONED_SECONDS = 24 * 3600
 
 
 def default_folder() -> Path:
+    """The cache's folder when --cache-dir is not given."""
     return Path(os.environ.get("STADAPT_CACHE_DIR") or platformdirs.user_cache_dir("stadapt"))
 
 
 def size_limit() -> int:
+    """The bytes that the cache is trimmed to after a run."""
     return parse_bytes(os.environ.get("STADAPT_CACHE_LIMIT") or DEFAULT_LIMIT)
 
 
 def key_of(*parts: object) -> str:
+    """A name for an entry, which changes with any of `parts`."""
     return xxhash.xxh3_128_hexdigest(json.dumps(parts, default=str, sort_keys=True).encode())
 
 
 @dataclass(frozen=True)
 class Cache:
+    """The entries under `folder`, each named by its kind and its key."""
+
     folder: Path
     read_only: Path | None = None  # a second place to look
     run: str = "run"  # marks this run's unfinished entries
 
     def get(self, kind: Kind, key: str) -> Iterator[bytes] | None:
+        """The entry's records, or None if it is absent or damaged."""
         for folder in filter(None, (self.folder, self.read_only)):
             path = folder / kind / key
             with suppress(OSError):
@@ -61,6 +67,7 @@ class Cache:
         return None
 
     def put(self, kind: Kind, key: str, records: Iterable[bytes]) -> None:
+        """Store an entry. It appears only once `records` has ended well."""
         path = self.folder / kind / key
         partial = path.with_name(
             f"{key}.{self.run}-{os.getpid()}-{time.monotonic_ns()}{PARTIAL_SUFFIX}"
@@ -85,20 +92,23 @@ class Cache:
                 partial.unlink()
 
     def put_and_get(self, kind: Kind, key: str, records: Iterable[bytes]) -> Iterator[bytes]:
+        """Store an entry and read it back, so that its records need not be held in memory."""
         self.put(kind, key, records)
         if (stored := self.get(kind, key)) is None:
             raise StadaptError("The cache was cleared while in use. Run again.")
         return stored
 
     def get_json(self, kind: Kind, key: str) -> Any:
+        """The value that `put_json` stored, or None."""
         records = self.get(kind, key)
         return None if records is None else json.loads(b"".join(records))
 
     def put_json(self, kind: Kind, key: str, value: object) -> None:
+        """Store a value as JSON."""
         self.put(kind, key, [json.dumps(value).encode()])
 
     def entries(self, kind: Kind) -> list[tuple[Path, os.stat_result]]:
-        """Only files that the cache named, since the folder may be the user's own."""
+        """Each entry's path and status. The user's own files in the folder are left out."""
         found = []
         with suppress(OSError):
             for path in (self.folder / kind).iterdir():
@@ -108,6 +118,7 @@ class Cache:
         return found
 
     def discard_unfinished(self, run: str) -> None:
+        """Delete the entries that the named run began and never finished."""
         for kind in KINDS:
             for path, _ in self.entries(kind):
                 if f".{run}-" in path.name:

@@ -72,6 +72,8 @@ def _remove_scratch(prefix: str, run: str, dask_worker: Any) -> None:
 
 
 class Cluster:
+    """The `Runner` for the Dask scheduler at `address`. Each worker uses its own cache."""
+
     def __init__(self, address: str, cache_dir: Path | None, *, no_cache: bool) -> None:
         self._address, self._run = address, f"stadapt-{uuid.uuid4().hex}"
         try:
@@ -110,6 +112,7 @@ class Cluster:
         return int(threads)
 
     def run(self, jobs: Sequence[Job[Result]]) -> Iterator[tuple[int, Result]]:
+        """See `Runner`. Dask runs a lost worker's jobs again elsewhere."""
         executor = self._client.get_executor(pure=False)
         costliest_first = sorted(range(len(jobs)), key=lambda place: -jobs[place].cost)
         running = {}
@@ -147,6 +150,7 @@ class Cluster:
                 self._client.run(_remove_scratch, prefix, self._run, on_error="ignore")
 
     def close(self) -> None:
+        """Clear up on the workers, and disconnect. The cluster keeps running."""
         if self._client.status == "running":
             # The plugin may never have been registered, or the scheduler may be gone.
             with suppress(OSError, ValueError, KeyError):

@@ -32,11 +32,12 @@ _DEATHS_ALLOWED = 3
 
 
 def usable_cores() -> int:
-    """Honours the CPU affinity and a container's quota."""
+    """The cores that this process may use, given its CPU affinity and a container's quota."""
     return int(loky.cpu_count())
 
 
 def usable_memory() -> float:
+    """The bytes of memory that are free, within a container's limit."""
     limits = [float(psutil.virtual_memory().available)]
     for path in _CGROUP_LIMITS:
         with suppress(OSError, ValueError):
@@ -55,7 +56,7 @@ def share_threads(costs: Sequence[float], cores: int) -> list[int]:
 
 
 class LocalPool:
-    """Workers start when first needed. Several threads may call `run` at once."""
+    """The `Runner` for this machine. Workers start when first needed, and threads may share it."""
 
     def __init__(self, space: Workspace, cores: int | None = None) -> None:
         self._space = space
@@ -69,6 +70,7 @@ class LocalPool:
         self._lock = threading.Lock()
 
     def run(self, jobs: Sequence[Job[Result]]) -> Iterator[tuple[int, Result]]:
+        """See `Runner`. With one core, the jobs run in this process."""
         if self.cores == 1:
             for place, job in enumerate(jobs):
                 with threadpool_limits(1):
@@ -148,6 +150,7 @@ class LocalPool:
         self._space.remove_scratch(prefix)
 
     def close(self) -> None:
+        """End the workers, and any job that they are still running."""
         with self._lock:
             self._closed = True
             if self._executor is not None:

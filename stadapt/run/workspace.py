@@ -21,13 +21,15 @@ _OWNER_LOCK = "owner.lock"
 
 @dataclass(frozen=True)
 class Workspace:
+    """A cache, and a scratch folder that may hold up to `scratch_limit` bytes."""
+
     cache: Cache
     scratch: Path
     scratch_limit: int
     notes: tuple[str, ...] = ()
 
     def lock(self, name: str) -> FileLock:
-        """Held by whichever of this run's workers makes the thing that the others wait for."""
+        """A lock of this name, held by the worker that makes a thing which the others wait for."""
         return FileLock(self.scratch / f"{name}.lock")
 
     def remove_scratch(self, prefix: str) -> None:
@@ -39,7 +41,10 @@ class Workspace:
 
 @contextmanager
 def open_workspace(cache_folder: Path | None) -> Iterator[Workspace]:
-    """With no folder, work is kept for this run only."""
+    """Give a workspace whose scratch files end with the block.
+
+    With no `cache_folder`, work is kept for this run only.
+    """
     cache_limit = size_limit()
     scratch_limit = parse_bytes(os.environ.get("STADAPT_SCRATCH_LIMIT") or DEFAULT_SCRATCH_LIMIT)
     _remove_abandoned(cache_folder)

@@ -16,6 +16,8 @@ _SIDES = (0x54CC, 0x54DD, 0x54BB, 0x54AA)
 
 
 class Margins(NamedTuple):
+    """The pixels to hide at each side of a picture."""
+
     left: int = 0
     right: int = 0
     top: int = 0
@@ -23,6 +25,7 @@ class Margins(NamedTuple):
 
 
 def hidden_margins(stream: VideoStream) -> Margins:
+    """The margins that the stream's container asks a player to hide."""
     if not stream.container.format.name.startswith(("mov", "matroska")):
         return Margins()
     header = io.BytesIO()

@@ -44,6 +44,10 @@ def ffmpeg_url(path: Path, *, sequence: bool = False) -> str:
 
 
 def open_container(path: Path, first_number: int | None = None) -> InputContainer:
+    """Open a local file, or the image sequence that starts at `first_number`.
+
+    Raises `InputError` for a playlist, and for a file that FFmpeg cannot read.
+    """
     # The whitelist also binds whatever the file refers to, so nothing reaches the network.
     options = {"protocol_whitelist": "file"}
     sequence = first_number is not None
@@ -123,7 +127,7 @@ def _timed_by_decoding(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFram
 
 @dataclass(frozen=True)
 class PacketIndex:
-    """The first track of a file that this program had FFmpeg write."""
+    """The packets of one track of a delivered file."""
 
     coding_format: str
     header: bytes
@@ -134,6 +138,7 @@ class PacketIndex:
 
 
 def index_packets(path: Path) -> PacketIndex:
+    """List the packets of a file's first track, without decoding them."""
     with open_container(path) as container:
         stream = container.streams[0]
         found, total = [], 0

@@ -49,6 +49,7 @@ _FLAG_THEIR_FIELDS = {"h264", "hevc", "vvc", "vp8", "vp9", "av1", "mpeg2video", 
 
 
 def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
+    """Describe a container, elementary stream or image sequence, without decoding it all."""
     first_number = _first_number(path) if is_sequence(path) else None
     with open_container(path, first_number) as container:
         stream, notes = _main_stream(path, container)

@@ -83,6 +83,8 @@ class Colour:
 
 @dataclass(frozen=True)
 class Audio:
+    """The sound track that is carried: its stream's index, and how many others there are."""
+
     stream: int
     channels: int
     other_tracks: int
@@ -143,10 +145,12 @@ class Source:
 
     @property
     def seconds(self) -> float:
+        """The length of the window."""
         return float(self.frames / self.fps)
 
     @property
     def pix_fmt(self) -> str:
+        """The format of the frames that the reader gives."""
         return planar_420(self.depth)
 
     @property
@@ -156,12 +160,15 @@ class Source:
 
     @property
     def is_deinterlaced(self) -> bool:
+        """Each field of the stored pictures becomes a frame."""
         return any(each.name == "bwdif" for each in self.filters)
 
     def window(self, start: int, frames: int) -> "Source":
+        """The `frames` frames that begin `start` frames into this window."""
         return replace(self, first_frame=self.first_frame + start, frames=frames)
 
     def noting(self, *notes: str) -> "Source":
+        """A copy with these notes added."""
         return replace(self, reading_notes=self.reading_notes + notes)
 
     def frames_at(self, step: int) -> int:
@@ -177,6 +184,7 @@ class Source:
             )
 
     def check_unchanged(self) -> None:
+        """Raise `StadaptError` if the file has changed since it was opened."""
         try:
             unchanged = stamp_of(self.path) == self.stamp
         except (OSError, InputError):
@@ -189,10 +197,12 @@ class Source:
 
 
 def planar_420(depth: int) -> str:
+    """FFmpeg's name for 4:2:0 of 8 or 10 bits."""
     return "yuv420p" if depth == 8 else "yuv420p10le"
 
 
 def is_sequence(path: Path) -> bool:
+    """Whether the path is a pattern for numbered images, such as `shot_%04d.png`."""
     return not path.exists() and len(FRAME_NUMBER.findall(path.name)) == 1
 
 
@@ -219,6 +229,7 @@ def stem_of(path: Path) -> str:
 
 
 def files_of(path: Path) -> list[Path]:
+    """The file itself, or all the images that a pattern names."""
     return list(numbered_files(path).values()) if is_sequence(path) else [path]
 
 

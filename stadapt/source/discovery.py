@@ -15,7 +15,10 @@ _NUMBERED_IMAGE = re.compile(
 
 
 def find_sources(paths: Iterable[Path]) -> list[Path]:
-    """A folder stands for its videos and its numbered image sequences, but not its subfolders."""
+    """The sources that `paths` name, each once.
+
+    A folder stands for its videos and its numbered image sequences, but not its subfolders.
+    """
     found: dict[Path, Path] = {}
     for path in paths:
         for source in _in_folder(path) if os.path.isdir(path) else [path]:

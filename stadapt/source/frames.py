@@ -34,6 +34,7 @@ def from_av(frame: av.VideoFrame) -> Frame:
 
 
 def to_av(frame: Frame, pix_fmt: str | None = None) -> av.VideoFrame:
+    """Copy a frame into PyAV's form. It is 4:2:0 unless `pix_fmt` says otherwise."""
     height, width = frame[0].shape
     made = av.VideoFrame(width, height, pix_fmt or planar_420(8 if frame[0].itemsize == 1 else 10))
     for plane, samples in zip(made.planes, frame, strict=True):
@@ -49,6 +50,7 @@ class Resizer:
         self._scaler = VideoReformatter()
 
     def __call__(self, frame: Frame) -> Frame:
+        """The frame at the new size and depth, or the frame itself if it has them already."""
         size = self._size
         if frame[0].shape == size[::-1] and (frame[0].itemsize == 1) == (self._depth == 8):
             return frame
@@ -65,6 +67,7 @@ def scale_frames(frames: Iterable[Frame], size: Size, depth: int, step: int = 1)
 
 
 def write_raw(file: IO[bytes], frames: Iterable[Frame]) -> None:
+    """Write the frames' planes one after another, with no header."""
     for frame in frames:
         for plane in frame:
             file.write(np.ascontiguousarray(plane).data)
@@ -73,6 +76,7 @@ def write_raw(file: IO[bytes], frames: Iterable[Frame]) -> None:
 def read_raw(
     file: BinaryIO, layout: Layout, indices: Iterable[int], *, luma_only: bool = False
 ) -> Iterator[Frame]:
+    """Yield the frames at `indices` of a headerless file, and stop at one that is incomplete."""
     planes = layout.planes[:1] if luma_only else layout.planes
     for index in indices:
         file.seek(index * layout.frame_bytes)

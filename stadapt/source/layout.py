@@ -8,6 +8,8 @@ from stadapt.basics.units import Size
 
 
 class RawFormat(NamedTuple):
+    """A pixel format: bits a sample, chroma subsampling, and whether U and V share a plane."""
+
     depth: int
     chroma_step: tuple[int, int] | None  # across and down; None for grey
     interleaved: bool = False
@@ -40,15 +42,19 @@ def parse_pix_fmt(value: object) -> str:
 
 @dataclass(frozen=True)
 class Layout:
+    """The size and pixel format of a raw file. It prints as the flags that state them."""
+
     size: Size
     pix_fmt: str
 
     @property
     def format(self) -> RawFormat:
+        """What the name `pix_fmt` stands for."""
         return RAW_FORMATS[self.pix_fmt]
 
     @property
     def sample_bytes(self) -> int:
+        """1 for 8 bits, and 2 for more."""
         return 1 if self.format.depth == 8 else 2
 
     @property
@@ -64,6 +70,7 @@ class Layout:
 
     @property
     def frame_bytes(self) -> int:
+        """The length of one frame in the file."""
         return sum(plane.pixels for plane in self.planes) * self.sample_bytes
 
     def __str__(self) -> str:

@@ -36,6 +36,8 @@ _RATE = r"([0-9]{1,5}(?:\.[0-9]{1,3})?)"
 
 @dataclass(frozen=True)
 class NameHints:
+    """What a name states, with None for the rest. `sampling` is "420", "422" or "444"."""
+
     size: Size | None = None
     height: int | None = None
     fps: Fraction | None = None

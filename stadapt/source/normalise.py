@@ -16,6 +16,8 @@ _OVERSCAN = 0.97
 
 @dataclass(frozen=True)
 class PicturePlan:
+    """The size and depth of the displayed picture, with the filters that make it."""
+
     size: Size
     depth: int
     filters: tuple[Filter, ...]
@@ -23,6 +25,7 @@ class PicturePlan:
 
 
 def is_rgb(pix_fmt: str) -> bool:
+    """Whether a pixel format holds RGB, directly or through a palette."""
     form = av.VideoFormat(pix_fmt)
     return form.is_rgb or form.has_palette
 
@@ -33,6 +36,10 @@ def plan_picture(
     matrix: Matrix = UPRIGHT,
     margins: Margins = Margins(),
 ) -> PicturePlan:
+    """Plan the crop, scaling and turns that make stored pictures upright, square and 4:2:0.
+
+    `matrix` is the display matrix, and `margins` are what the container asks to hide.
+    """
     form = av.VideoFormat(storage.pix_fmt)
     bits = max(component.bits for component in form.components)
     rgb = is_rgb(storage.pix_fmt)
@@ -83,7 +90,7 @@ def _aperture(size: Size, margins: Margins) -> tuple[Size, list[Filter], list[st
 
 
 def is_tilted(matrix: Matrix) -> bool:
-    """By half a degree or more."""
+    """Whether a display matrix is half a degree or more from a right angle."""
     smaller, larger = sorted(map(abs, matrix[:2]))
     return smaller > 0.008 * larger
 

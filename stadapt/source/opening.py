@@ -46,6 +46,7 @@ def open_source(
 
 
 def check_length(source: Source, shortest: int = limits.MIN_FRAMES) -> Source:
+    """Return `source`, or raise `InputError` if it has under `shortest` frames or too many."""
     if not shortest <= source.frames <= limits.MAX_FRAMES:
         raise InputError(
             f"{source.path.name} gives {source.frames} frames, which is too "
@@ -67,6 +68,7 @@ def _check_file(path: Path) -> None:
 
 
 def is_raw(path: Path, overrides: SourceOverrides = SourceOverrides()) -> bool:
+    """Whether the file is headerless video, by its name and its first bytes."""
     if not path.is_file():
         return False
     if path.suffix.lower() in RAW_SUFFIXES:

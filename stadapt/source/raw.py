@@ -67,7 +67,9 @@ def _formats(path: Path, pix_fmt: str | None, hints: NameHints, depth: int | Non
     """The pixel formats that the overrides allow, once the stated depth is checked."""
     pix_fmt = pix_fmt or hints.pix_fmt
     stated_depth = RAW_FORMATS[pix_fmt].depth if pix_fmt else hints.depth
-    if stated_depth and depth and stated_depth != depth and not stated_depth > depth > 8:
+    # A dark or dull 12-bit picture may use no more than ten of its bits.
+    may_be_dark = bool(stated_depth and depth and 8 < depth < stated_depth)
+    if stated_depth and depth and stated_depth != depth and not may_be_dark:
         likely = _formats_of_depth(depth)[0]
         raise InputError(
             f"{path.name} holds {depth}-bit samples, but is said to be "
@@ -114,8 +116,11 @@ def _refuse_if_outdone(
     for rival in _rivals(path, statistics, sizes):
         if rival.layout.sample_bytes != chosen.layout.sample_bytes:
             continue
-        down, along = chosen.worse_by(rival)
-        if (down > 1.5 and along > 0.95) or (down > 1.15 and along > 1.1) or along > 2 > 2 / down:
+        by_rows, by_frames = chosen.worse_by(rival)
+        rows_far_worse = by_rows > 1.5 and by_frames > 0.95
+        both_worse = by_rows > 1.15 and by_frames > 1.1
+        frames_far_worse = by_frames > 2 and by_rows > 1
+        if rows_far_worse or both_worse or frames_far_worse:
             size = chosen.layout.size
             stated = chosen.layout.pix_fmt if rival.layout.size == size else size
             raise InputError(

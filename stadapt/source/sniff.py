@@ -73,6 +73,7 @@ class Evidence:
 
     @cached_property
     def row_costs(self) -> NDArray[np.float32]:
+        """For each run of samples, how unlike it is to the row that this reading puts below it."""
         costs = [self._costs(size.width) for size in self.layout.planes]
         return np.asarray(np.choose(self._planes, costs))
 
@@ -97,18 +98,19 @@ class Evidence:
         )
 
     def worse_by(self, other: "Evidence") -> tuple[float, float]:
-        """This reading's cost over the other's, down the picture and along time."""
+        """This reading's cost over the other's: from row to row, and from frame to frame."""
         differ = self.strides != other.strides
-        down = along = 1.0
+        by_rows = by_frames = 1.0
         if differ.any():
-            down = _ratio(self.row_costs[differ].mean(), other.row_costs[differ].mean())
+            by_rows = _ratio(self.row_costs[differ].mean(), other.row_costs[differ].mean())
         if self.frame_cost is not None and other.frame_cost is not None:
-            along = _ratio(self.frame_cost, other.frame_cost)
-        return down, along
+            by_frames = _ratio(self.frame_cost, other.frame_cost)
+        return by_rows, by_frames
 
     def loses_to(self, other: "Evidence") -> bool:
-        down, along = self.worse_by(other)
-        return down * along > _CLEARLY and min(down, along) > 1 / _CLEARLY**2
+        """Whether the other reading is clearly better, and hardly worse in either respect."""
+        by_rows, by_frames = self.worse_by(other)
+        return by_rows * by_frames > _CLEARLY and min(by_rows, by_frames) > 1 / _CLEARLY**2
 
 
 def _ratio(cost: float, other: float) -> float:
@@ -137,4 +139,5 @@ class ByteStatistics:
         return 16 if not (low & 0x3F).any() or low_change > 4 * high_change + 20 else 8
 
     def weigh(self, layout: Layout) -> Evidence:
+        """What the bytes say for and against reading the file in this layout."""
         return Evidence(layout, self._runs(layout.sample_bytes))

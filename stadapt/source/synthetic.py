@@ -79,6 +79,7 @@ def natural_clip(size: Size, frames: int, *, pace: float = 1.0, seed: int = 0) -
 def write_y4m(
     path: Path, frames: Iterable[Frame], size: Size, fps: Fraction, depth: int = 8
 ) -> None:
+    """Write 4:2:0 frames as a Y4M file, whole or not at all."""
     sampling = "420mpeg2" if depth == 8 else "420p10"
     rate = f"{fps.numerator}:{fps.denominator}"
     header = f"YUV4MPEG2 W{size.width} H{size.height} F{rate} Ip A1:1 C{sampling}\n"

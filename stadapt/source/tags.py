@@ -14,6 +14,7 @@ _RESERVED = (0, 3)
 
 
 def is_full_range(frame: av.VideoFrame) -> bool:
+    """Whether a Y'CbCr or grey frame uses full-range levels."""
     name = frame.format.name
     if is_rgb(name):
         return False
@@ -28,12 +29,13 @@ def _side_data(frame: av.VideoFrame, kind: str, layout: str) -> tuple[int, ...] 
 
 
 def display_matrix(frame: av.VideoFrame) -> Matrix:
+    """The rotation and flips that the frame asks for."""
     values = _side_data(frame, "DISPLAYMATRIX", "=5i")
     return UPRIGHT if values is None else (values[0], values[1], values[3], values[4])
 
 
 def colour_of(frame: av.VideoFrame) -> Colour:
-    """As it is after the conversion to YUV."""
+    """The frame's colour tags and HDR metadata, as they are after any conversion from RGB."""
     matrix = _BT709 if is_rgb(frame.format.name) else frame.colorspace
     primaries, transfer, matrix = (
         UNSPECIFIED if code in _RESERVED else int(code)

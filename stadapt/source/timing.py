@@ -20,6 +20,8 @@ _LONGEST_GAP_SECONDS = 10  # as in FFmpeg
 
 @dataclass(frozen=True)
 class Timing:
+    """A stream's constant frame rate, and its length at that rate."""
+
     fps: Fraction
     frames: int
     regular: bool = True  # else frames are repeated and dropped to hold the rate
@@ -30,13 +32,17 @@ class Timing:
 
 
 def plausible_rates(*rates: Fraction | None) -> list[Fraction]:
+    """Those of the stated rates that a video could have, with rounded NTSC rates made exact."""
     return [snap_fps(rate) for rate in rates if rate and 0.1 <= rate <= limits.MAX_FPS]
 
 
 def spliced_timing(
     seconds: NDArray[np.float64], frames: int, stated: Sequence[Fraction], *, interlaced: bool
 ) -> Timing | None:
-    """None unless the decoding times, in the file's order, fall back or leap."""
+    """The timing of joined recordings, or None if the stream is not such.
+
+    `seconds` are the decoding times in the file's order, which fall back or leap at a join.
+    """
     steps = np.diff(seconds)
     breaks = (steps < 0) | (steps > _LONGEST_GAP_SECONDS)
     steps = steps[~breaks & (steps > 0)]
@@ -59,7 +65,11 @@ def settle_timing(
     *,
     reordered: bool,
 ) -> Timing:
-    """`seconds` are the sorted timestamps, at least two and not all alike."""
+    """Find the constant rate of a stream, or choose one if it has none.
+
+    `seconds` are the sorted timestamps, at least two and not all alike. `stated` are the rates in
+    the headers, and `wanted` is the user's. `reordered` says that the stream has B-frames.
+    """
     seconds = seconds - seconds[0]
     if fps := _constant_rate(seconds, stated):
         return Timing(fps, len(seconds))

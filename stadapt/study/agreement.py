@@ -14,7 +14,7 @@ _SIGNIFICANCE = 0.05
 
 
 def linearised(predicted: Array, truth: Array) -> Array:
-    """Through the four-parameter logistic of ITU-R BT.500 and VQEG."""
+    """`predicted`, mapped onto `truth` by the four-parameter logistic of ITU-R BT.500."""
     x = (predicted - predicted.mean()) / max(predicted.std(), 1e-12)
 
     def curve(shape: Array) -> Array:
@@ -31,7 +31,7 @@ def linearised(predicted: Array, truth: Array) -> Array:
 
 
 def agreement(predicted: Array, truth: Array) -> dict[str, float] | None:
-    """None where there is too little to correlate."""
+    """Each of `MEASURES` by name, or None where there is too little to correlate."""
     if len(truth) < FEWEST_VIDEOS or not (np.ptp(predicted) and np.ptp(truth)):
         return None
     fitted = linearised(predicted, truth)

@@ -21,6 +21,7 @@ Array = NDArray[np.float64]
 
 
 def anchor_inputs(qp: Array, height: Array, fps: Array, source_fps: Array, bitrate: Array) -> Array:
+    """The anchor's inputs, with a row for each encode."""
     return np.column_stack(
         [qp, np.log(height), fps < source_fps, np.log(source_fps), np.log(bitrate)]
     )
@@ -31,7 +32,10 @@ def _inputs(study: Study) -> Array:
 
 
 def fit_anchor(study: Study, rows: Mask | slice = slice(None)) -> Any:
-    """Predicts 100 - DMOS. The kernel is wide, so that it bends little between the QP bands."""
+    """Fit a regressor of 100 - DMOS to these `rows` of the study.
+
+    The kernel is wide, so that it bends little between the QP bands.
+    """
     regressor = make_pipeline(StandardScaler(), SVR(C=30, gamma=0.05, epsilon=1))
     return regressor.fit(_inputs(study)[rows], 100 - study.dmos[rows])
 

@@ -44,6 +44,8 @@ _COSTS, _GAMMAS = (0.01, 0.03, 0.1), (0.1, 0.3)
 
 @dataclass(frozen=True)
 class Recipe:
+    """The features of a model, and the settings of its SVR."""
+
     features: tuple[str, ...]
     cost: float
     gamma: float
@@ -183,6 +185,7 @@ def _fit_all(
 
 
 def fit(metric: str, table: CalibrationTable, recipe: Recipe) -> Model:
+    """Fit the named metric's model to the table, by one recipe."""
     return next(_fit_all(metric, table, [recipe]))[1]
 
 
@@ -238,6 +241,10 @@ def figures(
 
 
 def calibrate(metric: str, table: CalibrationTable, *, validate: bool = True) -> Model:
+    """Choose a recipe and fit the named metric's model.
+
+    With `validate`, the model also carries its figures with each content left out.
+    """
     if len(set(table.content)) < _FEWEST_CONTENTS:
         raise InputError(f"Calibration needs at least {_FEWEST_CONTENTS} contents. Add clips.")
     needed = {name for names in FEATURE_SETS[metric] for name in names} | (

@@ -27,6 +27,8 @@ Array = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class CalibrationTable:
+    """The encodes' settings, labels and features, by column. Index it with a mask of rows."""
+
     clip: NDArray[np.str_]
     content: NDArray[np.str_]  # shared by every variant of the same footage
     columns: Mapping[str, Array]
@@ -37,6 +39,7 @@ class CalibrationTable:
 
     @property
     def labels(self) -> Array:
+        """The anchor's 100 - DMOS for each encode."""
         return self.columns[LABEL]
 
     @property
@@ -46,6 +49,7 @@ class CalibrationTable:
         return list(zip(self.columns["height"].tolist(), half.tolist(), strict=True))
 
     def choices(self, predicted: Array) -> list[Choice]:
+        """The choices of size and rate that these predicted scores face, at equal bitrates."""
         return list(
             choices_on_curves(
                 self.clip.tolist(), self.shapes, self.columns["bitrate"], self.labels, predicted
@@ -53,6 +57,7 @@ class CalibrationTable:
         )
 
     def save(self, path: Path) -> None:
+        """Write the table as CSV, to six figures."""
         numbers = ([f"{value:.6g}" for value in values] for values in self.columns.values())
         rows = zip(
             self.clip.tolist(),
@@ -67,6 +72,7 @@ class CalibrationTable:
 
 
 def load_table(path: Path) -> CalibrationTable:
+    """Read a table that `CalibrationTable.save` wrote."""
     table = read_table(path)
     words = table.need("clip"), table.need("content")
     required = {
@@ -101,7 +107,7 @@ def measure_footage(
             }
             row |= {"fps": float(fps), "qp": qp, "bitrate": round(result.bitrate)}
             for extractor in extractors:
-                suffix = "_undisplaced" * extractor.identity.endswith("undisplaced")
+                suffix = "_undisplaced" if extractor.identity.endswith("undisplaced") else ""
                 row |= {
                     name + suffix: value
                     for name, value in result.features[extractor.identity].items()
@@ -132,6 +138,7 @@ def _jobs(
 
 
 def labelled(table: CalibrationTable, study: Study) -> CalibrationTable:
+    """The table with the labels of an anchor that is fitted to `study`."""
     columns = table.columns
     inputs = anchor_inputs(
         *(columns[name] for name in ("qp", "height", "fps", "source_fps", "bitrate"))

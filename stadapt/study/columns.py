@@ -23,7 +23,7 @@ _BITRATE_HEADER = re.compile(r"(?:video)?(?:bitrate|rate(?=.))?(?:([km]?)(?:bps|
 
 
 def is_distortion(column: str) -> bool:
-    """Named for an index that falls as quality rises."""
+    """Whether a column is named for an index that falls as quality rises."""
     return column_key(column).startswith(
         ("strred", "srred", "trred", "speed", "mse", "lpips", "niqe")
     )
@@ -32,11 +32,13 @@ def is_distortion(column: str) -> bool:
 def rising(
     values: NDArray[np.float64], column: str, *, lower_is_better: bool = False
 ) -> NDArray[np.float64]:
-    """So that higher is better."""
+    """A column's values turned so that higher is better, as DMOS must be."""
     return 100 - values if lower_is_better or column_key(column) == "dmos" else values
 
 
 def sizes_of(table: Table) -> list[Size] | None:
+    """Each row's picture size, or None if no column gives it. A bare height means 16:9."""
+
     def size_or_height(cell: str) -> Size:
         if re.search(r"[0-9]\s*[x\u00d7*]", cell, re.IGNORECASE):
             return parse_size(cell)
@@ -61,6 +63,7 @@ def _sides(table: Table, column: str) -> list[int]:
 
 
 def rates_of(table: Table) -> list[Fraction] | None:
+    """Each row's frame rate, or None if no column gives it."""
     column = table.find(*RATE)
     return table.parsed(column, parse_fps) if column else None
 

@@ -20,6 +20,8 @@ Array = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Study:
+    """The study's videos, with one entry for each in every field."""
+
     names: list[str]
     content: NDArray[np.str_]
     height: Array
@@ -33,6 +35,7 @@ class Study:
 
 
 def is_study(path: Path) -> bool:
+    """Whether the path is the study's folder or one of its files."""
     if path.is_dir():
         return _find(path, "videoinfo") is not None
     return _kind(read_table(path)) is not None

@@ -30,6 +30,8 @@ EVERYTHING = "all"
 
 @dataclass(frozen=True)
 class Evaluation:
+    """The figures of an evaluation, with the values that its plots need."""
+
     opinion: str
     truth: Array  # as in the table
     predictions: dict[str, Array]  # as in the table; a trained model's with each content left out
@@ -80,7 +82,10 @@ def evaluate(
     splits: int = 1000,
     on_progress: Callable[[float, float, str], None] = lambda done, left, detail: None,
 ) -> Evaluation:
-    """`metrics` name columns. Each of `trained` is fitted afresh for every split."""
+    """Judge metrics against the viewers' scores in `column`, over `splits` content-wise splits.
+
+    `metrics` name columns of the table. Each of `trained` is fitted afresh for every split.
+    """
     opinion = table.need(column) if column else table.need(*columns.OPINION)
     scores = table.numbers(opinion)
     truth = columns.rising(scores, opinion)

@@ -13,7 +13,7 @@ from stadapt.study.pair_lists import Entry
 
 
 def pair_jobs(entries: Sequence[Entry], metrics: Sequence[Metric]) -> list[PairJob]:
-    """Opens every pair, so that a bad row is refused before any work."""
+    """A job for each entry. Every pair is opened first, so that a bad row is refused at once."""
     extractors, jobs = tuple({m.extractor.identity: m.extractor for m in metrics}.values()), []
     for entry in entries:
         try:
@@ -34,7 +34,7 @@ def feature_rows(
     workers: Workers,
     on_progress: Callable[[float, float, str], None],
 ) -> tuple[list[dict[str, object]], int]:
-    """The table's rows, and how many pairs were not in the cache."""
+    """Run the jobs. Returns the table's rows, and how many pairs were not in the cache."""
     rows: dict[int, dict[str, object]] = {}
     computed, left, spent = 0, sum(job.cost for job in jobs), 0.0
     for place, (found, notes, fresh) in workers.runner.run(jobs):
@@ -62,5 +62,8 @@ def feature_rows(
 def _beside(given: Mapping[str, object], found: Mapping[str, object]) -> dict[str, object]:
     """A column of the manifest that has the name of a result is kept, as `manifest_<name>`."""
     taken = set(map(column_key, found))
-    kept = {"manifest_" * (column_key(name) in taken) + name: cell for name, cell in given.items()}
+    kept = {
+        f"manifest_{name}" if column_key(name) in taken else name: cell
+        for name, cell in given.items()
+    }
     return {**kept, **found}

@@ -47,12 +47,14 @@ VARIANTS: dict[str, Callable[[Source], Source]] = {
 
 
 def in_anchor_range(source: Source) -> bool:
+    """Whether the study had sources of such a size and frame rate."""
     return source.fps >= LOWEST_FPS and min(QPS_BY_HEIGHT) <= source.size.height <= max(
         QPS_BY_HEIGHT
     )
 
 
 def study_candidates(source: Source) -> list[Candidate]:
+    """The study's sizes, rates and QPs, up to the source's own size."""
     width, height = source.size
     return [
         Candidate(Shape(Size(2 * round(width * rows / height / 2), rows), fps), qp)
@@ -65,6 +67,8 @@ def study_candidates(source: Source) -> list[Candidate]:
 
 @dataclass(frozen=True)
 class Footage:
+    """A clip to calibrate on. All variants of one scene share their `content`."""
+
     name: str
     content: str
     source: Source

@@ -21,6 +21,8 @@ _SAVINGS = ("spatial", "temporal", "total")
 
 @dataclass(frozen=True)
 class HullStudy:
+    """The hulls, savings and rungs of one content, or of the average."""
+
     name: str
     observations: dict[Point, Observation]
     hulls: Hulls
@@ -29,6 +31,8 @@ class HullStudy:
     notes: list[str]
 
     def document(self) -> dict[str, Any]:
+        """Everything in it, for JSON."""
+
         def plain(point: Point) -> dict[str, Any]:
             seen = self.observations[Point.of(point.candidate, point.bitrate, point.quality)]
             row = asdict(point) | {
@@ -55,6 +59,7 @@ class HullStudy:
 def study_hulls(
     name: str, observations: Sequence[Observation], targets: Sequence[int] | None
 ) -> HullStudy:
+    """Work out the hulls of some points, and their rungs for `targets` or automatic ones."""
     points = [each.point for each in observations]
     try:
         rungs, notes = choose_rungs(

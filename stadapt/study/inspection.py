@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from typing_extensions import override
 
 from stadapt.decision.candidates import fit
 from stadapt.decision.points import Candidate, Shape
@@ -24,14 +25,17 @@ class ContentJob(VideoJob):
     clip: Clip
 
     @property
+    @override
     def sources(self) -> tuple[Source, ...]:
         return (self.clip.source,)
 
     @property
+    @override
     def cost(self) -> float:
         return self.clip.source.size.pixels * self.clip.source.frames
 
     def __call__(self, space: Workspace, threads: int) -> dict[str, float]:
+        """See `Job`."""
         source = self.clip.source
         spatial, temporal, colour, earlier = [], [0.0], [], None
         for frame in read_frames(source):
@@ -52,10 +56,12 @@ class BitrateJob(ContentJob):
     """Encoding complexity: x265's bitrate at the source's own size and rate."""
 
     @property
+    @override
     def cost(self) -> float:
         return 10 * super().cost
 
     def __call__(self, space: Workspace, threads: int) -> dict[str, float]:
+        """See `Job`."""
         source = self.clip.source
         shape = Shape(fit(source.size, max(source.size)), source.fps)
         packets, _ = packets_of(Probe(self.clip, Candidate(shape, STUDY_QP)), space, threads)
@@ -63,6 +69,7 @@ class BitrateJob(ContentJob):
 
 
 def coverage(measures: list[dict[str, float]]) -> dict[str, dict[str, float]]:
+    """How widely and evenly a set of sources covers each of their `measures`."""
     return {
         name: {
             "relative_range": content.relative_range([each[name] for each in measures]),

@@ -53,8 +53,7 @@ def differences(ratings: Ratings) -> tuple[Ratings, list[str]]:
         subject, _, content = keys[orphans[0]]
         notes.append(
             f"{len(orphans)} ratings count for MOS only, as their subject rated no reference of "
-            "that "
-            f"content in that session (first: subject {ratings.subjects[subject]}, {content})."
+            f"that content in that session (first: subject {ratings.subjects[subject]}, {content})."
         )
     parts = {name: getattr(ratings, name)[kept] for name in ("subject", "video", "session")}
     return replace(ratings, score=(baseline - ratings.score)[kept], **parts), notes
@@ -120,6 +119,7 @@ def split_half(matrix: np.ma.MaskedArray, repeats: int = 1000) -> dict[str, floa
 
 
 def opinions(ratings: Ratings, *, z_scored: bool = True, rejection: bool = True) -> Opinions:
+    """Each video's mean score. z-scores and the rejection of subjects can each be left out."""
     values, notes = z_scores(ratings) if z_scored else (ratings.score, [])
     if np.isnan(values).all():
         raise InputError("No subject's ratings vary, so there are no z-scores. Give --no-z-scores.")

@@ -20,6 +20,8 @@ _LAYOUT_KEYS = ("size", "fps", "pix_fmt")
 
 @dataclass(frozen=True)
 class Entry:
+    """One pair of videos to score, with what is known of their layout."""
+
     where: str  # for messages
     reference: Path
     distorted: Path
@@ -29,7 +31,10 @@ class Entry:
 
 
 def read_manifest(path: Path, overrides: SourceOverrides) -> tuple[list[Entry], list[str]]:
-    """Paths are relative to the manifest. `reference_size` and the like describe raw files."""
+    """The pairs that a CSV file lists, and notes on reading it.
+
+    Paths are relative to the file. `reference_size` and the like describe raw files.
+    """
     table = read_table(path)
     files = table.need("reference", "ref"), table.need("distorted", "dis", "video")
     opinion = table.need(*OPINION)
@@ -117,7 +122,7 @@ def study_entries(
         )
     if not entries:
         raise InputError(f"{distorted} holds none of the study's videos. Check --distorted.")
-    absent = len(study.names) - len(entries)
-    return entries, [
-        f"{absent} of the study's videos are not in {distorted} and are left out."
-    ] * bool(absent)
+    notes = []
+    if absent := len(study.names) - len(entries):
+        notes.append(f"{absent} of the study's videos are not in {distorted} and are left out.")
+    return entries, notes

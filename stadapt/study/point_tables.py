@@ -21,6 +21,8 @@ _QUALITY = ("quality", "dmos", "mos", "score", "vstr", "vmaf", "vmaf_score", "ps
 
 @dataclass(frozen=True)
 class Observation:
+    """One row of a table of points, or the mean of several."""
+
     point: Point
     content: str
     level: Hashable  # what makes points of different contents comparable; None if nothing does
@@ -30,13 +32,15 @@ class Observation:
 
 @dataclass(frozen=True)
 class PointTable:
+    """A table's points, with the name of their score."""
+
     observations: list[Observation]
     quality_name: str
     notes: list[str]
 
 
 def half_interval(values: Sequence[float]) -> float | None:
-    """Of the mean, at 95%, by Student's t."""
+    """Half the width of the 95% interval of the mean, by Student's t. None for one value."""
     if len(values) < 2:
         return None
     return float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values))
@@ -49,6 +53,10 @@ def read_points(
     *,
     lower_is_better: bool = False,
 ) -> PointTable:
+    """Read one table of points, or the files of the ETRI-LIVE study.
+
+    `quality` names the column of scores and `unit` that of the bitrates, if they are not evident.
+    """
     if is_study(paths[0]):
         return _from_study(paths)
     if len(paths) > 1 or paths[0].is_dir():
@@ -122,6 +130,7 @@ def _from_study(paths: Sequence[Path]) -> PointTable:
 
 
 def by_content(observations: Sequence[Observation]) -> dict[str, list[Observation]]:
+    """The observations, grouped by the name of their content."""
     groups = defaultdict(list)
     for each in observations:
         groups[each.content].append(each)

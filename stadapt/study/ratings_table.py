@@ -27,6 +27,7 @@ def _flag(cell: str) -> bool:
 
 
 def read_ratings(path: Path) -> tuple[Ratings, list[str]]:
+    """Read a CSV file of ratings in either shape. Returns them, and notes on what was left out."""
     table = read_table(path)
     count, notes = len(table.rows), list(table.notes)
     video = table.need("video", "video_name", "stimulus", "file")

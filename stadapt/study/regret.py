@@ -39,6 +39,7 @@ class Choice:
 
     @property
     def regret(self) -> float:
+        """What the predicted favourite truly loses against the best."""
         return float(self.truth.max() - self.truth[self.predicted.argmax()])
 
 

@@ -9,11 +9,12 @@ Mask = NDArray[np.bool_]
 
 
 def each_left_out(content: NDArray[np.str_]) -> Iterator[Mask]:
-    """The test side of each split."""
+    """For each content, the mask of its rows: the test side of a split."""
     return (content == each for each in np.unique(content))
 
 
 def folds(content: NDArray[np.str_], count: int) -> list[Mask]:
+    """The masks of up to `count` test sides, which together hold every row once."""
     names = np.unique(content)
     count = min(count, len(names))
     return [np.isin(content, names[fold::count]) for fold in range(count)]

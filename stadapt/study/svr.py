@@ -10,7 +10,7 @@ Array = NDArray[np.float64]
 
 
 def rounded(values: Array) -> tuple[float, ...]:
-    """Seven figures keep a file short, and move no score."""
+    """The values to seven figures, which keep a file short and move no score."""
     return tuple(float(f"{value:.7g}") for value in values)
 
 
@@ -24,7 +24,10 @@ def fit_svr(
     epsilon: float,
     weights: Array | None = None,
 ) -> Svr:
-    """`gamma` is relative to scikit-learn's default of one over the number of features."""
+    """Fit an RBF regressor of `targets` to the features in `names`.
+
+    `gamma` is relative to scikit-learn's default of one over the number of features.
+    """
     inputs = log_inputs(features, names)
     mean, deviation = inputs.mean(axis=0), np.maximum(inputs.std(axis=0), 1e-6)
     fitted = SVR(C=cost, gamma=gamma / len(names), epsilon=epsilon)

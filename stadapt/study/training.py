@@ -25,6 +25,8 @@ _USUAL_SCALES = ((0.0, 1.0), (1.0, 5.0), (0.0, 5.0), (0.0, 10.0), (0.0, 100.0))
 
 @dataclass(frozen=True)
 class Examples:
+    """Videos to learn from, with an entry for each. Index it with a mask of rows."""
+
     features: dict[str, Array]
     targets: Array
     content: NDArray[np.str_]
@@ -35,6 +37,7 @@ class Examples:
 
 
 def features_in(table: Table, metric: str) -> dict[str, Array]:
+    """The table's columns for the named metric's features."""
     return {name: table.numbers(table.need(name)) for name in LEARNED[metric].feature_names}
 
 
@@ -52,6 +55,7 @@ def _fit(examples: Examples, cost: float, gamma: float) -> Svr:
 
 
 def tuned_svr(examples: Examples) -> Svr:
+    """Fit an SVR with the cost and gamma that predict left-out contents best."""
     if len(set(examples.content)) < 2:
         raise InputError("Content-wise folds need more contents than the table has. Add some.")
 
@@ -82,6 +86,10 @@ def train(
     column: str | None = None,
     scale: tuple[float, float] | None = None,
 ) -> tuple[Model, list[str]]:
+    """Fit a model called `name` to the scores in `column`. Returns it, and notes.
+
+    `scale` is the lowest and highest score that a viewer could give.
+    """
     column = table.need(column) if column else table.need(*columns.OPINION)
     scores, features = table.numbers(column), features_in(table, metric)
     if np.ptp(scores) == 0:

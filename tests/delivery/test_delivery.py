@@ -334,7 +334,7 @@ def enum_faults(value, shape):
 
 @pytest.mark.parametrize("codec", CODECS)
 def test_mediaconvert_export_passes_botocores_validation(cli, codec):
-    fields = ("-flags", "+ildct", "-x264-params", "tff=1") * (codec == "x264")
+    fields = ("-flags", "+ildct", "-x264-params", "tff=1") if codec == "x264" else ()
     source = flash_and_beep("in.mp4", 0.3, "30000/1001" if fields else "60000/1001", extra=fields)
     ladder_with(source, TWO_RATES, codec=codec)
     job = cli("export", "ladder.yaml", "--format", "mediaconvert").json

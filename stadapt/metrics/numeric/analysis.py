@@ -36,6 +36,8 @@ class Geometry:
 
 @dataclass(frozen=True)
 class Second:
+    """One second of a video, as `Analysis.reduce` left its frames. It starts at frame `start`."""
+
     geometry: Geometry
     start: int
     count: int  # frames to describe
@@ -44,6 +46,8 @@ class Second:
 
 
 class Analysis(ABC):
+    """A metric's arithmetic: reduce each frame, describe each second, and compare descriptions."""
+
     lookahead: ClassVar[int] = 0  # later frames that the description of a frame needs
     feature_names: ClassVar[tuple[str, ...]]
 
@@ -54,6 +58,7 @@ class Analysis(ABC):
 
     @property
     def shortest_side(self) -> int:
+        """The smallest picture that it can work with, in pixels a side."""
         return 0
 
     def reduced_to(self, features: Collection[str]) -> "Analysis":
@@ -67,22 +72,26 @@ class Analysis(ABC):
         """The little that is kept of a frame until its second is whole."""
 
     @abstractmethod
-    def describe(self, second: Second) -> Chunk: ...
+    def describe(self, second: Second) -> Chunk:
+        """The description of one second, of the reference or of the distorted video."""
 
     @abstractmethod
-    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series: ...
+    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
+        """Compare two descriptions of a second. Returns `count` values for each feature."""
 
     def pool(self, series: Series, geometry: Geometry) -> Features:
+        """Reduce the values for each frame to the features of the whole video."""
         return {name: mean_of(values) for name, values in series.items()}
 
 
 def mean_of(values: NDArray[np.float64]) -> float:
+    """The mean of the values that are not NaN, or 0 if there are none."""
     known = values[~np.isnan(values)]
     return float(known.mean()) if len(known) else 0.0
 
 
 def spread_over(count: int, frames: NDArray[Any], values: NDArray[Any]) -> NDArray[np.float64]:
-    """A series for values that only some frames have."""
+    """A series of `count` values that holds `values` at `frames`, and NaN elsewhere."""
     series = np.full(count, np.nan)
     series[frames] = values
     return series
@@ -99,7 +108,7 @@ class Describer:
         self._start = 0
 
     def push(self, picture: Picture | None) -> tuple[Second, Chunk] | None:
-        """None marks the end of the video."""
+        """Take the next picture, or None at the end. Returns a second once it is whole."""
         analysis, frames = self._analysis, self._frames
         if picture is not None:
             index, is_reference = self._start + len(frames), self._signature is None
@@ -126,12 +135,14 @@ class Comparer:
         self._parts: list[Series] = []
 
     def push(self, picture: Picture | None) -> None:
+        """Take the next distorted picture."""
         if described := self._describer.push(picture):
             second, chunk = described
             assert second.reference is not None
             self._parts.append(self._analysis.differences(second.reference, chunk, second.count))
 
     def finish(self) -> Series:
+        """End the video, and return each feature's value for every frame."""
         self.push(None)
         return {
             name: np.concatenate([part[name] for part in self._parts]) for name in self._parts[0]

@@ -17,6 +17,7 @@ def _eight_bit_scale(plane: NDArray[Any]) -> Floats:
 
 
 def full_range(luma: NDArray[Any]) -> Floats:
+    """Limited-range luma of 8 or 10 bits, stretched to a scale of 0 to 255."""
     return (_eight_bit_scale(luma) - 16) * np.float32(255 / 219)
 
 

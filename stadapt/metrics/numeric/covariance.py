@@ -15,6 +15,7 @@ _REACH = 4  # `_nine_lags` looks this far to each side, which serves blocks of u
 
 
 def patch_covariance(plane: Floats, block: int) -> NDArray[np.float64]:
+    """The covariance matrix of all the `block` by `block` patches of `plane`."""
     assert block <= _REACH + 1
     return _covariance(np.ascontiguousarray(plane, np.float32), block)
 

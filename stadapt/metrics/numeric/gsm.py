@@ -17,6 +17,8 @@ ROUNDING_FLOOR = 1e-6
 
 @dataclass(frozen=True)
 class Mixture:
+    """A fitted scale mixture: each block is a Gaussian of covariance s squared times K."""
+
     variances: Floats  # s squared, one for each block, in the blocks' own arrangement
     eigenvalues: Floats  # of K
 
@@ -49,6 +51,7 @@ class BlockModel:
 
     @property
     def quietest(self) -> float:
+        """The smallest eigenvalue of K."""
         return float(self._eigenvalues[0])
 
     def mixture(self, floor: float = ROUNDING_FLOOR) -> Mixture:

@@ -57,6 +57,7 @@ def lanczos(length: int, new: int) -> csr_array:
 
 
 def bicubic(length: int, new: int) -> csr_array:
+    """The matrix that resizes `length` samples to `new`, antialiased and with mirrored edges."""
     return _resizer(length, new, length / new, _cubic, 2, mirror=True)
 
 
@@ -74,6 +75,7 @@ def gaussian(length: int, radius: int, sigma: float) -> csr_array:
 
 
 def selection(length: int, indices: NDArray[np.int64]) -> csr_array:
+    """The matrix that picks the samples at `indices` out of `length`."""
     count = len(indices)
     return csr_array((np.ones(count), (np.arange(count), indices)), shape=(count, length))
 
@@ -92,6 +94,7 @@ class Separable:
         self._across = [_tile(across, start, tile) for start in range(0, across.shape[0], tile)]
 
     def __call__(self, plane: NDArray[Any]) -> Floats:
+        """Filter a plane of any type, and return float32."""
         samples, pitch = _as_one_row(plane)
         shorter = np.empty((self._shape[0], plane.shape[1]), np.float32)
         _mix_rows(samples, pitch, *self._down, shorter)

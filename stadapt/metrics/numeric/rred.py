@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import override
 
 from stadapt.metrics.numeric.analysis import (
     Analysis,
@@ -42,13 +43,16 @@ class Speed(Analysis):
     feature_names = ("spatial", "temporal")
 
     @property
+    @override
     def identity(self) -> str:
         return f"speed/1/{self.halvings}"
 
     @property
+    @override
     def shortest_side(self) -> int:
         return 5 << self.halvings
 
+    @override
     def reduce(
         self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
     ) -> dict[str, Any]:
@@ -57,6 +61,7 @@ class Speed(Analysis):
         entropies, weights = _entropies_and_weights(band, 5)
         return {"band": band, "weights": weights, "spatial": entropies * weights}
 
+    @override
     def describe(self, second: Second) -> Chunk:
         frames, temporal = second.frames, []
         for index in range(second.count):
@@ -67,6 +72,7 @@ class Speed(Analysis):
         spatial = [frame["spatial"] for frame in frames[: second.count]]
         return {"spatial": np.array(spatial), "temporal": np.array(temporal)}
 
+    @override
     def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
         return {
             name: np.abs(reference[name] - distorted[name]).mean(axis=(1, 2), dtype=np.float64)
@@ -82,6 +88,7 @@ def _partial_sums(values: NDArray[Any], patch: int) -> NDArray[Any]:
 
 
 def form_suffix(patch: int) -> str:
+    """The ending of ST-RRED's feature names, for sums over `patch` blocks a side."""
     return {1: "", WHOLE_FRAME: "_single"}.get(patch, f"_sum{patch}")
 
 
@@ -94,14 +101,17 @@ class Strred(Analysis):
     lookahead = 1
 
     @property
+    @override
     def identity(self) -> str:
         return f"strred/1/{self.patch}"
 
+    @override
     def reduce(
         self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
     ) -> dict[str, Any]:
         return {"band": picture.through(CoarsestBand())}
 
+    @override
     def describe(self, second: Second) -> Chunk:
         spatial, temporal = [], []
         for index in range(0, second.count, 2):
@@ -119,6 +129,7 @@ class Strred(Analysis):
     def _forms(self) -> tuple[int, ...]:
         return PATCHES[PATCHES.index(self.patch) :]
 
+    @override
     def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
         series = {}
         for patch in self._forms():
@@ -130,6 +141,7 @@ class Strred(Analysis):
                 )
         return series
 
+    @override
     def pool(self, series: Series, geometry: Geometry) -> Features:
         features = super().pool(series, geometry)
         for suffix in map(form_suffix, self._forms()):

@@ -63,7 +63,10 @@ def _correlate(
 
 @dataclass(frozen=True)
 class CoarsestBand:
+    """The `View` that gives ST-RRED's band of a picture."""
+
     def __call__(self, luma: NDArray[Any], reference: Size) -> Floats:
+        """See `View`."""
         plane = _correlate(Halved(0)(luma, reference), _FIRST_LOWPASS)
         for _ in range(_HALVINGS):
             plane = _correlate(plane, _LOWPASS, stride=2)

@@ -13,6 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
+from typing_extensions import override
 
 from stadapt.basics.units import Size
 from stadapt.metrics.numeric import resample
@@ -22,6 +23,8 @@ _SHORTEST_SIDE = 40  # leaves whole blocks after one more halving and a displace
 
 
 class View(Hashable, Protocol):
+    """A way to look at a picture, such as shrunk or smoothed."""
+
     def __call__(self, luma: NDArray[Any], reference: Size) -> Floats:
         """A linear function of the luma, restored to the size `reference`."""
 
@@ -34,7 +37,7 @@ class Picture:
         self._seen: dict[View, Floats] = {}
 
     def through(self, view: View) -> Floats:
-        """On a scale of 0 to 255, whatever the bit depth."""
+        """The picture as `view` shows it, on a scale of 0 to 255. The result is kept for reuse."""
         if view not in self._seen:
             self._seen[view] = self._look(view, keep=True)
         return self._seen[view]
@@ -103,8 +106,11 @@ def _operator(view: _SeparableView, shape: tuple[int, int], reference: Size) -> 
 
 @dataclass(frozen=True)
 class Halved(_SeparableView):
+    """The picture halved in size this many times."""
+
     times: int
 
+    @override
     def axis(self, length: int, reference: Size) -> csr_array:
         matrix = resample.selection(length, np.arange(length))
         for _ in range(self.times):
@@ -118,19 +124,24 @@ class Fitted(_SeparableView):
 
     rows: int
 
+    @override
     def axis(self, length: int, reference: Size) -> csr_array:
         return _fitting(length, _shrink(reference, self.rows))
 
 
 @dataclass(frozen=True)
 class LocalMean(_SeparableView):
+    """The picture smoothed by a Gaussian window."""
+
     radius: int
     sigma: float
 
     @property
+    @override
     def tile(self) -> int:
         return 32
 
+    @override
     def axis(self, length: int, reference: Size) -> csr_array:
         return resample.gaussian(length, self.radius, self.sigma)
 
@@ -145,9 +156,11 @@ class Lattice(_SeparableView):
     mean: LocalMean | None = None
 
     @property
+    @override
     def tile(self) -> int:
         return 2 * self.block
 
+    @override
     def axis(self, length: int, reference: Size) -> csr_array:
         shrink = _shrink(reference, self.rows)
         matrix = _fitting(length, shrink)

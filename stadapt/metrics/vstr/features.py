@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from stadapt.metrics.numeric.analysis import (
     Analysis,
@@ -69,6 +70,8 @@ def weighted_entropies(mixture: Mixture, noise: float = NEURAL_NOISE) -> Floats:
 
 @dataclass(frozen=True)
 class Vstr2022(Analysis):
+    """The paper's eight entropic differences: four planes at two scales."""
+
     displaced: bool = True  # False measures what the search adds
     with_scale2: bool = True
 
@@ -76,16 +79,20 @@ class Vstr2022(Analysis):
     feature_names = PAPER_FEATURES
 
     @property
+    @override
     def identity(self) -> str:
         return "vstr-2022/1" + self._departures
 
     @property
     def _departures(self) -> str:
-        return "/scale1" * (not self.with_scale2) + "/undisplaced" * (not self.displaced)
+        scales = "" if self.with_scale2 else "/scale1"
+        return scales if self.displaced else f"{scales}/undisplaced"
 
+    @override
     def reduced_to(self, features: Collection[str]) -> "Vstr2022":
         return replace(self, with_scale2=any(name.endswith("scale2") for name in features))
 
+    @override
     def reduce(
         self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
     ) -> dict[str, Any]:
@@ -97,6 +104,7 @@ class Vstr2022(Analysis):
             kept |= search_planes(picture, index, geometry)
         return kept
 
+    @override
     def describe(self, second: Second) -> Chunk:
         displacement = displacement_of(second)
         entropies: dict[str, list[Floats]] = {}
@@ -110,6 +118,7 @@ class Vstr2022(Analysis):
     def _entropies(self, plane: str, scale: str, model: BlockModel) -> list[tuple[str, Floats]]:
         return [(f"{plane}_ED_{scale}", weighted_entropies(model.mixture()))]
 
+    @override
     def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
         return {
             name: _entropic_difference(reference[name], distorted[name])
@@ -136,6 +145,8 @@ def _entropic_difference(reference: Floats, distorted: Floats) -> Any:
 
 @dataclass(frozen=True)
 class Vstr(Vstr2022):
+    """The paper's features, with lost detail and the gap between odd and even frames."""
+
     feature_names = (
         *PAPER_FEATURES,
         *(f"S_{kind}_{rows}" for rows in FINE_ROWS for kind in ("ED", "loss", "share")),
@@ -144,9 +155,11 @@ class Vstr(Vstr2022):
     )
 
     @property
+    @override
     def identity(self) -> str:
         return "vstr/2" + self._departures
 
+    @override
     def reduce(
         self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
     ) -> dict[str, Any]:
@@ -168,6 +181,7 @@ class Vstr(Vstr2022):
             found.append((f"{plane}_ED_floored", floored))
         return found
 
+    @override
     def describe(self, second: Second) -> Chunk:
         chunk = super().describe(second)
         # Mostly the floor changes nothing, and a signature need not say so twice.
@@ -181,6 +195,7 @@ class Vstr(Vstr2022):
             chunk |= {f"fine{rows}": part for rows, part in zip(FINE_ROWS, parts, strict=True)}
         return chunk | {"fine_frames": np.array(sampled, np.int64)}
 
+    @override
     def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
         series = super().differences(reference, distorted, count)
         for plane in PLANES:
@@ -198,6 +213,7 @@ class Vstr(Vstr2022):
                 series[f"S_{kind}_{rows}"] = spread_over(count, frames, values)
         return series
 
+    @override
     def pool(self, series: Series, geometry: Geometry) -> Features:
         means = super().pool(series, geometry)
         features = {name: value for name, value in means.items() if "floored" not in name}

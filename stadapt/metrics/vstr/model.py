@@ -34,13 +34,15 @@ class _Part(BaseModel):
 
 
 def log_inputs(features: Columns, names: tuple[str, ...]) -> Array:
-    """Distortion grows geometrically with QP, so the regressor sees its logarithm."""
+    """The logarithms of the named features, since distortion grows geometrically with QP."""
     values = np.stack([np.asarray(features[name], float) for name in names], axis=-1)
     logs: Array = np.log(np.maximum(values, 0) + LOG_OFFSET)
     return logs
 
 
 class Svr(_Part):
+    """A fitted RBF support vector regressor, on standardised logarithms of features."""
+
     features: Annotated[tuple[str, ...], Field(min_length=1)]
     mean: tuple[_Value, ...]
     deviation: tuple[_Positive, ...]
@@ -65,6 +67,7 @@ class Svr(_Part):
         return np.array(self.support_vectors).reshape(-1, len(self.features))
 
     def predict(self, features: Columns) -> Array:
+        """The regressor's output, with its inputs held to the range that it was fitted on."""
         inputs = log_inputs(features, self.features).clip(self.lowest, self.highest)
         standard = (inputs - self.mean) / self.deviation
         distances = np.square(standard[..., None, :] - self._vectors).sum(axis=-1)
@@ -72,11 +75,14 @@ class Svr(_Part):
 
 
 class Term(_Part):
+    """A weighted power of one feature."""
+
     feature: str
     weight: Annotated[float, Field(ge=0, le=1e9)]
     power: _Power
 
     def of(self, features: Columns) -> Array:
+        """The term's value for these features."""
         return np.asarray(self.weight * np.maximum(features[self.feature], 0) ** self.power)
 
 
@@ -88,18 +94,24 @@ class Curve(_Part):
     motion: Term | None = None
 
     def picture_loss(self, features: Columns) -> Array:
+        """The loss to compression and lost detail, before its correction."""
         return np.asarray(sum(term.of(features) for term in self.terms) ** self.power)
 
     def motion_loss(self, features: Columns) -> Array:
+        """The loss to dropped frames."""
         return self.motion.of(features) if self.motion else np.zeros(())
 
 
 class Labels(_Part):
+    """Where the scores came from that a model was fitted to."""
+
     origin: str  # "model-labelled", or "user-supplied"
     description: str = ""
 
 
 class ValidRange(_Part):
+    """The sources that a model was fitted on. None means no known bound."""
+
     min_height: _Value | None = None
     max_height: _Value | None = None
     min_fps: _Value | None = None
@@ -108,6 +120,8 @@ class ValidRange(_Part):
 
 
 class Model(_Part):
+    """A fitted model, and what is known of its origin and accuracy."""
+
     name: str
     metric: str
     analysis: str  # the version of the features that it was fitted to
@@ -121,6 +135,7 @@ class Model(_Part):
 
     @property
     def features(self) -> tuple[str, ...]:
+        """The names of the features that it reads."""
         terms = (*self.curve.terms, self.curve.motion) if self.curve else ()
         return tuple(dict.fromkeys([*(term.feature for term in terms if term), *self.svr.features]))
 
@@ -130,6 +145,7 @@ class Model(_Part):
         return self.validation.get("margin")
 
     def predict(self, features: Columns) -> Array:
+        """The scores of many videos at once, from a column for each feature."""
         if self.curve is None:
             untouched = np.all([np.asarray(features[name]) == 0 for name in self.features], axis=0)
             return np.where(
@@ -142,9 +158,11 @@ class Model(_Part):
         return np.asarray(self.identical * np.exp(-loss))
 
     def score(self, features: Mapping[str, float]) -> float:
+        """The score of one video."""
         return float(self.predict(features))
 
     def range_notes(self, height: int, fps: Fraction, hdr: str | None) -> list[str]:
+        """A note if a source of this height, rate and dynamic range is out of range."""
         valid = self.valid_range
         outside = [
             f"{what}, where it was calibrated on {known}"

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import override
 
 from stadapt.metrics.numeric.analysis import Analysis, Chunk, Geometry, Second, Series, spread_over
 from stadapt.metrics.numeric.gsm import BlockModel
@@ -28,15 +29,19 @@ BANDS = ("band1", "band2")
 
 @dataclass(frozen=True)
 class Vstr2020(Analysis):
+    """The prototype's sixteen features: two differences, on four planes, at two sizes."""
+
     lookahead = max(SEPARATIONS.values())
     feature_names = tuple(
         f"{plane}_{kind}_{band}" for band in BANDS for kind in ("ED", "SD") for plane in PLANES
     )
 
     @property
+    @override
     def identity(self) -> str:
         return "vstr-2020/1"
 
+    @override
     def reduce(
         self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
     ) -> dict[str, Any]:
@@ -45,6 +50,7 @@ class Vstr2020(Analysis):
             kept["picture"] = picture
         return kept
 
+    @override
     def describe(self, second: Second) -> Chunk:
         displacement = displacement_of(second, against_own_mscn=True)
         sampled = [i for i in range(second.count) if (second.start + i) % FRAME_STRIDE == 0]

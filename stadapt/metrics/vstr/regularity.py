@@ -18,6 +18,7 @@ _GAUSSIAN = np.exp(-(_CENTRES**2) / 2) / np.exp(-(_CENTRES**2) / 2).sum()
 
 
 def search_radius(patch: int) -> int:
+    """How far a patch of this side is displaced, in pixels: a sixth of it, made even."""
     return patch // 6 - patch // 6 % 2
 
 
