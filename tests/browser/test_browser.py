@@ -3,7 +3,9 @@
 import functools
 import http.server
 import shutil
+import subprocess
 import threading
+import venv
 from pathlib import Path
 
 import pytest
@@ -11,9 +13,10 @@ from playwright.sync_api import sync_playwright
 
 import stadapt
 from clips import QUICK_OPTIONS, clip_frames, save_y4m
-from programs import DELIVERY_FFMPEG, flash_and_beep, ladder_with
+from programs import flash_and_beep, ladder_with
 
-HLS_JS = Path(__file__).parents[2] / "build" / "hls.min.js"
+REPOSITORY = Path(__file__).parents[2]
+HLS_JS = REPOSITORY / "build" / "hls.min.js"
 
 PLAYER = """<!doctype html><link rel="icon" href="data:,"><video muted autoplay></video>
 <script src="hls.min.js"></script>
@@ -62,20 +65,7 @@ def server(tmp_path):
 def test_playback_switches_between_half_and_full_rate_without_stalling(cli, page, server):
     rungs = [(128, 72, 2, 34, 60_000), (256, 144, 1, 28, 300_000)]
     ladder_with(flash_and_beep("in.mp4", 14), rungs, codec="x264", samples=1)
-    assert (
-        cli(
-            "encode",
-            "ladder.yaml",
-            "-o",
-            "out",
-            "--hls",
-            "--speed",
-            "veryfast",
-            "--ffmpeg",
-            DELIVERY_FFMPEG,
-        ).status
-        == 0
-    )
+    assert cli("encode", "ladder.yaml", "-o", "out", "--hls", "--speed", "veryfast").status == 0
     shutil.copy(HLS_JS, ".")
     Path("player.html").write_text(PLAYER)
 
@@ -87,6 +77,32 @@ def test_playback_switches_between_half_and_full_rate_without_stalling(cli, page
         1,
         pytest.approx(14, abs=0.15),
     ]
+    assert page.problems == []
+
+
+def test_a_wheel_alone_turns_a_real_mp4_into_a_stream_that_plays(data, page, server):
+    venv.create("bare", with_pip=True)
+    tools = Path("bare/bin").absolute()
+    subprocess.run([tools / "pip", "wheel", "--quiet", "--no-deps", REPOSITORY], check=True)
+    subprocess.run(
+        [tools / "pip", "install", "--quiet", "--no-compile", *Path().glob("*.whl")], check=True
+    )
+    source = data / "clips" / "dog-720p30.mp4"
+    options = ("--duration", "5", "--heights", "360,180", "--codec", "x264", "--speed", "veryfast")
+    for command in (
+        ("ladder", source, "--targets", "150k,600k", *options),
+        ("encode", "ladders/dog-720p30.yaml", "-o", "out", "--hls", "--dash", "--verify"),
+    ):
+        environment = {"PATH": str(tools), "STADAPT_CACHE_DIR": "cache"}  # so, no FFmpeg program
+        subprocess.run(["stadapt", *command], env=environment, check=True)
+    shutil.copy(HLS_JS, ".")
+    Path("player.html").write_text(PLAYER)
+
+    page.goto(f"{server}/player.html")
+    page.wait_for_function("video.ended || seen.errors.length", timeout=45_000)
+    assert page.evaluate("[seen.errors, seen.stalls]") == [[], 0]
+    assert page.evaluate("video.currentTime") == pytest.approx(5, abs=0.15)
+    assert page.evaluate("video.webkitAudioDecodedByteCount") > 0
     assert page.problems == []
 
 
