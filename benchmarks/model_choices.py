@@ -12,7 +12,7 @@ from stadapt.config.settings import Settings
 from stadapt.metrics.baselines import FilterMetric
 from stadapt.metrics.interface import ReducedReference
 from stadapt.metrics.registry import LEARNED
-from stadapt.metrics.vstr.features import Vstr
+from stadapt.metrics.vstr.version1 import VstrV1
 from stadapt.run.workers import open_workers
 from stadapt.study.anchor import validate_anchor
 from stadapt.study.calibration import figures, nested_predictions
@@ -47,7 +47,7 @@ class _Sampler:
 EXTRACTORS = (
     ReducedReference(LEARNED["vstr"]),
     ReducedReference(LEARNED["vstr-2020"]),
-    ReducedReference(Vstr(displaced=False)),
+    ReducedReference(VstrV1(displaced=False)),
     Sampled(
         "libvmaf",
         (("model", "version=vmaf_v0.6.1"), ("feature", "name=psnr"), ("n_subsample", "3")),

@@ -15,12 +15,13 @@ from stadapt.metrics.interface import Metric, ReducedReference
 from stadapt.metrics.model_files import SHIPPED, load_model
 from stadapt.metrics.numeric.analysis import Analysis, Features
 from stadapt.metrics.numeric.rred import Speed, Strred, form_suffix
-from stadapt.metrics.vstr.features import Vstr, Vstr2022
 from stadapt.metrics.vstr.model import Model
+from stadapt.metrics.vstr.paper import Vstr2022
 from stadapt.metrics.vstr.prototype import Vstr2020
+from stadapt.metrics.vstr.version1 import VstrV1
 
 DEFAULT_METRIC = "vstr"
-LEARNED: dict[str, Analysis] = {"vstr": Vstr(), "vstr-2022": Vstr2022(), "vstr-2020": Vstr2020()}
+LEARNED: dict[str, Analysis] = {"vstr": VstrV1(), "vstr-2022": Vstr2022(), "vstr-2020": Vstr2020()}
 _GOOD_ENOUGH = 85.0
 _BLIND_TO_RESOLUTION = (
     "The features of vstr-2022 do not see lost resolution, so this ladder leans to small "

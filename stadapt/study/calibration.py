@@ -11,8 +11,8 @@ from scipy.stats import spearmanr
 
 from stadapt.basics.errors import InputError
 from stadapt.metrics.registry import LEARNED
-from stadapt.metrics.vstr.features import PAPER_FEATURES
 from stadapt.metrics.vstr.model import LARGEST_CORRECTION, Curve, Labels, Model, Term, ValidRange
+from stadapt.metrics.vstr.paper import PAPER_FEATURES
 from stadapt.study.calibration_table import CalibrationTable
 from stadapt.study.etri import CREDIT
 from stadapt.study.splits import each_left_out, folds

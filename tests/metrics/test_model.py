@@ -16,7 +16,7 @@ from measuring import coded, score_of
 from stadapt.basics.units import Size
 from stadapt.metrics.model_files import SHIPPED, load_model
 from stadapt.metrics.registry import LEARNED, get_metric
-from stadapt.metrics.vstr.features import PAPER_FEATURES
+from stadapt.metrics.vstr.paper import PAPER_FEATURES
 from stadapt.source.frames import Resizer
 from stadapt.study.anchor import validate_anchor
 from stadapt.study.calibration_table import labelled, load_table

@@ -19,7 +19,7 @@ from stadapt.metrics.numeric.views import Fitted, Halved, Picture, apply, lattic
 from stadapt.metrics.registry import LEARNED, get_metric
 from stadapt.metrics.restore import restore
 from stadapt.metrics.vstr import displacement
-from stadapt.metrics.vstr.features import PAPER_FEATURES
+from stadapt.metrics.vstr.paper import PAPER_FEATURES
 from stadapt.metrics.vstr.prototype import ggd_shape
 from stadapt.metrics.vstr.regularity import regularity_map
 

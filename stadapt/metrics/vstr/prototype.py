@@ -18,7 +18,7 @@ from stadapt.metrics.numeric.gsm import BlockModel
 from stadapt.metrics.numeric.resample import Floats
 from stadapt.metrics.numeric.views import Halved, Picture, apply
 from stadapt.metrics.vstr.displacement import displaced_difference, displacement_of, search_planes
-from stadapt.metrics.vstr.features import BLOCK, PLANES, SEPARATIONS, SPATIAL_MEAN
+from stadapt.metrics.vstr.paper import BLOCK, PLANES, SEPARATIONS, SPATIAL_MEAN
 
 FRAME_STRIDE = 15  # odd, so that kept and restored frames take turns
 MOST_BLOCKS = 10_000

@@ -1,19 +1,17 @@
-"""VSTR, the video space-time regularity model of Lee, Kim, Ko and Bovik (2022).
+"""The features of the model `vstr-v1`. They stay as they are, for the files that name them.
 
-`Vstr2022` is the paper's eight features. `Vstr` adds what a ladder needs and they cannot tell:
-lost detail, and lost motion as distinct from compression.
+They add to the paper's eight a measure of lost detail, and one of lost motion that compares even
+frames with odd ones.
 """
 
 import math
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from typing_extensions import override
 
 from stadapt.metrics.numeric.analysis import (
-    Analysis,
     Chunk,
     Features,
     Geometry,
@@ -22,30 +20,23 @@ from stadapt.metrics.numeric.analysis import (
     mean_of,
     spread_over,
 )
-from stadapt.metrics.numeric.gsm import NEURAL_NOISE, BlockModel, Mixture, blocks_of
+from stadapt.metrics.numeric.gsm import NEURAL_NOISE, BlockModel, blocks_of
 from stadapt.metrics.numeric.resample import Floats
 from stadapt.metrics.numeric.views import (
-    Fitted,
-    Halved,
     Lattice,
     LocalMean,
     Picture,
-    apply,
     box_rows,
 )
-from stadapt.metrics.vstr.displacement import (
-    Vector,
-    displaced_difference,
-    displacement_of,
-    search_planes,
+from stadapt.metrics.vstr.paper import (
+    BLOCK,
+    PAPER_FEATURES,
+    PLANES,
+    SEPARATIONS,
+    Vstr2022,
+    entropic_difference,
+    weighted_entropies,
 )
-
-BLOCK = 5
-SEPARATIONS = {"T1": 1, "T2": 3, "T3": 5}
-PLANES = ("S", *SEPARATIONS)
-SCALE1 = Fitted(135)  # 1/16 of 2160p
-SPATIAL_MEAN = LocalMean(5, 5 / 3)  # equation 4
-PAPER_FEATURES = tuple(f"{plane}_ED_scale{scale}" for scale in (1, 2) for plane in PLANES)
 
 FINE_ROWS = (2160, 1080, 540)
 FINE_MEAN = LocalMean(3, 7 / 6)
@@ -58,93 +49,8 @@ DETAIL_KNEE = 2.0  # entropy, under which a block has little detail to lose
 PARITY_TOLERANCE = 1.1  # B-frames alone can make one parity this much worse
 
 
-def weighted_entropies(mixture: Mixture, noise: float = NEURAL_NOISE) -> Floats:
-    """Equation 12 times gamma: the alpha of equation 14.
-
-    A silent block has the same entropy whatever the `noise`.
-    """
-    constant = len(mixture.eigenvalues) * math.log(2 * math.pi * math.e * NEURAL_NOISE / noise)
-    entropies = (mixture.log_determinants(noise) + np.float32(constant)) * np.float32(0.5)
-    return np.asarray(np.log1p(np.sqrt(mixture.variances)) * entropies)
-
-
 @dataclass(frozen=True)
-class Vstr2022(Analysis):
-    """The paper's eight entropic differences: four planes at two scales."""
-
-    displaced: bool = True  # False measures what the search adds
-    with_scale2: bool = True
-
-    lookahead = max(SEPARATIONS.values())
-    feature_names = PAPER_FEATURES
-
-    @property
-    @override
-    def identity(self) -> str:
-        return "vstr-2022/1" + self._departures
-
-    @property
-    def _departures(self) -> str:
-        scales = "" if self.with_scale2 else "/scale1"
-        return scales if self.displaced else f"{scales}/undisplaced"
-
-    @override
-    def reduced_to(self, features: Collection[str]) -> "Vstr2022":
-        return replace(self, with_scale2=any(name.endswith("scale2") for name in features))
-
-    @override
-    def reduce(
-        self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
-    ) -> dict[str, Any]:
-        scale1 = picture.through(SCALE1)
-        kept = {"scale1": scale1}
-        if self.with_scale2:
-            kept["scale2"] = apply(Halved(1), scale1)
-        if is_reference and self.displaced:
-            kept |= search_planes(picture, index, geometry)
-        return kept
-
-    @override
-    def describe(self, second: Second) -> Chunk:
-        displacement = displacement_of(second)
-        entropies: dict[str, list[Floats]] = {}
-        for plane, scale, band in _band_passed(second, displacement):
-            for name, alpha in self._entropies(plane, scale, BlockModel.of_plane(band, BLOCK)):
-                entropies.setdefault(name, []).append(alpha)
-        return {"displacement": displacement} | {
-            name: np.array(each) for name, each in entropies.items()
-        }
-
-    def _entropies(self, plane: str, scale: str, model: BlockModel) -> list[tuple[str, Floats]]:
-        return [(f"{plane}_ED_{scale}", weighted_entropies(model.mixture()))]
-
-    @override
-    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
-        return {
-            name: _entropic_difference(reference[name], distorted[name])
-            for name in PAPER_FEATURES
-            if name in distorted
-        }
-
-
-def _band_passed(second: Second, displacement: Vector) -> Iterator[tuple[str, str, Floats]]:
-    """Equations 6 and 1."""
-    for scale in filter(second.frames[0].__contains__, ("scale1", "scale2")):
-        for index in range(second.count):
-            frame = second.frames[index][scale]
-            yield "S", scale, frame - apply(SPATIAL_MEAN, frame)
-            for plane, gap in SEPARATIONS.items():
-                later = second.frames[index + gap][scale]
-                yield plane, scale, displaced_difference(frame, later, gap * displacement)
-
-
-def _entropic_difference(reference: Floats, distorted: Floats) -> Any:
-    """Equation 14, frame by frame."""
-    return np.abs(reference - distorted).mean(axis=(1, 2), dtype=np.float64)
-
-
-@dataclass(frozen=True)
-class Vstr(Vstr2022):
+class VstrV1(Vstr2022):
     """The paper's features, with lost detail and the gap between odd and even frames."""
 
     feature_names = (
@@ -200,7 +106,7 @@ class Vstr(Vstr2022):
         series = super().differences(reference, distorted, count)
         for plane in PLANES:
             name, plain = f"{plane}_ED_floored", f"{plane}_ED_scale1"
-            series[name] = _entropic_difference(
+            series[name] = entropic_difference(
                 *(c.get(name, c[plain]) for c in (reference, distorted))
             )
         frames = reference["fine_frames"]
