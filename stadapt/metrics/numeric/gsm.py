@@ -43,9 +43,9 @@ class BlockModel:
         return cls(_gather(plane, block), patch_covariance(plane, block))
 
     @classmethod
-    def of_sample(cls, blocks: Floats) -> "BlockModel":
-        """Take K from the blocks themselves, for blocks sampled from a large plane."""
-        vectors = blocks.reshape(len(blocks), -1)
+    def of_sample(cls, blocks: Floats, typical: Floats | None = None) -> "BlockModel":
+        """For blocks sampled from a large plane: take K from them, or from the `typical` ones."""
+        vectors = (blocks if typical is None else typical).reshape(len(blocks), -1)
         centred = vectors - vectors.mean(axis=1, keepdims=True)
         return cls(blocks, (centred @ centred.T).astype(np.float64) / vectors.shape[1])
 

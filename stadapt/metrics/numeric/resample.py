@@ -61,6 +61,13 @@ def bicubic(length: int, new: int) -> csr_array:
     return _resizer(length, new, length / new, _cubic, 2, mirror=True)
 
 
+def area(length: int, new: int) -> csr_array:
+    """The matrix that averages `length` samples over `new` equal spans."""
+    edges, samples = np.linspace(0, length, new + 1)[:, None], np.arange(length)
+    overlap = np.minimum(edges[1:], samples + 1) - np.maximum(edges[:-1], samples)
+    return csr_array(overlap.clip(0) * new / length)
+
+
 def halving(length: int) -> csr_array:
     """Antialiased bicubic with mirrored edges; an odd length rounds up."""
     return _resizer(length, -(-length // 2), 2.0, _cubic, 2, mirror=True)

@@ -5,7 +5,7 @@ straight to the plane that a metric needs, and the restored frame is never made.
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Protocol
@@ -30,10 +30,23 @@ class View(Hashable, Protocol):
 
 
 class Picture:
-    """One decoded frame, as restored to the reference's size."""
+    """One decoded frame, as restored to the reference's size.
 
-    def __init__(self, reference: Size, luma: NDArray[Any]) -> None:
-        self._reference, self._luma = reference, luma
+    `chroma` are its two colour planes, if they were read. Its video has one frame to each `step`
+    of the reference's.
+    """
+
+    is_coded = True
+
+    def __init__(
+        self,
+        reference: Size,
+        luma: NDArray[Any],
+        chroma: Sequence[NDArray[Any]] = (),
+        step: int = 1,
+    ) -> None:
+        self._reference, self._luma, self.step = reference, luma, step
+        self.chroma = [Picture(Size(*plane.shape[::-1]), plane) for plane in chroma]
         self._seen: dict[View, Floats] = {}
 
     def through(self, view: View) -> Floats:
@@ -54,9 +67,11 @@ class Picture:
 class Blend(Picture):
     """A dropped frame, restored `share` of the way from one neighbour to the next."""
 
+    is_coded = False
+
     def __init__(self, earlier: Picture, later: Picture, share: float) -> None:
         self._neighbours, self._share = (earlier, later), np.float32(share)
-        self._seen = {}
+        self.step, self.chroma, self._seen = earlier.step, [], {}
 
     def _look(self, view: View, *, keep: bool) -> Floats:
         earlier, later = (p.through(view) if keep else p.glance(view) for p in self._neighbours)
@@ -72,6 +87,7 @@ def _shrink(size: Size, rows: int) -> float:
     return max(1.0, min(box_rows(size) / rows, min(size) / _SHORTEST_SIDE))
 
 
+@lru_cache(maxsize=64)
 def _fitting(length: int, shrink: float) -> csr_array:
     """Shrink by what is left over from a power of two, then by halves."""
     halvings = int(math.log2(shrink) + 0.02)
@@ -172,6 +188,69 @@ class Lattice(_SeparableView):
         return (
             resample.selection(fitted, (starts[:, None] + np.arange(self.block)).ravel()) @ matrix
         )
+
+
+@dataclass(frozen=True)
+class Strips:
+    """A few rows of blocks of `Fitted(rows)` or of its local mean, packed side by side.
+
+    Each of the `phases` takes other blocks, and together they spread evenly over the picture.
+    """
+
+    rows: int
+    block: int
+    blocks_down: int
+    blocks_across: int
+    phase: int
+    phases: int
+    mean: LocalMean | None = None
+
+    def __call__(self, luma: NDArray[Any], reference: Size) -> Floats:
+        """See `View`."""
+        return _strip_operator(self, luma.shape, reference)(luma)
+
+
+@lru_cache(maxsize=1024)
+def _strip_operator(view: Strips, shape: tuple[int, int], reference: Size) -> Separable:
+    def axis(stored: int, length: int, blocks: int, phase: int) -> csr_array:
+        matrix = _restored_and_fitted(stored, length, _shrink(reference, view.rows), view.mean)
+        last = matrix.shape[0] - view.block
+        count = min(blocks, matrix.shape[0] // view.block)
+        starts = ((np.arange(count) + (phase + 0.5) / view.phases) * last / count).astype(int)
+        return matrix[(starts[:, None] + np.arange(view.block)).ravel()]
+
+    # Successive frames, and successive kept frames, get strips that lie far apart.
+    down = axis(shape[0], reference.height, view.blocks_down, 3 * view.phase % view.phases)
+    across = axis(shape[1], reference.width, view.blocks_across, view.phase)
+    return Separable(down, across, 4 * view.block)
+
+
+@lru_cache(maxsize=128)
+def _restored_and_fitted(
+    stored: int, length: int, shrink: float, mean: LocalMean | None
+) -> csr_array:
+    if mean is None:
+        return _fitting(length, shrink) @ resample.lanczos(stored, length)
+    fitted = _restored_and_fitted(stored, length, shrink, None)
+    return resample.gaussian(fitted.shape[0], mean.radius, mean.sigma) @ fitted
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The means of two rows of cells, in a grid of 24 across and two rows for each of `phases`."""
+
+    phase: int
+    phases: int
+
+    def __call__(self, luma: NDArray[Any], reference: Size) -> Floats:
+        """See `View`. The grid is the same whatever the size, so nothing needs restoring."""
+        return _cell_operator(self, luma.shape)(luma)
+
+
+@lru_cache(maxsize=256)
+def _cell_operator(view: Cells, shape: tuple[int, int]) -> Separable:
+    down = resample.area(shape[0], 2 * view.phases)[[view.phase, view.phase + view.phases]]
+    return Separable(down, resample.area(shape[1], 24), 24)
 
 
 def lattice_starts(length: int, pitch: int, block: int) -> NDArray[np.int64]:
