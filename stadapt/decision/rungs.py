@@ -31,6 +31,12 @@ class Goal:
     targets: tuple[int, ...]  # rising
     required: tuple[Size, ...] = ()
     min_step: float = 1.0  # between the bitrates of neighbouring rungs
+    rate_margin: float = 0.0  # the lead in quality that a lower frame rate needs to be chosen
+
+    def handicaps(self, shapes: Sequence[Shape]) -> NDArray[np.float64]:
+        """What to take from the quality of each shape, before comparing it with the others."""
+        top_rate = max(shape.fps for shape in shapes)
+        return self.rate_margin * np.array([shape.fps < top_rate for shape in shapes], float)
 
 
 def best_chain(
@@ -43,7 +49,7 @@ def best_chain(
 
     Up the chain, a point either stays or gives way to a costlier and better one that is neither
     smaller nor slower. Of such chains this is the one with the most required sizes, and then the
-    highest total quality. A target under every point gets None.
+    highest total quality, less the handicaps. A target under every point gets None.
     """
     targets, required = goal.targets, goal.required
     kinds = list(dict.fromkeys(shapes))
@@ -55,11 +61,12 @@ def best_chain(
     follows |= np.eye(len(shapes), dtype=bool)
 
     # Sizes never fall, so each is entered once, and entering a required one earns a bonus.
-    bonus = (np.ptp(qualities) + 1) * (len(targets) + 1)
+    bonus = (np.ptp(qualities) + goal.rate_margin + 1) * (len(targets) + 1)
     earns = bonus * np.array([shape.size in required for shape in kinds])[kind]
     pixels = np.array([shape.size.pixels for shape in kinds])[kind]
     moves = np.where(follows, earns[:, None] * (pixels[:, None] != pixels), -np.inf)
-    worth = qualities - 1e-9 * np.log(bitrates)  # of two equals, the cheaper
+    worth = qualities - goal.handicaps(shapes)
+    worth -= 1e-9 * np.log(bitrates)  # of two equals, the cheaper
 
     reachable = [target for target in targets if target >= bitrates.min()]
     totals, origins = earns, []
@@ -114,7 +121,12 @@ def choose_rungs(
             )
             continue
         best = max((p for p in points if p.bitrate <= target), key=lambda p: p.quality)
-        if best.quality > point.quality:
+        if best.fps < point.fps and 0 < best.quality - point.quality <= goal.rate_margin:
+            reason = (
+                f"{describe(best)} scores {best.quality - point.quality:.1f} higher, but a close "
+                "call goes to the higher frame rate, as players repeat frames and viewers mind that"
+            )
+        elif best.quality > point.quality:
             rules = ["neither size nor frame rate may fall up the ladder"]
             if required:
                 rules.append("the required heights need rungs")

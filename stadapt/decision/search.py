@@ -77,7 +77,7 @@ def _settle_ends(search: "_Search", goal: Goal, rules: Placement) -> None:
 
     for _ in range(_MOST_ATTEMPTS):
         tried = ends()
-        search.refine(Goal(tuple(sorted(set(tried)))), rounds=2)
+        search.refine(Goal(tuple(sorted(set(tried))), rate_margin=goal.rate_margin), rounds=2)
         if np.allclose(tried, ends(), rtol=_SETTLED):
             search.probe_unseen_curves(Goal(tried))
             if np.allclose(tried, ends(), rtol=_SETTLED):
@@ -145,6 +145,7 @@ class _Search:
         open_targets = np.log(goal.targets)
         while len(batch) < BATCH and len(open_targets):
             forecast = self._surrogate.forecast(self.known, batch)
+            forecast = replace(forecast, quality=forecast.quality - goal.handicaps(self._shapes))
             taken = np.isin(np.arange(len(self._grid)), [*self.known, *batch])
             choice = self._most_promising(forecast, taken, open_targets, np.log(goal.targets))
             if choice is None:
@@ -195,11 +196,13 @@ class _Search:
         chosen = served(list(self.known.values()), goal)
         sizes = {point.shape.size for point in chosen if point}
         margins = WORTHWHILE * _slopes(forecast, targets, targets)
+        handicap = dict(zip(self._shapes, goal.handicaps(self._shapes), strict=True))
         wanted = [
             place
             for place, point, margin in zip(expected, chosen, margins, strict=True)
             if point is None
-            or forecast.quality[place] > point.quality + margin
+            or forecast.quality[place] - handicap[self._shapes[place]]
+            > point.quality - handicap[point.shape] + margin
             or self._shapes[place].size in set(goal.required) - sizes
         ]
         if not wanted:

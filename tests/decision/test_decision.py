@@ -126,6 +126,14 @@ def test_a_close_call_names_the_runner_up():
     assert "for 1 kbit/s, 1280x720 at 60 fps, QP 30 (1.0 behind)." in note
 
 
+@pytest.mark.parametrize(("lead", "fps"), [(1.9, 60), (2.1, 30)])
+def test_a_close_call_between_rates_goes_to_the_higher(lead, fps):
+    points = [point(1000, 50, qp=33), point(990, 50 + lead, fps=30)]
+    (rung,), notes = choose_rungs(points, Goal((1000,), rate_margin=2))
+    assert rung.fps == fps
+    assert any("goes to the higher frame rate" in note for note in notes) == (fps == 60)
+
+
 @given(st.integers(0, 1000))
 def test_bd_rate_agrees_with_the_bjontegaard_package(seed):
     rng = np.random.default_rng(seed)
