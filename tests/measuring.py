@@ -12,16 +12,26 @@ from stadapt.metrics.scoring import feed_frames
 from stadapt.source.frames import scale_frames
 
 
-def features_of(reference, distorted, metric="vstr", step=1, fps=60):
-    size, extractor = size_of(reference), get_metric(metric).extractor
+def series_of(reference, distorted, metric, step, fps):
+    size = size_of(reference)
     geometry = Geometry(size, Fraction(fps))
-    extraction = extractor.start(geometry)
+    extraction = metric.extractor.start(geometry)
     feed_frames([extraction], restore(reference, size, 10), restore(distorted, size, 10, step))
-    return extractor.pool(extraction.finish(), geometry)
+    return extraction.finish(), geometry
+
+
+def stretches_of(reference, distorted, metric, step, fps):
+    return metric.extractor.stretches(*series_of(reference, distorted, metric, step, fps))
+
+
+def features_of(reference, distorted, metric="vstr", step=1, fps=60):
+    metric = get_metric(metric)
+    return metric.extractor.combine(stretches_of(reference, distorted, metric, step, fps))
 
 
 def score_of(reference, distorted, metric="vstr", step=1, fps=60):
-    return get_metric(metric).score(features_of(reference, distorted, metric, step, fps))
+    metric = get_metric(metric).score_only()
+    return metric.title_score(stretches_of(reference, distorted, metric, step, fps))
 
 
 def coded(frames, qp, size=None, step=1, codec="x265"):

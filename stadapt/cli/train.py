@@ -43,7 +43,8 @@ def train(
 
     check_output(output, [features])
     table = read_table(features)
-    present = (name for name, each in LEARNED.items() if all(map(table.find, each.feature_names)))
+    wanted = {name: training.analysis_in(table, name).feature_names for name in LEARNED}
+    present = (name for name, columns in wanted.items() if all(map(table.find, columns)))
     name = learned_name(metric) if metric else next(present, "vstr-2022")
     model, notes = training.train(
         table, name, output.stem, score, _parse_scale(scale) if scale else None

@@ -31,7 +31,7 @@ def measure_renditions(
         )
         jobs = [PairJob(pair, (metric.extractor,)) for pair in pairs]
         for place, result in workers.runner.run(jobs):
-            qualities[place] = metric.quality(result.features[metric.extractor.identity])
+            qualities[place] = metric.quality(result.stretches[metric.extractor.identity])
     return tuple(
         DeliveredRendition(
             path,

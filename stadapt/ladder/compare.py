@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.bdrate import bd_rate
-from stadapt.decision.candidates import nominal_height
 from stadapt.decision.matching import match_bitrates
 from stadapt.decision.points import Point
 from stadapt.decision.rungs import Rung, describe
@@ -40,7 +39,7 @@ def compare(
     found, vmafs = {plan.request.metric.name: bd_rate(fixed_rungs, rungs)}, {}
     if plan.request.metric.name != "vmaf":
         # A ladder judged only by the metric that chose it flatters itself.
-        vmaf = get_metric("vmaf", "4k" if nominal_height(plan.request.source.size) > 1440 else None)
+        vmaf = get_metric("vmaf")
         try:
             vmaf.extractor.check(plan.request.source.size)
         except StadaptError as error:

@@ -9,7 +9,7 @@ from stadapt.ladder.record import Ladder, settings_of
 from stadapt.measure.clip import Clip, content_digest, identify
 from stadapt.measure.source_analysis import analyse
 from stadapt.metrics.interface import Metric
-from stadapt.metrics.registry import get_metric
+from stadapt.metrics.registry import get_metric, model_of_ladder
 from stadapt.run.workers import Workers
 from stadapt.source.description import is_sequence
 from stadapt.source.discovery import find_sources
@@ -47,4 +47,5 @@ def open_ladder_source(ladder: Ladder, workers: Workers, moved_to: Path | None =
 
 def metric_of(ladder: Ladder, model: str | None = None) -> Metric:
     """The metric that chose the ladder. `model` says where its model file is now."""
-    return get_metric(ladder.metric.name, model or settings_of(ladder).model)
+    own = model_of_ladder(ladder.metric.model, settings_of(ladder).model)
+    return get_metric(ladder.metric.name, model or own)

@@ -1,6 +1,5 @@
 """Measure candidates on a title, whole or by its samples."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -62,13 +61,12 @@ class Sweep:
         results = iter(measure(jobs, self._workers, self._count))
         points = []
         for candidate in batch:
-            bitrate, features = 0.0, defaultdict[str, float](float)
+            bitrate, stretches = 0.0, []
             for sample, result in zip(self._samples, results, strict=False):
                 bitrate += sample.bitrate_weight * result.bitrate
-                for name, value in result.features[metric.extractor.identity].items():
-                    features[name] += sample.weight * value
-            # A whole title's features are pooled before the model sees them, so these are too.
-            quality = metric.quality(features)
+                for each in result.stretches[metric.extractor.identity]:
+                    stretches.append(each._replace(weight=sample.weight * each.weight))
+            quality = metric.quality(stretches)
             # Six figures are past any metric's precision, and hide the last bits of a float.
             points.append(Point.of(candidate, max(1, round(bitrate)), float(f"{quality:.6g}")))
         return points

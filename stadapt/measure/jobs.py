@@ -16,7 +16,7 @@ from stadapt.measure.probes import Probe, packets_of
 from stadapt.measure.staging import reference_frames
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor, ReducedReference
-from stadapt.metrics.numeric.analysis import Chunk, Features, Geometry
+from stadapt.metrics.numeric.analysis import Chunk, Geometry, Stretch
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
 from stadapt.run.cache import Cache, key_of
@@ -30,7 +30,7 @@ class Measurement:
     """A probe's bitrate in bit/s, and its features."""
 
     bitrate: float
-    features: dict[str, Features]  # by the extractor's identity
+    stretches: dict[str, list[Stretch]]  # by the extractor's identity
     encoded: bool = False  # False when the encode came from the cache
 
 
@@ -52,7 +52,7 @@ class MeasureJob(VideoJob):
         return (self.probe.clip.source,)
 
     def _key(self, extractor: Extractor) -> str:
-        return key_of(self.probe.key, extractor.identity)
+        return key_of("stretches", self.probe.key, extractor.identity)
 
     def recall(self, cache: Cache) -> Measurement | None:
         """The measurement, if the cache has every extractor's features."""
@@ -60,14 +60,17 @@ class MeasureJob(VideoJob):
         if None in entries.values():
             return None
         bitrate = next(iter(entries.values()))["bitrate"]
-        return Measurement(bitrate, {name: entry["features"] for name, entry in entries.items()})
+        stretches = {
+            name: [Stretch(*each) for each in entry["stretches"]] for name, entry in entries.items()
+        }
+        return Measurement(bitrate, stretches)
 
     def remember(self, cache: Cache, measurement: Measurement) -> None:
         """Store a measurement, with each extractor's features as an entry of their own."""
         for extractor in self.extractors:
             entry = {
                 "bitrate": measurement.bitrate,
-                "features": measurement.features[extractor.identity],
+                "stretches": measurement.stretches[extractor.identity],
             }
             cache.put_json("scores", self._key(extractor), entry)
 
@@ -111,7 +114,7 @@ class MeasureJob(VideoJob):
         return Measurement(
             float(8 * total_bytes * probe.candidate.shape.fps / probe.frames),
             {
-                extractor.identity: extractor.pool(extraction.finish(), geometry)
+                extractor.identity: extractor.stretches(extraction.finish(), geometry)
                 for extractor, extraction in zip(self.extractors, extractions, strict=True)
             },
             encoded,
@@ -148,7 +151,9 @@ def _signature(
     with space.lock(key).acquire(timeout):
         if (records := space.cache.get("signatures", key)) is None:
             frames = restore(
-                reference_frames(clip, space, luma_only=True), source.size, source.depth
+                reference_frames(clip, space, luma_only=not extractor.needs_colour),
+                source.size,
+                source.depth,
             )
             chunks = extractor.signature(frames, Geometry(source.size, source.fps))
             records = space.cache.put_and_get("signatures", key, map(pack, chunks))

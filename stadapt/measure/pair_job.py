@@ -8,7 +8,7 @@ from typing_extensions import override
 from stadapt.measure.clip import Clip, content_digest
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor
-from stadapt.metrics.numeric.analysis import Features, Geometry
+from stadapt.metrics.numeric.analysis import Geometry, Stretch
 from stadapt.metrics.pairing import Pair
 from stadapt.metrics.scoring import compare_pair
 from stadapt.run.cache import key_of
@@ -19,7 +19,7 @@ from stadapt.source.description import Source
 class PairResult(NamedTuple):
     """The features of a pair, and notes on what decoding it showed."""
 
-    features: dict[str, Features]  # by the extractor's identity
+    stretches: dict[str, list[Stretch]]  # by the extractor's identity
     notes: list[str]
     computed: bool  # False when all came from the cache
 
@@ -45,7 +45,10 @@ class PairJob(VideoJob):
         """See `Job`."""
         pair, cache = self.pair, space.cache
         clips = [Clip(each, content_digest(each.path, cache)).key for each in self.sources]
-        keys = {each.identity: key_of(clips, pair.step, each.identity) for each in self.extractors}
+        keys = {
+            each.identity: key_of("stretches", clips, pair.step, each.identity)
+            for each in self.extractors
+        }
         known = {identity: cache.get_json("scores", key) for identity, key in keys.items()}
         missing = [each for each in self.extractors if known[each.identity] is None]
         if missing:
@@ -53,9 +56,12 @@ class PairJob(VideoJob):
             geometry = Geometry(pair.reference.size, pair.reference.fps)
             for each in missing:
                 known[each.identity] = {
-                    "features": each.pool(series[each.identity], geometry),
+                    "stretches": each.stretches(series[each.identity], geometry),
                     "notes": notes,
                 }
                 cache.put_json("scores", keys[each.identity], known[each.identity])
-        found = {identity: entry["features"] for identity, entry in known.items()}
+        found = {
+            identity: [Stretch(*each) for each in entry["stretches"]]
+            for identity, entry in known.items()
+        }
         return PairResult(found, next(iter(known.values()))["notes"], bool(missing))

@@ -3,18 +3,20 @@
 import json
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from typing_extensions import override
 
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.units import Size
+from stadapt.decision.candidates import nominal_height
 from stadapt.encode.pyav import library_version
 from stadapt.metrics.interface import Extraction, Extractor, check_side
-from stadapt.metrics.numeric.analysis import Chunk, Features, Geometry, Series, mean_of
+from stadapt.metrics.numeric.analysis import Chunk, Features, Geometry, Series, Stretch, mean_of
 from stadapt.metrics.pair_filter import PairFilter, has_filter
 from stadapt.metrics.restore import Restored
 
@@ -30,6 +32,8 @@ VMAF_MODELS = {
     "hfr-4k": "vmaf_v1.0.16_hfr_1d5h_2160",
     "hfr-phone": "vmaf_v1.0.16_hfr_5d0h",
 }
+_SMALLEST_BANDING_SIDE = 216  # CAMBI refuses a smaller encode
+Array = NDArray[np.float64]
 LOSSLESS_PSNR = 100.0  # stands for infinity, which JSON cannot hold
 
 
@@ -57,29 +61,68 @@ class FilterMetric(Extractor):
 
     @override
     def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction:
-        return (
-            _Logged(self) if self.filter == "libvmaf" else _Tagged(self.filter, dict(self.options))
-        )
+        options = dict(self.options)
+        return _Logged(options) if self.filter == "libvmaf" else _Tagged(self.filter, options)
 
     @override
-    def pool(self, series: Series, geometry: Geometry) -> Features:
-        features = {name: mean_of(values) for name, values in series.items()}
-        # As FFmpeg does: the PSNR of the mean error, not the mean PSNR.
-        for name in (name for name in series if name.startswith("psnr")):
-            features[name] = -10 * math.log10(mean_of(10 ** (-series[name] / 10)))
-        return features
+    def stretches(self, series: Series, geometry: Geometry) -> list[Stretch]:
+        features = {name: _mean(name, values) for name, values in series.items()}
+        return [Stretch(max(map(len, series.values())), 1.0, features)]
+
+    @override
+    def combine(self, stretches: Sequence[Stretch]) -> Features:
+        weights = np.array([each.weight for each in stretches])
+        return {
+            name: _mean(name, np.array([each.features[name] for each in stretches]), weights)
+            for name in stretches[0].features
+        }
+
+
+def _mean(name: str, values: Array, weights: Array | None = None) -> float:
+    """As FFmpeg has it, PSNR is that of the mean error, and not the mean of the decibels."""
+    if name.startswith("psnr"):
+        return -10 * math.log10(np.average(10 ** (-values / 10), weights=weights))
+    return mean_of(values) if weights is None else float(np.average(values, weights=weights))
+
+
+@dataclass(frozen=True)
+class Vmaf(FilterMetric):
+    """libvmaf with the named `model`, or with the one for the source's size."""
+
+    filter: str = "libvmaf"
+    model: str | None = None
+
+    @property
+    @override
+    def identity(self) -> str:
+        return f"vmaf/2/{self.model}/{library_version()}"
+
+    @override
+    def model_name(self, size: Size) -> str:
+        return self.model or VMAF_MODELS["4k" if nominal_height(size) > 1440 else "hd"]
+
+    @override
+    def check(self, size: Size) -> None:
+        super().check(size)
+        if "_v1." in self.model_name(size):
+            check_side(size, 360)  # their chroma feature crashes on a smaller picture
+
+    @override
+    def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction:
+        model = self.model_name(geometry.size)
+        return _VmafV1(model) if "_v1." in model else _Logged({"model": f"version={model}"})
 
 
 class _Tagged:
     def __init__(self, name: str, options: dict[str, str]) -> None:
-        self._name, self._filter = name, PairFilter(name, options)
+        self.filter = PairFilter(name, options)
 
     def push(self, reference: Restored | None, distorted: Restored) -> None:
         assert reference is not None
-        self._filter.push(reference.frame, distorted.frame)
+        self.filter.push(reference.frame, distorted.frame)
 
     def finish(self) -> Series:
-        frames, series = self._filter.finish(), {}
+        frames, series = self.filter.finish(), {}
         for key in frames[0]:
             name = key.removeprefix("lavfi.").removeprefix("psnr.").replace(".", "_").lower()
             if "mse" not in name and name != "ssim_db":
@@ -88,18 +131,16 @@ class _Tagged:
 
 
 class _Logged(_Tagged):
-    def __init__(self, metric: FilterMetric) -> None:
+    def __init__(self, options: dict[str, str]) -> None:
         self._folder = tempfile.TemporaryDirectory(
             prefix="stadapt-vmaf-", ignore_cleanup_errors=True
         )
         self._log = Path(self._folder.name) / "log.json"
-        super().__init__(
-            metric.filter, {**dict(metric.options), "log_fmt": "json", "log_path": str(self._log)}
-        )
+        super().__init__("libvmaf", {**options, "log_fmt": "json", "log_path": str(self._log)})
 
     def finish(self) -> Series:
         with self._folder:
-            self._filter.finish()
+            self.filter.finish()
             try:
                 frames = [frame["metrics"] for frame in json.loads(self._log.read_text())["frames"]]
                 names = list(frames[0])
@@ -110,10 +151,28 @@ class _Logged(_Tagged):
         return {name: np.array([frame.get(name) for frame in frames], float) for name in names}
 
 
-def vmaf(model: str) -> FilterMetric:
-    """The extractor for the VMAF model that libvmaf knows by this name."""
-    shortest = 360 if "_v1." in model else 0  # their chroma feature crashes on a smaller picture
-    return FilterMetric("libvmaf", (("model", f"version={model}"),), shortest)
+class _VmafV1:
+    """As its authors say: at 10 bits, and with the encode's own size and depth for banding."""
+
+    def __init__(self, model: str) -> None:
+        self._model = model
+        self._log: _Logged | None = None
+
+    def push(self, reference: Restored | None, distorted: Restored) -> None:
+        assert reference is not None
+        if self._log is None:
+            luma = distorted.coded[0]
+            height, width = luma.shape
+            if (shortfall := _SMALLEST_BANDING_SIDE / min(height, width)) > 1:
+                height, width = math.ceil(height * shortfall), math.ceil(width * shortfall)
+            encode = {"width": width, "height": height, "bitdepth": 8 if luma.itemsize == 1 else 10}
+            told = "".join(f":cambi.enc_{name}={value}" for name, value in encode.items())
+            self._log = _Logged({"model": f"version={self._model}{told}"})
+        self._log.filter.push(reference.frame_at(10), distorted.frame_at(10))
+
+    def finish(self) -> Series:
+        assert self._log is not None
+        return self._log.finish()
 
 
 MS_SSIM = FilterMetric("libvmaf", (("model", ""), ("feature", "name=float_ms_ssim")), 176)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -18,9 +18,11 @@ from stadapt.metrics.numeric.analysis import (
     Features,
     Geometry,
     Series,
+    Stretch,
+    weighted_features,
 )
 from stadapt.metrics.restore import Restored
-from stadapt.metrics.vstr.model import Model
+from stadapt.metrics.vstr.model import Model, pool_scores
 
 
 class Extraction(Protocol):
@@ -41,16 +43,29 @@ class Extractor(ABC):
     def identity(self) -> str:
         """Changes whenever the features would."""
 
+    @property
+    def needs_colour(self) -> bool:
+        """Whether it reads more than luma."""
+        return True
+
     def check(self, size: Size) -> None:  # noqa: B027
         """Refuse, before any work, a picture size or a build that it cannot work with."""
+
+    def model_name(self, size: Size) -> str | None:
+        """The name of the model that is built into it, for a source of this size."""
+        return None
 
     @abstractmethod
     def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction:
         """Begin a pass over a pair. With a `signature`, the reference's frames are not needed."""
 
     @abstractmethod
-    def pool(self, series: Series, geometry: Geometry) -> Features:
-        """Reduce the values for each frame to the features of the whole video."""
+    def stretches(self, series: Series, geometry: Geometry) -> list[Stretch]:
+        """Reduce the values for each frame to the features of each part that is scored alone."""
+
+    def combine(self, stretches: Sequence[Stretch]) -> Features:
+        """The features of a whole title, from those of its parts or of its samples."""
+        return weighted_features(stretches)
 
 
 def check_side(size: Size, shortest: int) -> None:
@@ -63,7 +78,7 @@ def check_side(size: Size, shortest: int) -> None:
 
 @dataclass(frozen=True)
 class ReducedReference(Extractor):
-    """Prepares the reference once, as a signature, and needs only luma."""
+    """Prepares the reference once, as a signature."""
 
     analysis: Analysis
 
@@ -71,6 +86,11 @@ class ReducedReference(Extractor):
     @override
     def identity(self) -> str:
         return self.analysis.identity
+
+    @property
+    @override
+    def needs_colour(self) -> bool:
+        return self.analysis.needs_colour
 
     @override
     def check(self, size: Size) -> None:
@@ -90,8 +110,8 @@ class ReducedReference(Extractor):
         return _AgainstSignature(self.analysis, geometry, signature)
 
     @override
-    def pool(self, series: Series, geometry: Geometry) -> Features:
-        return self.analysis.pool(series, geometry)
+    def stretches(self, series: Series, geometry: Geometry) -> list[Stretch]:
+        return self.analysis.stretches(series, geometry)
 
 
 class _AgainstSignature:
@@ -132,12 +152,27 @@ class Metric:
     good_enough: float | None = None  # the quality at which an automatic ladder stops
     fewest_frames: int = 1
     model: Model | None = None
-    variant: str | None = None
     ladder_notes: tuple[str, ...] = ()
 
-    def quality(self, features: Features) -> float:
-        """The score of these features, on a scale where higher is better."""
-        return self.to_quality(self.score(features))
+    @property
+    def scores_each_second(self) -> bool:
+        """Whether a title's score is pooled from its seconds' scores, and not from features."""
+        return self.model is not None and self.model.pooling == "seconds"
+
+    def title_score(self, stretches: Sequence[Stretch]) -> float:
+        """The score of a whole title, on the metric's own scale."""
+        if not self.scores_each_second:
+            return self.score(self.extractor.combine(stretches))
+        scores = [self.score(each.features) for each in stretches]
+        return pool_scores(scores, [each.weight for each in stretches])
+
+    def quality(self, stretches: Sequence[Stretch]) -> float:
+        """The score of a whole title, on a scale where higher is better."""
+        return self.to_quality(self.title_score(stretches))
+
+    def model_name(self, size: Size) -> str | None:
+        """The name of the model that scores a source of this size, if the metric has one."""
+        return self.model.name if self.model else self.extractor.model_name(size)
 
     def score_only(self) -> "Metric":
         """Where no features are shown: the same scores, for less work."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError, suggest
 from stadapt.basics.units import split_list
-from stadapt.metrics.baselines import MS_SSIM, VMAF_MODELS, FilterMetric, vmaf
+from stadapt.metrics.baselines import MS_SSIM, VMAF_MODELS, FilterMetric, Vmaf
 from stadapt.metrics.interface import Metric, ReducedReference
 from stadapt.metrics.model_files import SHIPPED, load_model
 from stadapt.metrics.numeric.analysis import Analysis, Features
@@ -19,10 +19,16 @@ from stadapt.metrics.vstr.model import Model
 from stadapt.metrics.vstr.paper import Vstr2022
 from stadapt.metrics.vstr.prototype import Vstr2020
 from stadapt.metrics.vstr.version1 import VstrV1
+from stadapt.metrics.vstr.version2 import VstrV2
 
 DEFAULT_METRIC = "vstr"
-LEARNED: dict[str, Analysis] = {"vstr": VstrV1(), "vstr-2022": Vstr2022(), "vstr-2020": Vstr2020()}
-_GOOD_ENOUGH = 85.0
+LEARNED: dict[str, Analysis] = {"vstr": VstrV2(), "vstr-2022": Vstr2022(), "vstr-2020": Vstr2020()}
+# Every version of the features that a model file may name.
+_ANALYSES = {(name, each.identity): each for name, each in (*LEARNED.items(), ("vstr", VstrV1()))}
+# The shipped models' names, which are also their files', and the default one of each metric.
+SHIPPED_MODELS = ("vstr-v2", "vstr-v1", "vstr-2022", "vstr-2020")
+_DEFAULT_MODELS = {"vstr": "vstr-v2", "vstr-2022": "vstr-2022", "vstr-2020": "vstr-2020"}
+_GOOD_ENOUGH = 85.0  # for a calibrated model that does not say
 _BLIND_TO_RESOLUTION = (
     "The features of vstr-2022 do not see lost resolution, so this ladder leans to small "
     "pictures. The default metric, vstr, does see it."
@@ -30,19 +36,21 @@ _BLIND_TO_RESOLUTION = (
 _INVERTED = "Quality here is -10 log10(1 + score), so that higher is better."
 
 
-def _learned(name: str, model: Model | None = None) -> Metric:
-    model = model or load_model(SHIPPED / f"{name}.json")
-    analysis = LEARNED[name]
+def _shipped(name: str) -> Metric:
+    return _learned(load_model(SHIPPED / f"{name}.json"))
+
+
+def _learned(model: Model) -> Metric:
     return Metric(
-        name,
-        ReducedReference(analysis),
+        model.metric,
+        ReducedReference(_ANALYSES[model.metric, model.analysis]),
         model.score,
         tolerance=5,
         ceiling=model.identical,
-        good_enough=_GOOD_ENOUGH if model.curve else None,
+        good_enough=model.good_enough or (_GOOD_ENOUGH if model.curve else None),
         fewest_frames=limits.MIN_FRAMES,
         model=model,
-        ladder_notes=(_BLIND_TO_RESOLUTION,) if name == "vstr-2022" else (),
+        ladder_notes=(_BLIND_TO_RESOLUTION,) if model.metric == "vstr-2022" else (),
     )
 
 
@@ -80,16 +88,9 @@ def _speed() -> Metric:
     )
 
 
-def _vmaf(model: str = VMAF_MODELS["hd"]) -> Metric:
-    return Metric(
-        "vmaf",
-        vmaf(model),
-        itemgetter("vmaf"),
-        tolerance=6,
-        ceiling=100,
-        good_enough=95,
-        variant=model,
-    )
+def _vmaf(model: str | None = None) -> Metric:
+    extractor = Vmaf(model=model)
+    return Metric("vmaf", extractor, itemgetter("vmaf"), tolerance=6, ceiling=100, good_enough=95)
 
 
 def _mean_of_scales(features: Features) -> float:
@@ -97,7 +98,7 @@ def _mean_of_scales(features: Features) -> float:
 
 
 _BUILDERS: dict[str, Callable[[], Metric]] = {
-    **{name: partial(_learned, name) for name in LEARNED},
+    **{name: partial(_shipped, model) for name, model in _DEFAULT_MODELS.items()},
     "strred": strred,
     "speed": _speed,
     "vmaf": _vmaf,
@@ -167,18 +168,30 @@ def get_metrics(names: str | Sequence[str] | None, model: str | None = None) -> 
     ]
 
 
+def model_of_ladder(recorded: str | None, asked: str | None) -> str | None:
+    """The `model` that gives a saved ladder's scores again, whatever the default is today.
+
+    `recorded` is the name in the ladder's `metric`, and `asked` is `model` in its settings.
+    """
+    if asked is not None and asked.lower() not in LEARNED:
+        return asked
+    # While it was the only one, the first model went by the metric's own name.
+    return "vstr-v1" if recorded == "vstr" else recorded
+
+
 def _with_model(path: str) -> Metric:
     if (name := path.lower()) in VMAF_MODELS or name in VMAF_MODELS.values():
         return _vmaf(VMAF_MODELS.get(name, name))
-    if name in LEARNED:
-        return _learned(name)
+    if name in LEARNED or name in SHIPPED_MODELS:
+        return _shipped(_DEFAULT_MODELS.get(name, name))
     if not os.path.exists(path):
         raise InputError(
-            f"--model: '{path}' is neither a file nor a VMAF model. {suggest(name, VMAF_MODELS)}"
+            f"--model: '{path}' is neither a file nor a model's name. "
+            + suggest(name, [*SHIPPED_MODELS, *VMAF_MODELS])
         )
     model = load_model(Path(path))
-    analysis = LEARNED.get(model.metric)
-    if analysis is None or model.analysis != analysis.identity:
+    analysis = _ANALYSES.get((model.metric, model.analysis))
+    if analysis is None:
         raise InputError(
             f"{path} was fitted to the features '{model.analysis:.40}', which this stadapt does "
             "not compute. Upgrade stadapt, or train the model again."
@@ -188,4 +201,4 @@ def _with_model(path: str) -> Metric:
             f"{path} needs '{min(unknown):.40}', which is no feature of {model.metric}. "
             "Train it again."
         )
-    return _learned(model.metric, model)
+    return _learned(model)

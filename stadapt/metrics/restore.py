@@ -1,7 +1,6 @@
 """A smaller or slower video, brought back to the reference's size and rate."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -12,16 +11,28 @@ from stadapt.source.frames import Frame, Resizer
 
 
 class Restored:
-    """One frame as the viewer sees it. Its samples are made only if a metric asks for them."""
+    """One frame as the viewer sees it. Its samples are made only if a metric asks for them.
 
-    def __init__(self, picture: Picture, make_frame: Callable[[], Frame]) -> None:
-        self.picture = picture
+    `coded` is the frame that it was restored from, or the nearer one before it if it was dropped.
+    """
+
+    def __init__(
+        self, picture: Picture, coded: Frame, depth: int, make_frame: Callable[[int], Frame]
+    ) -> None:
+        self.picture, self.coded, self.depth = picture, coded, depth
         self._make_frame = make_frame
+        self._frames: dict[int, Frame] = {}
 
-    @cached_property
+    @property
     def frame(self) -> Frame:
-        """The samples, at the reference's size."""
-        return self._make_frame()
+        """The samples, at the reference's size and the pair's bit depth."""
+        return self.frame_at(self.depth)
+
+    def frame_at(self, depth: int) -> Frame:
+        """The samples, at the reference's size and `depth` bits."""
+        if depth not in self._frames:
+            self._frames[depth] = self._make_frame(depth)
+        return self._frames[depth]
 
 
 def restore(
@@ -32,14 +43,15 @@ def restore(
     Scaling is by Lanczos. The missing frames are blends of their neighbours, and the last frame
     repeats. At most `limit` frames come out.
     """
-    return islice(_restored(frames, size, Resizer(size, depth), step), limit)
+    return islice(_restored(frames, size, depth, step), limit)
 
 
-def _restored(
-    frames: Iterable[Frame], size: Size, resizer: Resizer, step: int
-) -> Iterator[Restored]:
+def _restored(frames: Iterable[Frame], size: Size, depth: int, step: int) -> Iterator[Restored]:
+    resizers = {bits: Resizer(size, bits) for bits in (8, 10)}
+
     def single(frame: Frame) -> Restored:
-        return Restored(Picture(size, frame[0]), lambda: resizer(frame))
+        picture = Picture(size, frame[0], frame[1:], step)
+        return Restored(picture, frame, depth, lambda bits: resizers[bits](frame))
 
     earlier = None
     for later in map(single, frames):
@@ -48,14 +60,15 @@ def _restored(
         yield later
         earlier = later
     if earlier is not None:
-        yield from [earlier] * (step - 1)
+        yield from (_between(earlier, earlier, 0) for _ in range(1, step))
 
 
 def _between(earlier: Restored, later: Restored, share: float) -> Restored:
-    def blended() -> Frame:
+    def blended(bits: int) -> Frame:
         return tuple(
             (a * np.float32(1 - share) + b * np.float32(share) + np.float32(0.5)).astype(a.dtype)
-            for a, b in zip(earlier.frame, later.frame, strict=True)
+            for a, b in zip(earlier.frame_at(bits), later.frame_at(bits), strict=True)
         )
 
-    return Restored(Blend(earlier.picture, later.picture, share), blended)
+    picture = Blend(earlier.picture, later.picture, share)
+    return Restored(picture, earlier.coded, earlier.depth, blended)

@@ -8,7 +8,7 @@ import numpy as np
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
-from stadapt.metrics.interface import Extraction, Extractor, Metric, ReducedReference
+from stadapt.metrics.interface import Extraction, Extractor, Metric
 from stadapt.metrics.numeric.alignment import FRAMES_WATCHED, frame_offset, level_fault
 from stadapt.metrics.numeric.analysis import Geometry, Series
 from stadapt.metrics.numeric.resample import Floats
@@ -21,7 +21,11 @@ from stadapt.source.read import read_frames
 
 @dataclass(frozen=True)
 class Score:
-    """One metric's verdict, on its own scale."""
+    """One metric's verdict on a video, on the metric's own scale.
+
+    `features` are what the score was made from, and `per_frame` has their values over time, with
+    None for a frame that has none. Under a metric's own name, it also has the score over time.
+    """
 
     score: float
     features: Mapping[str, float]
@@ -52,7 +56,7 @@ def compare_pair(
     reference, distorted = pair.reference, pair.distorted
     geometry = Geometry(reference.size, reference.fps)
     extractions = {each.identity: each.start(geometry) for each in extractors}
-    luma_only = all(isinstance(each, ReducedReference) for each in extractors)
+    luma_only = not any(each.needs_colour for each in extractors)
     depth, watcher = max(reference.depth, distorted.depth), _Watcher()
     seen: set[Irregularity] = set()
     ours, theirs = (read_frames(s, luma_only=luma_only, seen=seen) for s in (reference, distorted))
@@ -97,12 +101,16 @@ def check_enough_frames(frames: int, metrics: Iterable[Metric]) -> None:
 
 def verdict(metric: Metric, series: Series, geometry: Geometry, notes: tuple[str, ...]) -> Score:
     """A metric's `Score`, from the values that its extractor found for each frame."""
-    features = metric.extractor.pool(series, geometry)
-    per_frame = {
-        name: [None if np.isnan(value) else value for value in values.tolist()]
-        for name, values in series.items()
-    }
-    return Score(metric.score(features), features, per_frame, notes)
+    stretches = metric.extractor.stretches(series, geometry)
+    per_frame: dict[str, list[float | None]] = {}
+    if metric.scores_each_second:
+        scores = [metric.score(each.features) for each in stretches]
+        per_frame[metric.name] = np.repeat(scores, [each.frames for each in stretches]).tolist()
+    for name, values in series.items():
+        if not name.startswith("_"):  # those are an analysis's working values
+            per_frame[name] = [None if np.isnan(value) else value for value in values.tolist()]
+    features = metric.extractor.combine(stretches)
+    return Score(metric.title_score(stretches), features, per_frame, notes)
 
 
 class _Watcher:

@@ -24,9 +24,11 @@ from stadapt.metrics.numeric.analysis import Chunk, Describer, Geometry
 from stadapt.metrics.numeric.rred import PATCHES
 from stadapt.metrics.numeric.views import Picture
 from stadapt.metrics.pairing import Extent, align, named_notes, open_distorted
-from stadapt.metrics.registry import get_metrics, strred
+from stadapt.metrics.registry import get_metric, get_metrics, strred
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import Score, check_enough_frames, feed_frames, verdict
+from stadapt.metrics.vstr.version1 import VstrV1
+from stadapt.metrics.vstr.version2 import VstrV2
 from stadapt.source.description import Source
 from stadapt.source.overrides import SourceOverrides
 from stadapt.source.read import read_frames
@@ -68,8 +70,8 @@ def save_signature(path: Path, source: Source, metrics: Sequence[Metric]) -> Non
                 if done := describer.push(picture):
                     archive.writestr(f"{name}/{done[0].start // geometry.second}", pack(done[1]))
 
-        count = 0
-        for frame in restore(read_frames(source, luma_only=True), source.size, source.depth):
+        count, luma_only = 0, not any(metric.extractor.needs_colour for metric in metrics)
+        for frame in restore(read_frames(source, luma_only=luma_only), source.size, source.depth):
             push(frame.picture)
             count += 1
         check_enough_frames(count, metrics)
@@ -118,14 +120,25 @@ def _read_header(path: Path, archive: zipfile.ZipFile) -> _Header:
         raise document.error(*first_problem(error)) from None
 
 
-def _as_stored(path: Path, header: _Header, metric: Metric) -> Metric:
+def _as_stored(path: Path, header: _Header, metric: Metric, model: str | None) -> Metric:
+    """The form of `metric` that the signature serves. `model` is the one that the user named."""
     if metric.name not in header.metrics:
         raise InputError(
             f"{path} holds no {metric.name}. Give --metric {','.join(header.metrics):.60}."
         )
+    stored = header.metrics[metric.name]
     for form in map(strred, PATCHES) if metric.name == "strred" else [metric]:
-        if form.extractor.identity == header.metrics[metric.name]:
+        if form.extractor.identity == stored:
             return form
+    wanted = metric.extractor.identity
+    if (wanted, stored) == (VstrV1().identity, VstrV2().identity):  # the later holds the earlier
+        return metric
+    if (wanted, stored) == (VstrV2().identity, VstrV1().identity):
+        if model is None:
+            return get_metric("vstr", "vstr-v1")
+        raise InputError(
+            f"{path} is a signature for the model vstr-v1. Leave --model out, or make it again."
+        )
     raise InputError(f"{path} holds a later version of {metric.name}'s features. Upgrade stadapt.")
 
 
@@ -143,7 +156,8 @@ def score_against_signature(
     with _opened(path) as archive:
         header = _read_header(path, archive)
         metrics = [
-            _as_stored(path, header, m) for m in get_metrics(names or list(header.metrics), model)
+            _as_stored(path, header, m, model)
+            for m in get_metrics(names or list(header.metrics), model)
         ]
         whole = open_distorted(distorted_path, overrides, header.size, None)
         extent = Extent(path.name, header.size, header.fps, header.frames)
@@ -155,7 +169,7 @@ def score_against_signature(
 
         extractions = [metric.extractor.start(geometry, chunks(metric.name)) for metric in metrics]
         frames = restore(
-            read_frames(distorted, luma_only=True),
+            read_frames(distorted, luma_only=not any(m.extractor.needs_colour for m in metrics)),
             header.size,
             distorted.depth,
             step,

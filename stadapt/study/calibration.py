@@ -1,4 +1,4 @@
-"""Fit a model to the calibration table, choosing its recipe by content-wise validation."""
+"""Fit the earlier models to the anchor's labels alone, with recipes chosen by validation."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from stadapt.basics.errors import InputError
 from stadapt.metrics.registry import LEARNED
 from stadapt.metrics.vstr.model import LARGEST_CORRECTION, Curve, Labels, Model, Term, ValidRange
 from stadapt.metrics.vstr.paper import PAPER_FEATURES
+from stadapt.metrics.vstr.version1 import VstrV1
 from stadapt.study.calibration_table import CalibrationTable
 from stadapt.study.etri import CREDIT
 from stadapt.study.splits import each_left_out, folds
@@ -25,7 +26,7 @@ MOTION = "lost_motion"
 # that. The root keeps its mean charge, and spreads it as widely as the viewers did over contents.
 MOTION_POWER = 0.5
 # DMOS is a z-score, so no video gets 0 and the source's place must be fitted. The best got 25.3.
-_SOURCE_LABEL_BOUNDS = (74.7, 80.0)
+SOURCE_LABEL_BOUNDS = (74.7, 80.0)
 _INNER_FOLDS = 5
 _FEWEST_CONTENTS = 3
 
@@ -108,8 +109,8 @@ def _fit_curve(table: CalibrationTable, names: tuple[str, ...], *, with_motion: 
         return np.vstack([discounted(labels_and_slopes(guess)[1]), pull])
 
     start = [*[0.4 / count] * count, *[1] * count, 1, 0.02, 77, 0.05]
-    lowest = [*[0] * count, *[0.7] * count, 0.3, 0, _SOURCE_LABEL_BOUNDS[0], 0]
-    highest = [*[9] * count, *[3] * count, 2.5, 1, _SOURCE_LABEL_BOUNDS[1], 0.3]
+    lowest = [*[0] * count, *[0.7] * count, 0.3, 0, SOURCE_LABEL_BOUNDS[0], 0]
+    highest = [*[9] * count, *[3] * count, 2.5, 1, SOURCE_LABEL_BOUNDS[1], 0.3]
     best = least_squares(
         residuals, start, jacobian, bounds=(lowest, highest), ftol=1e-7, x_scale="jac"
     ).x
@@ -144,9 +145,9 @@ def _corrected(metric: str, table: CalibrationTable, fit: _CurveFit, recipe: Rec
         weights=sensitivity / sensitivity.mean(),
     )
     return Model.model_construct(
-        name=metric,
+        name="vstr-v1" if metric == "vstr" else metric,
         metric=metric,
-        analysis=LEARNED[metric].identity,
+        analysis=(VstrV1() if metric == "vstr" else LEARNED[metric]).identity,
         labels=Labels(
             origin="model-labelled",
             description=(

@@ -13,7 +13,8 @@ from stadapt.measure.jobs import MeasureJob, measure
 from stadapt.measure.probes import Probe
 from stadapt.measure.source_analysis import analyse
 from stadapt.measure.staging import release
-from stadapt.metrics.interface import Extractor
+from stadapt.metrics.interface import Extractor, ReducedReference
+from stadapt.metrics.registry import LEARNED
 from stadapt.run.workers import Workers
 from stadapt.study.anchor import anchor_inputs, fit_anchor
 from stadapt.study.etri import Study
@@ -87,6 +88,12 @@ def load_table(path: Path) -> CalibrationTable:
     )
 
 
+def extractors_for(metrics: Sequence[str]) -> tuple[Extractor, ...]:
+    """The extractors that give the named metrics' features. Those of vstr include vstr-2022's."""
+    analyses = dict.fromkeys(LEARNED["vstr" if name == "vstr-2022" else name] for name in metrics)
+    return tuple(map(ReducedReference, analyses))
+
+
 def measure_footage(
     footage: Sequence[Footage],
     extractors: tuple[Extractor, ...],
@@ -107,11 +114,7 @@ def measure_footage(
             }
             row |= {"fps": float(fps), "qp": qp, "bitrate": round(result.bitrate)}
             for extractor in extractors:
-                suffix = "_undisplaced" if extractor.identity.endswith("undisplaced") else ""
-                row |= {
-                    name + suffix: value
-                    for name, value in result.features[extractor.identity].items()
-                }
+                row |= extractor.combine(result.stretches[extractor.identity])
             clips.append(each.name)
             contents.append(each.content)
             rows.append(row)

@@ -41,9 +41,10 @@ def feature_rows(
         pair = jobs[place].pair
         found_here: dict[str, object] = {}
         for metric in metrics:
-            features = found[metric.extractor.identity]
+            stretches = found[metric.extractor.identity]
+            features = metric.extractor.combine(stretches)
             prefix = "" if metric.model else f"{metric.name}:"
-            found_here |= {metric.name: metric.score(features)} | {
+            found_here |= {metric.name: metric.title_score(stretches)} | {
                 prefix + k: v for k, v in features.items()
             }
         row = _beside(entries[place].cells, found_here | {"notes": " ".join([*pair.notes, *notes])})

@@ -9,8 +9,10 @@ from scipy.stats import spearmanr
 
 from stadapt.basics.errors import InputError
 from stadapt.files.table import Table, column_key
+from stadapt.metrics.numeric.analysis import Analysis
 from stadapt.metrics.registry import LEARNED
 from stadapt.metrics.vstr.model import Labels, Model, Svr, ValidRange
+from stadapt.metrics.vstr.version1 import VstrV1
 from stadapt.study import columns
 from stadapt.study.splits import Mask, folds
 from stadapt.study.svr import fit_svr
@@ -36,9 +38,17 @@ class Examples:
         return Examples(features, self.targets[rows], self.content[rows])
 
 
+def analysis_in(table: Table, metric: str) -> Analysis:
+    """The latest version of the named metric's features that the table has all of, if any."""
+    if metric == "vstr" and not all(map(table.find, LEARNED[metric].feature_names)):
+        return VstrV1()
+    return LEARNED[metric]
+
+
 def features_in(table: Table, metric: str) -> dict[str, Array]:
     """The table's columns for the named metric's features."""
-    return {name: table.numbers(table.need(name)) for name in LEARNED[metric].feature_names}
+    names = analysis_in(table, metric).feature_names
+    return {name: table.numbers(table.need(name)) for name in names}
 
 
 def _fit(examples: Examples, cost: float, gamma: float) -> Svr:
@@ -132,7 +142,7 @@ def train(
     model = Model(
         name=name,
         metric=metric,
-        analysis=LEARNED[metric].identity,
+        analysis=analysis_in(table, metric).identity,
         labels=Labels(origin="user-supplied", description=f"The column {reading}."),
         training={
             "table": table.path.name,

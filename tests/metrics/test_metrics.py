@@ -19,11 +19,12 @@ from stadapt.basics.units import Size
 from stadapt.metrics.baselines import VMAF_MODELS
 from stadapt.metrics.interface import ReducedReference
 from stadapt.metrics.numeric import content
-from stadapt.metrics.numeric.analysis import Geometry
+from stadapt.metrics.numeric.analysis import Geometry, Stretch
 from stadapt.metrics.numeric.rred import Speed
-from stadapt.metrics.registry import METRIC_NAMES
+from stadapt.metrics.registry import METRIC_NAMES, get_metric
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
+from stadapt.source.frames import scale_frames
 
 FRAMES = clip_frames(384, 216, 9)
 
@@ -103,6 +104,38 @@ def test_baselines_match_the_ffmpeg_program(videos):
     assert large == pytest.approx(
         ffmpeg_says(videos, "libvmaf=model=version=vmaf_4k_v0.6.1", r"VMAF score: (\S+)"), abs=0.01
     )
+
+
+def test_vmafs_model_follows_the_size_of_the_source():
+    vmaf = get_metric("vmaf")
+    sizes = (Size(1920, 1080), Size(2560, 1440), Size(3840, 1600), Size(2160, 3840))
+    assert [vmaf.model_name(size) for size in sizes] == ["vmaf_v0.6.1"] * 2 + ["vmaf_4k_v0.6.1"] * 2
+
+    frames = list(scale_frames(FRAMES[:1], Size(3840, 2160), 8))
+    videos = {"reference": save_y4m("a.y4m", frames), "heavy": save_y4m("c.y4m", noisy(frames, 8))}
+    expected = ffmpeg_says(videos, "libvmaf=model=version=vmaf_4k_v0.6.1", r"VMAF score: (\S+)")
+    assert stadapt.score(*videos.values(), "vmaf")["vmaf"].score == pytest.approx(
+        expected, abs=0.01
+    )
+
+
+@pytest.mark.parametrize("size", [Size(426, 240), Size(256, 144)])
+def test_vmaf_v1_is_told_of_the_encode_and_runs_at_10_bits(size):
+    frames = clip_frames(640, 360, 12)[:2]
+    small = coded(frames, 34, size, codec="x264")
+    found = stadapt.score(save_y4m("a.y4m", frames), save_y4m("b.y4m", small), model="v1")["vmaf"]
+
+    restored = [each.frame_at(10) for each in restore(small, Size(640, 360), 8)]
+    videos = {"reference": save_y4m("c.y4m", ten_bit(frames)), "heavy": save_y4m("d.y4m", restored)}
+    width, height = size if size.height >= 216 else (384, 216)
+    told = rf"\:cambi.enc_width={width}\:cambi.enc_height={height}\:cambi.enc_bitdepth=8"
+    graph = f"libvmaf=model='version={VMAF_MODELS['v1']}{told}'"
+    assert found.score == pytest.approx(ffmpeg_says(videos, graph, r"VMAF score: (\S+)"), abs=0.01)
+
+
+def test_samples_pool_psnrs_errors_and_not_its_decibels():
+    samples = [Stretch(10, 0.75, {"psnr_y": 50.0}), Stretch(10, 0.25, {"psnr_y": 30.0})]
+    assert get_metric("psnr").quality(samples) == pytest.approx(35.892, abs=1e-3)
 
 
 @pytest.mark.parametrize("model", VMAF_MODELS)

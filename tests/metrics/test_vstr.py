@@ -11,7 +11,7 @@ from scipy.stats import gennorm
 
 import oracle
 from clips import clip_frames, luma, read_all, size_of
-from measuring import coded, features_of
+from measuring import coded, features_of, series_of
 from stadapt.basics.units import Size
 from stadapt.metrics.numeric.analysis import Geometry
 from stadapt.metrics.numeric.covariance import patch_covariance
@@ -22,6 +22,7 @@ from stadapt.metrics.vstr import displacement
 from stadapt.metrics.vstr.paper import PAPER_FEATURES
 from stadapt.metrics.vstr.prototype import ggd_shape
 from stadapt.metrics.vstr.regularity import regularity_map
+from stadapt.metrics.vstr.version2 import OWN_FEATURES
 
 
 def signature(frames):
@@ -60,9 +61,10 @@ def test_folded_restoration_matches_explicit(size, step):
     small = coded(reference, 30, size, step)
     explicit = [each.frame for each in restore(small, Size(960, 540), 10, step)]
     assert explicit[1][0].shape == (540, 960)
-    assert features_of(reference, small, step=step) == pytest.approx(
-        features_of(reference, explicit), rel=0.01
-    )
+    folded, restored = features_of(reference, small, step=step), features_of(reference, explicit)
+    # It counts only what is over a threshold, so it is tiny here, and rounding shows in it.
+    assert folded.pop("colour_error") == pytest.approx(restored.pop("colour_error"), abs=0.002)
+    assert folded == pytest.approx(restored, rel=0.01)
 
 
 def test_a_dropped_frame_is_the_mean_of_its_neighbours_and_the_last_repeats():
@@ -78,7 +80,7 @@ def test_a_dropped_frame_is_the_mean_of_its_neighbours_and_the_last_repeats():
 def test_each_metric_gives_the_features_that_it_declares(metric):
     features = features_of(clip_frames(), coded(clip_frames(), 35), metric)
     assert sorted(features) == sorted(LEARNED[metric].feature_names)
-    assert len(features) == {"vstr": 25, "vstr-2022": 8, "vstr-2020": 16}[metric]
+    assert len(features) == {"vstr": 34, "vstr-2022": 8, "vstr-2020": 16}[metric]
 
 
 @pytest.mark.parametrize("frames", [8, 12, 17, 18, 30])
@@ -87,8 +89,13 @@ def test_seconds_join_without_losing_a_frame(frames):
     distorted = coded(reference, 35)
     # At 12 fps there are several seconds. Slow motion has no displacement at either rate.
     slow, fast = (features_of(reference, distorted, fps=fps) for fps in (12, 60))
-    del slow["lost_motion"], fast["lost_motion"]
-    assert slow == pytest.approx(fast)
+    for name in slow.keys() - {"lost_motion", *OWN_FEATURES}:
+        assert slow[name] == pytest.approx(fast[name])
+    # The default model's features are pooled second by second, so they agree frame by frame.
+    slow, fast = (series_of(reference, distorted, get_metric("vstr"), 1, n)[0] for n in (12, 60))
+    for name in slow.keys() - {"motion_speed"}:
+        assert slow[name] == pytest.approx(fast[name], nan_ok=True)
+    assert len(slow["coded_ED_135"]) == frames
 
 
 @pytest.mark.parametrize("block", [3, 5])

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,14 @@ from stadapt.metrics.numeric.views import Picture
 Chunk = dict[str, NDArray[Any]]  # the description of one second
 Series = dict[str, NDArray[np.float64]]  # a value for each frame, NaN where it has none
 Features = dict[str, float]
+
+
+class Stretch(NamedTuple):
+    """The features of a part of a video: of one second, or of all of it."""
+
+    frames: int
+    weight: float  # its share of the video, less any part of it that shows no picture
+    features: Features
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,8 @@ class Analysis(ABC):
     """A metric's arithmetic: reduce each frame, describe each second, and compare descriptions."""
 
     lookahead: ClassVar[int] = 0  # later frames that the description of a frame needs
+    describes_every_frame: ClassVar[bool] = False  # also the last ones, which lack a lookahead
+    needs_colour: ClassVar[bool] = False
     feature_names: ClassVar[tuple[str, ...]]
 
     @property
@@ -83,6 +93,19 @@ class Analysis(ABC):
         """Reduce the values for each frame to the features of the whole video."""
         return {name: mean_of(values) for name, values in series.items()}
 
+    def stretches(self, series: Series, geometry: Geometry) -> list[Stretch]:
+        """The features of each part that is scored by itself. By default, the whole is one part."""
+        return [Stretch(max(map(len, series.values())), 1.0, self.pool(series, geometry))]
+
+
+def weighted_features(stretches: Sequence[Stretch]) -> Features:
+    """The mean of each feature over the stretches, by their weights."""
+    total = sum(each.weight for each in stretches)
+    return {
+        name: sum(each.weight / total * each.features[name] for each in stretches)
+        for name in stretches[0].features
+    }
+
 
 def mean_of(values: NDArray[np.float64]) -> float:
     """The mean of the values that are not NaN, or 0 if there are none."""
@@ -116,6 +139,8 @@ class Describer:
                 analysis.reduce(picture, index, self._geometry, is_reference=is_reference)
             )
         count = len(frames) - analysis.lookahead
+        if picture is None and analysis.describes_every_frame:
+            count = len(frames)
         if count <= 0 or (picture is not None and count < self._geometry.second):
             return None
         reference = None if self._signature is None else next(self._signature)
@@ -145,5 +170,6 @@ class Comparer:
         """End the video, and return each feature's value for every frame."""
         self.push(None)
         return {
-            name: np.concatenate([part[name] for part in self._parts]) for name in self._parts[0]
+            name: np.concatenate([part[name] for part in self._parts if name in part])
+            for name in self._parts[0]
         }

@@ -2,15 +2,16 @@
 
 An RBF regressor alone falls back to its mean outside its training range, and need not fall as
 distortion grows. So a calibrated model has a `curve` that is monotone by construction, from 100 at
-no distortion towards 0, and its SVR corrects that curve by a bounded factor. A model from `study
-train` is the paper's: an SVR alone, with its inputs held to the range that it has seen.
+no distortion towards 0. The earlier ones also have an SVR that corrects the curve by a bounded
+factor. A model from `study train` is the paper's: an SVR alone, with its inputs held to the range
+that it has seen.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,7 @@ from stadapt.basics.units import format_fps
 MODEL_FORMAT = 1
 LOG_OFFSET = 0.1
 LARGEST_CORRECTION = 1.0  # in the log of the loss
+_MOTION_FEATURES = ("motion_speed", "source_rate", "shown_rate")  # not 0 for an identical copy
 
 Array = NDArray[np.float64]
 Columns = Mapping[str, Any]  # features by name: numbers, or arrays of them
@@ -87,11 +89,12 @@ class Term(_Part):
 
 
 class Curve(_Part):
-    """score = 100 exp(-((sum of terms) ^ power * correction + motion))"""
+    """score = 100 exp(-((sum of terms) ^ power * correction + motion + sum of added))"""
 
     terms: Annotated[tuple[Term, ...], Field(min_length=1)]
     power: _Power
     motion: Term | None = None
+    added: tuple[Term, ...] | None = None  # for damage that the other terms cannot see
 
     def picture_loss(self, features: Columns) -> Array:
         """The loss to compression and lost detail, before its correction."""
@@ -101,11 +104,62 @@ class Curve(_Part):
         """The loss to dropped frames."""
         return self.motion.of(features) if self.motion else np.zeros(())
 
+    def added_loss(self, features: Columns) -> Array:
+        """The loss to wrong colour or brightness."""
+        return np.asarray(sum(term.of(features) for term in self.added or ()), float)
+
+
+class MotionCost(_Part):
+    """What dropped frames cost, by the source's speed, the two rates and the picture's score."""
+
+    fastest: Annotated[float, Field(ge=0, le=100)]  # the loss from 60 to 30 fps at any speed
+    half_speed: _Positive  # in picture heights a second: where the loss is half of that
+    speed_power: _Power
+    # The cost of showing each frame for so many seconds, in units of that from 60 to 30 fps.
+    frame_seconds: Annotated[tuple[_Positive, ...], Field(min_length=2)]
+    frame_costs: tuple[_Value, ...]
+    good_picture: _Positive  # under this score, the picture's own faults hide lost motion
+    masking: Annotated[float, Field(ge=0, le=2)]  # over 2, a worse picture could score higher
+
+    @model_validator(mode="after")
+    def _check_table(self) -> Self:
+        table = (self.frame_seconds, self.frame_costs)
+        if len(table[0]) != len(table[1]) or (np.diff(table) <= 0).any():
+            raise ValueError("frame_seconds and frame_costs must rise together")
+        return self
+
+    def applied(self, picture: Array, features: Columns) -> Array:
+        """The score once the lost motion is taken from that of the `picture`."""
+        speed = (np.maximum(features["motion_speed"], 0) / self.half_speed) ** self.speed_power
+        rates = self._cost_at(features["shown_rate"]) - self._cost_at(features["source_rate"])
+        loss = self.fastest * speed / (1 + speed) * np.maximum(rates, 0)
+        seen = np.minimum(picture / self.good_picture, 1) ** self.masking
+        # A small cost is `100 * loss * seen` points, and no cost takes the score under 0.
+        return np.asarray(picture / (1 + 100 * loss * seen / np.maximum(picture, 1e-9)))
+
+    def _cost_at(self, fps: Any) -> Array:
+        seconds, costs = np.array(self.frame_seconds), np.array(self.frame_costs)
+        shown = 1 / np.maximum(fps, 1e-3)
+        slopes = np.diff(costs) / np.diff(seconds)
+        beyond = slopes[0] * np.minimum(shown - seconds[0], 0)
+        beyond += slopes[-1] * np.maximum(shown - seconds[-1], 0)
+        return np.asarray(np.interp(shown, seconds, costs) + beyond)
+
+
+def pool_scores(scores: Sequence[float], weights: Sequence[float]) -> float:
+    """A title's score from those of its seconds: a geometric mean, as viewers mind the worst.
+
+    The offset keeps one ruined second from deciding a whole title.
+    """
+    best, offset = max(scores), 10
+    shares = (np.array(scores) + offset) / (best + offset)
+    return best - (best + offset) * (1 - float(np.exp(np.average(np.log(shares), weights=weights))))
+
 
 class Labels(_Part):
     """Where the scores came from that a model was fitted to."""
 
-    origin: str  # "model-labelled", or "user-supplied"
+    origin: str  # "model-labelled", "viewers and model-labelled" or "user-supplied"
     description: str = ""
 
 
@@ -130,14 +184,30 @@ class Model(_Part):
     valid_range: ValidRange = ValidRange()
     validation: Mapping[str, _Value] = {}
     curve: Curve | None = None
-    svr: Svr
+    svr: Svr | None = None
+    motion: MotionCost | None = None
+    pooling: Literal["seconds"] | None = None  # else features are pooled over the title
+    grades: Mapping[str, _Value] | None = None  # viewers' words, and the score where each begins
+    good_enough: _Value | None = None  # where more bits stop showing
     identical: _Value = 100.0  # the score of an identical copy
+
+    @model_validator(mode="after")
+    def _check_parts(self) -> Self:
+        if self.curve is None and self.svr is None:
+            raise ValueError("A model needs a curve or an svr")
+        return self
 
     @property
     def features(self) -> tuple[str, ...]:
         """The names of the features that it reads."""
-        terms = (*self.curve.terms, self.curve.motion) if self.curve else ()
-        return tuple(dict.fromkeys([*(term.feature for term in terms if term), *self.svr.features]))
+        names = []
+        if curve := self.curve:
+            names += [t.feature for t in (*curve.terms, curve.motion, *(curve.added or ())) if t]
+        if self.svr:
+            names += self.svr.features
+        if self.motion:
+            names += _MOTION_FEATURES
+        return tuple(dict.fromkeys(names))
 
     @property
     def margin(self) -> float | None:
@@ -147,15 +217,21 @@ class Model(_Part):
     def predict(self, features: Columns) -> Array:
         """The scores of many videos at once, from a column for each feature."""
         if self.curve is None:
-            untouched = np.all([np.asarray(features[name]) == 0 for name in self.features], axis=0)
+            assert self.svr is not None
+            errors = [name for name in self.features if name not in _MOTION_FEATURES]
+            untouched = np.all([np.asarray(features[name]) == 0 for name in errors], axis=0)
+            if "shown_rate" in features:
+                untouched &= np.equal(features["shown_rate"], features["source_rate"])
             return np.where(
                 untouched, self.identical, self.svr.predict(features).clip(0, self.identical)
             )
-        correction = np.exp(
-            self.svr.predict(features).clip(-LARGEST_CORRECTION, LARGEST_CORRECTION)
-        )
-        loss = self.curve.picture_loss(features) * correction + self.curve.motion_loss(features)
-        return np.asarray(self.identical * np.exp(-loss))
+        loss = self.curve.picture_loss(features)
+        if self.svr:
+            correction = self.svr.predict(features).clip(-LARGEST_CORRECTION, LARGEST_CORRECTION)
+            loss = loss * np.exp(correction)
+        loss = loss + self.curve.motion_loss(features) + self.curve.added_loss(features)
+        picture = np.asarray(self.identical * np.exp(-loss))
+        return self.motion.applied(picture, features) if self.motion else picture
 
     def score(self, features: Mapping[str, float]) -> float:
         """The score of one video."""
