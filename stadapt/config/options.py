@@ -10,7 +10,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
@@ -51,6 +51,15 @@ def _metric_name(value: object) -> str:
     return metric_name(value)
 
 
+def _score_or_auto(value: object) -> float | str:
+    if str(value).strip().lower() == "auto":
+        return "auto"
+    try:
+        return float(TypeAdapter(Number).validate_python(value))
+    except ValueError:
+        raise InputError(f"'{value!s:.40}' is not a score. Give a number, or auto.") from None
+
+
 def _plain_digits(value: object) -> object:
     return unicodedata.normalize("NFKC", value) if isinstance(value, str) else value
 
@@ -65,6 +74,7 @@ CodecName = Annotated[str, one_of("codec", CODECS, **CODEC_ALIASES)]
 _PresetName = Annotated[str, PlainValidator(lambda value: _text(value).lower())]
 _PixFmt = Annotated[str, PlainValidator(parse_pix_fmt)]
 _Count = Annotated[int, Field(ge=1), BeforeValidator(_plain_digits)]
+_ScoreOrAuto = Annotated[float | str, PlainValidator(_score_or_auto)]
 _Step = Annotated[Number, Field(gt=1.0, le=100)]
 
 
@@ -137,7 +147,10 @@ class PlacementOptions(Options, title="Automatic rungs, without --targets"):
     max_bitrate: Annotated[Bitrate | None, Flag("RATE", "No target goes over this.")] = None
     min_step: Annotated[_Step | None, Flag("RATIO", "Least step in bitrate. Default: 1.5.")] = None
     max_step: Annotated[_Step | None, Flag("RATIO", "Greatest step in bitrate. Default: 2.")] = None
-    max_quality: Annotated[Number | None, Flag("SCORE", "Stop the ladder at this score.")] = None
+    max_quality: Annotated[
+        _ScoreOrAuto | None,
+        Flag("SCORE", "Stop the ladder at this score; auto is where more bits stop showing."),
+    ] = None
 
 
 class RungOptions(Options, title="Rungs"):

@@ -20,6 +20,7 @@ from stadapt.config.settings import (
 from stadapt.files.atomic import back_up, write_file
 from stadapt.files.document import Document, check_format
 from stadapt.files.yaml_io import dump_yaml, read_yaml
+from stadapt.metrics.registry import model_of_ladder
 from stadapt.source.description import stem_of
 from stadapt.source.overrides import SourceOverrides
 
@@ -124,8 +125,12 @@ def _with_parents(path: Path) -> list[Document]:
     document = read_yaml(path)
     check_format(document, "preset", PRESET_FORMAT, required=False)
     if {"candidates", "source"} <= document.data.keys():  # a ladder repeats its own run
-        settings = document.data.get("settings")
+        settings, metric = document.data.get("settings"), document.data.get("metric")
         document.data = settings if isinstance(settings, dict) else {}
+        if isinstance(metric, dict) and metric.get("model") == "vstr":  # no longer the default
+            document.data["model"] = model_of_ladder(
+                "vstr", str(document.data.get("model") or "vstr")
+            )
         document.lines = {
             place[1:]: n for place, n in document.lines.items() if place[0] == "settings"
         }

@@ -104,9 +104,10 @@ def make_ladder(
         analysis=title.analysis,
         metric=MetricRecord(
             name=metric.name,
-            model=model.name if model else metric.variant,
+            model=metric.model_name(source.size),
             labels=model.labels.origin if model else None,
             margin=margin,
+            grades=model.grades if model else None,
         ),
         settings=request.settings_as_read().stored(),
         versions={"stadapt": __version__, "encoder": library_version()},

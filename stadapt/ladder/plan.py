@@ -118,7 +118,10 @@ def make_plan(request: Request, source: Source) -> Plan:
     if source.colour.hdr and codec.depth == 8:
         notes.append(f"{codec.name} encodes 8 bits, too few for HDR. Prefer x265 or svtav1.")
     required_sizes = dict.fromkeys(fit(source.size, height) for height in required)
-    goal = Goal(settings.targets or (), tuple(required_sizes))
+    # Only a model that weighs lost motion apart knows that its cost is that of blended frames.
+    model = metric.model
+    rate_margin = (model.margin or 0.0) if model and model.motion else 0.0
+    goal = Goal(settings.targets or (), tuple(required_sizes), rate_margin=rate_margin)
     return Plan(request, tuple(shapes), qps, goal, fixed_ladder, tuple(notes))
 
 
@@ -134,8 +137,10 @@ def placement_rules(settings: Settings, good_enough: float | None) -> Placement:
     max_step = settings.max_step or max(usual.max_step, min_step * 4 / 3)
     if settings.rungs and not settings.min_step:
         min_step = min(min_step, 1.15)
-    if settings.max_quality is not None or settings.max_bitrate:
+    if isinstance(settings.max_quality, float):
         good_enough = settings.max_quality
+    elif settings.max_bitrate and settings.max_quality != "auto":
+        good_enough = None
     return Placement(
         settings.rungs, settings.min_bitrate, settings.max_bitrate, min_step, max_step, good_enough
     )

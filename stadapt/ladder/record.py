@@ -114,6 +114,7 @@ class MetricRecord(_Record):
     model: str | None = None
     labels: str | None = None
     margin: Number | None = None  # scores closer than this are within the model's validated error
+    grades: Mapping[str, Number] | None = None  # viewers' words, and the score where each begins
 
 
 class CrossoverRecord(_Record):

@@ -1,6 +1,6 @@
 """A ladder, for the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rich.console import Console
 from rich.table import Table
@@ -29,11 +29,11 @@ def print_ladder(console: Console, ladder: Ladder) -> None:
     print_facts(console, wording.source_facts(ladder))
     print_chart(console, ladder.candidates, ladder.rungs, ladder.metric.name)
     heading(console, "Rungs (estimated from samples of the title)" if ladder.estimated else "Rungs")
-    console.print(rung_table(ladder.rungs, ladder.metric.name))
+    console.print(rung_table(ladder.rungs, ladder.metric.name, ladder.metric.grades))
     print_hull_facts(console, ladder.candidates, wording.crossovers_of(ladder), ladder.bd_rate)
     if ladder.comparison:
         heading(console, f"Against the fixed ladder {ladder.comparison.name}")
-        console.print(rung_table(ladder.comparison.rungs, ladder.metric.name))
+        console.print(rung_table(ladder.comparison.rungs, ladder.metric.name, ladder.metric.grades))
         print_facts(console, wording.comparison_facts(ladder))
     if ladder.notes:
         heading(console, "Notes")
@@ -69,19 +69,29 @@ def print_hull_facts(
         print_facts(console, wording.saving_facts(savings, points))
 
 
-def rung_table(rungs: Sequence[Rung], metric: str, *, with_qp: bool = True) -> Table:
-    """A table with a row for each rung. `metric` heads the scores."""
+def rung_table(
+    rungs: Sequence[Rung],
+    metric: str,
+    grades: Mapping[str, float] | None = None,
+    *,
+    with_qp: bool = True,
+) -> Table:
+    """A table with a row for each rung. `metric` heads the scores, and `grades` word them."""
     columns = ["Rung", "Target", "Size", "fps"]
     if with_qp:
         columns.append("QP")
-    table = plain_table(*columns, "Bitrate", metric)
+    columns += ["Bitrate", metric]
+    if grades:
+        columns.append("Looks")
+    table = plain_table(*columns)
     for mark, rung in zip(RUNG_MARKS, rungs, strict=False):
         row = [mark, format_bitrate(rung.target), str(rung.shape.size), format_fps(rung.fps)]
         if with_qp:
             row.append(str(rung.qp))
-        table.add_row(
-            *row, format_bitrate(rung.bitrate), wording.format_quality(rung.quality, rungs)
-        )
+        row += [format_bitrate(rung.bitrate), wording.format_quality(rung.quality, rungs)]
+        if grades:
+            row.append(printable(wording.grade_of(rung.quality, grades)))
+        table.add_row(*row)
     return table
 
 

@@ -1,7 +1,7 @@
 """The sentences that the terminal report and the web page share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from stadapt.basics.units import format_bitrate, format_fps
 from stadapt.decision.bdrate import Savings
@@ -14,7 +14,15 @@ def source_facts(ladder: Ladder) -> list[tuple[str, str]]:
     """The labels and facts that open a report: the source, the probes and the metric."""
     source, metric, settings = ladder.source, ladder.metric, ladder.settings
     stored = " ".join(filter(None, (source.codec, source.pix_fmt)))
-    model = ", ".join(filter(None, (metric.model and f"model {metric.model}", metric.labels)))
+    model = ", ".join(
+        filter(
+            None,
+            (
+                metric.model and f"model {metric.model}",
+                metric.labels and f"scores: {metric.labels}",
+            ),
+        )
+    )
     searched = f"{len(ladder.candidates)} candidates measured"
     if "codec" in settings:
         searched = (
@@ -36,6 +44,12 @@ def source_facts(ladder: Ladder) -> list[tuple[str, str]]:
 def format_quality(quality: float, among: Sequence[Point]) -> str:
     """A score with enough decimals to tell the points `among` apart, on a scale of 1 or of 100."""
     return f"{quality:.{1 if max(abs(point.quality) for point in among) > 2 else 4}f}"
+
+
+def grade_of(quality: float, grades: Mapping[str, float]) -> str:
+    """The viewers' word for a score, such as "good". `grades` give the score where each begins."""
+    rising = sorted(grades, key=grades.__getitem__)
+    return next((word for word in reversed(rising) if quality >= grades[word]), rising[0])
 
 
 def _change(crossover: Crossover) -> str:

@@ -1,0 +1,64 @@
+"""What a ladder does with the default model's scale: its words, its top and its range."""
+
+from pathlib import Path
+
+import pytest
+
+import stadapt
+from clips import QUICK, QUICK_OPTIONS, clip_frames, save_y4m
+from stadapt.config.presets import resolve
+from stadapt.config.settings import Settings, validate
+from stadapt.ladder.plan import placement_rules
+from stadapt.metrics.registry import get_metric
+from stadapt.report.wording import grade_of
+
+MODEL = get_metric("vstr").model
+
+
+def test_each_word_begins_at_its_score():
+    words = ["bad", "poor", "fair", "good", "excellent"]
+    assert [grade_of(MODEL.grades[word], MODEL.grades) for word in words] == words
+    assert [grade_of(MODEL.grades[word] - 0.1, MODEL.grades) for word in words[1:]] == words[:-1]
+    assert grade_of(-1, MODEL.grades) == "bad"
+
+
+def test_the_reports_word_each_rung(cli, clip):
+    run = cli("ladder", clip, "--targets", "60k,9M", *QUICK, "-o", "l.yaml")
+    assert cli("report", "l.yaml", "--html", "l.html").status == 0
+    low, high = (
+        grade_of(rung.quality, MODEL.grades) for rung in stadapt.load_ladder("l.yaml").rungs
+    )
+    assert low != high
+    for report in (run.out, Path("l.html").read_text()):
+        assert "Looks" in report
+        assert report.index(low) < report.index(high)
+    assert "Looks" not in cli("ladder", clip, "--targets", "60k", "--metric", "psnr", *QUICK).out
+
+
+@pytest.mark.parametrize(
+    ("options", "stop"),
+    [
+        ({}, 80),
+        ({"max_bitrate": "5M"}, None),
+        ({"max_bitrate": "5M", "max_quality": "Auto"}, 80),
+        ({"max_bitrate": "5M", "max_quality": "70"}, 70),
+    ],
+)
+def test_where_an_automatic_ladder_stops(options, stop):
+    assert placement_rules(validate(Settings, options), 80).max_quality == stop
+
+
+def test_apples_preset_stops_where_more_bits_stop_showing(cli):
+    settings = resolve(Path("any.yuv"), {}, "apple-hls").settings
+    assert placement_rules(settings, MODEL.good_enough).max_quality == MODEL.good_enough
+    source = save_y4m("a.y4m", clip_frames(640, 360, 8, pace=0.5), 30)
+    top = stadapt.build_ladder(source, preset="apple-hls", **QUICK_OPTIONS).rungs[-1]
+    assert top.quality == pytest.approx(MODEL.good_enough, abs=4)
+    cli("ladder", source, "--max-quality", "best").refused("a number, or auto")
+
+
+def test_a_1080p24_film_is_in_range():
+    source = save_y4m("film.y4m", clip_frames(1920, 1080, 8), "24000/1001")
+    ladder = stadapt.build_ladder(source, "50M", qps=[36], heights=[270], **QUICK_OPTIONS)
+    assert not [note for note in ladder.notes if "model's range" in note]
+    assert MODEL.range_notes(1080, ladder.source.fps, "PQ")
