@@ -10,6 +10,7 @@ import yaml
 import stadapt
 from clips import clip_frames, noisy, save_y4m
 from stadapt.config.presets import resolve
+from stadapt.ladder.saved_source import metric_of
 from stadapt.measure.clip import content_digest
 
 STORED = Path(__file__).parents[1] / "format1"
@@ -39,6 +40,28 @@ def test_the_model_and_the_signature_give_the_scores_that_they_gave():
     found = stadapt.score(STORED / "source.sig", distorted, model=STORED / "model.json")
     expected = json.loads((STORED / "scores.json").read_text())
     assert {name: found[name].score for name in expected} == pytest.approx(expected, rel=2e-3)
+
+
+def test_a_signature_picks_the_model_that_it_was_made_for(cli):
+    source, distorted = (
+        save_y4m(name, frames[:8], FPS)
+        for name, frames in (("source.y4m", FRAMES), ("distorted.y4m", noisy(FRAMES, 4)))
+    )
+
+    def score(reference, model=None):
+        return stadapt.score(reference, distorted, "vstr", model=model)["vstr"].score
+
+    assert score(STORED / "source.sig") == score(STORED / "source.sig", "vstr-v1")
+    cli("score", STORED / "source.sig", distorted, "--model", "vstr-v2").refused("signature")
+    cli("signature", source, "-o", "new.sig")
+    for model in (None, "vstr-v1", STORED / "model.json"):
+        assert score("new.sig", model) == score(source, model)
+    assert score(source) != score(source, "vstr-v1")
+
+
+def test_the_ladder_keeps_the_model_that_chose_it():
+    assert metric_of(stadapt.load_ladder(STORED / "ladder.yaml")).model.name == "vstr-v1"
+    assert resolve(Path("any.yuv"), {}, STORED / "ladder.yaml").settings.model == "vstr-v1"
 
 
 def test_a_ladder_with_only_the_required_keys(cli):
