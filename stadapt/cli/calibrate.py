@@ -11,7 +11,7 @@ from stadapt.config.options import (
     RunOptions,
 )
 from stadapt.config.settings import Settings, check_together, validate
-from stadapt.report.console import make_console, plain_table
+from stadapt.report.console import make_console
 from stadapt.report.progress import Meter, progress_display
 
 
@@ -25,7 +25,16 @@ def calibrate(
         Path, option("DIR", "For the models and features.csv.", None, "-o", "--output")
     ] = Path("calibrated"),
     ratings: Annotated[
-        Path | None, option("DIR", "The ETRI-LIVE score files. Needed with CLIPS.")
+        Path | None,
+        option("DIR", "The ETRI-LIVE score files. Needed with CLIPS, unless --viewers has them."),
+    ] = None,
+    viewers: Annotated[
+        Path | None,
+        option(
+            "DIR",
+            "Holds etri-live, bvi-hfr, rated-stills and rated-frames. "
+            "Without it, vstr is fitted as vstr-v1 was.",
+        ),
     ] = None,
     manifest: Annotated[
         Path | None,
@@ -43,13 +52,13 @@ def calibrate(
     *,
     flags: Flags,
 ) -> None:
-    """Calibrate the VSTR models on real clips, labelled by a model of the study's viewers."""
+    """Calibrate the VSTR models on real clips, and on what viewers have said."""
     from stadapt.basics.units import split_list
-    from stadapt.metrics.interface import ReducedReference
     from stadapt.metrics.model_files import save_model
-    from stadapt.metrics.registry import LEARNED, learned_name
+    from stadapt.metrics.registry import learned_name
+    from stadapt.report.evaluation import print_validation
     from stadapt.run.workers import open_workers
-    from stadapt.study import calibration, calibration_table
+    from stadapt.study import calibration, calibration_table, viewer_fit
     from stadapt.study.etri import read_study
     from stadapt.study.footage import find_footage
 
@@ -57,38 +66,38 @@ def calibrate(
     settings = validate(Settings, {**flags, "speed": speed})
     check_together(settings)
     table_path = output / "features.csv" if source.is_dir() else source
-    if source.is_dir():
-        if ratings is None:
-            raise InputError(
-                "The labels come from the study's scores. Give their folder by --ratings."
-            )
-        study = read_study(ratings)
-        footage, notes = find_footage(source, manifest)
-        print_notes(notes)
-        # The default's features include the eight of vstr-2022.
-        analyses = dict.fromkeys(LEARNED[name.replace("-2022", "")] for name in names)
-        with (
-            open_workers(settings) as workers,
-            progress_display(make_console(stderr=True)) as display,
-        ):
-            show = Meter(display, "calibrating").show
-            measured = calibration_table.measure_footage(
-                footage, tuple(map(ReducedReference, analyses)), workers, settings.speed, show
-            )
-        calibration_table.labelled(measured, study).save(table_path)
-
-    table, results = calibration_table.load_table(table_path), {}
-    for name in names:
-        model = calibration.calibrate(name, table, validate=not no_validation)
-        save_model(model, output / f"{name}.json")
-        tell(f"Wrote {output / name}.json")
-        results[name] = model.validation
+    results = {}
+    with open_workers(settings) as workers:
+        if source.is_dir():
+            study = read_study(_ratings_folder(ratings, viewers))
+            footage, notes = find_footage(source, manifest)
+            print_notes(notes)
+            extractors = calibration_table.extractors_for(names)
+            with progress_display(make_console(stderr=True)) as display:
+                show = Meter(display, "calibrating").show
+                measured = calibration_table.measure_footage(
+                    footage, extractors, workers, settings.speed, show
+                )
+            calibration_table.labelled(measured, study).save(table_path)
+        table = calibration_table.load_table(table_path)
+        for name in names:
+            if name == "vstr" and viewers:
+                evidence = viewer_fit.gather_evidence(table, viewers, workers.space.cache)
+                model = viewer_fit.calibrate_with_viewers(evidence, validate=not no_validation)
+            else:
+                model = calibration.calibrate(name, table, validate=not no_validation)
+            save_model(model, output / f"{name}.json")
+            tell(f"Wrote {output / name}.json, the model {model.name}")
+            results[name] = model.validation
     if json:
         print_json(results)
     elif not no_validation:
-        summary = plain_table(
-            "Against model labels", "Pooled SRCC", "Within a clip", "Regret", "Margin", left=1
-        )
-        for name, found in results.items():
-            summary.add_row(name, *(f"{value:.3f}" for value in found.values()))
-        make_console().print(summary)
+        print_validation(make_console(), results)
+
+
+def _ratings_folder(ratings: Path | None, viewers: Path | None) -> Path:
+    if ratings:
+        return ratings
+    if viewers:
+        return viewers / "etri-live"
+    raise InputError("The labels come from the study's scores. Give their folder by --ratings.")

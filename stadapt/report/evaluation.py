@@ -10,6 +10,19 @@ from stadapt.report.terminal import print_title
 from stadapt.study.agreement import MEASURES
 
 _HEADERS = [measure.upper() for measure in MEASURES]
+_VALIDATION_TABLES = {
+    "Against model labels": {
+        "pooled_srcc": "Pooled SRCC",
+        "median_srcc_within_clip": "Within a clip",
+        "regret": "Regret",
+        "margin": "Margin",
+    },
+    "SRCC against viewers": {
+        "viewers_stills_srcc": "Stills",
+        "viewers_stills_dmos_srcc": "Less the reference",
+        "viewers_frames_srcc": "Frames",
+    },
+}
 
 
 def _figure(value: float | None) -> str:
@@ -56,6 +69,17 @@ def print_evaluation(console: Console, title: str, document: Mapping[str, Any]) 
 
     if len(metrics) > 1:
         _print_tests(console, document)
+
+
+def print_validation(console: Console, results: Mapping[str, Mapping[str, float]]) -> None:
+    """Print each model's validation. Figures against labels and against viewers stand apart."""
+    for title, columns in _VALIDATION_TABLES.items():
+        table = plain_table(title, *columns.values(), left=1)
+        for name, found in results.items():
+            if columns.keys() <= found.keys():
+                table.add_row(name, *(_figure(found[key]) for key in columns))
+        if table.row_count:
+            console.print(table)
 
 
 def _print_tests(console: Console, document: Mapping[str, Any]) -> None:
