@@ -4,93 +4,35 @@ Exits with 1 if a property fails. Features are cached, so a refitted model is ch
 """
 
 import sys
-from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from common import clip_rates, open_clip, print_table
 from stadapt.basics.units import Size
-from stadapt.config.settings import Settings
 from stadapt.decision.candidates import fit, nominal_height
-from stadapt.encode.pyav import PYAV, decode_packets
-from stadapt.encode.spec import probe_spec
-from stadapt.measure.video_job import VideoJob
-from stadapt.metrics.interface import ReducedReference
-from stadapt.metrics.numeric.analysis import Geometry
-from stadapt.metrics.registry import LEARNED, get_metric
-from stadapt.metrics.restore import restore
-from stadapt.metrics.scoring import feed_frames
-from stadapt.run.cache import key_of
-from stadapt.run.workers import open_workers
-from stadapt.source.description import Source
-from stadapt.source.frames import Resizer
 from stadapt.source.read import read_frames
+from trials import METRIC, Trials, coded, rounded, scaled, scorer, scores_of, size_of
 
 FRAMES = 10
 SPARE_QP = 10
 NATIVE_QPS = (SPARE_QP, 18, 26, 34, 42, 51)
+SMALL_QPS = range(10, 52)
 RISE_TOLERANCE = 0.25
-CLEARLY = get_metric("vstr").model.margin
+CLEARLY = METRIC.model.margin
 # Sharp at their own size. Of the 2160p clips, daffodil and tango hold nothing that 1080p does not.
 DETAILED = ("bqterrace", "cactus", "parkpath", "palawan", "screen-pdf", "bay", "bbb")
-EXTRACTOR = ReducedReference(LEARNED["vstr"])
-
-
-def size_of(frames):
-    return Size(*frames[0][0].shape[::-1])
-
-
-def scaled(frames, size):
-    return list(map(Resizer(size, 10), frames))
 
 
 def shrunk(frames, factor):
     return scaled(frames, Size(*(2 * round(side / factor / 2) for side in size_of(frames))))
 
 
-def coded(frames, qp):
-    spec = probe_spec("x265", "ultrafast", size_of(frames), Fraction(60), qp)
-    packets = PYAV.encode(lambda: frames, spec)
-    return list(decode_packets((packet.data for packet in packets), spec.codec))
-
-
-def scorer(reference, fps):
-    geometry = Geometry(size_of(reference), fps)
-    signature = list(EXTRACTOR.signature(restore(reference, geometry.size, 10), geometry))
-
-    def features(distorted, step=1):
-        extraction = EXTRACTOR.start(geometry, iter(signature))
-        feed_frames([extraction], None, restore(distorted, geometry.size, 10, step, len(reference)))
-        return EXTRACTOR.pool(extraction.finish(), geometry)
-
-    return features
-
-
 def eight_bit(frames):
     return [(((frame[0] + 2) >> 2).clip(0, 255).astype(np.uint8),) for frame in frames]
 
 
-@dataclass(frozen=True)
-class Trials(VideoJob):
-    clip: Source
-    unrelated: Source
-
-    @property
-    def sources(self):
-        return self.clip, self.unrelated
-
-    @property
-    def cost(self):
-        return self.sources[0].size.pixels
-
-    def __call__(self, space, threads):
-        key = key_of("properties/1", [s.path.name for s in self.sources], EXTRACTOR.identity)
-        if (found := space.cache.get_json("scores", key)) is None:
-            space.cache.put_json("scores", key, found := dict(self._features()))
-        return found
-
-    def _features(self):
+class Properties(Trials):
+    def trials(self):
         source, other = self.sources
         size, fps = source.size, source.fps
         longer = scaled(read_frames(source), size)
@@ -102,7 +44,7 @@ class Trials(VideoJob):
             if qp in (18, 34):
                 yield f"8-bit {qp}", scorer(eight_bit(frames), fps)(eight_bit(encoded))
         small = scaled(frames, fit(size, 540))
-        for qp in range(10, 52):
+        for qp in SMALL_QPS:
             yield f"540p {qp}", against(coded(small[::2], qp), 2)
 
         luma, rng = frames[0][0], np.random.default_rng(0)
@@ -143,7 +85,7 @@ class Trials(VideoJob):
 
 def summary(name, score):
     native = [score[f"native {qp}"] for qp in NATIVE_QPS]
-    small = [score[f"540p {qp}"] for qp in range(10, 52)]
+    small = [score[f"540p {qp}"] for qp in SMALL_QPS]
     heights = [key.split()[1] for key in score if key.startswith("sharp") and key.endswith("whole")]
     sharp, blurred = (
         [score[f"{kind} {h} whole"] - score[f"{kind} {h} halved"] for h in heights]
@@ -194,27 +136,15 @@ def summary(name, score):
 
 
 def main() -> None:
-    names, metric = list(clip_rates()), get_metric("vstr")
-    jobs = [
-        Trials(
-            open_clip(name, 2 * FRAMES),
-            open_clip("cups" if name.startswith("dog") else "dog", FRAMES),
-        )
-        for name in names
-    ]
-    with open_workers(Settings()) as workers:
-        found = dict(workers.runner.run(jobs))
+    names, jobs = list(clip_rates()), []
+    for name in names:
+        unrelated = open_clip("cups" if name.startswith("dog") else "dog", FRAMES)
+        jobs.append(Properties((open_clip(name, 2 * FRAMES), unrelated)))
     results = [
-        summary(name.split(".")[0], {k: metric.score(v) for k, v in found[place].items()})
-        for place, name in enumerate(names)
+        summary(name.split(".")[0], scores)
+        for name, scores in zip(names, scores_of(jobs), strict=True)
     ]
-    print_table(
-        list(results[0][0]),
-        [
-            [round(v, 1) + 0.0 if isinstance(v, float) else v for v in row.values()]
-            for row, _ in results
-        ],
-    )
+    print_table(list(results[0][0]), [rounded(row) for row, _ in results])
     faults = [fault for _, each in results for fault in each]
     print("\n".join(faults) or "Every property holds.")
     sys.exit(bool(faults))

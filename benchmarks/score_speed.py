@@ -45,7 +45,7 @@ def candidate_cpu(reference, distorted) -> float:
         extraction.push(None, frame)
         spent += time.process_time() - start
     start = time.process_time()
-    extractor.pool(extraction.finish(), geometry)
+    extractor.stretches(extraction.finish(), geometry)
     return spent + time.process_time() - start
 
 
