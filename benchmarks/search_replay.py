@@ -16,7 +16,7 @@ from stadapt import InputError, Point
 from stadapt.basics.units import parse_size
 from stadapt.decision.bdrate import bd_rate
 from stadapt.decision.points import Candidate, Shape
-from stadapt.decision.rungs import Goal, served
+from stadapt.decision.rungs import Goal, Rung, served
 from stadapt.decision.search import guided_search
 from stadapt.files.table import read_table
 from stadapt.study.columns import rates_of
@@ -55,13 +55,23 @@ def goal_for(points: list[Point]) -> Goal:
     return Goal(tuple(sorted({round(target) for target in np.geomspace(*ends, TARGETS)})))
 
 
+def at_targets(chosen, goal: Goal, everything: list[Point]) -> list[Point | None]:
+    """What the chosen sizes really give at the targets, by the full grid's curves."""
+    return [
+        point and Rung.at(point, target, everything).promised
+        for point, target in zip(chosen, goal.targets, strict=True)
+    ]
+
+
 def replay(grid: Grid) -> dict[str, float]:
     everything = [point for point, _ in grid.values()]
     goal = goal_for(everything)
-    found = guided_search(
+    outcome = guided_search(
         list(grid), lambda batch, later: [grid[c][0] for c in batch], goal, ceiling=100
-    ).points
-    ideal, ours = served(everything, goal), served(found, goal)
+    )
+    found = outcome.points
+    ideal = at_targets(served(everything, goal, everything), goal, everything)
+    ours = at_targets(served(found, goal, outcome.curves), goal, everything)
     return {
         "encodes": len(found),
         "time_share": sum(grid[p.candidate][1] for p in found) / sum(s for _, s in grid.values()),

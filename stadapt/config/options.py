@@ -119,7 +119,7 @@ class CandidateOptions(Options, title="Candidates"):
     """Which encodes a ladder may try."""
 
     heights: Annotated[
-        Heights | None, Flag("LIST", "Default: 2160,1080,720,540 and the source's own.")
+        Heights | None, Flag("LIST", "Default: the source's own, 2160 to 540, and less if needed.")
     ] = None
     min_fps: Annotated[Fps, Flag("RATE", "Skip half rate under this. Default: 23.")] = Fraction(23)
     max_fps: Annotated[Fps | None, Flag("RATE", "Drop frames to stay at or under this.")] = None

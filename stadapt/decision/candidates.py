@@ -11,6 +11,7 @@ from stadapt.decision.points import Shape
 
 STUDY_HEIGHTS = (2160, 1080, 720, 540)
 SMALL_HEIGHTS = (360, 270, 180, 144, 108, 72)
+_RESERVE_HEIGHTS = (360, 270)
 _FEWEST_SIZES = 3
 _NEARLY_THE_SAME = 0.9  # a default size this close to the last one adds encodes and no choice
 
@@ -64,6 +65,16 @@ def _default_sizes(source: Size, own: Size) -> list[Size]:
         ):
             sizes.append(size)
     return sizes
+
+
+def reserve_sizes(source: Size, smallest: Size) -> list[Size]:
+    """The sizes under the `smallest` default one that a low target may call for, largest first."""
+    sizes = (fit(source, height) for height in _RESERVE_HEIGHTS)
+    return [
+        size
+        for size in sizes
+        if min(size) >= limits.MIN_SIDE and size.width < _NEARLY_THE_SAME * smallest.width
+    ]
 
 
 def candidate_rates(

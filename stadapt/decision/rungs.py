@@ -1,27 +1,43 @@
 """Choose a rung for each target, all together."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, format_bitrate
+from stadapt.decision.curves import Array, qualities_at, read_curve
 from stadapt.decision.points import NO_QP, Point, Shape
 
 
 @dataclass(frozen=True)
 class Rung(Point):
-    """A measured point, and the bitrate that it was chosen to stay under."""
+    """A measured point at or under a target, and the bitrate to deliver its size and rate at.
+
+    That bitrate is the target, unless more bits buy nothing. `delivery_quality` is read from the
+    curve there. A rung that lacks the two is delivered as it was measured.
+    """
 
     target: int
+    delivery_bitrate: int | None = None
+    delivery_quality: float | None = None
 
     @classmethod
-    def at(cls, point: Point, target: int) -> "Rung":
-        """The rung that serves `target` bit/s with this point."""
-        return cls(**{**asdict(point), "target": target})
+    def at(cls, point: Point, target: int, curves: Sequence[Point] = ()) -> "Rung":
+        """The rung that serves `target` bit/s with this point, and on its curve among `curves`."""
+        rung = cls(**{**asdict(point), "target": target})
+        if not curves:
+            return rung
+        bitrate, quality = read_curve(curves, point.shape, target)
+        bitrate = max(bitrate, point.bitrate)
+        return replace(rung, delivery_bitrate=bitrate, delivery_quality=float(f"{quality:.6g}"))
+
+    @property
+    def promised(self) -> Point:
+        """The bitrate and quality that its rendition should have."""
+        quality = self.quality if self.delivery_quality is None else self.delivery_quality
+        return Point.of(self.candidate, self.delivery_bitrate or self.bitrate, quality)
 
 
 @dataclass(frozen=True)
@@ -33,23 +49,21 @@ class Goal:
     min_step: float = 1.0  # between the bitrates of neighbouring rungs
     rate_margin: float = 0.0  # the lead in quality that a lower frame rate needs to be chosen
 
-    def handicaps(self, shapes: Sequence[Shape]) -> NDArray[np.float64]:
+    def handicaps(self, shapes: Sequence[Shape]) -> Array:
         """What to take from the quality of each shape, before comparing it with the others."""
         top_rate = max(shape.fps for shape in shapes)
-        return self.rate_margin * np.array([shape.fps < top_rate for shape in shapes], float)
+        return np.array([self.rate_margin if shape.fps < top_rate else 0.0 for shape in shapes])
 
 
 def best_chain(
-    shapes: Sequence[Shape],
-    bitrates: NDArray[np.floating[Any]],
-    qualities: NDArray[np.float64],
-    goal: Goal,
+    shapes: Sequence[Shape], bitrates: Array, qualities: Array, at_targets: Array, goal: Goal
 ) -> list[int | None]:
     """For each rising target, the index of the point that a viewer at that bitrate is served.
 
     Up the chain, a point either stays or gives way to a costlier and better one that is neither
     smaller nor slower. Of such chains this is the one with the most required sizes, and then the
-    highest total quality, less the handicaps. A target under every point gets None.
+    highest total quality, less the handicaps. `at_targets` has a row for each target, with the
+    quality that a new rung on each point would give there. A target under every point gets None.
     """
     targets, required = goal.targets, goal.required
     kinds = list(dict.fromkeys(shapes))
@@ -58,59 +72,89 @@ def best_chain(
     follows = (
         covers & (qualities[:, None] > qualities) & (bitrates[:, None] > goal.min_step * bitrates)
     )
-    follows |= np.eye(len(shapes), dtype=bool)
 
     # Sizes never fall, so each is entered once, and entering a required one earns a bonus.
-    bonus = (np.ptp(qualities) + goal.rate_margin + 1) * (len(targets) + 1)
+    bonus = (np.ptp([qualities, *at_targets]) + goal.rate_margin + 1) * (len(targets) + 1)
     earns = bonus * np.array([shape.size in required for shape in kinds])[kind]
     pixels = np.array([shape.size.pixels for shape in kinds])[kind]
     moves = np.where(follows, earns[:, None] * (pixels[:, None] != pixels), -np.inf)
-    worth = qualities - goal.handicaps(shapes)
-    worth -= 1e-9 * np.log(bitrates)  # of two equals, the cheaper
+    penalties = goal.handicaps(shapes) + 1e-9 * np.log(bitrates)  # of two equals, the cheaper
 
-    reachable = [target for target in targets if target >= bitrates.min()]
-    totals, origins = earns, []
-    for place, target in enumerate(reachable):
-        if place:
-            options = moves + totals
+    totals, origins = None, []
+    for target, at_target in zip(targets, at_targets, strict=True):
+        if target < bitrates.min():
+            continue
+        if totals is None:
+            totals = earns + at_target
+        else:
+            options = moves + totals + at_target[:, None]
+            np.fill_diagonal(options, totals + qualities)
             origins.append(options.argmax(axis=1))
             totals = options.max(axis=1)
-        totals = np.where(bitrates <= target, totals + worth, -np.inf)
-    chain = [int(totals.argmax())] if reachable else []
+        totals = np.where(bitrates <= target, totals - penalties, -np.inf)
+    chain = [] if totals is None else [int(totals.argmax())]
     for origin in reversed(origins):
         chain.append(int(origin[chain[-1]]))
     return [*[None] * (len(targets) - len(chain)), *reversed(chain)]
 
 
-def served(points: Sequence[Point], goal: Goal) -> list[Point | None]:
-    """For each of the goal's targets, the point that `best_chain` serves, or None."""
+def served(points: Sequence[Point], goal: Goal, curves: Sequence[Point] = ()) -> list[Point | None]:
+    """For each of the goal's targets, the point that `best_chain` serves, or None.
+
+    With `curves`, which hold the points and perhaps forecasts between them, sizes and rates are
+    compared at the targets themselves.
+    """
     points = sorted(points, key=lambda p: (p.shape.pixel_rate, p.shape, p.qp))
     chain = best_chain(
         [point.shape for point in points],
         np.array([point.bitrate for point in points], float),
         np.array([point.quality for point in points], float),
+        _qualities_at_targets(points, goal, curves),
         goal,
     )
     return [None if index is None else points[index] for index in chain]
 
 
+def _qualities_at_targets(points: Sequence[Point], goal: Goal, curves: Sequence[Point]) -> Array:
+    if not curves:
+        return np.tile([float(point.quality) for point in points], (len(goal.targets), 1))
+    found = qualities_at(
+        np.log(goal.targets),
+        [point.shape for point in curves],
+        np.log([point.bitrate for point in curves]),
+        np.array([point.quality for point in curves], float),
+    )
+    places = {point.candidate: place for place, point in enumerate(curves)}
+    return found[:, [places[point.candidate] for point in points]]
+
+
 def choose_rungs(
-    points: Sequence[Point], goal: Goal, lowest_qp: int | None = None, *, extendable: bool = True
+    points: Sequence[Point],
+    goal: Goal,
+    lowest_qp: int | None = None,
+    *,
+    curves: Sequence[Point] = (),
+    extendable: bool = True,
 ) -> tuple[list[Rung], list[str]]:
     """The rungs, and a note for each target that got less than it asked for.
 
-    Points are `extendable` if the user can ask for more of them, unlike a table's.
+    `curves` are as `served` takes them. Points are `extendable` if the user can ask for more of
+    them, unlike a table's.
     """
-    targets, required = goal.targets, goal.required
     cheapest = min(points, key=lambda point: point.bitrate)
-    if cheapest.bitrate > targets[-1]:
+    if cheapest.bitrate > goal.targets[-1]:
         remedy = "Raise --targets, or add smaller --heights." if extendable else "Raise --targets."
         raise InputError(
             f"No target can be met: the cheapest candidate is {describe(cheapest)}. {remedy}"
         )
     rungs: list[Rung] = []
-    notes = []
-    for target, point in zip(targets, served(points, goal), strict=True):
+    notes, below = [], None
+    for target, point, at_target in zip(
+        goal.targets,
+        served(points, goal, curves),
+        _qualities_at_targets(points, goal, curves),
+        strict=True,
+    ):
         name = f"Target {format_bitrate(target)}"
         if point is None:
             notes.append(
@@ -120,46 +164,54 @@ def choose_rungs(
                 else f"{name} cannot be met: the cheapest point is {describe(cheapest)}."
             )
             continue
-        best = max((p for p in points if p.bitrate <= target), key=lambda p: p.quality)
-        if best.fps < point.fps and 0 < best.quality - point.quality <= goal.rate_margin:
-            reason = (
-                f"{describe(best)} scores {best.quality - point.quality:.1f} higher, but a close "
-                "call goes to the higher frame rate, as players repeat frames and viewers mind that"
-            )
-        elif best.quality > point.quality:
-            rules = ["neither size nor frame rate may fall up the ladder"]
-            if required:
-                rules.append("the required heights need rungs")
-            if goal.min_step > 1:
-                rules.append("rungs keep --min-step apart")
-            reason = f"{describe(best)} scores higher, but {', and '.join(rules)}"
+        scores = {
+            p: score for p, score in zip(points, at_target, strict=True) if p.bitrate <= target
+        }
+        best = max(scores, key=scores.__getitem__)
+        lead, rung = scores[best] - scores[point], Rung.at(point, target, curves)
+        if lead > 0:
+            reason = _why_passed_over(best, lead, point, goal)
         elif point.qp == lowest_qp:
             reason = f"QP {lowest_qp} is the lowest that --qps allows"
         else:
             reason = "nothing measured under it scores higher"
-        if rungs and rungs[-1] == Rung.at(point, rungs[-1].target):
+        if point == below:
             notes.append(f"{name} buys nothing over the rung below, {describe(point)}: {reason}.")
             continue
-        rungs.append(Rung.at(point, target))
-        if best.quality > point.quality or point.bitrate < 0.6 * target:
+        rungs.append(rung)
+        below = point
+        if lead > 0 or rung.promised.bitrate < 0.6 * target:
             notes.append(f"{name} gets {describe(point)}: {reason}.")
-    for size in required:
+    for size in goal.required:
         if all(rung.shape.size != size for rung in rungs):
             notes.append(f"No rung is {size}, though required: add a target that it can meet.")
     return rungs, notes
 
 
-def close_calls(points: Sequence[Point], rungs: Sequence[Rung], margin: float) -> list[str]:
-    """A note on the rungs where another size or rate scores within `margin`."""
+def _why_passed_over(best: Point, lead: float, chosen: Point, goal: Goal) -> str:
+    if best.fps < chosen.fps and lead <= goal.rate_margin:
+        return (
+            f"{best.shape} scores {lead:.1f} higher, but a close call goes to the higher frame "
+            "rate, as players repeat frames and viewers mind that"
+        )
+    rules = ["neither size nor frame rate may fall up the ladder"]
+    if goal.required:
+        rules.append("the required heights need rungs")
+    if goal.min_step > 1:
+        rules.append("rungs keep --min-step apart")
+    return f"{describe(best)} scores higher, but {', and '.join(rules)}"
+
+
+def close_calls(curves: Sequence[Point], rungs: Sequence[Rung], margin: float) -> list[str]:
+    """A note on the rungs at whose target another of the `curves` lies within `margin`."""
     calls = []
     for rung in rungs:
-        rivals = [p for p in points if p.shape != rung.shape and p.bitrate <= rung.target]
-        rival = max(rivals, key=lambda point: point.quality, default=None)
-        if rival and 0 <= (gap := rung.quality - rival.quality) < margin:
-            calls.append(
-                f"for {format_bitrate(rung.target)}, {rival.shape}, QP {rival.qp} ({gap:.1f} "
-                "behind)"
-            )
+        shapes = {point.shape for point in curves if point.bitrate <= rung.target} - {rung.shape}
+        rivals = [(read_curve(curves, shape, rung.target)[1], shape) for shape in shapes]
+        if rivals:
+            quality, shape = max(rivals)
+            if 0 <= (gap := rung.promised.quality - quality) < margin:
+                calls.append(f"for {format_bitrate(rung.target)}, {shape} ({gap:.1f} behind)")
     opening = f"Close calls, within the model's validated error of {margin:.1f}. The runner-up"
     return [f"{opening} {'; '.join(calls)}."] if calls else []
 

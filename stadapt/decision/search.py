@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
+from stadapt.decision.curves import qualities_at
 from stadapt.decision.placement import Placement, place_targets
 from stadapt.decision.points import Candidate, Point, Shape
 from stadapt.decision.rungs import Goal, best_chain, served
@@ -30,9 +31,13 @@ _NEAR_ENOUGH = 0.6  # in log bitrate; see `_most_promising`
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a search measured, with the goal's final targets and notes on their placement."""
+    """What a search measured, with the goal's final targets and notes on their placement.
+
+    `curves` are the whole grid: the measured `points`, and forecasts of the rest.
+    """
 
     points: list[Point]
+    curves: list[Point]
     goal: Goal
     notes: list[str]
 
@@ -42,7 +47,7 @@ def full_search(
 ) -> Outcome:
     """Call `measure` on the whole `grid`. A goal with no targets gets them by `rules`."""
     points = list(measure(grid, ()))
-    return Outcome(points, *_with_targets(goal, points, rules))
+    return Outcome(points, points, *_with_targets(goal, points, rules))
 
 
 def guided_search(
@@ -51,13 +56,16 @@ def guided_search(
     goal: Goal,
     rules: Placement = Placement(),
     ceiling: float | None = None,
+    known: Sequence[Point] = (),
 ) -> Outcome:
     """Call `measure` on every curve of `grid`, cheapest first, then where a rung could change.
 
     A goal with no targets gets them by `rules`. `ceiling` is the metric's best score, if any.
+    `known` are the points of an earlier search, over a part of the grid.
     """
-    search = _Search(grid, measure, ceiling)
-    search.open()
+    search = _Search(grid, measure, ceiling, known)
+    if not known:
+        search.open()
     notes: list[str] = []
     if not goal.targets:
         _settle_ends(search, goal, rules)
@@ -65,7 +73,7 @@ def guided_search(
     search.refine(goal)
     search.probe_unseen_curves(goal)
     search.refine(goal)
-    return Outcome(list(search.known.values()), goal, notes)
+    return Outcome(list(search.known.values()), search.predicted_points(), goal, notes)
 
 
 def _settle_ends(search: "_Search", goal: Goal, rules: Placement) -> None:
@@ -93,7 +101,13 @@ def _with_targets(goal: Goal, points: Sequence[Point], rules: Placement) -> tupl
 
 
 class _Search:
-    def __init__(self, grid: Sequence[Candidate], measure: Measure, ceiling: float | None) -> None:
+    def __init__(
+        self,
+        grid: Sequence[Candidate],
+        measure: Measure,
+        ceiling: float | None,
+        known: Sequence[Point],
+    ) -> None:
         self._grid = sorted(grid, key=lambda c: (c.shape.pixel_rate, c.shape, c.qp))
         self._measure = measure
         self._surrogate = Surrogate(self._grid, ceiling)
@@ -102,7 +116,7 @@ class _Search:
         for place, shape in enumerate(self._shapes):
             self._curves.setdefault(shape, []).append(place)
         self._costs = np.array([candidate.cost for candidate in self._grid])
-        self.known: dict[int, Point] = {}
+        self.known = {self._grid.index(point.candidate): point for point in known}
 
     def _run(self, places: Iterable[int], later: Iterable[int] = ()) -> None:
         batch = [place for place in dict.fromkeys(places) if place not in self.known]
@@ -137,8 +151,12 @@ class _Search:
     def _expected_rungs(self, forecast: Forecast, goal: Goal) -> list[int]:
         """For each target; the cheapest candidate stands in where none is expected to fit."""
         bitrates = np.round(np.exp(forecast.log_bitrate))
-        chain = best_chain(self._shapes, bitrates, forecast.quality, goal)
+        at_targets = self._at_targets(forecast, np.log(goal.targets))
+        chain = best_chain(self._shapes, bitrates, forecast.quality, at_targets, goal)
         return [int(bitrates.argmin()) if place is None else place for place in chain]
+
+    def _at_targets(self, forecast: Forecast, log_targets: Array) -> Array:
+        return qualities_at(log_targets, self._shapes, forecast.log_bitrate, forecast.quality)
 
     def _next_batch(self, goal: Goal) -> list[int]:
         batch: list[int] = []
@@ -159,15 +177,14 @@ class _Search:
     ) -> tuple[int, int] | None:
         """The target and the candidate with the highest expected gain, if it is worth an encode."""
         slope = _slopes(forecast, targets, all_targets)
+        quality = self._at_targets(forecast, targets)
         in_hand = np.where(
-            (forecast.log_bitrate <= targets[:, None] + 1e-9) & taken, forecast.quality, -np.inf
+            (forecast.log_bitrate <= targets[:, None] + 1e-9) & taken, quality, -np.inf
         )
         # With nothing near a target yet, any safe point would be a large gain. Counting gains
         # from just under the forecast's best sends the first probe to that best.
         floor = _envelope(forecast, targets) - _NEAR_ENOUGH * slope
-        lead = (
-            forecast.quality - np.maximum(in_hand.max(axis=1), floor)[:, None]
-        ) / forecast.quality_sd
+        lead = (quality - np.maximum(in_hand.max(axis=1), floor)[:, None]) / forecast.quality_sd
         improvement = forecast.quality_sd * (
             lead * ndtr(lead) + np.exp(-(lead**2) / 2) / np.sqrt(2 * np.pi)
         )
@@ -191,19 +208,20 @@ class _Search:
         return target, max(bold, key=lambda other: forecast.quality[other], default=place)
 
     def _missing_links(self, forecast: Forecast, expected: list[int], goal: Goal) -> list[int]:
-        """What the rules between rungs call for, beyond the best point at each target."""
+        """What the rules between rungs call for, beyond the best point at each target.
+
+        A rung also has to lie on the curve that is forecast to lead, however narrowly, or the
+        ladder's crossovers would tell another story than its rungs.
+        """
         targets = np.log(goal.targets)
-        chosen = served(list(self.known.values()), goal)
-        sizes = {point.shape.size for point in chosen if point}
+        chosen = served(list(self.known.values()), goal, self.predicted_points())
         margins = WORTHWHILE * _slopes(forecast, targets, targets)
-        handicap = dict(zip(self._shapes, goal.handicaps(self._shapes), strict=True))
         wanted = [
             place
             for place, point, margin in zip(expected, chosen, margins, strict=True)
             if point is None
-            or forecast.quality[place] - handicap[self._shapes[place]]
-            > point.quality - handicap[point.shape] + margin
-            or self._shapes[place].size in set(goal.required) - sizes
+            or self._shapes[place] != point.shape
+            or forecast.quality[place] > point.quality + margin
         ]
         if not wanted:
             return []

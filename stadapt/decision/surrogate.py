@@ -3,8 +3,8 @@
 Log bitrate and quality are each a Gaussian process over QP, size and frame rate. The kernels say
 that curves are smooth and that neighbouring curves are alike; how far a title strays from that is
 learnt from its own points. The constants began as maximum-likelihood values over grids of VMAF and
-of VSTR, and were rounded and widened by replaying the search. Predictions steer the search, and
-none of them becomes a rung.
+of VSTR, and were rounded and widened by replaying the search. Predictions steer the search and
+carry a curve from a rung's measured point to its target, but none of them becomes that point.
 """
 
 from collections.abc import Mapping, Sequence
@@ -121,11 +121,11 @@ class Surrogate:
     def filled_in(self, known: Mapping[int, Point]) -> list[Point]:
         """The whole grid: measured where known, and forecast elsewhere."""
         forecast = self.forecast(known)
+        bitrates = np.maximum(np.round(np.exp(forecast.log_bitrate)), 1)
         return [
-            Point.of(candidate, max(1, round(np.exp(log_bitrate))), float(quality))
-            for candidate, log_bitrate, quality in zip(
-                self._grid, forecast.log_bitrate, forecast.quality, strict=True
-            )
+            known.get(place)
+            or Point.of(candidate, int(bitrates[place]), float(forecast.quality[place]))
+            for place, candidate in enumerate(self._grid)
         ]
 
 

@@ -12,7 +12,8 @@ from stadapt.config.options import CommandLineOptions
 from stadapt.config.overwriting import check_output
 from stadapt.config.settings import keys_of
 from stadapt.decision.hull import upper_hull
-from stadapt.decision.rungs import choose_rungs, close_calls
+from stadapt.decision.points import Point
+from stadapt.decision.rungs import choose_rungs, close_calls, served
 from stadapt.decision.search import Outcome, full_search, guided_search
 from stadapt.decision.summary import summarise
 from stadapt.encode.pyav import library_version
@@ -76,17 +77,17 @@ def make_ladder(
     with closing(Sweep(request, clip, samples, workers, listener)) as sweep:
         outcome = _search(plan, sweep)
         points = sorted(outcome.points, key=lambda p: (-p.shape.size.pixels, -p.fps, p.qp))
-        rungs, rung_notes = choose_rungs(points, outcome.goal, min(plan.qps))
+        rungs, rung_notes = choose_rungs(points, outcome.goal, min(plan.qps), curves=outcome.curves)
         comparison, comparison_notes = (
             compare(plan, points, rungs, sweep) if plan.fixed_ladder else (None, [])
         )
     source.check_unchanged()
 
-    crossovers, savings = summarise(points, plan.qps, metric.ceiling)
+    crossovers, savings = summarise(outcome)
     model = metric.model
     margin = model.margin if model else None
     if margin:
-        rung_notes += close_calls(points, rungs, margin)
+        rung_notes += close_calls(outcome.curves, rungs, margin)
     return Ladder(
         title=request.title,
         source=SourceRecord(
@@ -131,9 +132,14 @@ def make_ladder(
     )
 
 
-def _search(plan: Plan, sweep: Sweep) -> Outcome:
+def _search(plan: Plan, sweep: Sweep, known: Sequence[Point] = ()) -> Outcome:
     settings, metric = plan.request.settings, plan.request.metric
     rules = placement_rules(settings, metric.good_enough)
     if settings.search == "full":
-        return full_search(plan.grid, sweep, plan.goal, rules)
-    return guided_search(plan.grid, sweep, plan.goal, rules, metric.ceiling)
+        outcome = full_search(plan.grid, sweep, plan.goal, rules)
+    else:
+        outcome = guided_search(plan.grid, sweep, plan.goal, rules, metric.ceiling, known)
+    lowest = served(outcome.points, outcome.goal, outcome.curves)[0]
+    if plan.reserve and (lowest is None or lowest.shape.size == plan.shapes[-1].size):
+        return _search(plan.widened(), sweep, outcome.points)
+    return outcome

@@ -1,12 +1,13 @@
 """From what the user asks for to the candidates that a title's ladder may try."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
+from stadapt.basics.units import Size
 from stadapt.config.fixed_ladders import FixedLadder, load_fixed_ladder
 from stadapt.config.presets import resolve
 from stadapt.config.settings import Settings, validate
@@ -15,6 +16,7 @@ from stadapt.decision.candidates import (
     candidate_sizes,
     fit,
     nominal_height,
+    reserve_sizes,
     shapes_of,
 )
 from stadapt.decision.placement import Placement
@@ -55,6 +57,7 @@ class Plan:
 
     request: Request
     shapes: tuple[Shape, ...]
+    reserve: tuple[Size, ...]  # smaller sizes, tried in turn while the smallest so far leads
     qps: tuple[int, ...]
     goal: Goal
     fixed_ladder: FixedLadder | None  # to compare with
@@ -64,6 +67,12 @@ class Plan:
     def grid(self) -> list[Candidate]:
         """Every size and frame rate at every QP."""
         return [Candidate(shape, qp) for shape in self.shapes for qp in self.qps]
+
+    def widened(self) -> "Plan":
+        """The plan with its next size in reserve added, at each frame rate."""
+        rates = list(dict.fromkeys(shape.fps for shape in self.shapes))
+        added = shapes_of(self.reserve[:1], rates)
+        return replace(self, shapes=(*self.shapes, *added), reserve=self.reserve[1:])
 
 
 def make_request(path: Path, flags: Mapping[str, Any], preset: str | Path | None = None) -> Request:
@@ -122,7 +131,8 @@ def make_plan(request: Request, source: Source) -> Plan:
     model = metric.model
     rate_margin = (model.margin or 0.0) if model and model.motion else 0.0
     goal = Goal(settings.targets or (), tuple(required_sizes), rate_margin=rate_margin)
-    return Plan(request, tuple(shapes), qps, goal, fixed_ladder, tuple(notes))
+    reserve = [] if settings.heights else reserve_sizes(source.size, sizes[-1])
+    return Plan(request, tuple(shapes), tuple(reserve), qps, goal, fixed_ladder, tuple(notes))
 
 
 def placement_rules(settings: Settings, good_enough: float | None) -> Placement:

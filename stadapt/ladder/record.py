@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -56,6 +56,8 @@ class _PointRecord(_Record):
 
 class _RungRecord(_PointRecord):
     target: Bitrate
+    delivery_bitrate: _AnyBitrate | None = None
+    delivery_quality: Number | None = None
 
 
 class _StoredAs:
@@ -76,9 +78,8 @@ class _StoredAs:
 
 
 def _plain(point: Point) -> dict[str, Any]:
-    return {each.name: getattr(point, each.name) for each in fields(point)} | {
-        "fps": plain_fps(point.fps)
-    }
+    values = asdict(point) | {"fps": plain_fps(point.fps)}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 _Points = tuple[Annotated[Point, _StoredAs(_PointRecord), PlainSerializer(_plain)], ...]

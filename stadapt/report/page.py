@@ -8,7 +8,7 @@ from importlib.resources import files
 import jinja2
 from PIL import Image as Pillow
 
-from stadapt.basics.units import format_bitrate, format_fps
+from stadapt.basics.units import format_bitrate
 from stadapt.decision.points import Point
 from stadapt.ladder.record import Ladder
 from stadapt.report import wording
@@ -28,7 +28,10 @@ def _data_url(image: Image) -> str:
 def render_page(ladder: Ladder, crops: Crops | None, why_no_crops: str = "") -> str:
     """The HTML of a ladder's report. Without `crops`, `why_no_crops` stands in their place."""
     lines = lines_of(ladder)
-    points = [*ladder.rungs, *(point for line in lines for point in line.points)]
+    points = [
+        *(rung.promised for rung in ladder.rungs),
+        *(point for line in lines for point in line.points),
+    ]
     least, most = min(p.bitrate for p in points) / 1.15, max(p.bitrate for p in points) * 1.15
     low, high = min(p.quality for p in points), max(p.quality for p in points)
     margin = 0.06 * (high - low) or 1
@@ -61,7 +64,6 @@ def render_page(ladder: Ladder, crops: Crops | None, why_no_crops: str = "") -> 
     )
     environment.filters |= {
         "bitrate": format_bitrate,
-        "fps": format_fps,
         "score": score,
         "details": details,
         "x": x,

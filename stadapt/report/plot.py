@@ -25,7 +25,7 @@ def save_plot(path: Path, ladder: Ladder) -> None:
                 markerfacecolor="white" if line.dashed else line.colour,
                 label=printable(line.label),
             )
-        for number, rung in enumerate(ladder.rungs, 1):
+        for number, rung in enumerate((each.promised for each in ladder.rungs), 1):
             axes.plot(
                 rung.bitrate, rung.quality, "o", markersize=11, fillstyle="none", color="black"
             )

@@ -34,9 +34,12 @@ def plan_facts(plan: Plan) -> list[tuple[str, str]]:
     """What a run would try, as labels and facts."""
     settings = plan.request.settings
     effort = "all of them" if settings.search == "full" else "two or three a target"
+    sizes = ", ".join(dict.fromkeys(str(shape.size) for shape in plan.shapes))
+    if plan.reserve:
+        sizes += f"; {' and '.join(map(str, plan.reserve))} if the lowest target calls for less"
     return [
         ("Source", source_line(plan.request.source)),
-        ("Sizes", ", ".join(dict.fromkeys(str(shape.size) for shape in plan.shapes))),
+        ("Sizes", sizes),
         ("Frame rates", ", ".join(dict.fromkeys(format_fps(shape.fps) for shape in plan.shapes))),
         (
             "Encoder",

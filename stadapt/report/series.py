@@ -25,7 +25,9 @@ class Line:
 
 def lines_of(ladder: Ladder) -> list[Line]:
     """The hulls, then each size and rate's curve: a colour a size, and dashes for a lower rate."""
-    hulls, top = three_hulls(ladder.candidates), max(point.fps for point in ladder.candidates)
+    promised = [rung.promised for rung in ladder.rungs]
+    hulls = three_hulls([*ladder.candidates, *promised])
+    top = max(point.fps for point in ladder.candidates)
     lines = [
         Line("Space-time hull", hulls.space_time, "#c8c8c8", 7),
         Line("Spatial hull", hulls.spatial, "#555555", 1.2),

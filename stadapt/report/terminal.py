@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from stadapt.basics.units import format_bitrate, format_fps
+from stadapt.basics.units import format_bitrate
 from stadapt.decision.bdrate import Savings
 from stadapt.decision.hull import Crossover
 from stadapt.decision.points import Point
@@ -27,7 +27,8 @@ def print_ladder(console: Console, ladder: Ladder) -> None:
     """Print a ladder's whole report."""
     print_title(console, ladder.title)
     print_facts(console, wording.source_facts(ladder))
-    print_chart(console, ladder.candidates, ladder.rungs, ladder.metric.name)
+    promised = [rung.promised for rung in ladder.rungs]
+    print_chart(console, [*ladder.candidates, *promised], promised, ladder.metric.name)
     heading(console, "Rungs (estimated from samples of the title)" if ladder.estimated else "Rungs")
     console.print(rung_table(ladder.rungs, ladder.metric.name, ladder.metric.grades))
     print_hull_facts(console, ladder.candidates, wording.crossovers_of(ladder), ladder.bd_rate)
@@ -77,21 +78,10 @@ def rung_table(
     with_qp: bool = True,
 ) -> Table:
     """A table with a row for each rung. `metric` heads the scores, and `grades` word them."""
-    columns = ["Rung", "Target", "Size", "fps"]
-    if with_qp:
-        columns.append("QP")
-    columns += ["Bitrate", metric]
-    if grades:
-        columns.append("Looks")
-    table = plain_table(*columns)
-    for mark, rung in zip(RUNG_MARKS, rungs, strict=False):
-        row = [mark, format_bitrate(rung.target), str(rung.shape.size), format_fps(rung.fps)]
-        if with_qp:
-            row.append(str(rung.qp))
-        row += [format_bitrate(rung.bitrate), wording.format_quality(rung.quality, rungs)]
-        if grades:
-            row.append(printable(wording.grade_of(rung.quality, grades)))
-        table.add_row(*row)
+    columns = wording.rung_columns(rungs, metric, grades, with_qp=with_qp)
+    table = plain_table("Rung", *columns)
+    for row in zip(RUNG_MARKS, *columns.values(), strict=False):
+        table.add_row(*map(printable, row))
     return table
 
 
@@ -108,9 +98,9 @@ def catalogue_table(results: Sequence[tuple[str, Ladder | None]]) -> Table:
         table.add_row(
             printable(name),
             str(len(ladder.rungs)),
-            format_bitrate(ladder.rungs[0].bitrate),
-            format_bitrate(ladder.rungs[-1].bitrate),
-            wording.format_quality(ladder.rungs[-1].quality, tops),
+            format_bitrate(ladder.rungs[0].promised.bitrate),
+            format_bitrate(ladder.rungs[-1].promised.bitrate),
+            wording.format_quality(ladder.rungs[-1].promised.quality, tops),
             "" if saved is None else f"{saved:+.1f}%",
         )
     return table

@@ -7,6 +7,7 @@ from stadapt.basics.units import format_bitrate, format_fps
 from stadapt.decision.bdrate import Savings
 from stadapt.decision.hull import Crossover, crossovers
 from stadapt.decision.points import Point
+from stadapt.decision.rungs import Rung
 from stadapt.ladder.record import Ladder
 
 
@@ -50,6 +51,37 @@ def grade_of(quality: float, grades: Mapping[str, float]) -> str:
     """The viewers' word for a score, such as "good". `grades` give the score where each begins."""
     rising = sorted(grades, key=grades.__getitem__)
     return next((word for word in reversed(rising) if quality >= grades[word]), rising[0])
+
+
+def rung_columns(
+    rungs: Sequence[Rung], metric: str, grades: Mapping[str, float] | None, *, with_qp: bool = True
+) -> dict[str, list[str]]:
+    """A table of rungs, by heading. `metric` heads the scores, and `grades` word them."""
+    promised = [rung.promised for rung in rungs]
+    at_targets = any(rung.delivery_bitrate for rung in rungs)
+    columns = {
+        "Target": [format_bitrate(rung.target) for rung in rungs],
+        "Size": [str(rung.shape.size) for rung in rungs],
+        "fps": [format_fps(rung.fps) for rung in rungs],
+    }
+    if with_qp and not at_targets:
+        columns["QP"] = [str(rung.qp) for rung in rungs]
+    if not at_targets or any(rung.delivery_bitrate != rung.target for rung in rungs):
+        columns["Bitrate"] = [format_bitrate(point.bitrate) for point in promised]
+    columns[metric] = [format_quality(point.quality, rungs) for point in promised]
+    if grades:
+        columns["Looks"] = [grade_of(point.quality, grades) for point in promised]
+    if at_targets:
+        columns["Measured"] = [
+            f"QP {rung.qp}: {short_bitrate(rung.bitrate)}, {format_quality(rung.quality, rungs)}"
+            for rung in rungs
+        ]
+    return columns
+
+
+def short_bitrate(bitrate: float) -> str:
+    """A bitrate as a user would type it, such as "1.5M"."""
+    return format_bitrate(bitrate).replace(" ", "").removesuffix("bit/s")
 
 
 def _change(crossover: Crossover) -> str:
@@ -133,6 +165,4 @@ def bitrate_ticks(lowest: float, highest: float, most: int = 8) -> list[tuple[fl
         ]
         if len(ticks) <= most:
             break
-    return [
-        (t, format_bitrate(t).replace(" ", "").removesuffix("bit/s")) for t in ticks or [lowest]
-    ]
+    return [(tick, short_bitrate(tick)) for tick in ticks or [lowest]]

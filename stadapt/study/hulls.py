@@ -35,7 +35,8 @@ class HullStudy:
 
         def plain(point: Point) -> dict[str, Any]:
             seen = self.observations[Point.of(point.candidate, point.bitrate, point.quality)]
-            row = asdict(point) | {
+            row = {key: value for key, value in asdict(point).items() if value is not None}
+            row |= {
                 "fps": plain_fps(point.fps),
                 "ci95": seen.interval,
                 "contents": seen.count,

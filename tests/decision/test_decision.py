@@ -63,12 +63,12 @@ def test_hull_vertices_are_qhulls(points):
     assert {(p.bitrate, p.quality) for p in upper_hull(points)} == expected
 
 
-@given(clouds(30), targets)
-def test_rung_rules(points, targets):
+@given(clouds(30), targets, st.booleans())
+def test_rung_rules(points, targets, on_curves):
     assume(min(p.bitrate for p in points) <= targets[-1])
-    rungs, notes = choose_rungs(points, Goal(targets))
+    rungs, notes = choose_rungs(points, Goal(targets), curves=points if on_curves else ())
     assert rungs
-    assert all(rung.bitrate <= rung.target for rung in rungs)
+    assert all(rung.bitrate <= rung.promised.bitrate <= rung.target for rung in rungs)
     assert all(Point.of(r.candidate, r.bitrate, r.quality) in points for r in rungs)
     for lower, upper in pairwise(rungs):
         assert lower.quality < upper.quality
@@ -120,10 +120,29 @@ def test_a_required_size_takes_the_rung_where_it_costs_least():
     assert [rung.height for rung in rungs] == [720, 1080]
 
 
+def test_a_size_is_chosen_at_the_target_and_not_by_the_luck_of_a_whole_qp():
+    points = [
+        point(1_070_000, 31.0, 540, qp=31),
+        point(1_220_000, 33.4, 540, qp=30),
+        point(1_060_000, 30.9, 720, qp=35),
+        point(1_212_000, 34.3, 720, qp=34),
+    ]
+    (rung,), notes = choose_rungs(points, Goal((1_200_000,)), curves=points)
+    assert (rung.height, rung.qp, rung.bitrate, rung.quality) == (720, 35, 1_060_000, 30.9)
+    assert (rung.delivery_bitrate, notes) == (1_200_000, [])
+    assert rung.delivery_quality == pytest.approx(34.05, abs=0.01)
+
+
+def test_a_rung_gets_no_bits_that_buy_nothing():
+    points = [point(500, 80, qp=30), point(1000, 99, qp=24), point(2000, 99, qp=18)]
+    (rung,), _ = choose_rungs(points, Goal((3000,)), curves=points)
+    assert (rung.delivery_bitrate, rung.delivery_quality) == (1000, 99)
+
+
 def test_a_close_call_names_the_runner_up():
     points = [point(1000, 50), point(990, 49, 720), point(2000, 70, qp=24)]
     (note,) = close_calls(points, choose_rungs(points, Goal((1000, 2000)))[0], margin=2)
-    assert "for 1 kbit/s, 1280x720 at 60 fps, QP 30 (1.0 behind)." in note
+    assert "for 1 kbit/s, 1280x720 at 60 fps (1.0 behind)." in note
 
 
 @pytest.mark.parametrize(("lead", "fps"), [(1.9, 60), (2.1, 30)])

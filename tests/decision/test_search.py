@@ -1,6 +1,7 @@
 """The search, on made-up titles that no constant in it was chosen on."""
 
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -10,11 +11,12 @@ from stadapt import Point
 from stadapt.basics.units import Size
 from stadapt.decision.bdrate import savings
 from stadapt.decision.candidates import shapes_of
+from stadapt.decision.curves import read_curve
 from stadapt.decision.hull import Hulls, three_hulls
 from stadapt.decision.placement import Placement
 from stadapt.decision.points import Candidate
-from stadapt.decision.rungs import Goal, choose_rungs, served
-from stadapt.decision.search import full_search, guided_search
+from stadapt.decision.rungs import Goal, choose_rungs
+from stadapt.decision.search import Outcome, full_search, guided_search
 from stadapt.decision.summary import summarise
 
 SIZES = [Size(3840, 2160), Size(1920, 1080), Size(1280, 720), Size(960, 540)]
@@ -46,8 +48,18 @@ class Title:
         return [self.points[each] for each in batch]
 
 
-def total(points, goal):
-    return sum(point.quality for point in served(list(points), goal))
+def shortfall(title, outcome):
+    """The quality lost at a target against the full grid, with both read from the true curves."""
+    truth = list(title.points.values())
+    ideal, ours = (
+        [read_curve(truth, rung.shape, rung.target)[1] for rung in rungs_of(each)]
+        for each in (Outcome(truth, truth, TARGETS, []), outcome)
+    )
+    return np.mean(np.subtract(ideal, ours))
+
+
+def rungs_of(outcome):
+    return choose_rungs(outcome.points, outcome.goal, curves=outcome.curves)[0]
 
 
 def test_guided_rungs_are_nearly_those_of_the_full_grid_for_a_tenth_of_it():
@@ -57,9 +69,7 @@ def test_guided_rungs_are_nearly_those_of_the_full_grid_for_a_tenth_of_it():
         outcome = guided_search(GRID, title, TARGETS, ceiling=100)
         assert len(set(title.asked)) == len(title.asked)
         assert {each.shape for each in title.asked} == set(SHAPES)
-        shortfalls.append(
-            (total(title.points.values(), TARGETS) - total(outcome.points, TARGETS)) / 3
-        )
+        shortfalls.append(shortfall(title, outcome))
         counts.append(len(title.asked))
     assert np.mean(shortfalls) < 0.15
     assert np.mean(counts) < len(GRID) / 10
@@ -70,13 +80,9 @@ def test_the_scale_of_the_metric_does_not_matter(scale):
     lost = []
     for seed in range(6):
         title = Title(seed, scale)
-        points = guided_search(GRID, title, TARGETS).points
-        lost.append(
-            (total(title.points.values(), TARGETS) - total(points, TARGETS))
-            / (scale(1) - scale(0))
-            / 3
-        )
-        assert len(points) < 40
+        outcome = guided_search(GRID, title, TARGETS)
+        lost.append(shortfall(title, outcome) / (scale(1) - scale(0)))
+        assert len(outcome.points) < 40
     assert np.mean(lost) < 0.3
 
 
@@ -95,7 +101,8 @@ def test_targets_out_of_reach_are_checked_by_measuring_the_ends():
 def test_automatic_rungs(seed):
     rules = Placement(min_bitrate=300_000, max_quality=70)
     outcome = guided_search(GRID, Title(seed), Goal(()), rules, 100)
-    rungs, _ = choose_rungs(outcome.points, outcome.goal)
+    rungs = rungs_of(outcome)
+    assert [rung.delivery_bitrate for rung in rungs] == list(outcome.goal.targets)
     assert 240_000 < rungs[0].bitrate <= 300_000
     assert rungs[-1].quality == pytest.approx(70, abs=3)
     assert all(1.5 <= b.bitrate / a.bitrate <= 2.1 for a, b in pairwise(rungs))
@@ -104,7 +111,7 @@ def test_automatic_rungs(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_required_sizes_get_rungs(seed):
     goal = Goal(TARGETS.targets, required=(SIZES[3], SIZES[0]))
-    rungs, _ = choose_rungs(guided_search(GRID, Title(seed), goal, ceiling=100).points, goal)
+    rungs = rungs_of(guided_search(GRID, Title(seed), goal, ceiling=100))
     assert {SIZES[3], SIZES[0]} <= {rung.shape.size for rung in rungs}
 
 
@@ -115,15 +122,37 @@ def test_tiny_grids_and_a_constant_score(grid):
 
 
 def test_estimated_savings_follow_those_of_the_full_grid():
-    errors, qps = [], range(15, 52)
+    errors = []
     for title in map(Title, range(8)):
-        points = guided_search(GRID, title, TARGETS, ceiling=100).points
+        outcome = guided_search(GRID, title, TARGETS, ceiling=100)
+        points = outcome.points
         low, high = min(p.bitrate for p in points), max(p.bitrate for p in points)
         hulls = three_hulls(list(title.points.values()))
         truth = savings(Hulls(*([p for p in hull if low <= p.bitrate <= high] for hull in hulls)))
-        _, found = summarise(points, qps, 100)
+        _, found = summarise(outcome)
         assert found.estimated
         assert max(found.spatial, found.temporal) < 0.5  # more choice never costs bits
         errors += [found.spatial - truth.spatial, found.temporal - truth.temporal]
     assert np.abs(errors).mean() < 3
-    assert not summarise(list(title.points.values()), qps, 100)[1].estimated
+    assert not summarise(full_search(GRID, title, TARGETS))[1].estimated
+
+
+@pytest.mark.parametrize("search", [full_search, partial(guided_search, ceiling=100)])
+@pytest.mark.parametrize("margin", [0, 2.5])
+def test_rungs_and_crossovers_tell_one_story(search, margin):
+    goal = Goal((400_000, 900_000, 2_000_000, 4_500_000, 10_000_000), rate_margin=margin)
+    for title in map(Title, range(10)):
+        outcome = search(GRID, title, goal)
+        rungs, notes = choose_rungs(outcome.points, goal, curves=outcome.curves)
+        if any("may fall up the ladder" in note for note in notes):
+            continue
+        crossovers, _ = summarise(outcome)
+        for rung in rungs:
+            true = read_curve(title.points.values(), rung.shape, rung.target)
+            assert (rung.delivery_bitrate, rung.delivery_quality) == pytest.approx(true, abs=0.5)
+            within = [c for c in crossovers if c.low_bitrate <= rung.target <= c.high_bitrate]
+            passed = [c.above for c in crossovers if c.high_bitrate < rung.target]
+            if within:
+                assert any(rung.shape in (each.below, each.above) for each in within)
+            elif crossovers:
+                assert rung.shape == (passed[-1] if passed else crossovers[0].below)

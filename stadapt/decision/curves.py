@@ -1,0 +1,41 @@
+"""Read rate-quality curves between their points, along straight lines in log bitrate."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stadapt.decision.hull import pareto_front
+from stadapt.decision.points import Point, Shape
+
+Array = NDArray[np.float64]
+
+
+def read_curve(points: Iterable[Point], shape: Shape, bitrate: int) -> tuple[int, float]:
+    """The bitrate that is worth spending on `shape`, up to `bitrate`, and the quality there.
+
+    It is less than `bitrate` where the curve has ended or stopped rising.
+    """
+    curve = pareto_front(point for point in points if point.shape == shape)
+    logs, qualities = np.log([p.bitrate for p in curve]), [p.quality for p in curve]
+    return min(bitrate, curve[-1].bitrate), float(np.interp(np.log(bitrate), logs, qualities))
+
+
+def qualities_at(
+    log_targets: Array, shapes: Sequence[Shape], log_bitrates: Array, qualities: Array
+) -> Array:
+    """What each point's curve gives at each target, in a row for each target.
+
+    A point vouches for its curve from its own bitrate up to the next point's, and no further.
+    """
+    numbers: dict[Shape, int] = {}
+    curve = np.array([numbers.setdefault(shape, len(numbers)) for shape in shapes])
+    order = np.lexsort((log_bitrates, curve))
+    has_next = curve[order[:-1]] == curve[order[1:]]
+    following = np.arange(len(shapes))
+    following[order[:-1][has_next]] = order[1:][has_next]
+
+    gaps = np.maximum(log_bitrates[following] - log_bitrates, 1e-9)
+    gains = np.maximum(qualities[following] - qualities, 0)
+    shares = ((log_targets[:, None] - log_bitrates) / gaps).clip(0, 1)
+    return np.asarray(qualities + shares * gains)
