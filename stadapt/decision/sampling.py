@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -13,7 +12,6 @@ Array = NDArray[np.float64]
 LONG_TITLE_SECONDS = 30
 MOST_SAMPLES = 16
 _SHORTEST_SEGMENT_FRAMES = 20
-_CUT_FLOOR, _CUT_RATIO, _CUT_NEIGHBOURS = 6.0, 2.5, 3
 
 
 @dataclass(frozen=True)
@@ -41,14 +39,6 @@ def sample_count(frames: int, fps: Fraction, asked: int | None) -> int:
     if asked is not None:
         return asked if asked < segments else 0
     return min(MOST_SAMPLES, segments // 5) if frames / fps > LONG_TITLE_SECONDS else 0
-
-
-def find_cuts(changes: Array) -> NDArray[np.int64]:
-    """The frames that open a shot. `changes` holds each frame's mean difference from the last."""
-    around = sliding_window_view(np.pad(changes, _CUT_NEIGHBOURS), 2 * _CUT_NEIGHBOURS + 1)
-    # The second largest neighbour: robust to a flash, and to repeated frames between moving ones.
-    usual = np.sort(np.delete(around, _CUT_NEIGHBOURS, axis=1), axis=1)[:, -2]
-    return np.flatnonzero((changes > _CUT_FLOOR) & (changes > _CUT_RATIO * usual))
 
 
 def choose_samples(

@@ -1,9 +1,8 @@
-"""A quick pass over a long title: what each stretch costs to encode, and where it cuts."""
+"""A quick pass over a long title: what each stretch costs to encode."""
 
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-
-import numpy as np
+from itertools import chain
 
 from stadapt.basics.units import Size
 from stadapt.encode.pyav import PYAV
@@ -12,7 +11,6 @@ from stadapt.source.frames import Frame, Resizer
 
 # Rows and QP: one encode like a high rung, and one like a low rung.
 _PROXIES = ((360, 24), (180, 34))
-_THUMBNAIL = Size(48, 28)
 
 
 def _fitted(size: Size, rows: int) -> Size:
@@ -20,31 +18,23 @@ def _fitted(size: Size, rows: int) -> Size:
     return Size(*(2 * int(side * scale / 2) for side in size))
 
 
-def profile(
-    frames: Iterable[Frame], size: Size, fps: Fraction, length: int
-) -> tuple[list[list[int]], list[float]]:
-    """The proxies' bytes for each `length` frames, and each frame's difference from the last."""
+def noting_costs(
+    frames: Iterable[Frame], size: Size, fps: Fraction, length: int, costs: list[list[int]]
+) -> Iterator[Frame]:
+    """Pass the frames on, and append the proxies' bytes for each `length` of them to `costs`."""
     sizes = [_fitted(size, rows) for rows, _ in _PROXIES]
-    larger, smaller, tiny = (Resizer(each, 8) for each in (*sizes, _THUMBNAIL))
-    costs, changes, earlier = [], [], None
-    for segment in _batches(map(larger, frames), length):
-        small = list(map(smaller, segment))
-        proxies = zip((segment, small), sizes, _PROXIES, strict=True)
-        costs.append([_encoded_bytes(part, each, fps, qp) for part, each, (_, qp) in proxies])
-        for frame in map(tiny, small):
-            planes = np.concatenate([plane.ravel() for plane in frame]).astype(np.float32)
-            changes.append(
-                0.0 if earlier is None else round(float(np.abs(planes - earlier).mean()), 2)
-            )
-            earlier = planes
-    return costs, changes
+    larger, smaller = (Resizer(each, 8) for each in sizes)
+    segment: list[Frame] = []
+    for frame in chain(frames, [None]):
+        if frame is not None:
+            segment.append(larger(frame))
+            yield frame
+        if len(segment) == length or (segment and frame is None):
+            proxies = zip((segment, list(map(smaller, segment))), sizes, _PROXIES, strict=True)
+            costs.append([_encoded_bytes(part, each, fps, qp) for part, each, (_, qp) in proxies])
+            segment = []
 
 
 def _encoded_bytes(frames: list[Frame], size: Size, fps: Fraction, qp: int) -> int:
     spec = probe_spec("x264", "veryfast", size, fps, qp)
     return sum(len(packet.data) for packet in PYAV.encode(lambda: frames, spec))
-
-
-def _batches(frames: Iterator[Frame], length: int) -> Iterator[list[Frame]]:
-    while batch := [frame for _, frame in zip(range(length), frames, strict=False)]:
-        yield batch

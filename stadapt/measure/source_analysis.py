@@ -1,5 +1,6 @@
 """The analysis pass: decode a source once, before anything is planned."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,12 +10,12 @@ from stadapt.basics import limits
 from stadapt.decision.sampling import (
     Sample,
     choose_samples,
-    find_cuts,
     sample_count,
     segment_frames,
 )
+from stadapt.decision.shots import Thumbnail, find_cuts, thumbnail
 from stadapt.measure.clip import Clip, identify
-from stadapt.measure.complexity import profile
+from stadapt.measure.complexity import noting_costs
 from stadapt.run.cache import key_of
 from stadapt.run.pool import usable_cores
 from stadapt.run.workers import Workers
@@ -23,7 +24,7 @@ from stadapt.source.description import Irregularity, Source
 from stadapt.source.opening import check_length
 from stadapt.source.read import read_frames
 
-_PLAIN_PASS, _PROFILING_PASS = "analysis/2", "profile/2"  # versions, for the cache
+_PLAIN_PASS, _PROFILING_PASS = "analysis/3", "profile/3"  # versions, for the cache
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class AnalysedTitle:
 def analyse(
     source: Source, workers: Workers, *, samples: int | None = 0, shortest: int = limits.MIN_FRAMES
 ) -> AnalysedTitle:
-    """Find a source's identity, true length and irregularities, and choose its samples.
+    """Find a source's identity, true length, irregularities and shots, and choose its samples.
 
     `samples` is how many to choose: 0 for none, or None to go by the title's length. Raises
     `InputError` if fewer than `shortest` frames decode.
@@ -47,15 +48,14 @@ def analyse(
     clip = identify(source, workers.space.cache)
     profiled = sample_count(source.frames, source.fps, samples) > 0
     found = _findings(clip, workers, profiled=profiled)
-    analysis = SourceAnalysis(found["frames"], tuple(map(Irregularity, found["irregularities"])))
+    irregularities = tuple(map(Irregularity, found["irregularities"]))
+    analysis = SourceAnalysis(found["frames"], irregularities, tuple(found["cuts"]))
     source = check_length(analysis.applied_to(clip.source), shortest)
     chosen, notes = _choose_samples(source, found, samples)
     return AnalysedTitle(replace(clip, source=source), analysis, tuple(chosen), tuple(notes))
 
 
 def _findings(clip: Clip, workers: Workers, *, profiled: bool) -> dict[str, Any]:
-    if clip.source.storage.raw and not profiled:  # its length is exact, and nothing can change
-        return {"frames": clip.source.frames, "irregularities": []}
     cache = workers.space.cache
     profile_key, plain_key = key_of(_PROFILING_PASS, clip.key), key_of(_PLAIN_PASS, clip.key)
     own_key = profile_key if profiled else plain_key
@@ -71,13 +71,19 @@ def _findings(clip: Clip, workers: Workers, *, profiled: bool) -> dict[str, Any]
 def _decode_all(source: Source, threads: int, *, profiled: bool) -> dict[str, Any]:
     seen: set[Irregularity] = set()
     frames = read_frames(source, threads=threads, seen=seen)
-    found: dict[str, Any]
+    costs: list[list[int]] = []
     if profiled:
-        costs, changes = profile(frames, source.size, source.fps, segment_frames(source.fps))
-        found = {"frames": len(changes), "costs": costs, "changes": changes}
-    else:
-        found = {"frames": sum(1 for _ in frames)}
-    return found | {"irregularities": sorted(seen)}
+        frames = noting_costs(frames, source.size, source.fps, segment_frames(source.fps), costs)
+    count = 0
+
+    def thumbnails() -> Iterator[Thumbnail]:
+        nonlocal count
+        for frame in frames:
+            count += 1
+            yield thumbnail(frame)
+
+    cuts = find_cuts(thumbnails(), source.fps)
+    return {"frames": count, "cuts": cuts, "costs": costs, "irregularities": sorted(seen)}
 
 
 def _choose_samples(
@@ -88,7 +94,7 @@ def _choose_samples(
         return [], [f"The title is too short for {asked} samples, so it was probed whole."]
     if not count:
         return [], []
-    length, cuts = segment_frames(source.fps), find_cuts(np.array(found["changes"]))
+    length, cuts = segment_frames(source.fps), np.array(found["cuts"], np.int64)
     samples = choose_samples(np.array(found["costs"], float), cuts, length, source.frames, count)
     if not samples:
         return [], ["No second of the title is free of cuts, so it was probed whole."]

@@ -11,6 +11,7 @@ class SourceAnalysis:
 
     frames: int  # how many decode, which in a damaged file is fewer than it states
     irregularities: tuple[Irregularity, ...] = ()
+    cuts: tuple[int, ...] | None = None  # the frames that open a shot, after the first
 
     def applied_to(self, source: Source) -> Source:
         """Correct a source that was described from its headers alone, and note what changed."""

@@ -12,7 +12,7 @@ import pytest
 import search_replay
 import stadapt
 from clips import QUICK, QUICK_OPTIONS, clip_frames, noisy, save_video, save_y4m
-from stadapt.decision.sampling import choose_samples, find_cuts, sample_count
+from stadapt.decision.sampling import choose_samples, sample_count
 from stadapt.measure import staging
 from stadapt.measure.video_job import peak_bytes
 from stadapt.run.pool import share_threads, workers_for
@@ -28,11 +28,6 @@ def test_when_titles_are_sampled():
         16,
     ]
     assert [sample_count(300, rate, asked) for asked in (0, 3, 10)] == [0, 3, 0]
-
-
-def test_cuts_are_told_from_motion_and_repeated_frames():
-    changes = np.array([0, *[2] * 10, 40, *[15] * 10, *[0, 14] * 5, 60, 1, 1, 1], float)
-    assert list(find_cuts(changes)) == [11, 32]
 
 
 def test_samples_are_weighted_by_what_they_stand_for():
@@ -57,6 +52,7 @@ def test_a_long_title_is_estimated_from_clean_aligned_samples():
     sampled = stadapt.build_ladder(source, "9M", output="l.yaml", **options)
     whole = stadapt.build_ladder(source, "9M", samples=0, **options)
 
+    assert sampled.analysis.cuts == whole.analysis.cuts == (250, 380, 670)
     assert (sampled.estimated, whole.estimated) == (True, False)
     assert any("estimates" in note for note in sampled.notes)
     assert sum(each.frames for each in sampled.samples) <= 800 / 5
@@ -140,3 +136,11 @@ def test_replay_of_the_search_on_real_grids(data):
     )
     assert means["encodes"] <= 20
     assert means["vmaf_shortfall"] <= 0.15
+
+
+@pytest.mark.parametrize(("target", "offered"), [("20k", True), ("30M", False)])
+def test_smaller_sizes_are_offered_only_where_the_lowest_target_calls_for_them(target, offered):
+    source = save_y4m("a.y4m", clip_frames(1280, 720, 8), 4)
+    ladder = stadapt.build_ladder(source, target, qps="20,51", metric="psnr", **QUICK_OPTIONS)
+    heights = {point.height for point in ladder.candidates}
+    assert heights == {720, 540, 360, *([270] if offered else [])}
