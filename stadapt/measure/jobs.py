@@ -16,7 +16,7 @@ from stadapt.measure.probes import Probe, packets_of
 from stadapt.measure.staging import reference_frames
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor, ReducedReference
-from stadapt.metrics.numeric.analysis import Chunk, Geometry, Stretch
+from stadapt.metrics.numeric.analysis import Description, Geometry, Stretch
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
 from stadapt.run.cache import Cache, key_of
@@ -146,7 +146,7 @@ def measure(
 
 def _signature(
     clip: Clip, extractor: ReducedReference, space: Workspace, timeout: float = -1
-) -> Iterator[Chunk]:
+) -> Iterator[Description]:
     key, source = key_of(clip.key, extractor.identity), clip.source
     with space.lock(key).acquire(timeout):
         if (records := space.cache.get("signatures", key)) is None:
@@ -155,6 +155,6 @@ def _signature(
                 source.size,
                 source.depth,
             )
-            chunks = extractor.signature(frames, Geometry(source.size, source.fps))
-            records = space.cache.put_and_get("signatures", key, map(pack, chunks))
+            descriptions = extractor.signature(frames, Geometry(source.size, source.fps))
+            records = space.cache.put_and_get("signatures", key, map(pack, descriptions))
     return map(unpack, records)

@@ -16,7 +16,14 @@ from stadapt.basics.units import Size
 from stadapt.decision.candidates import nominal_height
 from stadapt.encode.pyav import library_version
 from stadapt.metrics.interface import Extraction, Extractor, check_side
-from stadapt.metrics.numeric.analysis import Chunk, Features, Geometry, Series, Stretch, mean_of
+from stadapt.metrics.numeric.analysis import (
+    Description,
+    Features,
+    Geometry,
+    Series,
+    Stretch,
+    mean_of,
+)
 from stadapt.metrics.pair_filter import PairFilter, has_filter
 from stadapt.metrics.restore import Restored
 
@@ -60,7 +67,9 @@ class FilterMetric(Extractor):
         check_side(size, self.shortest_side)
 
     @override
-    def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction:
+    def start(
+        self, geometry: Geometry, signature: Iterator[Description] | None = None
+    ) -> Extraction:
         options = dict(self.options)
         return _Logged(options) if self.filter == "libvmaf" else _Tagged(self.filter, options)
 
@@ -108,7 +117,9 @@ class Vmaf(FilterMetric):
             check_side(size, 360)  # their chroma feature crashes on a smaller picture
 
     @override
-    def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction:
+    def start(
+        self, geometry: Geometry, signature: Iterator[Description] | None = None
+    ) -> Extraction:
         model = self.model_name(geometry.size)
         return _VmafV1(model) if "_v1." in model else _Logged({"model": f"version={model}"})
 

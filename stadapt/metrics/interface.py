@@ -12,9 +12,9 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size
 from stadapt.metrics.numeric.analysis import (
     Analysis,
-    Chunk,
     Comparer,
     Describer,
+    Description,
     Features,
     Geometry,
     Series,
@@ -56,7 +56,9 @@ class Extractor(ABC):
         return None
 
     @abstractmethod
-    def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction:
+    def start(
+        self, geometry: Geometry, signature: Iterator[Description] | None = None
+    ) -> Extraction:
         """Begin a pass over a pair. With a `signature`, the reference's frames are not needed."""
 
     @abstractmethod
@@ -96,7 +98,7 @@ class ReducedReference(Extractor):
     def check(self, size: Size) -> None:
         check_side(size, self.analysis.shortest_side)
 
-    def signature(self, reference: Iterable[Restored], geometry: Geometry) -> Iterator[Chunk]:
+    def signature(self, reference: Iterable[Restored], geometry: Geometry) -> Iterator[Description]:
         """Yield the description of each second of the reference."""
         describer = Describer(self.analysis, geometry)
         for frame in reference:
@@ -106,7 +108,9 @@ class ReducedReference(Extractor):
             yield described[1]
 
     @override
-    def start(self, geometry: Geometry, signature: Iterator[Chunk] | None = None) -> Extraction:
+    def start(
+        self, geometry: Geometry, signature: Iterator[Description] | None = None
+    ) -> Extraction:
         return _AgainstSignature(self.analysis, geometry, signature)
 
     @override
@@ -118,10 +122,10 @@ class _AgainstSignature:
     """Without a stored signature, makes it one step ahead of the distorted video."""
 
     def __init__(
-        self, analysis: Analysis, geometry: Geometry, signature: Iterator[Chunk] | None
+        self, analysis: Analysis, geometry: Geometry, signature: Iterator[Description] | None
     ) -> None:
         self._describer = Describer(analysis, geometry) if signature is None else None
-        self._fresh: deque[Chunk] = deque()
+        self._fresh: deque[Description] = deque()
         self._comparer = Comparer(analysis, geometry, signature or iter(self._fresh.popleft, None))
 
     def _describe(self, reference: Restored | None) -> None:

@@ -20,7 +20,7 @@ from stadapt.files.arrays import pack, unpack
 from stadapt.files.atomic import replacing
 from stadapt.files.document import Document, check_format, first_problem
 from stadapt.metrics.interface import Metric, ReducedReference
-from stadapt.metrics.numeric.analysis import Chunk, Describer, Geometry
+from stadapt.metrics.numeric.analysis import Describer, Description, Geometry
 from stadapt.metrics.numeric.rred import PATCHES
 from stadapt.metrics.numeric.views import Picture
 from stadapt.metrics.pairing import Extent, align, named_notes, open_distorted
@@ -164,10 +164,12 @@ def score_against_signature(
         distorted, step, _, _, notes = align(extent, whole, SourceOverrides())
         geometry = Geometry(header.size, header.fps)
 
-        def chunks(name: str) -> Iterator[Chunk]:
+        def descriptions(name: str) -> Iterator[Description]:
             return (unpack(_entry(archive, f"{name}/{n}")) for n in range(header.frames))
 
-        extractions = [metric.extractor.start(geometry, chunks(metric.name)) for metric in metrics]
+        extractions = [
+            metric.extractor.start(geometry, descriptions(metric.name)) for metric in metrics
+        ]
         frames = restore(
             read_frames(distorted, luma_only=not any(m.extractor.needs_colour for m in metrics)),
             header.size,

@@ -15,7 +15,7 @@ from stadapt.basics.units import Size
 from stadapt.files.table import read_table
 from stadapt.measure.clip import content_digest
 from stadapt.metrics.interface import ReducedReference
-from stadapt.metrics.numeric.analysis import Chunk, Features, Geometry
+from stadapt.metrics.numeric.analysis import Description, Features, Geometry
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
 from stadapt.run.cache import Cache, key_of
@@ -58,7 +58,7 @@ def measure_pictures(folder: Path, extractor: ReducedReference, store: Cache) ->
     )
 
     @cache
-    def signature_of(reference: Path) -> tuple[Geometry, list[Chunk]]:
+    def signature_of(reference: Path) -> tuple[Geometry, list[Description]]:
         frames = _as_video(reference)
         geometry = Geometry(Size(*frames[0][0].shape[::-1]), Fraction(30))
         return geometry, list(extractor.signature(restore(frames, geometry.size, 10), geometry))

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from stadapt.basics.units import Size
 from stadapt.metrics.numeric.views import Picture
 
-Chunk = dict[str, NDArray[Any]]  # the description of one second
+Description = dict[str, NDArray[Any]]  # the description of one second
 Series = dict[str, NDArray[np.float64]]  # a value for each frame, NaN where it has none
 Features = dict[str, float]
 
@@ -50,7 +50,7 @@ class Second:
     start: int
     count: int  # frames to describe
     frames: Sequence[Mapping[str, Any]]  # those, and the lookahead
-    reference: Chunk | None  # when this is the distorted video
+    reference: Description | None  # when this is the distorted video
 
 
 class Analysis(ABC):
@@ -82,11 +82,11 @@ class Analysis(ABC):
         """The little that is kept of a frame until its second is whole."""
 
     @abstractmethod
-    def describe(self, second: Second) -> Chunk:
+    def describe(self, second: Second) -> Description:
         """The description of one second, of the reference or of the distorted video."""
 
     @abstractmethod
-    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
+    def differences(self, reference: Description, distorted: Description, count: int) -> Series:
         """Compare two descriptions of a second. Returns `count` values for each feature."""
 
     def pool(self, series: Series, geometry: Geometry) -> Features:
@@ -121,16 +121,16 @@ def spread_over(count: int, frames: NDArray[Any], values: NDArray[Any]) -> NDArr
 
 
 class Describer:
-    """Takes one video's pictures in order, and gives a chunk whenever a second is whole."""
+    """Takes one video's pictures in order, and gives a description whenever a second is whole."""
 
     def __init__(
-        self, analysis: Analysis, geometry: Geometry, signature: Iterator[Chunk] | None = None
+        self, analysis: Analysis, geometry: Geometry, signature: Iterator[Description] | None = None
     ) -> None:
         self._analysis, self._geometry, self._signature = analysis, geometry, signature
         self._frames: deque[dict[str, Any]] = deque()
         self._start = 0
 
-    def push(self, picture: Picture | None) -> tuple[Second, Chunk] | None:
+    def push(self, picture: Picture | None) -> tuple[Second, Description] | None:
         """Take the next picture, or None at the end. Returns a second once it is whole."""
         analysis, frames = self._analysis, self._frames
         if picture is not None:
@@ -154,7 +154,9 @@ class Describer:
 class Comparer:
     """Compares distorted pictures with a signature."""
 
-    def __init__(self, analysis: Analysis, geometry: Geometry, signature: Iterator[Chunk]) -> None:
+    def __init__(
+        self, analysis: Analysis, geometry: Geometry, signature: Iterator[Description]
+    ) -> None:
         self._analysis = analysis
         self._describer = Describer(analysis, geometry, signature)
         self._parts: list[Series] = []
@@ -162,9 +164,11 @@ class Comparer:
     def push(self, picture: Picture | None) -> None:
         """Take the next distorted picture."""
         if described := self._describer.push(picture):
-            second, chunk = described
+            second, description = described
             assert second.reference is not None
-            self._parts.append(self._analysis.differences(second.reference, chunk, second.count))
+            self._parts.append(
+                self._analysis.differences(second.reference, description, second.count)
+            )
 
     def finish(self) -> Series:
         """End the video, and return each feature's value for every frame."""

@@ -10,7 +10,7 @@ from typing_extensions import override
 
 from stadapt.metrics.numeric.analysis import (
     Analysis,
-    Chunk,
+    Description,
     Features,
     Geometry,
     Second,
@@ -62,7 +62,7 @@ class Speed(Analysis):
         return {"band": band, "weights": weights, "spatial": entropies * weights}
 
     @override
-    def describe(self, second: Second) -> Chunk:
+    def describe(self, second: Second) -> Description:
         frames, temporal = second.frames, []
         for index in range(second.count):
             entropies, weights = _entropies_and_weights(
@@ -73,7 +73,7 @@ class Speed(Analysis):
         return {"spatial": np.array(spatial), "temporal": np.array(temporal)}
 
     @override
-    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
+    def differences(self, reference: Description, distorted: Description, count: int) -> Series:
         return {
             name: np.abs(reference[name] - distorted[name]).mean(axis=(1, 2), dtype=np.float64)
             for name in self.feature_names
@@ -112,7 +112,7 @@ class Strred(Analysis):
         return {"band": picture.through(CoarsestBand())}
 
     @override
-    def describe(self, second: Second) -> Chunk:
+    def describe(self, second: Second) -> Description:
         spatial, temporal = [], []
         for index in range(0, second.count, 2):
             first, other = (second.frames[index + k]["band"] for k in (0, 1))
@@ -130,7 +130,7 @@ class Strred(Analysis):
         return PATCHES[PATCHES.index(self.patch) :]
 
     @override
-    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
+    def differences(self, reference: Description, distorted: Description, count: int) -> Series:
         series = {}
         for patch in self._forms():
             for name in ("srred", "trred"):

@@ -10,7 +10,7 @@ from typing_extensions import override
 
 from stadapt.metrics.numeric.analysis import (
     Analysis,
-    Chunk,
+    Description,
     Geometry,
     Second,
     Series,
@@ -86,7 +86,7 @@ class Vstr2022(Analysis):
         return kept
 
     @override
-    def describe(self, second: Second) -> Chunk:
+    def describe(self, second: Second) -> Description:
         displacement = displacement_of(second)
         entropies: dict[str, list[Floats]] = {}
         for plane, scale, band in _band_passed(second, displacement):
@@ -100,7 +100,7 @@ class Vstr2022(Analysis):
         return [(f"{plane}_ED_{scale}", weighted_entropies(model.mixture()))]
 
     @override
-    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
+    def differences(self, reference: Description, distorted: Description, count: int) -> Series:
         return {
             name: entropic_difference(reference[name], distorted[name])
             for name in PAPER_FEATURES

@@ -13,7 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import override
 
-from stadapt.metrics.numeric.analysis import Analysis, Chunk, Geometry, Second, Series, spread_over
+from stadapt.metrics.numeric.analysis import (
+    Analysis,
+    Description,
+    Geometry,
+    Second,
+    Series,
+    spread_over,
+)
 from stadapt.metrics.numeric.gsm import BlockModel
 from stadapt.metrics.numeric.resample import Floats
 from stadapt.metrics.numeric.views import Halved, Picture, apply
@@ -51,7 +58,7 @@ class Vstr2020(Analysis):
         return kept
 
     @override
-    def describe(self, second: Second) -> Chunk:
+    def describe(self, second: Second) -> Description:
         displacement = displacement_of(second, against_own_mscn=True)
         sampled = [i for i in range(second.count) if (second.start + i) % FRAME_STRIDE == 0]
         found: dict[str, list[Any]] = {}
@@ -68,10 +75,10 @@ class Vstr2020(Analysis):
                     entropies, shape = _statistics(_sample_blocks(band_passed))
                     found.setdefault(f"{plane}_ED_{band}", []).append(entropies)
                     found.setdefault(f"{plane}_SD_{band}", []).append([shape])
-        chunk = {name: np.array(values) for name, values in found.items()}
-        return chunk | {"displacement": displacement, "frames": np.array(sampled, np.int64)}
+        description = {name: np.array(values) for name, values in found.items()}
+        return description | {"displacement": displacement, "frames": np.array(sampled, np.int64)}
 
-    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
+    def differences(self, reference: Description, distorted: Description, count: int) -> Series:
         """Equations 3 and 5."""
         frames = reference["frames"]
         return {

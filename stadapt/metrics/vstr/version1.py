@@ -12,7 +12,7 @@ import numpy as np
 from typing_extensions import override
 
 from stadapt.metrics.numeric.analysis import (
-    Chunk,
+    Description,
     Features,
     Geometry,
     Second,
@@ -88,21 +88,25 @@ class VstrV1(Vstr2022):
         return found
 
     @override
-    def describe(self, second: Second) -> Chunk:
-        chunk = super().describe(second)
+    def describe(self, second: Second) -> Description:
+        description = super().describe(second)
         # Mostly the floor changes nothing, and a signature need not say so twice.
         for plane in PLANES:
-            if np.array_equal(chunk[f"{plane}_ED_floored"], chunk[f"{plane}_ED_scale1"]):
-                del chunk[f"{plane}_ED_floored"]
+            if np.array_equal(
+                description[f"{plane}_ED_floored"], description[f"{plane}_ED_scale1"]
+            ):
+                del description[f"{plane}_ED_floored"]
         sampled = [index for index in range(second.count) if "fine" in second.frames[index]]
         if sampled:
             fine = np.array([second.frames[index]["fine"] for index in sampled])
             parts = np.split(fine, second.frames[sampled[0]]["fine_ends"][:-1], axis=1)
-            chunk |= {f"fine{rows}": part for rows, part in zip(FINE_ROWS, parts, strict=True)}
-        return chunk | {"fine_frames": np.array(sampled, np.int64)}
+            description |= {
+                f"fine{rows}": part for rows, part in zip(FINE_ROWS, parts, strict=True)
+            }
+        return description | {"fine_frames": np.array(sampled, np.int64)}
 
     @override
-    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
+    def differences(self, reference: Description, distorted: Description, count: int) -> Series:
         series = super().differences(reference, distorted, count)
         for plane in PLANES:
             name, plain = f"{plane}_ED_floored", f"{plane}_ED_scale1"

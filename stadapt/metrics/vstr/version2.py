@@ -14,7 +14,7 @@ from typing_extensions import override
 
 from stadapt.metrics.numeric.analysis import (
     Analysis,
-    Chunk,
+    Description,
     Features,
     Geometry,
     Second,
@@ -78,23 +78,26 @@ class VstrV2(Analysis):
         return kept
 
     @override
-    def describe(self, second: Second) -> Chunk:
+    def describe(self, second: Second) -> Description:
         step = second.frames[0]["step"]
         indices = [index for index in range(second.count) if "plane" in second.frames[index]]
-        chunk: Chunk = {"coded": np.array(indices, np.int64), "step": np.array([step], np.int64)}
+        description: Description = {
+            "coded": np.array(indices, np.int64),
+            "step": np.array([step], np.int64),
+        }
         if indices:
-            chunk |= _describe_pictures(second, indices)
+            description |= _describe_pictures(second, indices)
         if step == 1:
             planes = [frame["plane"] for frame in second.frames]
-            chunk["novelty"] = np.array(changes_ahead(planes, second.count))
+            description["novelty"] = np.array(changes_ahead(planes, second.count))
             if second.reference is None:
-                chunk["speed"] = np.array([motion_speed(planes, second.geometry.fps)])
+                description["speed"] = np.array([motion_speed(planes, second.geometry.fps)])
         if self.with_v1 and (count := min(second.count, len(second.frames) - self.lookahead)) > 0:
-            chunk |= _V1.describe(replace(second, count=count))
-        return chunk
+            description |= _V1.describe(replace(second, count=count))
+        return description
 
     @override
-    def differences(self, reference: Chunk, distorted: Chunk, count: int) -> Series:
+    def differences(self, reference: Description, distorted: Description, count: int) -> Series:
         coded = distorted["coded"]
         found = _compare_pictures(reference, distorted) if len(coded) else {}
         series = {
@@ -104,8 +107,8 @@ class VstrV2(Analysis):
         series["motion_speed"] = np.full(count, reference["speed"][0])
         series["_step"] = np.full(count, float(distorted["step"][0]))
         unknown = np.full((2, count), np.nan)
-        for side, chunk in (("_reference", reference), ("_distorted", distorted)):
-            series[f"{side}_repeat"], series[f"{side}_blend"] = chunk.get("novelty", unknown)
+        for side, description in (("_reference", reference), ("_distorted", distorted)):
+            series[f"{side}_repeat"], series[f"{side}_blend"] = description.get("novelty", unknown)
         if self.with_v1 and "S_ED_scale1" in distorted:
             series |= _V1.differences(reference, distorted, len(distorted["S_ED_scale1"]))
         return series
@@ -126,10 +129,13 @@ class VstrV2(Analysis):
         return stretches
 
 
-def _describe_pictures(second: Second, indices: list[int]) -> Chunk:
+def _describe_pictures(second: Second, indices: list[int]) -> Description:
     frames, reference = [second.frames[index] for index in indices], second.reference
     tones = np.array([_tone(frame["plane"]) for frame in frames])
-    chunk: Chunk = {"tone": tones, "colour": np.array([frame["colour"] for frame in frames])}
+    description: Description = {
+        "tone": tones,
+        "colour": np.array([frame["colour"] for frame in frames]),
+    }
     gains = np.ones(len(frames), np.float32)
     if reference is not None:
         gains = (tones[:, 1] + 1) / (reference["tone"][indices, 1] + 1)
@@ -144,9 +150,9 @@ def _describe_pictures(second: Second, indices: list[int]) -> Chunk:
             else:
                 blank = np.isnan(reference[name][index])
                 entropies.append(detail.block_entropies(blocks / gain, blank))
-        chunk[name] = np.array(entropies)
-    chunk["scales"] = np.array(detail.scales_of(second.geometry.size), np.int64)
-    return chunk
+        description[name] = np.array(entropies)
+    description["scales"] = np.array(detail.scales_of(second.geometry.size), np.int64)
+    return description
 
 
 def _tone(plane: Floats) -> Floats:
@@ -157,7 +163,7 @@ def _tone(plane: Floats) -> Floats:
     return np.array([areas.mean(), areas.std(), (areas > detail.BLACK_LEVEL).mean()], np.float32)
 
 
-def _compare_pictures(reference: Chunk, distorted: Chunk) -> dict[str, Floats]:
+def _compare_pictures(reference: Description, distorted: Description) -> dict[str, Floats]:
     """Each feature's value for each coded frame."""
     coded, found = distorted["coded"], {}
     for feature, rows in zip(SPATIAL_FEATURES, reference["scales"], strict=True):
