@@ -21,8 +21,9 @@ from stadapt.metrics.numeric.analysis import (
     Stretch,
     weighted_features,
 )
+from stadapt.metrics.pooling import Pooling
 from stadapt.metrics.restore import Restored
-from stadapt.metrics.vstr.model import Model, pool_scores
+from stadapt.metrics.vstr.model import Model
 
 
 class Extraction(Protocol):
@@ -154,6 +155,7 @@ class Metric:
     to_quality: Callable[[float], float] = float  # for a ladder, where higher is better
     ceiling: float | None = None  # the quality of an identical copy, if curves flatten towards it
     good_enough: float | None = None  # the quality at which an automatic ladder stops
+    pooling: Pooling = Pooling.MEAN  # of the qualities of a title's parts
     fewest_frames: int = 1
     model: Model | None = None
     ladder_notes: tuple[str, ...] = ()
@@ -168,7 +170,7 @@ class Metric:
         if not self.scores_each_second:
             return self.score(self.extractor.combine(stretches))
         scores = [self.score(each.features) for each in stretches]
-        return pool_scores(scores, [each.weight for each in stretches])
+        return self.pooling.pooled(scores, [each.weight for each in stretches])
 
     def quality(self, stretches: Sequence[Stretch]) -> float:
         """The score of a whole title, on a scale where higher is better."""

@@ -15,6 +15,7 @@ from stadapt.metrics.interface import Metric, ReducedReference
 from stadapt.metrics.model_files import SHIPPED, load_model
 from stadapt.metrics.numeric.analysis import Analysis, Features
 from stadapt.metrics.numeric.rred import Speed, Strred, form_suffix
+from stadapt.metrics.pooling import Pooling
 from stadapt.metrics.vstr.model import Model
 from stadapt.metrics.vstr.paper import Vstr2022
 from stadapt.metrics.vstr.prototype import Vstr2020
@@ -48,6 +49,7 @@ def _learned(model: Model) -> Metric:
         tolerance=5,
         ceiling=model.identical,
         good_enough=model.good_enough or (_GOOD_ENOUGH if model.curve else None),
+        pooling=Pooling.GEOMETRIC if model.curve or model.pooling else Pooling.MEAN,
         fewest_frames=limits.MIN_FRAMES,
         model=model,
         ladder_notes=(_BLIND_TO_RESOLUTION,) if model.metric == "vstr-2022" else (),
@@ -103,7 +105,12 @@ _BUILDERS: dict[str, Callable[[], Metric]] = {
     "speed": _speed,
     "vmaf": _vmaf,
     "psnr": lambda: Metric(
-        "psnr", FilterMetric("psnr"), itemgetter("psnr_y"), tolerance=2, good_enough=45
+        "psnr",
+        FilterMetric("psnr"),
+        itemgetter("psnr_y"),
+        tolerance=2,
+        good_enough=45,
+        pooling=Pooling.MEAN_ERROR,
     ),
     "ssim": lambda: Metric(
         "ssim",

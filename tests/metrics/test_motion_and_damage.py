@@ -12,9 +12,9 @@ import stadapt
 from clips import clip_frames, luma, noisy, read_all, save_y4m, size_of, with_luma
 from measuring import coded, features_of, score_of
 from stadapt.basics.units import Size
+from stadapt.metrics.pooling import Pooling
 from stadapt.metrics.registry import get_metric
 from stadapt.metrics.restore import restore
-from stadapt.metrics.vstr.model import pool_scores
 from stadapt.metrics.vstr.motion import motion_speed
 from stadapt.source.frames import scale_frames
 
@@ -193,5 +193,7 @@ def test_each_second_is_scored_and_the_worst_count_most():
     first, second, third = np.reshape(found.per_frame["vstr"], (3, 12))
     assert ({*first, *second}, len({*third})) == ({100}, 1)
     assert third[0] < found.score < np.mean(found.per_frame["vstr"]) - 3
-    assert pool_scores([40, 40], [1, 3]) == 40
-    assert pool_scores([90, 15], [1, 1]) == pytest.approx(np.sqrt(100 * 25) - 10)
+    assert Pooling.GEOMETRIC.pooled([40, 40], [1, 3]) == 40
+    assert Pooling.GEOMETRIC.pooled([90, 15], [1, 1]) == pytest.approx(np.sqrt(100 * 25) - 10)
+    assert Pooling.MEAN.pooled([90, 10], [1, 3]) == pytest.approx(30)
+    assert Pooling.MEAN_ERROR.pooled([30, 40], [1, 1]) == pytest.approx(-10 * np.log10(5.5e-4))

@@ -8,7 +8,7 @@ that it has seen.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -144,16 +144,6 @@ class MotionCost(_Part):
         beyond = slopes[0] * np.minimum(shown - seconds[0], 0)
         beyond += slopes[-1] * np.maximum(shown - seconds[-1], 0)
         return np.asarray(np.interp(shown, seconds, costs) + beyond)
-
-
-def pool_scores(scores: Sequence[float], weights: Sequence[float]) -> float:
-    """A title's score from those of its seconds: a geometric mean, as viewers mind the worst.
-
-    The offset keeps one ruined second from deciding a whole title.
-    """
-    best, offset = max(scores), 10
-    shares = (np.array(scores) + offset) / (best + offset)
-    return best - (best + offset) * (1 - float(np.exp(np.average(np.log(shares), weights=weights))))
 
 
 class Labels(_Part):
