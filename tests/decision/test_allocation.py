@@ -1,0 +1,144 @@
+"""Chunks, the sharing of bits among shots, and the loop that lands on a bitrate."""
+
+from fractions import Fraction
+from itertools import pairwise, product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from stadapt.decision import allocation
+from stadapt.decision.allocation import Forecast, allocate, one_crf
+from stadapt.decision.bitrate_loop import BitrateLoop, Trial
+from stadapt.decision.chunking import keyframes_of, plan_chunks
+from stadapt.decision.crf_scale import CrfScale
+from stadapt.metrics.pooling import Pooling
+
+CRFS = np.arange(10, 52)
+
+
+@given(
+    st.integers(8, 2000),
+    st.lists(st.integers(-5, 2100), max_size=12),
+    st.sampled_from([(2, 1), (12, 2), (48, 1), (100, 2), (240, 4)]),
+)
+def test_chunks_cover_the_title_and_open_on_cuts(frames, cuts, grid):
+    gop, unit = grid
+    chunks = plan_chunks(frames, cuts, gop, unit)
+    assert [0, *(each.start + each.frames for each in chunks)] == [
+        *(c.start for c in chunks),
+        frames,
+    ]
+    assert min(each.frames for each in chunks) >= 8
+    keyframes = keyframes_of(chunks, gop)
+    assert all(frame % unit == 0 for frame in keyframes)
+    assert max(np.diff([*keyframes, frames])) <= gop
+    for before, after in pairwise(chunks):
+        assert after.segment - before.segment in (0, 1)
+        if after.shot != before.shot:
+            assert any(0 <= after.start - cut < unit for cut in cuts)
+    lengths = np.bincount([each.segment for each in chunks], [each.frames for each in chunks])
+    assert lengths.max() <= max(3 * gop, 16)
+
+
+def test_neither_a_shot_nor_the_title_ends_on_a_stub():
+    chunks = plan_chunks(346, [99], 48, 1)
+    assert [each.start for each in chunks] == [0, 48, 73, 99, 147, 195, 243, 291, 318]
+    assert [each.segment for each in chunks] == [0, 0, 0, 1, 1, 1, 2, 2, 2]
+    assert [each.segment for each in plan_chunks(150, [], 48, 1)] == [0, 0, 1, 1]
+
+
+def forecast_of(costs, losses, limits=np.inf):
+    """One chunk a shot and a segment. Each has these bits and this loss at CRF 30."""
+    count = len(costs)
+    return Forecast(
+        np.outer(costs, 2 ** ((30 - CRFS) / 6)),
+        100 * np.exp(-np.outer(losses, 2 ** ((CRFS - 30) / 7))),
+        np.ones(count),
+        np.arange(count),
+        np.arange(count),
+        np.full(count, limits),
+        Pooling.GEOMETRIC.utility,
+        1,
+    )
+
+
+def score(forecast, choice):
+    return Pooling.GEOMETRIC.pooled(forecast.quality[range(len(choice)), choice], forecast.weights)
+
+
+def test_the_allocation_is_as_good_as_brute_force_and_beats_one_crf():
+    forecast, budget = forecast_of([1000, 400, 150], [0.3, 0.35, 0.4]), 1550
+    chosen, middle = allocate(forecast, budget), one_crf(forecast, budget)
+    spent = forecast.bits_at(chosen).sum()
+    near = map(np.array, product(range(middle - 8, middle + 2), repeat=3))
+    best = max(score(forecast, each) for each in near if forecast.fits(each, spent))
+    assert spent == pytest.approx(budget, rel=0.02)
+    assert score(forecast, chosen) == pytest.approx(best, abs=0.1)
+    assert score(forecast, chosen) > score(forecast, [middle] * 3) + 1.5
+
+
+def test_a_hard_shot_is_not_starved(monkeypatch):
+    forecast, budget = forecast_of([3000, *[300] * 9], [0.6, *[0.4] * 9]), 5700
+    middle = one_crf(forecast, budget)
+    assert allocate(forecast, budget)[0] <= middle + allocation.MOST_RISE_UNDER_THE_FLOOR
+    monkeypatch.setattr(allocation, "MOST_RISE_UNDER_THE_FLOOR", 99)
+    assert allocate(forecast, budget)[0] > middle + 3
+
+
+def test_no_segment_passes_its_limit():
+    forecast = forecast_of([3000, *[300] * 9], [0.6, *[0.1] * 9], limits=1000)
+    bits = forecast.bits_at(allocate(forecast, 5700))
+    assert 850 < bits[0] <= 1000
+    assert bits.sum() == pytest.approx(5700, rel=0.01)
+
+
+def run_loop(seed, seconds, bitrate=1_000_000, cost=1.0):
+    """A made-up title, on which the real encoder strays from the scouts by shot and by chunk."""
+    rng = np.random.default_rng(seed)
+    cuts = np.cumsum(rng.integers(20, 200, seconds // 2))
+    chunks = plan_chunks(24 * seconds, cuts.tolist(), 48, 1)
+    shots = [each.shot for each in chunks]
+    level, loss, bias, slope = rng.normal((0, -1, 0.2, 0.145), (0.7, 0.3, 0.15, 0.015), (99, 4)).T
+    own = rng.normal(0, 0.1, len(chunks))
+
+    def encoded(number, crf, *, real):
+        shot, log_bits = shots[number] % 99, own[number]
+        log_bits += level[shot] - (slope[shot] if real else 0.125) * (crf - 28)
+        log_bits += real * (bias[shot] + 0.3 * own[number] + rng.normal(0, 0.004))
+        quality = 100 * np.exp(-np.exp(loss[shot] + (crf - 28) / 10 - 0.2 * real))
+        return Trial(
+            crf, round(cost * 40_000 * chunks[number].frames * np.exp(log_bits)), quality, 1
+        )
+
+    loop = BitrateLoop(
+        chunks, Fraction(24), bitrate, CrfScale(8, 51), 100, Pooling.GEOMETRIC.utility
+    )
+    while crfs := loop.next_scouts(rng.uniform(10, 45)):
+        for crf, number in product(crfs, range(len(chunks))):
+            loop.scouts[number].append(encoded(number, crf, real=False))
+    while wave := loop.next_wave():
+        for number, crf in wave.items():
+            loop.trials[number].append(encoded(number, crf, real=True))
+    return chunks, loop.trials
+
+
+@pytest.mark.parametrize(("seconds", "most_encodes"), [(10, 1.8), (30, 1.4), (300, 1.15)])
+def test_the_loop_lands_under_the_bitrate_and_the_peak_with_few_repeats(seconds, most_encodes):
+    repeats = []
+    for seed in range(600 // seconds):
+        chunks, trials = run_loop(seed, seconds)
+        bits = np.array([each[-1].bits for each in trials])
+        assert 0.97 <= bits.sum() / seconds / 1e6 <= 1
+        segments, lengths = zip(*((each.segment, each.frames / 24) for each in chunks), strict=True)
+        assert max(np.bincount(segments, bits) / np.bincount(segments, lengths)) < 2 * 0.97e6
+        repeats.append(np.average(list(map(len, trials)), weights=lengths))
+    assert np.mean(repeats) < most_encodes
+
+
+@pytest.mark.parametrize(("cost", "crf"), [(1e-3, 8), (1e3, 51)])
+def test_a_bitrate_out_of_reach_ends_at_the_encoders_limit(cost, crf):
+    _, trials = run_loop(0, 20, cost=cost)
+    assert {each[-1].crf for each in trials} == {crf}
+    assert max(map(len, trials)) <= 2
