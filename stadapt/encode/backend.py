@@ -3,10 +3,12 @@
 import tempfile
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
+from stadapt.encode.bitstream import without_signature
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import EncodeSpec, Pass
 from stadapt.source.frames import Frame
@@ -28,24 +30,32 @@ class Backend(ABC):
     def identity(self) -> str:
         """Names the build of the encoders, for cache keys."""
 
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """What a worker must be able to read, to run it."""
+        return ()
+
     @abstractmethod
     def check(self, codec: Codec) -> None:
         """Raise a `StadaptError` that gives the remedy, if this back end lacks the encoder."""
 
     def encode(
         self, read: Callable[[], Iterable[Frame]], spec: EncodeSpec, threads: int = 1
-    ) -> Iterator[Packet]:
+    ) -> Generator[Packet, None, None]:
         """Yield one packet for each frame, in decoding order.
 
         `read` gives the frames, at the spec's size and depth. It is called once for each pass.
         """
-        if not spec.two_pass:
-            yield from self._run_pass(read(), spec, spec.options(threads))
-            return
-        with tempfile.TemporaryDirectory(prefix="stadapt-passes-") as folder:
-            first, second = (Pass(number, str(Path(folder, "stats"))) for number in (1, 2))
-            deque(self._run_pass(read(), spec, spec.options(threads, first)), maxlen=0)
-            yield from self._run_pass(read(), spec, spec.options(threads, second))
+        with ExitStack() as stack:
+            last_pass = None
+            if spec.two_pass:
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="stadapt-passes-"))
+                first, last_pass = (Pass(number, str(Path(folder, "stats"))) for number in (1, 2))
+                deque(self._run_pass(read(), spec, spec.options(threads, first)), maxlen=0)
+            for packet in self._run_pass(read(), spec, spec.options(threads, last_pass)):
+                if spec.is_chunk:
+                    packet = packet._replace(data=without_signature(packet.data))
+                yield packet
 
     @abstractmethod
     def _run_pass(

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from stadapt.basics.errors import InputError, suggest
+from stadapt.decision.crf_scale import CrfScale
 from stadapt.source.description import Colour
 
 Options = Mapping[str, str]
@@ -18,7 +19,8 @@ _SVT_PRESETS = dict(zip(_PRESET_NAMES, "12 11 10 9 8 6 5 4 2 0".split(), strict=
 _X26X_CLOSED_GOP = "keyint={gop}:min-keyint={gop}:scenecut=0:open-gop=0"
 _X26X_RATE_CONTROLS = {
     "qp": {"params": "qp={qp}"},
-    "crf": {"crf": "{crf}", "maxrate": "{bitrate}", "bufsize": "{buffer}"},
+    "crf": {"crf": "{crf}"},
+    "capped crf": {"crf": "{crf}", "maxrate": "{bitrate}", "bufsize": "{buffer}"},
     "vbr": {"b": "{bitrate}", "maxrate": "{peak}", "bufsize": "{buffer}"},
 }
 _X26X_PASSES = {"params": "pass={number}:stats={stats}"}
@@ -50,7 +52,12 @@ class Codec:
 
     params_option: str
     options: Options  # for every encode, over gop
-    rate_controls: Mapping[str, Options]  # over qp, crf, bitrate, peak and buffer
+    rate_controls: Mapping[str, Options]  # over qp, crf, whole_crf, bitrate, peak and buffer
+    crf_scale: CrfScale
+    crf_for_double_rate: float  # by how many QPs one CRF starts higher at twice the frame rate
+    zones: Options | None  # over zones; None if it cannot favour some frames of a VBR encode
+    forced_keyframes: Options  # so that they close the GOP
+    joinable: Options  # so that chunks have the same parameter sets at any CRF
     pass_options: Options | None  # over number and stats; None if FFmpeg cannot run two passes
     threads: Options  # over threads
     repeatable_threads: Options  # likewise, but with the same bytes on any number of them
@@ -106,6 +113,11 @@ _X265 = Codec(
     params_option="x265-params",
     options={"params": _X26X_CLOSED_GOP + ":log-level=none:info=0"},
     rate_controls=_X26X_RATE_CONTROLS,
+    crf_scale=CrfScale(8, 51),
+    crf_for_double_rate=2.4,
+    zones={"params": "zones={zones}"},
+    forced_keyframes={"forced-idr": "1"},
+    joinable={},
     pass_options=_X26X_PASSES,
     threads={"params": "frame-threads=0:pools={threads}"},
     repeatable_threads={"params": "frame-threads=1:lookahead-slices=0:pools={threads}"},
@@ -133,6 +145,11 @@ _X264 = Codec(
     params_option="x264-params",
     options={"params": _X26X_CLOSED_GOP},
     rate_controls=_X26X_RATE_CONTROLS,
+    crf_scale=CrfScale(8, 51),
+    crf_for_double_rate=2.4,
+    zones={"params": "zones={zones}"},
+    forced_keyframes={"forced-idr": "1"},
+    joinable={"params": "stitchable=1"},
     pass_options=_X26X_PASSES | {"flags": "+pass{number}"},  # the flag makes the first pass quick
     threads={"params": "threads={threads}"},
     repeatable_threads={"params": "threads=1"},
@@ -159,9 +176,16 @@ _SVT_AV1 = Codec(
     options={"params": "keyint={gop}:scd=0:irefresh-type=2"},
     rate_controls={
         "qp": {"params": "rc=0:aq-mode=0:qp={qp}"},
-        "crf": {"crf": "{crf}", "maxrate": "{bitrate}"},
+        # FFmpeg's own option takes whole numbers, and so do older builds of the encoder.
+        "crf": {"crf": "{whole_crf}", "params": "crf={crf:g}"},
+        "capped crf": {"crf": "{whole_crf}", "maxrate": "{bitrate}"},
         "vbr": {"b": "{bitrate}"},  # it refuses a peak in this mode
     },
+    crf_scale=CrfScale(4, 63, offset=-6, slope=1.8),
+    crf_for_double_rate=0,
+    zones=None,
+    forced_keyframes={},
+    joinable={},
     pass_options=None,
     threads={},  # it takes a level of parallelism, not a count, and picks one by the machine
     repeatable_threads={"params": "lp=1"},

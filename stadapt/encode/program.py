@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from typing_extensions import override
@@ -36,6 +37,13 @@ def tagging_filter(colour: Colour) -> Filter:
     return Filter("setparams", f"field_mode=prog:range=tv{tags}")
 
 
+def keyframe_options(spec: EncodeSpec) -> dict[str, str]:
+    """The program's option that forces the spec's keyframes, which PyAV marks on the frames."""
+    # A little early, so that no rounding of a time puts it after its frame.
+    times = ",".join(f"{(frame - 0.25) / spec.fps:.4f}" for frame in spec.keyframes)
+    return {"force_key_frames": times} if times else {}
+
+
 @dataclass(frozen=True)
 class ProgramBackend(Backend):
     """For an encoder, or a build of one, that PyAV's wheel lacks. `path` is absolute."""
@@ -45,7 +53,16 @@ class ProgramBackend(Backend):
     @property
     @override
     def identity(self) -> str:
+        return self._version
+
+    @cached_property
+    def _version(self) -> str:
         return self._ask("-version")
+
+    @property
+    @override
+    def files(self) -> tuple[Path, ...]:
+        return (Path(self.path),)
 
     @override
     def check(self, codec: Codec) -> None:
@@ -74,7 +91,7 @@ class ProgramBackend(Backend):
         arguments = [*QUIET, "-f", "rawvideo", "-pixel_format", spec.pix_fmt]
         arguments += ["-video_size", str(spec.size), "-framerate", str(spec.fps), "-i", "pipe:0"]
         arguments += ["-vf", "=".join(tagging_filter(spec.colour)), "-c:v", spec.codec.encoder]
-        for name, value in options.items():
+        for name, value in (options | keyframe_options(spec)).items():
             arguments += [f"-{name}:v", value]
         with tempfile.TemporaryDirectory(prefix="stadapt-ffmpeg-") as folder:
             output = Path(folder, "encode.nut")  # NUT holds any codec, with exact timestamps

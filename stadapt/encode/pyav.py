@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import chain
 
 import av
 from av.video.codeccontext import VideoCodecContext
+from av.video.frame import PictureType
 from typing_extensions import override
 
 from stadapt.basics.errors import StadaptError
@@ -20,6 +22,7 @@ def library_version() -> str:
     return f"PyAV {av.__version__}, FFmpeg {av.ffmpeg_version_info}"
 
 
+@dataclass(frozen=True)
 class PyAvBackend(Backend):
     """The default back end, which needs nothing but `pip install`."""
 
@@ -63,8 +66,11 @@ PYAV = PyAvBackend()
 
 
 def _timed_pictures(frames: Iterable[Frame], spec: EncodeSpec) -> Iterator[av.VideoFrame]:
+    keyframes = set(spec.keyframes)
     for index, frame in enumerate(frames):
         picture = to_av(frame)
+        if index in keyframes:
+            picture.pict_type = PictureType.I
         picture.pts, picture.time_base = index, 1 / spec.fps
         yield picture
 

@@ -23,23 +23,35 @@ class ConstantQp:
 
 
 @dataclass(frozen=True)
+class Crf:
+    """Constant quality, with no buffer limit."""
+
+    crf: float
+    mode: ClassVar[str] = "crf"
+
+
+@dataclass(frozen=True)
 class CappedCrf:
     """Constant quality, held under `bitrate` bit/s."""
 
     crf: float
     bitrate: int
-    mode: ClassVar[str] = "crf"
+    mode: ClassVar[str] = "capped crf"
 
 
 @dataclass(frozen=True)
 class Vbr:
-    """An average of `bitrate` bit/s, in two passes if the codec has them."""
+    """An average of `bitrate` bit/s, in two passes if the codec has them.
+
+    Each of the `zones` is a first and a last frame, and the factor by which their bits are scaled.
+    """
 
     bitrate: int
+    zones: tuple[tuple[int, int, float], ...] = ()
     mode: ClassVar[str] = "vbr"
 
 
-RateControl = ConstantQp | CappedCrf | Vbr
+RateControl = ConstantQp | Crf | CappedCrf | Vbr
 
 
 class Pass(NamedTuple):
@@ -58,10 +70,12 @@ class EncodeSpec:
     size: Size
     fps: Fraction
     rate_control: RateControl
-    gop: int  # frames from one keyframe to the next; every GOP is closed
+    gop: int  # the most frames from one keyframe to the next; every GOP is closed
     colour: Colour = Colour()
     repeatable: bool = True  # gives the same bytes on any number of threads, at some cost in speed
     save_memory: bool = False  # looks less far ahead, where the preset allows that
+    keyframes: tuple[int, ...] = ()  # forced on these frames
+    is_chunk: bool = False  # will be joined to others, which may have another CRF
 
     @property
     def codec(self) -> Codec:
@@ -81,7 +95,8 @@ class EncodeSpec:
     @property
     def identity(self) -> tuple[object, ...]:
         """For cache keys. It holds the encoder's own options, so it follows the codec table too."""
-        return self.codec.encoder, self.pix_fmt, self.size, self.fps, self.options(threads=1)
+        options = self.options(threads=1)
+        return self.codec.encoder, self.pix_fmt, self.size, self.fps, options, *self.keyframes
 
     def options(self, threads: int, this_pass: Pass | None = None) -> dict[str, str]:
         """The encoder's options by libavcodec's names, which both back ends take.
@@ -95,10 +110,20 @@ class EncodeSpec:
             layers.append(codec.repeatable_threads if self.repeatable else codec.threads)
         if self.save_memory and self.preset in codec.low_memory_params:
             layers.append({"params": codec.low_memory_params[self.preset]})
-        values = {"gop": self.gop, "threads": threads, **asdict(self.rate_control)}
-        if not isinstance(self.rate_control, ConstantQp):
-            bitrate = self.rate_control.bitrate
+        if self.keyframes:
+            layers.append(codec.forced_keyframes)
+        if self.is_chunk:
+            layers.append(codec.joinable)
+        control = self.rate_control
+        values = {"gop": self.gop, "threads": threads, **asdict(control)}
+        if isinstance(control, Crf | CappedCrf):
+            values["whole_crf"] = round(control.crf)
+        if isinstance(control, CappedCrf | Vbr):
+            bitrate = control.bitrate
             values |= {"peak": round(PEAK_RATIO * bitrate), "buffer": BUFFER_SECONDS * bitrate}
+        if isinstance(control, Vbr) and control.zones and codec.zones:
+            layers.append(codec.zones)
+            values["zones"] = "/".join("{},{},b={:.3g}".format(*zone) for zone in control.zones)
         if this_pass and codec.pass_options:
             layers.append(codec.pass_options)
             values |= {"number": this_pass.number, "stats": _escaped(this_pass.stats_file)}
@@ -130,5 +155,11 @@ def probe_gop(fps: Fraction) -> int:
 
 def probe_spec(codec: str, preset: str, size: Size, fps: Fraction, qp: int) -> EncodeSpec:
     """An encode as the ETRI-LIVE study made them: constant QP, and a keyframe every second."""
-    large = size.pixels > 2560 * 1600
-    return EncodeSpec(codec, preset, size, fps, ConstantQp(qp), probe_gop(fps), save_memory=large)
+    return EncodeSpec(
+        codec, preset, size, fps, ConstantQp(qp), probe_gop(fps), save_memory=is_large(size)
+    )
+
+
+def is_large(size: Size) -> bool:
+    """Whether a worker has to save memory to encode pictures of this size."""
+    return size.pixels > 2560 * 1600
