@@ -98,6 +98,11 @@ class Cache:
             raise StadaptError("The cache was cleared while in use. Run again.")
         return stored
 
+    def discard(self, kind: Kind, key: str) -> None:
+        """Delete an entry, if it is there."""
+        with suppress(OSError):
+            (self.folder / kind / key).unlink()
+
     def get_json(self, kind: Kind, key: str) -> Any:
         """The value that `put_json` stored, or None."""
         records = self.get(kind, key)

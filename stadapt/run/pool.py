@@ -87,8 +87,8 @@ class LocalPool:
 
     def _run_in_workers(self, jobs: Sequence[Job[Result]]) -> Iterator[tuple[int, Result]]:
         threads = share_threads([job.cost for job in jobs], max(1, self.cores // self._callers))
-        # The costliest is last, and is taken first.
-        waiting = sorted(range(len(jobs)), key=lambda place: jobs[place].cost)
+        # The costliest is last, and is taken first. Equals start in the order given.
+        waiting = sorted(range(len(jobs)), key=lambda place: (jobs[place].cost, -place))
         mine: dict[Future[Result], tuple[int, Any]] = {}
         while waiting or mine:
             while waiting and (started := self._start(jobs[waiting[-1]], threads[waiting[-1]])):
