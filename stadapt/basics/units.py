@@ -161,6 +161,14 @@ def _three_figures(value: float, units: tuple[str, ...]) -> str:
     return f"{value:.3g} {unit}" if value < 999.5 else f"{value:.0f} {unit}"
 
 
+def format_time(seconds: float) -> str:
+    """A time as `--start` takes it, such as "1:30.5" or "1:02:03.0"."""
+    minutes, tenths = divmod(round(10 * seconds), 600)
+    hours, minutes = divmod(minutes, 60)
+    whole = f"{hours}:{minutes:02}" if hours else str(minutes)
+    return f"{whole}:{tenths / 10:04.1f}"
+
+
 def format_bitrate(bitrate: float) -> str:
     """Bit/s to three figures with a unit, such as "2.5 Mbit/s"."""
     return _three_figures(bitrate, ("bit/s", "kbit/s", "Mbit/s", "Gbit/s"))

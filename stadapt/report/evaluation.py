@@ -5,7 +5,8 @@ from typing import Any
 
 from rich.console import Console
 
-from stadapt.report.console import heading, plain_table, printable
+from stadapt.basics.printable import printable
+from stadapt.report.console import heading, plain_table
 from stadapt.report.terminal import print_title
 from stadapt.study.agreement import MEASURES
 

@@ -1,28 +1,18 @@
 """A ladder as one web page that needs nothing else."""
 
-import base64
-import io
 import math
-from importlib.resources import files
-
-import jinja2
-from PIL import Image as Pillow
+from collections.abc import Callable
+from typing import Any
 
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.points import Point
+from stadapt.files.html import data_url, render
 from stadapt.ladder.record import Ladder
 from stadapt.report import wording
-from stadapt.report.console import printable
-from stadapt.report.crops import Crops, Image
+from stadapt.report.crops import Crops
 from stadapt.report.series import lines_of
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 880, 16, 420
-
-
-def _data_url(image: Image) -> str:
-    data = io.BytesIO()
-    Pillow.fromarray(image).save(data, "PNG")
-    return f"data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}"
 
 
 def render_page(ladder: Ladder, crops: Crops | None, why_no_crops: str = "") -> str:
@@ -55,24 +45,18 @@ def render_page(ladder: Ladder, crops: Crops | None, why_no_crops: str = "") -> 
             f"{format_bitrate(point.bitrate)}, {ladder.metric.name} {score(point.quality)}"
         )
 
-    environment = jinja2.Environment(
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
-    )
-    environment.filters |= {
+    filters: dict[str, Callable[..., Any]] = {
         "bitrate": format_bitrate,
         "score": score,
         "details": details,
         "x": x,
         "y": y,
-        "data_url": _data_url,
+        "data_url": data_url,
     }
-    return environment.from_string(
-        files("stadapt.report").joinpath("page.html").read_text("utf-8")
-    ).render(
+    return render(
+        "stadapt.report",
+        "page.html",
+        filters,
         ladder=ladder,
         wording=wording,
         lines=lines,

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from stadapt.report.console import printable, say
+from stadapt.basics.printable import printable
+from stadapt.report.console import say
 
 _LOG_EVERY_SECONDS = 15
 _LONGEST_REACH = 12  # the first work carries the start-up, so its pace says little of far more

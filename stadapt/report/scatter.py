@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stadapt.report.console import printable
+from stadapt.basics.printable import printable
 from stadapt.report.figures import figure_file
 from stadapt.study.agreement import linearised
 from stadapt.study.evaluation import Evaluation

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 from stadapt.decision.hull import three_hulls
 from stadapt.decision.points import Point
+from stadapt.files.html import COLOURS
 from stadapt.ladder.record import Ladder
-
-# Okabe and Ito's colours, which stay distinct under colour blindness.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#999933")
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ def lines_of(ladder: Ladder) -> list[Line]:
     sizes = list(dict.fromkeys(shape.size for shape in shapes))
     for shape in shapes:
         points = sorted((p for p in ladder.candidates if p.shape == shape), key=lambda p: -p.qp)
-        colour = _COLOURS[sizes.index(shape.size) % len(_COLOURS)]
+        colour = COLOURS[sizes.index(shape.size) % len(COLOURS)]
         lines.append(Line(str(shape), points, colour, 1.6, dashed=shape.fps < top, marked=True))
     if ladder.comparison:
         lines.append(

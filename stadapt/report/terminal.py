@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from stadapt.basics.printable import printable
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.bdrate import Savings
 from stadapt.decision.hull import Crossover
@@ -14,7 +15,7 @@ from stadapt.decision.rungs import Rung
 from stadapt.ladder.record import Ladder
 from stadapt.report import wording
 from stadapt.report.chart import LEGEND, RUNG_MARKS, draw_hull
-from stadapt.report.console import heading, plain_table, print_bullets, print_facts, printable
+from stadapt.report.console import heading, plain_table, print_bullets, print_facts
 
 
 def print_title(console: Console, title: str) -> None:
