@@ -28,11 +28,13 @@ def encode(
     with progress_display(make_console(stderr=True)) as display:
         listener = Listener(lambda note: print_notes([note]), Meter(display, loaded.title).show)
         outcome = deliver(loaded, output, settings, listener)
-    delivery = outcome.delivery
-    written = ", ".join(map(str, delivery.manifests)) or output
-    tell(f"{outcome.files_made} files made, {outcome.files_reused} already done. Wrote {written}")
+    delivery, tally = outcome.delivery, outcome.tally
+    if tally.chunks_made or tally.chunks_reused:
+        tell(f"{tally.chunks_made} chunks encoded, {tally.chunks_reused} reused.")
+    written = ", ".join(str(path) for path in (*delivery.manifests, delivery.page or output))
+    tell(f"{tally.files_made} files made, {tally.files_reused} already done. Wrote {written}")
     if json:
         print_json(delivery.to_dict())
     else:
-        make_console().print(delivery_table(delivery.renditions, loaded.metric.name))
+        make_console().print(delivery_table(delivery))
     outcome.check()

@@ -199,14 +199,19 @@ class CommandLineOptions(Options, title="Running"):
     save_preset: Annotated[bool, Flag(None, "Keep these settings as the title's preset.")] = False
 
 
-class LadderRunOptions(CommandLineOptions, RunOptions, title="Running"):
+class ClusterOptions(RunOptions, title="Running"):
+    """Likewise, for the work that a cluster can take."""
+
+    scheduler: Annotated[Text | None, Flag("ADDRESS", "Run the jobs on a Dask cluster.")] = None
+
+
+class LadderRunOptions(CommandLineOptions, ClusterOptions, title="Running"):
     """Everything about `stadapt ladder` that does not change the ladder."""
 
     output: Annotated[
         FilePath | None,
         Flag("FILE", "Default: ladders/TITLE.yaml. A folder, for several titles.", "-o"),
     ] = None
-    scheduler: Annotated[Text | None, Flag("ADDRESS", "Run the jobs on a Dask cluster.")] = None
 
 
 class TitleOptions(Options, title="Source"):
@@ -225,9 +230,11 @@ class DeliveryOptions(Options, title="Stream"):
     ] = False
     rate_control: Annotated[
         str,
-        one_of("rate control", ("vbr", "crf", "qp")),
-        Flag("MODE", "vbr (two passes; default), crf (capped) or qp (as probed)."),
-    ] = "vbr"
+        one_of("rate control", ("shots", "vbr", "crf", "qp")),
+        Flag(
+            "MODE", "shots (a CRF each; default), vbr (two passes), crf (capped), qp (as probed)."
+        ),
+    ] = "shots"
     speed: Annotated[
         _PresetName | None, Flag("NAME", "The encoder's preset. Default: the ladder's.")
     ] = None

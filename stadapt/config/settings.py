@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from stadapt.basics.errors import InputError, suggest
 from stadapt.config.options import (
     CandidateOptions,
+    ClusterOptions,
     DeliveryOptions,
     LadderRunOptions,
     ModelOptions,
@@ -15,7 +16,6 @@ from stadapt.config.options import (
     PlacementOptions,
     QualityOptions,
     RungOptions,
-    RunOptions,
     SourceOptions,
     TitleOptions,
 )
@@ -47,7 +47,7 @@ class Settings(
         )
 
 
-class EncodeSettings(RunOptions, ModelOptions, DeliveryOptions):
+class EncodeSettings(ClusterOptions, ModelOptions, DeliveryOptions):
     """The flags of `stadapt encode` and the options of `encode_ladder`."""
 
 

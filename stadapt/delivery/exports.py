@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from stadapt.decision.chunking import GOPS_A_SEGMENT
 from stadapt.delivery.renditions import (
-    GOPS_A_SEGMENT,
     KEYFRAME_SECONDS,
     Rendition,
     renditions_of,
@@ -22,6 +22,7 @@ def rung_csv(ladder: Ladder) -> str:
     """The ladder as a table with a row for each rung."""
     codec = settings_of(ladder).codec
     header = "title rung target width height fps qp bitrate quality metric codec estimated".split()
+    header += ["delivery_bitrate", "delivery_quality"]
     rows = (
         (
             ladder.title,
@@ -36,6 +37,8 @@ def rung_csv(ladder: Ladder) -> str:
             ladder.metric.name,
             codec,
             int(ladder.estimated),
+            r.promised.bitrate,
+            r.promised.quality,
         )
         for n, r in enumerate(ladder.rungs, 1)
     )
@@ -108,8 +111,23 @@ def mediaconvert_notes(ladder: Ladder) -> list[str]:
     return notes
 
 
+def uncarried_notes(ladder: Ladder, kind: str) -> list[str]:
+    """What an export of this `kind`, other than the script, cannot say of a title's shots."""
+    if ladder.analysis and ladder.analysis.cuts == ():
+        return []
+    limits = {
+        "json": "The ladder holds the cuts, but no CRF for each shot.",
+        "csv": "A row for each rung has no room for keyframes, nor for a CRF for each shot.",
+        "mediaconvert": (
+            "MediaConvert takes neither a list of keyframes nor a CRF for each shot. This job has "
+            f"a keyframe every {KEYFRAME_SECONDS} s, and leaves the bits to its own rate control."
+        ),
+    }
+    return [f"{limits[kind]} --format ffmpeg carries both, and `encode --json` lists the CRFs."]
+
+
 def _video_output(rendition: Rendition, codec: Codec) -> dict[str, Any]:
-    rung = rendition.rung
+    rung = rendition.rung.promised
     # It takes no QP, and its AV1 has only a cap.
     rates = {"MaxBitrate": rung.bitrate}
     if codec.mediaconvert_settings["RateControlMode"] == "VBR":

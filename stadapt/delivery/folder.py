@@ -39,7 +39,7 @@ class StreamFolder:
                 raise InputError(
                     f"A rendition would overwrite the source in {self.path}. Choose another -o."
                 )
-            if name not in self._state and path.exists():
+            if not self.is_free(name):
                 raise InputError(
                     f"{path} was not made by stadapt encode, and would be overwritten. "
                     "Move it, or choose another -o."
@@ -48,6 +48,10 @@ class StreamFolder:
             raise InputError(
                 f"{self.path} holds the stream of {other}. Remove it, or choose another -o."
             )
+
+    def is_free(self, name: str) -> bool:
+        """Whether there is no such file, or one that `encode` made."""
+        return name in self._state or not (self.path / name).exists()
 
     def has(self, name: str, recipe: object) -> bool:
         """Whether the file was made from this recipe, and has not changed since."""
@@ -62,10 +66,11 @@ class StreamFolder:
         partial.replace(self.path / name)
         self._record(name, self._mark(name, recipe))
 
-    def write_text(self, name: str, text: str) -> None:
+    def write_text(self, name: str, text: str) -> Path:
         """Write a small file, such as a manifest, that every run makes afresh."""
         self._record(name, None)
         write_file(self.path / name, text)
+        return self.path / name
 
     def discard(self, names: Iterable[str]) -> None:
         """Delete those of these files that `encode` made."""

@@ -34,7 +34,7 @@ class Package:
 
 def package(plan: DeliveryPlan, folder: Path) -> Package:
     """Cut the plan's finished files in `folder` into segments, and measure them."""
-    timeline = Timeline.of(list(plan.encodes), plan.source.fps)
+    timeline = Timeline.of(list(plan.encodes), plan.chunks, plan.source.fps)
     audio = cut_track(folder / AUDIO_FILE, timeline) if plan.has_audio else None
     video = [(each, cut_track(folder / each.file, timeline)) for each in plan.encodes]
     return Package(video, audio, plan.source.colour, timeline)

@@ -2,19 +2,20 @@
 
 import heapq
 import io
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
-from av.container import OutputContainer
+from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
 from stadapt.basics.errors import StadaptError
-from stadapt.delivery.renditions import GOPS_A_SEGMENT, Timeline
+from stadapt.delivery.renditions import Timeline
 from stadapt.encode.backend import Packet
 from stadapt.encode.spec import EncodeSpec
 from stadapt.source.audio import SAMPLE_RATE, audio_layout, read_audio
@@ -66,28 +67,52 @@ def write_rendition(
             output.mux(packet)
 
 
-def write_fragments(path: Path, file: Path, timeline: Timeline) -> None:
-    """Copy the first track of `file` as fragmented MP4, with one fragment to each segment."""
-    flags = "+empty_moov+default_base_moof+frag_discont+skip_trailer"
-    seconds = timeline.gop_seconds * GOPS_A_SEGMENT
-    options = {
-        "use_editlist": "0",
-        "output_ts_offset": str(float(timeline.start)),
-        "avoid_negative_ts": "disabled",  # or the muxer would move the start back to 0
-    }
-    with open_container(file) as container:
-        track = container.streams[0]
-        if track.type == "audio":
-            options |= {"movflags": flags, "frag_duration": str(round(seconds * 10**6))}
-        else:
-            options |= {
-                "movflags": f"{flags}+frag_keyframe",
-                "min_frag_duration": str(round((seconds - timeline.gop_seconds / 2) * 10**6)),
-                "video_track_timescale": str(timeline.timescale),
-            }
-        with _mp4(path, **options) as output:
-            for packet in _routed(packets(container, track), _add_copy(output, track)):
+class Fragment(NamedTuple):
+    """One segment of a track, as fragmented MP4. Times are in the ticks of the track."""
+
+    header: bytes  # the initialisation segment
+    data: bytes
+    start: int
+    end: int
+
+
+def fragments(container: InputContainer, timeline: Timeline) -> Iterator[Fragment]:
+    """A delivered file's first track, cut at the packets nearest to the timeline's segments."""
+    track = container.streams[0]
+    ticks = timescale_of(track)
+    starts, offset = (
+        [each * ticks for each in timeline.segment_starts],
+        round(timeline.start * ticks),
+    )
+
+    def segment_of(packet: "av.Packet[Any]") -> int:
+        return max(1, bisect_right(starts, (packet.pts or 0) + (packet.duration or 0) // 2))
+
+    # PyAV cannot end a fragment at will, so each has a muxer of its own that carries the clock on.
+    for number, group in groupby(packets(container, track), segment_of):
+        options = {
+            "movflags": "+empty_moov+default_base_moof+frag_custom+frag_discont+skip_trailer",
+            "fragment_index": str(number),
+            "video_track_timescale": str(ticks),
+            "use_editlist": "0",
+            "avoid_negative_ts": "disabled",  # or the muxer would move the start back to 0
+        }
+        written, spans = io.BytesIO(), []
+        with av.open(written, "w", "mp4", container_options=options) as output:
+            for packet in _routed(group, _add_copy(output, track)):
+                time = packet.pts = (packet.pts or 0) + offset
+                packet.dts = (packet.dts or 0) + offset
+                spans.append((time, time + (packet.duration or 0)))
                 output.mux(packet)
+        data, position = written.getvalue(), 0
+        while data[position + 4 : position + 8] in (b"ftyp", b"moov"):
+            position += int.from_bytes(data[position : position + 4])
+        yield Fragment(data[:position], data[position:], min(spans)[0], max(spans)[1])
+
+
+def timescale_of(track: Stream) -> int:
+    """A track's ticks a second."""
+    return round(1 / (as_fraction(track.time_base) or 1))
 
 
 def _add_copy(output: OutputContainer, track: Stream, tag: str | None = None) -> Any:

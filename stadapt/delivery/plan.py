@@ -1,59 +1,103 @@
 """What each rendition's encoder is asked for. `encode` and the exported script both follow this."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
+from stadapt.decision.chunking import Chunk, keyframes_of, plan_chunks
 from stadapt.decision.rungs import Rung
 from stadapt.delivery.renditions import Rendition, renditions_of
 from stadapt.encode.codecs import CODECS, Codec
-from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr
+from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr, is_large
 from stadapt.ladder.record import Ladder, settings_of
 from stadapt.source.audio import audio_filters
 from stadapt.source.description import Source
 
 AUDIO_FILE = "audio.m4a"
 _CRF_UNDER_QP = 2  # so that the cap, and not the CRF, sets the bitrate
+_CRF_BASE_FPS = 25  # where x264 and x265 take a CRF as it is
+_QPS_TO_HALVE = 6
 
 
 @dataclass(frozen=True)
 class DeliveryPlan:
-    """The files to make from a source. `encodes` is in the order of the ladder's rungs."""
+    """The files to make from a source.
+
+    `encodes` is in the order of the ladder's rungs, and describes each as one run over the whole
+    title. For `shots`, that is the two-pass encode which stands in where chunks cannot be had.
+    """
 
     source: Source
+    rate_control: str
+    chunks: tuple[Chunk, ...]
     encodes: dict[Rendition, EncodeSpec]
+    measured_with: Codec
     has_audio: bool
     notes: tuple[str, ...]
+
+    @property
+    def in_chunks(self) -> bool:
+        """Whether chunks are encoded apart. A buffer or a second pass needs the whole title."""
+        return self.rate_control in ("shots", "qp")
+
+    def chunk_spec(self, rendition: Rendition, rate_control: RateControl) -> EncodeSpec:
+        """The encode of one of a rendition's chunks."""
+        spec = self.encodes[rendition]
+        return replace(
+            spec,
+            rate_control=rate_control,
+            repeatable=True,
+            save_memory=is_large(spec.size),
+            keyframes=(),
+            is_chunk=True,
+        )
+
+    def likely_crf(self, rendition: Rendition) -> float:
+        """A first guess at the CRF of x264 that gives a rendition's bitrate."""
+        rung, codec = rendition.rung, self.measured_with
+        crf = codec.crf_scale.for_scout(_crf_like(rung, codec))
+        return crf - _QPS_TO_HALVE * math.log2(rung.promised.bitrate / rung.bitrate)
 
 
 def delivery_codec(ladder: Ladder, options: DeliveryOptions) -> Codec:
     """The codec to deliver with. Raises `InputError` if the other options do not suit it."""
     settings = settings_of(ladder)
     codec = CODECS[options.codec or settings.codec]
-    if codec.name != settings.codec and options.rate_control != "vbr":
+    if codec.name != settings.codec and options.rate_control in ("crf", "qp"):
         raise InputError(
             f"The ladder's QPs are {settings.codec}'s. "
-            f"Use --rate-control vbr, or make a ladder with --codec {codec.name}."
+            f"Use --rate-control shots or vbr, or make a ladder with --codec {codec.name}."
         )
     codec.preset(options.speed or settings.speed)
     return codec
 
 
-def plan_delivery(ladder: Ladder, source: Source, options: DeliveryOptions) -> DeliveryPlan:
+def plan_delivery(
+    ladder: Ladder, source: Source, cuts: Sequence[int], options: DeliveryOptions
+) -> DeliveryPlan:
     """Describe the encode of every rung from `source`, and note what falls short of the ladder."""
     settings, codec = settings_of(ladder), delivery_codec(ladder, options)
+    renditions = renditions_of(ladder)
+    gop = renditions[0].gop * renditions[0].step
+    chunks = plan_chunks(source.frames, cuts, gop, math.lcm(*(each.step for each in renditions)))
+    # An encoder counts each GOP from the keyframe before, so only the early ones need forcing.
+    early = [frame for last, frame in pairwise(keyframes_of(chunks, gop)) if frame - last < gop]
     encodes = {
         each: EncodeSpec(
             codec.name,
             options.speed or settings.speed,
             each.rung.shape.size,
             each.rung.fps,
-            _rate_control(options.rate_control, each.rung),
+            _rate_control(options.rate_control, each.rung, codec),
             each.gop,
             source.colour,
             repeatable=False,
+            keyframes=tuple(frame // each.step for frame in early),
         )
-        for each in renditions_of(ladder)
+        for each in renditions
     }
     has_audio, notes = bool(audio_filters(source)), []
     if codec.name != settings.codec:
@@ -72,12 +116,26 @@ def plan_delivery(ladder: Ladder, source: Source, options: DeliveryOptions) -> D
         )
     if options.rate_control == "vbr" and not codec.pass_options:
         notes.append(f"FFmpeg runs {codec.name} in one pass, so bitrates are less exact.")
-    return DeliveryPlan(source, encodes, has_audio, tuple(notes))
+    return DeliveryPlan(
+        source,
+        options.rate_control,
+        tuple(chunks),
+        encodes,
+        CODECS[settings.codec],
+        has_audio,
+        tuple(notes),
+    )
 
 
-def _rate_control(mode: str, rung: Rung) -> RateControl:
+def _rate_control(mode: str, rung: Rung, codec: Codec) -> RateControl:
     if mode == "qp":
         return ConstantQp(rung.qp)
     if mode == "crf":
-        return CappedCrf(max(1, rung.qp - _CRF_UNDER_QP), rung.bitrate)
-    return Vbr(rung.bitrate)
+        return CappedCrf(max(1, round(_crf_like(rung, codec), 1)), rung.promised.bitrate)
+    return Vbr(rung.promised.bitrate)
+
+
+def _crf_like(rung: Rung, codec: Codec) -> float:
+    """A CRF that spends somewhat more than the rung's QP, whatever the frame rate."""
+    doublings = math.log2(rung.fps / _CRF_BASE_FPS)
+    return rung.qp - _CRF_UNDER_QP - codec.crf_for_double_rate * doublings

@@ -1,16 +1,19 @@
 """The files that a ladder's rungs become, and the time grid that they share."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import groupby, pairwise
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_fps
+from stadapt.decision.chunking import Chunk
 from stadapt.decision.rungs import Rung
 from stadapt.ladder.record import Ladder
 
 KEYFRAME_SECONDS = 2
-GOPS_A_SEGMENT = 3
+_AUDIO_SLACK_SECONDS = 0.05  # a segment of sound may be up to two packets longer than its pictures
 APPLE_RATES = {
     *map(Fraction, (24, 25, 30, 50, 60)),
     *(Fraction(n * 1000, 1001) for n in (24, 30, 60)),
@@ -48,7 +51,7 @@ def renditions_of(ladder: Ladder) -> list[Rendition]:
     gop = unit * max(1, round(KEYFRAME_SECONDS * source.fps / unit))
     renditions: list[Rendition] = []
     for rung, step in zip(ladder.rungs, steps, strict=True):
-        name = f"{rung.shape.size}_{round(rung.fps)}fps_{round(rung.bitrate / 1000)}k"
+        name = f"{rung.shape.size}_{round(rung.fps)}fps_{round(rung.promised.bitrate / 1000)}k"
         if any(each.name == name for each in renditions):
             name += f"_{len(renditions) + 1}"
         renditions.append(Rendition(rung, name, step, math.ceil(source.frames / step), gop // step))
@@ -64,20 +67,23 @@ def timescale(fps: Fraction) -> int:
 class Timeline:
     """What all packaged tracks share."""
 
-    timescale: int
-    gop_seconds: Fraction
     start: Fraction  # the time of the first picture and the first sound
+    segment_starts: tuple[Fraction, ...]  # in seconds after that
+    target_duration: int  # HLS's: the longest segment of any track, in whole seconds
 
     @classmethod
-    def of(cls, renditions: list[Rendition], source_fps: Fraction) -> "Timeline":
+    def of(
+        cls, renditions: Sequence[Rendition], chunks: Sequence[Chunk], source_fps: Fraction
+    ) -> "Timeline":
         """The timeline for these renditions of a source that runs at `source_fps`."""
+        slowest = min(each.rung.fps for each in renditions)
         # B-frames are decoded up to two frames early, which is longer at half rate. To start at 0
         # would take edit lists, which hls.js ignores, or negative offsets, which FFmpeg shifts.
-        lead = 2 / min(each.rung.fps for each in renditions)
-        first = renditions[0]
-        return cls(
-            timescale(source_fps), first.gop / first.rung.fps, Fraction(math.ceil(10 * lead), 10)
-        )
+        lead = Fraction(math.ceil(10 * 2 / slowest), 10)
+        starts = [next(own).start / source_fps for _, own in groupby(chunks, lambda c: c.segment)]
+        end = math.ceil((chunks[-1].start + chunks[-1].frames) / source_fps * slowest) / slowest
+        longest = max(later - earlier for earlier, later in pairwise([*starts, end]))
+        return cls(lead, tuple(starts), max(1, math.floor(longest + _AUDIO_SLACK_SECONDS + 0.5)))
 
 
 def rate_warnings(renditions: list[Rendition]) -> list[str]:

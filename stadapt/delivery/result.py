@@ -1,30 +1,51 @@
 """What `encode` made."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from stadapt.basics.fields import plain_fps
+from stadapt.decision.points import Point
 from stadapt.decision.rungs import Rung
 
 
 @dataclass(frozen=True)
+class DeliveredShot:
+    """One shot of a rendition. Times are in seconds from the start of the title."""
+
+    start: float
+    end: float
+    crf: float | None  # the mean of its chunks', if each shot was given its own
+    bitrate: int
+    quality: float
+
+
+@dataclass(frozen=True)
 class DeliveredRendition:
-    """One MP4 file of a stream, beside the rung that it was made for."""
+    """One MP4 file of a stream, beside the rung that it was made for.
+
+    Bitrates are in bit/s, of the video alone, and scores are by the ladder's metric.
+    """
 
     path: Path
-    rung: Rung  # its bitrate and quality are what the ladder promised
+    rung: Rung
+    promised: Point
     frames: int
-    bitrate: int  # in bit/s, of the video alone
-    quality: float | None = None  # by the ladder's metric, if the stream was verified
+    bitrate: int
+    peak_bitrate: int  # of its costliest segment
+    quality: float  # pooled from its chunks; or, if the stream was verified, of the whole file
+    shots: tuple[DeliveredShot, ...]
+    worst_shot: DeliveredShot
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """A finished stream: its renditions by rising bitrate, its manifests, and notes on both."""
+    """A finished stream: its renditions by rising bitrate, its manifests, its page and notes."""
 
     renditions: tuple[DeliveredRendition, ...]
     manifests: tuple[Path, ...]
+    page: Path | None
+    metric: str
     notes: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
@@ -36,10 +57,21 @@ class Delivery:
                 "height": each.rung.height,
                 "fps": plain_fps(each.rung.fps),
                 "frames": each.frames,
-                "promised": {"bitrate": each.rung.bitrate, "quality": each.rung.quality},
-                "delivered": {"bitrate": each.bitrate, "quality": each.quality},
+                "promised": {"bitrate": each.promised.bitrate, "quality": each.promised.quality},
+                "delivered": {
+                    "bitrate": each.bitrate,
+                    "peak_bitrate": each.peak_bitrate,
+                    "quality": each.quality,
+                },
+                "worst_shot": asdict(each.worst_shot),
+                "shots": list(map(asdict, each.shots)),
             }
             for each in self.renditions
         ]
-        manifests = list(map(str, self.manifests))
-        return {"renditions": renditions, "manifests": manifests, "notes": list(self.notes)}
+        return {
+            "renditions": renditions,
+            "manifests": list(map(str, self.manifests)),
+            "page": str(self.page) if self.page else None,
+            "metric": self.metric,
+            "notes": list(self.notes),
+        }

@@ -20,7 +20,7 @@ from stadapt.delivery.folder import partial_name
 from stadapt.delivery.mux import aac_bitrate
 from stadapt.delivery.plan import AUDIO_FILE, DeliveryPlan
 from stadapt.delivery.renditions import Rendition, timescale
-from stadapt.encode.program import QUIET, tagging_filter
+from stadapt.encode.program import QUIET, keyframe_options, tagging_filter
 from stadapt.encode.spec import EncodeSpec, Pass
 from stadapt.source.audio import audio_filters, audio_layout
 from stadapt.source.container import ffmpeg_url
@@ -33,7 +33,7 @@ _TURNS = ("transpose", "hflip", "vflip")
 _NO_METADATA = {"map_metadata": -1, "map_chapters": -1}
 _PREAMBLE = """\
 #!/bin/sh
-# The renditions of {title}, as `stadapt encode` makes them.
+# The renditions of {title}, with the pictures and keyframes of `stadapt encode`.
 # Usage: sh THIS_SCRIPT [FOLDER]. Set FFMPEG to choose the program.
 set -eu
 fallback={fallback}
@@ -106,7 +106,8 @@ def _rendition_commands(plan: DeliveryPlan, rendition: Rendition, spec: EncodeSp
 
 
 def _encoder(spec: EncodeSpec, this_pass: Pass | None) -> dict[str, Any]:
-    options = {f"{name}:v": value for name, value in spec.options(0, this_pass).items()}
+    own = spec.options(0, this_pass) | keyframe_options(spec)
+    options = {f"{name}:v": value for name, value in own.items()}
     return {"c:v": spec.codec.encoder, "r": str(spec.fps), **options}
 
 

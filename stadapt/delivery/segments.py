@@ -2,19 +2,18 @@
 
 import math
 import shutil
-from bisect import bisect_right
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import BinaryIO
+
+from av import AudioCodecContext
 
 from stadapt.basics.errors import InputError
 from stadapt.delivery.codec_strings import codec_string
 from stadapt.delivery.folder import partial_name
-from stadapt.delivery.mux import write_fragments
+from stadapt.delivery.mux import fragments, timescale_of
 from stadapt.delivery.renditions import Timeline
-from stadapt.source.container import PacketIndex, index_packets
+from stadapt.source.container import open_container
 
 INIT_SEGMENT = "init.mp4"
 MEDIA_PLAYLIST = "index.m3u8"
@@ -36,6 +35,7 @@ class Track:
     ticks: list[int]  # each segment's duration
     sizes: list[int]  # in bytes
     channels: int
+    target_duration: int
 
     @property
     def seconds(self) -> list[float]:
@@ -59,11 +59,6 @@ class Track:
         )
         return math.ceil(max([*rates, self.average_bitrate]))
 
-    @property
-    def target_duration(self) -> int:
-        """The playlist's target duration: the longest segment, in whole seconds."""
-        return max(1, math.floor(max(self.seconds) + 0.5))
-
 
 def cut_track(file: Path, timeline: Timeline) -> Track:
     """Write the segments and playlist of a file's first track, to a folder of the file's name."""
@@ -72,49 +67,33 @@ def cut_track(file: Path, timeline: Timeline) -> Track:
         raise InputError(
             f"{folder / name} is in the way of the segments. Move it, or choose another -o."
         )
-    whole, staging = folder / partial_name(f"{name}.fragments"), folder / partial_name(name)
-    write_fragments(whole, file, timeline)
+    staging = folder / partial_name(name)
     staging.mkdir()
-    with whole.open("rb") as fragments:
-        bounds = [0, *_fragment_starts(fragments), whole.stat().st_size]
-        for number, (start, end) in enumerate(pairwise(bounds)):
-            fragments.seek(start)
-            (staging / (segment_name(number) if number else INIT_SEGMENT)).write_bytes(
-                fragments.read(end - start)
-            )
-    track = _measured(name, index_packets(whole), bounds[1:])
+    starts, sizes = [], []
+    with open_container(file) as container:
+        for number, fragment in enumerate(fragments(container, timeline), 1):
+            if number == 1:
+                (staging / INIT_SEGMENT).write_bytes(fragment.header)
+            (staging / segment_name(number)).write_bytes(fragment.data)
+            starts.append(fragment.start)
+            sizes.append(len(fragment.data))
+        stream = container.streams[0]
+        context = stream.codec_context
+        assert context is not None
+        track = Track(
+            name,
+            codec_string(context.codec.canonical_name, context.extradata or b""),
+            timescale_of(stream),
+            starts[0],
+            [later - earlier for earlier, later in pairwise([*starts, fragment.end])],
+            sizes,
+            context.layout.nb_channels if isinstance(context, AudioCodecContext) else 0,
+            timeline.target_duration,
+        )
     (staging / MEDIA_PLAYLIST).write_text(_media_playlist(track))
-    whole.unlink()
     shutil.rmtree(folder / name, ignore_errors=True)
     staging.rename(folder / name)
     return track
-
-
-def _fragment_starts(file: BinaryIO) -> Iterator[int]:
-    position = 0
-    while len(header := file.read(8)) == 8:
-        if header[4:] == b"moof":
-            yield position
-        position += max(8, int.from_bytes(header[:4]))
-        file.seek(position)
-
-
-def _measured(name: str, index: PacketIndex, bounds: list[int]) -> Track:
-    starts: dict[int, int] = {}
-    for position, time, _ in index.packets:
-        segment = bisect_right(bounds, position) - 1
-        starts[segment] = min(starts.get(segment, time), time)
-    end = max(time + duration for _, time, duration in index.packets)
-    times = [*starts.values(), end]
-    return Track(
-        name,
-        codec_string(index.coding_format, index.header),
-        index.timescale,
-        times[0],
-        [later - earlier for earlier, later in pairwise(times)],
-        [later - earlier for earlier, later in pairwise(bounds)],
-        index.channels,
-    )
 
 
 def _media_playlist(track: Track) -> str:

@@ -1,45 +1,41 @@
 """From a ladder to a stream: encode every rung, package, and verify."""
 
 import os
-from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from stadapt.basics.errors import StadaptError
+from stadapt.basics.errors import InputError, StadaptError
 from stadapt.config.settings import EncodeSettings, validate
 from stadapt.delivery import manifests
-from stadapt.delivery.folder import StreamFolder, open_stream_folder
-from stadapt.delivery.mux import aac_bitrate, write_audio, write_rendition
-from stadapt.delivery.plan import AUDIO_FILE, DeliveryPlan, delivery_codec, plan_delivery
-from stadapt.delivery.renditions import Rendition, timescale
+from stadapt.delivery.chunked import OnProgress
+from stadapt.delivery.files import StreamFiles, Tally
+from stadapt.delivery.folder import open_stream_folder
+from stadapt.delivery.page import PAGE_FILE, stream_page
+from stadapt.delivery.plan import delivery_codec, plan_delivery
 from stadapt.delivery.result import Delivery
-from stadapt.delivery.verify import broken_promises, measure_renditions
-from stadapt.encode.backend import Backend, Packet
+from stadapt.delivery.summary import missed_bitrates, summarise
+from stadapt.delivery.verify import broken_promises, scored_whole
 from stadapt.encode.program import find_program
 from stadapt.encode.pyav import PYAV
 from stadapt.ladder.record import Ladder, load_ladder
-from stadapt.ladder.saved_source import metric_of, open_ladder_source
-from stadapt.measure.clip import Clip
+from stadapt.ladder.saved_source import cuts_of, metric_of, open_ladder_source
+from stadapt.measure.chunks import ChunkStore
+from stadapt.metrics.interface import Metric
+from stadapt.metrics.registry import get_metric
 from stadapt.run.workers import open_workers
-from stadapt.source.audio import audio_filters
 from stadapt.source.description import files_of
-from stadapt.source.frames import Frame, scale_frames
-from stadapt.source.read import read_frames
 
 _MANIFESTS = {"master.m3u8": manifests.hls_manifest, "manifest.mpd": manifests.dash_manifest}
 
 
 @dataclass(frozen=True)
 class Listener:
-    """Is told how a delivery goes, as it goes.
-
-    `progress` takes the work done and left, in a unit that is proportional to time, and a label.
-    """
+    """Is told how a delivery goes, as it goes."""
 
     note: Callable[[str], None] = lambda note: None
-    progress: Callable[[float, float, str], None] = lambda done, left, label: None
+    progress: OnProgress = lambda done, left, label: None
 
 
 @dataclass(frozen=True)
@@ -47,8 +43,7 @@ class Outcome:
     """A delivery, with what the command says of it."""
 
     delivery: Delivery
-    files_made: int
-    files_reused: int
+    tally: Tally
     broken_promises: list[str]
 
     def check(self) -> None:
@@ -72,7 +67,7 @@ def encode_ladder(
             `rate_control="crf"`, `source="moved/here.mov"` and so on.
 
     Returns:
-        Each rendition's file, bitrate and (with `verify`) score, and the manifests.
+        Each rendition's file, bitrate, score and shots; the manifests; and the page.
 
     Raises:
         InputError: The ladder, its source or an option is wrong.
@@ -91,96 +86,67 @@ def deliver(ladder: Ladder, output: Path, settings: EncodeSettings, listener: Li
     """Write the stream of `ladder` to the folder `output`, keeping what is already done there."""
     backend = find_program(settings.ffmpeg) if settings.ffmpeg else PYAV
     backend.check(delivery_codec(ladder, settings))
-    metric = metric_of(ladder, settings.model).score_only() if settings.verify else None
     asked = zip(_MANIFESTS, (settings.hls, settings.dash), strict=True)
     manifest_names = [name for name, wanted in asked if wanted]
-    with open_workers(settings) as workers:
+    notes: list[str] = []
+
+    def note(*sentences: str) -> None:
+        for sentence in sentences:
+            notes.append(sentence)
+            listener.note(sentence)
+
+    metric = delivery_metric(ladder, settings, note)
+    with open_workers(settings, settings.scheduler) as workers:
         clip = open_ladder_source(ladder, workers, settings.source)
-        plan = plan_delivery(ladder, clip.source, settings)
-        for note in plan.notes:
-            listener.note(note)
+        plan = plan_delivery(ladder, clip.source, cuts_of(ladder, clip, workers), settings)
+        note(*plan.notes)
+        if settings.scheduler and not plan.in_chunks:
+            note(f"--rate-control {plan.rate_control} cannot be cut into chunks, so it runs here.")
         with open_stream_folder(output, ladder.title) as folder:
-            recipes = _recipes(plan, clip, backend)
-            folder.check_free([*recipes, *manifest_names], files_of(clip.source.path))
-            due = {name: recipe for name, recipe in recipes.items() if not folder.has(name, recipe)}
-            if due:
-                folder.discard(_MANIFESTS)  # they describe files that are about to change
-            _make_files(plan, due, folder, backend, workers.runner.cores, listener)
-            warnings = _package(plan, manifest_names, folder)
-        for warning in warnings:
-            listener.note(warning)
-        listener.progress(0, 0, "measuring")
-        renditions = measure_renditions(list(plan.encodes), clip.source, output, workers, metric)
-    written = tuple(output / name for name in manifest_names)
-    return Outcome(
-        Delivery(renditions, written, (*plan.notes, *warnings)),
-        len(due),
-        len(recipes) - len(due),
-        broken_promises(renditions, metric, estimated=ladder.estimated) if metric else [],
-    )
-
-
-def _recipes(plan: DeliveryPlan, clip: Clip, backend: Backend) -> dict[str, object]:
-    """For each file, everything that decides its content."""
-    sound = clip.key, plan.source.audio, audio_filters(plan.source), aac_bitrate(plan.source)
-    recipes: dict[str, object] = {AUDIO_FILE: sound} if plan.has_audio else {}
-    build = backend.identity
-    for rendition, spec in plan.encodes.items():
-        recipes[rendition.file] = sound, spec.identity, build
-    return recipes
-
-
-def _make_files(
-    plan: DeliveryPlan,
-    due: dict[str, object],
-    folder: StreamFolder,
-    backend: Backend,
-    threads: int,
-    listener: Listener,
-) -> None:
-    source = plan.source
-    if AUDIO_FILE in due:
-        with folder.making(AUDIO_FILE, due[AUDIO_FILE]) as path:
-            write_audio(path, source)
-    encodes = {each: spec for each, spec in plan.encodes.items() if each.file in due}
-    done, left = 0, 0
-    for rendition, spec in encodes.items():
-        left += spec.size.pixels * rendition.frames * (2 if spec.two_pass else 1)
-
-    def frames_of(rendition: Rendition) -> Iterator[Frame]:
-        nonlocal done, left
-        size, depth, count = encodes[rendition].size, encodes[rendition].codec.depth, 0
-        for frame in scale_frames(read_frames(source), size, depth, rendition.step):
-            yield frame
-            count, done, left = count + 1, done + size.pixels, left - size.pixels
-            listener.progress(done, left, rendition.file)
-        source.check_frame_count(count, rendition.step)
-
-    def packets_of(rendition: Rendition) -> Generator[Packet, None, None]:
-        count = 0
-        for packet in backend.encode(lambda: frames_of(rendition), encodes[rendition], threads):
-            count += 1
-            yield packet
-        if count != rendition.frames:
-            raise StadaptError(
-                f"The encoder gave {count} frames of {rendition.file}, not {rendition.frames}. "
-                "Try another FFmpeg program, by --ffmpeg."
+            store = ChunkStore(clip, metric.extractor, workers)
+            files = StreamFiles(plan, folder, backend, metric, store)
+            folder.check_free([*files.recipes, *manifest_names], files_of(clip.source.path))
+            if files.tally.files_made:  # these describe files that are about to change
+                folder.discard([*_MANIFESTS, PAGE_FILE])
+            files.make(listener.progress)
+            renditions = tuple(
+                summarise(plan, each, files.trials[each], metric.pooling, output)
+                for each in plan.encodes
             )
+            note(*missed_bitrates(plan, renditions))
 
-    audio_file = folder.path / AUDIO_FILE if plan.has_audio else None
-    for rendition, spec in encodes.items():
-        with (
-            folder.making(rendition.file, due[rendition.file]) as path,
-            closing(packets_of(rendition)) as packets,
-        ):
-            write_rendition(path, packets, spec, timescale(source.fps), audio_file)
+            listener.progress(0, 0, "packaging")
+            package, page = None, None
+            if manifest_names:
+                package = manifests.package(plan, output)
+                for name in manifest_names:
+                    folder.write_text(name, _MANIFESTS[name](package))
+                note(*manifests.apple_warnings(package))
+            if folder.is_free(PAGE_FILE):
+                html = stream_page(
+                    ladder.title, metric.name, plan, files.trials, renditions, package
+                )
+                page = folder.write_text(PAGE_FILE, html)
+            else:
+                note(f"{output / PAGE_FILE} is not stadapt's, so the stream got no page.")
+        broken = []
+        if settings.verify:
+            listener.progress(0, 0, "verifying")
+            renditions = scored_whole(renditions, clip.source, workers, metric)
+            broken = broken_promises(renditions, metric, estimated=ladder.estimated)
+    written = tuple(output / name for name in manifest_names)
+    delivery = Delivery(renditions, written, page, metric.name, tuple(notes))
+    return Outcome(delivery, files.tally, broken)
 
 
-def _package(plan: DeliveryPlan, manifest_names: list[str], folder: StreamFolder) -> list[str]:
-    """Cut the segments and write the manifests. Returns the rules that the stream breaks."""
-    if not manifest_names:
-        return []
-    package = manifests.package(plan, folder.path)
-    for name in manifest_names:
-        folder.write_text(name, _MANIFESTS[name](package))
-    return manifests.apple_warnings(package)
+def delivery_metric(
+    ladder: Ladder, settings: EncodeSettings, note: Callable[[str], None]
+) -> Metric:
+    """The ladder's metric. If its model is not at hand, only `verify` has to be refused."""
+    try:
+        return metric_of(ladder, settings.model).score_only()
+    except InputError as error:
+        if settings.verify or settings.model:
+            raise
+        note(f"The ladder's model is not at hand, so the default one scores the shots. {error}")
+        return get_metric(None).score_only()

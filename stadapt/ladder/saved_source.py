@@ -45,6 +45,13 @@ def open_ladder_source(ladder: Ladder, workers: Workers, moved_to: Path | None =
     return clip
 
 
+def cuts_of(ladder: Ladder, clip: Clip, workers: Workers) -> tuple[int, ...]:
+    """The frames that open the shots of a ladder's source. An earlier release kept none."""
+    if ladder.analysis and ladder.analysis.cuts is not None:
+        return ladder.analysis.cuts
+    return analyse(clip.source, workers).analysis.cuts or ()
+
+
 def metric_of(ladder: Ladder, model: str | None = None) -> Metric:
     """The metric that chose the ladder. `model` says where its model file is now."""
     own = model_of_ladder(ladder.metric.model, settings_of(ladder).model)

@@ -1,24 +1,25 @@
 """What was delivered, beside what the ladder promised."""
 
-from collections.abc import Sequence
-
 from rich.table import Table
 
-from stadapt.basics.units import format_bitrate
-from stadapt.delivery.result import DeliveredRendition
+from stadapt.basics.units import format_bitrate, format_time
+from stadapt.delivery.result import Delivery
 from stadapt.report.console import plain_table
-from stadapt.report.wording import format_quality
+from stadapt.report.wording import format_quality, short_bitrate
 
 
-def delivery_table(renditions: Sequence[DeliveredRendition], metric: str) -> Table:
-    """A row for each file. Scores by the named metric are shown if the stream was verified."""
-    columns = ["File", "Promised", "Delivered"]
-    if renditions[0].quality is not None:
-        columns += [f"{metric} promised", "delivered"]
-    table, rungs = plain_table(*columns, left=1), [each.rung for each in renditions]
-    for each in renditions:
-        row = [each.path.name, format_bitrate(each.rung.bitrate), format_bitrate(each.bitrate)]
-        if each.quality is not None:
-            row += [format_quality(score, rungs) for score in (each.rung.quality, each.quality)]
-        table.add_row(*row)
+def delivery_table(delivery: Delivery) -> Table:
+    """A row for each file: its bitrate, its costliest segment's, its score and its worst shot."""
+    columns = ("File", "Delivered", "Peak", delivery.metric, "Promised", "Worst shot")
+    table, rungs = plain_table(*columns, left=1), [each.rung for each in delivery.renditions]
+    for each in delivery.renditions:
+        worst = each.worst_shot
+        table.add_row(
+            each.path.name,
+            format_bitrate(each.bitrate),
+            short_bitrate(each.peak_bitrate),
+            format_quality(each.quality, rungs),
+            format_quality(each.promised.quality, rungs),
+            f"{format_quality(worst.quality, rungs)} at {format_time(worst.start)}",
+        )
     return table

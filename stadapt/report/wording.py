@@ -30,12 +30,15 @@ def source_facts(ladder: Ladder) -> list[tuple[str, str]]:
             f"{settings['codec']} {settings.get('speed')}, {settings.get('search')} search, "
             f"{searched}"
         )
+    shots = ""
+    if ladder.analysis and ladder.analysis.cuts:
+        shots = f", {len(ladder.analysis.cuts) + 1} shots"
     return [
         ("Source", ladder.source_path.name + (f" ({stored})" if stored else "")),
         (
             "Read as",
             f"{source.width}x{source.height}, {format_fps(source.fps)} fps, "
-            f"{source.frames} frames ({float(source.frames / source.fps):.2f} s)",
+            f"{source.frames} frames ({float(source.frames / source.fps):.2f} s){shots}",
         ),
         ("Probes", searched),
         ("Quality", metric.name + (f" ({model})" if model else "")),

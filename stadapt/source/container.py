@@ -1,7 +1,6 @@
 """Open and decode the files that FFmpeg's demuxers understand."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -123,38 +122,3 @@ def _timed_by_decoding(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFram
             frame.pts = last + step
         last = frame.pts
         yield frame
-
-
-@dataclass(frozen=True)
-class PacketIndex:
-    """The packets of one track of a delivered file."""
-
-    coding_format: str
-    header: bytes
-    timescale: int
-    channels: int
-    packets: list[tuple[int, int, int]]  # position in the file, time and duration
-    total_bytes: int
-
-
-def index_packets(path: Path) -> PacketIndex:
-    """List the packets of a file's first track, without decoding them."""
-    with open_container(path) as container:
-        stream = container.streams[0]
-        found, total = [], 0
-        for packet in container.demux(stream):
-            if packet.size:
-                found.append((packet.pos or 0, packet.pts or 0, packet.duration or 0))
-                total += packet.size
-        context = stream.codec_context
-        assert context is not None
-        timescale = round(1 / (as_fraction(stream.time_base) or 1))
-        channels = context.layout.nb_channels if isinstance(context, av.AudioCodecContext) else 0
-        return PacketIndex(
-            context.codec.canonical_name,
-            context.extradata or b"",
-            timescale,
-            channels,
-            found,
-            total,
-        )

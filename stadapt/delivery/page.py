@@ -1,0 +1,90 @@
+"""The page beside a stream: it plays it, and shows its bitrate and quality over time."""
+
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from stadapt.basics.units import format_bitrate, format_time
+from stadapt.decision.bitrate_loop import Trial
+from stadapt.decision.candidates import fit
+from stadapt.delivery.manifests import Package
+from stadapt.delivery.plan import DeliveryPlan
+from stadapt.delivery.renditions import Rendition
+from stadapt.delivery.result import DeliveredRendition
+from stadapt.delivery.segments import INIT_SEGMENT, Track, segment_name
+from stadapt.files.html import COLOURS, data_url, render
+from stadapt.metrics.numeric.content import to_rgb
+from stadapt.source.frames import Resizer
+from stadapt.source.opening import open_source
+from stadapt.source.read import read_frames
+
+PAGE_FILE = "player.html"
+_PICTURE_HEIGHT = 540
+
+
+def stream_page(
+    title: str,
+    metric: str,
+    plan: DeliveryPlan,
+    trials: Mapping[Rendition, Sequence[Trial]],
+    delivered: Sequence[DeliveredRendition],
+    package: Package | None,
+) -> str:
+    """The page's HTML. Without a `package` of segments, it plays the MP4 files."""
+    fps = plan.source.fps
+    seconds = [float(chunk.frames / fps) for chunk in plan.chunks]
+    tracks = dict(package.video) if package else {}
+    rungs = [
+        {
+            "file": rendition.file,
+            "colour": COLOURS[place % len(COLOURS)],
+            "bitrates": [
+                round(t.bits / s) for t, s in zip(trials[rendition], seconds, strict=True)
+            ],
+            "scores": [float(f"{trial.quality:.4g}") for trial in trials[rendition]],
+            "worst": (made.worst_shot.start, made.worst_shot.end),
+            "track": _track(tracks.get(rendition)),
+        }
+        for place, (rendition, made) in enumerate(zip(plan.encodes, delivered, strict=True))
+    ]
+    stream = {
+        "rungs": rungs,
+        "audio": _track(package.audio if package else None),
+        "chunkStarts": [round(time, 3) for time in accumulate(seconds, initial=0)],
+        "shotStarts": [shot.start for shot in delivered[0].shots],
+        "lead": float(package.timeline.start) if package else 0,
+        "segmentStarts": list(map(float, package.timeline.segment_starts)) if package else [],
+    }
+    return render(
+        "stadapt.delivery",
+        PAGE_FILE,
+        {"bitrate": format_bitrate, "time": format_time, "score": "{:.3g}".format},
+        title=title,
+        metric=metric,
+        stream=stream,
+        renditions=delivered,
+        pictures=[_worst_picture(each) for each in delivered],
+        is_hdr=bool(plan.source.colour.hdr),
+    )
+
+
+def _track(track: Track | None) -> dict[str, Any] | None:
+    if track is None:
+        return None
+    return {
+        "codec": track.codec,
+        "init": f"{track.name}/{INIT_SEGMENT}",
+        "media": f"{track.name}/{segment_name('$Number$')}",
+    }
+
+
+def _worst_picture(rendition: DeliveredRendition) -> str:
+    """The middle frame of its worst shot, from the delivered file."""
+    file, shot = open_source(rendition.path, shortest=1), rendition.worst_shot
+    index = min(int((shot.start + shot.end) / 2 * rendition.rung.fps), file.frames - 1)
+    (frame,) = read_frames(file.window(index, 1))
+    frame = Resizer(fit(file.size, _PICTURE_HEIGHT), file.depth)(frame)
+    rgb = to_rgb(frame, file.colour.matrix, tall=min(file.size) > 576)
+    return data_url(np.rint(rgb).astype(np.uint8))

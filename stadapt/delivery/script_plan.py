@@ -1,0 +1,38 @@
+"""What the exported script can keep of `--rate-control shots`.
+
+A script cannot steer chunks by their results, so it lets two passes meet the bitrate, and tells
+the encoder which shots to favour.
+"""
+
+from dataclasses import replace
+
+from stadapt.delivery.chunked import ChunkedDelivery, OnProgress
+from stadapt.delivery.plan import DeliveryPlan
+from stadapt.encode.spec import Vbr
+from stadapt.measure.chunks import ChunkStore
+from stadapt.metrics.interface import Metric
+
+
+def with_zones(
+    plan: DeliveryPlan, metric: Metric, store: ChunkStore, on_progress: OnProgress
+) -> DeliveryPlan:
+    """The plan with the scouts' allocation in its encodes, and a note on how far that goes."""
+    codec = next(iter(plan.encodes.values())).codec
+    if plan.rate_control != "shots" or plan.chunks[-1].shot == 0:
+        return plan
+    if codec.zones is None:
+        note = (
+            f"{codec.name} cannot be told to favour a shot, so the script has the keyframes but "
+            "plain VBR. `stadapt encode` shares the bits among the shots."
+        )
+        return replace(plan, notes=(*plan.notes, note))
+    zones = ChunkedDelivery(plan, list(plan.encodes), metric, store, on_progress).zones()
+    encodes = {
+        each: replace(spec, rate_control=Vbr(each.rung.promised.bitrate, zones[each]))
+        for each, spec in plan.encodes.items()
+    }
+    note = (
+        "The script has the keyframes, and shares the bits among the shots as zones of a two-pass "
+        "encode. `stadapt encode` follows the allocation and the bitrate more closely."
+    )
+    return replace(plan, encodes=encodes, notes=(*plan.notes, note))

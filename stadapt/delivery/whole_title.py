@@ -1,0 +1,57 @@
+"""Make a rendition in one run of its encoder, for the rate controls that look over all of it."""
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from itertools import islice
+
+from stadapt.basics.errors import StadaptError
+from stadapt.decision.bitrate_loop import Trial
+from stadapt.delivery.chunked import trial_of
+from stadapt.delivery.plan import DeliveryPlan
+from stadapt.delivery.renditions import Rendition
+from stadapt.encode.backend import Backend, Packet
+from stadapt.measure.chunks import ChunkScorer, chunk_frames, encode_frames
+from stadapt.metrics.interface import Metric
+from stadapt.source.cursor import Cursor
+from stadapt.source.frames import Frame
+from stadapt.source.read import read_frames
+
+
+def whole_title_packets(
+    plan: DeliveryPlan,
+    rendition: Rendition,
+    backend: Backend,
+    threads: int,
+    metric: Metric,
+    trials: list[Trial],
+    on_frame: Callable[[], None],
+) -> Generator[Packet, None, None]:
+    """Yield a rendition's packets, and append each chunk's score to `trials` as it passes."""
+    source, spec, cursor = plan.source, plan.encodes[rendition], Cursor(plan.source)
+
+    def read() -> Iterator[Frame]:
+        count = 0
+        for frame in read_frames(source):
+            count += 1
+            on_frame()
+            yield frame
+        source.check_frame_count(count, 1)
+
+    with closing(encode_frames(read, source, spec, backend, threads)) as stream:
+        for chunk in plan.chunks:
+            count = source.window(chunk.start, chunk.frames).frames_at(rendition.step)
+            packets = list(islice(stream, count))
+            if packets and packets[0][1:] != (chunk.start // rendition.step, True):
+                raise StadaptError(
+                    f"This build of {spec.codec_name} puts no keyframe where it is told to. "
+                    "Leave --ffmpeg out, or use --rate-control shots."
+                )
+            with chunk_frames(cursor, chunk) as frames:
+                score = ChunkScorer(source, chunk, frames, metric.extractor)(packets, spec)
+            trials.append(trial_of(score, metric))
+            yield from packets
+        if next(stream, None):
+            raise StadaptError(
+                f"The encoder gave more than the {rendition.frames} frames of {rendition.file}. "
+                "Try another FFmpeg program, by --ffmpeg."
+            )
