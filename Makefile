@@ -15,7 +15,7 @@ demo: $(VENV)/.product
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 8
 
-test-browser: $(VENV)/.browser build/hls.min.js
+test-browser: $(VENV)/.browser build/shaka-player.compiled.js
 	command -v chromium chromium-browser google-chrome >/dev/null || $(INSTALL_CHROMIUM)
 	$(BIN)/pytest tests/browser
 
@@ -40,7 +40,7 @@ $(VENV)/.browser: $(VENV)/.dev
 	$(BIN)/pip install --quiet --no-compile $(PIP_OPTIONS) --editable '.[browser]'
 	touch $@
 
-build/hls.min.js:
+build/shaka-player.compiled.js:
 	command -v npm >/dev/null || $(INSTALL_NPM)
-	npm install --silent --no-save --no-package-lock --ignore-scripts --prefix build hls.js@1
-	cp build/node_modules/hls.js/dist/hls.min.js $@
+	npm install --silent --no-save --no-package-lock --ignore-scripts --prefix build hls.js@1 shaka-player@5
+	cp build/node_modules/hls.js/dist/hls.min.js build/node_modules/shaka-player/dist/$(@F) build

@@ -4,6 +4,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads; pytest
 
 import json
 import signal
+import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -81,3 +82,45 @@ def cli(capsys, monkeypatch):
         return Run(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def dask_cluster(tmp_path):
+    """A scheduler and two workers on loopback."""
+    import distributed  # slow to import
+
+    environment = {**os.environ, "TMPDIR": str(tmp_path)}
+    started = []
+
+    def start(*arguments):
+        started.append(
+            subprocess.Popen(
+                [
+                    *(sys.executable, "-m", "dask"),
+                    *arguments,
+                    "--host",
+                    "127.0.0.1",
+                    "--no-dashboard",
+                    "--dashboard-address",
+                    "127.0.0.1:0",
+                    "--scheduler-file",
+                    "s.json",
+                ],
+                env=environment,
+                stderr=subprocess.DEVNULL,
+            )
+        )
+
+    try:
+        start("scheduler", "--port", "0")
+        for _ in range(2):
+            start("worker", "--nthreads", "1", "--no-nanny")
+        with distributed.Client(
+            scheduler_file="s.json", timeout=90, set_as_default=False
+        ) as client:
+            client.wait_for_workers(2, timeout=90)
+            yield client, started[1:]
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()

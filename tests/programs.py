@@ -4,13 +4,14 @@ import os
 import shutil
 import subprocess
 from dataclasses import dataclass
+from itertools import accumulate, cycle
 from pathlib import Path
 
 import av
 import imageio_ffmpeg
 import numpy as np
 
-from clips import QUICK_OPTIONS, luma_error, read_all
+from clips import QUICK_OPTIONS, clip_frames, luma_error, noisy, read_all, save_y4m, with_luma
 from stadapt import Ladder, Rung, build_ladder
 from stadapt.decision.points import Point
 
@@ -115,6 +116,21 @@ def flash_and_beep(path, seconds, fps="60", size="256x144", at=1.0, extra=()):
         *extra,
         path,
     )
+
+
+def several_shots(path, fps=24, lengths=(61, 103, 37, 87), size=(192, 108)):
+    """Shots that differ in cost, with a flash and a beep 1 s in. Returns the file and its cuts."""
+    paces = cycle((0.3, 3.0, 1.0, 2.0))
+    shots = [clip_frames(*size, n, next(paces) * 24 / fps, seed) for seed, n in enumerate(lengths)]
+    shots[1] = noisy(shots[1], 4)
+    frames = [frame for shot in shots for frame in shot]
+    flash = slice(round(fps), round(1.1 * fps))
+    frames[flash] = with_luma(frames[flash], lambda luma: 0 * luma + 235)
+    pictures = save_y4m(Path(path).with_suffix(".y4m"), frames, fps)
+    beep = f"aevalsrc='sin(6000*t)*between(t,1,1.2)':s=48000:d={float(len(frames) / fps)}"
+    quality = ("-c:v", "libx264", "-preset", "ultrafast", "-crf", "8", "-g", "100")
+    ffmpeg("-i", pictures, "-f", "lavfi", "-i", beep, *quality, path)
+    return Path(path), list(accumulate(lengths))[:-1]
 
 
 def sync_error(found, level=0.2):

@@ -13,7 +13,7 @@ from playwright.sync_api import sync_playwright
 
 import stadapt
 from clips import QUICK_OPTIONS, clip_frames, save_y4m
-from programs import flash_and_beep, ladder_with
+from programs import flash_and_beep, ladder_with, several_shots
 
 REPOSITORY = Path(__file__).parents[2]
 HLS_JS = REPOSITORY / "build" / "hls.min.js"
@@ -124,3 +124,109 @@ def test_the_report_works_offline(cli, page, server):
     assert len(set(pictures)) == 3
     assert page.problems == []
     assert [url for url in page.requests_made if not url.startswith("data:")] == [page.url]
+
+
+# Each gives `start()`, and `choose(height)` to switch rungs, and notes the player's complaints.
+PLAYERS = {
+    "hls.min.js": """
+const hls = new Hls({ startLevel: 0, maxBufferLength: 4, maxMaxBufferLength: 4 });
+hls.on(Hls.Events.ERROR, (_, error) => error.details === "aborted" || errors.push(error.details));
+const choose = (height) => { hls.loadLevel = hls.levels.findIndex((l) => l.height === height); };
+async function start() {
+  hls.on(Hls.Events.MANIFEST_PARSED, () => choose(72));
+  hls.loadSource("out/master.m3u8");
+  hls.attachMedia(video);
+}""",
+    "shaka-player.compiled.js": """
+const player = new shaka.Player();
+player.configure({ abr: { enabled: false }, streaming: { bufferingGoal: 2, rebufferingGoal: 0 } });
+player.configure("abr.defaultBandwidthEstimate", 1);
+player.addEventListener("error", (event) => errors.push(event.detail.code));
+player.addEventListener("gapjumped", () => errors.push("gap"));
+const choose = (height) =>
+  player.selectVariantTrack(player.getVariantTracks().find((track) => track.height === height));
+async function start() {
+  await player.attach(video);
+  await player.load("out/manifest.mpd");
+}""",
+}
+WATCHER = """
+const video = document.querySelector("video"), errors = [], buffers = [];
+const addSourceBuffer = MediaSource.prototype.addSourceBuffer;
+MediaSource.prototype.addSourceBuffer = function (type) {
+  return buffers[buffers.push(addSourceBuffer.call(this, type)) - 1];
+};
+const ranges = ({ buffered }) =>
+  Array.from(buffered, (_, n) => [buffered.start(n), buffered.end(n)]);
+async function lumaAt(time) {
+  video.currentTime = time;
+  await new Promise((resolve) => video.addEventListener("seeked", resolve, { once: true }));
+  const canvas = new OffscreenCanvas(1, 1).getContext("2d");
+  canvas.drawImage(video, 0, 0, 1, 1);
+  return canvas.getImageData(0, 0, 1, 1).data[1];
+}"""
+
+
+@pytest.fixture(scope="module")
+def shots(tmp_path_factory):
+    """A stream of 16 s and five shots, at 25 and at 50 fps."""
+    folder = tmp_path_factory.mktemp("shots")
+    source, _ = several_shots(folder / "in.mp4", 50, (131, 203, 77, 180, 209))
+    rungs = [(128, 72, 2, 34, 60_000), (192, 108, 1, 28, 300_000)]
+    options = {"codec": "x264", "samples": 1, "no_cache": True, "title": "</script><b>"}
+    ladder = ladder_with(source, rungs, folder / "ladder.yaml", **options)
+    stadapt.encode_ladder(
+        ladder, folder / "out", hls=True, dash=True, speed="veryfast", no_cache=True
+    )
+    return folder / "out"
+
+
+@pytest.mark.parametrize("library", PLAYERS)
+def test_a_stream_of_shots_plays_seeks_and_switches_with_no_gap(shots, page, server, library):
+    shutil.copytree(shots, "out")
+    shutil.copy(REPOSITORY / "build" / library, ".")
+    Path("a.html").write_text(
+        f'''<!doctype html><link rel="icon" href="data:,"><video muted></video>
+        <script src="{library}"></script><script>{WATCHER}{PLAYERS[library]}</script>'''
+    )
+    page.goto(f"{server}/a.html")
+    page.evaluate("start()")
+    page.wait_for_function("video.readyState > 2")
+    assert page.evaluate("video.videoHeight") == 72
+    page.evaluate("choose(108); video.play()")
+    page.wait_for_function("video.videoHeight === 108")
+    page.evaluate("choose(72)")
+    page.wait_for_function("video.ended")
+    assert page.evaluate("video.videoHeight") == 72
+
+    # Picture and sound each lie in one piece, over the same time, and were moved alike.
+    (picture,), (sound,) = page.evaluate("buffers.map(ranges)")
+    assert picture == pytest.approx(sound, abs=0.045)
+    assert picture[1] - picture[0] == pytest.approx(16, abs=0.05)
+    assert len(set(page.evaluate("buffers.map((each) => each.timestampOffset.toFixed(3))"))) == 1
+    assert page.evaluate("video.webkitAudioDecodedByteCount") > 0
+    start = page.evaluate("Math.max(...buffers.map((each) => each.buffered.start(0)))")
+    dark, flash = (page.evaluate(f"lumaAt({start + time})") for time in (0.95, 1.05))
+    assert dark < 230 < flash
+    page.evaluate("lumaAt(13).then(() => video.play())")
+    page.wait_for_function("video.ended")
+    assert (page.evaluate("errors"), page.problems) == ([], [])
+
+
+@pytest.mark.parametrize("served", [True, False])
+def test_the_streams_own_page_plays_it_and_switches_rungs(shots, page, server, served):
+    shutil.copytree(shots, "out")
+    page.goto(f"{server}/out/player.html" if served else Path("out/player.html").resolve().as_uri())
+    assert page.inner_text("h1") == "</script><b>"
+    assert page.get_attribute("#scores .shots", "d").count("M") == 5
+    assert page.locator("img:visible").evaluate("(picture) => picture.naturalHeight") == 72
+    page.evaluate("video.muted = true; video.play()")
+    page.wait_for_function("video.currentTime > 0.5 && video.videoHeight === 72")
+    page.check("input >> nth=1")
+    page.click("#bitrates", position={"x": 750, "y": 100})
+    page.wait_for_function("video.ended")
+    assert page.evaluate("video.videoHeight") == 108
+    assert page.evaluate("video.webkitAudioDecodedByteCount") > 0
+    assert page.locator("img:visible").evaluate("(picture) => picture.naturalHeight") == 108
+    assert any(url.endswith(".m4s") for url in page.requests_made) == served
+    assert (page.inner_text("#problem"), page.problems) == ("", [])

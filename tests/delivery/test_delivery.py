@@ -115,7 +115,8 @@ def test_a_real_clip_with_audio_from_ladder_to_hls_and_dash(cli, data):
 def test_both_rates_align_and_stay_in_sync(cli, codec, prefix, back_end):
     source = flash_and_beep("in.mkv", 7, "60000/1001", at=1.001)
     ladder = ladder_with(source, TWO_RATES, codec=codec, samples=1)
-    result = encode(cli, "--hls", "--dash", "--speed", "superfast", *back_end)
+    options = ("--speed", "superfast", "--rate-control", "vbr", *back_end)
+    result = encode(cli, "--hls", "--dash", *options)
     master, sound = check_package("out", ladder)
     assert master.playlists[0].stream_info.codecs.startswith(prefix)
     assert np.argmax(np.abs(sound) > 0.2) / 48000 == pytest.approx(1.001, abs=0.005)
@@ -198,7 +199,7 @@ def test_colour_tags_and_hdr_metadata_are_carried(cli, clip, codec, back_end):
 
 def test_a_rate_that_apple_forbids_gets_a_warning(cli):
     ladder_with(save_y4m("fast.y4m", clip_frames(), 120), TWO_RATES)
-    (warning,) = encode(cli, "--hls")["notes"]
+    (warning,) = encode(cli, "--hls", "--rate-control", "qp")["notes"]
     assert "120 fps" in warning
 
 

@@ -110,7 +110,7 @@ def test_a_ladders_analysis_spares_encode_a_pass_and_steers_the_script(cli, monk
 def test_verify_fails_and_names_the_rendition_that_is_under_its_promise(cli, clip):
     ladder = stadapt.build_ladder(clip, "300k,9M", qps="16,40", heights=[144], **QUICK_OPTIONS)
     low, high = ladder.rungs
-    starved = Rung(**{**vars(high), "bitrate": 2 * low.bitrate})
+    starved = Rung(**{**vars(high), "delivery_bitrate": 2 * low.bitrate})
     ladder.model_copy(update={"rungs": (low, starved)}).save("ladder.yaml")
     command = ("encode", "ladder.yaml", "-o", "out", "--hls", "--jobs", "1", "--json")
 
@@ -118,7 +118,7 @@ def test_verify_fails_and_names_the_rendition_that_is_under_its_promise(cli, cli
     kept, broken = (each["file"] for each in json.loads(run.out)["renditions"])
     (line,) = (line for line in run.err.splitlines() if line.startswith("Error"))
     assert (run.status, broken in line, kept in line) == (1, True, False)
-    assert f"promised {high.quality:.3g}" in line
+    assert f"promised {high.delivery_quality:.3g}" in line
     assert Path("out/master.m3u8").exists()
     assert cli(*command).status == 0
     with pytest.raises(stadapt.StadaptError, match=broken):

@@ -4,54 +4,12 @@ import sys
 import time
 from pathlib import Path
 
-import distributed
 import pytest
 
 import stadapt
 from stadapt.run import cluster
 
-DASK = (sys.executable, "-m", "dask")
 OPTIONS = {"speed": "ultrafast", "no_cache": True}
-
-
-@pytest.fixture
-def dask_cluster(tmp_path):
-    """A scheduler and two workers on loopback."""
-    environment = {**os.environ, "TMPDIR": str(tmp_path)}
-    started = []
-
-    def start(*arguments):
-        started.append(
-            subprocess.Popen(
-                [
-                    *DASK,
-                    *arguments,
-                    "--host",
-                    "127.0.0.1",
-                    "--no-dashboard",
-                    "--dashboard-address",
-                    "127.0.0.1:0",
-                    "--scheduler-file",
-                    "s.json",
-                ],
-                env=environment,
-                stderr=subprocess.DEVNULL,
-            )
-        )
-
-    try:
-        start("scheduler", "--port", "0")
-        for _ in range(2):
-            start("worker", "--nthreads", "1", "--no-nanny")
-        with distributed.Client(
-            scheduler_file="s.json", timeout=90, set_as_default=False
-        ) as client:
-            client.wait_for_workers(2, timeout=90)
-            yield client, started[1:]
-    finally:
-        for process in started:
-            process.kill()
-            process.wait()
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_ladder(dask_cluster, clip, monkeypatch):
