@@ -34,7 +34,7 @@ def candidate_cpu(reference, distorted) -> float:
         Geometry(reference.size, reference.fps),
     )
     ours, theirs = (
-        restore(read_frames(s, luma_only=True), s.size, s.depth) for s in (reference, distorted)
+        restore(read_frames(s), s.size, s.depth) for s in (reference, distorted)
     )
     extraction, spent = (
         extractor.start(geometry, iter(list(extractor.signature(ours, geometry)))),

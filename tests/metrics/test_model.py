@@ -15,8 +15,9 @@ from clips import QUICK_OPTIONS, clip_frames, noisy, read_all, save_y4m, ten_bit
 from measuring import coded, score_of
 from stadapt.basics.units import Size
 from stadapt.metrics.model_files import SHIPPED, load_model
-from stadapt.metrics.registry import LEARNED, get_metric
+from stadapt.metrics.registry import LEARNED, SHIPPED_MODELS, get_metric
 from stadapt.metrics.vstr.paper import PAPER_FEATURES
+from stadapt.metrics.vstr.version2 import OWN_FEATURES
 from stadapt.source.frames import Resizer
 from stadapt.study.anchor import validate_anchor
 from stadapt.study.calibration_table import labelled, load_table
@@ -32,19 +33,22 @@ def scaled(frames, width, height):
     return list(map(Resizer(Size(width, height), 10), frames))
 
 
-def test_refitting_the_table_gives_the_shipped_weights(cli):
-    assert (
-        cli(
-            "study", "calibrate", CALIBRATION / "features.csv", "--no-validation", "-o", "refit"
-        ).status
-        == 0
-    )
-    columns = load_table(CALIBRATION / "features.csv").columns
-    for name in LEARNED:
-        refit, shipped = (
-            load_model(folder / f"{name}.json") for folder in (Path("refit"), SHIPPED)
-        )
+def refits_as_shipped(cli, shipped_names, *options):
+    table = CALIBRATION / "features.csv"
+    assert cli("study", "calibrate", table, "--no-validation", "-o", "refit", *options).status == 0
+    columns = load_table(table).columns
+    for metric, name in shipped_names.items():
+        refit, shipped = load_model(Path(f"refit/{metric}.json")), get_metric(None, name).model
+        assert refit.name == name
         assert refit.predict(columns) == pytest.approx(shipped.predict(columns), abs=0.1)
+
+
+def test_refitting_the_table_gives_the_earlier_models(cli):
+    refits_as_shipped(cli, {"vstr": "vstr-v1", "vstr-2022": "vstr-2022", "vstr-2020": "vstr-2020"})
+
+
+def test_refitting_with_the_viewers_gives_the_default_model(cli, data):
+    refits_as_shipped(cli, {"vstr": "vstr-v2"}, "--metric", "vstr", "--viewers", data)
 
 
 def test_the_tables_labels_are_the_anchors_and_the_anchor_follows_the_viewers(data):
@@ -62,17 +66,19 @@ def test_every_clip_in_the_anchors_range_was_used(data):
 
 
 def test_model_files_say_what_they_are():
-    for name in LEARNED:
+    assert {path.stem for path in SHIPPED.glob("*.json")} == set(SHIPPED_MODELS)
+    for name in SHIPPED_MODELS:
         stored = json.loads((SHIPPED / f"{name}.json").read_text())
-        assert (stored["format"], stored["labels"]["origin"], stored["valid_range"]["min_fps"]) == (
-            1,
-            "model-labelled",
-            50,
-        )
+        said = stored["format"], stored["labels"]["origin"], stored["valid_range"]["min_fps"]
+        if name == "vstr-v2":
+            assert said == (1, "viewers and model-labelled", 15)
+        else:
+            assert said == (1, "model-labelled", 50)
         assert stored["validation"]["margin"] > 0
     assert get_metric("vstr-2022").model.features == PAPER_FEATURES
     assert get_metric("vstr-2020").model.features == LEARNED["vstr-2020"].feature_names
-    assert "T3_ED_kept" in get_metric("vstr").model.features
+    assert "T3_ED_kept" in get_metric("vstr", "vstr-v1").model.features
+    assert get_metric("vstr").model.features == OWN_FEATURES
 
 
 def test_prediction_without_scikit_learn_matches_it():
@@ -87,10 +93,10 @@ def test_prediction_without_scikit_learn_matches_it():
     ) == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("name", LEARNED)
+@pytest.mark.parametrize("name", SHIPPED_MODELS)
 @given(scale=st.floats(1e-6, 1e4), seed=st.integers(0, 99))
 def test_both_ends_are_guarded(name, scale, seed):
-    model = get_metric(name).model
+    model = get_metric(None, name).model
     direction = dict(
         zip(model.features, np.random.default_rng(seed).uniform(0.5, 2, 99), strict=False)
     )
@@ -130,12 +136,7 @@ def loss(reference, size=None, step=1, fps=60):
     )
 
 
-SMOOTH_AND_TINY = pytest.mark.xfail(
-    strict=True, reason="the blurred copy loses 1.8 times less, not 2: see Limits in docs/model.md"
-)
-
-
-@pytest.mark.parametrize("size", [(480, 270), pytest.param((640, 360), marks=SMOOTH_AND_TINY)])
+@pytest.mark.parametrize("size", [(480, 270), (640, 360)])
 def test_a_smaller_picture_costs_only_where_there_is_detail(size):
     sharp, half = clip_frames(*size, 10), Size(size[0] // 2, size[1] // 4 * 2)
     blurred = scaled(scaled(sharp, size[0] // 8, size[1] // 16 * 2), *size)
