@@ -148,6 +148,11 @@ def test_black_leader_lifts_no_score(leader):
     assert score_of(black + FRAMES, black + distorted, fps=24) == pytest.approx(plain, abs=1)
 
 
+def test_an_identical_copy_of_a_picture_with_faint_texture_in_its_blacks_scores_100():
+    dark = with_luma(clip_frames(480, 270, 8), lambda luma: np.maximum(luma - 110, 10 + luma / 20))
+    assert score_of(dark, dark) == 100
+
+
 def test_a_picture_where_the_source_is_black_is_damage():
     assert score_of([BLACK] * 36 + FRAMES, FRAMES + FRAMES, fps=24) < 40
 

@@ -149,7 +149,9 @@ def _describe_pictures(second: Second, indices: list[int]) -> Description:
                 entropies.append(np.where(blank, np.nan, detail.block_entropies(blocks, blank)))
             else:
                 blank = np.isnan(reference[name][index])
-                entropies.append(detail.block_entropies(blocks / gain, blank))
+                still_blank = blank & detail.blank_blocks(blocks, levels)
+                found = detail.block_entropies(blocks / gain, blank)
+                entropies.append(np.where(still_blank, 0, found))
         description[name] = np.array(entropies)
     description["scales"] = np.array(detail.scales_of(second.geometry.size), np.int64)
     return description
