@@ -33,9 +33,7 @@ def candidate_cpu(reference, distorted) -> float:
         get_metric("vstr").score_only().extractor,
         Geometry(reference.size, reference.fps),
     )
-    ours, theirs = (
-        restore(read_frames(s), s.size, s.depth) for s in (reference, distorted)
-    )
+    ours, theirs = (restore(read_frames(s), s.size, s.depth) for s in (reference, distorted))
     extraction, spent = (
         extractor.start(geometry, iter(list(extractor.signature(ours, geometry)))),
         0.0,
