@@ -1,4 +1,4 @@
-"""Check on every clip that the shipped model behaves as a quality score must.
+"""Check on every clip, or on those named, that the shipped model behaves as a quality score must.
 
 Exits with 1 if a property fails. Features are cached, so a refitted model is checked in seconds.
 """
@@ -136,7 +136,7 @@ def summary(name, score):
 
 
 def main() -> None:
-    names, jobs = list(clip_rates()), []
+    names, jobs = sys.argv[1:] or list(clip_rates()), []
     for name in names:
         unrelated = open_clip("cups" if name.startswith("dog") else "dog", FRAMES)
         jobs.append(Properties((open_clip(name, 2 * FRAMES), unrelated)))

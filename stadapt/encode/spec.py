@@ -95,8 +95,10 @@ class EncodeSpec:
     @property
     def identity(self) -> tuple[object, ...]:
         """For cache keys. It holds the encoder's own options, so it follows the codec table too."""
-        options = self.options(threads=1)
-        return self.codec.encoder, self.pix_fmt, self.size, self.fps, options, *self.keyframes
+        plain = self.codec.encoder, self.pix_fmt, self.size, self.fps, self.options(threads=1)
+        if self.keyframes or self.is_chunk:
+            return *plain, self.keyframes, self.is_chunk
+        return plain
 
     def options(self, threads: int, this_pass: Pass | None = None) -> dict[str, str]:
         """The encoder's options by libavcodec's names, which both back ends take.

@@ -140,7 +140,7 @@ async function start() {
     "shaka-player.compiled.js": """
 const player = new shaka.Player();
 player.configure({ abr: { enabled: false }, streaming: { bufferingGoal: 2, rebufferingGoal: 0 } });
-player.configure("abr.defaultBandwidthEstimate", 1);
+player.configure({ abr: { defaultBandwidthEstimate: 1, useNetworkInformation: false } });
 player.addEventListener("error", (event) => errors.push(event.detail.code));
 player.addEventListener("gapjumped", () => errors.push("gap"));
 const choose = (height) =>

@@ -32,7 +32,9 @@ def test_the_main_job_on_a_bare_raw_file(cli):
     assert {(p["height"], p["fps"]) for p in ladder["candidates"]} == {
         (h, f) for h in (144, 108, 72) for f in (60, 30)
     }
-    assert [rung.pop("target") for rung in ladder["rungs"]] == [100_000, 300_000, 1_000_000]
+    for key in ("target", "delivery_bitrate"):
+        assert [rung.pop(key) for rung in ladder["rungs"]] == [100_000, 300_000, 1_000_000]
+    assert all(rung.pop("delivery_quality") >= rung["quality"] for rung in ladder["rungs"])
     assert all(point in ladder["candidates"] for point in ladder["rungs"] + ladder["hull"])
     for rung, target in zip(ladder["rungs"], (1e5, 3e5, 1e6), strict=True):
         assert 0.8 * target < rung["bitrate"] <= target

@@ -203,7 +203,7 @@ def kill_part_way(run, kill):
 def test_a_killed_delivery_and_a_lost_worker_repeat_no_chunk_and_change_no_byte(
     title, dask_cluster
 ):
-    ladder_with(title, RUNGS, metric="vstr", samples=1, no_cache=True)
+    ladder_with(title, RUNGS, codec="x264", metric="vstr", samples=1, no_cache=True)
     all_chunks = chunks_encoded("--jobs", "1", "--cache-dir", "own")
     Path("out").rename("alone")
     all_entries = len(list(Path("own/scores").iterdir()))
@@ -220,11 +220,15 @@ def test_a_killed_delivery_and_a_lost_worker_repeat_no_chunk_and_change_no_byte(
         Path(name).rename(f"earlier-{name}")
     client, workers = dask_cluster
 
+    address, pid = client.run(os.getpid).popitem()
+    victim = next(worker for worker in workers if worker.pid == pid)
+
     def kill_a_busy_worker():
-        while not (busy := [name for name, tasks in client.processing().items() if tasks]):
+        victim.send_signal(signal.SIGSTOP)  # so that it cannot finish what it is given
+        while not client.processing()[address]:
             assert run.poll() is None
-        victim = client.run(os.getpid, workers=busy[:1])[busy[0]]
-        next(worker for worker in workers if worker.pid == victim).kill()
+            time.sleep(0.01)
+        victim.kill()
 
     command = [*COMMAND, "--scheduler", client.scheduler.address]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:

@@ -159,7 +159,7 @@ def test_verify_at_the_probes_qp_confirms_the_promise(cli, clip):
         assert delivered["quality"] == pytest.approx(promised["quality"], abs=1.5)
         assert delivered["bitrate"] == pytest.approx(promised["bitrate"], rel=0.1)
     assert (
-        "delivered"
+        "Promised"
         in cli("encode", "ladder.yaml", "-o", "out", *WITH, "--rate-control", "qp", "--verify").out
     )
 

@@ -110,7 +110,10 @@ def test_every_part_of_a_spec_is_in_its_identity():
         "colour": Colour(matrix=1),
         "repeatable": False,
         "save_memory": True,
+        "keyframes": (7,),
+        "is_chunk": True,
     }
     assert changes.keys() == vars(spec).keys()
+    assert replace(spec, keyframes=(7,)).identity != replace(spec, keyframes=(8,)).identity
     for name, value in changes.items():
         assert replace(spec, **{name: value}).identity != spec.identity

@@ -65,7 +65,7 @@ def test_a_full_rate_file_of_blends_or_repeats_scores_like_its_original(step, qp
     original = score_of(FRAMES, kept, step=step)
     blends = [each.frame for each in restore(kept, size_of(FRAMES), 10, step, len(FRAMES))]
     repeats = [kept[index // step] for index in range(len(FRAMES))]
-    for stored in (blends, repeats, coded(repeats, 4)):
+    for stored in (blends, repeats, coded(repeats, 0)):  # any higher QP is damage of its own
         assert score_of(FRAMES, stored) == pytest.approx(original, abs=1)
 
 

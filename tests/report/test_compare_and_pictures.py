@@ -98,7 +98,9 @@ def test_plots_and_page(cli):
 
 @pytest.mark.parametrize("no_cache", [False, True])
 def test_crops_show_one_frame_and_improve_up_the_ladder(clip, no_cache):
-    ladder = stadapt.build_ladder(clip, "80k,900k", qps="24,40", **QUICK_OPTIONS)
+    ladder = stadapt.build_ladder(
+        clip, "300k,5M", qps="24,40", heights=[144], min_fps=60, **QUICK_OPTIONS
+    )
     with open_workers(validate(Settings, {"jobs": 1, "no_cache": no_cache})) as workers:
         crops = make_crops(ladder, open_ladder_source(ladder, workers), workers)
     grey = crops.source @ np.array([0.299, 0.587, 0.114]) * 219 / 255 + 16

@@ -177,20 +177,26 @@ def test_a_source_that_changes_mid_run(cli, start, undisturbed):
     assert rerun(cli, save_y4m("a.y4m", clip_frames()))[0] == undisturbed
 
 
-@pytest.mark.parametrize("program", [None, DELIVERY_FFMPEG], ids=["pyav", "program"])
-def test_an_interrupted_encode_ends_ffmpeg_and_leaves_no_partial_file(start, program):
-    ladder_with(save_y4m("a.y4m", clip_frames() * 20), [(256, 144, 1, 10, 10**6)])
-    command = ["encode", "ladder.yaml", "-o", "out", "--rate-control", "qp", "--speed", "placebo"]
+@pytest.mark.parametrize(
+    ("mode", "program"),
+    [("crf", None), ("crf", DELIVERY_FFMPEG), ("qp", DELIVERY_FFMPEG)],
+    ids=["pyav", "program", "program on workers"],
+)
+def test_an_interrupted_encode_ends_ffmpeg_and_leaves_no_partial_file(start, mode, program):
+    ladder_with(save_y4m("a.y4m", clip_frames() * 20, 8), [(256, 144, 1, 10, 10**6)], samples=1)
+    command = ["encode", "ladder.yaml", "-o", "out", "--rate-control", mode, "--speed", "slower"]
     if program:
         process = start(*command, "--ffmpeg", program)
         wait_until(lambda: list(Path("tmp").rglob("*.nut")), process)
     else:
         process = start(*command)
         wait_until(lambda: list(Path().glob("out/*.partial")), process)
-    children = process.children()
+    children = process.children(recursive=True)
+    encoders = [each for each in children if "ffmpeg" in each.name()]
     process.terminate()
     assert process.wait() == 143
-    assert all(map(ended, children))
+    assert all(map(ended, encoders))
+    wait_until(lambda: all(map(ended, children)))
     assert leftovers() + list(Path("out").glob("*.mp4")) == []
 
 
