@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stadapt.decision.hull import pareto_front
-from stadapt.decision.points import Point, Shape
+from stadapt.decision.points import NO_QP, Candidate, Point, Shape
 
 Array = NDArray[np.float64]
 
@@ -19,6 +19,26 @@ def read_curve(points: Iterable[Point], shape: Shape, bitrate: int) -> tuple[int
     curve = pareto_front(point for point in points if point.shape == shape)
     logs, qualities = np.log([p.bitrate for p in curve]), [p.quality for p in curve]
     return min(bitrate, curve[-1].bitrate), float(np.interp(np.log(bitrate), logs, qualities))
+
+
+def leaders(points: Sequence[Point], handicaps: Array) -> list[Point]:
+    """At each bitrate that any point has, the curve that is highest there, as a point on it.
+
+    `handicaps` are taken from the points' qualities first. Unlike a convex hull, this passes over
+    no curve that leads anywhere.
+    """
+    bitrates = np.unique([point.bitrate for point in points])
+    handicap_of = {point.shape: each for point, each in zip(points, handicaps, strict=True)}
+    shapes = sorted(handicap_of, key=lambda shape: shape.pixel_rate)  # of equals, the cheaper
+    rows = []
+    for shape in shapes:
+        curve = pareto_front(point for point in points if point.shape == shape)
+        logs, qualities = np.log([p.bitrate for p in curve]), [p.quality for p in curve]
+        rows.append(np.interp(np.log(bitrates), logs, qualities, left=-np.inf) - handicap_of[shape])
+    return [
+        Point.of(Candidate(shapes[column.argmax()], NO_QP), int(bitrate), float(column.max()))
+        for bitrate, column in zip(bitrates, np.transpose(rows), strict=True)
+    ]
 
 
 def qualities_at(

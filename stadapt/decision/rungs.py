@@ -164,13 +164,10 @@ def choose_rungs(
                 else f"{name} cannot be met: the cheapest point is {describe(cheapest)}."
             )
             continue
-        scores = {
-            p: score for p, score in zip(points, at_target, strict=True) if p.bitrate <= target
-        }
-        best = max(scores, key=scores.__getitem__)
-        lead, rung = scores[best] - scores[point], Rung.at(point, target, curves)
-        if lead > 0:
-            reason = _why_passed_over(best, lead, point, goal)
+        rung = Rung.at(point, target, curves)
+        passed_over = _why_passed_over(points, at_target, target, point, goal)
+        if passed_over:
+            reason = passed_over
         elif point.qp == lowest_qp:
             reason = f"QP {lowest_qp} is the lowest that --qps allows"
         else:
@@ -180,7 +177,7 @@ def choose_rungs(
             continue
         rungs.append(rung)
         below = point
-        if lead > 0 or rung.promised.bitrate < 0.6 * target:
+        if passed_over or rung.promised.bitrate < 0.6 * target:
             notes.append(f"{name} gets {describe(point)}: {reason}.")
     for size in goal.required:
         if all(rung.shape.size != size for rung in rungs):
@@ -188,18 +185,29 @@ def choose_rungs(
     return rungs, notes
 
 
-def _why_passed_over(best: Point, lead: float, chosen: Point, goal: Goal) -> str:
-    if best.fps < chosen.fps and lead <= goal.rate_margin:
+def _why_passed_over(
+    points: Sequence[Point], at_target: Array, target: int, chosen: Point, goal: Goal
+) -> str | None:
+    """Why the point that leads at this target was not `chosen`, if it was not."""
+    scores = np.where([point.bitrate <= target for point in points], at_target, -np.inf)
+    leads = scores - scores[points.index(chosen)]
+    handicaps = goal.handicaps([point.shape for point in points])
+    fair_leads = leads - handicaps + handicaps[points.index(chosen)]
+    if fair_leads.max() > 0:
+        rules = ["neither size nor frame rate may fall up the ladder"]
+        if goal.required:
+            rules.append("the required heights need rungs")
+        if goal.min_step > 1:
+            rules.append("rungs keep --min-step apart")
+        best = int(fair_leads.argmax())
+        merit = "scores higher" if leads[best] > 0 else "comes close at a higher frame rate"
+        return f"{describe(points[best])} {merit}, but {', and '.join(rules)}"
+    if leads.max() > 0:
         return (
-            f"{best.shape} scores {lead:.1f} higher, but a close call goes to the higher frame "
-            "rate, as players repeat frames and viewers mind that"
+            f"{points[leads.argmax()].shape} scores {leads.max():.1f} higher, but a close call "
+            "goes to the higher frame rate, as players repeat frames and viewers mind that"
         )
-    rules = ["neither size nor frame rate may fall up the ladder"]
-    if goal.required:
-        rules.append("the required heights need rungs")
-    if goal.min_step > 1:
-        rules.append("rungs keep --min-step apart")
-    return f"{describe(best)} scores higher, but {', and '.join(rules)}"
+    return None
 
 
 def close_calls(curves: Sequence[Point], rungs: Sequence[Rung], margin: float) -> list[str]:

@@ -7,24 +7,20 @@ cannot be compared. The search's forecasts fill the curves in, and what follows 
 from dataclasses import replace
 
 from stadapt.decision.bdrate import Savings, savings
-from stadapt.decision.hull import Crossover, Hulls, crossovers, three_hulls, upper_hull
+from stadapt.decision.curves import leaders
+from stadapt.decision.hull import Crossover, Hulls, crossovers, three_hulls
 from stadapt.decision.search import Outcome
 
 
 def summarise(outcome: Outcome) -> tuple[list[Crossover], Savings]:
     """Return a search's crossovers and savings, over the bitrates that it measured or aimed at.
 
-    Crossovers are where the choice changes, so they give a higher frame rate the same benefit of
-    the doubt as the rungs do.
+    Crossovers are where the choice changes, so they are read from the curves as the rungs are,
+    and give a higher frame rate the same benefit of the doubt.
     """
     curves, hulls = outcome.curves, three_hulls(outcome.curves)
     handicaps = outcome.goal.handicaps([point.shape for point in curves])
-    found = crossovers(
-        upper_hull(
-            replace(point, quality=point.quality - handicap)
-            for point, handicap in zip(curves, handicaps, strict=True)
-        )
-    )
+    found = crossovers(leaders(curves, handicaps))
     if len(curves) == len(outcome.points):
         return found, savings(hulls)
     bitrates = [point.bitrate for point in outcome.points]

@@ -12,6 +12,7 @@ from stadapt import InputError, Point
 from stadapt.basics.units import Size
 from stadapt.decision.bdrate import bd_rate, savings
 from stadapt.decision.candidates import candidate_rates, candidate_sizes
+from stadapt.decision.curves import leaders
 from stadapt.decision.hull import crossovers, three_hulls, upper_hull
 from stadapt.decision.placement import Placement, place_targets
 from stadapt.decision.rungs import Goal, choose_rungs, close_calls, served
@@ -258,3 +259,15 @@ def test_a_rung_count_that_breaks_a_step_is_noted():
 def test_curves_that_trade_places_make_one_crossover():
     (found,) = crossovers([point(n, n, height) for n, height in enumerate([540, 720, 540, 720])])
     assert (found.low_bitrate, found.high_bitrate, found.above.size.height) == (0, 3, 720)
+
+
+def test_a_size_that_leads_under_the_convex_hull_has_its_crossovers():
+    small = [point(100, 10, 270, qp=40), point(200, 12, 270, qp=30)]
+    middle = [point(120, 9, 360, qp=40), point(160, 14, 360, qp=35), point(220, 16, 360, qp=30)]
+    points = [*small, *middle, point(170, 12, 540, qp=40), point(250, 30, 540, qp=30)]
+    assert {each.height for each in upper_hull(points)} == {270, 540}
+    found = crossovers(leaders(points, np.zeros(len(points))))
+    assert [(c.above.size.height, c.low_bitrate, c.high_bitrate) for c in found] == [
+        (360, 120, 160),
+        (540, 170, 200),
+    ]
