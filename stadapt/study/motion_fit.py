@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
+from stadapt.basics.errors import InputError
 from stadapt.files.table import read_table
 from stadapt.metrics.vstr.model import MotionCost
 from stadapt.study.etri import Study
@@ -68,6 +69,9 @@ def read_rate_costs(path: Path) -> Array:
     names, scores = table.texts(table.need("file_name")), table.numbers(table.need("MOS"))
     mos = dict(zip(names, scores, strict=True))
     contents = [name.removesuffix("-120fps") for name in names if name.endswith("-120fps")]
+    wanted = {f"{content}-{rate}fps" for content in contents or ["NAME"] for rate in _RATES}
+    if missing := wanted - mos.keys():
+        raise InputError(f"{path} has no row for {min(missing)}. Give BVI-HFR's whole table.")
     by_rate = [[mos[f"{content}-{rate}fps"] for rate in _RATES] for content in contents]
     return np.asarray(np.median(-np.diff(by_rate), axis=0))
 

@@ -27,6 +27,12 @@ def test_the_viewers_tables_give_the_known_costs(data):
     assert costs == pytest.approx([5.8, 15.0, 27.6], abs=0.1)
 
 
+def test_a_table_that_lacks_a_rate_is_refused():
+    Path("a.csv").write_text("file_name,MOS\na-120fps,80\na-60fps,70\na-15fps,30\n")
+    with pytest.raises(InputError, match="no row for a-30fps"):
+        read_rate_costs(Path("a.csv"))
+
+
 def test_the_fit_recovers_costs_that_follow_speed():
     speeds = np.array([0.02, 0.05, 0.1, 0.2, 0.4, 0.8])
     good = 8 * speeds / (speeds + 0.15)
