@@ -1,8 +1,8 @@
 """Share a rendition's bits among its shots, by giving each a CRF.
 
 The pooled score is highest where every shot gains the same from one more bit. Two rules bound
-that: a shot that already looks worse than the title is not starved further, and no segment peaks
-past what Apple's HLS rules allow.
+that: no shot may look worse than the worst would at one CRF for all, and no segment may peak past
+what Apple's HLS rules allow.
 """
 
 from bisect import bisect_left
@@ -19,7 +19,7 @@ Mask = NDArray[np.bool_]
 CRF_STEP = 0.25  # the finest that every encoder takes
 # How far a shot may lie from the one CRF that would meet the bitrate, on x264's scale.
 MOST_FALL, MOST_RISE = 8.0, 6.0
-MOST_RISE_UNDER_THE_FLOOR = 1.5
+MOST_RISE_IF_POOR = 1.5  # for a shot that would score under the title
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,10 @@ def allocate(forecast: Forecast, budget: float) -> Indices:
 
     middle = one_crf(forecast, budget)
     rise = (np.arange(bits.shape[1]) - middle) / forecast.columns_a_crf
-    floor = worth[:, middle].sum() / shot_weights.sum()  # the title's own score, at one CRF
-    allowed = (rise <= MOST_RISE_UNDER_THE_FLOOR) | (worth / shot_weights >= floor)
+    standing = worth / shot_weights
+    of_title, of_worst = worth[:, middle].sum() / shot_weights.sum(), standing[:, middle].min()
+    allowed = (rise <= MOST_RISE_IF_POOR) | (standing >= of_title)
+    allowed &= (rise <= 0) | (standing >= of_worst)
     allowed &= (rise >= -MOST_FALL) & (rise <= MOST_RISE)
     everything = np.ones(len(forecast.shots), bool)
 

@@ -69,22 +69,21 @@ def score(forecast, choice):
 
 
 def test_the_allocation_is_as_good_as_brute_force_and_beats_one_crf():
-    forecast, budget = forecast_of([1000, 400, 150], [0.3, 0.35, 0.4]), 1550
+    forecast, budget = forecast_of([1000, 400, 100], [0.15, 0.35, 0.7]), 1500
     chosen, middle = allocate(forecast, budget), one_crf(forecast, budget)
     spent = forecast.bits_at(chosen).sum()
-    near = map(np.array, product(range(middle - 8, middle + 2), repeat=3))
+    near = map(np.array, product(range(middle - 8, middle + 7), repeat=3))
     best = max(score(forecast, each) for each in near if forecast.fits(each, spent))
     assert spent == pytest.approx(budget, rel=0.02)
     assert score(forecast, chosen) == pytest.approx(best, abs=0.1)
     assert score(forecast, chosen) > score(forecast, [middle] * 3) + 1.5
 
 
-def test_a_hard_shot_is_not_starved(monkeypatch):
-    forecast, budget = forecast_of([3000, *[300] * 9], [0.6, *[0.4] * 9]), 5700
-    middle = one_crf(forecast, budget)
-    assert allocate(forecast, budget)[0] <= middle + allocation.MOST_RISE_UNDER_THE_FLOOR
-    monkeypatch.setattr(allocation, "MOST_RISE_UNDER_THE_FLOOR", 99)
-    assert allocate(forecast, budget)[0] > middle + 3
+def test_hard_shots_are_not_starved():
+    forecast, budget = forecast_of([3000, 3000, *[300] * 8], [0.9, 0.55, *[0.4] * 8]), 8400
+    middle, chosen = one_crf(forecast, budget), allocate(forecast, budget)
+    assert chosen[0] <= middle < chosen[1] <= middle + allocation.MOST_RISE_IF_POOR
+    assert max(chosen[2:]) < middle
 
 
 def test_no_segment_passes_its_limit():
