@@ -26,6 +26,7 @@ _OPENING_QPS = (26, 34)
 _UNPROBED_CURVE_BONUS = 3  # every curve gets a probe in the end, so its first one is a bargain
 _SETTLED, _MOST_ATTEMPTS = 0.05, 5  # for the ends of an automatic ladder
 _FAIR_CHANCE = 0.4
+_FAR_AWAY = 1.4  # in log bitrate: a point this far from a target says little of its curve there
 _NEAR_ENOUGH = 0.6  # in log bitrate; see `_most_promising`
 
 
@@ -73,6 +74,8 @@ def guided_search(
     search.refine(goal)
     search.probe_unseen_curves(goal)
     search.refine(goal)
+    while search.probe_above_the_top(goal):
+        search.refine(goal)
     return Outcome(list(search.known.values()), search.predicted_points(), goal, notes)
 
 
@@ -244,6 +247,28 @@ class _Search:
             min(curve, key=lambda place: (outside[place], behind[place]))
             for curve in self._unseen_curves()
         )
+
+    def probe_above_the_top(self, goal: Goal) -> bool:
+        """Try the next size up at the top target, if only far-off points have ruled it out.
+
+        Large pictures overtake small ones more sharply than the forecast allows for. Returns
+        whether anything was measured.
+        """
+        top = served(list(self.known.values()), goal, self.predicted_points())[-1]
+        if top is None:
+            return False
+        larger = [
+            s for s in self._curves if s.fps == top.fps and s.size.pixels > top.shape.size.pixels
+        ]
+        if not larger:
+            return False
+        curve = self._curves[larger[0]]
+        over = self._surrogate.forecast(self.known).log_bitrate - np.log(goal.targets[-1])
+        fitting = [place for place in curve if -_FAR_AWAY < over[place] <= 0]
+        if not fitting or any(abs(over[p]) < _FAR_AWAY for p in curve if p in self.known):
+            return False
+        self._run(fitting[:1])
+        return True
 
 
 def _envelope(forecast: Forecast, log_bitrates: Array) -> Array:

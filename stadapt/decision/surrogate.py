@@ -78,7 +78,7 @@ class Surrogate:
             + _linear(0.11 * bits, 0.12 * area, 0.1 * rate)
             + 1.3**2 * _smooth(qp / 44, area / 5.6, rate / 14)
             + 0.43**2 * _smooth(bits / 4.8, area / 4.9, rate / 11)
-            + 0.012**2 * own_curve * _smooth(qp / 16)
+            + 0.04**2 * own_curve * _smooth(qp / 16)
             + 0.006**2 * own_point
         )
 

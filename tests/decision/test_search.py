@@ -156,3 +156,12 @@ def test_rungs_and_crossovers_tell_one_story(search, margin):
                 assert any(rung.shape in (each.below, each.above) for each in within)
             elif crossovers:
                 assert rung.shape == (passed[-1] if passed else crossovers[0].below)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_size_above_the_top_rung_is_tried_near_its_target(seed):
+    outcome = guided_search(GRID, Title(seed), TARGETS, ceiling=100)
+    top = rungs_of(outcome)[-1]
+    next_size = SIZES[max(0, SIZES.index(top.shape.size) - 1)]
+    tried = [p.bitrate for p in outcome.points if p.shape == (next_size, top.fps)]
+    assert any(1 / 4.5 < bitrate / top.target < 4.5 for bitrate in tried)
