@@ -18,7 +18,6 @@ WHOLE_FILES = (
     "clips/juggle-720p24.mp4",
     "clips/night-1080p50.mov",
     "awkward/ts-start-10s.ts",
-    "more-clips/meridian-2160p60.mp4",
 )
 
 
@@ -30,7 +29,7 @@ def main() -> None:
     for path in (*known, *(data_folder() / name for name in WHOLE_FILES)):
         source = open_source(path)
         ours = find_cuts(map(thumbnail, read_frames(source)), source.fps)
-        scenes = scenedetect.detect(str(path), scenedetect.AdaptiveDetector(), backend="pyav")
+        scenes = scenedetect.detect(str(path), scenedetect.AdaptiveDetector())
         rows.append([path.stem, known.get(path, ""), ours, [s.frame_num for s, _ in scenes[1:]]])
     print_table(["Title", "Known joins", "stadapt", "PySceneDetect"], rows)
 

@@ -78,7 +78,7 @@ def test_real_cuts_are_the_known_joins_and_pyscenedetects(data):
     shots = [list(scale_frames(read_frames(open_clip(name, 37)), size, 8)) for name in names]
     frames = [frame for shot in shots for frame in shot]
     theirs = scenedetect.detect(
-        str(save_y4m("joined.y4m", frames, 24)), scenedetect.AdaptiveDetector(), backend="pyav"
+        str(save_y4m("joined.y4m", frames, 24)), scenedetect.AdaptiveDetector()
     )
     joins = list(accumulate(map(len, shots)))[:-1]
     assert cuts_in(frames) == [start.frame_num for start, _ in theirs[1:]] == joins

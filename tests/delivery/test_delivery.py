@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 
 import av
@@ -77,7 +78,10 @@ def check_package(folder, ladder):
             folder, template.media.replace("$Number$", str(sum(run.r + 1 for run in runs)))
         ).exists()
     assert all(each == pytest.approx(keyframes[0]) for each in keyframes)
-    assert np.diff(keyframes[0]) == pytest.approx(2, abs=0.003)
+    cuts = [start + cut / ladder.source.fps for cut in ladder.analysis.cuts]
+    for before, keyframe in pairwise(keyframes[0]):
+        on_a_cut = any(abs(keyframe - cut) < 0.02 for cut in cuts)
+        assert keyframe - before < 2.003 and (on_a_cut or keyframe - before > 1.997)
     return master, sound.sound
 
 
