@@ -149,8 +149,11 @@ def _fades(seen: _Seen, shortest: int) -> list[int]:
 
 def _dissolves(seen: _Seen, shortest: int) -> list[int]:
     """The middle of each. The slope of a fade looks like one too, and is left out."""
-    runs = (run for run in _runs(seen.blend_error < 1) if seen.blend_error[run].min() < _BLENDED)
-    middles = (run[len(run) // 2] for run in runs)
+    middles = (
+        run[len(run) // 2]
+        for run in _runs(seen.blend_error < 1)
+        if len(run) >= shortest / 4 and seen.blend_error[run].min() < _BLENDED
+    )
     return [
         frame
         for frame in middles
