@@ -153,12 +153,17 @@ def against_apple(title: Title):
         for top in (theirs[-1], ours[-1])
     )
     saved = (f"{value:+.1f}%" for value in savings(theirs, ours).values())
-    return [*saved, f"{stored[0] / stored[1] - 1:+.0%}", *tops], []
+    logs, scores = np.log([row["bitrate"] for row in ours]), [row["vstr"] for row in ours]
+    matching = np.exp(np.interp(theirs[-1]["vstr"], scores, logs)) / theirs[-1]["bitrate"]
+    return [*saved, f"{stored[0] / stored[1] - 1:+.0%}", *tops, f"{matching - 1:+.0%}"], []
 
 
 PARTS = {
     "crf": (against_one_crf, ["Worst shot", "Bitrate met: x265", "x264", "SVT-AV1"]),
-    "apple": (against_apple, ["Storage", "Apple's top rung (vstr, VMAF)", "Ours"]),
+    "apple": (
+        against_apple,
+        ["Storage", "Apple's top rung (vstr, VMAF)", "Ours", "Ours, at its score"],
+    ),
 }
 
 
