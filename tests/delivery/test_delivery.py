@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 from fractions import Fraction
-from itertools import pairwise
 from pathlib import Path
 
 import av
@@ -78,10 +77,11 @@ def check_package(folder, ladder):
             folder, template.media.replace("$Number$", str(sum(run.r + 1 for run in runs)))
         ).exists()
     assert all(each == pytest.approx(keyframes[0]) for each in keyframes)
-    cuts = [start + cut / ladder.source.fps for cut in ladder.analysis.cuts]
-    for before, keyframe in pairwise(keyframes[0]):
-        on_a_cut = any(abs(keyframe - cut) < 0.02 for cut in cuts)
-        assert keyframe - before < 2.003 and (on_a_cut or keyframe - before > 1.997)
+    assert ladder.analysis.cuts == ()
+    expected = np.arange(0, seconds, float(round(2 * ladder.source.fps) / ladder.source.fps))
+    if seconds - expected[-1] < 0.49:  # a stub, so the last two GOPs share the rest
+        expected[-1] = (expected[-2] + seconds) / 2
+    assert np.subtract(keyframes[0], start) == pytest.approx(expected, abs=0.003)
     return master, sound.sound
 
 
