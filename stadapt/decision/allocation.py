@@ -23,7 +23,7 @@ MOST_RISE_IF_POOR = 1.5  # for a shot that would score under the title
 
 
 @dataclass(frozen=True)
-class Forecast:
+class ChunkForecast:
     """What each chunk, a row, is expected to cost and score at each CRF, a column.
 
     The CRFs rise by `CRF_STEP`. A choice of them is an array with each chunk's column.
@@ -52,13 +52,13 @@ class Forecast:
         return np.asarray((totals / self.segment_limits)[self.segments])
 
 
-def one_crf(forecast: Forecast, budget: float) -> int:
+def one_crf(forecast: ChunkForecast, budget: float) -> int:
     """The lowest column at which the whole title fits `budget` bits, or else the last."""
     totals = forecast.bits.sum(axis=0)
     return int(np.argmax(totals <= budget)) if totals.min() <= budget else len(totals) - 1
 
 
-def allocate(forecast: Forecast, budget: float) -> Indices:
+def allocate(forecast: ChunkForecast, budget: float) -> Indices:
     """The choice that gives the best pooled score for `budget` bits, within the two rules."""
     shot_starts = np.flatnonzero(np.diff(forecast.shots, prepend=-1))
     weights = forecast.weights[:, None]
@@ -89,7 +89,9 @@ def allocate(forecast: Forecast, budget: float) -> Indices:
     )
 
 
-def fit_to_budget(forecast: Forecast, wanted: Indices, movable: Mask, budget: float) -> Indices:
+def fit_to_budget(
+    forecast: ChunkForecast, wanted: Indices, movable: Mask, budget: float
+) -> Indices:
     """Shift the `movable` chunks' CRFs together, until the title comes nearest to `budget` bits."""
     columns = forecast.bits.shape[1]
 
@@ -106,7 +108,7 @@ def fit_to_budget(forecast: Forecast, wanted: Indices, movable: Mask, budget: fl
     return choice
 
 
-def _under_the_peak(forecast: Forecast, choice: Indices, movable: Mask) -> Indices:
+def _under_the_peak(forecast: ChunkForecast, choice: Indices, movable: Mask) -> Indices:
     last = forecast.bits.shape[1] - 1
     while (rising := movable & (choice < last) & (forecast.peak_shares(choice) > 1)).any():
         choice = choice + rising

@@ -16,7 +16,7 @@ import numpy as np
 from stadapt.decision.allocation import (
     CRF_STEP,
     Array,
-    Forecast,
+    ChunkForecast,
     Indices,
     Mask,
     allocate,
@@ -58,7 +58,7 @@ class BitrateLoop:
     """Says which encodes a rendition needs next. Their results go into `scouts` and `trials`.
 
     A chunk's last trial is the one to deliver. `ceiling` is the metric's best score, if it has one,
-    and `utility` is as a `Forecast` has it.
+    and `utility` is as a `ChunkForecast` has it.
     """
 
     def __init__(
@@ -124,11 +124,11 @@ class BitrateLoop:
         self._waves += 1
         return {int(chunk): float(self.crfs[choice[chunk]]) for chunk in np.flatnonzero(due)}
 
-    def _share(self, forecast: Forecast, choice: Indices) -> float:
+    def _share(self, forecast: ChunkForecast, choice: Indices) -> float:
         return float(forecast.bits_at(choice).sum() / self._full)
 
     def _with_enough_leeway(
-        self, forecast: Forecast, best: Indices, made: Indices, due: Mask
+        self, forecast: ChunkForecast, best: Indices, made: Indices, due: Mask
     ) -> Mask:
         """Add finished chunks to those `due`, until a small shift of them can meet the budget."""
         too_many = forecast.bits_at(np.where(due, best, made)).sum() > self._budget
@@ -145,14 +145,14 @@ class BitrateLoop:
                 due[chunk], missing = True, missing - leeway[chunk]
         return due
 
-    def forecast(self) -> Forecast:
+    def forecast(self) -> ChunkForecast:
         """Every chunk's curves, from the scouts and the trials so far."""
         log_bits = self._curves(lambda trial: math.log(trial.bits))
         straight = self._curves(lambda trial: self._straightened(trial.quality))
         quality = straight
         if self._ceiling:
             quality = self._ceiling * np.exp(-np.exp(-straight.clip(-5, 20)))
-        return Forecast(
+        return ChunkForecast(
             np.exp(log_bits),
             quality,
             self._seconds * [each[0].weight for each in self.scouts] + 1e-9,

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+CRFS_TO_HALVE = 6  # the rise in a scout's CRF that about halves its bits
+
 
 @dataclass(frozen=True)
 class CrfScale:

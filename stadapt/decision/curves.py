@@ -16,9 +16,15 @@ def read_curve(points: Iterable[Point], shape: Shape, bitrate: int) -> tuple[int
 
     It is less than `bitrate` where the curve has ended or stopped rising.
     """
+    bitrates, qualities = _rising_curve(points, shape)
+    quality = np.interp(np.log(bitrate), np.log(bitrates), qualities)
+    return min(bitrate, bitrates[-1]), float(quality)
+
+
+def _rising_curve(points: Iterable[Point], shape: Shape) -> tuple[list[int], list[float]]:
+    """The bitrates and qualities of a shape's points, less any that a cheaper one matches."""
     curve = pareto_front(point for point in points if point.shape == shape)
-    logs, qualities = np.log([p.bitrate for p in curve]), [p.quality for p in curve]
-    return min(bitrate, curve[-1].bitrate), float(np.interp(np.log(bitrate), logs, qualities))
+    return [point.bitrate for point in curve], [point.quality for point in curve]
 
 
 def leaders(points: Sequence[Point], handicaps: Array) -> list[Point]:
@@ -32,9 +38,9 @@ def leaders(points: Sequence[Point], handicaps: Array) -> list[Point]:
     shapes = sorted(handicap_of, key=lambda shape: shape.pixel_rate)  # of equals, the cheaper
     rows = []
     for shape in shapes:
-        curve = pareto_front(point for point in points if point.shape == shape)
-        logs, qualities = np.log([p.bitrate for p in curve]), [p.quality for p in curve]
-        rows.append(np.interp(np.log(bitrates), logs, qualities, left=-np.inf) - handicap_of[shape])
+        own_bitrates, qualities = _rising_curve(points, shape)
+        row = np.interp(np.log(bitrates), np.log(own_bitrates), qualities, left=-np.inf)
+        rows.append(row - handicap_of[shape])
     return [
         Point.of(Candidate(shapes[column.argmax()], NO_QP), int(bitrate), float(column.max()))
         for bitrate, column in zip(bitrates, np.transpose(rows), strict=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from stadapt.basics.errors import StadaptError
 from stadapt.decision.bitrate_loop import BitrateLoop, Trial
+from stadapt.decision.crf_scale import CRFS_TO_HALVE
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition
 from stadapt.encode.backend import Backend, Packet
@@ -20,7 +21,6 @@ from stadapt.metrics.interface import Metric
 
 _SCOUT_CODEC, _SCOUT_PRESET = "x264", "veryfast"
 _SCOUT_COST = 0.15  # beside a real encode's, for the progress bar
-_CRFS_TO_HALVE = 6
 
 # Takes the work done and left, in a unit that is proportional to time, and a label.
 OnProgress = Callable[[float, float, str], None]
@@ -72,7 +72,7 @@ class ChunkedDelivery:
         found = {}
         for rendition, loop in self._scouted().items():
             crfs, zones = loop.planned_crfs(), []
-            halving = _CRFS_TO_HALVE * self._plan.encodes[rendition].codec.crf_scale.slope
+            halving = CRFS_TO_HALVE * self._plan.encodes[rendition].codec.crf_scale.slope
             factors = 2 ** ((crfs.mean() - crfs) / halving)
             pairs = zip(self._plan.chunks, factors, strict=True)
             for _, shot in groupby(pairs, lambda pair: pair[0].shot):

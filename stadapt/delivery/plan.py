@@ -8,6 +8,7 @@ from itertools import pairwise
 from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
 from stadapt.decision.chunking import Chunk, keyframes_of, plan_chunks
+from stadapt.decision.crf_scale import CRFS_TO_HALVE
 from stadapt.decision.rungs import Rung
 from stadapt.delivery.renditions import Rendition, renditions_of
 from stadapt.encode.codecs import CODECS, Codec
@@ -19,7 +20,6 @@ from stadapt.source.description import Source
 AUDIO_FILE = "audio.m4a"
 _CRF_UNDER_QP = 2  # so that the cap, and not the CRF, sets the bitrate
 _CRF_BASE_FPS = 25  # where x264 and x265 take a CRF as it is
-_QPS_TO_HALVE = 6
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class DeliveryPlan:
         """A first guess at the CRF of x264 that gives a rendition's bitrate."""
         rung, codec = rendition.rung, self.measured_with
         crf = codec.crf_scale.for_scout(_crf_like(rung, codec))
-        return crf - _QPS_TO_HALVE * math.log2(rung.promised.bitrate / rung.bitrate)
+        return crf - CRFS_TO_HALVE * math.log2(rung.promised.bitrate / rung.bitrate)
 
 
 def delivery_codec(ladder: Ladder, options: DeliveryOptions) -> Codec:

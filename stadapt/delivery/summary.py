@@ -1,5 +1,6 @@
 """From a rendition's chunks to its bitrate, peak, score and shots."""
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import groupby
 from pathlib import Path
@@ -17,7 +18,7 @@ from stadapt.metrics.pooling import Pooling
 Parts = Sequence[tuple[Chunk, Trial]]
 
 
-def summarise(
+def describe_rendition(
     plan: DeliveryPlan,
     rendition: Rendition,
     trials: Sequence[Trial],
@@ -31,7 +32,7 @@ def summarise(
         return [list(group) for _, group in groupby(parts, lambda part: key(part[0]))]
 
     def bitrate(some: Parts) -> int:
-        coded = sum(-(-chunk.frames // rendition.step) for chunk, _ in some)
+        coded = sum(math.ceil(chunk.frames / rendition.step) for chunk, _ in some)
         return round(sum(trial.bits for _, trial in some) * rung.fps / coded)
 
     def quality(some: Parts) -> float:

@@ -15,7 +15,7 @@ from stadapt.delivery.folder import open_stream_folder
 from stadapt.delivery.page import PAGE_FILE, stream_page
 from stadapt.delivery.plan import delivery_codec, plan_delivery
 from stadapt.delivery.result import Delivery
-from stadapt.delivery.summary import missed_bitrates, summarise
+from stadapt.delivery.summary import describe_rendition, missed_bitrates
 from stadapt.delivery.verify import broken_promises, scored_whole
 from stadapt.encode.program import find_program
 from stadapt.encode.pyav import PYAV
@@ -110,7 +110,7 @@ def deliver(ladder: Ladder, output: Path, settings: EncodeSettings, listener: Li
                 folder.discard([*_MANIFESTS, PAGE_FILE])
             files.make(listener.progress)
             renditions = tuple(
-                summarise(plan, each, files.trials[each], metric.pooling, output)
+                describe_rendition(plan, each, files.trials[each], metric.pooling, output)
                 for each in plan.encodes
             )
             note(*missed_bitrates(plan, renditions))

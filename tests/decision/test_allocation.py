@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stadapt.decision import allocation
-from stadapt.decision.allocation import Forecast, allocate, one_crf
+from stadapt.decision.allocation import ChunkForecast, allocate, one_crf
 from stadapt.decision.bitrate_loop import BitrateLoop, Trial
 from stadapt.decision.chunking import keyframes_of, plan_chunks
 from stadapt.decision.crf_scale import CrfScale
@@ -52,7 +52,7 @@ def test_neither_a_shot_nor_the_title_ends_on_a_stub():
 def forecast_of(costs, losses, limits=np.inf):
     """One chunk a shot and a segment. Each has these bits and this loss at CRF 30."""
     count = len(costs)
-    return Forecast(
+    return ChunkForecast(
         np.outer(costs, 2 ** ((30 - CRFS) / 6)),
         100 * np.exp(-np.outer(losses, 2 ** ((CRFS - 30) / 7))),
         np.ones(count),
