@@ -18,10 +18,10 @@ from grids import read_full_grids
 from stadapt.basics.units import TrafficLimit
 from stadapt.config.fixed_ladders import load_fixed_ladder
 from stadapt.config.settings import Settings, validate
-from stadapt.decision.audience import Audience
-from stadapt.decision.audience_placement import AudiencePlacement
-from stadapt.decision.curves import best_qualities
-from stadapt.decision.placement import place_targets
+from stadapt.decision.rungs.audience import Audience
+from stadapt.decision.rungs.audience_placement import AudiencePlacement
+from stadapt.decision.rungs.curves import best_qualities
+from stadapt.decision.rungs.placement import place_targets
 from stadapt.files.table import read_table
 from stadapt.ladder.plan import placement_rules
 from stadapt.metrics.registry import get_metric

@@ -1,4 +1,4 @@
-"""What the benchmarks share. They read real footage from STADAPT_TEST_DATA."""
+"""What the benchmarks share. They read real footage from stadapt_TEST_DATA."""
 
 import os
 import subprocess

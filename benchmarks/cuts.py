@@ -6,7 +6,7 @@ from pathlib import Path
 import scenedetect
 
 from common import data_folder, print_table
-from stadapt.decision.shots import find_cuts, thumbnail, watch
+from stadapt.detect.cuts import find_cuts, thumbnail, watch
 from stadapt.source.opening import open_source
 from stadapt.source.read import read_frames
 from titles import TITLES, joins, title_file

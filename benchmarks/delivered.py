@@ -23,7 +23,7 @@ from common import print_table
 from stadapt import Point, Rung
 from stadapt.basics.units import format_bitrate
 from stadapt.config.fixed_ladders import load_fixed_ladder
-from stadapt.decision.bdrate import bd_rate
+from stadapt.decision.rungs.bdrate import bd_rate
 from stadapt.delivery.mux import write_rendition
 from stadapt.encode.codecs import X265
 from stadapt.encode.pyav import PYAV

@@ -1,4 +1,4 @@
-"""Fit the search's priors by maximum likelihood, and print them for stadapt/decision/priors.py.
+"""Fit the search's priors by maximum likelihood, and print them for stadapt/decision/search/priors.py.
 
 The curves are fitted to calibration/presets.csv, by vstr, and to as many clips of a full grid, by
 VMAF. The gap between a scout and the real preset is fitted to the first alone.
@@ -13,8 +13,8 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 from grids import Grid, read_full_grids, read_presets
-from stadapt.decision.priors import FREE, Axes, Prior
-from stadapt.decision.surrogate import merits, score_range
+from stadapt.decision.search.priors import FREE, Axes, Prior
+from stadapt.decision.search.surrogate import merits, score_range
 
 POINTS_A_CLIP = 40  # of the full grid, so that both tables count alike
 # The level's spread, the other terms', smooth, reach, slant, curve and point.

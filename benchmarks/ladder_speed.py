@@ -12,7 +12,7 @@ from pathlib import Path
 
 from common import ffmpeg, ladder, open_clip, print_table, raw_input, raw_name, save_raw
 from stadapt import Rung, load_ladder
-from stadapt.decision.bdrate import bd_rate
+from stadapt.decision.rungs.bdrate import bd_rate
 from stadapt.encode.codecs import X265
 from stadapt.encode.spec import probe_spec
 from stadapt.ladder.plan import make_plan, make_request

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from common import clip_rates, data_folder, open_clip, print_table
-from stadapt.decision.candidates import fit, nominal_height
+from stadapt.decision.search.candidates import fit, nominal_height
 from stadapt.source.opening import open_source
 from stadapt.source.overrides import SourceOverrides
 from stadapt.source.read import read_frames

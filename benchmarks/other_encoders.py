@@ -6,7 +6,7 @@ from pathlib import Path
 
 from common import ladder, open_clip, print_table, raw_name, save_raw
 from stadapt import Rung
-from stadapt.decision.bdrate import bd_rate
+from stadapt.decision.rungs.bdrate import bd_rate
 from stadapt.source.read import read_frames
 
 FRAMES = 26

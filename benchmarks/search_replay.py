@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 
 from grids import Grid, read_full_grids, read_presets
 from stadapt import InputError, Point
-from stadapt.decision.bdrate import bd_rate
 from stadapt.decision.points import Candidate
-from stadapt.decision.rungs import Goal, Rung, served
-from stadapt.decision.search import Scouting, guided_search
+from stadapt.decision.rungs.bdrate import bd_rate
+from stadapt.decision.rungs.selection import Goal, Rung, served
+from stadapt.decision.search.strategies import Scouting, guided_search
 from stadapt.ladder.sweep import SCOUT_COST
 
 TARGETS = 7

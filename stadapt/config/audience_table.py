@@ -11,8 +11,8 @@ import numpy as np
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import counted, format_bitrate
 from stadapt.config.bandwidth_text import Amount, ends_of, spaced, unit_in
-from stadapt.decision.audience import Audience
-from stadapt.decision.curves import Array
+from stadapt.decision.rungs.audience import Audience
+from stadapt.decision.rungs.curves import Array
 from stadapt.files.table import Table, column_key, read_table
 from stadapt.metrics.screens import Screen, named_screen, parse_screen
 

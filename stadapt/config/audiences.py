@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from stadapt.basics.errors import InputError, suggest
 from stadapt.config.audience_table import Viewers, read_viewers
-from stadapt.decision.audience import Audience
+from stadapt.decision.rungs.audience import Audience
 
 _GROUPS = 1000
 

@@ -15,8 +15,8 @@ from stadapt.basics.fields import Bitrate, Fps
 from stadapt.basics.units import Size, parse_height
 from stadapt.config.bundled import bundled
 from stadapt.config.options import CodecName
-from stadapt.decision.candidates import fit, nominal_height
 from stadapt.decision.points import Shape
+from stadapt.decision.search.candidates import fit, nominal_height
 from stadapt.encode.codecs import CODECS, Codec
 from stadapt.files.document import check_format, first_problem
 from stadapt.files.yaml_io import read_yaml

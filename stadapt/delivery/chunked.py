@@ -9,9 +9,9 @@ import numpy as np
 
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.progress import current_stage, stage
-from stadapt.decision.bitrate_loop import BitrateLoop, Trial
-from stadapt.decision.crf_scale import CRFS_TO_HALVE
-from stadapt.decision.proxies import ChunkProxies
+from stadapt.decision.allocation.bitrate_loop import BitrateLoop, Trial
+from stadapt.decision.allocation.crf_scale import CRFS_TO_HALVE
+from stadapt.decision.allocation.proxies import ChunkProxies
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition
 from stadapt.encode.backend import Backend, Packet

@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 
 from stadapt.basics.progress import stage, tracked
-from stadapt.decision.bitrate_loop import Trial
+from stadapt.decision.allocation.bitrate_loop import Trial
 from stadapt.delivery.chunked import ChunkedDelivery, joined_packets
 from stadapt.delivery.folder import StreamFolder
 from stadapt.delivery.mux import write_audio, write_rendition

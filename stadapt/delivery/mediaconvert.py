@@ -4,7 +4,7 @@ from typing import Any
 
 from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
-from stadapt.decision.chunking import GOPS_A_SEGMENT
+from stadapt.decision.allocation.chunking import GOPS_A_SEGMENT
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import KEYFRAME_SECONDS, Rendition
 from stadapt.delivery.stream_plan import StreamPlan

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stadapt.basics.units import format_bitrate, format_time
-from stadapt.decision.candidates import fit
+from stadapt.decision.search.candidates import fit
 from stadapt.delivery.files import RenditionFiles
 from stadapt.delivery.package import Package
 from stadapt.delivery.result import DeliveredRendition, metrics_of

@@ -9,9 +9,9 @@ from itertools import pairwise
 from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
 from stadapt.config.settings import codec_for
-from stadapt.decision.chunking import Chunk, keyframes_of, plan_chunks
-from stadapt.decision.crf_scale import CRFS_TO_HALVE
-from stadapt.decision.rungs import Rung
+from stadapt.decision.allocation.chunking import Chunk, keyframes_of, plan_chunks
+from stadapt.decision.allocation.crf_scale import CRFS_TO_HALVE
+from stadapt.decision.rungs.selection import Rung
 from stadapt.delivery.renditions import Rendition, renditions_of, steps_of
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr, is_large

@@ -8,8 +8,8 @@ from itertools import groupby, pairwise
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_fps
-from stadapt.decision.chunking import Chunk
-from stadapt.decision.rungs import Rung
+from stadapt.decision.allocation.chunking import Chunk
+from stadapt.decision.rungs.selection import Rung
 from stadapt.ladder.record import Ladder
 
 KEYFRAME_SECONDS = 2

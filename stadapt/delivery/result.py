@@ -8,7 +8,7 @@ from typing import Any
 
 from stadapt.basics.fields import plain_fps
 from stadapt.decision.points import Point
-from stadapt.decision.rungs import Rung
+from stadapt.decision.rungs.selection import Rung
 
 
 @dataclass(frozen=True)

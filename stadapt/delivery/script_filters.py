@@ -6,7 +6,7 @@ This is the one place that describes it a second time. Tests hold its pictures t
 from collections.abc import Sequence
 from fractions import Fraction
 
-from stadapt.decision.cadence import Cadence, Run
+from stadapt.detect.cadence import Cadence, Run
 from stadapt.encode.program import tagging_filter
 from stadapt.encode.spec import EncodeSpec
 from stadapt.source.description import SCALER_FLAGS, Filter, Irregularity, Source

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from stadapt.basics.units import format_bitrate
-from stadapt.decision.bitrate_loop import Trial, least_share
-from stadapt.decision.chunking import Chunk
+from stadapt.decision.allocation.bitrate_loop import Trial, least_share
+from stadapt.decision.allocation.chunking import Chunk
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition
 from stadapt.delivery.result import DeliveredRendition, DeliveredShot

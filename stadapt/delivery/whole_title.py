@@ -5,7 +5,7 @@ from contextlib import closing
 from itertools import islice
 
 from stadapt.basics.errors import StadaptError
-from stadapt.decision.bitrate_loop import Trial
+from stadapt.decision.allocation.bitrate_loop import Trial
 from stadapt.delivery.chunked import trial_of
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition

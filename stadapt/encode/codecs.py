@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from stadapt.basics.errors import InputError, suggest
-from stadapt.decision.crf_scale import CrfScale
-from stadapt.decision.qp_scale import QpScale
+from stadapt.decision.allocation.crf_scale import CrfScale
+from stadapt.decision.search.qp_scale import QpScale
 from stadapt.encode import formats
 from stadapt.encode.formats import CodingFormat
 from stadapt.source.description import Colour, Filter

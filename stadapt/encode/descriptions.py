@@ -20,8 +20,8 @@ from pydantic import (
 
 from stadapt.basics.errors import InputError, suggest
 from stadapt.basics.fields import one_of
-from stadapt.decision.crf_scale import CrfScale
-from stadapt.decision.qp_scale import X265_MIDDLE, QpScale
+from stadapt.decision.allocation.crf_scale import CrfScale
+from stadapt.decision.search.qp_scale import X265_MIDDLE, QpScale
 from stadapt.encode.codecs import CODECS, Codec, Options
 from stadapt.encode.formats import FORMATS
 from stadapt.files.document import Document, check_format, first_problem

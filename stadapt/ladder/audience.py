@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from stadapt.config.audience_table import Viewers
-from stadapt.decision.audience import experience
-from stadapt.decision.audience_placement import AudiencePlacement
-from stadapt.decision.rungs import Rung, choose_rungs
-from stadapt.decision.search import Outcome
+from stadapt.decision.rungs.audience import experience
+from stadapt.decision.rungs.audience_placement import AudiencePlacement
+from stadapt.decision.rungs.selection import Rung, choose_rungs
+from stadapt.decision.search.strategies import Outcome
 from stadapt.ladder.audience_record import AudienceRecord, LadderForAudience, RungCountRecord
 from stadapt.ladder.record import Comparison
 

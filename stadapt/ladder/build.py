@@ -15,13 +15,13 @@ from stadapt.basics.units import counted
 from stadapt.config.options import CommandLineOptions
 from stadapt.config.overwriting import check_output
 from stadapt.config.settings import keys_of
-from stadapt.decision.audience_placement import AudiencePlacement
-from stadapt.decision.hull import upper_hull
 from stadapt.decision.points import Point
-from stadapt.decision.rungs import choose_rungs, close_calls
-from stadapt.decision.sampling import Sampling, is_sampled, sample_count
-from stadapt.decision.search import Outcome, Rules, full_search, guided_search
-from stadapt.decision.summary import summarise
+from stadapt.decision.rungs.audience_placement import AudiencePlacement
+from stadapt.decision.rungs.hull import upper_hull
+from stadapt.decision.rungs.selection import choose_rungs, close_calls
+from stadapt.decision.search.sampling import Sampling, is_sampled, sample_count
+from stadapt.decision.search.strategies import Outcome, Rules, full_search, guided_search
+from stadapt.decision.search.summary import summarise
 from stadapt.files.paths import relative_path
 from stadapt.ladder.audience import describe_audience, traffic_notes
 from stadapt.ladder.compare import compare

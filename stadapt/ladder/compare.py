@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.units import format_bitrate
-from stadapt.decision.bdrate import bd_rate
-from stadapt.decision.matching import match_bitrates
 from stadapt.decision.points import Point
-from stadapt.decision.rungs import Rung, describe
+from stadapt.decision.rungs.bdrate import bd_rate
+from stadapt.decision.rungs.selection import Rung, describe
+from stadapt.decision.search.bitrate_matching import match_bitrates
 from stadapt.ladder.plan import Plan
 from stadapt.ladder.record import Comparison
 from stadapt.ladder.sweep import Sweep

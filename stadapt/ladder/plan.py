@@ -14,7 +14,10 @@ from stadapt.config.audiences import load_audience
 from stadapt.config.fixed_ladders import FixedLadder, load_fixed_ladder
 from stadapt.config.presets import FILE_KEYS, resolve
 from stadapt.config.settings import Settings, codec_for, validate
-from stadapt.decision.candidates import (
+from stadapt.decision.points import Candidate, Shape
+from stadapt.decision.rungs.placement import Placement
+from stadapt.decision.rungs.selection import Goal
+from stadapt.decision.search.candidates import (
     candidate_rates,
     candidate_sizes,
     fit,
@@ -22,9 +25,6 @@ from stadapt.decision.candidates import (
     reserve_sizes,
     shapes_of,
 )
-from stadapt.decision.placement import Placement
-from stadapt.decision.points import Candidate, Shape
-from stadapt.decision.rungs import Goal
 from stadapt.encode.backend import Backend
 from stadapt.encode.codecs import Codec
 from stadapt.encode.descriptions import Description, find_description

@@ -25,11 +25,11 @@ from stadapt.basics.units import parse_bitrate
 from stadapt.config.options import ScreenName
 from stadapt.config.overwriting import check_output
 from stadapt.config.settings import SettingError, Settings, codec_for, validate
-from stadapt.decision.bdrate import Savings
-from stadapt.decision.hull import Crossover
 from stadapt.decision.points import Point, Scout, Shape
-from stadapt.decision.rungs import Rung
-from stadapt.decision.sampling import Sample
+from stadapt.decision.rungs.bdrate import Savings
+from stadapt.decision.rungs.hull import Crossover
+from stadapt.decision.rungs.selection import Rung
+from stadapt.decision.search.sampling import Sample
 from stadapt.encode.codecs import Codec
 from stadapt.encode.descriptions import Description
 from stadapt.files.atomic import write_file

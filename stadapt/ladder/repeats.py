@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from stadapt.decision.points import Candidate, Shape
-from stadapt.decision.rungs import Rung
+from stadapt.decision.rungs.selection import Rung
 from stadapt.ladder.plan import Request
 from stadapt.ladder.record import RepeatsRecord
 from stadapt.measure.clip import Clip

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stadapt.decision.audience import ScreenScores
 from stadapt.decision.points import Candidate, Point
-from stadapt.decision.sampling import Sample, Sampling, excerpt, pieces
-from stadapt.decision.search import Scouting
+from stadapt.decision.rungs.audience import ScreenScores
+from stadapt.decision.search.sampling import Sample, Sampling, excerpt, pieces
+from stadapt.decision.search.strategies import Scouting
 from stadapt.ladder.plan import Request
 from stadapt.measure.jobs import MeasureJob, Measurement, measure
 from stadapt.measure.source_analysis import AnalysedTitle

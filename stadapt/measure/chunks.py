@@ -14,7 +14,7 @@ from typing_extensions import override
 
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.progress import tracked
-from stadapt.decision.chunking import Chunk
+from stadapt.decision.allocation.chunking import Chunk
 from stadapt.encode.backend import Backend, Packet, encode_tracked
 from stadapt.encode.bitstream import sample_bytes
 from stadapt.encode.pyav import decode_packets

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from stadapt.basics.limits import MIN_FRAMES
 from stadapt.basics.units import Size
-from stadapt.decision.proxies import PROXY_CRFS, PROXY_QP
-from stadapt.decision.sampling import segment_frames
+from stadapt.decision.allocation.proxies import PROXY_CRFS, PROXY_QP
+from stadapt.decision.search.sampling import segment_frames
 from stadapt.encode.codecs import X264
 from stadapt.encode.pyav import PYAV, decode_packets
 from stadapt.encode.spec import ConstantQp, Crf, EncodeSpec, RateControl

@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from stadapt.basics import limits
 from stadapt.basics.progress import current_stage, stage
-from stadapt.decision.proxies import Proxies
-from stadapt.decision.sampling import segment_frames
-from stadapt.decision.shots import FrameChanges, find_cuts, joined
+from stadapt.decision.allocation.proxies import Proxies
+from stadapt.decision.search.sampling import segment_frames
+from stadapt.detect.cuts import FrameChanges, find_cuts, joined
 from stadapt.measure.clip import Clip
 from stadapt.measure.spans import Findings, Span, SpanJob, examine, plan_spans
 from stadapt.metrics.interface import Extractor, Metric

@@ -10,8 +10,8 @@ import numpy as np
 from typing_extensions import override
 
 from stadapt.basics.progress import tracked
-from stadapt.decision.sampling import segment_frames
-from stadapt.decision.shots import FrameChanges, Thumbnail, memory_frames, thumbnail, watch
+from stadapt.decision.search.sampling import segment_frames
+from stadapt.detect.cuts import FrameChanges, Thumbnail, memory_frames, thumbnail, watch
 from stadapt.measure.proxies import ProxyMaker, SegmentProxies
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor

@@ -13,7 +13,7 @@ from typing_extensions import override
 
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.units import Size
-from stadapt.decision.candidates import nominal_height
+from stadapt.decision.search.candidates import nominal_height
 from stadapt.encode.pyav import library_version
 from stadapt.metrics.interface import Extraction, Extractor, check_side
 from stadapt.metrics.numeric.analysis import (

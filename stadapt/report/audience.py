@@ -4,7 +4,7 @@ from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from stadapt.basics.units import format_bitrate, format_bytes
-from stadapt.decision.audience import PLAYER_SHARE
+from stadapt.decision.rungs.audience import PLAYER_SHARE
 from stadapt.ladder.audience_record import AudienceRecord
 from stadapt.ladder.record import Ladder
 from stadapt.report.wording import format_quality, short_bitrate

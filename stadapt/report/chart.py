@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import plotext
 
-from stadapt.decision.hull import three_hulls
 from stadapt.decision.points import Point
+from stadapt.decision.rungs.hull import three_hulls
 from stadapt.report.wording import bitrate_ticks, format_quality
 
 RUNG_MARKS = (

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from stadapt.decision.hull import three_hulls
 from stadapt.decision.points import Point
+from stadapt.decision.rungs.hull import three_hulls
 from stadapt.files.html import COLOURS
 from stadapt.ladder.record import Ladder
 

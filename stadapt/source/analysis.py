@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from stadapt.basics.units import Box
-from stadapt.decision.cadence import Cadence
+from stadapt.detect.cadence import Cadence
 from stadapt.source.description import Irregularity, Source
 from stadapt.source.rereading import as_woven, deinterlaced, fitted, without_repeats
 

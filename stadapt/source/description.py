@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from stadapt.basics.errors import InputError, StadaptError
 from stadapt.basics.units import Box, Size, format_fps
-from stadapt.decision.cadence import Cadence
+from stadapt.detect.cadence import Cadence
 from stadapt.source.overrides import SourceOverrides
 
 SCALER_FLAGS = "lanczos+accurate_rnd+bitexact"

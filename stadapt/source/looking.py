@@ -2,7 +2,7 @@
 
 from stadapt.basics.progress import stage, tracked
 from stadapt.basics.units import Box
-from stadapt.decision.bars import Brightest, find_bars
+from stadapt.detect.bars import Brightest, find_bars
 from stadapt.source.analysis import scanned_as
 from stadapt.source.description import Source
 from stadapt.source.pictures import FRAMES_A_LOOK_FOR_BARS, Looker, judge_scan

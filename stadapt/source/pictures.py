@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stadapt.basics.units import Box, counted
-from stadapt.decision.bars import Brightest, Lines, find_bars
-from stadapt.decision.cadence import Cadence
-from stadapt.decision.scan import (
+from stadapt.detect.bars import Brightest, Lines, find_bars
+from stadapt.detect.cadence import Cadence
+from stadapt.detect.combing import (
     Array,
     Columns,
     Combing,

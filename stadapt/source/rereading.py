@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from stadapt.basics.units import format_fps
-from stadapt.decision.cadence import Cadence
+from stadapt.detect.cadence import Cadence
 from stadapt.source.colour import MATRIX_NAMES
 from stadapt.source.description import FITTED_FOR, SCALER_FLAGS, Filter, Irregularity, Source
 from stadapt.source.irregular import SHAPE_TOLERANCE

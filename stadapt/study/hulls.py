@@ -8,11 +8,11 @@ import numpy as np
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.fields import plain_fps
-from stadapt.decision.bdrate import Savings, savings
-from stadapt.decision.hull import Hulls, crossovers, three_hulls
-from stadapt.decision.placement import Placement, place_targets
 from stadapt.decision.points import NO_QP, Point
-from stadapt.decision.rungs import Goal, Rung, choose_rungs
+from stadapt.decision.rungs.bdrate import Savings, savings
+from stadapt.decision.rungs.hull import Hulls, crossovers, three_hulls
+from stadapt.decision.rungs.placement import Placement, place_targets
+from stadapt.decision.rungs.selection import Goal, Rung, choose_rungs
 from stadapt.ladder.record import CrossoverRecord
 from stadapt.study.point_tables import Observation, half_interval
 

@@ -6,8 +6,8 @@ import numpy as np
 from typing_extensions import override
 
 from stadapt.basics.progress import tracked
-from stadapt.decision.candidates import fit
 from stadapt.decision.points import Candidate, Shape
+from stadapt.decision.search.candidates import fit
 from stadapt.measure.clip import Clip
 from stadapt.measure.probes import Probe, packets_of
 from stadapt.measure.video_job import VideoJob

@@ -11,8 +11,8 @@ import pytest
 import stadapt
 from clips import QUICK_OPTIONS, clip_frames, luma_error, read_all, save_y4m
 from programs import DELIVERY_FFMPEG, encode_and_run_script, ffmpeg, ladder_with
-from stadapt.decision.candidates import fit
-from stadapt.decision.rungs import Rung
+from stadapt.decision.rungs.selection import Rung
+from stadapt.decision.search.candidates import fit
 from stadapt.source.opening import open_source
 from stadapt.source.rereading import as_woven
 

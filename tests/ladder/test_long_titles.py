@@ -12,7 +12,7 @@ from clips import QUICK_OPTIONS, clip_frames, noisy, read_all, save_video, save_
 from programs import ffmpeg
 from stadapt.basics.progress import reported_to
 from stadapt.config.options import RunOptions
-from stadapt.decision.shots import find_cuts, joined, memory_frames, thumbnail, watch
+from stadapt.detect.cuts import find_cuts, joined, memory_frames, thumbnail, watch
 from stadapt.measure import spans
 from stadapt.measure.clip import identify
 from stadapt.measure.source_analysis import analyse

@@ -10,7 +10,7 @@ from clips import QUICK, QUICK_OPTIONS, clip_frames, luma, save_y4m
 from stadapt.basics.units import Size
 from stadapt.config.fixed_ladders import load_fixed_ladder
 from stadapt.config.settings import Settings, validate
-from stadapt.decision.bdrate import bd_rate
+from stadapt.decision.rungs.bdrate import bd_rate
 from stadapt.encode.codecs import X265
 from stadapt.encode.pyav import PYAV
 from stadapt.ladder.saved_source import open_ladder_source

@@ -10,12 +10,12 @@ from scipy.spatial import ConvexHull
 
 from stadapt import InputError, Point
 from stadapt.basics.units import Size
-from stadapt.decision.bdrate import bd_rate, savings
-from stadapt.decision.candidates import candidate_rates, candidate_sizes
-from stadapt.decision.curves import leaders
-from stadapt.decision.hull import crossovers, three_hulls, upper_hull
-from stadapt.decision.placement import Placement, place_targets
-from stadapt.decision.rungs import Goal, choose_rungs, close_calls, served
+from stadapt.decision.rungs.bdrate import bd_rate, savings
+from stadapt.decision.rungs.curves import leaders
+from stadapt.decision.rungs.hull import crossovers, three_hulls, upper_hull
+from stadapt.decision.rungs.placement import Placement, place_targets
+from stadapt.decision.rungs.selection import Goal, choose_rungs, close_calls, served
+from stadapt.decision.search.candidates import candidate_rates, candidate_sizes
 
 
 def point(bitrate, quality, height=1080, fps=60, qp=30):

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stadapt.basics.units import format_bitrate
-from stadapt.decision.curves import bitrate_reaching
-from stadapt.decision.hull import pareto_front
 from stadapt.decision.points import Point
+from stadapt.decision.rungs.curves import bitrate_reaching
+from stadapt.decision.rungs.hull import pareto_front
 
 # Without --min-bitrate the ladder starts at Apple's lowest rung, or lower for an easy title.
 _USUAL_FLOOR = 145_000

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stadapt.decision.curves import Array
 from stadapt.decision.points import Candidate
-from stadapt.decision.qp_scale import X265_MIDDLE, QpScale
+from stadapt.decision.rungs.curves import Array
+from stadapt.decision.search.qp_scale import X265_MIDDLE, QpScale
 
 LOGIT_A_LOG_BITRATE = 0.6  # about the slope of a score's logit along a curve
 FREE = 5.0  # the spread of a level that only a title's own points decide

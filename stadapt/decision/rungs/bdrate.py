@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stadapt.decision.hull import Hulls, pareto_front
 from stadapt.decision.points import Point
+from stadapt.decision.rungs.hull import Hulls, pareto_front
 
 
 def bd_rate(anchor: Sequence[Point], test: Sequence[Point]) -> float | None:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from stadapt.decision.cadence import PATTERNS, PULLDOWN, Cadence, kept_share
+from stadapt.detect.cadence import PATTERNS, PULLDOWN, Cadence, kept_share
 
 Array = NDArray[np.float64]
 FieldOrder = Literal["tff", "bff"]

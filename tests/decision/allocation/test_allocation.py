@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stadapt.decision import allocation
-from stadapt.decision.allocation import ChunkForecast, allocate, one_crf
-from stadapt.decision.bitrate_loop import BitrateLoop, Trial
-from stadapt.decision.chunking import keyframes_of, plan_chunks
-from stadapt.decision.crf_scale import CrfScale
-from stadapt.decision.proxies import PROXY_CRFS, ChunkProxies
+from stadapt.decision.allocation import shot_crfs as allocation
+from stadapt.decision.allocation.bitrate_loop import BitrateLoop, Trial
+from stadapt.decision.allocation.chunking import keyframes_of, plan_chunks
+from stadapt.decision.allocation.crf_scale import CrfScale
+from stadapt.decision.allocation.proxies import PROXY_CRFS, ChunkProxies
+from stadapt.decision.allocation.shot_crfs import ChunkForecast, allocate, one_crf
 from stadapt.metrics.pooling import Pooling
 
 CRFS = np.arange(10, 52)

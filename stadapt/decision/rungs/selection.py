@@ -7,8 +7,8 @@ import numpy as np
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, format_bitrate
-from stadapt.decision.curves import Array, qualities_at, read_curve
 from stadapt.decision.points import NO_QP, Point, Shape
+from stadapt.decision.rungs.curves import Array, qualities_at, read_curve
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from stadapt.decision.chunking import plan_chunks
-from stadapt.decision.proxies import Proxies
-from stadapt.decision.sampling import Sampling, excerpt, is_sampled, pieces, sample_count
+from stadapt.decision.allocation.chunking import plan_chunks
+from stadapt.decision.allocation.proxies import Proxies
+from stadapt.decision.search.sampling import Sampling, excerpt, is_sampled, pieces, sample_count
 
 SEGMENT = 24
 

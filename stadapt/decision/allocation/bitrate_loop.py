@@ -13,7 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stadapt.decision.allocation import (
+from stadapt.decision.allocation.chunking import Chunk
+from stadapt.decision.allocation.crf_scale import CrfScale
+from stadapt.decision.allocation.proxies import PROXY_CRFS, ChunkProxies
+from stadapt.decision.allocation.shot_crfs import (
     Array,
     ChunkForecast,
     Indices,
@@ -21,9 +24,6 @@ from stadapt.decision.allocation import (
     allocate,
     fit_to_budget,
 )
-from stadapt.decision.chunking import Chunk
-from stadapt.decision.crf_scale import CrfScale
-from stadapt.decision.proxies import PROXY_CRFS, ChunkProxies
 
 _MOST_SHARE = 0.999  # of a rendition's bitrate
 # A segment aims under the first multiple of the bitrate, and is made again if over the second.

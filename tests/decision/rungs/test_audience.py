@@ -5,9 +5,9 @@ import pytest
 
 from stadapt import Point
 from stadapt.basics.units import TrafficLimit
-from stadapt.decision.audience import Audience, Choices, ScreenScores, experience
-from stadapt.decision.audience_placement import AudiencePlacement
-from stadapt.decision.placement import Placement
+from stadapt.decision.rungs.audience import Audience, Choices, ScreenScores, experience
+from stadapt.decision.rungs.audience_placement import AudiencePlacement
+from stadapt.decision.rungs.placement import Placement
 
 
 def small_case(seed):

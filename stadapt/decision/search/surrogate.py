@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from stadapt.decision import priors
-from stadapt.decision.curves import Array
 from stadapt.decision.points import Candidate, Point
-from stadapt.decision.priors import Axes, Prior
-from stadapt.decision.qp_scale import QpScale
+from stadapt.decision.rungs.curves import Array
+from stadapt.decision.search import priors
+from stadapt.decision.search.priors import Axes, Prior
+from stadapt.decision.search.qp_scale import QpScale
 
 _PRIOR_WEIGHT = 3  # how many points the expected roughness counts for, against the observed one
 # For a knob whose slope is only guessed: the logs of the factors to try, and their spread.

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from stadapt.decision.curves import Array, qualities_at
 from stadapt.decision.points import Shape
-from stadapt.decision.priors import LOGIT_A_LOG_BITRATE
-from stadapt.decision.rungs import Goal
-from stadapt.decision.surrogate import Belief, Forecast
+from stadapt.decision.rungs.curves import Array, qualities_at
+from stadapt.decision.rungs.selection import Goal
+from stadapt.decision.search.priors import LOGIT_A_LOG_BITRATE
+from stadapt.decision.search.surrogate import Belief, Forecast
 
 _MAY_FIT = 2  # standard deviations over a target, within which a curve's end may still meet it
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.decision.curves import Array
+from stadapt.decision.rungs.curves import Array
 
 Indices = NDArray[np.int64]
 

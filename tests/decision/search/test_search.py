@@ -9,19 +9,19 @@ import pytest
 
 from stadapt import Point
 from stadapt.basics.units import Size
-from stadapt.decision.bdrate import savings
-from stadapt.decision.candidates import shapes_of
-from stadapt.decision.curves import read_curve
-from stadapt.decision.hull import Hulls, three_hulls
-from stadapt.decision.placement import Placement
 from stadapt.decision.points import Candidate
-from stadapt.decision.priors import BITS, Axes
-from stadapt.decision.qp_scale import QpScale
-from stadapt.decision.rivals import rivalries
-from stadapt.decision.rungs import Goal, choose_rungs
-from stadapt.decision.search import Outcome, Scouting, full_search, guided_search
-from stadapt.decision.summary import summarise
-from stadapt.decision.surrogate import Surrogate, likeliest_stretch
+from stadapt.decision.rungs.bdrate import savings
+from stadapt.decision.rungs.curves import read_curve
+from stadapt.decision.rungs.hull import Hulls, three_hulls
+from stadapt.decision.rungs.placement import Placement
+from stadapt.decision.rungs.selection import Goal, choose_rungs
+from stadapt.decision.search.candidates import shapes_of
+from stadapt.decision.search.expected_gain import rivalries
+from stadapt.decision.search.priors import BITS, Axes
+from stadapt.decision.search.qp_scale import QpScale
+from stadapt.decision.search.strategies import Outcome, Scouting, full_search, guided_search
+from stadapt.decision.search.summary import summarise
+from stadapt.decision.search.surrogate import Surrogate, likeliest_stretch
 
 SIZES = [Size(3840, 2160), Size(1920, 1080), Size(1280, 720), Size(960, 540)]
 SHAPES = shapes_of(SIZES, [Fraction(60), Fraction(30)])

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.decision.chunking import Chunk
-from stadapt.decision.crf_scale import CRFS_TO_HALVE
-from stadapt.decision.curves import Array
+from stadapt.decision.allocation.chunking import Chunk
+from stadapt.decision.allocation.crf_scale import CRFS_TO_HALVE
+from stadapt.decision.rungs.curves import Array
 
 PROXY_CRFS, PROXY_QP = (22, 32), 28
 _PURITY_POWER = 4  # how much a segment's score counts for a shot that has only a share of it

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from stadapt.decision.curves import Array
-from stadapt.decision.proxies import Proxies
+from stadapt.decision.allocation.proxies import Proxies
+from stadapt.decision.rungs.curves import Array
 
 Indices = NDArray[np.int64]
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from stadapt.basics import limits
 from stadapt.basics.units import TrafficLimit, counted, format_bitrate
-from stadapt.decision.audience import Audience, Choices, experience
-from stadapt.decision.curves import Array, best_qualities
-from stadapt.decision.placement import Placement, bitrate_span, equal_steps, three_figures
 from stadapt.decision.points import Point
+from stadapt.decision.rungs.audience import Audience, Choices, experience
+from stadapt.decision.rungs.curves import Array, best_qualities
+from stadapt.decision.rungs.placement import Placement, bitrate_span, equal_steps, three_figures
 
 _GRID_STEP = 1.03
 _MOST_STALLING = 0.02  # the floor falls until only this share of the viewers lie under it

@@ -6,10 +6,10 @@ cannot be compared. The search's forecasts fill the curves in, and what follows 
 
 from dataclasses import replace
 
-from stadapt.decision.bdrate import Savings, savings
-from stadapt.decision.curves import leaders
-from stadapt.decision.hull import Crossover, Hulls, crossovers, three_hulls
-from stadapt.decision.search import Outcome
+from stadapt.decision.rungs.bdrate import Savings, savings
+from stadapt.decision.rungs.curves import leaders
+from stadapt.decision.rungs.hull import Crossover, Hulls, crossovers, three_hulls
+from stadapt.decision.search.strategies import Outcome
 
 
 def summarise(outcome: Outcome) -> tuple[list[Crossover], Savings]:

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from stadapt.decision.audience_placement import AudiencePlacement
-from stadapt.decision.curves import qualities_at
-from stadapt.decision.placement import Placement, place_targets
 from stadapt.decision.points import Candidate, Point, Scout, Shape
-from stadapt.decision.qp_scale import QpScale
-from stadapt.decision.rivals import envelope, rivalries
-from stadapt.decision.rungs import Goal, best_chain, served
-from stadapt.decision.surrogate import Forecast, Surrogate
+from stadapt.decision.rungs.audience_placement import AudiencePlacement
+from stadapt.decision.rungs.curves import qualities_at
+from stadapt.decision.rungs.placement import Placement, place_targets
+from stadapt.decision.rungs.selection import Goal, best_chain, served
+from stadapt.decision.search.expected_gain import envelope, rivalries
+from stadapt.decision.search.qp_scale import QpScale
+from stadapt.decision.search.surrogate import Forecast, Surrogate
 
 # Takes a batch, and a guess at the candidates still to come after it (for the progress bar).
 Measure = Callable[[Sequence[Candidate], Sequence[Candidate]], Sequence[Point]]

@@ -8,7 +8,7 @@ import scenedetect
 from clips import clip_frames, noisy, save_y4m, ten_bit, with_luma
 from common import open_clip
 from stadapt.basics.units import Size
-from stadapt.decision.shots import find_cuts, thumbnail, watch
+from stadapt.detect.cuts import find_cuts, thumbnail, watch
 from stadapt.source.frames import scale_frames
 from stadapt.source.read import read_frames
 

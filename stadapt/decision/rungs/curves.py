@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.decision.hull import pareto_front
 from stadapt.decision.points import NO_QP, Candidate, Point, Shape
+from stadapt.decision.rungs.hull import pareto_front
 
 Array = NDArray[np.float64]
 

@@ -1,0 +1,1 @@
+"""Decide which sizes, frame rates and QPs are worth encoding."""
