@@ -13,7 +13,7 @@ from stadapt import Ladder, load_ladder
 from stadapt.basics.units import parse_fps
 from stadapt.files.table import read_table
 from stadapt.source.description import Source
-from stadapt.source.frames import write_raw
+from stadapt.source.frames.planes import write_raw
 from stadapt.source.opening import open_source
 from stadapt.source.overrides import SourceOverrides
 

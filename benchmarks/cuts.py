@@ -7,8 +7,8 @@ import scenedetect
 
 from common import data_folder, print_table
 from stadapt.detect.cuts import find_cuts, thumbnail, watch
+from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
-from stadapt.source.read import read_frames
 from titles import TITLES, joins, title_file
 
 # As they came, with whatever cuts their makers made.

@@ -29,8 +29,8 @@ from stadapt.encode.codecs import X265
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import Crf, EncodeSpec, Vbr
 from stadapt.measure.chunks import encode_frames
+from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
-from stadapt.source.read import read_frames
 from titles import FPS, TITLES, joins, title_file
 
 METRICS = ("vstr", "vmaf", "psnr")

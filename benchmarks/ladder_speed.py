@@ -17,8 +17,8 @@ from stadapt.encode.codecs import X265
 from stadapt.encode.spec import probe_spec
 from stadapt.ladder.plan import make_plan, make_request
 from stadapt.run.pool import usable_cores
+from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
-from stadapt.source.read import read_frames
 from timing import encode_once, run_in_terminal, timed
 
 TARGETS = "500k,2M,8M"

@@ -16,8 +16,8 @@ from stadapt.delivery.mux import write_rendition
 from stadapt.encode.codecs import X264
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import Crf, EncodeSpec
-from stadapt.source.frames import Resizer, scale_frames
-from stadapt.source.read import read_frames
+from stadapt.source.frames.planes import Resizer, scale_frames
+from stadapt.source.frames.reader import read_frames
 
 SIZE, FPS = Size(1280, 720), Fraction(24)
 CLIPS = {

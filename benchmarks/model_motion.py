@@ -10,9 +10,9 @@ import numpy as np
 
 from common import clip_rates, data_folder, open_clip, print_table
 from stadapt.decision.search.candidates import fit, nominal_height
+from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
 from stadapt.source.overrides import SourceOverrides
-from stadapt.source.read import read_frames
 from trials import METRIC, Trials, coded, rounded, scaled, scorer, scores_of
 
 FRAMES = 36

@@ -10,7 +10,7 @@ import numpy as np
 from common import clip_rates, open_clip, print_table
 from stadapt.basics.units import Size
 from stadapt.decision.search.candidates import fit, nominal_height
-from stadapt.source.read import read_frames
+from stadapt.source.frames.reader import read_frames
 from trials import METRIC, Trials, coded, rounded, scaled, scorer, scores_of, size_of
 
 FRAMES = 10

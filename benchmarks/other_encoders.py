@@ -7,7 +7,7 @@ from pathlib import Path
 from common import ladder, open_clip, print_table, raw_name, save_raw
 from stadapt import Rung
 from stadapt.decision.rungs.bdrate import bd_rate
-from stadapt.source.read import read_frames
+from stadapt.source.frames.reader import read_frames
 
 FRAMES = 26
 OPTIONS = ("--targets", "300k,800k,2M", "--heights", "720,540,360")

@@ -17,11 +17,11 @@ from stadapt.config.options import RunOptions
 from stadapt.measure.clip import identify
 from stadapt.measure.source_analysis import analyse
 from stadapt.run.workers import open_workers
-from stadapt.source.frames import Resizer
+from stadapt.source.frames.planes import Resizer
+from stadapt.source.frames.reader import read_frames
+from stadapt.source.frames.synthetic import write_y4m
 from stadapt.source.opening import open_source
 from stadapt.source.overrides import SourceOverrides
-from stadapt.source.read import read_frames
-from stadapt.source.synthetic import write_y4m
 
 # No threshold was set on these, and no fault was found with them.
 SET_ASIDE = ("kimono-1080p24-long", "marketplace", "trees", "tango-2160p60")

@@ -7,8 +7,8 @@ from pathlib import Path
 from statistics import median
 
 from common import STADAPT, ffmpeg, open_clip, print_table, raw_input, raw_name, save_raw
+from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
-from stadapt.source.read import read_frames
 from timing import timed
 
 PIX_FMTS = {8: "yuv420p", 10: "yuv420p10le"}

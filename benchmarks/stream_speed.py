@@ -21,8 +21,8 @@ from stadapt.encode.spec import probe_spec
 from stadapt.measure.scorer import Scorer
 from stadapt.metrics.registry import get_metric
 from stadapt.run.pool import usable_cores
+from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
-from stadapt.source.read import read_frames
 from timing import encode_once, run_in_terminal
 
 SHORT_CLIPS = ("kimono-1080p24-long", "palawan", "juggle")

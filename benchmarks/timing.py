@@ -17,7 +17,7 @@ import psutil
 from common import STADAPT
 from stadapt.encode.pyav import PYAV
 from stadapt.measure.chunks import encode_frames
-from stadapt.source.read import read_frames
+from stadapt.source.frames.reader import read_frames
 
 # Colours and cursor moves, the clock, and the time left: none of them is progress.
 _NOT_PROGRESS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|\d+:\d\d:\d\d|, about \S+ left|[━╸╺]")

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from common import data_folder, open_clip
 from stadapt.basics.units import Size
-from stadapt.source.frames import scale_frames
+from stadapt.source.frames.planes import scale_frames
+from stadapt.source.frames.reader import read_frames
+from stadapt.source.frames.synthetic import write_y4m
 from stadapt.source.opening import open_source
 from stadapt.source.overrides import SourceOverrides
-from stadapt.source.read import read_frames
-from stadapt.source.synthetic import write_y4m
 
 FPS = Fraction(24)
 # Each shot is a clip, the step between the frames that are taken from it, and how many those are.

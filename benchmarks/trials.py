@@ -16,7 +16,7 @@ from stadapt.metrics.scoring import feed_frames
 from stadapt.run.cache import key_of
 from stadapt.run.workers import open_workers
 from stadapt.source.description import Source
-from stadapt.source.frames import Resizer
+from stadapt.source.frames.planes import Resizer
 
 METRIC = get_metric("vstr").score_only()
 

@@ -8,11 +8,11 @@ import av
 import numpy as np
 
 from stadapt.basics.units import Size
-from stadapt.source.frames import to_av, write_raw
+from stadapt.source.frames.planes import to_av, write_raw
+from stadapt.source.frames.reader import read_frames
+from stadapt.source.frames.synthetic import natural_clip, write_y4m
 from stadapt.source.opening import open_source
 from stadapt.source.overrides import SourceOverrides
-from stadapt.source.read import read_frames
-from stadapt.source.synthetic import natural_clip, write_y4m
 
 QUICK = ("--speed", "ultrafast", "--jobs", "1")
 QUICK_OPTIONS = {"speed": "ultrafast", "jobs": 1}

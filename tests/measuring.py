@@ -10,7 +10,7 @@ from stadapt.metrics.numeric.analysis import Geometry
 from stadapt.metrics.registry import get_metric
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
-from stadapt.source.frames import scale_frames
+from stadapt.source.frames.planes import scale_frames
 
 
 def series_of(reference, distorted, metric, step, fps):

@@ -29,7 +29,7 @@ def demo(
 ) -> None:
     """Decide the ladder of a generated clip, which is kept beside the ladder."""
     from stadapt.cli.ladder_run import run_ladders
-    from stadapt.source.synthetic import natural_clip, write_y4m
+    from stadapt.source.frames.synthetic import natural_clip, write_y4m
 
     clip = Path(output or "").with_name("stadapt-demo.y4m")
     if not clip.exists():

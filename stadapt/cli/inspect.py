@@ -40,7 +40,6 @@ def inspect(
 ) -> None:
     """Show how sources will be read, their streams, and their detail, motion and complexity."""
     from stadapt.config.presets import resolve
-    from stadapt.delivery.fates import usual_fates
     from stadapt.measure.clip import identify
     from stadapt.measure.source_analysis import analyse
     from stadapt.report.reading import fate_documents, fate_facts, source_document, source_line
@@ -49,6 +48,7 @@ def inspect(
     from stadapt.source.discovery import find_sources
     from stadapt.source.opening import open_source
     from stadapt.study.inspection import BitrateJob, ContentJob, coverage
+    from stadapt.tracks.stream_handling import usual_fates
 
     settings = {path: resolve(path, flags, preset).settings for path in find_sources(sources)}
     with showing_progress("inspect"):

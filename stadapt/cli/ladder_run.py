@@ -15,7 +15,6 @@ from stadapt.config.overwriting import check_output
 from stadapt.config.presets import preset_path, save_preset
 from stadapt.config.settings import Settings, validate
 from stadapt.decision.search.strategies import SMALLEST_BATCH
-from stadapt.delivery.fates import usual_fates
 from stadapt.ladder.build import make_ladder
 from stadapt.ladder.output_paths import keep_other_title, output_paths
 from stadapt.ladder.plan import Plan, make_plan, make_request
@@ -27,6 +26,7 @@ from stadapt.report.reading import fate_facts, plan_document, plan_facts, source
 from stadapt.report.terminal import catalogue_table, print_ladder
 from stadapt.run.workers import Workers, open_workers
 from stadapt.source.discovery import find_sources
+from stadapt.tracks.stream_handling import usual_fates
 
 _NOT_YET_DECODED = "Bars, combing and repeats show only in the pictures; `inspect` looks for them."
 

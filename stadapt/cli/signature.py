@@ -42,7 +42,7 @@ def signature(
     from stadapt.metrics.registry import get_metrics, strred
     from stadapt.metrics.signature import save_signature
     from stadapt.source.description import stem_of
-    from stadapt.source.looking import read_as_asked
+    from stadapt.source.frames.quick_analysis import read_as_asked
     from stadapt.source.opening import open_source
 
     forms = {str(each or "all"): each for each in PATCHES}

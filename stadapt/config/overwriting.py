@@ -7,7 +7,7 @@ from stadapt.basics.errors import InputError
 from stadapt.config.settings import Settings, keys_of
 from stadapt.files.atomic import check_writable
 from stadapt.files.yaml_io import read_yaml
-from stadapt.source.names import VIDEO_SUFFIXES
+from stadapt.source.headers.file_names import VIDEO_SUFFIXES
 
 
 def check_output(path: Path, inputs: Iterable[Path]) -> None:

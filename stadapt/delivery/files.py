@@ -12,7 +12,6 @@ from stadapt.delivery.folder import StreamFolder
 from stadapt.delivery.mux import write_audio, write_rendition
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition, timescale
-from stadapt.delivery.tracks import Tracks
 from stadapt.delivery.webvtt import webvtt
 from stadapt.delivery.whole_title import whole_title_packets
 from stadapt.encode.backend import Backend, Packet
@@ -21,7 +20,8 @@ from stadapt.measure.clip import Clip
 from stadapt.metrics.interface import Metric
 from stadapt.run.cache import key_of
 from stadapt.run.pool import usable_cores
-from stadapt.source.audio import window_filters
+from stadapt.tracks.audio import window_filters
+from stadapt.tracks.plan import Tracks
 
 _SOUND = "sound/2"  # changes when the same recipe would give other sound
 _TRACK_LIST = ".audio-and-text.json"

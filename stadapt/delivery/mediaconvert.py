@@ -8,13 +8,13 @@ from stadapt.decision.allocation.chunking import GOPS_A_SEGMENT
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import KEYFRAME_SECONDS, Rendition
 from stadapt.delivery.stream_plan import StreamPlan
-from stadapt.delivery.tracks import SoundFile, Tracks
 from stadapt.encode import formats
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import PEAK_RATIO
 from stadapt.ladder.output_paths import file_stem
 from stadapt.source.colour import MATRIX_NAMES, shown_colour
 from stadapt.source.description import Irregularity, Source
+from stadapt.tracks.plan import SoundFile, Tracks
 
 Settings = dict[str, Any]
 

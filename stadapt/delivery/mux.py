@@ -20,14 +20,14 @@ from stadapt.basics.progress import current_stage
 from stadapt.basics.units import Size
 from stadapt.delivery.codec_strings import vp9_level
 from stadapt.delivery.renditions import Timeline
-from stadapt.delivery.tracks import SoundFile
 from stadapt.encode.backend import Packet
 from stadapt.encode.bitstream import as_file
 from stadapt.encode.formats import VP9
 from stadapt.encode.spec import EncodeSpec
-from stadapt.source.audio import LAYOUTS, SAMPLE_RATE, read_audio
 from stadapt.source.container import as_fraction, ffmpeg_url, open_container, packets
 from stadapt.source.description import Source
+from stadapt.tracks.audio import LAYOUTS, SAMPLE_RATE, read_audio
+from stadapt.tracks.plan import SoundFile
 
 
 @contextmanager

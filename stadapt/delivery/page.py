@@ -14,9 +14,9 @@ from stadapt.delivery.result import DeliveredRendition, metrics_of
 from stadapt.delivery.segments import INIT_SEGMENT, Track, segment_name
 from stadapt.files.html import COLOURS, data_url, render
 from stadapt.metrics.numeric.content import to_rgb
-from stadapt.source.frames import Resizer
+from stadapt.source.frames.planes import Resizer
+from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
-from stadapt.source.read import read_frames
 from stadapt.source.tone_mapping import tone_mapped
 
 PAGE_FILE = "player.html"

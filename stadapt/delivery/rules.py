@@ -10,7 +10,7 @@ from stadapt.delivery.dash import video_sets
 from stadapt.delivery.package import Package, Video
 from stadapt.delivery.renditions import KEYFRAME_SECONDS
 from stadapt.delivery.segments import Track
-from stadapt.source.audio import SAMPLE_RATE
+from stadapt.tracks.audio import SAMPLE_RATE
 
 _APPLE_RATES = {
     *map(Fraction, (24, 25, 30, 50, 60)),

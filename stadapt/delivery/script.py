@@ -19,13 +19,13 @@ from stadapt.delivery.folder import partial_name
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition, timescale
 from stadapt.delivery.script_filters import picture_filters
-from stadapt.delivery.tracks import SoundFile, Tracks
 from stadapt.delivery.webvtt import webvtt
 from stadapt.encode.program import QUIET, bundled_program, device_options, keyframe_options
 from stadapt.encode.spec import EncodeSpec, Pass
-from stadapt.source.audio import LAYOUTS, TO_STEREO, window_filters
 from stadapt.source.container import ffmpeg_url
 from stadapt.source.description import Filter, Irregularity, Source
+from stadapt.tracks.audio import LAYOUTS, TO_STEREO, window_filters
+from stadapt.tracks.plan import SoundFile, Tracks
 
 _SOURCE = "source"  # stands in for the path, as ffmpeg-python fails on one that is not UTF-8
 # Chapters and timecodes would become extra tracks, at the source's times.

@@ -10,7 +10,7 @@ from stadapt.detect.cadence import Cadence, Run
 from stadapt.encode.program import tagging_filter
 from stadapt.encode.spec import EncodeSpec
 from stadapt.source.description import SCALER_FLAGS, Filter, Irregularity, Source
-from stadapt.source.normalise import is_rgb
+from stadapt.source.headers.normalise import is_rgb
 
 
 def picture_filters(source: Source, spec: EncodeSpec, step: int) -> list[Filter]:

@@ -18,7 +18,7 @@ from stadapt.delivery.renditions import Timeline
 from stadapt.delivery.webvtt import webvtt_segments
 from stadapt.source.container import open_container
 from stadapt.source.description import Colour
-from stadapt.source.subtitles import Cue
+from stadapt.tracks.subtitles import Cue
 
 INIT_SEGMENT = "init.mp4"
 MEDIA_PLAYLIST, KEYFRAME_PLAYLIST = "index.m3u8", "iframes.m3u8"

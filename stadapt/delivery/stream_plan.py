@@ -6,14 +6,14 @@ from pathlib import Path
 
 from stadapt.basics.errors import InputError
 from stadapt.config.settings import EncodeSettings
-from stadapt.delivery.fates import Fate, dropped_notes, fates_of
 from stadapt.delivery.plan import DeliveryPlan, delivery_codec, plan_deliveries
-from stadapt.delivery.tracks import Tracks, plan_tracks
 from stadapt.ladder.record import Ladder
 from stadapt.ladder.saved_source import cuts_of, open_ladder_source
 from stadapt.measure.clip import Clip
 from stadapt.run.workers import Workers
 from stadapt.source.description import files_of
+from stadapt.tracks.plan import Tracks, plan_tracks
+from stadapt.tracks.stream_handling import Fate, dropped_notes, fates_of
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from stadapt.encode.backend import Backend, Packet
 from stadapt.measure.chunks import chunk_frames, encode_frames, score_chunk
 from stadapt.measure.scorer import Scorer
 from stadapt.metrics.interface import Metric
-from stadapt.source.cursor import Cursor
-from stadapt.source.frames import Frame
-from stadapt.source.read import read_frames
+from stadapt.source.frames.cursor import Cursor
+from stadapt.source.frames.planes import Frame
+from stadapt.source.frames.reader import read_frames
 
 
 def whole_title_packets(

@@ -12,7 +12,7 @@ from stadapt.basics.progress import tracked
 from stadapt.encode.bitstream import without_signature
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import EncodeSpec, Pass
-from stadapt.source.frames import Frame
+from stadapt.source.frames.planes import Frame
 
 
 class Packet(NamedTuple):

@@ -19,7 +19,7 @@ from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import EncodeSpec
 from stadapt.source.container import as_fraction, ffmpeg_url, open_container, packets
 from stadapt.source.description import Colour, Filter
-from stadapt.source.frames import Frame, write_raw
+from stadapt.source.frames.planes import Frame, write_raw
 
 QUIET = ("-hide_banner", "-nostdin", "-loglevel", "error", "-y")
 

@@ -18,7 +18,7 @@ from stadapt.basics.errors import StadaptError
 from stadapt.encode.backend import Backend, Packet, TrialResult, trial_options
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import EncodeSpec
-from stadapt.source.frames import Frame, from_av, to_av
+from stadapt.source.frames.planes import Frame, from_av, to_av
 
 # libvpx hands over its first pass in memory, which PyAV can reach from version 19.
 _HAS_PASS_STATS = hasattr(av.CodecContext, "stats_out")

@@ -14,7 +14,7 @@ from stadapt.encode.codecs import Codec
 from stadapt.encode.program import find_program, log_lines, usual_program
 from stadapt.encode.pyav import PYAV, decode_packets
 from stadapt.encode.spec import Crf, EncodeSpec
-from stadapt.source.frames import Frame, scale_frames
+from stadapt.source.frames.planes import Frame, scale_frames
 
 _SIZE = Size(320, 180)  # enough for hardware, and no multiple of its blocks
 _GOP, _FRAMES, _CUT = 18, 38, 27

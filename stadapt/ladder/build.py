@@ -33,7 +33,7 @@ from stadapt.measure.clip import identify
 from stadapt.measure.source_analysis import AnalysedTitle, analyse
 from stadapt.metrics.interface import Metric
 from stadapt.run.workers import Workers, open_workers
-from stadapt.source.streams import list_streams
+from stadapt.tracks.streams import list_streams
 
 _LEAST_GAIN = 0.1  # for another rung, as a share of the metric's tolerance: half a point of vstr
 

@@ -28,10 +28,10 @@ from stadapt.metrics.numeric.analysis import Stretch
 from stadapt.run.cache import Cache, key_of
 from stadapt.run.workers import Workers
 from stadapt.run.workspace import Workspace
-from stadapt.source.cursor import Cursor
 from stadapt.source.description import Source
-from stadapt.source.frames import read_raw, scale_frames, write_raw
-from stadapt.source.layout import Layout
+from stadapt.source.frames.cursor import Cursor
+from stadapt.source.frames.planes import read_raw, scale_frames, write_raw
+from stadapt.source.raw_layout import Layout
 
 _MOST_HELD_BYTES = 800e6  # a chunk of 1080p60 at ten bits
 _PACKET_HEADER = struct.Struct("<I?")  # its frame, and whether that is a keyframe

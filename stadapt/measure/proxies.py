@@ -14,7 +14,7 @@ from stadapt.measure.scorer import Scorer
 from stadapt.metrics.interface import Extractor
 from stadapt.metrics.numeric.analysis import Stretch
 from stadapt.source.description import Source
-from stadapt.source.frames import Frame, Resizer
+from stadapt.source.frames.planes import Frame, Resizer
 
 _ROWS = 360  # the least that every metric takes
 _HALVED_FROM_FPS = 46

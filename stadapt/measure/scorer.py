@@ -8,7 +8,7 @@ from stadapt.metrics.numeric.analysis import Geometry, Stretch
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
 from stadapt.source.description import Source
-from stadapt.source.frames import Frame
+from stadapt.source.frames.planes import Frame
 
 Read = Callable[[], Iterable[Frame]]
 

@@ -19,10 +19,10 @@ from stadapt.run.cache import key_of
 from stadapt.run.pool import usable_cores
 from stadapt.run.workers import Workers
 from stadapt.source.analysis import SourceAnalysis, scanned_as
+from stadapt.source.deinterlace import as_woven
 from stadapt.source.description import Irregularity
+from stadapt.source.frames.scan_detection import Sight, judge_bars, judge_scan
 from stadapt.source.opening import check_length
-from stadapt.source.pictures import Sight, judge_bars, judge_scan
-from stadapt.source.rereading import as_woven
 
 _VERSION = "analysis/6"  # for the cache
 

@@ -18,9 +18,9 @@ from stadapt.metrics.interface import Extractor
 from stadapt.metrics.numeric.analysis import Stretch
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Irregularity, Source
-from stadapt.source.frames import Frame
-from stadapt.source.pictures import Looker, Sight
-from stadapt.source.read import read_frames
+from stadapt.source.frames.planes import Frame
+from stadapt.source.frames.reader import read_frames
+from stadapt.source.frames.scan_detection import Looker, Sight
 
 # A span has to decode a second before its start, and from the keyframe before that.
 _FEWEST_SEGMENTS, _MOST_SEGMENTS, _SPANS = 10, 30, 16

@@ -15,11 +15,11 @@ from stadapt.measure.clip import Clip
 from stadapt.run.cache import key_of
 from stadapt.run.jobs import Runner
 from stadapt.run.workspace import Workspace
-from stadapt.source.cursor import Cursor
 from stadapt.source.description import planar_420
-from stadapt.source.frames import Frame, read_raw, scale_frames, write_raw
-from stadapt.source.layout import Layout
-from stadapt.source.read import read_frames
+from stadapt.source.frames.cursor import Cursor
+from stadapt.source.frames.planes import Frame, read_raw, scale_frames, write_raw
+from stadapt.source.frames.reader import read_frames
+from stadapt.source.raw_layout import Layout
 
 _STAGING = 0.01  # as a share of a job's time, for its progress
 

@@ -7,8 +7,8 @@ import av
 from av.filter import Graph
 
 from stadapt.basics.errors import StadaptError
-from stadapt.source.frames import Frame, to_av
-from stadapt.source.read import drain
+from stadapt.source.frames.planes import Frame, to_av
+from stadapt.source.frames.reader import drain
 
 
 def has_filter(name: str) -> bool:

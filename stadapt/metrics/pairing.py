@@ -9,12 +9,12 @@ from pathlib import Path
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, format_fps
 from stadapt.source.colour import MATRIX_NAMES, in_matrix
+from stadapt.source.deinterlace import as_woven, deinterlaced, without_repeats
 from stadapt.source.description import UNSPECIFIED, Source
-from stadapt.source.looking import picture_between_bars, read_by_pictures
-from stadapt.source.names import hints_from_name
+from stadapt.source.frames.quick_analysis import picture_between_bars, read_by_pictures
+from stadapt.source.headers.file_names import hints_from_name
 from stadapt.source.opening import is_raw, open_source
 from stadapt.source.overrides import SourceOverrides
-from stadapt.source.rereading import as_woven, deinterlaced, without_repeats
 
 _SHAPE_TOLERANCE, _THIN_BARS = 0.02, 0.002
 _RATE_TOLERANCE = 0.002  # lets 30 stand for half of 59.94

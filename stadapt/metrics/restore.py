@@ -7,7 +7,7 @@ import numpy as np
 
 from stadapt.basics.units import Box, Size
 from stadapt.metrics.numeric.views import Blend, Picture
-from stadapt.source.frames import Frame, Resizer, cropped
+from stadapt.source.frames.planes import Frame, Resizer, cropped
 
 
 class Restored:

@@ -18,8 +18,8 @@ from stadapt.metrics.numeric.views import Fitted
 from stadapt.metrics.pairing import Pair, length_notes
 from stadapt.metrics.restore import Restored, restore
 from stadapt.source.description import Irregularity
-from stadapt.source.looking import picture_between_bars
-from stadapt.source.read import read_frames
+from stadapt.source.frames.quick_analysis import picture_between_bars
+from stadapt.source.frames.reader import read_frames
 
 
 @dataclass(frozen=True)

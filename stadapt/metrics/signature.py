@@ -33,9 +33,9 @@ from stadapt.metrics.viewing import on_screen_where_possible
 from stadapt.metrics.vstr.version1 import VstrV1
 from stadapt.metrics.vstr.version2 import VstrV2
 from stadapt.source.description import Source
-from stadapt.source.looking import read_as_asked
+from stadapt.source.frames.quick_analysis import read_as_asked
+from stadapt.source.frames.reader import read_frames
 from stadapt.source.overrides import SourceOverrides
-from stadapt.source.read import read_frames
 
 SIGNATURE_FORMAT = 1
 _HEADER = "signature.json"

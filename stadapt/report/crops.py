@@ -19,8 +19,8 @@ from stadapt.metrics.numeric.content import to_rgb
 from stadapt.run.workers import Workers
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
-from stadapt.source.frames import Frame, Resizer
-from stadapt.source.read import read_frames
+from stadapt.source.frames.planes import Frame, Resizer
+from stadapt.source.frames.reader import read_frames
 
 Image = NDArray[np.uint8]
 Area = tuple[slice, slice]

@@ -5,9 +5,9 @@ from typing import Any
 
 from stadapt.basics.fields import plain_fps
 from stadapt.basics.units import format_bitrate, format_fps
-from stadapt.delivery.fates import Fate, usual_fates
 from stadapt.ladder.plan import Plan
 from stadapt.source.description import Source
+from stadapt.tracks.stream_handling import Fate, usual_fates
 
 
 def source_line(source: Source) -> str:

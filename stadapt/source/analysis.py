@@ -5,8 +5,8 @@ from typing import Literal
 
 from stadapt.basics.units import Box
 from stadapt.detect.cadence import Cadence
+from stadapt.source.deinterlace import as_woven, deinterlaced, fitted, without_repeats
 from stadapt.source.description import Irregularity, Source
-from stadapt.source.rereading import as_woven, deinterlaced, fitted, without_repeats
 
 Scan = Literal["as-flagged", "progressive", "tff", "bff"]
 _OUTDONE_BY = {

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
-from stadapt.source.names import VIDEO_SUFFIXES
+from stadapt.source.headers.file_names import VIDEO_SUFFIXES
 
 _NUMBERED_IMAGE = re.compile(
     r"(.*?)([0-9]+)(\.(?:png|jpe?g|tiff?|dpx|exr|bmp|ppm|pgm|tga))", re.IGNORECASE

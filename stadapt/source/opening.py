@@ -8,7 +8,7 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.units import Box, checked_size
 from stadapt.source.colour import named_colour
 from stadapt.source.container import open_container
-from stadapt.source.demux import demuxed_source
+from stadapt.source.deinterlace import deinterlaced
 from stadapt.source.description import (
     Colour,
     Source,
@@ -16,13 +16,13 @@ from stadapt.source.description import (
     is_sequence,
     stamp_of,
 )
-from stadapt.source.missing_rate import timing_without_rate
-from stadapt.source.names import RAW_SUFFIXES, hints_from_name
-from stadapt.source.normalise import plan_picture
+from stadapt.source.headers.demux import demuxed_source
+from stadapt.source.headers.file_names import RAW_SUFFIXES, hints_from_name
+from stadapt.source.headers.missing_rate import timing_without_rate
+from stadapt.source.headers.normalise import plan_picture
+from stadapt.source.headers.raw import settle_layout
+from stadapt.source.headers.y4m import y4m_size
 from stadapt.source.overrides import SourceOverrides
-from stadapt.source.raw import settle_layout
-from stadapt.source.rereading import deinterlaced
-from stadapt.source.y4m import y4m_size
 
 _CONTAINER_MARKS = (b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"RIFF", b"DKIF", b"FLV\x01", b"#EXTM3U")
 

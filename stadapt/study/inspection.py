@@ -14,7 +14,7 @@ from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.numeric import content
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
-from stadapt.source.read import read_frames
+from stadapt.source.frames.reader import read_frames
 
 STUDY_QP = 29
 

@@ -19,7 +19,7 @@ from stadapt.metrics.numeric.analysis import Description, Features, Geometry
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
 from stadapt.run.cache import Cache, key_of
-from stadapt.source.frames import Frame
+from stadapt.source.frames.planes import Frame
 
 Array = NDArray[np.float64]
 

@@ -18,7 +18,7 @@ import stadapt
 from clips import clip_frames, luma_error, read_all, save_y4m
 from programs import DELIVERY_FFMPEG, ffmpeg, ladder_with, played, several_shots, sync_error
 from stadapt.encode.codecs import CODECS
-from stadapt.source import cursor
+from stadapt.source.frames import cursor
 from stadapt.source.opening import open_source
 
 RUNGS = [(128, 72, 2, 32, 60_000), (192, 108, 1, 28, 250_000)]

@@ -13,10 +13,10 @@ import stadapt
 from clips import luma_error, read_all
 from masters import CARD, LOSSLESS, X264, joined, lavfi, pictures, streamed, tags_of, with_box
 from programs import encode_and_run_script, ffmpeg, ladder_with
+from stadapt.source.frames.reader import read_frames
+from stadapt.source.headers.track_header import read_track_header
 from stadapt.source.opening import open_source
-from stadapt.source.read import read_frames
 from stadapt.source.tone_mapping import tone_mapped
-from stadapt.source.track_header import read_track_header
 
 AS_PQ = "format=yuv420p10le,setparams=color_primaries=9:color_trc=16:colorspace=9"
 

@@ -13,8 +13,8 @@ from clips import QUICK_OPTIONS, clip_frames, luma_error, read_all, save_y4m
 from programs import DELIVERY_FFMPEG, encode_and_run_script, ffmpeg, ladder_with
 from stadapt.decision.rungs.selection import Rung
 from stadapt.decision.search.candidates import fit
+from stadapt.source.deinterlace import as_woven
 from stadapt.source.opening import open_source
-from stadapt.source.rereading import as_woven
 
 CARD = ("-f", "lavfi", "-i", "testsrc2=s=320x180:r=25")
 X264 = ("-c:v", "libx264", "-preset", "ultrafast")

@@ -9,8 +9,8 @@ from clips import clip_frames, noisy, save_y4m, ten_bit, with_luma
 from common import open_clip
 from stadapt.basics.units import Size
 from stadapt.detect.cuts import find_cuts, thumbnail, watch
-from stadapt.source.frames import scale_frames
-from stadapt.source.read import read_frames
+from stadapt.source.frames.planes import scale_frames
+from stadapt.source.frames.reader import read_frames
 
 FIRST, SECOND, THIRD = (clip_frames(192, 108, 48, 1.0, seed) for seed in range(3))
 BLACK = tuple(np.full_like(p, level) for p, level in zip(FIRST[0], (16, 128, 128), strict=True))

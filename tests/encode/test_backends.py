@@ -18,8 +18,8 @@ from stadapt.encode.program import find_program
 from stadapt.encode.pyav import PYAV, decode_packets
 from stadapt.encode.spec import CappedCrf, ConstantQp, Crf, EncodeSpec, Vbr
 from stadapt.source.description import Colour
-from stadapt.source.frames import scale_frames
-from stadapt.source.tags import colour_of
+from stadapt.source.frames.planes import scale_frames
+from stadapt.source.headers.tags import colour_of
 
 FRAMES, SIZE, FPS = clip_frames(128, 72, 75), Size(128, 72), Fraction(30000, 1001)
 

@@ -22,8 +22,8 @@ from stadapt.ladder.plan import placement_rules
 from stadapt.metrics.registry import get_metric
 from stadapt.report.page import render_page
 from stadapt.report.terminal import print_ladder
-from stadapt.source.layout import parse_pix_fmt
-from stadapt.source.names import hints_from_name
+from stadapt.source.headers.file_names import hints_from_name
+from stadapt.source.raw_layout import parse_pix_fmt
 from stadapt.study.point_tables import read_points
 from stadapt.study.ratings_table import read_ratings
 

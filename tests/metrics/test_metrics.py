@@ -24,7 +24,7 @@ from stadapt.metrics.numeric.rred import Speed
 from stadapt.metrics.registry import METRIC_NAMES, get_metric
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
-from stadapt.source.frames import scale_frames
+from stadapt.source.frames.planes import scale_frames
 
 FRAMES = clip_frames(384, 216, 9)
 

@@ -18,7 +18,7 @@ from stadapt.metrics.model_files import SHIPPED, load_model
 from stadapt.metrics.registry import LEARNED, SHIPPED_MODELS, get_metric
 from stadapt.metrics.vstr.paper import PAPER_FEATURES
 from stadapt.metrics.vstr.version2 import OWN_FEATURES
-from stadapt.source.frames import Resizer
+from stadapt.source.frames.planes import Resizer
 from stadapt.study.anchor import validate_anchor
 from stadapt.study.calibration_table import labelled, load_table
 from stadapt.study.etri import read_study

@@ -16,7 +16,7 @@ from stadapt.metrics.pooling import Pooling
 from stadapt.metrics.registry import get_metric
 from stadapt.metrics.restore import restore
 from stadapt.metrics.vstr.motion import motion_speed
-from stadapt.source.frames import scale_frames
+from stadapt.source.frames.planes import scale_frames
 
 FRAMES = clip_frames(480, 270, 36, pace=2.0)
 BLACK = tuple(

@@ -28,8 +28,8 @@ from programs import encode_and_run_script, ffmpeg, ladder_with, played
 from stadapt import InputError
 from stadapt.basics.units import Size
 from stadapt.files.table import read_table
-from stadapt.source.frames import Resizer
-from stadapt.source.read import read_frames
+from stadapt.source.frames.planes import Resizer
+from stadapt.source.frames.reader import read_frames
 
 FRAMES = clip_frames()
 LOSSLESS = ("-c:v", "libx264", "-qp", "0", "-preset", "ultrafast")

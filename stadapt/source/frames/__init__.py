@@ -1,0 +1,1 @@
+"""Decode a source's pictures, and look at them for interlacing and black bars."""

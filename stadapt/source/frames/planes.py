@@ -1,0 +1,110 @@
+"""Frames as plain arrays, so that no tag or picture type of the source reaches an encoder."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import IO, Any, BinaryIO
+
+import av
+import numpy as np
+from av.video.reformatter import Interpolation, VideoReformatter
+from numpy.typing import NDArray
+
+from stadapt.basics.units import Box, Size
+from stadapt.source.description import planar_420
+from stadapt.source.raw_layout import Layout
+
+Plane = NDArray[Any]  # uint8, or uint16 holding ten bits
+Frame = tuple[Plane, ...]  # Y, U and V, or Y alone where only luma was asked for
+
+LANCZOS = Interpolation.LANCZOS | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
+
+
+def _rows(plane: av.video.plane.VideoPlane, dtype: np.dtype[Any]) -> Plane:
+    """The plane with the padding at the end of each row."""
+    samples: Plane = np.frombuffer(plane, dtype)
+    return samples.reshape(plane.height, -1)
+
+
+def from_av(frame: av.VideoFrame) -> Frame:
+    """Views of a planar frame's samples."""
+    dtype = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)
+    if frame.planes[0].line_size < 0:  # flipped by pointer, which a buffer cannot express
+        frame.make_writable()
+    return tuple(_rows(plane, dtype)[:, : plane.width] for plane in frame.planes)
+
+
+def to_av(frame: Frame, pix_fmt: str | None = None) -> av.VideoFrame:
+    """Copy a frame into PyAV's form. It is 4:2:0 unless `pix_fmt` says otherwise."""
+    height, width = frame[0].shape
+    made = av.VideoFrame(width, height, pix_fmt or planar_420(8 if frame[0].itemsize == 1 else 10))
+    for plane, samples in zip(made.planes, frame, strict=True):
+        _rows(plane, samples.dtype)[:, : samples.shape[1]] = samples
+    return made
+
+
+def cropped(frame: Frame, box: Box) -> Frame:
+    """Views of a part of a 4:2:0 frame. The box has even numbers."""
+    width, height, x, y = box
+    chroma = (plane[y // 2 : (y + height) // 2, x // 2 : (x + width) // 2] for plane in frame[1:])
+    return frame[0][y : y + height, x : x + width], *chroma
+
+
+def woven(top: Frame, bottom: Frame) -> Frame:
+    """The top field of one frame, with the bottom field of another."""
+    planes = tuple(plane.copy() for plane in top)
+    for plane, other in zip(planes, bottom, strict=True):
+        plane[1::2] = other[1::2]
+    return planes
+
+
+class Resizer:
+    """Scales with Lanczos and changes the bit depth."""
+
+    def __init__(self, size: Size, depth: int) -> None:
+        self._size, self._depth = size, depth
+        self._scaler = VideoReformatter()
+
+    def __call__(self, frame: Frame) -> Frame:
+        """The frame at the new size and depth, or the frame itself if it has them already."""
+        size = self._size
+        if frame[0].shape == size[::-1] and (frame[0].itemsize == 1) == (self._depth == 8):
+            return frame
+        return from_av(
+            self._scaler.reformat(
+                to_av(frame), *size, planar_420(self._depth), interpolation=LANCZOS, threads=1
+            )
+        )
+
+
+def scale_frames(frames: Iterable[Frame], size: Size, depth: int, step: int = 1) -> Iterator[Frame]:
+    """Ready a source's frames for an encoder: keep every `step`-th, at `size` and `depth` bits."""
+    return map(Resizer(size, depth), islice(frames, 0, None, step))
+
+
+def write_raw(file: IO[bytes], frames: Iterable[Frame]) -> None:
+    """Write the frames' planes one after another, with no header."""
+    for frame in frames:
+        for plane in frame:
+            file.write(np.ascontiguousarray(plane).data)
+
+
+def read_raw(
+    file: BinaryIO,
+    layout: Layout,
+    indices: Iterable[int],
+    header: int = 0,
+    frame_header: int = 0,
+    *,
+    luma_only: bool = False,
+) -> Iterator[Frame]:
+    """Yield the frames at `indices` of an uncompressed file, and stop at one that is incomplete.
+
+    The file and each frame may open with a header of so many bytes.
+    """
+    planes = layout.planes[:1] if luma_only else layout.planes
+    for index in indices:
+        file.seek(header + frame_header + index * (frame_header + layout.frame_bytes))
+        frame = tuple(np.empty(size[::-1], f"<u{layout.sample_bytes}") for size in planes)
+        if any(file.readinto(plane.data) != plane.nbytes for plane in frame):  # type: ignore[attr-defined]
+            return
+        yield frame

@@ -1,0 +1,214 @@
+"""Work out how to read a file that FFmpeg can open."""
+
+from dataclasses import replace
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+
+import av
+from av.container import InputContainer
+from av.video.stream import VideoStream
+
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import Size, checked_size, format_fps
+from stadapt.source.colour import BT709, named_colour
+from stadapt.source.container import as_fraction, decode, open_container
+from stadapt.source.description import (
+    UNSPECIFIED,
+    Filter,
+    Source,
+    Storage,
+    is_sequence,
+    numbered_files,
+)
+from stadapt.source.headers.file_names import RAW_SUFFIXES
+from stadapt.source.headers.normalise import is_tilted, plan_picture
+from stadapt.source.headers.tags import (
+    colour_of,
+    display_matrix,
+    flagged_field_order,
+    has_side_data,
+    is_full_range,
+    uncarried_tag_notes,
+)
+from stadapt.source.headers.timestamps import read_timing
+from stadapt.source.headers.track_header import DolbyVision, read_track_header
+from stadapt.source.headers.y4m import y4m_extent
+from stadapt.source.overrides import SourceOverrides
+from stadapt.source.raw_layout import Layout
+
+_DOLBY_VISION_MATRIX = 15  # IPT-C2, in ITU-T H.273
+_FIELD_ORDERS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}  # by AVFieldOrder
+_FLAG_THEIR_FIELDS = {"h264", "hevc", "vvc", "vp8", "vp9", "av1", "mpeg2video", "prores"}
+
+
+def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
+    """Describe a container, elementary stream or image sequence, without decoding it all."""
+    first_number = _first_number(path) if is_sequence(path) else None
+    with open_container(path, first_number) as container:
+        stream, notes = _main_stream(path, container)
+        if stream.codec_context.width:
+            checked_size(Size(stream.codec_context.width, stream.codec_context.height))
+        header = read_track_header(stream)
+        opening = list(islice(decode(container, stream), 2))
+        if not opening:
+            raise InputError(f"No frame of {path.name} decodes. It is damaged; get a whole copy.")
+        first = opening[0]
+        notes += _dolby_vision_notes(path, header.dolby_vision, first, overrides)
+        notes += uncarried_tag_notes(first)
+        storage = replace(
+            _storage(stream, first, overrides),
+            first_number=first_number,
+            has_aperture=any(header.margins),
+        )
+        aspect = as_fraction(stream.sample_aspect_ratio) if overrides.square_pixels else None
+        if container.format.name == "yuv4mpegpipe" and (
+            extent := y4m_extent(path, Layout(storage.size, storage.pix_fmt))
+        ):
+            storage = replace(storage, y4m_header=extent.header)
+    colour = colour_of(first)
+    if "420" in storage.pix_fmt:
+        colour = replace(colour, chroma_siting=header.chroma_siting)
+    if overrides.colour:
+        colour = named_colour(overrides.colour, storage.size, colour)
+    plan = plan_picture(
+        storage,
+        aspect or Fraction(1),
+        display_matrix(first),
+        header.margins,
+        colour.matrix if overrides.colour else BT709,
+    )
+
+    filters = _field_filters(storage, first, overrides)
+    names = {each.name for each in filters}
+    made = Fraction(2 if "bwdif" in names else 1, 2 if storage.field_coded else 1)  # of a picture
+    timing, storage = read_timing(path, storage, opening, overrides, made)
+    fps = made * timing.fps
+    frames = int(made * (timing.frames - timing.frames % (2 if storage.field_coded else 1)))
+    if storage.field_coded:
+        notes.append(f"Each picture is one field, so pairs were woven into {plan.size}.")
+    if not timing.regular:
+        filters += [Filter("setpts", "expr=PTS-STARTPTS"), Filter("fps", f"fps={fps}")]
+    elif overrides.fps and overrides.fps != fps and storage.stated_fps:
+        notes.append(
+            f"The file states {format_fps(fps)} fps; its frames are played at "
+            f"{format_fps(overrides.fps)} as asked."
+        )
+        fps = overrides.fps
+    if timing.held_frames:  # enough for fields too
+        filters.append(Filter("tpad", f"stop_mode=clone:stop={2 * timing.held_frames}"))
+    if fps > limits.MAX_FPS:
+        raise InputError(f"{path.name} runs at over {limits.MAX_FPS} fps. Give its rate by --fps.")
+    if overrides.size not in (None, storage.size, plan.size):
+        raise InputError(
+            f"{path.name} states its own size, {plan.size}, not {overrides.size}. "
+            "Leave --size out; --heights picks the sizes to encode."
+        )
+    if overrides.pix_fmt not in (None, storage.pix_fmt):
+        notes.append(f"--pix-fmt is for raw files; this one states {storage.pix_fmt}.")
+    if path.suffix.lower() in RAW_SUFFIXES:
+        notes.append(f"Despite its name, the file is not raw: it was read as {storage.codec}.")
+
+    return Source(
+        path,
+        storage,
+        checked_size(plan.size),
+        fps,
+        frames,
+        plan.depth,
+        filters=(*filters, *plan.filters),
+        colour=colour,
+        reading_notes=(*timing.notes, *notes, *plan.notes),
+        fps_assumed=timing.assumed,
+    )
+
+
+def _storage(stream: VideoStream, first: av.VideoFrame, overrides: SourceOverrides) -> Storage:
+    context, size = stream.codec_context, checked_size(Size(first.width, first.height))
+    codec, order = context.codec.canonical_name, None
+    if first.interlaced_frame:
+        order = flagged_field_order(first)
+    elif codec not in _FLAG_THEIR_FIELDS:  # these have no flag, and only the container tells
+        order = _FIELD_ORDERS.get(context.field_order)
+    # HEVC flags only single fields, but some encoders are given whole frames to flag so.
+    field_coded = codec == "hevc" and order is not None and size.width >= 2 * size.height
+    return Storage(
+        size,
+        first.format.name,
+        codec,
+        stream=stream.index,
+        start_seconds=(first.pts or 0) * (as_fraction(stream.time_base) or Fraction(0)),
+        full_range=overrides.range == "full" if overrides.range else is_full_range(first),
+        matrix=None if overrides.colour else int(first.colorspace),
+        tagged_full=None if overrides.range else is_full_range(first),
+        transfer=None if overrides.colour else int(first.color_trc),
+        pixel_aspect=as_fraction(context.sample_aspect_ratio),
+        field_order=order,
+        field_coded=field_coded and not overrides.earlier_rules,
+        tilted=is_tilted(display_matrix(first)),
+    )
+
+
+def _field_filters(
+    storage: Storage, first: av.VideoFrame, overrides: SourceOverrides
+) -> list[Filter]:
+    """By the flags. The analysis pass may overrule them."""
+    filters, order = [], storage.field_order
+    if storage.field_coded:
+        filters.append(Filter("weave", f"first_field={'top' if order == 'tff' else 'bottom'}"))
+    if order and overrides.scan not in ("progressive", "telecine"):
+        parity = "" if first.interlaced_frame else f":parity={order}"
+        filters.append(Filter("bwdif", f"mode=send_field{parity}"))
+    return filters
+
+
+def _dolby_vision_notes(
+    path: Path, record: DolbyVision | None, first: av.VideoFrame, overrides: SourceOverrides
+) -> list[str]:
+    """Raises `InputError` if the pictures make sense only with their Dolby Vision metadata."""
+    has_metadata = record is not None or has_side_data(first, "DOVI_RPU_BUFFER")
+    # A bare stream has no record, but every compatible base layer is tagged or in limited range.
+    is_ipt = has_metadata and first.color_trc == UNSPECIFIED and is_full_range(first)
+    if record:
+        is_ipt = not record.has_compatible_base
+    if first.colorspace == _DOLBY_VISION_MATRIX or (is_ipt and not overrides.earlier_rules):
+        raise InputError(
+            f"{path.name} holds Dolby Vision pictures that are not Y'CbCr (profile 5). "
+            "Give the title's HDR10 or SDR master."
+        )
+    if is_ipt:
+        return ["DOLBY VISION profile 5 is read as Y'CbCr, so its colours are wrong."]
+    if has_metadata:
+        profile = f" (profile {record.profile})" if record else ""
+        return [f"Dolby Vision{profile} is not carried; its ordinary base layer is read."]
+    return []
+
+
+def _first_number(pattern: Path) -> int:
+    numbers = list(numbered_files(pattern))
+    for expected, number in enumerate(numbers, numbers[0]):
+        if number != expected:
+            raise InputError(
+                f"Image {expected} of {pattern.name} is missing. Restore it, or renumber the rest."
+            )
+    return numbers[0]
+
+
+def _main_stream(path: Path, container: InputContainer) -> tuple[VideoStream, list[str]]:
+    """The largest moving picture, preferring the track marked as the default."""
+    stills = av.stream.Disposition.attached_pic | av.stream.Disposition.timed_thumbnails
+    tracks = [s for s in container.streams.video if s.codec_context and not s.disposition & stills]
+    if not tracks:
+        raise InputError(f"{path.name} has no video track that can be decoded. Give a video file.")
+    main = max(
+        tracks,
+        key=lambda s: (
+            s.frames != 1,
+            s.codec_context.width * s.codec_context.height,
+            bool(s.disposition & av.stream.Disposition.default),
+        ),
+    )
+    if len(container.streams.video) == 1:
+        return main, []
+    return main, [f"Stream {main.index} was read; cover art and other video tracks are ignored."]

@@ -1,0 +1,92 @@
+"""What a file's name says about the video in it."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+
+from stadapt.basics.errors import InputError
+from stadapt.basics.units import Size, parse_fps, parse_size
+from stadapt.source.raw_layout import RAW_FORMATS, parse_pix_fmt
+
+RAW_SUFFIXES = frozenset({".yuv", ".raw", ".nv12", ".p010", ".i420", ".gray"})
+VIDEO_SUFFIXES = RAW_SUFFIXES | {
+    f".{suffix}"
+    for suffix in (
+        "y4m mp4 m4v mov qt mkv webm avi ts m2ts mts m2t mxf mpg mpeg m2v vob flv f4v wmv asf 3gp "
+        "ogv ivf obu nut dv 264 h264 avc 265 h265 hevc 266 h266 vvc"
+    ).split()
+}
+NAMED_SIZES = {
+    "qcif": Size(176, 144),
+    "sif": Size(352, 240),
+    "cif": Size(352, 288),
+    "4cif": Size(704, 576),
+    "qvga": Size(320, 240),
+    "vga": Size(640, 480),
+}
+_HEIGHTS = "144|216|234|240|270|288|360|432|480|486|540|576|720|768|1080|1440|2160|4320"
+# A bare number may be a QP or a take, so only these count as rates.
+_BARE_RATES = r"23\.976|23\.98|24|25|29\.97|2997|30|48|50|59\.94|5994|60|100|119\.88|120"
+_UNDOTTED_RATES = {"2398": "23.98", "23976": "23.976", "2997": "29.97", "5994": "59.94"}
+_START, _END = r"(?<![a-z0-9])", r"(?![a-z0-9])"
+_SIZE = r"(?<![0-9])([0-9]{2,5}[x\u00d7][0-9]{2,5})(?![0-9])"
+_RATE = r"([0-9]{1,5}(?:\.[0-9]{1,3})?)"
+
+
+@dataclass(frozen=True)
+class NameHints:
+    """What a name states, with None for the rest. `sampling` is "420", "422" or "444"."""
+
+    size: Size | None = None
+    height: int | None = None
+    fps: Fraction | None = None
+    pix_fmt: str | None = None
+    depth: int | None = None
+    sampling: str | None = None
+
+
+def _first(text: str, *patterns: str) -> str | None:
+    return next((m[1] for pattern in patterns if (m := re.search(pattern, text))), None)
+
+
+def hints_from_name(name: str) -> NameHints:
+    """Read names such as `Jockey_3840x2160_120fps_420_10bit.yuv` or `foreman_cif.yuv`."""
+    text = name.lower()
+    height = _first(text, rf"(?<![0-9])({_HEIGHTS})p(?![a-z])")
+    depth = _first(text, r"(?<![0-9])(8|10|12|16)[-_]?(?:bits?|b)(?![a-z])", r"4[24][024]p(1[026])")
+    return NameHints(
+        size=_size(text),
+        height=int(height) if height else None,
+        fps=_fps(text),
+        pix_fmt=_pix_fmt(text),
+        depth=int(depth) if depth else None,
+        sampling=_first(text, rf"(?:{_START}[pi]?|yuv|bit|[0-9]b)(420|422|444)(?![0-9x])"),
+    )
+
+
+def _size(text: str) -> Size | None:
+    # The last one: tools that scale a clip append the new size to its old name.
+    for written in reversed(re.findall(_SIZE, text)):
+        with suppress(InputError):
+            return parse_size(written)
+    return NAMED_SIZES.get(_first(text, rf"{_START}({'|'.join(NAMED_SIZES)}){_END}") or "")
+
+
+def _fps(text: str) -> Fraction | None:
+    written = _first(
+        text,
+        rf"(?<![0-9]){_RATE}[-_ ]?(?:fps|hz)(?![a-z])",
+        rf"(?:(?<![0-9])(?:{_HEIGHTS})|[0-9]x[0-9]{{2,5}})[p@]{_RATE}(?![0-9a-z])",
+        rf"(?:[0-9]x[0-9]{{2,5}}|(?:{_HEIGHTS})p|cif)[-_ ]({_BARE_RATES})p?{_END}",
+    )
+    with suppress(InputError):
+        return parse_fps(_UNDOTTED_RATES.get(written, written)) if written else None
+    return None
+
+
+def _pix_fmt(text: str) -> str | None:
+    # `yuv420p` alone is often followed by `10bit`, so it names the sampling only.
+    exact = [name for name in RAW_FORMATS if name[-1] != "p" and not name.startswith("gray")]
+    written = _first(text, rf"{_START}({'|'.join(exact)}|p010){_END}")
+    return parse_pix_fmt(written) if written else None

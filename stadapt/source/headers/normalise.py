@@ -1,0 +1,121 @@
+"""Plan the conversions that bring stored pictures to the form of a `Source`."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import av
+
+from stadapt.basics.units import Size
+from stadapt.source.colour import BT709, MATRIX_NAMES
+from stadapt.source.description import SCALER_FLAGS, Filter, Storage, planar_420
+from stadapt.source.headers.track_header import Margins
+
+Matrix = tuple[int, int, int, int]  # a, b, c, d of a display matrix
+UPRIGHT: Matrix = (1, 0, 0, 1)
+_OVERSCAN = 0.97
+
+
+@dataclass(frozen=True)
+class PicturePlan:
+    """The size and depth of the displayed picture, with the filters that make it."""
+
+    size: Size
+    depth: int
+    filters: tuple[Filter, ...]
+    notes: tuple[str, ...]
+
+
+def is_rgb(pix_fmt: str) -> bool:
+    """Whether a pixel format holds RGB, directly or through a palette."""
+    form = av.VideoFormat(pix_fmt)
+    return form.is_rgb or form.has_palette
+
+
+def plan_picture(
+    storage: Storage,
+    pixel_aspect: Fraction = Fraction(1),
+    matrix: Matrix = UPRIGHT,
+    margins: Margins = Margins(),
+    rgb_matrix: int = BT709,
+) -> PicturePlan:
+    """Plan the crop, scaling and turns that make stored pictures upright, square and 4:2:0.
+
+    `matrix` is the display matrix, and `margins` are what the container asks to hide. RGB is
+    converted by `rgb_matrix`.
+    """
+    form = av.VideoFormat(storage.pix_fmt)
+    bits = max(component.bits for component in form.components)
+    rgb = is_rgb(storage.pix_fmt)
+    woven = Size(storage.size.width, storage.size.height * (2 if storage.field_coded else 1))
+    visible, filters, notes = _aperture(woven, margins)
+
+    size = visible
+    if abs(pixel_aspect - 1) > 0.005:
+        size = Size(2 * round(size.width * pixel_aspect / 2), size.height)
+        notes.append(
+            f"Pixels of shape {pixel_aspect.numerator}:{pixel_aspect.denominator} were made "
+            f"square: {visible} to {size}."
+        )
+
+    depth = 8 if bits <= 8 and not rgb else 10  # from RGB, eight bits would add banding
+    scale = f"w={size.width}:h={size.height}:flags={SCALER_FLAGS}:out_range=tv"
+    if rgb:
+        name = MATRIX_NAMES[rgb_matrix]
+        scale += f":out_color_matrix={name}"
+        notes.append(
+            f"RGB ({storage.pix_fmt}) was converted to BT.{name[2:]} 4:2:0, limited range."
+        )
+    elif storage.pix_fmt.startswith("yuvj") and not storage.full_range:
+        # The scaler takes this format for full range whatever it is told, so it must keep that.
+        scale = scale.replace("out_range=tv", "in_range=pc:out_range=pc")
+    else:
+        scale += f":in_range={'pc' if storage.full_range else 'tv'}"
+        if storage.full_range:
+            notes.append("Full-range levels were converted to limited range.")
+        if storage.pix_fmt.replace("yuvj", "yuv") not in (planar_420(8), planar_420(10)):
+            notes.append(f"{storage.pix_fmt} was converted to {depth}-bit 4:2:0.")
+    if any(component.is_alpha for component in form.components):
+        notes.append("The alpha channel is ignored.")
+
+    if (size, planar_420(depth), False) != (visible, storage.pix_fmt, storage.full_range):
+        filters += [Filter("scale", scale), Filter("format", f"pix_fmts={planar_420(depth)}")]
+
+    turns, turn_notes = _orientation(matrix)
+    if any(turn.name == "transpose" for turn in turns):
+        size = Size(size.height, size.width)
+    return PicturePlan(size, depth, (*filters, *turns), (*notes, *turn_notes))
+
+
+def _aperture(size: Size, margins: Margins) -> tuple[Size, list[Filter], list[str]]:
+    left, right, top, bottom = margins
+    visible = Size(size.width - left - right, size.height - top - bottom)
+    if visible == size:
+        return size, [], []
+    # Broadcast masters mark a thin border as overscan, and are streamed with it.
+    thin = min(visible.width / size.width, visible.height / size.height) > _OVERSCAN
+    if (thin and (left, top) == (right, bottom)) or min(visible) < 1:
+        return size, [], [f"The whole picture is used, not its clean aperture of {visible}."]
+    crop = Filter("crop", f"w={visible.width}:h={visible.height}:x={left}:y={top}:exact=1")
+    return visible, [crop], [f"The picture was cropped as its container asks: {size} to {visible}."]
+
+
+def is_tilted(matrix: Matrix) -> bool:
+    """Whether a display matrix is half a degree or more from a right angle."""
+    smaller, larger = sorted(map(abs, matrix[:2]))
+    return smaller > 0.008 * larger
+
+
+def _orientation(matrix: Matrix) -> tuple[list[Filter], list[str]]:
+    """The matrix takes a stored (x, y) to (a x + c y, b x + d y) on the screen."""
+    a, b, c, d = matrix
+    sideways = abs(b) > abs(a)
+    across, down = (c, b) if sideways else (a, d)
+    filters = [Filter("transpose", "dir=cclock_flip")] if sideways else []
+    filters += [Filter(name) for name, sign in (("hflip", across), ("vflip", down)) if sign < 0]
+    notes = []
+    if filters:
+        action = "mirrored" if a * d - b * c < 0 else "rotated"
+        notes.append(f"The picture was {action} as its display matrix asks.")
+    if is_tilted(matrix):
+        notes.append("The display matrix is not a right angle; the nearest one was used.")
+    return filters, notes

@@ -1,0 +1,112 @@
+"""List every stream of a source's file."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import av
+from av.audio.stream import AudioStream
+from av.container import InputContainer
+from av.stream import Disposition, Stream
+
+from stadapt.basics.languages import language_tag
+from stadapt.basics.progress import stage
+from stadapt.source.container import as_fraction, open_tracks, packets, stated_end
+from stadapt.source.description import Source
+from stadapt.tracks.programmes import programme_of
+
+_BROADCAST_FORMATS = ("mpegts", "mpeg")  # whose sound may start late, or turn to surround
+_PACKETS_A_LOOK = 20
+_ROLES = {
+    Disposition.visual_impaired | Disposition.descriptions: "description",
+    Disposition.comment: "commentary",
+    Disposition.hearing_impaired | Disposition.captions: "hard-of-hearing",
+}
+_STILLS = Disposition.attached_pic | Disposition.timed_thumbnails
+
+
+@dataclass(frozen=True)
+class StreamFacts:
+    """One stream, as its headers describe it."""
+
+    index: int
+    kind: str  # video, cover, audio, subtitle, data or attachment
+    codec: str | None  # None if nothing here decodes it
+    language: str | None = None
+    title: str | None = None
+    role: str | None = None  # description, commentary or hard-of-hearing
+    is_default: bool = False
+    is_forced: bool = False
+    in_programme: bool = True
+    channels: tuple[str, ...] = ()  # by FFmpeg's names, at their most; NONE if unlabelled
+    end: float | None = None  # by the file's clock
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether the file says which loudspeaker each channel is for."""
+        return not any(name == "NONE" or name.startswith(("USR", "AMBI")) for name in self.channels)
+
+
+def list_streams(source: Source, *, thorough: bool = True) -> list[StreamFacts]:
+    """In the file's order. If `thorough`, a broadcast's sound is looked at from end to end."""
+    storage = source.storage
+    if storage.raw or storage.first_number is not None or storage.y4m_header is not None:
+        return [StreamFacts(0, "video", storage.codec)]
+    with open_tracks(source.path) as container:
+        pids = None
+        if container.format.name == "mpegts":
+            pids = programme_of(source.path, container.streams[storage.stream].id)
+        found = [_facts(each, pids) for each in container.streams]
+        if thorough and container.format.name in _BROADCAST_FORMATS and container.streams.audio:
+            widest = _widest_layouts(container)
+            found = [replace(each, channels=widest.get(each.index, ())) for each in found]
+    return found
+
+
+def count_chapters(source: Source) -> int:
+    """How many the file marks."""
+    if source.storage.raw or source.storage.first_number is not None:
+        return 0
+    with open_tracks(source.path) as container:
+        return len(container.chapters())
+
+
+def _facts(stream: Stream, pids: set[int] | None) -> StreamFacts:
+    context, marks, tags = stream.codec_context, stream.disposition, stream.metadata
+    start = float((stream.start_time or 0) * (as_fraction(stream.time_base) or 0))
+    facts = StreamFacts(
+        stream.index,
+        "cover" if marks & _STILLS else stream.type,
+        context.codec.canonical_name if context else None,
+        language_tag((stream.language or "").partition(",")[0]),
+        tags.get("title") or tags.get("name"),
+        next((role for flags, role in _ROLES.items() if marks & flags), None),
+        bool(marks & Disposition.default),
+        bool(marks & Disposition.forced),
+        pids is None or stream.id in pids,
+        end=stated_end(stream, start),
+    )
+    if isinstance(stream, AudioStream) and context:
+        return replace(facts, channels=_names(stream.codec_context.layout))
+    return facts
+
+
+def _names(layout: av.AudioLayout) -> tuple[str, ...]:
+    return tuple(channel.name for channel in layout.channels)
+
+
+def _widest_layouts(container: InputContainer) -> dict[int, tuple[str, ...]]:
+    widest: dict[int, tuple[str, ...]] = {}
+    counts = Counter[int]()
+    decodable = [each for each in container.streams.audio if each.codec_context]
+    with stage("listing the sound tracks", container.size or 0) as listing:
+        for packet in packets(container, *decodable) if decodable else ():
+            index = packet.stream_index
+            counts[index] += 1
+            if index in widest and counts[index] % _PACKETS_A_LOOK:
+                continue
+            listing.advance(max(0, (packet.pos or 0) - listing.done))
+            with suppress(av.FFmpegError):
+                for frame in packet.decode():
+                    widest[index] = max(widest.get(index, ()), _names(frame.layout), key=len)
+    return widest
