@@ -24,11 +24,11 @@ from stadapt import Point, Rung
 from stadapt.basics.units import format_bitrate
 from stadapt.config.fixed_ladders import load_fixed_ladder
 from stadapt.decision.rungs.bdrate import bd_rate
-from stadapt.delivery.mux import write_rendition
 from stadapt.encode.codecs import X265
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import Crf, EncodeSpec, Vbr
 from stadapt.measure.chunks import encode_frames
+from stadapt.packaging.mp4 import write_rendition
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
 from titles import FPS, TITLES, joins, title_file

@@ -36,7 +36,7 @@ def export(
     flags: Flags,
 ) -> None:
     """Hand the decision to another system."""
-    from stadapt.delivery import exports
+    from stadapt.export import tables as exports
     from stadapt.ladder.record import load_ladder
 
     ending = output.suffix.lower()[1:] if output else ""
@@ -58,8 +58,8 @@ def export(
 
 
 def _mediaconvert(ladder: "Ladder", settings: EncodeSettings) -> str:
-    from stadapt.delivery.mediaconvert import mediaconvert_job, mediaconvert_notes
     from stadapt.delivery.stream_plan import plan_stream
+    from stadapt.export.mediaconvert import mediaconvert_job, mediaconvert_notes
     from stadapt.run.workers import open_workers
 
     with open_workers(settings) as workers, showing_progress(ladder.title):
@@ -71,10 +71,10 @@ def _mediaconvert(ladder: "Ladder", settings: EncodeSettings) -> str:
 
 def _script(ladder: "Ladder", settings: EncodeSettings) -> str:
     from stadapt.delivery.plan import delivery_codec
-    from stadapt.delivery.script import script_notes, shell_script
-    from stadapt.delivery.script_plan import with_zones
     from stadapt.delivery.stream_plan import plan_stream
     from stadapt.delivery.workflow import delivery_backend, delivery_metric
+    from stadapt.export.script import script_notes, shell_script
+    from stadapt.export.script_zones import with_zones
     from stadapt.measure.chunks import ChunkStore
     from stadapt.run.workers import open_workers
 

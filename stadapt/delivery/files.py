@@ -9,15 +9,15 @@ from stadapt.basics.progress import stage, tracked
 from stadapt.decision.allocation.bitrate_loop import Trial
 from stadapt.delivery.chunked import ChunkedDelivery, joined_packets
 from stadapt.delivery.folder import StreamFolder
-from stadapt.delivery.mux import write_audio, write_rendition
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition, timescale
-from stadapt.delivery.webvtt import webvtt
 from stadapt.delivery.whole_title import whole_title_packets
 from stadapt.encode.backend import Backend, Packet
 from stadapt.measure.chunks import ChunkStore
 from stadapt.measure.clip import Clip
 from stadapt.metrics.interface import Metric
+from stadapt.packaging.mp4 import write_audio, write_rendition
+from stadapt.packaging.webvtt import webvtt
 from stadapt.run.cache import key_of
 from stadapt.run.pool import usable_cores
 from stadapt.tracks.audio import window_filters

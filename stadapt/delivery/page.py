@@ -9,11 +9,11 @@ import numpy as np
 from stadapt.basics.units import format_bitrate, format_time
 from stadapt.decision.search.candidates import fit
 from stadapt.delivery.files import RenditionFiles
-from stadapt.delivery.package import Package
 from stadapt.delivery.result import DeliveredRendition, metrics_of
-from stadapt.delivery.segments import INIT_SEGMENT, Track, segment_name
 from stadapt.files.html import COLOURS, data_url, render
 from stadapt.metrics.numeric.content import to_rgb
+from stadapt.packaging.package import Package
+from stadapt.packaging.segments import INIT_SEGMENT, Track, segment_name
 from stadapt.source.frames.planes import Resizer
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source

@@ -10,16 +10,11 @@ from typing import Any, NamedTuple
 from stadapt.basics.errors import InputError, StadaptError
 from stadapt.basics.progress import stage
 from stadapt.config.settings import EncodeSettings, validate
-from stadapt.delivery.dash import dash_manifest
 from stadapt.delivery.files import RenditionFiles, Tally, TrackFiles
 from stadapt.delivery.folder import StreamFolder, open_stream_folder
-from stadapt.delivery.hls import hls_manifest
-from stadapt.delivery.package import make_package
 from stadapt.delivery.page import PAGE_FILE, stream_page
 from stadapt.delivery.plan import delivery_codec
 from stadapt.delivery.result import DeliveredRendition, Delivery
-from stadapt.delivery.rules import broken_rules
-from stadapt.delivery.segments import check_room
 from stadapt.delivery.stream_plan import StreamPlan, plan_stream
 from stadapt.delivery.summary import describe_rendition, missed_bitrates
 from stadapt.delivery.verify import broken_promises, scored_whole
@@ -30,6 +25,11 @@ from stadapt.ladder.saved_source import metric_of
 from stadapt.measure.chunks import ChunkStore
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.registry import get_metric
+from stadapt.packaging.dash import dash_manifest
+from stadapt.packaging.hls import hls_manifest
+from stadapt.packaging.package import make_package
+from stadapt.packaging.segments import check_room
+from stadapt.packaging.streaming_rules import broken_rules
 from stadapt.run.workers import Workers, open_workers
 
 LadderOrPath = Ladder | str | os.PathLike[str]

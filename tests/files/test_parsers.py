@@ -15,8 +15,8 @@ from stadapt.basics import units
 from stadapt.config.fixed_ladders import load_fixed_ladder
 from stadapt.config.presets import resolve
 from stadapt.config.settings import Settings, keys_of
-from stadapt.delivery.exports import rung_csv
 from stadapt.delivery.renditions import renditions_of
+from stadapt.export.tables import rung_csv
 from stadapt.files.table import read_table
 from stadapt.ladder.plan import placement_rules
 from stadapt.metrics.registry import get_metric

@@ -18,10 +18,10 @@ from stadapt.basics.languages import three_letters
 from stadapt.delivery.folder import partial_name
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition, timescale
-from stadapt.delivery.script_filters import picture_filters
-from stadapt.delivery.webvtt import webvtt
 from stadapt.encode.program import QUIET, bundled_program, device_options, keyframe_options
 from stadapt.encode.spec import EncodeSpec, Pass
+from stadapt.export.script_filters import picture_filters
+from stadapt.packaging.webvtt import webvtt
 from stadapt.source.container import ffmpeg_url
 from stadapt.source.description import Filter, Irregularity, Source
 from stadapt.tracks.audio import LAYOUTS, TO_STEREO, window_filters

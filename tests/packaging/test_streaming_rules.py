@@ -15,7 +15,7 @@ import stadapt
 from masters import CARD, X264, lavfi, streamed
 from programs import ffmpeg, ladder_with, several_shots
 from stadapt.delivery import workflow
-from stadapt.delivery.rules import broken_rules
+from stadapt.packaging.streaming_rules import broken_rules
 
 TWO_RATES = [(128, 72, 2, 34, 60_000), (192, 108, 1, 28, 300_000)]
 PACKET = 1024 / 48000

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from stadapt.basics.languages import UNKNOWN
-from stadapt.delivery.package import Audio, Package, Text, Video
-from stadapt.delivery.segments import KEYFRAME_PLAYLIST, MEDIA_PLAYLIST
+from stadapt.packaging.package import Audio, Package, Text, Video
+from stadapt.packaging.segments import KEYFRAME_PLAYLIST, MEDIA_PLAYLIST
 
 _TEXT_GROUP = "subtitles"
 _SOUND_CHARACTERISTICS = {

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition, Timeline
-from stadapt.delivery.segments import Track, cut_text, cut_track
+from stadapt.packaging.segments import Track, cut_text, cut_track
 from stadapt.source.description import Colour
 from stadapt.tracks.plan import SoundFile, TextFile, Tracks
 

@@ -11,11 +11,11 @@ from pathlib import Path
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.progress import stage
-from stadapt.delivery.codec_strings import codec_string
 from stadapt.delivery.folder import partial_name
-from stadapt.delivery.mux import fragments, timescale_of
 from stadapt.delivery.renditions import Timeline
-from stadapt.delivery.webvtt import webvtt_segments
+from stadapt.packaging.codec_strings import codec_string
+from stadapt.packaging.mp4 import fragments, timescale_of
+from stadapt.packaging.webvtt import webvtt_segments
 from stadapt.source.container import open_container
 from stadapt.source.description import Colour
 from stadapt.tracks.subtitles import Cue

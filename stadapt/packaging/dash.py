@@ -7,9 +7,9 @@ from itertools import groupby
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from stadapt.basics.languages import UNKNOWN
-from stadapt.delivery.package import Audio, Package, Text, Video
 from stadapt.delivery.renditions import Timeline
-from stadapt.delivery.segments import INIT_SEGMENT, Track, segment_name
+from stadapt.packaging.package import Audio, Package, Text, Video
+from stadapt.packaging.segments import INIT_SEGMENT, Track, segment_name
 
 _ROLE = "urn:mpeg:dash:role:2011"
 _PURPOSE = "urn:tva:metadata:cs:AudioPurposeCS:2007"

@@ -18,12 +18,12 @@ from stadapt.basics.errors import StadaptError
 from stadapt.basics.languages import three_letters
 from stadapt.basics.progress import current_stage
 from stadapt.basics.units import Size
-from stadapt.delivery.codec_strings import vp9_level
 from stadapt.delivery.renditions import Timeline
 from stadapt.encode.backend import Packet
 from stadapt.encode.bitstream import as_file
 from stadapt.encode.formats import VP9
 from stadapt.encode.spec import EncodeSpec
+from stadapt.packaging.codec_strings import vp9_level
 from stadapt.source.container import as_fraction, ffmpeg_url, open_container, packets
 from stadapt.source.description import Source
 from stadapt.tracks.audio import LAYOUTS, SAMPLE_RATE, read_audio

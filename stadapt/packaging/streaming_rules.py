@@ -6,10 +6,10 @@ from fractions import Fraction
 from itertools import accumulate, combinations
 
 from stadapt.basics.units import format_fps
-from stadapt.delivery.dash import video_sets
-from stadapt.delivery.package import Package, Video
 from stadapt.delivery.renditions import KEYFRAME_SECONDS
-from stadapt.delivery.segments import Track
+from stadapt.packaging.dash import video_sets
+from stadapt.packaging.package import Package, Video
+from stadapt.packaging.segments import Track
 from stadapt.tracks.audio import SAMPLE_RATE
 
 _APPLE_RATES = {

@@ -1,0 +1,1 @@
+"""Write MP4 files, segments and manifests. Knows nothing of ladders or scores."""
