@@ -8,7 +8,7 @@ from stadapt import Point
 from stadapt.basics.units import parse_size
 from stadapt.decision.points import Candidate, Shape
 from stadapt.files.table import Table, read_table
-from stadapt.study.columns import rates_of
+from stadapt.study.ratings.columns import rates_of
 
 PRESETS = Path(__file__).parent.parent / "calibration" / "presets.csv"
 Grid = dict[Candidate, Point]

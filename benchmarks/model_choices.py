@@ -9,11 +9,11 @@ from common import REPOSITORY, data_folder, print_table
 from stadapt.config.settings import Settings
 from stadapt.metrics.registry import get_metric
 from stadapt.run.workers import open_workers
-from stadapt.study.anchor import validate_anchor
-from stadapt.study.calibration import figures, nested_predictions
-from stadapt.study.calibration_table import load_table
-from stadapt.study.etri import read_study
-from stadapt.study.viewer_fit import gather_evidence, held_out_encodes, viewer_figures
+from stadapt.study.calibration.anchor import validate_anchor
+from stadapt.study.calibration.anchor_fit import figures, nested_predictions
+from stadapt.study.calibration.feature_table import load_table
+from stadapt.study.calibration.viewer_fit import gather_evidence, held_out_encodes, viewer_figures
+from stadapt.study.ratings.etri import read_study
 
 
 def half_rate_wins(table, predicted):

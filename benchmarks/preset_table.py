@@ -13,8 +13,8 @@ from stadapt.measure.probes import Probe
 from stadapt.measure.staging import release
 from stadapt.metrics.registry import get_metric
 from stadapt.run.workers import open_workers
-from stadapt.study.calibration_table import load_table
-from stadapt.study.footage import find_footage, study_candidates
+from stadapt.study.calibration.feature_table import load_table
+from stadapt.study.calibration.footage import find_footage, study_candidates
 
 FOLDER = REPOSITORY / "calibration"
 HEADER = "clip size fps qp bitrate vstr scout_bitrate scout_vstr".split()

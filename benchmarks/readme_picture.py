@@ -6,7 +6,7 @@ from playwright.sync_api import sync_playwright
 
 from common import REPOSITORY
 from stadapt import load_ladder
-from stadapt.report.page import render_page
+from stadapt.report.web.ladder import render_page
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ from stadapt.files.table import read_table
 from stadapt.metrics.registry import get_metric
 from stadapt.metrics.screens import HALF_SEEN, visibility
 from stadapt.metrics.vstr.detail import SCALE_ROWS
-from stadapt.study.calibration_table import load_table
+from stadapt.study.calibration.feature_table import load_table
 
 DISTANCES = np.array([1.6, 2.4, 3.2, 4.8])
 LOSSES = np.geomspace(0.003, 6, 500)

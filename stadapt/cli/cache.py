@@ -7,7 +7,7 @@ from stadapt.cli.common import print_json
 from stadapt.cli.flags import Flags, with_flags
 from stadapt.config.options import CommandLineOptions, RunOptions
 from stadapt.config.settings import validate
-from stadapt.report.console import make_console, plain_table, say
+from stadapt.report.terminal.console import make_console, plain_table, say
 from stadapt.run.cache import KINDS, Cache, default_folder, size_limit
 
 app = typer.Typer(help="Look after the cache of encodes and scores.", no_args_is_help=True)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from stadapt.basics.errors import InputError, suggest
-from stadapt.report.console import make_console, note_style, say
+from stadapt.report.terminal.console import make_console, note_style, say
 
 
 def choice(flag: str, written: str, choices: Sequence[str]) -> str:

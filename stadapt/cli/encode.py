@@ -7,8 +7,8 @@ from stadapt.cli.common import print_json, print_notes, tell
 from stadapt.cli.flags import Flags, argument, option, with_flags
 from stadapt.config.options import CommandLineOptions
 from stadapt.config.settings import EncodeSettings, validate
-from stadapt.report.console import make_console, print_facts
-from stadapt.report.progress import showing_progress
+from stadapt.report.terminal.console import make_console, print_facts
+from stadapt.report.terminal.progress import showing_progress
 
 if TYPE_CHECKING:
     from stadapt.ladder.record import Ladder
@@ -29,7 +29,7 @@ def encode(
     """Make every rung from the whole source, and package them. An interrupted run resumes."""
     from stadapt.delivery.workflow import deliver
     from stadapt.ladder.record import load_ladder
-    from stadapt.report.delivery import delivery_table
+    from stadapt.report.terminal.delivery import delivery_table
 
     settings, loaded = (
         validate(EncodeSettings, flags),
@@ -54,7 +54,7 @@ def encode(
 
 def _show_plan(ladders: "list[Ladder]", settings: EncodeSettings, *, as_json: bool) -> None:
     from stadapt.delivery.stream_plan import plan_stream
-    from stadapt.report.reading import fate_documents, fate_facts
+    from stadapt.report.source_facts import fate_documents, fate_facts
     from stadapt.run.workers import open_workers
 
     with open_workers(settings) as workers, showing_progress(ladders[0].title):

@@ -8,7 +8,7 @@ from stadapt.cli.common import choice, print_notes, write_result
 from stadapt.cli.flags import Flags, argument, option, with_flags
 from stadapt.config.options import TrackOptions
 from stadapt.config.settings import EncodeSettings, validate
-from stadapt.report.progress import showing_progress
+from stadapt.report.terminal.progress import showing_progress
 
 if TYPE_CHECKING:
     from stadapt.ladder.record import Ladder

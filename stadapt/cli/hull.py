@@ -11,7 +11,7 @@ from stadapt.config.options import (
     RungOptions,
 )
 from stadapt.config.settings import validate
-from stadapt.report.console import make_console
+from stadapt.report.terminal.console import make_console
 
 
 @with_flags(CommandLineOptions, "json")
@@ -37,7 +37,7 @@ def hull(
     flags: Flags,
 ) -> None:
     """Hulls, crossovers, rungs and BD-rates from your own measurements or viewers' scores."""
-    from stadapt.report.hulls import print_hull_study, print_savings_by_content
+    from stadapt.report.terminal.hulls import print_hull_study, print_savings_by_content
     from stadapt.study import point_tables
     from stadapt.study.hulls import mean_savings, study_hulls
 

@@ -12,8 +12,8 @@ from stadapt.config.options import (
     CropOptions,
     RunOptions,
 )
-from stadapt.report.console import heading, make_console, plain_table, print_facts
-from stadapt.report.progress import showing_progress
+from stadapt.report.terminal.console import heading, make_console, plain_table, print_facts
+from stadapt.report.terminal.progress import showing_progress
 
 _LABELS = {
     "si": "SI",
@@ -42,7 +42,7 @@ def inspect(
     from stadapt.config.presets import resolve
     from stadapt.measure.clip import identify
     from stadapt.measure.source_analysis import analyse
-    from stadapt.report.reading import fate_documents, fate_facts, source_document, source_line
+    from stadapt.report.source_facts import fate_documents, fate_facts, source_document, source_line
     from stadapt.run.workers import open_workers
     from stadapt.source.colour import untagged_notes
     from stadapt.source.discovery import find_sources

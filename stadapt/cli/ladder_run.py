@@ -20,10 +20,10 @@ from stadapt.ladder.output_paths import keep_other_title, output_paths
 from stadapt.ladder.plan import Plan, make_plan, make_request
 from stadapt.ladder.record import Ladder
 from stadapt.ladder.sweep import Tally
-from stadapt.report.console import heading, make_console, print_facts
-from stadapt.report.progress import metered, progress_display, showing_progress
-from stadapt.report.reading import fate_facts, plan_document, plan_facts, source_line
-from stadapt.report.terminal import catalogue_table, print_ladder
+from stadapt.report.source_facts import fate_facts, plan_document, plan_facts, source_line
+from stadapt.report.terminal.console import heading, make_console, print_facts
+from stadapt.report.terminal.ladder import catalogue_table, print_ladder
+from stadapt.report.terminal.progress import metered, progress_display, showing_progress
 from stadapt.run.workers import Workers, open_workers
 from stadapt.source.discovery import find_sources
 from stadapt.tracks.stream_handling import usual_fates

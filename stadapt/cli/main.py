@@ -25,9 +25,9 @@ from stadapt.cli import (
     report,
     score,
     signature,
-    study,
 )
 from stadapt.cli.common import complain, exit_status
+from stadapt.cli.study import main as study
 
 app = typer.Typer(
     help="Decide a video's bitrate ladder over resolution, frame rate and QP.",

@@ -11,8 +11,8 @@ from stadapt.config.options import (
     CommandLineOptions,
 )
 from stadapt.config.settings import EncodeSettings, validate
-from stadapt.report.console import make_console
-from stadapt.report.progress import showing_progress
+from stadapt.report.terminal.console import make_console
+from stadapt.report.terminal.progress import showing_progress
 
 if TYPE_CHECKING:
     from stadapt.ladder.record import Ladder
@@ -31,14 +31,14 @@ def report(
     """Show a saved ladder again."""
     from stadapt.config.overwriting import check_output
     from stadapt.ladder.record import load_ladder
-    from stadapt.report.terminal import print_ladder
+    from stadapt.report.terminal.ladder import print_ladder
 
     loaded = load_ladder(ladder)
     inputs = [ladder, loaded.source_path]
     for path in filter(None, (html, plot)):
         check_output(path, inputs)
     if plot:
-        from stadapt.report.plot import save_plot
+        from stadapt.report.plots.ladder import save_plot
 
         save_plot(plot, loaded)
         tell(f"Wrote {plot}")
@@ -51,11 +51,11 @@ def report(
 
 
 def _page(ladder: "Ladder", settings: EncodeSettings) -> str:
-    from stadapt.encode.readiness import find_backend
+    from stadapt.encode.preflight import find_backend
     from stadapt.ladder.record import codec_of
     from stadapt.ladder.saved_source import open_ladder_source
-    from stadapt.report.crops import make_crops
-    from stadapt.report.page import render_page
+    from stadapt.report.web.crops import make_crops
+    from stadapt.report.web.ladder import render_page
     from stadapt.run.workers import open_workers
 
     with open_workers(settings) as workers, showing_progress(ladder.title), stage("cropping"):

@@ -12,8 +12,8 @@ from stadapt.config.options import (
     PairOptions,
     ScreenOptions,
 )
-from stadapt.report.console import make_console, print_facts
-from stadapt.report.progress import showing_progress
+from stadapt.report.terminal.console import make_console, print_facts
+from stadapt.report.terminal.progress import showing_progress
 
 
 @with_flags(CommandLineOptions, "json")

@@ -11,7 +11,7 @@ from stadapt.cli.flags import Flags, argument, option, with_flags
 from stadapt.config.options import (
     SourceOptions,
 )
-from stadapt.report.progress import showing_progress
+from stadapt.report.terminal.progress import showing_progress
 
 
 @with_flags(SourceOptions)

@@ -19,7 +19,7 @@ from stadapt.delivery.stream_plan import StreamPlan, plan_stream
 from stadapt.delivery.summary import describe_rendition, missed_bitrates
 from stadapt.delivery.verify import broken_promises, scored_whole
 from stadapt.encode.backend import Backend
-from stadapt.encode.readiness import encoder_notes, ready_backend
+from stadapt.encode.preflight import encoder_notes, ready_backend
 from stadapt.ladder.record import Ladder, load_ladder, settings_of
 from stadapt.ladder.saved_source import metric_of
 from stadapt.measure.chunks import ChunkStore

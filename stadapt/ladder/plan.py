@@ -28,7 +28,7 @@ from stadapt.decision.search.candidates import (
 from stadapt.encode.backend import Backend
 from stadapt.encode.codecs import Codec
 from stadapt.encode.descriptions import Description, find_description
-from stadapt.encode.readiness import encoder_notes, ready_backend
+from stadapt.encode.preflight import encoder_notes, ready_backend
 from stadapt.measure.clip import Clip
 from stadapt.measure.probes import Probe
 from stadapt.metrics.interface import Metric

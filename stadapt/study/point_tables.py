@@ -13,8 +13,8 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_fps
 from stadapt.decision.points import NO_QP, Point
 from stadapt.files.table import read_table
-from stadapt.study import columns
-from stadapt.study.etri import VIEWERS, is_study, read_study
+from stadapt.study.ratings import columns
+from stadapt.study.ratings.etri import VIEWERS, is_study, read_study
 
 _QUALITY = ("quality", "dmos", "mos", "score", "vstr", "vmaf", "vmaf_score", "psnr", "ssim")
 

@@ -17,7 +17,7 @@ import stadapt
 from clips import QUICK, clip_frames, luma_error, read_all, save_y4m
 from programs import DELIVERY_FFMPEG, ffmpeg, flash_and_beep, ladder_with, played, sync_error
 from stadapt.encode.codecs import CODECS
-from stadapt.encode.readiness import find_backend
+from stadapt.encode.preflight import find_backend
 from stadapt.packaging.codec_strings import codec_string
 from stadapt.source.description import Colour
 

@@ -11,8 +11,8 @@ import stadapt
 from clips import clip_frames, save_y4m
 from programs import DELIVERY_FFMPEG, ffmpeg, ladder_with, played
 from stadapt.encode.descriptions import SHIPPED, find_description
+from stadapt.encode.preflight import find_backend
 from stadapt.encode.program import find_program
-from stadapt.encode.readiness import find_backend
 
 PROGRAM = ("--ffmpeg", DELIVERY_FFMPEG)
 SMALL = ("--heights", "144,72", "--min-fps", "60", "--targets", "80k,300k", "--jobs", "1")

@@ -20,12 +20,12 @@ from stadapt.export.tables import rung_csv
 from stadapt.files.table import read_table
 from stadapt.ladder.plan import placement_rules
 from stadapt.metrics.registry import get_metric
-from stadapt.report.page import render_page
-from stadapt.report.terminal import print_ladder
+from stadapt.report.terminal.ladder import print_ladder
+from stadapt.report.web.ladder import render_page
 from stadapt.source.headers.file_names import hints_from_name
 from stadapt.source.raw_layout import parse_pix_fmt
 from stadapt.study.point_tables import read_points
-from stadapt.study.ratings_table import read_ratings
+from stadapt.study.ratings.ratings_table import read_ratings
 
 STORED = Path(__file__).parents[1] / "format1"
 

@@ -19,11 +19,11 @@ from stadapt.metrics.registry import LEARNED, SHIPPED_MODELS, get_metric
 from stadapt.metrics.vstr.paper import PAPER_FEATURES
 from stadapt.metrics.vstr.version2 import OWN_FEATURES
 from stadapt.source.frames.planes import Resizer
-from stadapt.study.anchor import validate_anchor
-from stadapt.study.calibration_table import labelled, load_table
-from stadapt.study.etri import read_study
-from stadapt.study.footage import find_footage
-from stadapt.study.svr import fit_svr
+from stadapt.study.calibration.anchor import validate_anchor
+from stadapt.study.calibration.feature_table import labelled, load_table
+from stadapt.study.calibration.footage import find_footage
+from stadapt.study.ratings.etri import read_study
+from stadapt.study.training.svr import fit_svr
 
 CALIBRATION = Path(__file__).parents[2] / "calibration"
 FRAMES = clip_frames(480, 270, 10, pace=2.0)

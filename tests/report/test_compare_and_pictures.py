@@ -14,7 +14,7 @@ from stadapt.decision.rungs.bdrate import bd_rate
 from stadapt.encode.codecs import X265
 from stadapt.encode.pyav import PYAV
 from stadapt.ladder.saved_source import open_ladder_source
-from stadapt.report.crops import make_crops
+from stadapt.report.web.crops import make_crops
 from stadapt.run.workers import open_workers
 
 MINE = (

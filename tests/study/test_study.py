@@ -14,9 +14,9 @@ from clips import QUICK, clip_frames, noisy, save_raw, save_y4m, ten_bit
 from measuring import coded
 from stadapt.basics.units import Size
 from stadapt.files.table import format_table, read_table
-from stadapt.study.agreement import agreement, f_test, rank_sum_test
-from stadapt.study.regret import choices_on_curves, regret_in_groups
-from stadapt.study.splits import folds, random_splits
+from stadapt.study.training.agreement import agreement, f_test, rank_sum_test
+from stadapt.study.training.regret import choices_on_curves, regret_in_groups
+from stadapt.study.training.splits import folds, random_splits
 
 
 def write(path, header, rows):

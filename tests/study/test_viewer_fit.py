@@ -11,10 +11,10 @@ from measuring import features_of
 from stadapt import InputError
 from stadapt.metrics.registry import get_metric
 from stadapt.run.cache import Cache
-from stadapt.study.etri import read_study
-from stadapt.study.motion_fit import Halvings, fit_motion, halvings_in, read_rate_costs
-from stadapt.study.rated_pictures import measure_pictures
-from stadapt.study.viewer_fit import EXTRACTOR
+from stadapt.study.calibration.motion_fit import Halvings, fit_motion, halvings_in, read_rate_costs
+from stadapt.study.calibration.rated_pictures import measure_pictures
+from stadapt.study.calibration.viewer_fit import EXTRACTOR
+from stadapt.study.ratings.etri import read_study
 
 MODEL = get_metric("vstr").model
 

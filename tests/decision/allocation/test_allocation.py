@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stadapt.decision.allocation import shot_crfs as allocation
+from stadapt.decision.allocation import shot_crfs
 from stadapt.decision.allocation.bitrate_loop import BitrateLoop, Trial
 from stadapt.decision.allocation.chunking import keyframes_of, plan_chunks
 from stadapt.decision.allocation.crf_scale import CrfScale
@@ -83,7 +83,7 @@ def test_the_allocation_is_as_good_as_brute_force_and_beats_one_crf():
 def test_hard_shots_are_not_starved():
     forecast, budget = forecast_of([3000, 3000, *[300] * 8], [0.9, 0.55, *[0.4] * 8]), 8400
     middle, chosen = one_crf(forecast, budget), allocate(forecast, budget)
-    assert chosen[0] <= middle < chosen[1] <= middle + allocation.MOST_RISE_IF_POOR
+    assert chosen[0] <= middle < chosen[1] <= middle + shot_crfs.MOST_RISE_IF_POOR
     assert max(chosen[2:]) < middle
 
 

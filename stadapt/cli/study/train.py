@@ -10,7 +10,7 @@ from stadapt.cli.flags import argument, option, with_flags
 from stadapt.config.options import (
     CommandLineOptions,
 )
-from stadapt.report.console import make_console, print_facts
+from stadapt.report.terminal.console import make_console, print_facts
 
 
 def _parse_scale(text: str) -> tuple[float, float]:
@@ -39,14 +39,14 @@ def train(
     from stadapt.files.table import read_table
     from stadapt.metrics.model_files import save_model
     from stadapt.metrics.registry import LEARNED, learned_name
-    from stadapt.study import training
+    from stadapt.study.training import regressor
 
     check_output(output, [features])
     table = read_table(features)
-    wanted = {name: training.analysis_in(table, name).feature_names for name in LEARNED}
+    wanted = {name: regressor.analysis_in(table, name).feature_names for name in LEARNED}
     present = (name for name, columns in wanted.items() if all(map(table.find, columns)))
     name = learned_name(metric) if metric else next(present, "vstr-2022")
-    model, notes = training.train(
+    model, notes = regressor.train(
         table, name, output.stem, score, _parse_scale(scale) if scale else None
     )
     print_notes([*table.notes, *notes])

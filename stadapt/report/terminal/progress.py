@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from stadapt.basics.printable import printable
 from stadapt.basics.progress import reported_to
-from stadapt.report.console import make_console, say
+from stadapt.report.terminal.console import make_console, say
 
 _LOG_EVERY_SECONDS = 15
 _STEADY_SHARE = 0.002  # under this, start-up is most of the time spent

@@ -13,9 +13,9 @@ from stadapt.metrics.numeric.analysis import Analysis
 from stadapt.metrics.registry import LEARNED
 from stadapt.metrics.vstr.model import Labels, Model, Svr, ValidRange
 from stadapt.metrics.vstr.version1 import VstrV1
-from stadapt.study import columns
-from stadapt.study.splits import Mask, folds
-from stadapt.study.svr import fit_svr
+from stadapt.study.ratings import columns
+from stadapt.study.training.splits import Mask, folds
+from stadapt.study.training.svr import fit_svr
 
 Array = NDArray[np.float64]
 

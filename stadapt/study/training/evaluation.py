@@ -11,8 +11,8 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_fps
 from stadapt.files.table import Table, column_key
 from stadapt.metrics.registry import METRIC_NAMES
-from stadapt.study import columns
-from stadapt.study.agreement import (
+from stadapt.study.ratings import columns
+from stadapt.study.training.agreement import (
     FEWEST_VIDEOS,
     MEASURES,
     Array,
@@ -21,9 +21,9 @@ from stadapt.study.agreement import (
     linearised,
     rank_sum_test,
 )
-from stadapt.study.regret import regret_in_groups
-from stadapt.study.splits import Mask, each_left_out, random_splits
-from stadapt.study.training import Examples, features_in, tuned_svr
+from stadapt.study.training.regressor import Examples, features_in, tuned_svr
+from stadapt.study.training.regret import regret_in_groups
+from stadapt.study.training.splits import Mask, each_left_out, random_splits
 
 EVERYTHING = "all"
 

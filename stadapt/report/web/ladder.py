@@ -10,8 +10,8 @@ from stadapt.files.html import data_url, render
 from stadapt.ladder.record import Ladder
 from stadapt.report import wording
 from stadapt.report.audience import audience_report
-from stadapt.report.crops import Crops
 from stadapt.report.series import lines_of
+from stadapt.report.web.crops import Crops
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 880, 16, 420
 
@@ -55,8 +55,8 @@ def render_page(ladder: Ladder, crops: Crops | None, why_no_crops: str = "") -> 
         "data_url": data_url,
     }
     return render(
-        "stadapt.report",
-        "page.html",
+        "stadapt.report.web",
+        "ladder.html",
         filters,
         ladder=ladder,
         wording=wording,

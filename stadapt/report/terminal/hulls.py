@@ -8,8 +8,8 @@ from stadapt.basics.printable import printable
 from stadapt.basics.units import format_bitrate, format_fps
 from stadapt.decision.points import NO_QP
 from stadapt.decision.rungs.hull import crossovers
-from stadapt.report.console import heading, plain_table, print_bullets
-from stadapt.report.terminal import print_chart, print_hull_facts, print_title, rung_table
+from stadapt.report.terminal.console import heading, plain_table, print_bullets
+from stadapt.report.terminal.ladder import print_chart, print_hull_facts, print_title, rung_table
 from stadapt.report.wording import format_quality
 from stadapt.study.hulls import HullStudy
 

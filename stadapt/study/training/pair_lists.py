@@ -10,8 +10,8 @@ from stadapt.config.options import SourceOptions
 from stadapt.config.settings import SettingError, validate
 from stadapt.files.table import column_key, read_table
 from stadapt.source.overrides import SourceOverrides
-from stadapt.study.columns import CONTENT, OPINION
-from stadapt.study.etri import read_study
+from stadapt.study.ratings.columns import CONTENT, OPINION
+from stadapt.study.ratings.etri import read_study
 
 # Every file of the study, whatever its name says, is stored restored to this.
 _STUDY_LAYOUT = SourceOverrides(size=Size(3840, 2160), pix_fmt="yuv420p10le")

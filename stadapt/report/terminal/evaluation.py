@@ -6,9 +6,9 @@ from typing import Any
 from rich.console import Console
 
 from stadapt.basics.printable import printable
-from stadapt.report.console import heading, plain_table
-from stadapt.report.terminal import print_title
-from stadapt.study.agreement import MEASURES
+from stadapt.report.terminal.console import heading, plain_table
+from stadapt.report.terminal.ladder import print_title
+from stadapt.study.training.agreement import MEASURES
 
 _HEADERS = [measure.upper() for measure in MEASURES]
 _VALIDATION_TABLES = {

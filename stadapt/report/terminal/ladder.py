@@ -15,8 +15,8 @@ from stadapt.decision.rungs.selection import Rung
 from stadapt.ladder.record import Ladder
 from stadapt.report import wording
 from stadapt.report.audience import audience_report
-from stadapt.report.chart import LEGEND, RUNG_MARKS, SCOUTED_LEGEND, draw_hull
-from stadapt.report.console import heading, plain_table, print_bullets, print_facts
+from stadapt.report.terminal.chart import LEGEND, RUNG_MARKS, SCOUTED_LEGEND, draw_hull
+from stadapt.report.terminal.console import heading, plain_table, print_bullets, print_facts
 
 
 def print_title(console: Console, title: str) -> None:

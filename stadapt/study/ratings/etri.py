@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from stadapt.basics.errors import InputError
 from stadapt.files.table import Table, read_table
-from stadapt.study.columns import HEIGHT, SIZE
+from stadapt.study.ratings.columns import HEIGHT, SIZE
 
 CREDIT = "ETRI-LIVE STSVQ (Lee, Paul, Bampis, Ko, Kim, Jeong, Homan and Bovik, IEEE TIP 31, 2022)"
 VIEWERS = 30

@@ -10,8 +10,8 @@ from stadapt.config.options import (
     RunOptions,
 )
 from stadapt.config.settings import Settings, validate
-from stadapt.report.console import make_console
-from stadapt.report.progress import Meter, progress_display
+from stadapt.report.terminal.console import make_console
+from stadapt.report.terminal.progress import Meter, progress_display
 
 
 @with_flags(RunOptions)
@@ -39,9 +39,9 @@ def features(
     from stadapt.files.table import format_table
     from stadapt.metrics.registry import get_metrics
     from stadapt.run.workers import open_workers
-    from stadapt.study.etri import is_study
-    from stadapt.study.features import feature_rows, pair_jobs
-    from stadapt.study.pair_lists import read_manifest, study_entries
+    from stadapt.study.ratings.etri import is_study
+    from stadapt.study.training.features import feature_rows, pair_jobs
+    from stadapt.study.training.pair_lists import read_manifest, study_entries
 
     settings = validate(Settings, flags)
     metrics = get_metrics(metric, settings.model)

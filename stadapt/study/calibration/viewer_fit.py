@@ -16,13 +16,13 @@ from stadapt.metrics.interface import ReducedReference
 from stadapt.metrics.vstr.model import Columns, Curve, Labels, Model, Term, ValidRange
 from stadapt.metrics.vstr.version2 import OWN_FEATURES, SPATIAL_FEATURES, VstrV2
 from stadapt.run.cache import Cache
-from stadapt.study.calibration import SOURCE_LABEL_BOUNDS, figures
-from stadapt.study.calibration_table import CalibrationTable
-from stadapt.study.etri import CREDIT, read_study
-from stadapt.study.motion_fit import Halvings, fit_motion, halvings_in, read_rate_costs
-from stadapt.study.rated_pictures import RatedPictures, measure_pictures
-from stadapt.study.splits import each_left_out
-from stadapt.study.svr import rounded
+from stadapt.study.calibration.anchor_fit import SOURCE_LABEL_BOUNDS, figures
+from stadapt.study.calibration.feature_table import CalibrationTable
+from stadapt.study.calibration.motion_fit import Halvings, fit_motion, halvings_in, read_rate_costs
+from stadapt.study.calibration.rated_pictures import RatedPictures, measure_pictures
+from stadapt.study.ratings.etri import CREDIT, read_study
+from stadapt.study.training.splits import each_left_out
+from stadapt.study.training.svr import rounded
 
 Array = NDArray[np.float64]
 

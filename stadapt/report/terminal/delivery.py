@@ -4,7 +4,7 @@ from rich.table import Table
 
 from stadapt.basics.units import format_time
 from stadapt.delivery.result import Delivery, metrics_of
-from stadapt.report.console import plain_table
+from stadapt.report.terminal.console import plain_table
 from stadapt.report.wording import format_quality, short_bitrate
 
 

@@ -31,8 +31,8 @@ def opinions(
 ) -> None:
     """Turn raw ratings into MOS and, given hidden references, DMOS."""
     from stadapt.files.table import format_table
-    from stadapt.study import opinions as method
-    from stadapt.study.ratings_table import read_ratings
+    from stadapt.study.ratings import opinions as method
+    from stadapt.study.ratings.ratings_table import read_ratings
 
     raw, notes = read_ratings(ratings)
     inputs = {"mos": raw}

@@ -7,8 +7,8 @@ import numpy as np
 
 from stadapt.basics.errors import InputError
 from stadapt.files.table import read_table
-from stadapt.study.columns import CONTENT
-from stadapt.study.opinions import Codes, Ratings
+from stadapt.study.ratings.columns import CONTENT
+from stadapt.study.ratings.opinions import Codes, Ratings
 
 _TRUE, _FALSE = {"1", "1.0", "true", "yes", "y", "x"}, {"0", "0.0", "false", "no", "n"}
 _SUBJECT = ("subject", "viewer", "observer", "participant", "user", "subject_id")

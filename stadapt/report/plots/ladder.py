@@ -4,7 +4,7 @@ from pathlib import Path
 
 from stadapt.basics.printable import printable
 from stadapt.ladder.record import Ladder
-from stadapt.report.figures import figure_file
+from stadapt.report.plots.figures import figure_file
 from stadapt.report.series import lines_of
 from stadapt.report.wording import bitrate_ticks
 

@@ -11,8 +11,8 @@ from stadapt.config.options import (
     RunOptions,
 )
 from stadapt.config.settings import Settings, check_together, validate
-from stadapt.report.console import make_console
-from stadapt.report.progress import Meter, progress_display
+from stadapt.report.terminal.console import make_console
+from stadapt.report.terminal.progress import Meter, progress_display
 
 
 @with_flags(CommandLineOptions, "json")
@@ -56,11 +56,11 @@ def calibrate(
     from stadapt.basics.units import split_list
     from stadapt.metrics.model_files import save_model
     from stadapt.metrics.registry import learned_name
-    from stadapt.report.evaluation import print_validation
+    from stadapt.report.terminal.evaluation import print_validation
     from stadapt.run.workers import open_workers
-    from stadapt.study import calibration, calibration_table, viewer_fit
-    from stadapt.study.etri import read_study
-    from stadapt.study.footage import find_footage
+    from stadapt.study.calibration import anchor_fit, feature_table, viewer_fit
+    from stadapt.study.calibration.footage import find_footage
+    from stadapt.study.ratings.etri import read_study
 
     names = [learned_name(name) for name in split_list(metric)]
     settings = validate(Settings, {**flags, "speed": speed})
@@ -72,20 +72,20 @@ def calibrate(
             study = read_study(_ratings_folder(ratings, viewers))
             footage, notes = find_footage(source, manifest)
             print_notes(notes)
-            extractors = calibration_table.extractors_for(names)
+            extractors = feature_table.extractors_for(names)
             with progress_display(make_console(stderr=True)) as display:
                 show = Meter(display, "calibrating").show
-                measured = calibration_table.measure_footage(
+                measured = feature_table.measure_footage(
                     footage, extractors, workers, settings.speed, show
                 )
-            calibration_table.labelled(measured, study).save(table_path)
-        table = calibration_table.load_table(table_path)
+            feature_table.labelled(measured, study).save(table_path)
+        table = feature_table.load_table(table_path)
         for name in names:
             if name == "vstr" and viewers:
                 evidence = viewer_fit.gather_evidence(table, viewers, workers.space.cache)
                 model = viewer_fit.calibrate_with_viewers(evidence, validate=not no_validation)
             else:
-                model = calibration.calibrate(name, table, validate=not no_validation)
+                model = anchor_fit.calibrate(name, table, validate=not no_validation)
             save_model(model, output / f"{name}.json")
             tell(f"Wrote {output / name}.json, the model {model.name}")
             results[name] = model.validation

@@ -13,9 +13,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
-from stadapt.study.etri import Study
-from stadapt.study.regret import regret_in_groups
-from stadapt.study.splits import Mask, each_left_out, random_splits
+from stadapt.study.ratings.etri import Study
+from stadapt.study.training.regret import regret_in_groups
+from stadapt.study.training.splits import Mask, each_left_out, random_splits
 
 Array = NDArray[np.float64]
 

@@ -12,8 +12,8 @@ from stadapt.cli.flags import argument, option, with_flags
 from stadapt.config.options import (
     CommandLineOptions,
 )
-from stadapt.report.console import make_console
-from stadapt.report.progress import Meter, progress_display
+from stadapt.report.terminal.console import make_console
+from stadapt.report.terminal.progress import Meter, progress_display
 
 
 @with_flags(CommandLineOptions, "json")
@@ -43,8 +43,8 @@ def evaluate(
     from stadapt.config.overwriting import check_output
     from stadapt.files.table import read_table
     from stadapt.metrics.registry import learned_name
-    from stadapt.report.evaluation import print_evaluation
-    from stadapt.study import evaluation
+    from stadapt.report.terminal.evaluation import print_evaluation
+    from stadapt.study.training import evaluation
 
     paths = [
         each
@@ -54,7 +54,7 @@ def evaluate(
     if not paths:
         raise InputError(f"There is no .csv file in {tables[0]}. Name a table.")
     if plot:
-        from stadapt.report.figures import picture_kind
+        from stadapt.report.plots.figures import picture_kind
 
         picture_kind(plot)
         check_output(plot, paths)
@@ -76,7 +76,7 @@ def evaluate(
         documents = {name: each.document for name, each in results.items()}
         print_json(documents if len(results) > 1 else result.document)
     if plot:
-        from stadapt.report.scatter import save_scatter
+        from stadapt.report.plots.scatter import save_scatter
 
         save_scatter(plot, results)
         tell(f"Wrote {plot}")

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from stadapt.basics.printable import printable
-from stadapt.report.figures import figure_file
-from stadapt.study.agreement import linearised
-from stadapt.study.evaluation import Evaluation
+from stadapt.report.plots.figures import figure_file
+from stadapt.study.training.agreement import linearised
+from stadapt.study.training.evaluation import Evaluation
 
 
 def save_scatter(path: Path, evaluations: Mapping[str, Evaluation]) -> None:

@@ -14,8 +14,8 @@ from scipy.optimize import least_squares
 from stadapt.basics.errors import InputError
 from stadapt.files.table import read_table
 from stadapt.metrics.vstr.model import MotionCost
-from stadapt.study.etri import Study
-from stadapt.study.svr import rounded
+from stadapt.study.ratings.etri import Study
+from stadapt.study.training.svr import rounded
 
 Array = NDArray[np.float64]
 

@@ -9,7 +9,7 @@ from stadapt.metrics.interface import Metric
 from stadapt.metrics.pairing import open_pair
 from stadapt.metrics.scoring import check_enough_frames
 from stadapt.run.workers import Workers
-from stadapt.study.pair_lists import Entry
+from stadapt.study.training.pair_lists import Entry
 
 
 def pair_jobs(entries: Sequence[Entry], metrics: Sequence[Metric]) -> list[PairJob]:

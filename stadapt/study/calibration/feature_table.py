@@ -17,11 +17,11 @@ from stadapt.measure.staging import release
 from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.registry import LEARNED
 from stadapt.run.workers import Workers
-from stadapt.study.anchor import anchor_inputs, fit_anchor
-from stadapt.study.etri import Study
-from stadapt.study.footage import Footage, study_candidates
-from stadapt.study.regret import Choice, choices_on_curves
-from stadapt.study.splits import Mask
+from stadapt.study.calibration.anchor import anchor_inputs, fit_anchor
+from stadapt.study.calibration.footage import Footage, study_candidates
+from stadapt.study.ratings.etri import Study
+from stadapt.study.training.regret import Choice, choices_on_curves
+from stadapt.study.training.splits import Mask
 
 LABEL = "model_labelled_score"  # the anchor's 100 - DMOS
 Array = NDArray[np.float64]

@@ -14,10 +14,10 @@ from stadapt.metrics.registry import LEARNED
 from stadapt.metrics.vstr.model import LARGEST_CORRECTION, Curve, Labels, Model, Term, ValidRange
 from stadapt.metrics.vstr.paper import PAPER_FEATURES
 from stadapt.metrics.vstr.version1 import VstrV1
-from stadapt.study.calibration_table import CalibrationTable
-from stadapt.study.etri import CREDIT
-from stadapt.study.splits import each_left_out, folds
-from stadapt.study.svr import fit_svr, rounded
+from stadapt.study.calibration.feature_table import CalibrationTable
+from stadapt.study.ratings.etri import CREDIT
+from stadapt.study.training.splits import each_left_out, folds
+from stadapt.study.training.svr import fit_svr, rounded
 
 Array = NDArray[np.float64]
 

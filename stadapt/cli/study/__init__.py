@@ -1,0 +1,1 @@
+"""The research commands, under `stadapt study`."""

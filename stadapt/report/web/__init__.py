@@ -1,0 +1,1 @@
+"""The two web pages: a ladder's report, and a stream's player."""

@@ -1,0 +1,1 @@
+"""Read viewers' ratings, and turn them into MOS and DMOS."""
