@@ -47,7 +47,7 @@ def language_name(tag: str) -> str:
     return f"{name} ({rest})" if rest else name
 
 
-def three_letters(tag: str | None) -> str:
+def iso_639_2_code(tag: str | None) -> str:
     """The ISO 639-2 code that MP4 files hold."""
     word = (tag or UNKNOWN).partition("-")[0]
     found = _lookup(word) if len(word) == 2 else None

@@ -54,7 +54,7 @@ def encode(
 
 def _show_plan(ladders: "list[Ladder]", settings: EncodeSettings, *, as_json: bool) -> None:
     from stadapt.delivery.stream_plan import plan_stream
-    from stadapt.report.source_facts import fate_documents, fate_facts
+    from stadapt.report.source_facts import handling_documents, handling_facts
     from stadapt.run.workers import open_workers
 
     with open_workers(settings) as workers, showing_progress(ladders[0].title):
@@ -62,6 +62,8 @@ def _show_plan(ladders: "list[Ladder]", settings: EncodeSettings, *, as_json: bo
     files = [each.file for plan in stream.plans for each in plan.encodes]
     print_notes(stream.notes)
     if as_json:
-        print_json({"files": files, "streams": fate_documents(stream.fates), "notes": stream.notes})
+        print_json(
+            {"files": files, "streams": handling_documents(stream.handling), "notes": stream.notes}
+        )
     else:
-        print_facts(make_console(), [("Rungs", ", ".join(files)), *fate_facts(stream.fates)])
+        print_facts(make_console(), [("Rungs", ", ".join(files)), *handling_facts(stream.handling)])

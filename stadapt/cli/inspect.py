@@ -42,13 +42,18 @@ def inspect(
     from stadapt.config.presets import resolve
     from stadapt.measure.clip import identify
     from stadapt.measure.source_analysis import analyse
-    from stadapt.report.source_facts import fate_documents, fate_facts, source_document, source_line
+    from stadapt.report.source_facts import (
+        handling_documents,
+        handling_facts,
+        source_document,
+        source_line,
+    )
     from stadapt.run.workers import open_workers
     from stadapt.source.colour import untagged_notes
     from stadapt.source.discovery import find_sources
     from stadapt.source.opening import open_source
     from stadapt.study.inspection import BitrateJob, ContentJob, coverage
-    from stadapt.tracks.stream_handling import usual_fates
+    from stadapt.tracks.stream_handling import default_stream_handling
 
     settings = {path: resolve(path, flags, preset).settings for path in find_sources(sources)}
     with showing_progress("inspect"):
@@ -63,14 +68,14 @@ def inspect(
                 heading(console, source.path.name)
             with showing_progress(source.path.name), stage("measuring"):
                 clip = analyse(identify(source, workers.space.cache), workers, shortest=1).clip
-                fates, track_notes = usual_fates(clip.source)
+                handling, track_notes = default_stream_handling(clip.source)
                 notes = [*clip.source.notes, *untagged_notes(clip.source), *track_notes]
                 print_notes(notes)
                 work = [ContentJob(clip)] if no_encode else [ContentJob(clip), BitrateJob(clip)]
                 results = dict(workers.runner.run(work))
                 measures = results[0] | results.get(1, {})
             measured.append(measures)
-            streams = {"streams": fate_documents(fates), "notes": notes}
+            streams = {"streams": handling_documents(handling), "notes": notes}
             documents.append({**source_document(clip.source), **measures, **streams})
             if not json:
                 figures = [
@@ -78,7 +83,7 @@ def inspect(
                     for name, value in measures.items()
                 ]
                 read_as = ("Read as", source_line(clip.source))
-                print_facts(console, [read_as, *fate_facts(fates), *figures])
+                print_facts(console, [read_as, *handling_facts(handling), *figures])
     if json:
         print_json(
             documents[0]

@@ -20,13 +20,13 @@ from stadapt.ladder.output_paths import keep_other_title, output_paths
 from stadapt.ladder.plan import Plan, make_plan, make_request
 from stadapt.ladder.record import Ladder
 from stadapt.ladder.sweep import Tally
-from stadapt.report.source_facts import fate_facts, plan_document, plan_facts, source_line
+from stadapt.report.source_facts import handling_facts, plan_document, plan_facts, source_line
 from stadapt.report.terminal.console import heading, make_console, print_facts
 from stadapt.report.terminal.ladder import catalogue_table, print_ladder
 from stadapt.report.terminal.progress import metered, progress_display, showing_progress
 from stadapt.run.workers import Workers, open_workers
 from stadapt.source.discovery import find_sources
-from stadapt.tracks.stream_handling import usual_fates
+from stadapt.tracks.stream_handling import default_stream_handling
 
 _NOT_YET_DECODED = "Bars, combing and repeats show only in the pictures; `inspect` looks for them."
 
@@ -95,8 +95,8 @@ def _prepare(plan: Plan, *, as_json: bool) -> None:
         tell(f"{plan.request.title}: {source_line(plan.request.source)}")
     elif not as_json:
         heading(make_console(), plan.request.title)
-        fates, track_notes = usual_fates(plan.request.source)
-        print_facts(make_console(), [*plan_facts(plan), *fate_facts(fates)])
+        handling, track_notes = default_stream_handling(plan.request.source)
+        print_facts(make_console(), [*plan_facts(plan), *handling_facts(handling)])
         print_notes([_NOT_YET_DECODED, *track_notes])
     print_notes([*plan.request.source.notes, *plan.notes])
     if plan.request.settings.save_preset:

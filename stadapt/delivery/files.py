@@ -21,7 +21,7 @@ from stadapt.packaging.webvtt import webvtt
 from stadapt.run.cache import key_of
 from stadapt.run.pool import usable_cores
 from stadapt.tracks.audio import window_filters
-from stadapt.tracks.plan import Tracks
+from stadapt.tracks.plan import TrackPlan
 
 _SOUND = "sound/2"  # changes when the same recipe would give other sound
 _TRACK_LIST = ".audio-and-text.json"
@@ -40,21 +40,21 @@ class Tally:
 class TrackFiles:
     """The sound and the text of a stream, in a folder."""
 
-    def __init__(self, tracks: Tracks, clip: Clip, folder: StreamFolder, tally: Tally) -> None:
+    def __init__(self, tracks: TrackPlan, clip: Clip, folder: StreamFolder, tally: Tally) -> None:
         self._tracks, self._source, self._folder = tracks, clip.source, folder
         timing = clip.digest, clip.source.start_seconds, window_filters(clip.source)
-        self.recipes = {each.file: key_of(_SOUND, timing, each) for each in tracks.sounds}
-        self._due = [e for e in tracks.sounds if not folder.has(e.file, self.recipes[e.file])]
+        self.recipes = {each.file: key_of(_SOUND, timing, each) for each in tracks.audio_files}
+        self._due = [e for e in tracks.audio_files if not folder.has(e.file, self.recipes[e.file])]
         tally.files_made += len(self._due)
-        tally.files_reused += len(tracks.sounds) - len(self._due)
-        self._recipe = key_of(self.recipes, tracks.texts)
+        tally.files_reused += len(tracks.audio_files) - len(self._due)
+        self._recipe = key_of(self.recipes, tracks.subtitle_files)
         has_any = bool(self.names) or (folder.path / _TRACK_LIST).exists()
         self.have_changed = has_any and not folder.has(_TRACK_LIST, self._recipe)
 
     @property
     def names(self) -> list[str]:
         """Those of all its files."""
-        return [*self.recipes, *(each.file for each in self._tracks.texts)]
+        return [*self.recipes, *(each.file for each in self._tracks.subtitle_files)]
 
     @property
     def embedded(self) -> tuple[str, str] | None:
@@ -69,8 +69,8 @@ class TrackFiles:
                 self._folder.making(each.file, self.recipes[each.file]) as path,
             ):
                 write_audio(path, self._source, each)
-        for text in self._tracks.texts:
-            self._folder.write_text(text.file, webvtt(text.subtitles.cues))
+        for text in self._tracks.subtitle_files:
+            self._folder.write_text(text.file, webvtt(text.track.cues))
         if self.names:
             with self._folder.making(_TRACK_LIST, self._recipe) as path:
                 path.write_text(json.dumps(self.names))

@@ -61,7 +61,7 @@ def stream_page(
         "rungs": rungs,
         "sounds": [{"label": each.file.label, **_track(each.track)} for each in sounds],
         "texts": [
-            {"label": each.label, "srclang": each.subtitles.language or "", "src": each.file}
+            {"label": each.label, "srclang": each.track.language or "", "src": each.file}
             for each in texts
         ],
         "chunkStarts": [round(time, 3) for time in accumulate(seconds, initial=0)],

@@ -12,8 +12,8 @@ from stadapt.ladder.saved_source import cuts_of, open_ladder_source
 from stadapt.measure.clip import Clip
 from stadapt.run.workers import Workers
 from stadapt.source.description import files_of
-from stadapt.tracks.plan import Tracks, plan_tracks
-from stadapt.tracks.stream_handling import Fate, dropped_notes, fates_of
+from stadapt.tracks.plan import TrackPlan, plan_tracks
+from stadapt.tracks.stream_handling import StreamHandling, describe_stream_handling, dropped_notes
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,14 @@ class StreamPlan:
 
     clip: Clip
     plans: tuple[DeliveryPlan, ...]
-    tracks: Tracks
-    fates: tuple[Fate, ...]
+    tracks: TrackPlan
+    handling: tuple[StreamHandling, ...]
     notes: tuple[str, ...]
 
     @property
     def inputs(self) -> list[Path]:
         """The user's files that it is made from."""
-        origins = (each.subtitles.origin for each in self.tracks.texts)
+        origins = (each.track.origin for each in self.tracks.subtitle_files)
         return [*files_of(self.clip.source.path), *(e for e in origins if isinstance(e, Path))]
 
     def clip_of(self, plan: DeliveryPlan) -> Clip:
@@ -52,15 +52,19 @@ def plan_stream(
             )
     tracks = plan_tracks(clip.source, settings.audio, settings.subtitles)
     plans = plan_deliveries(ladders, clip.source, cuts_of(first, clip, workers), settings)
-    fates = fates_of(clip.source, tracks)
-    notes = [*(note for plan in plans for note in plan.notes), *tracks.notes, *dropped_notes(fates)]
+    handling = describe_stream_handling(clip.source, tracks)
+    notes = [
+        *(note for plan in plans for note in plan.notes),
+        *tracks.notes,
+        *dropped_notes(handling),
+    ]
     if first.analysis is None or first.analysis.scan is None:  # it could not say these
         notes[:0] = (each for each in clip.source.notes if each not in first.notes)
     if settings.scheduler and (whole := [plan for plan in plans if not plan.in_chunks]):
         notes.append(
             f"--rate-control {whole[0].rate_control} cannot be cut into chunks, so it runs here."
         )
-    return StreamPlan(clip, tuple(plans), tracks, tuple(fates), tuple(dict.fromkeys(notes)))
+    return StreamPlan(clip, tuple(plans), tracks, tuple(handling), tuple(dict.fromkeys(notes)))
 
 
 def _check_go_together(ladders: Sequence[Ladder], settings: EncodeSettings) -> None:

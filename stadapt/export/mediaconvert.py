@@ -14,7 +14,7 @@ from stadapt.encode.spec import PEAK_RATIO
 from stadapt.ladder.output_paths import file_stem
 from stadapt.source.colour import MATRIX_NAMES, shown_colour
 from stadapt.source.description import Irregularity, Source
-from stadapt.tracks.plan import SoundFile, Tracks
+from stadapt.tracks.plan import AudioFile, TrackPlan
 
 Settings = dict[str, Any]
 
@@ -65,7 +65,7 @@ def _codec_settings(codec: Codec) -> tuple[str, Settings]:
 def mediaconvert_job(title: str, stream: StreamPlan) -> Settings:
     """A CreateJob request for CMAF with HLS and DASH. ROLE and BUCKET are the user's to fill in."""
     source, tracks = stream.clip.source, stream.tracks
-    sounds = [each for each in tracks.sounds if each.channels in _CODING_MODES]
+    sounds = [each for each in tracks.audio_files if each.channels in _CODING_MODES]
     groups = ",".join(dict.fromkeys(map(_group, sounds)))
     outputs = [_video_output(plan, each, groups) for plan in stream.plans for each in plan.encodes]
     outputs += (_sound_output(each, tracks) for each in sounds)
@@ -145,7 +145,7 @@ def _video_output(plan: DeliveryPlan, rendition: Rendition, sound_groups: str) -
     gop = {"GopSize": rendition.gop, "GopSizeUnits": "FRAMES"}
     if rendition.gop != KEYFRAME_SECONDS * rung.fps:
         gop = {"GopSize": KEYFRAME_SECONDS, "GopSizeUnits": "SECONDS"}
-    keeps_frames = source.pace != 1 and rendition.step == 1 and not source.cadence
+    keeps_frames = source.speed_factor != 1 and rendition.step == 1 and not source.cadence
     settings = {
         **shared,
         **rates,
@@ -178,19 +178,19 @@ def _output(name: str, container: Settings, **descriptions: object) -> Settings:
     return {"NameModifier": f"_{name}", "ContainerSettings": settings, **descriptions}
 
 
-def _group(file: SoundFile) -> str:
+def _group(file: AudioFile) -> str:
     return "surround" if file.channels > 2 else "audio"
 
 
-def _sound_selector(file: SoundFile, tracks: Tracks) -> Settings:
+def _sound_selector(file: AudioFile, tracks: TrackPlan) -> Settings:
     numbers = [each.index for each in tracks.streams if each.kind == "audio"]
-    own = [numbers.index(each) + 1 for each in sorted(file.sound.streams)]
+    own = [numbers.index(each) + 1 for each in sorted(file.track.streams)]
     return {"SelectorType": "TRACK", "Tracks": own}
 
 
-def _remix(file: SoundFile, tracks: Tracks) -> list[list[float]]:
+def _remix(file: AudioFile, tracks: TrackPlan) -> list[list[float]]:
     """For each channel of the output, the gain of each channel of the selected tracks."""
-    sound = file.sound
+    sound = file.track
     given = [
         (each.index, number)
         for each in tracks.streams
@@ -205,8 +205,8 @@ def _remix(file: SoundFile, tracks: Tracks) -> list[list[float]]:
     return [[row.get(channel, _MUTE) for channel in given] for row in gains]
 
 
-def _sound_output(file: SoundFile, tracks: Tracks) -> Settings:
-    sound, mix = file.sound, _remix(file, tracks)
+def _sound_output(file: AudioFile, tracks: TrackPlan) -> Settings:
+    sound, mix = file.track, _remix(file, tracks)
     aac = {
         "Bitrate": file.bitrate,
         "CodingMode": _CODING_MODES[file.channels],
@@ -255,7 +255,7 @@ def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str
         f"A fragment must be whole seconds, so the GOP is given as {KEYFRAME_SECONDS} s, which "
         "MediaConvert rounds to frames.": is_ntsc,
         "--fps changed the pace. The job keeps every frame of a full-rate rung, but it cannot both "
-        "change the pace and drop frames, nor make the sound follow.": source.pace != 1,
+        "change the pace and drop frames, nor make the sound follow.": source.speed_factor != 1,
         "MediaConvert cannot mirror a picture, so the job leaves it as it is stored.": (
             _turns(source) not in _ROTATIONS
         ),
@@ -265,10 +265,10 @@ def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str
             source.cadence
         ),
         "MediaConvert's AAC stops at 5.1, so the job has only the stereo mix of a 7.1 track.": any(
-            each.channels not in _CODING_MODES for each in tracks.sounds
+            each.channels not in _CODING_MODES for each in tracks.audio_files
         ),
         "The job has no subtitles or captions. Add the WebVTT files that `stadapt encode` writes "
-        "as caption selectors.": tracks.texts,
+        "as caption selectors.": tracks.subtitle_files,
     }
     opening = (
         "Fill in ACCOUNT, ROLE and BUCKET. "

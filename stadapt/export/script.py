@@ -14,7 +14,7 @@ from typing import Any
 import av
 import ffmpeg
 
-from stadapt.basics.languages import three_letters
+from stadapt.basics.languages import iso_639_2_code
 from stadapt.delivery.folder import partial_name
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition, timescale
@@ -25,7 +25,7 @@ from stadapt.packaging.webvtt import webvtt
 from stadapt.source.container import ffmpeg_url
 from stadapt.source.description import Filter, Irregularity, Source
 from stadapt.tracks.audio import LAYOUTS, TO_STEREO, window_filters
-from stadapt.tracks.plan import SoundFile, Tracks
+from stadapt.tracks.plan import AudioFile, TrackPlan
 
 _SOURCE = "source"  # stands in for the path, as ffmpeg-python fails on one that is not UTF-8
 # Chapters and timecodes would become extra tracks, at the source's times.
@@ -57,16 +57,18 @@ finish() {{
 """
 
 
-def shell_script(title: str, plans: Sequence[DeliveryPlan], tracks: Tracks) -> str:
+def shell_script(title: str, plans: Sequence[DeliveryPlan], tracks: TrackPlan) -> str:
     """The text of a POSIX script that makes a stream's files, without packaging them."""
     fallback = shlex.quote(bundled_program() or "ffmpeg")
     lines = [_PREAMBLE.format(title=json.dumps(title), fallback=fallback)]
-    for sound in tracks.sounds:
+    for sound in tracks.audio_files:
         finish = f"mv -f {partial_name(sound.file)} {sound.file}"
         lines += [_sound_command(plans[0].source, sound), finish, ""]
-    for text in tracks.texts:  # printf is part of the shell, so its argument may be of any length
-        lines += [f"printf %s {shlex.quote(webvtt(text.subtitles.cues))} > {text.file}", ""]
-    embedded = tracks.sounds[0] if tracks.sounds else None
+    for (
+        text
+    ) in tracks.subtitle_files:  # printf is part of the shell, so its argument may be of any length
+        lines += [f"printf %s {shlex.quote(webvtt(text.track.cues))} > {text.file}", ""]
+    embedded = tracks.audio_files[0] if tracks.audio_files else None
     for plan in plans:
         for rendition, spec in plan.encodes.items():
             lines += [*_rendition_commands(plan.source, rendition, spec, embedded), ""]
@@ -89,8 +91,8 @@ def script_notes(source: Source) -> list[str]:
     return notes
 
 
-def _sound_command(source: Source, file: SoundFile) -> str:
-    sound, opened, layout = file.sound, _input(source), LAYOUTS[file.sound.channels]
+def _sound_command(source: Source, file: AudioFile) -> str:
+    sound, opened, layout = file.track, _input(source), LAYOUTS[file.track.channels]
     clock = "STARTPTS+N/SR/TB" if source.storage.joins else "PTS"
     timing = [Filter("asetpts", f"expr={clock}-({float(source.start_seconds):.6f})/TB")]
     timed = [_through(opened[str(each)], timing + window_filters(source)) for each in sound.streams]
@@ -103,17 +105,17 @@ def _sound_command(source: Source, file: SoundFile) -> str:
         made = timed[0].filter("aformat", channel_layouts=layout)
     if file.channels < sound.channels:
         made = _through(made, TO_STEREO)
-    options = {"c:a": "aac", "b:a": file.bitrate, **_language(file.sound.language), **_NO_METADATA}
+    options = {"c:a": "aac", "b:a": file.bitrate, **_language(file.track.language), **_NO_METADATA}
     output = ffmpeg.output(made, partial_name(file.file), f="mp4", **options)
     return _command(output, source, "-copyts")  # the filters go by the container's own clock
 
 
 def _language(tag: str | None) -> dict[str, str]:
-    return {"metadata:s:a": f"language={three_letters(tag)}"}
+    return {"metadata:s:a": f"language={iso_639_2_code(tag)}"}
 
 
 def _rendition_commands(
-    source: Source, rendition: Rendition, spec: EncodeSpec, sound: SoundFile | None
+    source: Source, rendition: Rendition, spec: EncodeSpec, sound: AudioFile | None
 ) -> list[str]:
     partial, stats = partial_name(rendition.file), f".{rendition.file}.stats"
     streams, commands = [_pictures(source, spec, rendition.step)], []
@@ -125,7 +127,7 @@ def _rendition_commands(
     options |= {"tag:v": spec.codec.format.mp4_tag, "video_track_timescale": timescale(source.fps)}
     if sound:
         streams.append(ffmpeg.input(sound.file)["a"])
-        options |= {"c:a": "copy", **_language(sound.sound.language)}
+        options |= {"c:a": "copy", **_language(sound.track.language)}
     output = ffmpeg.output(*streams, partial, f="mp4", movflags="+faststart", **options)
     commands += [
         _command(output, source, *device),

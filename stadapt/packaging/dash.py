@@ -91,8 +91,8 @@ def _add_video(
 
 
 def _add_sound(period: Element, audio: Audio, timeline: Timeline) -> None:
-    file, role = audio.file, audio.file.sound.role
-    parent = _adaptation_set(period, "audio", **_IN_SEGMENTS, lang=file.sound.language or UNKNOWN)
+    file, role = audio.file, audio.file.track.role
+    parent = _adaptation_set(period, "audio", **_IN_SEGMENTS, lang=file.track.language or UNKNOWN)
     SubElement(parent, "Label").text = file.label
     if role in _PURPOSES:
         _descriptor(parent, "Accessibility", _PURPOSE, _PURPOSES[role])
@@ -108,7 +108,7 @@ def _add_sound(period: Element, audio: Audio, timeline: Timeline) -> None:
 
 def _add_text(period: Element, text: Text) -> None:
     """As one whole file, whose times count from the start of the period."""
-    subtitles = text.file.subtitles
+    subtitles = text.file.track
     parent = _adaptation_set(
         period, "text", mimeType="text/vtt", lang=subtitles.language or UNKNOWN
     )

@@ -47,8 +47,8 @@ def _yes(holds: bool) -> str:
 
 def _sound(audio: Audio, group: str, earlier: Sequence[Audio]) -> str:
     """A player chooses by language and characteristics, so only the first of each may be chosen."""
-    file, sound = audio.file, audio.file.sound
-    kinds = {(each.file.sound.language, each.file.sound.role) for each in earlier}
+    file, sound = audio.file, audio.file.track
+    kinds = {(each.file.track.language, each.file.track.role) for each in earlier}
     is_choosable = sound.role != "commentary" and (sound.language, sound.role) not in kinds
     return _tag(
         "MEDIA",
@@ -66,10 +66,10 @@ def _sound(audio: Audio, group: str, earlier: Sequence[Audio]) -> str:
 
 def _text(text: Text, earlier: Sequence[Text]) -> str:
     def kind(each: Text) -> tuple[object, ...]:
-        own = each.file.subtitles
+        own = each.file.track
         return own.language, own.is_forced, own.is_for_hard_of_hearing
 
-    subtitles = text.file.subtitles
+    subtitles = text.file.track
     return _tag(
         "MEDIA",
         TYPE="SUBTITLES",

@@ -15,7 +15,7 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
 from stadapt.basics.errors import StadaptError
-from stadapt.basics.languages import three_letters
+from stadapt.basics.languages import iso_639_2_code
 from stadapt.basics.progress import current_stage
 from stadapt.basics.units import Size
 from stadapt.delivery.renditions import Timeline
@@ -27,7 +27,7 @@ from stadapt.packaging.codec_strings import vp9_level
 from stadapt.source.container import as_fraction, ffmpeg_url, open_container, packets
 from stadapt.source.description import Source
 from stadapt.tracks.audio import LAYOUTS, SAMPLE_RATE, read_audio
-from stadapt.tracks.plan import SoundFile
+from stadapt.tracks.plan import AudioFile
 
 
 @contextmanager
@@ -42,14 +42,14 @@ def _mp4(path: Path, **options: str) -> Iterator[OutputContainer]:
         ) from None
 
 
-def write_audio(path: Path, source: Source, file: SoundFile) -> None:
+def write_audio(path: Path, source: Source, file: AudioFile) -> None:
     """Encode a track of the source's sound as AAC, into a file of its own."""
     with _mp4(path) as output:
         stream = output.add_stream("aac", SAMPLE_RATE)
         stream.codec_context.layout = LAYOUTS[file.channels]
         stream.codec_context.bit_rate = file.bitrate
-        stream.metadata["language"] = three_letters(file.sound.language)
-        for frame in chain(read_audio(source, file.sound, file.channels), [None]):
+        stream.metadata["language"] = iso_639_2_code(file.track.language)
+        for frame in chain(read_audio(source, file.track, file.channels), [None]):
             output.mux(stream.encode(frame))
             current_stage().advance(frame.samples / SAMPLE_RATE / source.seconds if frame else 0)
 

@@ -9,7 +9,7 @@ from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition, Timeline
 from stadapt.packaging.segments import Track, cut_text, cut_track
 from stadapt.source.description import Colour
-from stadapt.tracks.plan import SoundFile, TextFile, Tracks
+from stadapt.tracks.plan import AudioFile, SubtitleFile, TrackPlan
 
 
 class Video(NamedTuple):
@@ -23,14 +23,14 @@ class Video(NamedTuple):
 class Audio(NamedTuple):
     """A sound file in segments."""
 
-    file: SoundFile
+    file: AudioFile
     track: Track
 
 
 class Text(NamedTuple):
     """Subtitles in segments."""
 
-    file: TextFile
+    file: SubtitleFile
     track: Track
 
 
@@ -47,7 +47,7 @@ class Package:
     def audio_groups(self) -> dict[str, list[Audio]]:
         """Sets that each have every sound track once: at most stereo, and then in all channels."""
         stereo = [each for each in self.audio if each.file.channels <= 2]
-        fullest = [each for each in self.audio if each.file.channels == each.file.sound.channels]
+        fullest = [each for each in self.audio if each.file.channels == each.file.track.channels]
         if stereo == fullest:
             return {"audio": stereo} if stereo else {}
         return {"audio": stereo, "surround": fullest}
@@ -61,7 +61,7 @@ class Package:
         )
 
 
-def make_package(plans: Sequence[DeliveryPlan], tracks: Tracks, folder: Path) -> Package:
+def make_package(plans: Sequence[DeliveryPlan], tracks: TrackPlan, folder: Path) -> Package:
     """Cut the finished files in `folder` into segments, and measure them."""
     renditions = [each for plan in plans for each in plan.encodes]
     timeline = Timeline.of(renditions, plans[0].chunks, plans[0].source.fps)
@@ -70,6 +70,8 @@ def make_package(plans: Sequence[DeliveryPlan], tracks: Tracks, folder: Path) ->
         for plan in plans
         for each, spec in plan.encodes.items()
     ]
-    audio = [Audio(each, cut_track(folder / each.file, timeline)) for each in tracks.sounds]
-    text = [Text(e, cut_text(folder / e.name, e.subtitles.cues, timeline)) for e in tracks.texts]
+    audio = [Audio(each, cut_track(folder / each.file, timeline)) for each in tracks.audio_files]
+    text = [
+        Text(e, cut_text(folder / e.name, e.track.cues, timeline)) for e in tracks.subtitle_files
+    ]
     return Package(video, audio, text, timeline)

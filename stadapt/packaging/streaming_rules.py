@@ -73,8 +73,8 @@ def _of_segments(package: Package) -> Iterator[str]:
 
 
 def _of_choices(package: Package) -> Iterator[str]:
-    languages = {each.file.name: each.file.sound.language for each in package.audio}
-    languages |= {each.file.name: each.file.subtitles.language for each in package.text}
+    languages = {each.file.name: each.file.track.language for each in package.audio}
+    languages |= {each.file.name: each.file.track.language for each in package.text}
     if unnamed := [name for name, language in languages.items() if not language]:
         yield (
             f"No language is known for {', '.join(unnamed)}, and Apple's rule 8.10 asks for one. "

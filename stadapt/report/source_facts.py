@@ -7,7 +7,7 @@ from stadapt.basics.fields import plain_fps
 from stadapt.basics.units import format_bitrate, format_fps
 from stadapt.ladder.plan import Plan
 from stadapt.source.description import Source
-from stadapt.tracks.stream_handling import Fate, usual_fates
+from stadapt.tracks.stream_handling import StreamHandling, default_stream_handling
 
 
 def source_line(source: Source) -> str:
@@ -32,22 +32,22 @@ def source_document(source: Source) -> dict[str, Any]:
     }
 
 
-def fate_facts(fates: Iterable[Fate]) -> list[tuple[str, str]]:
+def handling_facts(handling: Iterable[StreamHandling]) -> list[tuple[str, str]]:
     """Each stream and what will become of it, as labels and facts."""
     return [
         (
             "Also" if each.stream is None else f"Stream {each.stream}",
             f"{each.what}: {'goes into' if each.is_carried else 'dropped, as'} {each.outcome}",
         )
-        for each in fates
+        for each in handling
     ]
 
 
-def fate_documents(fates: Iterable[Fate]) -> list[dict[str, Any]]:
+def handling_documents(handling: Iterable[StreamHandling]) -> list[dict[str, Any]]:
     """Likewise, for JSON."""
     return [
         {"index": index, "what": what, "carried": is_carried, "outcome": outcome}
-        for index, what, is_carried, outcome in fates
+        for index, what, is_carried, outcome in handling
     ]
 
 
@@ -80,7 +80,7 @@ def plan_facts(plan: Plan) -> list[tuple[str, str]]:
 
 def plan_document(plan: Plan) -> dict[str, Any]:
     """What a run would try, for JSON."""
-    fates, track_notes = usual_fates(plan.request.source)
+    handling, track_notes = default_stream_handling(plan.request.source)
     return {
         "title": plan.request.title,
         "source": source_document(plan.request.source),
@@ -90,6 +90,6 @@ def plan_document(plan: Plan) -> dict[str, Any]:
             for size, fps in plan.shapes
         ],
         "qps": list(plan.qps),
-        "streams": fate_documents(fates),
+        "streams": handling_documents(handling),
         "notes": [*plan.request.source.notes, *plan.notes, *track_notes],
     }

@@ -183,7 +183,7 @@ class Source:
         return (*self.reading_notes, note)
 
     @property
-    def pace(self) -> Fraction:
+    def speed_factor(self) -> Fraction:
         """How much faster than the file states --fps makes it play."""
         return self.before_cadence().fps / (self.storage.stated_fps or self.before_cadence().fps)
 
@@ -191,7 +191,7 @@ class Source:
     def start_seconds(self) -> Fraction:
         """When the window begins, by the file's own clock."""
         elapsed = self.first_frame / self.fps + self.cadence_origin / self.before_cadence().fps
-        return self.storage.start_seconds + elapsed * self.pace
+        return self.storage.start_seconds + elapsed * self.speed_factor
 
     @property
     def seconds(self) -> float:

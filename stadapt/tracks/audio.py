@@ -13,7 +13,7 @@ from av.filter import Graph
 
 from stadapt.source.container import as_fraction, decode_stream, open_tracks
 from stadapt.source.description import Filter, Source
-from stadapt.tracks.clock import Stamped, StreamClock, without_wild_stamps
+from stadapt.tracks.clock import StreamClock, TimedPiece, without_outlier_timestamps
 
 SAMPLE_RATE = 48_000
 LAYOUTS = {1: "mono", 2: "stereo", 6: "5.1", 8: "7.1"}  # those that are delivered
@@ -34,7 +34,7 @@ class Channel(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sound:
+class AudioTrack:
     """A track to deliver: one stream as it is labelled, or else the `picked` channels in order."""
 
     stream: int
@@ -50,9 +50,9 @@ class Sound:
         return list(dict.fromkeys(each.stream for each in self.picked)) or [self.stream]
 
 
-def can_follow(source: Source) -> bool:
+def can_retime_audio(source: Source) -> bool:
     """Whether sound can keep the pace that --fps gives the pictures."""
-    return _SLOWEST <= source.pace <= _FASTEST
+    return _SLOWEST <= source.speed_factor <= _FASTEST
 
 
 def window_filters(source: Source) -> list[Filter]:
@@ -62,13 +62,13 @@ def window_filters(source: Source) -> list[Filter]:
         # Silence fills a late start and any gap, so that timestamps keep their meaning.
         Filter("aresample", f"osr={SAMPLE_RATE}:async=1:min_hard_comp=0.01:first_pts=0"),
     ]
-    if source.pace != 1:
-        filters.append(Filter("atempo", f"tempo={float(source.pace):.9f}"))
+    if source.speed_factor != 1:
+        filters.append(Filter("atempo", f"tempo={float(source.speed_factor):.9f}"))
     samples = round(SAMPLE_RATE * source.seconds)
     return [*filters, Filter("apad"), Filter("atrim", f"end_sample={samples}")]
 
 
-def read_audio(source: Source, sound: Sound, channels: int) -> Iterator[av.AudioFrame]:
+def read_audio(source: Source, sound: AudioTrack, channels: int) -> Iterator[av.AudioFrame]:
     """Yield exactly as much sound as there is picture, from time 0, in so many `channels`."""
     layout = LAYOUTS[sound.channels]
     if sound.picked:
@@ -81,7 +81,7 @@ def read_audio(source: Source, sound: Sound, channels: int) -> Iterator[av.Audio
     source.check_unchanged()
 
 
-def _gathered(source: Source, sound: Sound) -> Iterator[av.AudioFrame]:
+def _gathered(source: Source, sound: AudioTrack) -> Iterator[av.AudioFrame]:
     """Each stream is timed apart, and then their channels are put side by side."""
     filters = [*window_filters(source), Filter("asetnsamples", f"n={_SAMPLES_A_FRAME}:p=0")]
     feeds, columns = [], []
@@ -138,12 +138,12 @@ def _timed(source: Source, index: int) -> Iterator[av.AudioFrame]:
         assert isinstance(stream, AudioStream)
         tick, clock = as_fraction(stream.time_base) or Fraction(1, SAMPLE_RATE), StreamClock(source)
         stamped = (
-            Stamped(
+            TimedPiece(
                 None if f.pts is None else float(f.pts * tick), f.samples / f.sample_rate, at, f
             )
             for f, at in decode_stream(container, stream)
         )
-        for stamp, duration, byte, frame in without_wild_stamps(stamped):
+        for stamp, duration, byte, frame in without_outlier_timestamps(stamped):
             frame.time_base = Fraction(1, frame.sample_rate)
             frame.pts = round(clock.seconds(stamp, duration, byte) * frame.sample_rate)
             yield frame

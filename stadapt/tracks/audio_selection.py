@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.languages import is_in_language, language_tag
-from stadapt.tracks.audio import LAYOUTS, Channel, Sound
-from stadapt.tracks.streams import StreamFacts
+from stadapt.tracks.audio import LAYOUTS, AudioTrack, Channel
+from stadapt.tracks.streams import StreamInfo
 
 ROLES = ("main", "description", "commentary", "hard-of-hearing")
 _CHANNELS = re.compile(r"([0-9]+)(?:\.([0-9]+)(?:-([0-9]+))?)?")
@@ -21,16 +21,16 @@ _SPEAKERS = (  # for tracks of one labelled channel each
 )
 
 
-def choose_sounds(
-    streams: Sequence[StreamFacts], asked: Sequence[str]
-) -> tuple[list[Sound], list[str]]:
+def select_audio_tracks(
+    streams: Sequence[StreamInfo], asked: Sequence[str]
+) -> tuple[list[AudioTrack], list[str]]:
     """The tracks, with the default one first, and notes on any guess.
 
     `asked` are the items of --audio. Raises `InputError` for one that names nothing in the file.
     """
     audible = [each for each in streams if each.kind == "audio" and each.channels]
     usual = _usual_sounds([each for each in audible if each.in_programme])
-    chosen: list[tuple[Sound, str | None]] = []
+    chosen: list[tuple[AudioTrack, str | None]] = []
     for item in asked or ["all"]:
         what, *labels = (part.strip().lower() for part in item.split(":"))
         if what == "all":
@@ -52,7 +52,7 @@ def choose_sounds(
     return list(dict.fromkeys(sound for sound, _ in chosen)), list(notes)
 
 
-def _usual_sounds(streams: Sequence[StreamFacts]) -> list[tuple[Sound, str | None]]:
+def _usual_sounds(streams: Sequence[StreamInfo]) -> list[tuple[AudioTrack, str | None]]:
     found, left = [], list(streams)
     while left:
         group = _discrete_group(left)
@@ -62,7 +62,7 @@ def _usual_sounds(streams: Sequence[StreamFacts]) -> list[tuple[Sound, str | Non
     return [sound for _, sound in found]
 
 
-def _discrete_group(streams: Sequence[StreamFacts]) -> list[StreamFacts]:
+def _discrete_group(streams: Sequence[StreamInfo]) -> list[StreamInfo]:
     """The first stream, with any others that hold the rest of its channels, as masters do."""
     first = streams[0]
     alike = [
@@ -81,7 +81,7 @@ def _discrete_group(streams: Sequence[StreamFacts]) -> list[StreamFacts]:
     return alike if len({each.channels for each in alike}) == 1 else [first]
 
 
-def _of_tracks(group: Sequence[StreamFacts]) -> tuple[Sound, str | None]:
+def _of_tracks(group: Sequence[StreamInfo]) -> tuple[AudioTrack, str | None]:
     channels = [Channel(each.index, 0) for each in group]
     if len({each.channels for each in group}) > 1:
         return replace(_described(group[0], channels), title=None), None
@@ -95,7 +95,7 @@ def _of_tracks(group: Sequence[StreamFacts]) -> tuple[Sound, str | None]:
     return replace(_described(group[0], used), title=None), note
 
 
-def _of_stream(stream: StreamFacts) -> tuple[Sound, str | None]:
+def _of_stream(stream: StreamInfo) -> tuple[AudioTrack, str | None]:
     count, index = len(stream.channels), stream.index
     if stream.is_labelled:
         channels = count if count in LAYOUTS else 6 if count < 8 else 8
@@ -116,13 +116,15 @@ def _guess(used: int, count: int) -> str:
     return f"The first two were taken for left and right, and the other {count - used} are left out"
 
 
-def _described(stream: StreamFacts, picked: Sequence[Channel]) -> Sound:
-    return Sound(
+def _described(stream: StreamInfo, picked: Sequence[Channel]) -> AudioTrack:
+    return AudioTrack(
         stream.index, len(picked), tuple(picked), stream.language, stream.role, stream.title
     )
 
 
-def _by_number(item: str, what: str, streams: Sequence[StreamFacts]) -> tuple[Sound, str | None]:
+def _by_number(
+    item: str, what: str, streams: Sequence[StreamInfo]
+) -> tuple[AudioTrack, str | None]:
     by_index, picked = {each.index: each for each in streams}, list[Channel]()
     for part in what.split("+"):
         match = _CHANNELS.fullmatch(part.strip())
@@ -150,7 +152,7 @@ def _by_number(item: str, what: str, streams: Sequence[StreamFacts]) -> tuple[So
     return replace(_described(by_index[picked[0].stream], picked), title=None), None
 
 
-def _labelled(sound: Sound, item: str, labels: Sequence[str]) -> Sound:
+def _labelled(sound: AudioTrack, item: str, labels: Sequence[str]) -> AudioTrack:
     for label in labels:
         if label in ROLES:
             sound = replace(sound, role=None if label == "main" else label)
@@ -164,6 +166,6 @@ def _labelled(sound: Sound, item: str, labels: Sequence[str]) -> Sound:
     return sound
 
 
-def _listed(streams: Sequence[StreamFacts]) -> str:
+def _listed(streams: Sequence[StreamInfo]) -> str:
     names = ", ".join(f"{each.index} ({each.language or 'no language'})" for each in streams)
     return f"The sound streams are {names}." if streams else "The source has no sound."

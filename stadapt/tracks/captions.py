@@ -16,7 +16,7 @@ from stadapt.source.description import Source
 from stadapt.source.headers.tags import ATSC_CAPTIONS, CAPTION_MARKS
 from stadapt.tracks.clock import StreamClock
 from stadapt.tracks.cue_text import from_ass
-from stadapt.tracks.subtitles import Cue, in_window
+from stadapt.tracks.subtitles import Cue, cues_in_window
 
 _MARK = CAPTION_MARKS[ATSC_CAPTIONS]
 _REORDER_SECONDS = 1
@@ -31,7 +31,9 @@ def read_captions(source: Source) -> dict[str, list[Cue]]:
         return found
     for field, pairs in enumerate(_fields(source)):
         for channel, own in enumerate(_channels(pairs)):
-            if cues := in_window(_decoded(own, float(source.seconds * source.pace)), source, 0):
+            if cues := cues_in_window(
+                _decoded(own, float(source.seconds * source.speed_factor)), source, 0
+            ):
                 found[f"CC{2 * field + channel + 1}"] = cues
     return found
 

@@ -9,7 +9,7 @@ from stadapt.source.description import Source
 _LEAP_SECONDS, _DOUBT_SECONDS = 0.1, 1
 
 
-class Stamped(NamedTuple):
+class TimedPiece(NamedTuple):
     """A piece of a stream, with its timestamp and duration in seconds, and where it lies."""
 
     stamp: float | None
@@ -18,9 +18,9 @@ class Stamped(NamedTuple):
     content: Any
 
 
-def without_wild_stamps(pieces: Iterable[Stamped]) -> Iterator[Stamped]:
+def without_outlier_timestamps(pieces: Iterable[TimedPiece]) -> Iterator[TimedPiece]:
     """A leap that the stream soon takes back is damage, so those pieces lose their timestamps."""
-    held: list[Stamped] = []
+    held: list[TimedPiece] = []
     due: float | None = None  # by the stamps before the leap
     for piece in pieces:
         is_on_time = (

@@ -8,10 +8,10 @@ from stadapt.basics.languages import language_name
 from stadapt.basics.printable import printable
 from stadapt.basics.units import counted
 from stadapt.source.description import Source
-from stadapt.tracks.audio import LAYOUTS, Sound, can_follow
-from stadapt.tracks.audio_selection import choose_sounds
-from stadapt.tracks.streams import StreamFacts, list_streams
-from stadapt.tracks.subtitle_selection import Subtitles, choose_subtitles
+from stadapt.tracks.audio import LAYOUTS, AudioTrack, can_retime_audio
+from stadapt.tracks.audio_selection import select_audio_tracks
+from stadapt.tracks.streams import StreamInfo, list_streams
+from stadapt.tracks.subtitle_selection import SubtitleTrack, select_subtitle_tracks
 
 _AAC_BITRATE_A_CHANNEL = 64_000
 _NOTICEABLE_SECONDS = 0.25
@@ -23,10 +23,10 @@ _ROLE_NAMES = {
 
 
 @dataclass(frozen=True)
-class SoundFile:
+class AudioFile:
     """One AAC rendition of a sound track: in its own channels, or mixed down to stereo."""
 
-    sound: Sound
+    track: AudioTrack
     channels: int
     name: str  # made of our own words and numbers, so it is safe in any playlist
     label: str  # for players' menus, where no two tracks share one
@@ -44,10 +44,10 @@ class SoundFile:
 
 
 @dataclass(frozen=True)
-class TextFile:
-    """One WebVTT track. Its `name` and `label` are as a `SoundFile`'s."""
+class SubtitleFile:
+    """One WebVTT track. Its `name` and `label` are as a `AudioFile`'s."""
 
-    subtitles: Subtitles
+    track: SubtitleTrack
     name: str
     label: str
 
@@ -58,23 +58,25 @@ class TextFile:
 
 
 @dataclass(frozen=True)
-class Tracks:
-    """The first of the `sounds` is the one that each rendition's MP4 file holds."""
+class TrackPlan:
+    """The first of the `audio_files` is the one that each rendition's MP4 file holds."""
 
-    streams: tuple[StreamFacts, ...]
-    sounds: tuple[SoundFile, ...]
-    texts: tuple[TextFile, ...]
+    streams: tuple[StreamInfo, ...]
+    audio_files: tuple[AudioFile, ...]
+    subtitle_files: tuple[SubtitleFile, ...]
     notes: tuple[str, ...]
 
 
-def plan_tracks(source: Source, audio: Sequence[str] = (), subtitles: Sequence[str] = ()) -> Tracks:
+def plan_tracks(
+    source: Source, audio: Sequence[str] = (), subtitles: Sequence[str] = ()
+) -> TrackPlan:
     """The files to make, by --audio and --subtitles. Raises `InputError` for a wrong item."""
     streams = list_streams(source)
-    sounds, notes = choose_sounds(streams, audio)
-    if not can_follow(source):
+    sounds, notes = select_audio_tracks(streams, audio)
+    if not can_retime_audio(source):
         sounds, notes = [], []
     notes += _overrun_notes(source, streams, sounds)
-    texts, text_notes = choose_subtitles(source, streams, subtitles)
+    texts, text_notes = select_subtitle_tracks(source, streams, subtitles)
     spoken = sounds[0].language if sounds else None
     for place, each in enumerate(texts):
         if each.is_forced and spoken and not each.language:  # or no player would show it
@@ -82,31 +84,33 @@ def plan_tracks(source: Source, audio: Sequence[str] = (), subtitles: Sequence[s
             text_notes.append(
                 f"The forced subtitles state no language, so they take the sound's, {spoken}."
             )
-    return Tracks(tuple(streams), _sound_files(sounds), _text_files(texts), (*notes, *text_notes))
+    return TrackPlan(
+        tuple(streams), _sound_files(sounds), _text_files(texts), (*notes, *text_notes)
+    )
 
 
-def _sound_files(sounds: Sequence[Sound]) -> tuple[SoundFile, ...]:
+def _sound_files(sounds: Sequence[AudioTrack]) -> tuple[AudioFile, ...]:
     labels = _distinct(
         [_label(e.language, e.title, _ROLE_NAMES.get(e.role or ""), "Main") for e in sounds]
     )
     files = []
     for number, (sound, label) in enumerate(zip(sounds, labels, strict=True), 1):
         name = "audio" if number == 1 else _name("audio", number, sound.language)
-        files.append(SoundFile(sound, sound.channels, name, label, number == 1))
+        files.append(AudioFile(sound, sound.channels, name, label, number == 1))
         if sound.channels > 2:
-            files.append(SoundFile(sound, 2, f"{name}_stereo", label, number == 1))
+            files.append(AudioFile(sound, 2, f"{name}_stereo", label, number == 1))
     return tuple(files)
 
 
-def _text_files(texts: Sequence[Subtitles]) -> tuple[TextFile, ...]:
-    def label(text: Subtitles) -> str:
+def _text_files(texts: Sequence[SubtitleTrack]) -> tuple[SubtitleFile, ...]:
+    def label(text: SubtitleTrack) -> str:
         kind = "forced" if text.is_forced else "SDH" if text.is_for_hard_of_hearing else None
         unnamed = text.origin if isinstance(text.origin, str) else "Subtitles"
         return _label(text.language, text.title, kind, unnamed)
 
     labelled = zip(texts, _distinct(list(map(label, texts))), strict=True)
     return tuple(
-        TextFile(text, _name("subtitles", number, text.language), label)
+        SubtitleFile(text, _name("subtitles", number, text.language), label)
         for number, (text, label) in enumerate(labelled, 1)
     )
 
@@ -138,12 +142,12 @@ def _distinct(labels: Sequence[str]) -> list[str]:
 
 
 def _overrun_notes(
-    source: Source, streams: Sequence[StreamFacts], sounds: Sequence[Sound]
+    source: Source, streams: Sequence[StreamInfo], sounds: Sequence[AudioTrack]
 ) -> list[str]:
     overrides = source.overrides
     if overrides.frames or overrides.duration or source.storage.joins:
         return []
-    end = float(source.start_seconds) + source.seconds * float(source.pace)
+    end = float(source.start_seconds) + source.seconds * float(source.speed_factor)
     used = {index for sound in sounds for index in sound.streams}
     longest = max((each.end or end for each in streams if each.index in used), default=end)
     if longest - end < _NOTICEABLE_SECONDS:
@@ -151,12 +155,12 @@ def _overrun_notes(
     return [f"The sound runs {longest - end:.3g} s past the last picture, and is cut there."]
 
 
-def describe_sound(file: SoundFile) -> str:
+def describe_audio_file(file: AudioFile) -> str:
     """Such as "audio.m4a (5.1, default)"."""
     facts = [LAYOUTS[file.channels], *(["default"] if file.is_default else [])]
     return f"{file.file} ({', '.join(facts)})"
 
 
-def describe_text(file: TextFile) -> str:
+def describe_subtitle_file(file: SubtitleFile) -> str:
     """Such as "subtitles_1_fr.vtt (12 cues)"."""
-    return f"{file.file} ({counted(len(file.subtitles.cues), 'cue')})"
+    return f"{file.file} ({counted(len(file.track.cues), 'cue')})"

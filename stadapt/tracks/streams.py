@@ -26,7 +26,7 @@ _STILLS = Disposition.attached_pic | Disposition.timed_thumbnails
 
 
 @dataclass(frozen=True)
-class StreamFacts:
+class StreamInfo:
     """One stream, as its headers describe it."""
 
     index: int
@@ -47,11 +47,11 @@ class StreamFacts:
         return not any(name == "NONE" or name.startswith(("USR", "AMBI")) for name in self.channels)
 
 
-def list_streams(source: Source, *, thorough: bool = True) -> list[StreamFacts]:
+def list_streams(source: Source, *, thorough: bool = True) -> list[StreamInfo]:
     """In the file's order. If `thorough`, a broadcast's sound is looked at from end to end."""
     storage = source.storage
     if storage.raw or storage.first_number is not None or storage.y4m_header is not None:
-        return [StreamFacts(0, "video", storage.codec)]
+        return [StreamInfo(0, "video", storage.codec)]
     with open_tracks(source.path) as container:
         pids = None
         if container.format.name == "mpegts":
@@ -71,10 +71,10 @@ def count_chapters(source: Source) -> int:
         return len(container.chapters())
 
 
-def _facts(stream: Stream, pids: set[int] | None) -> StreamFacts:
+def _facts(stream: Stream, pids: set[int] | None) -> StreamInfo:
     context, marks, tags = stream.codec_context, stream.disposition, stream.metadata
     start = float((stream.start_time or 0) * (as_fraction(stream.time_base) or 0))
-    facts = StreamFacts(
+    facts = StreamInfo(
         stream.index,
         "cover" if marks & _STILLS else stream.type,
         context.codec.canonical_name if context else None,

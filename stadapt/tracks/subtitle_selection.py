@@ -12,11 +12,11 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.languages import is_in_language, language_name, language_tag
 from stadapt.source.description import Source
 from stadapt.tracks.captions import read_captions
-from stadapt.tracks.streams import StreamFacts
+from stadapt.tracks.streams import StreamInfo
 from stadapt.tracks.subtitles import (
-    TEXT_CODECS,
+    TEXT_SUBTITLE_CODECS,
     Cue,
-    in_window,
+    cues_in_window,
     read_subtitle_file,
     read_subtitle_stream,
 )
@@ -25,7 +25,7 @@ _FORCED, _HARD_OF_HEARING = ("forced",), ("sdh", "cc", "hard-of-hearing")
 
 
 @dataclass(frozen=True)
-class Subtitles:
+class SubtitleTrack:
     """A track of text, from a stream by its index, a caption channel by its name, or a file."""
 
     origin: int | str | Path
@@ -36,9 +36,9 @@ class Subtitles:
     title: str | None = None
 
 
-def choose_subtitles(
-    source: Source, streams: Sequence[StreamFacts], asked: Sequence[str]
-) -> tuple[list[Subtitles], list[str]]:
+def select_subtitle_tracks(
+    source: Source, streams: Sequence[StreamInfo], asked: Sequence[str]
+) -> tuple[list[SubtitleTrack], list[str]]:
     """The tracks, with their cues timed in the source's window, and notes.
 
     Files in `asked` add to the source's own tracks; any other item picks among those.
@@ -46,7 +46,7 @@ def choose_subtitles(
     items = [_parsed(each) for value in asked for each in _items_in(value)]
     picks = [(what.lower(), labels) for what, labels in items if not os.path.isfile(what)]
     own = [] if {what for what, _ in picks} == {"none"} else _own(source, streams)
-    chosen, notes = list[Subtitles](), list[str]()
+    chosen, notes = list[SubtitleTrack](), list[str]()
     for what, labels in picks or [("all", [])]:
         found = [each for each in own if _is_named(each, what)]
         if not found and what not in ("all", "none"):
@@ -80,9 +80,9 @@ def _parsed(item: str) -> tuple[str, list[str]]:
     return what, labels
 
 
-def _own(source: Source, streams: Sequence[StreamFacts]) -> list[Subtitles]:
+def _own(source: Source, streams: Sequence[StreamInfo]) -> list[SubtitleTrack]:
     found = [
-        Subtitles(
+        SubtitleTrack(
             each.index,
             read_subtitle_stream(source, each.index),
             each.language,
@@ -91,18 +91,18 @@ def _own(source: Source, streams: Sequence[StreamFacts]) -> list[Subtitles]:
             each.title,
         )
         for each in streams
-        if each.kind == "subtitle" and each.codec in TEXT_CODECS and each.in_programme
+        if each.kind == "subtitle" and each.codec in TEXT_SUBTITLE_CODECS and each.in_programme
     ]
     for name, cues in read_captions(source).items():
-        found.append(Subtitles(name, cues, is_for_hard_of_hearing=True))
+        found.append(SubtitleTrack(name, cues, is_for_hard_of_hearing=True))
     return found
 
 
-def _is_named(track: Subtitles, what: str) -> bool:
+def _is_named(track: SubtitleTrack, what: str) -> bool:
     return what in ("all", str(track.origin).lower()) or is_in_language(track.language, what)
 
 
-def _labelled(track: Subtitles, labels: Sequence[str]) -> Subtitles:
+def _labelled(track: SubtitleTrack, labels: Sequence[str]) -> SubtitleTrack:
     for label in labels:
         if label in _FORCED:
             track = replace(track, is_forced=True)
@@ -126,16 +126,16 @@ def _encoding_in(labels: Sequence[str]) -> str | None:
     return None
 
 
-def _of_file(source: Source, path: Path, labels: Sequence[str], notes: list[str]) -> Subtitles:
-    named = _labelled(Subtitles(path, ()), _labels_in_name(path))
+def _of_file(source: Source, path: Path, labels: Sequence[str], notes: list[str]) -> SubtitleTrack:
+    named = _labelled(SubtitleTrack(path, ()), _labels_in_name(path))
     track = _labelled(named, labels)
     if named.language and not any(map(language_tag, labels)):
         notes.append(f"{path.name} is taken for {language_name(named.language)}, by its name.")
     cues, said = read_subtitle_file(path, track.language, _encoding_in(labels))
     origin = float(source.start_seconds - source.storage.start_seconds)
-    kept = in_window(cues, source, origin)
+    kept = cues_in_window(cues, source, origin)
     notes += said
-    if late := sum(cue.start - origin >= source.seconds * source.pace for cue in cues):
+    if late := sum(cue.start - origin >= source.seconds * source.speed_factor for cue in cues):
         notes.append(f"{late} of the {len(cues)} cues in {path.name} start after the video's end.")
     return replace(track, cues=kept)
 

@@ -16,7 +16,7 @@ from stadapt.source.container import as_fraction, open_tracks, packets
 from stadapt.source.description import Source
 from stadapt.tracks import cue_text
 
-TEXT_CODECS = ("subrip", "srt", "ass", "ssa", "webvtt", "mov_text", "text")
+TEXT_SUBTITLE_CODECS = ("subrip", "srt", "ass", "ssa", "webvtt", "mov_text", "text")
 _TIME = r"(?:([0-9]+)\s*:\s*)?([0-9]{1,2})\s*:\s*([0-9]{1,2})(?:\s*[,.:]\s*([0-9]{1,3}))?"
 _TIMES = re.compile(rf"\s*{_TIME}\s*-+>\s*{_TIME}(\s.*)?")
 _VTT_COMMENT = re.compile(r"(NOTE|STYLE|REGION)(\s|$)")
@@ -31,11 +31,11 @@ class Cue(NamedTuple):
     text: cue_text.CueText
 
 
-def in_window(cues: Iterable[Cue], source: Source, origin: float) -> list[Cue]:
+def cues_in_window(cues: Iterable[Cue], source: Source, origin: float) -> list[Cue]:
     """The cues that fall in the source's window, which begins at their time `origin`."""
     found = []
     for cue in cues:
-        start, end = ((time - origin) / float(source.pace) for time in cue[:2])
+        start, end = ((time - origin) / float(source.speed_factor) for time in cue[:2])
         start, end = round(max(start, 0), 3), round(min(end, source.seconds), 3)
         if start < end and cue.text.lines:
             found.append(Cue(start, end, cue.text))
@@ -46,7 +46,7 @@ def read_subtitle_stream(source: Source, index: int) -> list[Cue]:
     """The cues of one of the source's streams, timed in its window."""
     with open_tracks(source.path, only=[index]) as container:
         cues = list(_cues(container, index))
-    return in_window(cues, source, float(source.start_seconds))
+    return cues_in_window(cues, source, float(source.start_seconds))
 
 
 def read_subtitle_file(

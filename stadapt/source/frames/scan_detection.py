@@ -119,7 +119,7 @@ def judge_scan(source: Source, sights: Sequence[Sight]) -> Verdict:
 
 def _by_combing(source: Source, combing: Combing, frames: int) -> Verdict:
     flagged, order = source.storage.field_order, combing.field_order
-    if flagged and combing.is_progressive and source.pace != 1:  # --fps counted its fields
+    if flagged and combing.is_progressive and source.speed_factor != 1:  # --fps counted its fields
         note = (
             "The video is flagged as interlaced, and --fps counts its fields, but its pictures "
             "look progressive. Add --scan progressive."
