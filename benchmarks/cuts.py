@@ -6,7 +6,7 @@ from pathlib import Path
 import scenedetect
 
 from common import data_folder, print_table
-from stadapt.detect.cuts import find_cuts, thumbnail, watch
+from stadapt.detect.cuts import find_cuts, measure_frame_changes, thumbnail
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
 from titles import TITLES, joins, title_file
@@ -28,7 +28,9 @@ def main() -> None:
     known = {title_file(name, 540, folder): joins(name) for name in TITLES}
     for path in (*known, *(data_folder() / name for name in WHOLE_FILES)):
         source = open_source(path)
-        ours = find_cuts(watch(map(thumbnail, read_frames(source)), source.fps), source.fps)
+        ours = find_cuts(
+            measure_frame_changes(map(thumbnail, read_frames(source)), source.fps), source.fps
+        )
         scenes = scenedetect.detect(str(path), scenedetect.AdaptiveDetector())
         rows.append([path.stem, known.get(path, ""), ours, [s.frame_num for s, _ in scenes[1:]]])
     print_table(["Title", "Known joins", "stadapt", "PySceneDetect"], rows)

@@ -50,7 +50,7 @@ def run_in_terminal(*arguments: object) -> Timing:
     """Run stadapt as a user would, and watch its progress line and its memory."""
     own_cpu = silence = peak = 0
 
-    def watch():
+    def measure_frame_changes():
         nonlocal own_cpu, silence, peak
         screen, terminal = pty.openpty()
         environment = {**os.environ, "TERM": "xterm", "COLUMNS": "120"}
@@ -74,7 +74,7 @@ def run_in_terminal(*arguments: object) -> Timing:
         if run.wait():
             raise RuntimeError(f"{command} failed: {shown}")
 
-    return Timing(*timed(watch)[:2], own_cpu, silence, peak)
+    return Timing(*timed(measure_frame_changes)[:2], own_cpu, silence, peak)
 
 
 def _encode_once(source, spec) -> tuple[float, list]:

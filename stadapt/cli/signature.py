@@ -41,8 +41,8 @@ def signature(
     from stadapt.metrics.numeric.rred import PATCHES
     from stadapt.metrics.registry import get_metrics, strred
     from stadapt.metrics.signature import save_signature
-    from stadapt.source.description import stem_of
-    from stadapt.source.frames.quick_analysis import read_as_asked
+    from stadapt.source.description import title_from_path
+    from stadapt.source.frames.quick_analysis import with_requested_scan
     from stadapt.source.opening import open_source
 
     forms = {str(each or "all"): each for each in PATCHES}
@@ -50,8 +50,8 @@ def signature(
     if patch not in forms or (patch != "1" and all(each.name != "strred" for each in metrics)):
         raise InputError(f"--patch goes with --metric strred, and takes {', '.join(forms)}.")
     opened = open_source(source, resolve(source, flags).settings.overrides(), shortest=1)
-    opened = read_as_asked(opened)
-    output = output or Path(f"{stem_of(source)}.sig")
+    opened = with_requested_scan(opened)
+    output = output or Path(f"{title_from_path(source)}.sig")
     check_output(output, [source])
     print_notes(opened.notes)
     with showing_progress(source.name), stage("reading", 1):

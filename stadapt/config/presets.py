@@ -22,7 +22,7 @@ from stadapt.files.document import Document, check_format
 from stadapt.files.paths import relative_path
 from stadapt.files.yaml_io import dump_yaml, read_yaml
 from stadapt.metrics.registry import model_of_ladder
-from stadapt.source.description import stem_of
+from stadapt.source.description import title_from_path
 from stadapt.source.overrides import SourceOverrides
 
 PRESET_FORMAT = 1
@@ -113,7 +113,7 @@ def with_preset_layout(source: Path, overrides: SourceOverrides) -> SourceOverri
 def _own_preset(source: Path) -> Path | None:
     for folder in (source.parent, Path("presets")):
         for suffix in _SUFFIXES:
-            path = folder / f"{stem_of(source)}{suffix}"
+            path = folder / f"{title_from_path(source)}{suffix}"
             if os.path.isfile(path) and path != source and not _is_ladder(path):
                 return path
     return None
@@ -171,7 +171,7 @@ def _with_parents(path: Path) -> list[Document]:
 
 def preset_path(source: Path) -> Path:
     """Where the next run on `source` will look for its preset."""
-    return _own_preset(source) or Path("presets") / f"{stem_of(source)}.yaml"
+    return _own_preset(source) or Path("presets") / f"{title_from_path(source)}.yaml"
 
 
 def save_preset(path: Path, settings: Settings) -> Path | None:

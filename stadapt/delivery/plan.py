@@ -16,7 +16,7 @@ from stadapt.delivery.renditions import Rendition, renditions_of, steps_of
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr, is_large
 from stadapt.ladder.record import Ladder, codec_of, settings_of
-from stadapt.source.colour import shown_colour, untagged_notes
+from stadapt.source.colour import display_colour, untagged_notes
 from stadapt.source.description import Source
 from stadapt.source.tone_mapping import tone_mapped
 
@@ -51,7 +51,7 @@ class DeliveryPlan:
         """Whether chunks are encoded apart. A buffer or a second pass needs the whole title."""
         return self.rate_control in ("shots", "qp")
 
-    def noting(self, note: str) -> "DeliveryPlan":
+    def with_notes(self, note: str) -> "DeliveryPlan":
         """A copy with this note added."""
         return replace(self, notes=(*self.notes, note))
 
@@ -125,7 +125,7 @@ def plan_deliveries(
         if hdr and (codec.depth == 8 or ladder.source.tone_mapped):
             reason = f"{codec.name} encodes 8 bits" if codec.depth == 8 else "the ladder is of SDR"
             note = f"The source is HDR ({hdr}), but {reason}, so every rung is tone-mapped to SDR."
-            plans.append(plan(tone_mapped(source), suffix).noting(note))
+            plans.append(plan(tone_mapped(source), suffix).with_notes(note))
             continue
         plans.append(plan(source, suffix))
         if hdr and not options.no_sdr:
@@ -162,7 +162,7 @@ def _plan(
             each.rung.fps,
             _rate_control(mode, each.rung, codec),
             _ENDLESS_GOP if forces_all else each.gop,
-            shown_colour(source),
+            display_colour(source),
             repeatable=False,
             keyframes=tuple(frame // each.step for frame in forced),
         )

@@ -31,7 +31,7 @@ class Lines(NamedTuple):
     peak: Array
 
 
-class Brightest(NamedTuple):
+class LineBrightness(NamedTuple):
     """What some frames' rows and columns have shown."""
 
     rows: Lines
@@ -67,7 +67,7 @@ class Bars(NamedTuple):
     is_sure: bool
 
 
-def find_bars(seen: Brightest) -> Bars | None:
+def find_bars(seen: LineBrightness) -> Bars | None:
     """None if the picture reaches every edge, or is black throughout."""
     top, bottom, down_sure = _margins(seen.rows, seen.columns)
     left, right, across_sure = _margins(seen.columns, seen.rows)

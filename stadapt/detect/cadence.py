@@ -66,9 +66,9 @@ class Cadence:
         return self.pattern == PULLDOWN
 
     @property
-    def kept_share(self) -> Fraction:
+    def kept_ratio(self) -> Fraction:
         """Pictures to each stored frame."""
-        return kept_share(self.pattern)
+        return kept_ratio(self.pattern)
 
     @property
     def pictures(self) -> int:
@@ -87,7 +87,7 @@ class Cadence:
         return islice(_following(self.pattern, run.phase, run.place), run.pictures)
 
 
-def kept_share(pattern: Sequence[int]) -> Fraction:
+def kept_ratio(pattern: Sequence[int]) -> Fraction:
     """Pictures to each stored frame."""
     return Fraction(2 * len(pattern), sum(pattern))
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from stadapt.detect.cadence import PATTERNS, PULLDOWN, Cadence, kept_share
+from stadapt.detect.cadence import PATTERNS, PULLDOWN, Cadence, kept_ratio
 
 Array = NDArray[np.float64]
 FieldOrder = Literal["tff", "bff"]
@@ -30,7 +30,7 @@ _LOWEST_FPS = 23  # fewer pictures a second are animation on twos, or a slide sh
 _MOST_DRIFT = 0.8  # in frames, between a picture's time and its sound's
 
 
-class FieldSigns(NamedTuple):
+class FieldMetrics(NamedTuple):
     """A few numbers for each frame. All compare it with the one before."""
 
     comb: Array
@@ -41,16 +41,16 @@ class FieldSigns(NamedTuple):
     bottom_change: Array
 
 
-def columns_of(luma: NDArray[Any]) -> Columns:
-    """What `field_signs` looks at, which costs about the same at any size."""
+def sample_columns(luma: NDArray[Any]) -> Columns:
+    """What `measure_fields` looks at, which costs about the same at any size."""
     height, width = luma.shape
     step = max(1, width // max(_FEWEST_COLUMNS, _SAMPLES_A_FRAME // height))
     samples = luma[: height - height % 4, step // 2 :: step].astype(np.int16)
     return samples if luma.itemsize == 1 else samples >> 2
 
 
-def field_signs(before: Columns, frame: Columns) -> tuple[float, ...]:
-    """One frame's `FieldSigns`."""
+def measure_fields(before: Columns, frame: Columns) -> tuple[float, ...]:
+    """One frame's `FieldMetrics`."""
     top, bottom = frame[::2], frame[1::2]
     change = np.abs(frame - before)
     moves = np.maximum(change[::2], change[1::2]) > _NOISE
@@ -104,13 +104,13 @@ class Combing:
         return self.combed >= _FEWEST_FRAMES and is_telling
 
 
-def find_combing(signs: FieldSigns) -> Combing:
+def find_combing(field_metrics: FieldMetrics) -> Combing:
     """Count the evidence for interlacing, and against it."""
     comb, grain, top_first, bottom_first = (
-        signs.comb,
-        signs.grain,
-        signs.comb_top_first,
-        signs.comb_bottom_first,
+        field_metrics.comb,
+        field_metrics.grain,
+        field_metrics.comb_top_first,
+        field_metrics.comb_bottom_first,
     )
     nearer, further = np.minimum(top_first, bottom_first), np.maximum(top_first, bottom_first)
     is_whole = _is_clearly_more(nearer, comb)
@@ -128,9 +128,12 @@ def find_combing(signs: FieldSigns) -> Combing:
     return Combing(int(is_combed.sum()), int(is_whole.sum()), order if is_clear else None)
 
 
-def is_plain_motion(signs: FieldSigns) -> bool:
+def is_clearly_progressive(field_metrics: FieldMetrics) -> bool:
     """Whether most frames are clearly progressive, and none clearly repeats the one before."""
-    combing, change = find_combing(signs), np.maximum(signs.top_change, signs.bottom_change)
+    combing, change = (
+        find_combing(field_metrics),
+        np.maximum(field_metrics.top_change, field_metrics.bottom_change),
+    )
     is_whole = combing.is_progressive and combing.whole > len(change) / 2
     return is_whole and not _is_repeat(change).any()
 
@@ -139,7 +142,7 @@ def _is_clearly_more(comb: Array, other: Array) -> NDArray[np.bool_]:
     return np.asarray(comb > _CLEARLY * other + _FAINT_COMB)
 
 
-class Fit(NamedTuple):
+class CadenceFit(NamedTuple):
     """The cadence of one pattern that suits a video best."""
 
     cadence: Cadence
@@ -148,19 +151,19 @@ class Fit(NamedTuple):
     is_likely: bool
 
 
-def fit_pulldown(signs: FieldSigns) -> Fit:
+def fit_pulldown(field_metrics: FieldMetrics) -> CadenceFit:
     """Undo 3:2 pulldown, in the field order that leaves less combing."""
-    fits = [_fit_pulldown(signs, order) for order in ("tff", "bff")]
+    fits = [_fit_pulldown(field_metrics, order) for order in ("tff", "bff")]
     return min(fits, key=lambda each: each[0])[1]
 
 
-def _fit_pulldown(signs: FieldSigns, order: str) -> tuple[float, Fit]:
-    changes = [signs.top_change, signs.bottom_change]
-    across = signs.comb_top_first
+def _fit_pulldown(field_metrics: FieldMetrics, order: str) -> tuple[float, CadenceFit]:
+    changes = [field_metrics.top_change, field_metrics.bottom_change]
+    across = field_metrics.comb_top_first
     if order == "bff":
-        changes, across = changes[::-1], signs.comb_bottom_first
+        changes, across = changes[::-1], field_metrics.comb_bottom_first
     # For each field: its combing with the one before, and its change from the one before that.
-    comb, change = np.ravel([across, signs.comb], "F"), np.ravel(changes, "F")
+    comb, change = np.ravel([across, field_metrics.comb], "F"), np.ravel(changes, "F")
     with_last, with_second_last = _relative(comb, _FAINT_COMB), _relative(change, _NOISE)
     none = np.zeros(len(comb))
     costs = np.array([none, with_last, none, with_last, with_last + with_second_last])
@@ -173,7 +176,7 @@ def _fit_pulldown(signs: FieldSigns, order: str) -> tuple[float, Fit]:
     spanning = seconds[seconds % 2 == 0]
     as_stored = np.maximum(comb[spanning - 1], comb[spanning + 1])
     mended = int(_is_clearly_more(as_stored, comb[spanning]).sum())
-    whole = np.minimum(np.repeat(signs.grain, 2), _nearby(comb, 2)[:, 1])
+    whole = np.minimum(np.repeat(field_metrics.grain, 2), _nearby(comb, 2)[:, 1])
     is_combed = _is_clearly_more(comb, whole) & (with_last > 0.5)
     is_repeat = _CLEARLY * change[thirds] < _nearby(change, 2)[thirds, -1]
     is_stray = ~is_repeat & (change[thirds] > _noise_in(change[thirds][is_repeat]))
@@ -184,11 +187,13 @@ def _fit_pulldown(signs: FieldSigns, order: str) -> tuple[float, Fit]:
         [place for place in each[:-1] if stays or not is_combed[place + 1]]
         for each, stays in zip(showings, is_left_combed, strict=True)
     ]
-    cadence = Cadence.of(PULLDOWN, order, len(signs.comb), _in_step(choices, PULLDOWN) or [0])
+    cadence = Cadence.of(
+        PULLDOWN, order, len(field_metrics.comb), _in_step(choices, PULLDOWN) or [0]
+    )
     # A picture that scrolls by one row a frame also weaves best with the next, but in no rhythm.
     has_rhythm = len(thirds) > len(showings) / 3 and len(cadence.runs) < 2 + len(showings) / 8
     is_likely = has_rhythm and mended >= _FEWEST_FRAMES - 1 and faults < mended / 2
-    return cost, Fit(cadence, mended, is_likely and faults <= mended / 50, is_likely)
+    return cost, CadenceFit(cadence, mended, is_likely and faults <= mended / 50, is_likely)
 
 
 def _not_alone(marks: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -196,18 +201,18 @@ def _not_alone(marks: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return np.asarray(marks & (padded[:-2] | padded[2:]))
 
 
-def fit_repeats(signs: FieldSigns, fps: Fraction) -> Fit | None:
+def fit_repeats(field_metrics: FieldMetrics, fps: Fraction) -> CadenceFit | None:
     """The pattern of repeated frames that suits the video best, if any is likely."""
-    change = np.maximum(signs.top_change, signs.bottom_change)
+    change = np.maximum(field_metrics.top_change, field_metrics.bottom_change)
     if _is_repeat(change).sum() < _FEWEST_FRAMES:
         return None
-    patterns = [p for p in PATTERNS if p != PULLDOWN and fps * kept_share(p) >= _LOWEST_FPS]
+    patterns = [p for p in PATTERNS if p != PULLDOWN and fps * kept_ratio(p) >= _LOWEST_FPS]
     fits = [_fit_repeats(change, pattern) for pattern in patterns]
     likely = [each for each in fits if each.is_likely]
     return max(likely, key=lambda each: (each.is_sure, each.evidence), default=None)
 
 
-def _fit_repeats(change: Array, pattern: tuple[int, ...]) -> Fit:
+def _fit_repeats(change: Array, pattern: tuple[int, ...]) -> CadenceFit:
     *opens, period = accumulate((fields // 2 for fields in pattern), initial=0)
     costs = np.tile(_relative(change, _NOISE), (period, 1))
     costs[opens] = 0
@@ -226,9 +231,9 @@ def _fit_repeats(change: Array, pattern: tuple[int, ...]) -> Fit:
     starts = [range(2 * each.start, 2 * each.stop, 2) for each in showings]
     cadence = Cadence.of(pattern, "tff", len(change), _in_step(starts, pattern))
     is_likely = bool(clear >= max(_FEWEST_FRAMES, moving / 4))
-    keeps_step = abs(len(showings) - len(change) * kept_share(pattern)) <= 1 + len(change) / 100
+    keeps_step = abs(len(showings) - len(change) * kept_ratio(pattern)) <= 1 + len(change) / 100
     is_sure = is_likely and keeps_step and faults <= is_dropped.sum() / 200
-    return Fit(cadence, int(clear), bool(is_sure), is_likely)
+    return CadenceFit(cadence, int(clear), bool(is_sure), is_likely)
 
 
 def _nearby(values: Array, reach: int) -> Array:

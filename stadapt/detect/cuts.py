@@ -71,8 +71,8 @@ def find_cuts(seen: FrameChanges, fps: Fraction) -> list[int]:
     return sorted(cuts)
 
 
-def memory_frames(fps: Fraction) -> int:
-    """How far back `watch` looks from each frame."""
+def lookback_frames(fps: Fraction) -> int:
+    """How far back `measure_frame_changes` looks from each frame."""
     return max(_flash_frames(fps), 2 * max(_dissolve_reaches(fps)))
 
 
@@ -84,10 +84,10 @@ def _dissolve_reaches(fps: Fraction) -> list[int]:
     return [max(2, round(seconds * fps / 2)) for seconds in _DISSOLVE_SECONDS]
 
 
-def joined(parts: Sequence[tuple[int, FrameChanges]]) -> FrameChanges:
+def join_frame_changes(parts: Sequence[tuple[int, FrameChanges]]) -> FrameChanges:
     """What one watch of a whole title gives, from watches that each start at a given frame.
 
-    Each must start `memory_frames` before the end of the one before, or with the title.
+    Each must start `lookback_frames` before the end of the one before, or with the title.
     """
     start, last = parts[-1]
     whole, end = np.full((len(last), start + len(last.contrast)), np.inf), 0
@@ -100,10 +100,10 @@ def joined(parts: Sequence[tuple[int, FrameChanges]]) -> FrameChanges:
     return FrameChanges(*whole)
 
 
-def watch(thumbnails: Iterable[Thumbnail], fps: Fraction) -> FrameChanges:
+def measure_frame_changes(thumbnails: Iterable[Thumbnail], fps: Fraction) -> FrameChanges:
     """Compare each frame with those around it. Only a second of thumbnails is held."""
     flash, reaches = _flash_frames(fps), _dissolve_reaches(fps)
-    recent: deque[Thumbnail] = deque(maxlen=memory_frames(fps) + 1)
+    recent: deque[Thumbnail] = deque(maxlen=lookback_frames(fps) + 1)
     lasting: list[float] = []
     contrast, change, blend_error = [], [], []
     for picture in thumbnails:

@@ -12,7 +12,7 @@ from stadapt.encode import formats
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import PEAK_RATIO
 from stadapt.ladder.output_paths import file_stem
-from stadapt.source.colour import MATRIX_NAMES, shown_colour
+from stadapt.source.colour import MATRIX_NAMES, display_colour
 from stadapt.source.description import Irregularity, Source
 from stadapt.tracks.plan import AudioFile, TrackPlan
 
@@ -111,7 +111,7 @@ def _is_shown_as_stored(source: Source) -> bool:
 def _video_selector(source: Source) -> Settings:
     # The angle is spelt out, as the service reads it only from MOV and MP4.
     selector = {"Rotate": _ROTATIONS.get(_turns(source), "DEGREE_0")}
-    colour = shown_colour(source)
+    colour = display_colour(source)
     if space := _COLOURS.get(colour.hdr or MATRIX_NAMES.get(colour.matrix, "")):
         usage = "FORCE" if source.overrides.colour else "FALLBACK"
         selector |= {"ColorSpace": space, "ColorSpaceUsage": usage}
@@ -158,11 +158,11 @@ def _video_output(plan: DeliveryPlan, rendition: Rendition, sound_groups: str) -
         "FramerateDenominator": rung.fps.denominator,
     }
     key = f"{name.replace('_', '').capitalize()}Settings"
-    is_fitted = Irregularity.SHAPE_CHANGE in source.irregularities
+    is_conformed = Irregularity.SHAPE_CHANGE in source.irregularities
     video = {
         "Width": rung.width,
         "Height": rung.height,
-        "ScalingBehavior": "DEFAULT" if is_fitted else "STRETCH_TO_OUTPUT",
+        "ScalingBehavior": "DEFAULT" if is_conformed else "STRETCH_TO_OUTPUT",
         "CodecSettings": {"Codec": name, key: settings},
     }
     if preprocessors := _preprocessors(source):

@@ -53,7 +53,7 @@ def _as_decoded(source: Source) -> list[Filter]:
         filters += reversed(source.turns)
     if storage.has_aperture:
         filters.append(Filter("crop", f"w=min(iw,{width}):h=min(ih,{height}):x=0:y=0:exact=1"))
-    if Irregularity.SIZE_CHANGE in source.irregularities and not source.is_fitted:
+    if Irregularity.SIZE_CHANGE in source.irregularities and not source.is_conformed:
         filters.append(Filter("scale", f"w={width}:h={height}:flags={SCALER_FLAGS}"))
         filters.append(Filter("format", f"pix_fmts={storage.pix_fmt}"))
     return filters

@@ -23,7 +23,7 @@ def with_zones(plan: DeliveryPlan, metric: Metric, store: ChunkStore) -> Deliver
             f"{codec.name} cannot be told to favour a shot, so the script has the keyframes but "
             "plain VBR. `stadapt encode` shares the bits among the shots."
         )
-        return plan.noting(note)
+        return plan.with_notes(note)
     zones = ChunkedDelivery(plan, list(plan.encodes), metric, store).zones()
     encodes = {
         each: replace(spec, rate_control=Vbr(each.rung.promised.bitrate, zones[each]))
@@ -33,4 +33,4 @@ def with_zones(plan: DeliveryPlan, metric: Metric, store: ChunkStore) -> Deliver
         "The script has the keyframes, and shares the bits among the shots as zones of a two-pass "
         "encode. `stadapt encode` follows the allocation and the bitrate more closely."
     )
-    return replace(plan, encodes=encodes).noting(note)
+    return replace(plan, encodes=encodes).with_notes(note)

@@ -36,7 +36,7 @@ from stadapt.metrics.registry import get_metric
 from stadapt.metrics.scoring import bars_note
 from stadapt.metrics.viewing import follows_screens, on_screen
 from stadapt.source.colour import untagged_notes
-from stadapt.source.description import Source, stem_of
+from stadapt.source.description import Source, title_from_path
 from stadapt.source.opening import open_source
 from stadapt.source.tone_mapping import tone_mapped
 
@@ -133,7 +133,7 @@ def make_request(path: Path, flags: Mapping[str, Any], preset: str | Path | None
         codec, settings.speed, settings.ffmpeg, runs_elsewhere=bool(settings.scheduler)
     )
     if source.colour.hdr and codec.depth == 8:
-        source = tone_mapped(source).noting(
+        source = tone_mapped(source).with_notes(
             f"The source is HDR ({source.colour.hdr}) and {codec.name} encodes 8 bits, so it "
             "is tone-mapped to SDR. For HDR rungs as well, use x265 or svtav1."
         )
@@ -153,7 +153,7 @@ def make_request(path: Path, flags: Mapping[str, Any], preset: str | Path | None
             notes.append(
                 f"{metric.name} scores alike on every screen, so the audience's are ignored."
             )
-    title = settings.title or stem_of(path)
+    title = settings.title or title_from_path(path)
     metric = on_screen(metric, screen)
     return Request(
         title, source, settings, metric, codec, description, backend, viewers, tuple(notes)

@@ -13,7 +13,7 @@ from stadapt.metrics.registry import get_metric, model_of_ladder
 from stadapt.metrics.viewing import on_screen
 from stadapt.run.workers import Workers
 from stadapt.source.analysis import SourceAnalysis
-from stadapt.source.description import FITTED_FOR, is_sequence
+from stadapt.source.description import NEED_CONFORMING, is_sequence
 from stadapt.source.discovery import find_sources
 from stadapt.source.opening import open_source
 from stadapt.source.tone_mapping import tone_mapped
@@ -36,7 +36,7 @@ def open_ladder_source(ladder: Ladder, workers: Workers, moved_to: Path | None =
         raise changed
     analysis = ladder.analysis
     is_earlier = analysis is None or analysis.scan is None
-    overrides = replace(settings_of(ladder).overrides(), earlier_rules=is_earlier)
+    overrides = replace(settings_of(ladder).overrides(), legacy_reading=is_earlier)
     source = open_source(path, overrides)
     read_at = (analysis.applied_to(source) if analysis else source).fps
     # Its name, which gave its rate, has changed; or an earlier release rounded that rate.
@@ -46,7 +46,7 @@ def open_ladder_source(ladder: Ladder, workers: Workers, moved_to: Path | None =
     clip = identify(source, cache, record.digest)
     if is_earlier and not (analysis and record.digest):
         surveyed = survey(clip, workers)
-        kept = tuple(each for each in surveyed.irregularities if each not in FITTED_FOR)
+        kept = tuple(each for each in surveyed.irregularities if each not in NEED_CONFORMING)
         analysis = SourceAnalysis(surveyed.frames, kept)
     assert analysis
     clip = replace(clip, source=analysis.applied_to(clip.source))

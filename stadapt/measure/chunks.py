@@ -21,7 +21,7 @@ from stadapt.encode.pyav import decode_packets
 from stadapt.encode.spec import EncodeSpec
 from stadapt.measure.clip import Clip
 from stadapt.measure.scorer import Read, Scorer
-from stadapt.measure.staging import cursor_of
+from stadapt.measure.staging import worker_cursor
 from stadapt.measure.video_job import VideoJob, peak_bytes
 from stadapt.metrics.interface import Extractor
 from stadapt.metrics.numeric.analysis import Stretch
@@ -86,7 +86,7 @@ def chunk_frames(cursor: Cursor, window: Source) -> Iterator[Read]:
         frames = list(cursor.read(window))
         window.check_frame_count(len(frames), 1)
         yield lambda: frames
-    elif window.storage.raw or window.is_stored_plain:
+    elif window.storage.raw or window.needs_no_decoding:
         yield lambda: cursor.read(window)
     else:
         with tempfile.TemporaryFile() as file:
@@ -132,7 +132,7 @@ class ChunkJob(VideoJob):
         by_size = defaultdict(list)
         for each in self.encodes:
             by_size[each.spec.size].append(each)
-        with chunk_frames(cursor_of(space), window) as read:
+        with chunk_frames(worker_cursor(space), window) as read:
             scorer = Scorer(window, read, self.extractor)
             for encodes in by_size.values():
                 scaled = _scaled_once(read, window, [each.spec for each in encodes])

@@ -11,17 +11,17 @@ from stadapt.basics import limits
 from stadapt.basics.progress import current_stage, stage
 from stadapt.decision.allocation.proxies import Proxies
 from stadapt.decision.search.sampling import segment_frames
-from stadapt.detect.cuts import FrameChanges, find_cuts, joined
+from stadapt.detect.cuts import FrameChanges, find_cuts, join_frame_changes
 from stadapt.measure.clip import Clip
 from stadapt.measure.spans import Findings, Span, SpanJob, examine, plan_spans
 from stadapt.metrics.interface import Extractor, Metric
 from stadapt.run.cache import key_of
 from stadapt.run.pool import usable_cores
 from stadapt.run.workers import Workers
-from stadapt.source.analysis import SourceAnalysis, scanned_as
-from stadapt.source.deinterlace import as_woven
+from stadapt.source.analysis import SourceAnalysis, with_scan
+from stadapt.source.deinterlace import without_deinterlacing
 from stadapt.source.description import Irregularity
-from stadapt.source.frames.scan_detection import Sight, judge_bars, judge_scan
+from stadapt.source.frames.scan_detection import ScanStatistics, decide_bars, decide_scan
 from stadapt.source.opening import check_length
 
 _VERSION = "analysis/6"  # for the cache
@@ -43,7 +43,7 @@ class _Summary(NamedTuple):
     irregularities: list[Irregularity]
     changes: FrameChanges
     frame_bytes: list[np.ndarray]
-    sight: Sight
+    scan_statistics: ScanStatistics
     scores: list[list[float]]  # for each segment: its scores, and the share of it that is lit
 
 
@@ -55,7 +55,7 @@ class Survey:
     irregularities: tuple[Irregularity, ...]
     cuts: tuple[int, ...]
     proxies: Proxies | None
-    sights: list[Sight]
+    scan_statistics: list[ScanStatistics]
 
 
 def analyse(
@@ -66,14 +66,14 @@ def analyse(
     That takes a second pass if the frames to encode are not those that the file stores.
     Raises `InputError` if fewer than `shortest` frames are left.
     """
-    source, woven = clip.source, as_woven(clip.source)
+    source, woven = clip.source, without_deinterlacing(clip.source)
     is_likely_final = woven == source and source.overrides.scan != "telecine"
     found = survey(replace(clip, source=woven), workers, metric if is_likely_final else None)
     check_length(source.window(0, found.frames * source.frames // woven.frames), shortest)
-    verdict = judge_scan(source, found.sights)
-    picture, bar_notes = judge_bars(found.sights)
+    verdict = decide_scan(source, found.scan_statistics)
+    picture, bar_notes = decide_bars(found.scan_statistics)
 
-    scanned, irregularities = scanned_as(source, verdict.scan), set(found.irregularities)
+    scanned, irregularities = with_scan(source, verdict.scan), set(found.irregularities)
     if scanned.is_deinterlaced or verdict.cadence:
         irregularities.discard(Irregularity.TURNS_INTERLACED)
     if Irregularity.SHAPE_CHANGE in irregularities:
@@ -86,7 +86,7 @@ def analyse(
     analysis = SourceAnalysis(
         frames, tuple(sorted(irregularities)), None, verdict.scan, verdict.cadence, picture
     )
-    read = analysis.applied_to(source.noting(*verdict.notes, *bar_notes))
+    read = analysis.applied_to(source.with_notes(*verdict.notes, *bar_notes))
     final = replace(clip, source=check_length(read, shortest))
     as_surveyed = replace(clip, source=woven).window(0, frames)
     if final.key != as_surveyed.key or (metric and not is_likely_final):
@@ -115,9 +115,9 @@ def survey(clip: Clip, workers: Workers, metric: Metric | None = None) -> Survey
     return Survey(
         frames,
         tuple(sorted(irregularities)),
-        tuple(find_cuts(joined(parts), source.fps)) if parts else (),
+        tuple(find_cuts(join_frame_changes(parts), source.fps)) if parts else (),
         _proxies(found, segment_frames(source.fps)) if has_proxies else None,
-        [part.sight for part in found],
+        [part.scan_statistics for part in found],
     )
 
 
@@ -167,8 +167,10 @@ def _summarised(findings: Findings, metric: Metric | None) -> _Summary:
                 [float(f"{value:.5g}") for value in (*map(metric.quality, versions), lit)]
             )
     sizes = [np.array(each.frame_bytes, np.float32) for each in findings.proxies]
-    sight = findings.sight._replace(signs=np.array(findings.sight.signs))
-    return _Summary(*findings[:3], sizes, sight, scores)
+    scan_statistics = findings.scan_statistics._replace(
+        field_metrics=np.array(findings.scan_statistics.field_metrics)
+    )
+    return _Summary(*findings[:3], sizes, scan_statistics, scores)
 
 
 def _proxies(found: Sequence[_Summary], segment: int) -> Proxies:

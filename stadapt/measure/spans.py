@@ -11,7 +11,13 @@ from typing_extensions import override
 
 from stadapt.basics.progress import tracked
 from stadapt.decision.search.sampling import segment_frames
-from stadapt.detect.cuts import FrameChanges, Thumbnail, memory_frames, thumbnail, watch
+from stadapt.detect.cuts import (
+    FrameChanges,
+    Thumbnail,
+    lookback_frames,
+    measure_frame_changes,
+    thumbnail,
+)
 from stadapt.measure.proxies import ProxyMaker, SegmentProxies
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor
@@ -20,7 +26,7 @@ from stadapt.run.workspace import Workspace
 from stadapt.source.description import Irregularity, Source
 from stadapt.source.frames.planes import Frame
 from stadapt.source.frames.reader import read_frames
-from stadapt.source.frames.scan_detection import Looker, Sight
+from stadapt.source.frames.scan_detection import ScanDetector, ScanStatistics
 
 # A span has to decode a second before its start, and from the keyframe before that.
 _FEWEST_SEGMENTS, _MOST_SEGMENTS, _SPANS = 10, 30, 16
@@ -41,23 +47,32 @@ class Findings(NamedTuple):
     irregularities: list[Irregularity]
     changes: FrameChanges
     proxies: list[SegmentProxies]
-    sight: Sight
+    scan_statistics: ScanStatistics
 
     def plain(self) -> list[Any]:
         """For JSON."""
-        return [*self[:2], np.array(self.changes).tolist(), self.proxies, self.sight.plain()]
+        return [
+            *self[:2],
+            np.array(self.changes).tolist(),
+            self.proxies,
+            self.scan_statistics.plain(),
+        ]
 
     @classmethod
     def of(cls, plain: Sequence[Any]) -> "Findings":
         """The reverse of `plain`."""
-        frames, irregularities, changes, proxies, sight = plain
+        frames, irregularities, changes, proxies, scan_statistics = plain
         segments = [
             SegmentProxies(sizes, [[Stretch(*each) for each in some] for some in stretches])
             for sizes, stretches in proxies
         ]
         changes = FrameChanges(*np.array(changes, float))
         return cls(
-            frames, list(map(Irregularity, irregularities)), changes, segments, Sight.of(sight)
+            frames,
+            list(map(Irregularity, irregularities)),
+            changes,
+            segments,
+            ScanStatistics.of(scan_statistics),
         )
 
 
@@ -69,7 +84,7 @@ def plan_spans(source: Source) -> list[Span]:
         Span(
             start,
             min(segments * segment, source.frames - start),
-            min(start, memory_frames(source.fps)),
+            min(start, lookback_frames(source.fps)),
         )
         for start in range(0, source.frames, segments * segment)
     ]
@@ -85,26 +100,30 @@ def examine(
     first, seen = spans[0].start - spans[0].lead, set[Irregularity]()
     window = source.window(first, spans[-1].start + spans[-1].frames - first)
     frames = tracked(read_frames(window, threads=threads, seen=seen), 1 / window.frames)
-    recent, looker = deque[Thumbnail](maxlen=memory_frames(source.fps)), Looker()
+    recent, scan_detector = deque[Thumbnail](maxlen=lookback_frames(source.fps)), ScanDetector()
     for index, frame in enumerate(islice(frames, spans[0].lead), 1):
         recent.append(thumbnail(frame))
         if index == spans[0].lead:
-            looker.push(frame)
-            looker.take()
+            scan_detector.push(frame)
+            scan_detector.take()
     for span in spans:
         maker, lead = ProxyMaker(source, extractor) if extractor else None, list(recent)
 
         def noted(frame: Frame, maker: ProxyMaker | None = maker) -> Thumbnail:
             if maker:
                 maker.push(frame)
-            looker.push(frame)
+            scan_detector.push(frame)
             recent.append(thumbnail(frame))
             return recent[-1]
 
-        changes = watch(chain(lead, map(noted, islice(frames, span.frames))), source.fps)
+        changes = measure_frame_changes(
+            chain(lead, map(noted, islice(frames, span.frames))), source.fps
+        )
         source.check_unchanged()
         count = len(changes.contrast) - len(lead)
-        yield Findings(count, sorted(seen), changes, maker.finish() if maker else [], looker.take())
+        yield Findings(
+            count, sorted(seen), changes, maker.finish() if maker else [], scan_detector.take()
+        )
 
 
 @dataclass(frozen=True)

@@ -33,11 +33,11 @@ def reference_frames(clip: Clip, space: Workspace, *, luma_only: bool = False) -
     budget = 0 if stored_as_needed else space.scratch_limit // 2
     frames = read_frames(source, luma_only=luma_only and stored_as_needed)
     if source.first_frame and not source.storage.seekable:  # a sample, with others to follow
-        frames = cursor_of(space).read(source)
+        frames = worker_cursor(space).read(source)
     return _staged(clip, layout, frames, space, budget, luma_only=luma_only)
 
 
-def cursor_of(space: Workspace) -> Cursor:
+def worker_cursor(space: Workspace) -> Cursor:
     """The cursor that this worker keeps from one job to the next."""
     cursor = space.kept.setdefault("cursor", Cursor())
     assert isinstance(cursor, Cursor)

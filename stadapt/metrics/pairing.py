@@ -9,9 +9,9 @@ from pathlib import Path
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, format_fps
 from stadapt.source.colour import MATRIX_NAMES, in_matrix
-from stadapt.source.deinterlace import as_woven, deinterlaced, without_repeats
+from stadapt.source.deinterlace import deinterlaced, without_deinterlacing, without_repeats
 from stadapt.source.description import UNSPECIFIED, Source
-from stadapt.source.frames.quick_analysis import picture_between_bars, read_by_pictures
+from stadapt.source.frames.quick_analysis import picture_between_bars, with_detected_scan
 from stadapt.source.headers.file_names import hints_from_name
 from stadapt.source.opening import is_raw, open_source
 from stadapt.source.overrides import SourceOverrides
@@ -101,16 +101,16 @@ def _read_alike(reference: Source, distorted: Source) -> tuple[Source, Source]:
 
     Videos of one rate are otherwise compared as their flags say.
     """
-    is_stored_alike = as_woven(reference).fps == as_woven(distorted).fps
+    is_stored_alike = without_deinterlacing(reference).fps == without_deinterlacing(distorted).fps
     if reference.overrides.scan not in (None, "auto"):
-        read = read_by_pictures(reference)
+        read = with_detected_scan(reference)
         if is_stored_alike or distorted.fps_assumed:
             distorted = _read_as(read, distorted)
         return read, distorted
     if reference.fps == distorted.fps or reference.fps_assumed or distorted.fps_assumed:
         return reference, distorted
     pairs_already = _step_by_rate(reference.fps, distorted.fps) is not None
-    read = read_by_pictures(
+    read = with_detected_scan(
         reference, may_stop_early=pairs_already and not reference.is_deinterlaced
     )
     return read if _step_by_rate(read.fps, distorted.fps) else reference, distorted
@@ -118,7 +118,7 @@ def _read_alike(reference: Source, distorted: Source) -> tuple[Source, Source]:
 
 def _read_as(model: Source, source: Source) -> Source:
     """With the fields and repeats of `model`, which is stored alike."""
-    source = as_woven(source)
+    source = without_deinterlacing(source)
     if model.cadence:
         return without_repeats(source, model.cadence)
     if bwdif := next((each for each in model.filters if each.name == "bwdif"), None):
@@ -131,7 +131,7 @@ def _in_matrix_of(reference: Source, distorted: Source) -> Source:
     ours, theirs = (MATRIX_NAMES.get(each.colour.matrix) for each in (reference, distorted))
     if not ours or not theirs or ours == theirs:
         return distorted
-    return in_matrix(distorted, reference.colour.matrix).noting(
+    return in_matrix(distorted, reference.colour.matrix).with_notes(
         f"It was converted from the BT.{theirs[2:]} matrix to the reference's BT.{ours[2:]}."
     )
 
@@ -141,7 +141,7 @@ def _without_bars(reference: Source, size: Size) -> Source:
     picture = picture_between_bars(reference)
     if picture is None or _shape_error(size, picture.size) >= _shape_error(size, reference.size):
         return reference
-    return reference.cropped(picture).noting(f"Its black bars were cropped, to {picture.size}.")
+    return reference.cropped(picture).with_notes(f"Its black bars were cropped, to {picture.size}.")
 
 
 def _has_shape(size: Size, model: Size) -> bool:

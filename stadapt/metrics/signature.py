@@ -33,7 +33,7 @@ from stadapt.metrics.viewing import on_screen_where_possible
 from stadapt.metrics.vstr.version1 import VstrV1
 from stadapt.metrics.vstr.version2 import VstrV2
 from stadapt.source.description import Source
-from stadapt.source.frames.quick_analysis import read_as_asked
+from stadapt.source.frames.quick_analysis import with_requested_scan
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.overrides import SourceOverrides
 
@@ -166,7 +166,7 @@ def score_against_signature(
             for m in get_metrics(names or list(header.metrics), model)
         ]
         metrics = on_screen_where_possible(metrics, screen)
-        whole = read_as_asked(open_distorted(distorted_path, overrides, header.size, None))
+        whole = with_requested_scan(open_distorted(distorted_path, overrides, header.size, None))
         extent = Extent(path.name, header.size, header.fps, header.frames)
         distorted, step, _, _, notes = align(extent, whole, SourceOverrides())
         geometry = Geometry(header.size, header.fps)

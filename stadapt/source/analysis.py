@@ -5,7 +5,7 @@ from typing import Literal
 
 from stadapt.basics.units import Box
 from stadapt.detect.cadence import Cadence
-from stadapt.source.deinterlace import as_woven, deinterlaced, fitted, without_repeats
+from stadapt.source.deinterlace import deinterlaced, fitted, without_deinterlacing, without_repeats
 from stadapt.source.description import Irregularity, Source
 
 Scan = Literal["as-flagged", "progressive", "tff", "bff"]
@@ -28,12 +28,12 @@ class SourceAnalysis:
 
     def applied_to(self, source: Source) -> Source:
         """Correct a source that was described from its headers alone, and note what changed."""
-        source = fitted(scanned_as(source, self.scan), self.irregularities)
+        source = fitted(with_scan(source, self.scan), self.irregularities)
         noted = (e for e in self.irregularities if _OUTDONE_BY.get(e) not in self.irregularities)
-        source = source.noting(*(each.note for each in noted))
+        source = source.with_notes(*(each.note for each in noted))
         frames = self.cadence.stored_frames if self.cadence else self.frames
         if frames != source.frames:
-            source = source.noting(
+            source = source.with_notes(
                 f"Only {frames} of {source.frames} frames decode; the damaged rest is left out."
             )
         if frames != source.frames or Irregularity.LOST_FRAMES in self.irregularities:
@@ -43,18 +43,18 @@ class SourceAnalysis:
         return _with_bars(source, self.picture) if self.picture else source
 
 
-def scanned_as(source: Source, scan: Scan | None) -> Source:
+def with_scan(source: Source, scan: Scan | None) -> Source:
     """The source with its fields left woven, or made into frames."""
     if scan == "progressive":
-        return as_woven(source)
+        return without_deinterlacing(source)
     return deinterlaced(source, scan) if scan in ("tff", "bff") else source
 
 
 def _with_bars(source: Source, picture: Box) -> Source:
     if source.overrides.crop == "auto":
         note = f"Black bars were cropped: {source.size} to {picture.size}."
-        return source.cropped(picture).noting(note)
-    return replace(source, picture=picture).noting(
+        return source.cropped(picture).with_notes(note)
+    return replace(source, picture=picture).with_notes(
         f"Black bars surround a picture of {picture.size}. They are encoded; "
         "--crop auto leaves them out."
     )

@@ -27,7 +27,7 @@ def _bt601(size: Size) -> int:
     return BT601_625 if size.height in _625_LINE_HEIGHTS else BT601_525
 
 
-def shown_colour(source: Source) -> Colour:
+def display_colour(source: Source) -> Colour:
     """The source's colour, with any missing tag taken as players take it.
 
     They go by the picture's size, so untagged renditions would shift in colour from rung to rung.
@@ -52,7 +52,7 @@ def untagged_notes(source: Source) -> list[str]:
     """Says which matrix the stream will be tagged with, if the source does not."""
     if source.colour.matrix != UNSPECIFIED:
         return []
-    name = MATRIX_NAMES[shown_colour(source).matrix]
+    name = MATRIX_NAMES[display_colour(source).matrix]
     reason = "other tags" if name == "bt2020" else "size"
     return [
         f"The source states no colour matrix, so by its {reason} every rendition is tagged "

@@ -7,11 +7,11 @@ from fractions import Fraction
 from stadapt.basics.units import format_fps
 from stadapt.detect.cadence import Cadence
 from stadapt.source.colour import MATRIX_NAMES
-from stadapt.source.description import FITTED_FOR, SCALER_FLAGS, Filter, Irregularity, Source
+from stadapt.source.description import NEED_CONFORMING, SCALER_FLAGS, Filter, Irregularity, Source
 from stadapt.source.frames.irregularities import SHAPE_TOLERANCE
 
 
-def as_woven(source: Source) -> Source:
+def without_deinterlacing(source: Source) -> Source:
     """The same stretch with no deinterlacing."""
     if not source.is_deinterlaced:
         return source
@@ -52,7 +52,7 @@ def without_repeats(source: Source, cadence: Cadence) -> Source:
             Filter("scale", f"{each.options}:interl=1") if each.name == "scale" else each
             for each in filters
         )
-    fps = source.fps * cadence.kept_share
+    fps = source.fps * cadence.kept_ratio
     breaks = ", with breaks in its cadence" if len(cadence.runs) > 1 else ""
     return replace(
         source,
@@ -62,7 +62,7 @@ def without_repeats(source: Source, cadence: Cadence) -> Source:
         filters=filters,
         cadence=cadence,
         cadence_origin=source.first_frame,
-    ).noting(
+    ).with_notes(
         f"The pictures show {cadence.name}{breaks}, so {format_fps(source.fps)} fps is read as "
         f"{format_fps(fps)}; --scan progressive keeps every frame."
     )
@@ -71,7 +71,7 @@ def without_repeats(source: Source, cadence: Cadence) -> Source:
 def fitted(source: Source, irregularities: Collection[Irregularity]) -> Source:
     """A copy that has these irregularities, with filters first for those that call for any."""
     source = replace(source, irregularities=tuple(irregularities))
-    if FITTED_FOR.isdisjoint(irregularities):
+    if NEED_CONFORMING.isdisjoint(irregularities):
         return source
     storage = source.storage
     width, height = storage.size

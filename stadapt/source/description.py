@@ -44,7 +44,7 @@ class Irregularity(StrEnum):
         return _IRREGULARITY_NOTES[self]
 
 
-FITTED_FOR = frozenset({Irregularity.MATRIX_OR_RANGE_CHANGE, Irregularity.SHAPE_CHANGE})
+NEED_CONFORMING = frozenset({Irregularity.MATRIX_OR_RANGE_CHANGE, Irregularity.SHAPE_CHANGE})
 _IRREGULARITY_NOTES = {
     Irregularity.COLOUR_CHANGE: (
         "The colour matrix tag changes part way; all of the video is taken to have that of its "
@@ -161,7 +161,7 @@ class Source:
     reading_notes: tuple[str, ...] = ()
     fps_assumed: bool = False
     irregularities: tuple[Irregularity, ...] = ()  # known only once it has been analysed
-    stamp: tuple[int, int] = (0, 0)  # see `stamp_of`
+    stamp: tuple[int, int] = (0, 0)  # see `size_and_mtime`
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -204,7 +204,7 @@ class Source:
         return planar_420(self.depth)
 
     @property
-    def is_stored_plain(self) -> bool:
+    def needs_no_decoding(self) -> bool:
         """Each frame can be copied from the file as it is."""
         return (self.storage.raw or self.storage.y4m_header is not None) and not self.filters
 
@@ -219,19 +219,19 @@ class Source:
         return any(each.name == "bwdif" for each in self.filters)
 
     @property
-    def frames_a_picture(self) -> Fraction:
+    def frames_per_picture(self) -> Fraction:
         """How many frames the `filters` make of each stored picture, before any retiming."""
         return Fraction(2 if self.is_deinterlaced else 1, 2 if self.storage.field_coded else 1)
 
     @property
-    def is_fitted(self) -> bool:
+    def is_conformed(self) -> bool:
         """The `filters` themselves bring pictures of changing shape or colour into line."""
-        return not FITTED_FOR.isdisjoint(self.irregularities)
+        return not NEED_CONFORMING.isdisjoint(self.irregularities)
 
     @property
     def converts_matrix(self) -> bool:
         """The `filters` go by each frame's own matrix tag."""
-        first = self.filters[0].options if self.is_fitted else ""
+        first = self.filters[0].options if self.is_conformed else ""
         return "out_color_matrix" in first
 
     @property
@@ -249,7 +249,7 @@ class Source:
             return self
         return replace(
             self,
-            fps=self.fps / self.cadence.kept_share,
+            fps=self.fps / self.cadence.kept_ratio,
             frames=self.cadence.stored_frames,
             first_frame=self.cadence_origin,
             cadence=None,
@@ -266,7 +266,7 @@ class Source:
         """A copy that is read from its start: with frames missing, a timestamp tells no index."""
         return replace(self, storage=replace(self.storage, seekable=False))
 
-    def noting(self, *notes: str) -> "Source":
+    def with_notes(self, *notes: str) -> "Source":
         """A copy with these notes added."""
         return replace(self, reading_notes=self.reading_notes + notes)
 
@@ -285,7 +285,7 @@ class Source:
     def check_unchanged(self) -> None:
         """Raise `StadaptError` if the file has changed since it was opened."""
         try:
-            unchanged = stamp_of(self.path) == self.stamp
+            unchanged = size_and_mtime(self.path) == self.stamp
         except (OSError, InputError):
             unchanged = False
         if not unchanged:
@@ -320,7 +320,7 @@ def numbered_files(pattern: Path) -> dict[int, Path]:
     return dict(sorted(found.items()))
 
 
-def stem_of(path: Path) -> str:
+def title_from_path(path: Path) -> str:
     """The title that a file's name gives."""
     if is_sequence(path):
         return FRAME_NUMBER.sub("", path.stem).strip("._- ") or path.absolute().parent.name
@@ -332,7 +332,7 @@ def files_of(path: Path) -> list[Path]:
     return list(numbered_files(path).values()) if is_sequence(path) else [path]
 
 
-def stamp_of(path: Path) -> tuple[int, int]:
+def size_and_mtime(path: Path) -> tuple[int, int]:
     """Total bytes and latest change: enough to notice a file being rewritten."""
     states = [each.stat() for each in files_of(path)]
     return sum(state.st_size for state in states), max(state.st_mtime_ns for state in states)

@@ -14,13 +14,13 @@ from stadapt.source.description import (
     Source,
     Storage,
     is_sequence,
-    stamp_of,
+    size_and_mtime,
 )
 from stadapt.source.headers.demux import demuxed_source
 from stadapt.source.headers.file_names import RAW_SUFFIXES, hints_from_name
 from stadapt.source.headers.missing_rate import timing_without_rate
 from stadapt.source.headers.normalise import plan_picture
-from stadapt.source.headers.raw import settle_layout
+from stadapt.source.headers.raw import resolve_raw_layout
 from stadapt.source.headers.y4m import y4m_size
 from stadapt.source.overrides import SourceOverrides
 
@@ -38,7 +38,7 @@ def open_source(
     try:
         if not is_sequence(path):
             _check_file(path)
-        stamp = stamp_of(path)
+        stamp = size_and_mtime(path)
         source = (
             _raw(path, overrides) if is_raw(path, overrides) else demuxed_source(path, overrides)
         )
@@ -60,7 +60,9 @@ def _cropped(source: Source, box: Box) -> Source:
             f"--crop {box} reaches outside {source.path.name}, which is shown as {source.size}. "
             "Give W:H:X:Y within that, or auto."
         )
-    return source.cropped(box).noting(f"The picture was cropped from {source.size} to {box.size}.")
+    return source.cropped(box).with_notes(
+        f"The picture was cropped from {source.size} to {box.size}."
+    )
 
 
 def check_length(source: Source, shortest: int = limits.MIN_FRAMES) -> Source:
@@ -119,7 +121,7 @@ def _has_container_mark(path: Path) -> bool:
 
 def _raw(path: Path, overrides: SourceOverrides) -> Source:
     whole = overrides.frames is None and overrides.duration is None and not overrides.partial
-    layout, notes = settle_layout(
+    layout, notes = resolve_raw_layout(
         path, overrides.size, overrides.pix_fmt, hints_from_name(path.stem), whole=whole
     )
     is_full = overrides.range == "full"
@@ -157,5 +159,7 @@ def _cut(source: Source, overrides: SourceOverrides) -> Source:
         asked.append(round(overrides.duration * source.fps))
     left = source.frames - start
     if asked and min(asked) > left:
-        source = source.noting(f"{min(asked)} frames were asked for, but there are only {left}.")
+        source = source.with_notes(
+            f"{min(asked)} frames were asked for, but there are only {left}."
+        )
     return source.window(start, min([left, *asked]))

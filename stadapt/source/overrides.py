@@ -24,4 +24,4 @@ class SourceOverrides:
     square_pixels: bool = True  # False reads non-square pixels as they are stored
     # For a ladder from before pictures were examined: fields, held frames and Dolby Vision are
     # taken as its release took them.
-    earlier_rules: bool = False
+    legacy_reading: bool = False

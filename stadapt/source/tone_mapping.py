@@ -7,7 +7,7 @@ those that both PyAV's wheel and any FFmpeg program have.
 
 from dataclasses import replace
 
-from stadapt.source.colour import BT709, BT2020, HLG, MATRIX_NAMES, shown_colour
+from stadapt.source.colour import BT709, BT2020, HLG, MATRIX_NAMES, display_colour
 from stadapt.source.description import Colour, Filter, Source, planar_420
 
 SDR_PEAK = 203  # in cd/m2, as are the others
@@ -25,7 +25,7 @@ _FLAGS = "bicubic+accurate_rnd+full_chroma_int+bitexact"
 
 def tone_mapped(source: Source) -> Source:
     """The SDR version of an HDR source."""
-    colour = shown_colour(source)
+    colour = display_colour(source)
     matrix = MATRIX_NAMES.get(colour.matrix, "bt2020")
     filters = [
         Filter("scale", f"in_color_matrix={matrix}:in_range=tv:flags={_FLAGS}"),

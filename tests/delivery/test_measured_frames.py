@@ -13,7 +13,7 @@ from clips import QUICK_OPTIONS, clip_frames, luma_error, read_all, save_y4m
 from programs import DELIVERY_FFMPEG, encode_and_run_script, ffmpeg, ladder_with
 from stadapt.decision.rungs.selection import Rung
 from stadapt.decision.search.candidates import fit
-from stadapt.source.deinterlace import as_woven
+from stadapt.source.deinterlace import without_deinterlacing
 from stadapt.source.opening import open_source
 
 CARD = ("-f", "lavfi", "-i", "testsrc2=s=320x180:r=25")
@@ -85,7 +85,7 @@ def test_the_script_and_encode_agree_on_real_awkward_files(cli, data, name):
         options["colour"] = "bt709"
     ladder_with(source.path, [(*size, 1, 1, 10**7)], **options)
     if name.startswith("interlaced"):  # only its flags are
-        source = as_woven(source)
+        source = without_deinterlacing(source)
     made, frames = encode_and_run_script(cli)
     assert (made.size, len(frames)) == (size, source.frames)
 

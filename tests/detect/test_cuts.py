@@ -8,7 +8,7 @@ import scenedetect
 from clips import clip_frames, noisy, save_y4m, ten_bit, with_luma
 from common import open_clip
 from stadapt.basics.units import Size
-from stadapt.detect.cuts import find_cuts, thumbnail, watch
+from stadapt.detect.cuts import find_cuts, measure_frame_changes, thumbnail
 from stadapt.source.frames.planes import scale_frames
 from stadapt.source.frames.reader import read_frames
 
@@ -18,7 +18,7 @@ WHITE = (np.full_like(BLACK[0], 235), *BLACK[1:])
 
 
 def cuts_in(frames, fps=24):
-    return find_cuts(watch(map(thumbnail, frames), Fraction(fps)), Fraction(fps))
+    return find_cuts(measure_frame_changes(map(thumbnail, frames), Fraction(fps)), Fraction(fps))
 
 
 def mixed(earlier, later):

@@ -12,7 +12,13 @@ from clips import QUICK_OPTIONS, clip_frames, noisy, read_all, save_video, save_
 from programs import ffmpeg
 from stadapt.basics.progress import reported_to
 from stadapt.config.options import RunOptions
-from stadapt.detect.cuts import find_cuts, joined, memory_frames, thumbnail, watch
+from stadapt.detect.cuts import (
+    find_cuts,
+    join_frame_changes,
+    lookback_frames,
+    measure_frame_changes,
+    thumbnail,
+)
 from stadapt.measure import spans
 from stadapt.measure.clip import identify
 from stadapt.measure.source_analysis import analyse
@@ -70,10 +76,12 @@ def decoded(monkeypatch):
 @pytest.mark.parametrize("length", [30, 97])
 def test_watches_of_parts_join_to_the_watch_of_the_whole(frames, length):
     rate, pictures = Fraction(24), list(map(thumbnail, frames[200:500]))
-    starts = [max(0, start - memory_frames(rate)) for start in range(0, 300, length)]
-    parts = [(s, watch(pictures[s : length * n], rate)) for n, s in enumerate(starts, 1)]
-    assert np.array_equal(joined(parts), watch(pictures, rate))
-    assert find_cuts(joined(parts), rate) == [40, 180]
+    starts = [max(0, start - lookback_frames(rate)) for start in range(0, 300, length)]
+    parts = [
+        (s, measure_frame_changes(pictures[s : length * n], rate)) for n, s in enumerate(starts, 1)
+    ]
+    assert np.array_equal(join_frame_changes(parts), measure_frame_changes(pictures, rate))
+    assert find_cuts(join_frame_changes(parts), rate) == [40, 180]
 
 
 def test_the_findings_are_the_same_on_one_core_two_or_a_cluster(title, dask_cluster):

@@ -25,7 +25,7 @@ class Cursor:
 
     def read(self, window: Source) -> Iterator[Frame]:
         """Yield what `read_frames` gives for `window`."""
-        if window.storage.raw or window.is_stored_plain:
+        if window.storage.raw or window.needs_no_decoding:
             yield from read_frames(window)
             return
         source = replace(window, first_frame=0, frames=MAX_FRAMES)

@@ -14,7 +14,7 @@ SHAPE_TOLERANCE = 0.03
 _MOST_REORDERED = 6  # the decoder has a new pixel shape some frames before it gives them out
 
 
-def watched(
+def detect_irregularities(
     frames: Iterable[av.VideoFrame], stream: VideoStream, storage: Storage, seen: set[Irregularity]
 ) -> Iterator[av.VideoFrame]:
     """Pass the stream's `frames` on, and add what is irregular in them to `seen`."""

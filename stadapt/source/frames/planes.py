@@ -49,7 +49,7 @@ def cropped(frame: Frame, box: Box) -> Frame:
     return frame[0][y : y + height, x : x + width], *chroma
 
 
-def woven(top: Frame, bottom: Frame) -> Frame:
+def weave_fields(top: Frame, bottom: Frame) -> Frame:
     """The top field of one frame, with the bottom field of another."""
     planes = tuple(plane.copy() for plane in top)
     for plane, other in zip(planes, bottom, strict=True):

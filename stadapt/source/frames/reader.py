@@ -16,8 +16,16 @@ from av.video.stream import VideoStream
 from stadapt.basics.limits import MAX_FPS
 from stadapt.source.container import as_fraction, decode, open_container
 from stadapt.source.description import UNSPECIFIED, Filter, Irregularity, Source
-from stadapt.source.frames.irregularities import watched
-from stadapt.source.frames.planes import LANCZOS, Frame, cropped, from_av, read_raw, to_av, woven
+from stadapt.source.frames.irregularities import detect_irregularities
+from stadapt.source.frames.planes import (
+    LANCZOS,
+    Frame,
+    cropped,
+    from_av,
+    read_raw,
+    to_av,
+    weave_fields,
+)
 from stadapt.source.headers.normalise import is_rgb
 from stadapt.source.headers.y4m import FRAME_MARK
 from stadapt.source.raw_layout import Layout
@@ -44,7 +52,7 @@ def read_frames(
     frames: Iterator[Frame]
     if source.cadence:
         frames = _without_repeats(source, luma_only, threads, seen)
-    elif source.storage.raw or source.is_stored_plain:
+    elif source.storage.raw or source.needs_no_decoding:
         frames = _raw_frames(source, luma_only)
     else:
         frames = _decoded_frames(source, threads, set() if seen is None else seen)
@@ -73,7 +81,11 @@ def _without_repeats(
             yield recent[-1]
         else:  # the second field of one frame, and the first of the next
             earlier, later = recent
-            yield woven(later, earlier) if source.cadence.field_order == "tff" else woven(*recent)
+            yield (
+                weave_fields(later, earlier)
+                if source.cadence.field_order == "tff"
+                else weave_fields(*recent)
+            )
 
 
 def _raw_frames(source: Source, luma_only: bool) -> Iterator[Frame]:
@@ -115,7 +127,7 @@ def _decoded_frames(source: Source, threads: int, seen: set[Irregularity]) -> It
             else:
                 container, stream = opened()
                 frames = decode(container, stream)
-        frames = _steady(watched(frames, stream, source.storage, seen), source)
+        frames = _steady(detect_irregularities(frames, stream, source.storage, seen), source)
         if source.is_retimed:
             frames = _retimed(frames, source, as_fraction(stream.time_base) or Fraction(1))
         else:
@@ -147,8 +159,8 @@ def _seek(
             frames = decode(container, stream)
             first = next((frame for frame in frames if frame.key_frame), None)
             if first is not None and first.pts is not None:
-                picture = round((first.pts * tick - start) * rate / source.frames_a_picture)
-                landed = int(picture * source.frames_a_picture)
+                picture = round((first.pts * tick - start) * rate / source.frames_per_picture)
+                landed = int(picture * source.frames_per_picture)
                 is_second_field = source.storage.field_coded and picture % 2
                 if 0 <= landed <= latest and not is_second_field:
                     return chain([first], frames), landed
@@ -177,7 +189,7 @@ def _steady(frames: Iterable[av.VideoFrame], source: Source) -> Iterator[av.Vide
             *storage.size,
             storage.pix_fmt,
         )
-        if is_alike or source.is_fitted:
+        if is_alike or source.is_conformed:
             yield frame
         else:
             yield scaler.reformat(
@@ -193,7 +205,7 @@ def _counted(
     seen: set[Irregularity],
 ) -> Iterator[av.VideoFrame]:
     """Notice a frame whose timestamp is not that of its index, as seeking would go wrong there."""
-    storage, fields = source.storage, source.frames_a_picture
+    storage, fields = source.storage, source.frames_per_picture
     assert tick
     assert storage.stated_fps
     for count, frame in enumerate(frames):

@@ -7,79 +7,84 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stadapt.basics.units import Box, counted
-from stadapt.detect.bars import Brightest, Lines, find_bars
+from stadapt.detect.bars import LineBrightness, Lines, find_bars
 from stadapt.detect.cadence import Cadence
 from stadapt.detect.combing import (
     Array,
     Columns,
     Combing,
-    FieldSigns,
-    columns_of,
-    field_signs,
+    FieldMetrics,
     find_combing,
     fit_pulldown,
     fit_repeats,
-    is_plain_motion,
+    is_clearly_progressive,
+    measure_fields,
+    sample_columns,
 )
 from stadapt.source.analysis import Scan
-from stadapt.source.deinterlace import as_woven
+from stadapt.source.deinterlace import without_deinterlacing
 from stadapt.source.description import Source
 from stadapt.source.frames.planes import Frame
 
-FRAMES_A_LOOK_FOR_BARS = 4
+BAR_CHECK_INTERVAL = 4
 _PULLDOWN_RATES = (29, 31)
 _MOVE_ROWS = ("transpose", "vflip", "crop")
 
 
-class Sight(NamedTuple):
-    """What a run of frames showed. `signs` has a row for each."""
+class ScanStatistics(NamedTuple):
+    """What a run of frames showed. `field_metrics` has a row for each."""
 
-    signs: Sequence[Sequence[float]] | Array
-    brightest: Brightest | None
+    field_metrics: Sequence[Sequence[float]] | Array
+    brightness: LineBrightness | None
 
     def plain(self) -> list[Any]:
         """For JSON."""
-        return [self.signs, self.brightest and [np.array(each).tolist() for each in self.brightest]]
+        return [
+            self.field_metrics,
+            self.brightness and [np.array(each).tolist() for each in self.brightness],
+        ]
 
     @classmethod
     def of(cls, plain: Sequence[Any]) -> "Sight":
         """The reverse of `plain`."""
-        signs, sides = plain
-        return cls(signs, sides and Brightest(*(Lines(*np.array(each)) for each in sides)))
+        field_metrics, sides = plain
+        return cls(
+            field_metrics, sides and LineBrightness(*(Lines(*np.array(each)) for each in sides))
+        )
 
 
-class Looker:
+class ScanDetector:
     """Takes a source's frames in order."""
 
     def __init__(self) -> None:
         self._last: Columns | None = None
         self._signs: list[list[float]] = []
-        self._brightest: Brightest | None = None
+        self._brightest: LineBrightness | None = None
 
     def push(self, frame: Frame) -> None:
         """Take the next frame."""
-        columns = columns_of(frame[0])
-        signs = field_signs(columns if self._last is None else self._last, columns)
-        is_due = len(self._signs) % FRAMES_A_LOOK_FOR_BARS == 0
+        columns = sample_columns(frame[0])
+        field_metrics = measure_fields(columns if self._last is None else self._last, columns)
+        is_due = len(self._signs) % BAR_CHECK_INTERVAL == 0
         if is_due and not (self._brightest and self._brightest.rules_out_bars):
-            self._brightest = Brightest.of(frame[0], self._brightest)
-        self._signs.append([round(each, 4) for each in signs])
+            self._brightest = LineBrightness.of(frame[0], self._brightest)
+        self._signs.append([round(each, 4) for each in field_metrics])
         self._last = columns
 
     @property
-    def has_seen_plain_motion(self) -> bool:
+    def is_clearly_progressive(self) -> bool:
         """Whether the frames so far are clearly progressive, with no repeats."""
-        return is_plain_motion(FieldSigns(*np.transpose(self._signs)))
+        return is_clearly_progressive(FieldMetrics(*np.transpose(self._signs)))
 
-    def take(self) -> Sight:
+    def take(self) -> ScanStatistics:
         """What has been seen since the last call."""
-        sight = Sight(self._signs, self._brightest)
+        scan_statistics = ScanStatistics(self._signs, self._brightest)
         self._signs, self._brightest = [], None
-        return sight
+        return scan_statistics
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ScanDecision:
     """How to read the fields, with notes on what was seen."""
 
     scan: Scan
@@ -87,29 +92,31 @@ class Verdict:
     notes: tuple[str, ...] = ()
 
 
-def judge_scan(source: Source, sights: Sequence[Sight]) -> Verdict:
+def decide_scan(source: Source, scan_statistics: Sequence[ScanStatistics]) -> ScanDecision:
     """From all the woven frames of a `source` that was opened by its headers and flags."""
     asked = source.overrides.scan or "auto"
     if asked == "progressive":
-        return Verdict("progressive")
-    signs = FieldSigns(*np.vstack([each.signs for each in sights if len(each.signs)]).T)
-    combing, fps = find_combing(signs), as_woven(source).fps
+        return ScanDecision("progressive")
+    field_metrics = FieldMetrics(
+        *np.vstack([each.field_metrics for each in scan_statistics if len(each.field_metrics)]).T
+    )
+    combing, fps = find_combing(field_metrics), without_deinterlacing(source).fps
     if any(each.name in _MOVE_ROWS for each in source.filters):  # so rows are fields no more
         combing = Combing(0, 0, None)
     if asked == "interlaced":
-        return Verdict(combing.field_order or "as-flagged")
+        return ScanDecision(combing.field_order or "as-flagged")
     if asked == "telecine":
-        forced = fit_pulldown(signs)
+        forced = fit_pulldown(field_metrics)
         doubt = "--scan telecine was followed, but the pictures do not all bear it out."
-        return Verdict("progressive", forced.cadence, () if forced.is_sure else (doubt,))
+        return ScanDecision("progressive", forced.cadence, () if forced.is_sure else (doubt,))
 
     # The repeats of a retimed source may be those that made its rate constant.
-    fit = None if source.is_retimed or combing.is_seen else fit_repeats(signs, fps)
+    fit = None if source.is_retimed or combing.is_seen else fit_repeats(field_metrics, fps)
     if combing.combed and not fit and _PULLDOWN_RATES[0] < fps < _PULLDOWN_RATES[1]:
-        fit = fit_pulldown(signs)
+        fit = fit_pulldown(field_metrics)
     if fit and fit.is_sure:
-        return Verdict("progressive", fit.cadence)
-    verdict = _by_combing(source, combing, len(signs.comb))
+        return ScanDecision("progressive", fit.cadence)
+    verdict = _by_combing(source, combing, len(field_metrics.comb))
     if fit and fit.is_likely:
         remedy = "; --scan telecine undoes it anyway" if fit.cadence.is_pulldown else ""
         note = f"Some of the pictures show {fit.cadence.name}, but not all, so it stays{remedy}."
@@ -117,39 +124,39 @@ def judge_scan(source: Source, sights: Sequence[Sight]) -> Verdict:
     return verdict
 
 
-def _by_combing(source: Source, combing: Combing, frames: int) -> Verdict:
+def _by_combing(source: Source, combing: Combing, frames: int) -> ScanDecision:
     flagged, order = source.storage.field_order, combing.field_order
     if flagged and combing.is_progressive and source.speed_factor != 1:  # --fps counted its fields
         note = (
             "The video is flagged as interlaced, and --fps counts its fields, but its pictures "
             "look progressive. Add --scan progressive."
         )
-        return Verdict("as-flagged", notes=(note,))
+        return ScanDecision("as-flagged", notes=(note,))
     if flagged and combing.is_progressive:
         note = (
             "The video is flagged as interlaced, but its pictures are progressive and are read so; "
             "--scan interlaced follows the flag."
         )
-        return Verdict("progressive", notes=(note,))
+        return ScanDecision("progressive", notes=(note,))
     if order and combing.is_interlaced and order != flagged:
         note = (
             f"The pictures are combed, {'top' if order == 'tff' else 'bottom'} field first, "
             f"{'against their flags' if flagged else 'though no flag says so'}."
         )
-        return Verdict(order, notes=(note,))
+        return ScanDecision(order, notes=(note,))
     if combing.is_seen and not flagged:
         note = (
             f"Of {frames} frames, {combing.combed} look combed. That is not clear enough, so they "
             "stay as they are; --scan interlaced deinterlaces all."
         )
-        return Verdict("as-flagged", notes=(note,))
-    return Verdict("as-flagged")
+        return ScanDecision("as-flagged", notes=(note,))
+    return ScanDecision("as-flagged")
 
 
-def judge_bars(sights: Sequence[Sight]) -> tuple[Box | None, list[str]]:
+def decide_bars(scan_statistics: Sequence[ScanStatistics]) -> tuple[Box | None, list[str]]:
     """What lies between the bars that every frame has; or else notes on any that were seen."""
-    parts = [each.brightest for each in sights if each.brightest]
-    bars = find_bars(Brightest.joined(parts))
+    parts = [each.brightness for each in scan_statistics if each.brightness]
+    bars = find_bars(LineBrightness.joined(parts))
     if bars and bars.is_sure:
         return bars.picture, []
     if bars:

@@ -145,7 +145,7 @@ def _storage(stream: VideoStream, first: av.VideoFrame, overrides: SourceOverrid
         transfer=None if overrides.colour else int(first.color_trc),
         pixel_aspect=as_fraction(context.sample_aspect_ratio),
         field_order=order,
-        field_coded=field_coded and not overrides.earlier_rules,
+        field_coded=field_coded and not overrides.legacy_reading,
         tilted=is_tilted(display_matrix(first)),
     )
 
@@ -172,7 +172,7 @@ def _dolby_vision_notes(
     is_ipt = has_metadata and first.color_trc == UNSPECIFIED and is_full_range(first)
     if record:
         is_ipt = not record.has_compatible_base
-    if first.colorspace == _DOLBY_VISION_MATRIX or (is_ipt and not overrides.earlier_rules):
+    if first.colorspace == _DOLBY_VISION_MATRIX or (is_ipt and not overrides.legacy_reading):
         raise InputError(
             f"{path.name} holds Dolby Vision pictures that are not Y'CbCr (profile 5). "
             "Give the title's HDR10 or SDR master."

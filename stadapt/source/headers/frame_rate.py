@@ -67,7 +67,7 @@ def spliced_timing(
     return Timing(fps, frames, notes=(note,))
 
 
-def settle_timing(
+def constant_frame_rate(
     seconds: NDArray[np.float64],
     stated: Sequence[Fraction],
     wanted: Fraction | None,

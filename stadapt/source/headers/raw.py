@@ -24,7 +24,7 @@ _COMMON_SIZES = (
 _LISTED_READINGS = 6
 
 
-def settle_layout(
+def resolve_raw_layout(
     path: Path, size: Size | None, pix_fmt: str | None, hints: NameHints, *, whole: bool
 ) -> tuple[Layout, list[str]]:
     """The layout and the notes on how it was found.

@@ -22,8 +22,8 @@ from stadapt.source.container import (
 from stadapt.source.description import Join, Storage, files_of
 from stadapt.source.headers.frame_rate import (
     Timing,
+    constant_frame_rate,
     plausible_rates,
-    settle_timing,
     spliced_timing,
     untimed_timing,
     with_last_frame_held,
@@ -108,16 +108,16 @@ def read_timing(
         ticks = distinct if is_flagged else shown  # two fields may share a timestamp
         if is_flagged and len(ticks) > 2 and opening[-1].pts == ticks[2]:
             ticks = ticks[::2]  # each field came in a packet of its own
-        timing = settle_timing(
+        timing = constant_frame_rate(
             ticks * tick,
             stated,
             overrides.fps and overrides.fps / made,
             reordered=stamps != sorted(s or 0 for s in stamps),
         )
-        if not (overrides.earlier_rules or cut_short or timing.cut_short):
+        if not (overrides.legacy_reading or cut_short or timing.cut_short):
             timing = with_last_frame_held(timing, _last_duration(found) * tick)
     elif stated:
-        durations = [0] * len(stamps) if overrides.earlier_rules else found.durations
+        durations = [0] * len(stamps) if overrides.legacy_reading else found.durations
         timing, timed = untimed_timing(stated[0], durations), False
     else:
         timing = timing_without_rate(path, len(stamps), overrides)
