@@ -92,7 +92,7 @@ def play(trace: Trace, bitrates: list[int]) -> Session:
     return Session(rungs[:-1], estimates, stalled)
 
 
-def outcome(traces: list[Trace], points, bitrates: list[int]) -> tuple[float, float, float]:
+def search_result(traces: list[Trace], points, bitrates: list[int]) -> tuple[float, float, float]:
     """The mean quality, the mean bitrate, and the seconds stalled for each second played."""
     rungs, _, stalls = zip(*(play(trace, bitrates) for trace in traces), strict=True)
     played, rates = np.concatenate(rungs), np.array(bitrates, float)
@@ -109,7 +109,9 @@ def rows_for(name: str, traces: list[Trace], titles, audience_of) -> list[list[o
     )
 
     def means(place) -> np.ndarray:
-        return np.mean([outcome(held_out, points, place(points)[0]) for points in titles], axis=0)
+        return np.mean(
+            [search_result(held_out, points, place(points)[0]) for points in titles], axis=0
+        )
 
     base = means(lambda points: place_targets(points, equal))
     rows = [

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from grids import Grid, read_full_grids, read_presets
 from stadapt.decision.search.priors import FREE, Axes, Prior
-from stadapt.decision.search.surrogate import merits, score_range
+from stadapt.decision.search.surrogate import quality_residuals, score_range
 
 POINTS_A_CLIP = 40  # of the full grid, so that both tables count alike
 # The level's spread, the other terms', smooth, reach, slant, curve and point.
@@ -27,7 +27,9 @@ def quantities(grid: Grid):
     """The log bitrates and the merits."""
     log_bitrates = np.log([point.bitrate for point in grid.values()])
     qualities = np.array([point.quality for point in grid.values()])
-    return np.array([log_bitrates, merits(log_bitrates, qualities, *score_range(qualities, 100))])
+    return np.array(
+        [log_bitrates, quality_residuals(log_bitrates, qualities, *score_range(qualities, 100))]
+    )
 
 
 def fit(clips: list[tuple[Axes, np.ndarray]], *, free_level: bool) -> Prior:

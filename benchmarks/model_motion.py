@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from common import clip_rates, data_folder, open_clip, print_table
-from stadapt.decision.search.candidates import fit, nominal_height
+from stadapt.decision.search.candidates import fit_to_height, nominal_height
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
 from stadapt.source.overrides import SourceOverrides
@@ -38,7 +38,7 @@ class Motion(Trials):
     def trials(self):
         (source,) = self.clips
         frames = scaled(
-            read_frames(source), fit(source.size, min(nominal_height(source.size), 1080))
+            read_frames(source), fit_to_height(source.size, min(nominal_height(source.size), 1080))
         )
         against = scorer(frames, source.fps)
         yield "QP 42", against(coded(frames, 42))

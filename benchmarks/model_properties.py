@@ -9,7 +9,7 @@ import numpy as np
 
 from common import clip_rates, open_clip, print_table
 from stadapt.basics.units import Size
-from stadapt.decision.search.candidates import fit, nominal_height
+from stadapt.decision.search.candidates import fit_to_height, nominal_height
 from stadapt.source.frames.reader import read_frames
 from trials import METRIC, Trials, coded, rounded, scaled, scorer, scores_of, size_of
 
@@ -43,7 +43,7 @@ class Properties(Trials):
             yield f"native {qp}", against(encoded)
             if qp in (18, 34):
                 yield f"8-bit {qp}", scorer(eight_bit(frames), fps)(eight_bit(encoded))
-        small = scaled(frames, fit(size, 540))
+        small = scaled(frames, fit_to_height(size, 540))
         for qp in SMALL_QPS:
             yield f"540p {qp}", against(coded(small[::2], qp), 2)
 
@@ -65,14 +65,14 @@ class Properties(Trials):
         yield "unrelated", against(scaled(read_frames(other), size))
 
         for height in sorted({270, 540, nominal_height(size)}):
-            sharp = scaled(frames, fit(size, height))
+            sharp = scaled(frames, fit_to_height(size, height))
             blurred = scaled(shrunk(sharp, 4), size_of(sharp))
             for kind, reference in (("sharp", sharp), ("blurred", blurred)):
                 judge = scorer(reference, fps)
                 yield f"{kind} {height} whole", judge(coded(reference, SPARE_QP))
                 yield f"{kind} {height} halved", judge(coded(shrunk(reference, 2), SPARE_QP))
 
-        moving = scaled(longer, fit(size, 540))
+        moving = scaled(longer, fit_to_height(size, 540))
         for kind, reference, rate in (
             ("still", [moving[0]] * FRAMES, fps),
             ("own", moving[:FRAMES], fps),

@@ -16,27 +16,27 @@ from grids import Grid, read_full_grids, read_presets
 from stadapt import InputError, Point
 from stadapt.decision.points import Candidate
 from stadapt.decision.rungs.bdrate import bd_rate
-from stadapt.decision.rungs.selection import Goal, Rung, served
+from stadapt.decision.rungs.selection import LadderGoal, Rung, points_for_targets
 from stadapt.decision.search.strategies import Scouting, guided_search
 from stadapt.ladder.sweep import SCOUT_COST
 
 TARGETS = 7
 SCOUTED_GOALS = [
-    Goal(tuple(round(share * target) for target in (500e3, 2e6, 8e6)), rate_margin=2.5)
+    LadderGoal(tuple(round(share * target) for target in (500e3, 2e6, 8e6)), rate_margin=2.5)
     for share in (0.6, 1, 1.6)
 ]
 
 
-def goal_for(points: list[Point]) -> Goal:
+def goal_for(points: list[Point]) -> LadderGoal:
     best = max(point.quality for point in points)
     ends = (
         min(p.bitrate for p in points if p.quality >= level)
         for level in (min(40, best - 10), min(95, best - 1))
     )
-    return Goal(tuple(sorted({round(target) for target in np.geomspace(*ends, TARGETS)})))
+    return LadderGoal(tuple(sorted({round(target) for target in np.geomspace(*ends, TARGETS)})))
 
 
-def at_targets(chosen, goal: Goal, everything: list[Point]) -> list[Point | None]:
+def at_targets(chosen, goal: LadderGoal, everything: list[Point]) -> list[Point | None]:
     """What the chosen sizes really give at the targets, by the full grid's curves."""
     return [
         point and Rung.at(point, target, everything).promised
@@ -48,11 +48,13 @@ def looking_up(grid: Grid):
     return lambda batch, later: [grid[each] for each in batch]
 
 
-def losses(outcome, grid: Grid) -> tuple[float, float]:
+def losses(search_result, grid: Grid) -> tuple[float, float]:
     """The mean quality lost at a target against the full grid, and the BD-rate."""
-    everything, goal = list(grid.values()), outcome.goal
-    ideal = at_targets(served(everything, goal, everything), goal, everything)
-    ours = at_targets(served(outcome.points, goal, outcome.curves), goal, everything)
+    everything, goal = list(grid.values()), search_result.goal
+    ideal = at_targets(points_for_targets(everything, goal, everything), goal, everything)
+    ours = at_targets(
+        points_for_targets(search_result.points, goal, search_result.curves), goal, everything
+    )
     # A target left without a rung loses all of its score.
     lost = [a.quality - (b.quality if b else 0) for a, b in zip(ideal, ours, strict=True) if a]
     return np.mean(lost), bd_rate(*(list(filter(None, each)) for each in (ideal, ours))) or 0.0
@@ -60,11 +62,12 @@ def losses(outcome, grid: Grid) -> tuple[float, float]:
 
 def replay(grid: Grid, seconds: dict[Candidate, float]) -> dict[str, float]:
     goal = goal_for(list(grid.values()))
-    outcome = guided_search(list(grid), looking_up(grid), goal, ceiling=100)
-    shortfall, extra_bitrate = losses(outcome, grid)
+    search_result = guided_search(list(grid), looking_up(grid), goal, ceiling=100)
+    shortfall, extra_bitrate = losses(search_result, grid)
     return {
-        "encodes": len(outcome.points),
-        "time_share": sum(seconds[p.candidate] for p in outcome.points) / sum(seconds.values()),
+        "encodes": len(search_result.points),
+        "time_share": sum(seconds[p.candidate] for p in search_result.points)
+        / sum(seconds.values()),
         "vmaf_shortfall": shortfall,
         "bd_rate": extra_bitrate,
     }
@@ -83,17 +86,23 @@ def at_every_qp(grid: Grid) -> Grid:
     return filled
 
 
-def replay_scouted(grid: Grid, scouts: Grid, goal: Goal) -> dict[str, float]:
+def replay_scouted(grid: Grid, scouts: Grid, goal: LadderGoal) -> dict[str, float]:
     scouting = Scouting(looking_up(scouts), SCOUT_COST)
-    outcome = guided_search(list(grid), looking_up(grid), goal, ceiling=100, scouting=scouting)
+    search_result = guided_search(
+        list(grid), looking_up(grid), goal, ceiling=100, scouting=scouting
+    )
     probes, scouted, rungs = (
         sum(point.candidate.cost for point in set(points) if point)
-        for points in (outcome.points, outcome.scouts, served(outcome.points, goal, outcome.curves))
+        for points in (
+            search_result.points,
+            search_result.scouts,
+            points_for_targets(search_result.points, goal, search_result.curves),
+        )
     )
-    shortfall, extra_bitrate = losses(outcome, grid)
+    shortfall, extra_bitrate = losses(search_result, grid)
     return {
-        "encodes": len(outcome.points),
-        "scouts": len(outcome.scouts),
+        "encodes": len(search_result.points),
+        "scouts": len(search_result.scouts),
         "cost_over_rungs": (probes + SCOUT_COST * scouted) / rungs,
         "vstr_shortfall": shortfall,
         "bd_rate": extra_bitrate,

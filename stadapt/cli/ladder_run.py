@@ -14,7 +14,7 @@ from stadapt.cli.common import complain, exit_status, print_json, print_notes, t
 from stadapt.config.overwriting import check_output
 from stadapt.config.presets import preset_path, save_preset
 from stadapt.config.settings import Settings, validate
-from stadapt.decision.search.strategies import SMALLEST_BATCH
+from stadapt.decision.search.strategies import MIN_BATCH_SIZE
 from stadapt.ladder.build import make_ladder
 from stadapt.ladder.output_paths import keep_other_title, output_paths
 from stadapt.ladder.plan import Plan, make_plan, make_request
@@ -73,7 +73,7 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
             progress_display(make_console(stderr=True)) as display,
         ):
             for source, result in workers.for_each(
-                list(work), lambda s: _decide(*work[s], workers, display), SMALLEST_BATCH
+                list(work), lambda s: _decide(*work[s], workers, display), MIN_BATCH_SIZE
             ):
                 if isinstance(result, StadaptError):
                     failed(source, result)

@@ -16,7 +16,7 @@ from stadapt.basics.units import Size, parse_height
 from stadapt.config.bundled import bundled
 from stadapt.config.options import CodecName
 from stadapt.decision.points import Shape
-from stadapt.decision.search.candidates import fit, nominal_height
+from stadapt.decision.search.candidates import fit_to_height, nominal_height
 from stadapt.encode.codecs import CODECS, Codec
 from stadapt.files.document import check_format, first_problem
 from stadapt.files.yaml_io import read_yaml
@@ -58,7 +58,7 @@ class FixedLadderFile(BaseModel):
             (Shape(fitted, fps / math.ceil(fps / (rung.max_fps or fps))), rung.bitrate)
             for rung in sorted(self.rungs, key=lambda rung: rung.bitrate)
             if rung.height <= nominal_height(size) + 2
-            and min(fitted := fit(size, rung.height)) >= limits.MIN_SIDE
+            and min(fitted := fit_to_height(size, rung.height)) >= limits.MIN_SIDE
         )
         if len(rungs) < 2:
             raise InputError(

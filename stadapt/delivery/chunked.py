@@ -9,8 +9,8 @@ import numpy as np
 
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.progress import current_stage, stage
-from stadapt.decision.allocation.bitrate_loop import BitrateLoop, Trial
-from stadapt.decision.allocation.crf_scale import CRFS_TO_HALVE
+from stadapt.decision.allocation.bitrate_loop import BitrateLoop, ChunkTrial
+from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.allocation.proxies import ChunkProxies
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition
@@ -28,13 +28,13 @@ class Made(NamedTuple):
     """A chunk of a rendition, as it will be delivered."""
 
     encode: ChunkEncode
-    trial: Trial
+    trial: ChunkTrial
 
 
-def trial_of(score: ChunkScore, metric: Metric, crf: float = 0) -> Trial:
+def trial_of(score: ChunkScore, metric: Metric, crf: float = 0) -> ChunkTrial:
     """A chunk's score as the metric's model has it, to a precision that every machine shares."""
     quality, weight = metric.quality(score.stretches), sum(each.weight for each in score.stretches)
-    return Trial(crf, 8 * score.size, float(f"{quality:.6g}"), round(weight, 4))
+    return ChunkTrial(crf, 8 * score.size, float(f"{quality:.6g}"), round(weight, 4))
 
 
 class ChunkedDelivery:
@@ -69,7 +69,9 @@ class ChunkedDelivery:
         found = {}
         for rendition in self._renditions:
             crfs, zones = self._loop(rendition).planned_crfs(), []
-            halving = CRFS_TO_HALVE * self._plan.encodes[rendition].codec.crf_scale.slope
+            halving = (
+                CRF_STEP_TO_HALVE_BITRATE * self._plan.encodes[rendition].codec.crf_scale.slope
+            )
             factors = 2 ** ((crfs.mean() - crfs) / halving)
             pairs = zip(self._plan.chunks, factors, strict=True)
             for _, shot in groupby(pairs, lambda pair: pair[0].shot):
@@ -99,7 +101,7 @@ class ChunkedDelivery:
             wave = {
                 (rendition, number): encode_of(rendition, number, crf)
                 for rendition in renditions
-                for number, crf in loops[rendition].next_wave().items()
+                for number, crf in loops[rendition].next_batch().items()
             }
             trials, new = self._run(wave.values())
             for (rendition, number), encode in wave.items():
@@ -118,7 +120,7 @@ class ChunkedDelivery:
             unfinished = group
             while unfinished:
                 unfinished = run_wave(unfinished)
-            guess_error = loops[group[-1]].even_crf() - self._first_guess(group[-1])
+            guess_error = loops[group[-1]].uniform_crf() - self._first_guess(group[-1])
         return {
             rendition: [
                 Made(encode_of(rendition, number, tried[-1].crf), tried[-1])
@@ -154,7 +156,7 @@ class ChunkedDelivery:
 
     def _run(
         self, encodes: Iterable[ChunkEncode]
-    ) -> tuple[Mapping[ChunkEncode, Trial], set[ChunkEncode]]:
+    ) -> tuple[Mapping[ChunkEncode, ChunkTrial], set[ChunkEncode]]:
         """Each encode's trial, and which of them were not in the cache."""
         trials, new = {}, set()
         for encode, score, was_made in self._store.scores(encodes):

@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 
 from stadapt.basics.progress import stage, tracked
-from stadapt.decision.allocation.bitrate_loop import Trial
+from stadapt.decision.allocation.bitrate_loop import ChunkTrial
 from stadapt.delivery.chunked import ChunkedDelivery, joined_packets
 from stadapt.delivery.folder import StreamFolder
 from stadapt.delivery.plan import DeliveryPlan
@@ -112,11 +112,13 @@ class RenditionFiles:
         shared = key_of(inputs, plan.rate_control, plan.chunks, scoring)
         return {r.file: key_of(shared, spec.identity) for r, spec in plan.encodes.items()}
 
-    def _finished_trials(self, rendition: Rendition) -> list[Trial] | None:
+    def _finished_trials(self, rendition: Rendition) -> list[ChunkTrial] | None:
         recipe, log = self.recipes[rendition.file], _log_name(rendition)
         if self._folder.has(rendition.file, recipe) and self._folder.has(log, recipe):
             with suppress(OSError, ValueError, TypeError):
-                return [Trial(*each) for each in json.loads((self._folder.path / log).read_text())]
+                return [
+                    ChunkTrial(*each) for each in json.loads((self._folder.path / log).read_text())
+                ]
         return None
 
     def make(self) -> None:
@@ -139,14 +141,14 @@ class RenditionFiles:
     def _make_whole(self) -> None:
         plan, threads = self.plan, min(self._store.workers.runner.cores, usable_cores())
         for rendition in self._due:
-            trials: list[Trial] = []
+            trials: list[ChunkTrial] = []
             with closing(
                 whole_title_packets(plan, rendition, self._backend, threads, self._metric, trials)
             ) as packets:
                 self._write(rendition, packets, trials)
 
     def _write(
-        self, rendition: Rendition, packets: Iterable[Packet], trials: Sequence[Trial]
+        self, rendition: Rendition, packets: Iterable[Packet], trials: Sequence[ChunkTrial]
     ) -> None:
         """`trials` need be whole only once the packets have ended."""
         plan, folder, recipe = self.plan, self._folder, self.recipes[rendition.file]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stadapt.basics.units import format_bitrate, format_time
-from stadapt.decision.search.candidates import fit
+from stadapt.decision.search.candidates import fit_to_height
 from stadapt.delivery.files import RenditionFiles
 from stadapt.delivery.result import DeliveredRendition, metrics_of
 from stadapt.files.html import COLOURS, data_url, render
@@ -97,6 +97,6 @@ def _worst_picture(rendition: DeliveredRendition) -> str:
     file = tone_mapped(file) if file.colour.hdr else file
     index = min(int((shot.start + shot.end) / 2 * rendition.rung.fps), file.frames - 1)
     (frame,) = read_frames(file.window(index, 1))
-    frame = Resizer(fit(file.size, _PICTURE_HEIGHT), file.depth)(frame)
+    frame = Resizer(fit_to_height(file.size, _PICTURE_HEIGHT), file.depth)(frame)
     rgb = to_rgb(frame, file.colour.matrix, tall=min(file.size) > 576)
     return data_url(np.rint(rgb).astype(np.uint8))

@@ -10,7 +10,7 @@ from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
 from stadapt.config.settings import codec_for
 from stadapt.decision.allocation.chunking import Chunk, keyframes_of, plan_chunks
-from stadapt.decision.allocation.crf_scale import CRFS_TO_HALVE
+from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.rungs.selection import Rung
 from stadapt.delivery.renditions import Rendition, renditions_of, steps_of
 from stadapt.encode.codecs import Codec
@@ -83,7 +83,7 @@ class DeliveryPlan:
             crf += crf_over_qp + codec.crf_over_proxy
         # Frames that lie further apart predict one another less, which undoes half of this.
         crf += codec.crf_for_double_rate / 2 * math.log2(rendition.step)
-        return crf - CRFS_TO_HALVE * math.log2(rung.promised.bitrate / rung.bitrate)
+        return crf - CRF_STEP_TO_HALVE_BITRATE * math.log2(rung.promised.bitrate / rung.bitrate)
 
 
 def delivery_codec(ladder: Ladder, options: DeliveryOptions) -> Codec:

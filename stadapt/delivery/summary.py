@@ -8,20 +8,20 @@ from pathlib import Path
 import numpy as np
 
 from stadapt.basics.units import format_bitrate
-from stadapt.decision.allocation.bitrate_loop import Trial, least_share
+from stadapt.decision.allocation.bitrate_loop import ChunkTrial, min_bitrate_share
 from stadapt.decision.allocation.chunking import Chunk
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition
 from stadapt.delivery.result import DeliveredRendition, DeliveredShot
 from stadapt.metrics.interface import Metric
 
-Parts = Sequence[tuple[Chunk, Trial]]
+Parts = Sequence[tuple[Chunk, ChunkTrial]]
 
 
 def describe_rendition(
     plan: DeliveryPlan,
     rendition: Rendition,
-    trials: Sequence[Trial],
+    trials: Sequence[ChunkTrial],
     metric: Metric,
     folder: Path,
 ) -> DeliveredRendition:
@@ -79,7 +79,7 @@ def missed_bitrates(plan: DeliveryPlan, renditions: Sequence[DeliveredRendition]
                 f"{each.path.name} cannot keep to its bitrate, and takes {took}. "
                 "Give this target a smaller picture."
             )
-        elif share < least_share(plan.source.seconds):
+        elif share < min_bitrate_share(plan.source.seconds):
             notes.append(
                 f"{each.path.name} cannot use its bits, and takes {took}: its shots are at the "
                 "encoder's finest CRF, or at the peak that a segment may have."

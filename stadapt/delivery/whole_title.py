@@ -5,7 +5,7 @@ from contextlib import closing
 from itertools import islice
 
 from stadapt.basics.errors import StadaptError
-from stadapt.decision.allocation.bitrate_loop import Trial
+from stadapt.decision.allocation.bitrate_loop import ChunkTrial
 from stadapt.delivery.chunked import trial_of
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition
@@ -24,7 +24,7 @@ def whole_title_packets(
     backend: Backend,
     threads: int,
     metric: Metric,
-    trials: list[Trial],
+    trials: list[ChunkTrial],
 ) -> Generator[Packet, None, None]:
     """Yield a rendition's packets, and append each chunk's score to `trials` as it passes."""
     source, spec, cursor = plan.source, plan.encodes[rendition], Cursor()

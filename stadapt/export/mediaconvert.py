@@ -4,7 +4,7 @@ from typing import Any
 
 from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
-from stadapt.decision.allocation.chunking import GOPS_A_SEGMENT
+from stadapt.decision.allocation.chunking import GOPS_PER_SEGMENT
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import KEYFRAME_SECONDS, Rendition
 from stadapt.delivery.stream_plan import StreamPlan
@@ -82,7 +82,7 @@ def mediaconvert_job(title: str, stream: StreamPlan) -> Settings:
         # MediaConvert expands $words$ in a destination.
         "Destination": f"s3://BUCKET/{file_stem(title).replace('$', '_')}/",
         "FragmentLength": KEYFRAME_SECONDS,
-        "SegmentLength": KEYFRAME_SECONDS * GOPS_A_SEGMENT,
+        "SegmentLength": KEYFRAME_SECONDS * GOPS_PER_SEGMENT,
         "SegmentControl": "SEGMENTED_FILES",
         "SegmentLengthControl": "GOP_MULTIPLE",
     }

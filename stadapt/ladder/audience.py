@@ -9,7 +9,7 @@ from stadapt.config.audience_table import Viewers
 from stadapt.decision.rungs.audience import experience
 from stadapt.decision.rungs.audience_placement import AudiencePlacement
 from stadapt.decision.rungs.selection import Rung, choose_rungs
-from stadapt.decision.search.strategies import Outcome
+from stadapt.decision.search.strategies import SearchResult
 from stadapt.ladder.audience_record import AudienceRecord, LadderForAudience, RungCountRecord
 from stadapt.ladder.record import Comparison
 
@@ -17,7 +17,7 @@ from stadapt.ladder.record import Comparison
 def describe_audience(
     viewers: Viewers,
     placement: AudiencePlacement,
-    outcome: Outcome,
+    search_result: SearchResult,
     rungs: Sequence[Rung],
     comparison: Comparison | None,
     seconds: float,
@@ -25,7 +25,7 @@ def describe_audience(
     was_placed: bool,
 ) -> AudienceRecord:
     """For a title of this many `seconds`. Rungs that were not placed for it have no `by_count`."""
-    audience, curves = viewers.audience, outcome.curves
+    audience, curves = viewers.audience, search_result.curves
 
     def of_rungs(name: str, some: Sequence[Rung]) -> LadderForAudience:
         promised = sorted((rung.promised.bitrate, rung.promised.quality) for rung in some)
@@ -43,7 +43,7 @@ def describe_audience(
 
     def of_targets(name: str, targets: Sequence[int]) -> LadderForAudience:
         """Under the same rules as its own rungs."""
-        goal = replace(outcome.goal, targets=tuple(targets))
+        goal = replace(search_result.goal, targets=tuple(targets))
         return of_rungs(name, choose_rungs(curves, goal, curves=curves)[0])
 
     own = of_rungs("This ladder", rungs)

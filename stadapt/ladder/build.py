@@ -20,7 +20,7 @@ from stadapt.decision.rungs.audience_placement import AudiencePlacement
 from stadapt.decision.rungs.hull import upper_hull
 from stadapt.decision.rungs.selection import choose_rungs, close_calls
 from stadapt.decision.search.sampling import Sampling, is_sampled, sample_count
-from stadapt.decision.search.strategies import Outcome, Rules, full_search, guided_search
+from stadapt.decision.search.strategies import Rules, SearchResult, full_search, guided_search
 from stadapt.decision.search.summary import summarise
 from stadapt.files.paths import relative_path
 from stadapt.ladder.audience import describe_audience, traffic_notes
@@ -94,26 +94,28 @@ def make_ladder(request: Request, workers: Workers, tally: Tally | None = None) 
     sweep = Sweep(request, title, sampling, workers, tally or Tally())
     with closing(sweep), stage("probing"):
         rules = _rules(request, sweep)
-        outcome = _search(plan, sweep, rules)
-        points = sorted(outcome.points, key=_largest_first)
-        rungs, rung_notes = choose_rungs(points, outcome.goal, min(plan.qps), curves=outcome.curves)
+        search_result = _search(plan, sweep, rules)
+        points = sorted(search_result.points, key=_largest_first)
+        rungs, rung_notes = choose_rungs(
+            points, search_result.goal, min(plan.qps), curves=search_result.curves
+        )
         comparison, comparison_notes = (
             compare(plan, points, rungs, sweep) if plan.fixed_ladder else (None, [])
         )
         repeats = measure_repeats(clip, rungs[-1], request, workers) if source.cadence else None
     source.check_unchanged()
 
-    crossovers, savings = summarise(outcome)
+    crossovers, savings = summarise(search_result)
     model = metric.model
     margin = model.margin if model else None
     if margin:
-        rung_notes += close_calls(outcome.curves, rungs, margin)
+        rung_notes += close_calls(search_result.curves, rungs, margin)
     audience = None
     if request.viewers and isinstance(rules, AudiencePlacement):
         audience = describe_audience(
             request.viewers,
             rules,
-            outcome,
+            search_result,
             rungs,
             comparison,
             float(source.seconds),
@@ -123,7 +125,7 @@ def make_ladder(request: Request, workers: Workers, tally: Tally | None = None) 
             rung_notes += traffic_notes(audience)
     scouts = None
     if request.scout_preset:
-        scouted = tuple(sorted(outcome.scouts, key=_largest_first))
+        scouted = tuple(sorted(search_result.scouts, key=_largest_first))
         scouts = ScoutsRecord(speed=request.scout_preset, points=scouted)
     return Ladder(
         title=request.title,
@@ -168,7 +170,7 @@ def make_ladder(request: Request, workers: Workers, tally: Tally | None = None) 
             *plan.notes,
             *workers.space.notes,
             *sampling_notes,
-            *outcome.notes,
+            *search_result.notes,
             *rung_notes,
             *comparison_notes,
         ),
@@ -209,13 +211,13 @@ def _rules(request: Request, sweep: Sweep) -> Rules:
     rules = placement_rules(settings, metric.good_enough)
     if request.viewers is None:
         return rules
-    least_gain = _LEAST_GAIN * metric.tolerance
+    min_gain = _LEAST_GAIN * metric.tolerance
     return AudiencePlacement(
-        request.viewers.audience, sweep.screen_scores, rules, least_gain, settings.max_traffic
+        request.viewers.audience, sweep.screen_scores, rules, min_gain, settings.max_traffic
     )
 
 
-def _search(plan: Plan, sweep: Sweep, rules: Rules) -> Outcome:
+def _search(plan: Plan, sweep: Sweep, rules: Rules) -> SearchResult:
     settings, metric = plan.request.settings, plan.request.metric
     if settings.search == "full":
         return full_search(plan.grid, sweep, plan.goal, rules, plan.reserve_grids)

@@ -16,11 +16,11 @@ from stadapt.config.presets import FILE_KEYS, resolve
 from stadapt.config.settings import Settings, codec_for, validate
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.rungs.placement import Placement
-from stadapt.decision.rungs.selection import Goal
+from stadapt.decision.rungs.selection import LadderGoal
 from stadapt.decision.search.candidates import (
     candidate_rates,
     candidate_sizes,
-    fit,
+    fit_to_height,
     nominal_height,
     reserve_sizes,
     shapes_of,
@@ -98,7 +98,7 @@ class Plan:
     shapes: tuple[Shape, ...]
     reserve: tuple[Size, ...]  # smaller sizes, tried in turn while the smallest so far leads
     qps: tuple[int, ...]
-    goal: Goal
+    goal: LadderGoal
     fixed_ladder: FixedLadder | None  # to compare with
     notes: tuple[str, ...]  # beyond the source's own
 
@@ -195,11 +195,11 @@ def make_plan(request: Request, source: Source) -> Plan:
     notes += untagged_notes(source)
     if source.picture:
         notes.append(bars_note(source.picture, [metric]))
-    required_sizes = dict.fromkeys(fit(source.size, height) for height in required)
+    required_sizes = dict.fromkeys(fit_to_height(source.size, height) for height in required)
     # Only a model that weighs lost motion apart knows that its cost is that of blended frames.
     model = metric.model
     rate_margin = (model.margin or 0.0) if model and model.motion else 0.0
-    goal = Goal(settings.targets or (), tuple(required_sizes), rate_margin=rate_margin)
+    goal = LadderGoal(settings.targets or (), tuple(required_sizes), rate_margin=rate_margin)
     reserve = [] if settings.heights else reserve_sizes(source.size, sizes[-1])
     return Plan(request, tuple(shapes), tuple(reserve), qps, goal, fixed_ladder, tuple(notes))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from stadapt.decision.points import Candidate, Point
 from stadapt.decision.rungs.audience import ScreenScores
-from stadapt.decision.search.sampling import Sample, Sampling, excerpt, pieces
+from stadapt.decision.search.sampling import Sample, Sampling, scout_samples, split_into_segments
 from stadapt.decision.search.strategies import Scouting
 from stadapt.ladder.plan import Request
 from stadapt.measure.jobs import MeasureJob, Measurement, measure
@@ -49,12 +49,14 @@ class Sweep:
         self.screen_scores = ScreenScores(request.metric.ceiling)
         source = title.clip.source
         if sampling:
-            self._samples, self._scouted = sampling.samples, sampling.thinned().samples
+            self._samples, self._scouted = sampling.samples, sampling.scout_subset().samples
         else:
             self._samples = [Sample(0, source.frames, 1, 1)]
             if request.scout_preset and source.seconds > _WHOLE_SECONDS:
-                self._samples = pieces(source.frames, source.fps)
-            self._scouted = excerpt(source.frames, source.fps, len(title.analysis.cuts or ()) + 1)
+                self._samples = split_into_segments(source.frames, source.fps)
+            self._scouted = scout_samples(
+                source.frames, source.fps, len(title.analysis.cuts or ()) + 1
+            )
 
     def __call__(
         self,

@@ -12,7 +12,7 @@ from stadapt.decision.points import NO_QP, Point
 from stadapt.decision.rungs.bdrate import Savings, savings
 from stadapt.decision.rungs.hull import Hulls, crossovers, three_hulls
 from stadapt.decision.rungs.placement import Placement, place_targets
-from stadapt.decision.rungs.selection import Goal, Rung, choose_rungs
+from stadapt.decision.rungs.selection import LadderGoal, Rung, choose_rungs
 from stadapt.ladder.record import CrossoverRecord
 from stadapt.study.point_tables import Observation, half_interval
 
@@ -64,7 +64,9 @@ def study_hulls(
     points = [each.point for each in observations]
     try:
         rungs, notes = choose_rungs(
-            points, Goal(tuple(targets or place_targets(points, Placement())[0])), extendable=False
+            points,
+            LadderGoal(tuple(targets or place_targets(points, Placement())[0])),
+            extendable=False,
         )
     except InputError as error:  # one content out of reach leaves the others worth showing
         rungs, notes = [], [str(error)]

@@ -7,7 +7,7 @@ from typing_extensions import override
 
 from stadapt.basics.progress import tracked
 from stadapt.decision.points import Candidate, Shape
-from stadapt.decision.search.candidates import fit
+from stadapt.decision.search.candidates import fit_to_height
 from stadapt.measure.clip import Clip
 from stadapt.measure.probes import Probe, packets_of
 from stadapt.measure.video_job import VideoJob
@@ -64,7 +64,7 @@ class BitrateJob(ContentJob):
     def __call__(self, space: Workspace, threads: int) -> dict[str, float]:
         """See `Job`."""
         source = self.clip.source
-        shape = Shape(fit(source.size, max(source.size)), source.fps)
+        shape = Shape(fit_to_height(source.size, max(source.size)), source.fps)
         packets, _ = packets_of(Probe(self.clip, Candidate(shape, STUDY_QP)), space, threads)
         return {"bitrate_qp29": round(8 * sum(map(len, packets)) / source.seconds)}
 

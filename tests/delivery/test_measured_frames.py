@@ -12,7 +12,7 @@ import stadapt
 from clips import QUICK_OPTIONS, clip_frames, luma_error, read_all, save_y4m
 from programs import DELIVERY_FFMPEG, encode_and_run_script, ffmpeg, ladder_with
 from stadapt.decision.rungs.selection import Rung
-from stadapt.decision.search.candidates import fit
+from stadapt.decision.search.candidates import fit_to_height
 from stadapt.source.deinterlace import without_deinterlacing
 from stadapt.source.opening import open_source
 
@@ -79,7 +79,7 @@ def test_dolby_visions_own_matrix_is_refused(cli):
 @pytest.mark.parametrize("name", AWKWARD_FILES)
 def test_the_script_and_encode_agree_on_real_awkward_files(cli, data, name):
     source = open_source(data / "awkward" / name)
-    size = fit(source.size, 144)
+    size = fit_to_height(source.size, 144)
     options = {"codec": "x264", "heights": [144], "samples": 1}
     if name == "ts-start-10s.ts":  # eight bits, so its tag for HLG is wrong
         options["colour"] = "bt709"

@@ -36,7 +36,7 @@ _MOST_DRIFT = 2.5  # a chunk that turns out further than this from its best CRF 
 _MOST_SHIFT = 1.5  # by which chunks make up for the errors of others
 
 
-class Trial(NamedTuple):
+class ChunkTrial(NamedTuple):
     """One encode of one chunk."""
 
     crf: float
@@ -45,7 +45,7 @@ class Trial(NamedTuple):
     weight: float  # the share of the chunk that shows a picture
 
 
-def least_share(seconds: float) -> float:
+def min_bitrate_share(seconds: float) -> float:
     """The share of its bitrate that a rendition of this length must reach.
 
     A short one has too few chunks to get as close without being encoded several times.
@@ -74,7 +74,7 @@ class BitrateLoop:
         proxies: ChunkProxies,
         first_guess: float,
     ) -> None:
-        self.trials: list[list[Trial]] = [[] for _ in chunks]
+        self.trials: list[list[ChunkTrial]] = [[] for _ in chunks]
         self.crfs = np.arange(scale.lowest, scale.highest + scale.step, scale.step, dtype=float)
         self._scale, self._ceiling, self._utility = scale, ceiling, utility
         self._seconds = np.array([float(each.frames / fps) for each in chunks])
@@ -82,7 +82,7 @@ class BitrateLoop:
         self._segments = np.array([each.segment for each in chunks])
         self._bitrate, self._waves = bitrate, 0
         self._full = bitrate * self._seconds.sum()
-        self._least_share = least_share(self._seconds.sum())
+        self._least_share = min_bitrate_share(self._seconds.sum())
         self._budget = self._full * (self._least_share + _MOST_SHARE) / 2
         # Golden-ratio order: any first few of the chunks are spread over the whole title.
         self._turns = np.argsort(np.argsort((0.5 + np.arange(len(chunks)) * 0.6180339887) % 1))
@@ -100,7 +100,7 @@ class BitrateLoop:
         ]
         self._traits = np.transpose([(t - t.mean()) / (t.std() + 0.02) for t in traits])
 
-    def even_crf(self) -> float:
+    def uniform_crf(self) -> float:
         """The one CRF for all chunks that would meet the bitrate, on the proxies' scale."""
         totals = np.log(self.forecast().bits.sum(axis=0))
         return float(np.interp(-math.log(self._full), -totals, self._scale.for_proxy(self.crfs)))
@@ -109,7 +109,7 @@ class BitrateLoop:
         """Each chunk's best CRF, by what is known so far."""
         return self.crfs[allocate(self.forecast(), self._budget)]
 
-    def next_wave(self) -> dict[int, float]:
+    def next_batch(self) -> dict[int, float]:
         """The CRF of each chunk to encode next, by its number. Empty once the rendition is done."""
         if self._waves >= _MOST_WAVES:
             return {}
@@ -117,7 +117,7 @@ class BitrateLoop:
         best = allocate(forecast, self._budget)
         counts = np.array([len(each) for each in self.trials])
         made = np.searchsorted(self.crfs, [each[-1].crf if each else 0 for each in self.trials])
-        drifted = np.abs(made - best) > _MOST_DRIFT * forecast.columns_a_crf
+        drifted = np.abs(made - best) > _MOST_DRIFT * forecast.columns_per_crf
         due = (counts == 0) | (drifted & (counts == 1))
         due |= forecast.peak_shares(np.where(due, best, made)) > _PEAK_LIMIT / _PEAK_AIM
         if not due.any() and self._least_share <= self._share(forecast, made) <= _MOST_SHARE:
@@ -141,7 +141,7 @@ class BitrateLoop:
         """Add finished chunks to those `due`, until a small shift of them can meet the budget."""
         too_many = forecast.bits_at(np.where(due, best, made)).sum() > self._budget
         sign = 1 if too_many else -1
-        shift = sign * round(_MOST_SHIFT * forecast.columns_a_crf)
+        shift = sign * round(_MOST_SHIFT * forecast.columns_per_crf)
         furthest = (best + shift).clip(0, len(self.crfs) - 1)
         if not too_many:
             furthest = np.where(forecast.peak_shares(furthest) > 1, best, furthest)
@@ -177,7 +177,7 @@ class BitrateLoop:
             return quality
         return -np.log(-np.log(np.clip(quality / self._ceiling, 1e-3, 1 - 1e-6)))
 
-    def _curves(self, of_proxies: Array, value_of: Callable[[Trial], float]) -> Array:
+    def _curves(self, of_proxies: Array, value_of: Callable[[ChunkTrial], float]) -> Array:
         """For each chunk, a value at every CRF: the proxies' curve, moved to meet the trials."""
         curves, errors = of_proxies.copy(), np.zeros(len(of_proxies))
         for chunk, trials in enumerate(self.trials):

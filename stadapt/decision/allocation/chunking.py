@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from stadapt.basics.limits import MIN_FRAMES
 
-GOPS_A_SEGMENT = 3
+GOPS_PER_SEGMENT = 3
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def plan_chunks(frames: int, cuts: Sequence[int], gop: int, unit: int) -> list[C
         if len(starts) > 1 and end - starts[-1] < max(gop // 4, MIN_FRAMES):
             starts[-1] = unit * ((starts[-2] + end) // (2 * unit))  # the last two share the rest
         spans += [(start, stop - start, shot) for start, stop in pairwise([*starts, end])]
-    segments = _segments([length for _, length, _ in spans], GOPS_A_SEGMENT * gop)
+    segments = _segments([length for _, length, _ in spans], GOPS_PER_SEGMENT * gop)
     return [Chunk(*span, segment) for span, segment in zip(spans, segments, strict=True)]
 
 

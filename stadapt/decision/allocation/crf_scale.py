@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-CRFS_TO_HALVE = 6  # the rise in a proxy's CRF that about halves its bits
+CRF_STEP_TO_HALVE_BITRATE = 6  # the rise in a proxy's CRF that about halves its bits
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stadapt.decision.allocation.chunking import Chunk
-from stadapt.decision.allocation.crf_scale import CRFS_TO_HALVE
+from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.rungs.curves import Array
 
 PROXY_CRFS, PROXY_QP = (22, 32), 28
@@ -87,6 +87,6 @@ class Proxies:
         """How far above a probe's QP the CRF lies at which these chunks take as many bits."""
         fine, coarse = np.log(chunks.bits.sum(axis=0))
         low, high = PROXY_CRFS
-        slope = max((fine - coarse) / (high - low), 0.3 * math.log(2) / CRFS_TO_HALVE)
+        slope = max((fine - coarse) / (high - low), 0.3 * math.log(2) / CRF_STEP_TO_HALVE_BITRATE)
         at_qp = math.log(8 * self.frame_bytes[-1].sum())
         return float(low + (fine - at_qp) / slope - PROXY_QP)

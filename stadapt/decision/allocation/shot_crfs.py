@@ -17,8 +17,8 @@ Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 # How far a shot may lie from the one CRF that would meet the bitrate, on x264's scale.
-MOST_FALL, MOST_RISE = 8.0, 6.0
-MOST_RISE_IF_POOR = 1.5  # for a shot that would score under the title
+MAX_CRF_DECREASE, MAX_CRF_INCREASE = 8.0, 6.0
+MAX_CRF_INCREASE_IF_POOR = 1.5  # for a shot that would score under the title
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class ChunkForecast:
     segments: Indices  # and its segment
     segment_limits: Array  # the most bits that each segment may have
     utility: Callable[[Array], Array]  # the title's score rises with the mean of this
-    columns_a_crf: float  # to one CRF of x264's
+    columns_per_crf: float  # to one CRF of x264's
 
     def bits_at(self, choice: Indices) -> Array:
         """Each chunk's bits."""
@@ -51,7 +51,7 @@ class ChunkForecast:
         return np.asarray((totals / self.segment_limits)[self.segments])
 
 
-def one_crf(forecast: ChunkForecast, budget: float) -> int:
+def uniform_crf_column(forecast: ChunkForecast, budget: float) -> int:
     """The lowest column at which the whole title fits `budget` bits, or else the last."""
     totals = forecast.bits.sum(axis=0)
     return int(np.argmax(totals <= budget)) if totals.min() <= budget else len(totals) - 1
@@ -65,13 +65,13 @@ def allocate(forecast: ChunkForecast, budget: float) -> Indices:
     worth = np.add.reduceat(weights * forecast.utility(forecast.quality), shot_starts)
     shot_weights = np.add.reduceat(weights, shot_starts)
 
-    middle = one_crf(forecast, budget)
-    rise = (np.arange(bits.shape[1]) - middle) / forecast.columns_a_crf
+    middle = uniform_crf_column(forecast, budget)
+    rise = (np.arange(bits.shape[1]) - middle) / forecast.columns_per_crf
     standing = worth / shot_weights
     of_title, of_worst = worth[:, middle].sum() / shot_weights.sum(), standing[:, middle].min()
-    allowed = (rise <= MOST_RISE_IF_POOR) | (standing >= of_title)
+    allowed = (rise <= MAX_CRF_INCREASE_IF_POOR) | (standing >= of_title)
     allowed &= (rise <= 0) | (standing >= of_worst)
-    allowed &= (rise >= -MOST_FALL) & (rise <= MOST_RISE)
+    allowed &= (rise >= -MAX_CRF_DECREASE) & (rise <= MAX_CRF_INCREASE)
     everything = np.ones(len(forecast.shots), bool)
 
     def at_slope(slope: float) -> Indices:

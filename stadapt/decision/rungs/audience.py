@@ -83,7 +83,7 @@ def experience(audience: Audience, bitrates: Array, qualities: Array) -> Experie
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
+class RungChoices:
     """The rising `bitrates` at which a rung may lie, and the rules on choosing among them."""
 
     audience: Audience

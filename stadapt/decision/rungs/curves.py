@@ -46,14 +46,16 @@ def _rising_curve(points: Iterable[Point], shape: Shape) -> tuple[list[int], lis
     return [point.bitrate for point in curve], [point.quality for point in curve]
 
 
-def leaders(points: Sequence[Point], handicaps: Array) -> list[Point]:
+def leaders(points: Sequence[Point], frame_rate_penalties: Array) -> list[Point]:
     """At each bitrate that any point has, the curve that is highest there, as a point on it.
 
-    `handicaps` are taken from the points' qualities first. Unlike a convex hull, this passes over
+    `frame_rate_penalties` are taken from the points' qualities first. Unlike a convex hull, this passes over
     no curve that leads anywhere.
     """
     bitrates = np.unique([point.bitrate for point in points])
-    handicap_of = {point.shape: each for point, each in zip(points, handicaps, strict=True)}
+    handicap_of = {
+        point.shape: each for point, each in zip(points, frame_rate_penalties, strict=True)
+    }
     shapes = sorted(handicap_of, key=lambda shape: shape.pixel_rate)  # of equals, the cheaper
     rows = []
     for shape in shapes:

@@ -36,11 +36,13 @@ def bitrate_span(points: Sequence[Point], rules: Placement) -> tuple[float, floa
     top = float(front[-1].bitrate)
     if rules.max_quality is not None:
         top = bitrate_reaching(points, rules.max_quality) or top
-    top = three_figures(top, math.ceil)
+    top = round_to_three_figures(top, math.ceil)
     top = min(max(top, rules.min_bitrate or 0), rules.max_bitrate or math.inf)
-    bottom = rules.min_bitrate or three_figures(min(_USUAL_FLOOR, top / _NARROWEST_SPAN), math.ceil)
+    bottom = rules.min_bitrate or round_to_three_figures(
+        min(_USUAL_FLOOR, top / _NARROWEST_SPAN), math.ceil
+    )
     if bottom < front[0].bitrate:
-        bottom = three_figures(front[0].bitrate, math.ceil)
+        bottom = round_to_three_figures(front[0].bitrate, math.ceil)
         if rules.min_bitrate:
             notes.append(
                 f"No candidate goes down to --min-bitrate; the lowest is {format_bitrate(bottom)}."
@@ -53,7 +55,7 @@ def equal_steps(bottom: float, top: float, count: int) -> list[int]:
     if count == 1 or top <= bottom:
         return [round(top)]
     between = np.geomspace(bottom, top, count)[1:-1]
-    return sorted({round(bottom), *map(three_figures, between), round(top)})
+    return sorted({round(bottom), *map(round_to_three_figures, between), round(top)})
 
 
 def place_targets(points: Sequence[Point], rules: Placement) -> tuple[list[int], list[str]]:
@@ -81,7 +83,7 @@ def place_targets(points: Sequence[Point], rules: Placement) -> tuple[list[int],
     return equal_steps(bottom, top, count), notes
 
 
-def three_figures(bitrate: float, rounding: Callable[[float], int] = round) -> int:
+def round_to_three_figures(bitrate: float, rounding: Callable[[float], int] = round) -> int:
     """A bitrate to three figures."""
     unit: int = 10 ** max(0, math.floor(math.log10(bitrate)) - 2)
     return unit * rounding(round(float(bitrate) / unit, 9))

@@ -41,7 +41,7 @@ class Rung(Point):
 
 
 @dataclass(frozen=True)
-class Goal:
+class LadderGoal:
     """What a ladder must achieve: a rung for each target in bit/s, and for each required size."""
 
     targets: tuple[int, ...]  # rising
@@ -49,14 +49,14 @@ class Goal:
     min_step: float = 1.0  # between the bitrates of neighbouring rungs
     rate_margin: float = 0.0  # the lead in quality that a lower frame rate needs to be chosen
 
-    def handicaps(self, shapes: Sequence[Shape]) -> Array:
+    def frame_rate_penalties(self, shapes: Sequence[Shape]) -> Array:
         """What to take from the quality of each shape, before comparing it with the others."""
         top_rate = max(shape.fps for shape in shapes)
         return np.array([self.rate_margin if shape.fps < top_rate else 0.0 for shape in shapes])
 
 
-def best_chain(
-    shapes: Sequence[Shape], bitrates: Array, qualities: Array, at_targets: Array, goal: Goal
+def best_rung_sequence(
+    shapes: Sequence[Shape], bitrates: Array, qualities: Array, at_targets: Array, goal: LadderGoal
 ) -> list[int | None]:
     """For each rising target, the index of the point that a viewer at that bitrate is served.
 
@@ -78,7 +78,9 @@ def best_chain(
     earns = bonus * np.array([shape.size in required for shape in kinds])[kind]
     pixels = np.array([shape.size.pixels for shape in kinds])[kind]
     moves = np.where(follows, earns[:, None] * (pixels[:, None] != pixels), -np.inf)
-    penalties = goal.handicaps(shapes) + 1e-9 * np.log(bitrates)  # of two equals, the cheaper
+    penalties = goal.frame_rate_penalties(shapes) + 1e-9 * np.log(
+        bitrates
+    )  # of two equals, the cheaper
 
     totals, origins = None, []
     for target, at_target in zip(targets, at_targets, strict=True):
@@ -98,14 +100,16 @@ def best_chain(
     return [*[None] * (len(targets) - len(chain)), *reversed(chain)]
 
 
-def served(points: Sequence[Point], goal: Goal, curves: Sequence[Point] = ()) -> list[Point | None]:
-    """For each of the goal's targets, the point that `best_chain` serves, or None.
+def points_for_targets(
+    points: Sequence[Point], goal: LadderGoal, curves: Sequence[Point] = ()
+) -> list[Point | None]:
+    """For each of the goal's targets, the point that `best_rung_sequence` serves, or None.
 
     With `curves`, which hold the points and perhaps forecasts between them, sizes and rates are
     compared at the targets themselves.
     """
     points = sorted(points, key=lambda p: (p.shape.pixel_rate, p.shape, p.qp))
-    chain = best_chain(
+    chain = best_rung_sequence(
         [point.shape for point in points],
         np.array([point.bitrate for point in points], float),
         np.array([point.quality for point in points], float),
@@ -115,7 +119,9 @@ def served(points: Sequence[Point], goal: Goal, curves: Sequence[Point] = ()) ->
     return [None if index is None else points[index] for index in chain]
 
 
-def _qualities_at_targets(points: Sequence[Point], goal: Goal, curves: Sequence[Point]) -> Array:
+def _qualities_at_targets(
+    points: Sequence[Point], goal: LadderGoal, curves: Sequence[Point]
+) -> Array:
     if not curves:
         return np.tile([float(point.quality) for point in points], (len(goal.targets), 1))
     found = qualities_at(
@@ -130,7 +136,7 @@ def _qualities_at_targets(points: Sequence[Point], goal: Goal, curves: Sequence[
 
 def choose_rungs(
     points: Sequence[Point],
-    goal: Goal,
+    goal: LadderGoal,
     lowest_qp: int | None = None,
     *,
     curves: Sequence[Point] = (),
@@ -138,7 +144,7 @@ def choose_rungs(
 ) -> tuple[list[Rung], list[str]]:
     """The rungs, and a note for each target that got less than it asked for.
 
-    `curves` are as `served` takes them. Points are `extendable` if the user can ask for more of
+    `curves` are as `points_for_targets` takes them. Points are `extendable` if the user can ask for more of
     them, unlike a table's.
     """
     cheapest = min(points, key=lambda point: point.bitrate)
@@ -152,7 +158,7 @@ def choose_rungs(
     rivals = curves or points
     for target, point, at_target in zip(
         goal.targets,
-        served(points, goal, curves),
+        points_for_targets(points, goal, curves),
         _qualities_at_targets(rivals, goal, curves),
         strict=True,
     ):
@@ -192,7 +198,7 @@ def _why_passed_over(
     at_target: Array,
     target: int,
     chosen: Point,
-    goal: Goal,
+    goal: LadderGoal,
     measured: Sequence[Point],
 ) -> str | None:
     """Why the point that leads at this target was not `chosen`, if it was not."""
@@ -203,8 +209,8 @@ def _why_passed_over(
         scores[points.index(chosen)] = scores[is_forecast].max(initial=scores[points.index(chosen)])
         scores[is_forecast] = -np.inf
     leads = scores - scores[points.index(chosen)]
-    handicaps = goal.handicaps([point.shape for point in points])
-    fair_leads = leads - handicaps + handicaps[points.index(chosen)]
+    frame_rate_penalties = goal.frame_rate_penalties([point.shape for point in points])
+    fair_leads = leads - frame_rate_penalties + frame_rate_penalties[points.index(chosen)]
     if fair_leads.max() > 0:
         rules = ["neither size nor frame rate may fall up the ladder"]
         if goal.required:
@@ -212,10 +218,10 @@ def _why_passed_over(
         if goal.min_step > 1:
             rules.append("rungs keep --min-step apart")
         best = int(fair_leads.argmax())
-        merit = "scores higher" if leads[best] > 0 else "comes close at a higher frame rate"
+        advantage = "scores higher" if leads[best] > 0 else "comes close at a higher frame rate"
         leader = points[best]
         name = describe(leader) if leader in measured else f"by estimate, {leader.shape}"
-        return f"{name} {merit}, but {', and '.join(rules)}"
+        return f"{name} {advantage}, but {', and '.join(rules)}"
     if leads.max() > 0:
         return (
             f"{points[leads.argmax()].shape} scores {leads.max():.1f} higher, but a close call "

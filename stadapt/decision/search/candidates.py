@@ -16,7 +16,7 @@ _FEWEST_SIZES = 3
 _NEARLY_THE_SAME = 0.9  # a default size this close to the last one adds encodes and no choice
 
 
-def fit(source: Size, height: int) -> Size:
+def fit_to_height(source: Size, height: int) -> Size:
     """The source inside the 16:9 box of this height, turned for portrait. Never enlarged."""
     box_long = 2 * round(height * 8 / 9)
     scale = min(1, height / min(source), box_long / max(source))
@@ -35,12 +35,12 @@ def candidate_sizes(
 
     They are those of `heights`, or else the default ones, together with the `required` heights.
     """
-    own = fit(source, max(source))
+    own = fit_to_height(source, max(source))
     notes = [] if own == source else [f"Encoders need even sides, so {source} is tried as {own}."]
     sizes = [] if heights else _default_sizes(source, own)
     asked = sorted({*(heights or ()), *required})
     for height in reversed(asked):
-        size = fit(source, height)
+        size = fit_to_height(source, height)
         if min(size) < limits.MIN_SIDE:
             raise InputError(
                 f"Height {height} would make this source {size}, under {limits.MIN_SIDE} pixels "
@@ -56,7 +56,7 @@ def candidate_sizes(
 def _default_sizes(source: Size, own: Size) -> list[Size]:
     sizes = [own]
     for height in STUDY_HEIGHTS + SMALL_HEIGHTS:
-        size = fit(source, height)
+        size = fit_to_height(source, height)
         wanted = height in STUDY_HEIGHTS or len(sizes) < _FEWEST_SIZES
         if (
             wanted
@@ -69,7 +69,7 @@ def _default_sizes(source: Size, own: Size) -> list[Size]:
 
 def reserve_sizes(source: Size, smallest: Size) -> list[Size]:
     """The sizes under the `smallest` default one that a low target may call for, largest first."""
-    sizes = (fit(source, height) for height in _RESERVE_HEIGHTS)
+    sizes = (fit_to_height(source, height) for height in _RESERVE_HEIGHTS)
     return [
         size
         for size in sizes

@@ -11,42 +11,47 @@ from scipy.special import ndtr
 
 from stadapt.decision.points import Shape
 from stadapt.decision.rungs.curves import Array, qualities_at
-from stadapt.decision.rungs.selection import Goal
-from stadapt.decision.search.priors import LOGIT_A_LOG_BITRATE
-from stadapt.decision.search.surrogate import Belief, Forecast
+from stadapt.decision.rungs.selection import LadderGoal
+from stadapt.decision.search.priors import LOGIT_PER_LOG_BITRATE
+from stadapt.decision.search.surrogate import Forecast, Gaussian
 
 _MAY_FIT = 2  # standard deviations over a target, within which a curve's end may still meet it
 
 
 @dataclass(frozen=True)
-class Rivalries:
+class CurveComparisons:
     """A row for each target and each curve other than its leader's. Leads are in log bitrate."""
 
     target: list[int]
     lead: Array
     # The weight of each place's log bitrate, and of its merit, in the error of each lead.
     of_bits: Array
-    of_merit: Array
-    bits: Belief
-    merit: Belief
+    quality_weights: Array
+    bits: Gaussian
+    quality_residual: Gaussian
 
     def given(self, place: int) -> "Rivalries":
         """As they will stand once this place is measured."""
-        return replace(self, bits=self.bits.given(place), merit=self.merit.given(place))
+        return replace(
+            self, bits=self.bits.given(place), quality_residual=self.quality_residual.given(place)
+        )
 
-    def worths(self) -> Array:
+    def expected_gain_per_candidate(self) -> Array:
         """For each place, the log bitrate that measuring it should save, summed over the rungs."""
         variance = np.full(self.of_bits.shape, 1e-12)
-        for weights, (_, covariance) in ((self.of_bits, self.bits), (self.of_merit, self.merit)):
+        for weights, (_, covariance) in (
+            (self.of_bits, self.bits),
+            (self.quality_weights, self.quality_residual),
+        ):
             variance += (weights @ covariance) ** 2 / np.maximum(np.diag(covariance), 1e-6)
         shift = np.sqrt(variance)
         margin = np.minimum(np.abs(self.lead)[:, None] / shift, 30)
         gains = shift * (np.exp(-(margin**2) / 2) / np.sqrt(2 * np.pi) - margin * ndtr(-margin))
         return np.asarray(gains.sum(axis=0))
 
-    def chances(self, targets: int) -> Array:
+    def lead_probabilities(self, targets: int) -> Array:
         """For each target, the chance that its leader really leads."""
-        pairs = (self.of_bits, self.bits), (self.of_merit, self.merit)
+        pairs = (self.of_bits, self.bits), (self.quality_weights, self.quality_residual)
         variance = sum(((w @ belief.covariance) * w).sum(axis=1) for w, belief in pairs)
         chances = np.ones(targets)
         np.multiply.at(
@@ -55,13 +60,13 @@ class Rivalries:
         return chances
 
 
-def rivalries(
+def compare_curves(
     forecast: Forecast,
     curves: Mapping[Shape, list[int]],
     leaders: Sequence[Shape],
-    goal: Goal,
+    goal: LadderGoal,
     other_ladders: Iterable[Sequence[Shape]] = (),
-) -> Rivalries:
+) -> CurveComparisons:
     """Set each of the goal's targets' `leaders` against the other `curves`, given as places.
 
     They are also set all together against the `other_ladders`, as one rung may hold others back.
@@ -69,7 +74,7 @@ def rivalries(
     shapes = [shape for shape, places in curves.items() for _ in places]
     targets, log_bitrate = np.log(goal.targets), forecast.log_bitrate
     at_targets = qualities_at(targets, shapes, log_bitrate, forecast.quality)
-    at_targets -= goal.handicaps(shapes)
+    at_targets -= goal.frame_rate_penalties(shapes)
     least = log_bitrate - _MAY_FIT * forecast.log_bitrate_sd
     numbers, rows, gaps, slopes = [], list[Array](), [], _slopes(forecast, targets)
     for number, (target, slope) in enumerate(zip(targets, slopes, strict=True)):
@@ -92,17 +97,19 @@ def rivalries(
             numbers.append(changed[-1])
     places_in_all = len(forecast.bits.mean)
     table = np.reshape(rows, (-1, 1 + 2 * places_in_all))
-    lead, of_bits, of_merit = np.split(table, [1, 1 + places_in_all], axis=1)
-    return Rivalries(numbers, lead[:, 0], of_bits, of_merit, forecast.bits, forecast.merit)
+    lead, of_bits, quality_weights = np.split(table, [1, 1 + places_in_all], axis=1)
+    return CurveComparisons(
+        numbers, lead[:, 0], of_bits, quality_weights, forecast.bits, forecast.quality_residual
+    )
 
 
 def _standing(forecast: Forecast, place: int, quality: float, target: float, slope: float) -> Array:
     """A curve's quality at a target, in log bitrate, and then the weights of its error."""
-    of_bits, of_merit = np.zeros((2, len(forecast.bits.mean)))
-    of_merit[place] = forecast.steepness[place] / slope
-    of_bits[place] = LOGIT_A_LOG_BITRATE * of_merit[place] - 1
+    of_bits, quality_weights = np.zeros((2, len(forecast.bits.mean)))
+    quality_weights[place] = forecast.steepness[place] / slope
+    of_bits[place] = LOGIT_PER_LOG_BITRATE * quality_weights[place] - 1
     too_costly_by = max(0, forecast.log_bitrate[place] - target)
-    return np.concatenate([[quality / slope - too_costly_by], of_bits, of_merit])
+    return np.concatenate([[quality / slope - too_costly_by], of_bits, quality_weights])
 
 
 def envelope(forecast: Forecast, log_bitrates: Array) -> Array:

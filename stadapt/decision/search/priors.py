@@ -12,7 +12,7 @@ from stadapt.decision.points import Candidate
 from stadapt.decision.rungs.curves import Array
 from stadapt.decision.search.qp_scale import X265_MIDDLE, QpScale
 
-LOGIT_A_LOG_BITRATE = 0.6  # about the slope of a score's logit along a curve
+LOGIT_PER_LOG_BITRATE = 0.6  # about the slope of a score's logit along a curve
 FREE = 5.0  # the spread of a level that only a title's own points decide
 
 
@@ -76,7 +76,7 @@ def _matern(places: Array) -> Array:
     return np.asarray((1 + distance + distance**2 / 3) * np.exp(-distance))
 
 
-# Of the log bitrate; of the merit, as `surrogate.merits` has it; and of a scout's gap in each.
+# Of the log bitrate; of the merit, as `surrogate.quality_residuals` has it; and of a scout's gap in each.
 BITS = Prior(
     trend=(15.687, -1.472, 0.757, 0.281, -0.035, -0.056, -0.012, 0.0),
     spread=(FREE, 0.01, 0.01, 0.01, 0.003, 0.027, 0.05, 0.003),
@@ -86,7 +86,7 @@ BITS = Prior(
     curve=0.005,
     point=0.005,
 )
-MERIT = Prior(
+QUALITY_RESIDUAL = Prior(
     trend=(-8.156, -0.132, 0.015, -0.029, -0.07, -0.021, -0.094, -0.068),
     spread=(FREE, 0.01, 0.01, 0.01, 0.048, 0.004, 0.003, 0.018),
     smooth=0.555,
@@ -104,7 +104,7 @@ SCOUT_BITS = Prior(
     curve=0.008,
     point=0.005,
 )
-SCOUT_MERIT = Prior(
+SCOUT_QUALITY_RESIDUAL = Prior(
     trend=(-0.216, -0.036, -0.031, 0.008, -0.012, 0.015, 0.002, -0.017),
     spread=(0.089, 0.019, 0.01, 0.03, 0.003, 0.015, 0.009, 0.003),
     smooth=0.052,

@@ -19,7 +19,7 @@ from stadapt.decision.rungs.curves import Array
 Indices = NDArray[np.int64]
 
 LONG_TITLE_SECONDS = 30
-FEWEST_SAMPLES, MOST_SAMPLES = 6, 96
+MIN_SAMPLES, MAX_SAMPLES = 6, 96
 _SHORTEST_SEGMENT_FRAMES = 20
 # The interval that is aimed for: in bitrate, and as a share of the metric's tolerance.
 _BITRATE_AIM, _SCORE_AIM = 0.04, 0.2
@@ -67,11 +67,11 @@ def sample_count(proxies: Proxies, tolerance: float) -> int:
         _UNEXPLAINED_BITRATE * costs.std() / costs.mean() / _BITRATE_AIM,
         _UNEXPLAINED_SCORE * math.sqrt(np.diag(shown).mean()) / (_SCORE_AIM * tolerance),
     )
-    needed = max(math.ceil((2 * max(spreads)) ** 2), FEWEST_SAMPLES)
-    return min(needed, segments // 5, 22 + segments // 30, MOST_SAMPLES)
+    needed = max(math.ceil((2 * max(spreads)) ** 2), MIN_SAMPLES)
+    return min(needed, segments // 5, 22 + segments // 30, MAX_SAMPLES)
 
 
-def pieces(frames: int, fps: Fraction) -> list[Sample]:
+def split_into_segments(frames: int, fps: Fraction) -> list[Sample]:
     """All of a title, in segments that can be probed side by side. The last takes what is left."""
     length = segment_frames(fps)
     bounds = [*range(0, max(frames - length // 2, 1), length), frames]
@@ -81,9 +81,9 @@ def pieces(frames: int, fps: Fraction) -> list[Sample]:
     ]
 
 
-def excerpt(frames: int, fps: Fraction, shots: int) -> list[Sample]:
+def scout_samples(frames: int, fps: Fraction, shots: int) -> list[Sample]:
     """The part of a short title that scouts see: a segment in three, and about one a shot."""
-    whole = pieces(frames, fps)
+    whole = split_into_segments(frames, fps)
     count = min(max(math.ceil(len(whole) / 3), shots), len(whole))
     chosen = [whole[int((turn + 0.5) * len(whole) / count - 0.25)] for turn in range(count)]
     seen = sum(each.frames for each in chosen)
@@ -128,7 +128,7 @@ class Sampling:
             )
         ]
 
-    def thinned(self) -> "Sampling":
+    def scout_subset(self) -> "Sampling":
         """A quarter of the samples, which is enough to rank sizes and rates."""
         count = max(math.ceil(len(self._chosen) / 4), min(len(self._chosen), 4))
         return Sampling(self._proxies, self._utilities, count, self._chosen)

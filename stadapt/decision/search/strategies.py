@@ -15,8 +15,8 @@ from stadapt.decision.points import Candidate, Point, Scout, Shape
 from stadapt.decision.rungs.audience_placement import AudiencePlacement
 from stadapt.decision.rungs.curves import qualities_at
 from stadapt.decision.rungs.placement import Placement, place_targets
-from stadapt.decision.rungs.selection import Goal, best_chain, served
-from stadapt.decision.search.expected_gain import envelope, rivalries
+from stadapt.decision.rungs.selection import LadderGoal, best_rung_sequence, points_for_targets
+from stadapt.decision.search.expected_gain import compare_curves, envelope
 from stadapt.decision.search.qp_scale import QpScale
 from stadapt.decision.search.surrogate import Forecast, Surrogate
 
@@ -24,10 +24,12 @@ from stadapt.decision.search.surrogate import Forecast, Surrogate
 Measure = Callable[[Sequence[Candidate], Sequence[Candidate]], Sequence[Point]]
 Rules = Placement | AudiencePlacement
 
-SMALLEST_BATCH = 2
+MIN_BATCH_SIZE = 2
 # To spend as much again as the rungs take must be expected to save this share of their bitrate.
-PRICE = 0.015
-PATIENCE = 0.25  # once this share of the rungs' time has gone on other encodes, the price is double
+MIN_EXPECTED_SAVING = 0.015
+PROBE_TIME_BUDGET = (
+    0.25  # once this share of the rungs' time has gone on other encodes, the price is double
+)
 _OPENING_QPS, _SLOPE_QP = (26, 34), 51  # on x265's scale
 # In log bitrate: how far under its target a rung's point may lie. The second is for a target that
 # was given, so that no step binds, with scouts to carry the curve from the point up to it.
@@ -46,7 +48,7 @@ class Scouting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SearchResult:
     """What a search measured, with the goal's final targets and notes on their placement.
 
     `curves` are the whole grid: the measured `points`, and forecasts of the rest.
@@ -54,7 +56,7 @@ class Outcome:
 
     points: list[Point]
     curves: list[Point]
-    goal: Goal
+    goal: LadderGoal
     notes: list[str]
     scouts: list[Scout] = field(default_factory=list)
 
@@ -62,10 +64,10 @@ class Outcome:
 def full_search(
     grid: Sequence[Candidate],
     measure: Measure,
-    goal: Goal,
+    goal: LadderGoal,
     rules: Rules = Placement(),
     reserve: Sequence[Sequence[Candidate]] = (),
-) -> Outcome:
+) -> SearchResult:
     """Call `measure` on the whole `grid`. A goal with no targets gets them by `rules`.
 
     The grids in `reserve`, of smaller sizes, join in turn while the smallest so far leads.
@@ -74,21 +76,21 @@ def full_search(
     for more in (grid, *reserve):
         points += measure(more, ())
         placed, notes = _with_targets(goal, points, rules)
-        if not _calls_for_less(served(points, placed, points)[0], points):
+        if not _calls_for_less(points_for_targets(points, placed, points)[0], points):
             break
-    return Outcome(points, points, placed, notes)
+    return SearchResult(points, points, placed, notes)
 
 
 def guided_search(
     grid: Sequence[Candidate],
     measure: Measure,
-    goal: Goal,
+    goal: LadderGoal,
     rules: Rules = Placement(),
     ceiling: float | None = None,
     reserve: Sequence[Sequence[Candidate]] = (),
     scouting: Scouting | None = None,
     scale: QpScale = QpScale(),
-) -> Outcome:
+) -> SearchResult:
     """As `full_search`, but measure only the rungs, and where a rung could change.
 
     `ceiling` is the metric's best score, if it has one. With `scouting`, scouts rank the curves,
@@ -108,10 +110,10 @@ def guided_search(
         # The rungs between the ends may have shown that another curve leads at the top.
         if _is_settled(placed, _with_targets(goal, search.curves(), rules)[0], rules):
             break
-    return Outcome(search.points(), search.curves(), placed, notes, search.scouts())
+    return SearchResult(search.points(), search.curves(), placed, notes, search.scouts())
 
 
-def _is_settled(before: Goal, after: Goal, rules: Rules) -> bool:
+def _is_settled(before: LadderGoal, after: LadderGoal, rules: Rules) -> bool:
     """Equal steps follow from their top. An audience's targets each follow the curves."""
     if isinstance(rules, Placement):
         return abs(after.targets[-1] / before.targets[-1] - 1) < _SETTLED
@@ -120,13 +122,13 @@ def _is_settled(before: Goal, after: Goal, rules: Rules) -> bool:
     )
 
 
-def _settle_ends(search: "_Search", goal: Goal, rules: Rules) -> None:
+def _settle_ends(search: "_Search", goal: LadderGoal, rules: Rules) -> None:
     """Measure at both ends of an automatic ladder until they stay put; the rest lie between."""
 
-    def placed() -> Goal:
+    def placed() -> LadderGoal:
         return _with_targets(goal, search.curves(), rules)[0]
 
-    def ends() -> Goal:
+    def ends() -> LadderGoal:
         targets = placed().targets
         return replace(placed(), targets=tuple(sorted({targets[0], targets[-1]})), required=())
 
@@ -137,7 +139,9 @@ def _settle_ends(search: "_Search", goal: Goal, rules: Rules) -> None:
             return
 
 
-def _with_targets(goal: Goal, points: Sequence[Point], rules: Rules) -> tuple[Goal, list[str]]:
+def _with_targets(
+    goal: LadderGoal, points: Sequence[Point], rules: Rules
+) -> tuple[LadderGoal, list[str]]:
     if goal.targets:
         return goal, []
     if isinstance(rules, AudiencePlacement):  # its steps hold for what is delivered
@@ -238,11 +242,11 @@ class _Search:
             later=(near(curve, _OPENING_QPS[0]) for curve in curves),
         )
 
-    def step(self, goal: Goal) -> bool:
+    def step(self, goal: LadderGoal) -> bool:
         """Measure the next batch. Returns False once the rungs are settled."""
         return self.rank(goal) or self._measure_rungs(goal)
 
-    def rank(self, goal: Goal) -> bool:
+    def rank(self, goal: LadderGoal) -> bool:
         """Learn more of which curve leads at each target, if that is worth it."""
         forecast = self._surrogate.forecast(self._known)
         expected = self._expected_rungs(forecast, goal)
@@ -255,7 +259,7 @@ class _Search:
         return self._run(map(self._cheaply, self._untried(forecast, expected, goal)), expected)
 
     def _expected_rungs(
-        self, forecast: Forecast, goal: Goal, top_rate_from: int | None = None
+        self, forecast: Forecast, goal: LadderGoal, top_rate_from: int | None = None
     ) -> list[int]:
         """For each target; the cheapest candidate stands in where none is expected to fit.
 
@@ -269,24 +273,30 @@ class _Search:
             is_top = np.array([shape.fps == self._top_rate for shape in self._shapes])
             should_be_top = np.arange(len(goal.targets)) >= top_rate_from
             at_targets -= 2 * np.ptp(forecast.quality) * (should_be_top[:, None] != is_top)
-        chain = best_chain(self._shapes, bitrates, forecast.quality, at_targets, goal)
+        chain = best_rung_sequence(self._shapes, bitrates, forecast.quality, at_targets, goal)
         return [int(bitrates.argmin()) if place is None else place for place in chain]
 
-    def _worthwhile(self, forecast: Forecast, expected: list[int], goal: Goal) -> list[int]:
+    def _worthwhile(self, forecast: Forecast, expected: list[int], goal: LadderGoal) -> list[int]:
         """Places of one kind that are each expected to save more bits than their time is worth."""
         leaders = [self._shapes[place] for place in expected]
         others = self._ladders_by_rate(forecast, goal)
-        contest = rivalries(forecast, self._curves, leaders, goal, others)
-        costs, leads = self._costs.copy(), contest.chances(len(expected))
+        contest = compare_curves(forecast, self._curves, leaders, goal, others)
+        costs, leads = self._costs.copy(), contest.lead_probabilities(len(expected))
         for aim in self._aims(forecast, expected, goal):  # a rung has to be measured anyway
             costs[aim.place] *= 1.02 - aim.chance * leads[aim.target]
         costs[list(self._known)] = np.inf
         floor = self._costs[expected].sum()
         spent = self._costs[list(self._known)].sum() - self._costs[self._settled(expected)].sum()
-        prices = PRICE * (1 + (spent / floor / PATIENCE) ** 2) * len(expected) * costs / floor
+        prices = (
+            MIN_EXPECTED_SAVING
+            * (1 + (spent / floor / PROBE_TIME_BUDGET) ** 2)
+            * len(expected)
+            * costs
+            / floor
+        )
         batch: list[int] = []
-        while len(batch) < max(SMALLEST_BATCH, len(expected) // 2):
-            returns = contest.worths() / prices
+        while len(batch) < max(MIN_BATCH_SIZE, len(expected) // 2):
+            returns = contest.expected_gain_per_candidate() / prices
             if returns.max() <= 1:
                 break
             batch.append(place := int(returns.argmax()))
@@ -295,7 +305,7 @@ class _Search:
             prices[place] = np.inf
         return batch
 
-    def _ladders_by_rate(self, forecast: Forecast, goal: Goal) -> list[tuple[Shape, ...]]:
+    def _ladders_by_rate(self, forecast: Forecast, goal: LadderGoal) -> list[tuple[Shape, ...]]:
         """The best ladder for each place at which the frame rate may rise."""
         if all(shape.fps == self._top_rate for shape in self._curves):
             return []
@@ -314,7 +324,7 @@ class _Search:
             )
         ]
 
-    def _untried(self, forecast: Forecast, expected: list[int], goal: Goal) -> list[int]:
+    def _untried(self, forecast: Forecast, expected: list[int], goal: LadderGoal) -> list[int]:
         """A probe for each curve that has none, and for the size above the top rung at its target.
 
         Large pictures overtake small ones more sharply than the forecast allows for.
@@ -338,13 +348,15 @@ class _Search:
                 places.append(min(curve, key=lambda place: (outside[place], behind[place])))
         return places
 
-    def _aims(self, forecast: Forecast, expected: list[int], goal: Goal) -> list[_Aim]:
+    def _aims(self, forecast: Forecast, expected: list[int], goal: LadderGoal) -> list[_Aim]:
         """For each target that has no measured point near it, on the curve that leads there."""
         points = self.points()
         usual = _NEAR_WITH_SCOUTS if self._scouting and goal.min_step == 1 else _NEAR
         # Targets that lie closer together than that still need a point each.
         nears = np.minimum(usual, np.diff(np.log(goal.targets), prepend=-np.inf))
-        chosen = served(points, goal, self.curves()) if points else [None] * len(expected)
+        chosen = (
+            points_for_targets(points, goal, self.curves()) if points else [None] * len(expected)
+        )
         aims, is_blocked = [], False
         for number, (place, point) in enumerate(zip(expected, chosen, strict=True)):
             # Where the curve ends or flattens, the rung lies further under its target.
@@ -367,7 +379,7 @@ class _Search:
             ]
         return aims
 
-    def _measure_rungs(self, goal: Goal) -> bool:
+    def _measure_rungs(self, goal: LadderGoal) -> bool:
         forecast = self._surrogate.forecast(self._known)
         aims = self._aims(forecast, self._expected_rungs(forecast, goal), goal)
         places = [aim.place for aim in aims]

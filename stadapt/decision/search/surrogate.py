@@ -25,7 +25,7 @@ _LOG_STRETCHES, _STRETCH_SPREAD = np.linspace(-1.8, 1.8, 25), 0.6
 _FOOTROOM, _HEADROOM = 0.12, 0.03  # as shares of the ceiling
 
 
-class Belief(NamedTuple):
+class Gaussian(NamedTuple):
     """The mean and covariance of one quantity, over the grid and then over its scouts."""
 
     mean: Array
@@ -34,7 +34,7 @@ class Belief(NamedTuple):
     def given(self, place: int) -> "Belief":
         """How sure it will be once this place is measured. The mean cannot be known yet."""
         column = self.covariance[place]
-        return Belief(
+        return Gaussian(
             self.mean, self.covariance - np.outer(column, column) / (column[place] + 1e-12)
         )
 
@@ -46,8 +46,8 @@ class Forecast:
     log_bitrate: Array
     quality: Array
     steepness: Array  # of the quality against its logit
-    bits: Belief  # of the log bitrate
-    merit: Belief  # of the quality's logit, less what the bits explain
+    bits: Gaussian  # of the log bitrate
+    quality_residual: Gaussian  # of the quality's logit, less what the bits explain
 
     @property
     def log_bitrate_sd(self) -> Array:
@@ -65,10 +65,10 @@ def score_range(qualities: Array, ceiling: float | None) -> tuple[float, float]:
     return low - room, high + room
 
 
-def merits(log_bitrates: Array, qualities: Array, bottom: float, top: float) -> Array:
+def quality_residuals(log_bitrates: Array, qualities: Array, bottom: float, top: float) -> Array:
     """The logit of each quality, less what its bitrate explains."""
     logits = np.log((qualities - bottom) / (top - qualities))
-    return np.asarray(logits - priors.LOGIT_A_LOG_BITRATE * log_bitrates)
+    return np.asarray(logits - priors.LOGIT_PER_LOG_BITRATE * log_bitrates)
 
 
 class Surrogate:
@@ -84,14 +84,19 @@ class Surrogate:
     ) -> None:
         self._grid, self._ceiling, self._scale = grid, ceiling, scale
         self._axes = Axes.of(grid, scale)
-        self._priors: dict[float, tuple[Belief, Belief]] = {}
+        self._priors: dict[float, tuple[Gaussian, Gaussian]] = {}
 
-    def _priors_at(self, stretch: float) -> tuple[Belief, Belief]:
+    def _priors_at(self, stretch: float) -> tuple[Gaussian, Gaussian]:
         """Of the bits and of the merit. Only the last are kept, as they are large."""
         if stretch not in self._priors:
             axes = self._axes._replace(qp=stretch * self._axes.qp)
             bits = _with_scouts(axes, priors.BITS, priors.SCOUT_BITS)
-            self._priors = {stretch: (bits, _with_scouts(axes, priors.MERIT, priors.SCOUT_MERIT))}
+            self._priors = {
+                stretch: (
+                    bits,
+                    _with_scouts(axes, priors.QUALITY_RESIDUAL, priors.SCOUT_QUALITY_RESIDUAL),
+                )
+            }
         return self._priors[stretch]
 
     def forecast(self, known: Mapping[int, Point]) -> Forecast:
@@ -104,15 +109,19 @@ class Surrogate:
         if self._scale.is_guessed:
             seen = Axes(*(axis[np.array(places) % len(self._grid)] for axis in self._axes))
             stretch = likeliest_stretch(seen, log_bitrates)
-        of_bits, of_merit = self._priors_at(stretch)
+        of_bits, quality_weights = self._priors_at(stretch)
         bits = _posterior(of_bits, places, log_bitrates)
-        merit = _posterior(of_merit, places, merits(log_bitrates, qualities, bottom, top))
-        share = expit((merit.mean + priors.LOGIT_A_LOG_BITRATE * bits.mean).clip(-20, 20))
+        quality_residual = _posterior(
+            quality_weights, places, quality_residuals(log_bitrates, qualities, bottom, top)
+        )
+        share = expit(
+            (quality_residual.mean + priors.LOGIT_PER_LOG_BITRATE * bits.mean).clip(-20, 20)
+        )
         quality = bottom + (top - bottom) * share
         quality[places] = qualities
         real = slice(len(self._grid))
         steepness = share * (1 - share) * (top - bottom)
-        return Forecast(bits.mean[real], quality[real], steepness[real], bits, merit)
+        return Forecast(bits.mean[real], quality[real], steepness[real], bits, quality_residual)
 
     def filled_in(self, known: Mapping[int, Point]) -> list[Point]:
         """The whole grid: measured where known, and forecast elsewhere."""
@@ -142,15 +151,15 @@ def likeliest_stretch(axes: Axes, log_bitrates: Array) -> float:
     return float(np.exp(min(_LOG_STRETCHES, key=surprise)))
 
 
-def _with_scouts(axes: Axes, real: Prior, gap: Prior) -> Belief:
+def _with_scouts(axes: Axes, real: Prior, gap: Prior) -> Gaussian:
     mean, kernel = real.mean(axes), real.kernel(axes)
-    return Belief(
+    return Gaussian(
         np.concatenate([mean, mean + gap.mean(axes)]),
         np.block([[kernel, kernel], [kernel, kernel + gap.kernel(axes)]]),
     )
 
 
-def _posterior(prior: Belief, places: list[int], values: Array) -> Belief:
+def _posterior(prior: Gaussian, places: list[int], values: Array) -> Gaussian:
     trend, kernel = prior
     residuals = values - trend[places]
     level, inverse = residuals.mean(), np.linalg.inv(kernel[np.ix_(places, places)])
@@ -159,4 +168,4 @@ def _posterior(prior: Belief, places: list[int], values: Array) -> Belief:
     roughness = (_PRIOR_WEIGHT + misfit) / (_PRIOR_WEIGHT + len(places) - 1)
     mean = trend + level + kernel[:, places] @ weights
     mean[places] = values
-    return Belief(mean, roughness * (kernel - kernel[:, places] @ inverse @ kernel[places]))
+    return Gaussian(mean, roughness * (kernel - kernel[:, places] @ inverse @ kernel[places]))

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stadapt.decision.allocation import shot_crfs
-from stadapt.decision.allocation.bitrate_loop import BitrateLoop, Trial
+from stadapt.decision.allocation.bitrate_loop import BitrateLoop, ChunkTrial
 from stadapt.decision.allocation.chunking import keyframes_of, plan_chunks
 from stadapt.decision.allocation.crf_scale import CrfScale
 from stadapt.decision.allocation.proxies import PROXY_CRFS, ChunkProxies
-from stadapt.decision.allocation.shot_crfs import ChunkForecast, allocate, one_crf
+from stadapt.decision.allocation.shot_crfs import ChunkForecast, allocate, uniform_crf_column
 from stadapt.metrics.pooling import Pooling
 
 CRFS = np.arange(10, 52)
@@ -71,7 +71,7 @@ def score(forecast, choice):
 
 def test_the_allocation_is_as_good_as_brute_force_and_beats_one_crf():
     forecast, budget = forecast_of([1000, 400, 100], [0.15, 0.35, 0.7]), 1500
-    chosen, middle = allocate(forecast, budget), one_crf(forecast, budget)
+    chosen, middle = allocate(forecast, budget), uniform_crf_column(forecast, budget)
     spent = forecast.bits_at(chosen).sum()
     near = map(np.array, product(range(middle - 8, middle + 7), repeat=3))
     best = max(score(forecast, each) for each in near if forecast.fits(each, spent))
@@ -82,8 +82,8 @@ def test_the_allocation_is_as_good_as_brute_force_and_beats_one_crf():
 
 def test_hard_shots_are_not_starved():
     forecast, budget = forecast_of([3000, 3000, *[300] * 8], [0.9, 0.55, *[0.4] * 8]), 8400
-    middle, chosen = one_crf(forecast, budget), allocate(forecast, budget)
-    assert chosen[0] <= middle < chosen[1] <= middle + shot_crfs.MOST_RISE_IF_POOR
+    middle, chosen = uniform_crf_column(forecast, budget), allocate(forecast, budget)
+    assert chosen[0] <= middle < chosen[1] <= middle + shot_crfs.MAX_CRF_INCREASE_IF_POOR
     assert max(chosen[2:]) < middle
 
 
@@ -108,7 +108,7 @@ def run_loop(seed, seconds, bitrate=1_000_000, cost=1.0):
         log_bits += level[shot] - (slope[shot] if real else 0.125) * (crf - 28)
         log_bits += real * (bias[shot] + 0.3 * own[number] + rng.normal(0, 0.004))
         quality = 100 * np.exp(-np.exp(loss[shot] + (crf - 28) / 10 - 0.2 * real))
-        return Trial(
+        return ChunkTrial(
             crf, round(cost * 40_000 * chunks[number].frames * np.exp(log_bits)), quality, 1
         )
 
@@ -127,7 +127,7 @@ def run_loop(seed, seconds, bitrate=1_000_000, cost=1.0):
         ChunkProxies(bits, scores, np.ones(len(chunks))),
         guess + rng.uniform(-3, 3),
     )
-    while wave := loop.next_wave():
+    while wave := loop.next_batch():
         for number, crf in wave.items():
             loop.trials[number].append(encoded(number, crf, real=True))
     return chunks, loop.trials

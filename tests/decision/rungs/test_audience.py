@@ -5,7 +5,7 @@ import pytest
 
 from stadapt import Point
 from stadapt.basics.units import TrafficLimit
-from stadapt.decision.rungs.audience import Audience, Choices, ScreenScores, experience
+from stadapt.decision.rungs.audience import Audience, RungChoices, ScreenScores, experience
 from stadapt.decision.rungs.audience_placement import AudiencePlacement
 from stadapt.decision.rungs.placement import Placement
 
@@ -15,7 +15,9 @@ def small_case(seed):
     audience = Audience(np.exp(rng.normal(14.3, 1, 40)), rng.random(40), np.arange(40) % 2)
     bitrates = np.sort(np.exp(rng.uniform(11, 16, 11))).round()
     qualities = rng.random((2, 11)).cumsum(axis=1)
-    return Choices(audience, bitrates, qualities, bitrates[seed % 3], 1.2, (np.inf, 9)[seed % 2])
+    return RungChoices(
+        audience, bitrates, qualities, bitrates[seed % 3], 1.2, (np.inf, 9)[seed % 2]
+    )
 
 
 def viewer_by_viewer(choices, places):

@@ -7,7 +7,13 @@ import pytest
 
 from stadapt.decision.allocation.chunking import plan_chunks
 from stadapt.decision.allocation.proxies import Proxies
-from stadapt.decision.search.sampling import Sampling, excerpt, is_sampled, pieces, sample_count
+from stadapt.decision.search.sampling import (
+    Sampling,
+    is_sampled,
+    sample_count,
+    scout_samples,
+    split_into_segments,
+)
 
 SEGMENT = 24
 
@@ -85,20 +91,22 @@ def test_a_title_that_never_changes_takes_one_sample_and_gives_no_interval():
     sampling = Sampling(proxies, proxies.scores, 6)
     ((_, _, weight, bitrate_weight),) = [tuple(vars(each).values()) for each in sampling.samples]
     assert (weight, bitrate_weight, sampling.bitrate_margin(bitrates[:1])) == (1, 1, None)
-    assert sampling.thinned().samples == sampling.samples
+    assert sampling.scout_subset().samples == sampling.samples
 
 
 def test_scouts_see_a_part_of_the_samples_or_of_a_short_title():
     proxies = title(0)[0]
     sampling = Sampling(proxies, proxies.scores, 30)
-    few, everything = ({s.start for s in each.samples} for each in (sampling.thinned(), sampling))
+    few, everything = (
+        {s.start for s in each.samples} for each in (sampling.scout_subset(), sampling)
+    )
     assert few < everything
     assert 4 <= len(few) <= 8
     rate = Fraction(24)
-    assert [(s.start, s.frames) for s in excerpt(30, rate, 1)] == [(0, 30)]
-    assert [(s.start, s.frames) for s in excerpt(144, rate, 1)] == [(24, 24), (96, 24)]
-    assert excerpt(150, rate, 6) == pieces(150, rate)
-    assert [each.frames for each in pieces(150, rate)] == [24] * 5 + [30]
+    assert [(s.start, s.frames) for s in scout_samples(30, rate, 1)] == [(0, 30)]
+    assert [(s.start, s.frames) for s in scout_samples(144, rate, 1)] == [(24, 24), (96, 24)]
+    assert scout_samples(150, rate, 6) == split_into_segments(150, rate)
+    assert [each.frames for each in split_into_segments(150, rate)] == [24] * 5 + [30]
 
 
 def test_a_chunk_has_one_keyframe_and_the_scores_of_its_own_shot():

@@ -14,19 +14,19 @@ from stadapt.decision.rungs.bdrate import savings
 from stadapt.decision.rungs.curves import read_curve
 from stadapt.decision.rungs.hull import Hulls, three_hulls
 from stadapt.decision.rungs.placement import Placement
-from stadapt.decision.rungs.selection import Goal, choose_rungs
+from stadapt.decision.rungs.selection import LadderGoal, choose_rungs
 from stadapt.decision.search.candidates import shapes_of
-from stadapt.decision.search.expected_gain import rivalries
+from stadapt.decision.search.expected_gain import compare_curves
 from stadapt.decision.search.priors import BITS, Axes
 from stadapt.decision.search.qp_scale import QpScale
-from stadapt.decision.search.strategies import Outcome, Scouting, full_search, guided_search
+from stadapt.decision.search.strategies import Scouting, SearchResult, full_search, guided_search
 from stadapt.decision.search.summary import summarise
 from stadapt.decision.search.surrogate import Surrogate, likeliest_stretch
 
 SIZES = [Size(3840, 2160), Size(1920, 1080), Size(1280, 720), Size(960, 540)]
 SHAPES = shapes_of(SIZES, [Fraction(60), Fraction(30)])
 GRID = [Candidate(shape, qp) for shape in SHAPES for qp in range(15, 52)]
-TARGETS = Goal((500_000, 2_000_000, 8_000_000))
+TARGETS = LadderGoal((500_000, 2_000_000, 8_000_000))
 
 
 class Title:
@@ -52,28 +52,28 @@ class Title:
         return [self.points[each] for each in batch]
 
 
-def shortfall(title, outcome):
+def shortfall(title, search_result):
     """The quality lost at a target against the full grid, with both read from the true curves."""
     truth = list(title.points.values())
     ideal, ours = (
         [read_curve(truth, rung.shape, rung.target)[1] for rung in rungs_of(each)]
-        for each in (Outcome(truth, truth, TARGETS, []), outcome)
+        for each in (SearchResult(truth, truth, TARGETS, []), search_result)
     )
     return np.mean(np.subtract(ideal, ours))
 
 
-def rungs_of(outcome):
-    return choose_rungs(outcome.points, outcome.goal, curves=outcome.curves)[0]
+def rungs_of(search_result):
+    return choose_rungs(search_result.points, search_result.goal, curves=search_result.curves)[0]
 
 
 def test_guided_rungs_are_nearly_those_of_the_full_grid_for_a_tenth_of_it():
     shortfalls, counts = [], []
     for seed in range(20):
         title = Title(seed)
-        outcome = guided_search(GRID, title, TARGETS, ceiling=100)
+        search_result = guided_search(GRID, title, TARGETS, ceiling=100)
         assert len(set(title.asked)) == len(title.asked)
         assert {each.shape for each in title.asked} == set(SHAPES)
-        shortfalls.append(shortfall(title, outcome))
+        shortfalls.append(shortfall(title, search_result))
         counts.append(len(title.asked))
     assert np.mean(shortfalls) < 0.15
     assert np.mean(counts) < len(GRID) / 10
@@ -84,9 +84,9 @@ def test_the_scale_of_the_metric_does_not_matter(scale):
     lost = []
     for seed in range(6):
         title = Title(seed, scale)
-        outcome = guided_search(GRID, title, TARGETS)
-        lost.append(shortfall(title, outcome) / (scale(1) - scale(0)))
-        assert len(outcome.points) < 40
+        search_result = guided_search(GRID, title, TARGETS)
+        lost.append(shortfall(title, search_result) / (scale(1) - scale(0)))
+        assert len(search_result.points) < 40
     assert np.mean(lost) < 0.3
 
 
@@ -96,7 +96,7 @@ def test_full_search_measures_everything():
 
 def test_targets_out_of_reach_are_checked_by_measuring_the_ends():
     title = Title(1)
-    points = guided_search(GRID, title, Goal((1000, 10**11)), ceiling=100).points
+    points = guided_search(GRID, title, LadderGoal((1000, 10**11)), ceiling=100).points
     assert min(p.bitrate for p in points) == min(p.bitrate for p in title.points.values())
     assert max(p.quality for p in points) > max(p.quality for p in title.points.values()) - 0.3
 
@@ -104,9 +104,9 @@ def test_targets_out_of_reach_are_checked_by_measuring_the_ends():
 @pytest.mark.parametrize("seed", range(12))
 def test_automatic_rungs(seed):
     rules = Placement(min_bitrate=300_000, max_quality=70)
-    outcome = guided_search(GRID, Title(seed), Goal(()), rules, 100)
-    rungs = rungs_of(outcome)
-    assert [rung.delivery_bitrate for rung in rungs] == list(outcome.goal.targets)
+    search_result = guided_search(GRID, Title(seed), LadderGoal(()), rules, 100)
+    rungs = rungs_of(search_result)
+    assert [rung.delivery_bitrate for rung in rungs] == list(search_result.goal.targets)
     assert 240_000 < rungs[0].bitrate <= 300_000
     assert rungs[-1].quality == pytest.approx(70, abs=3)
     assert all(1.5 <= b.bitrate / a.bitrate <= 2.1 for a, b in pairwise(rungs))
@@ -114,26 +114,28 @@ def test_automatic_rungs(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_required_sizes_get_rungs(seed):
-    goal = Goal(TARGETS.targets, required=(SIZES[3], SIZES[0]))
+    goal = LadderGoal(TARGETS.targets, required=(SIZES[3], SIZES[0]))
     rungs = rungs_of(guided_search(GRID, Title(seed), goal, ceiling=100))
     assert {SIZES[3], SIZES[0]} <= {rung.shape.size for rung in rungs}
 
 
 @pytest.mark.parametrize("grid", [GRID[:1], GRID[:2], GRID[::37], GRID[:37]])
 def test_tiny_grids_and_a_constant_score(grid):
-    points = guided_search(grid, Title(0, lambda score: 100.0), Goal((10**10,)), ceiling=100).points
-    assert len(choose_rungs(points, Goal((10**10,)))[0]) == 1
+    points = guided_search(
+        grid, Title(0, lambda score: 100.0), LadderGoal((10**10,)), ceiling=100
+    ).points
+    assert len(choose_rungs(points, LadderGoal((10**10,)))[0]) == 1
 
 
 def test_estimated_savings_follow_those_of_the_full_grid():
     errors = []
     for title in map(Title, range(8)):
-        outcome = guided_search(GRID, title, TARGETS, ceiling=100)
-        points = outcome.points
+        search_result = guided_search(GRID, title, TARGETS, ceiling=100)
+        points = search_result.points
         low, high = min(p.bitrate for p in points), max(p.bitrate for p in points)
         hulls = three_hulls(list(title.points.values()))
         truth = savings(Hulls(*([p for p in hull if low <= p.bitrate <= high] for hull in hulls)))
-        _, found = summarise(outcome)
+        _, found = summarise(search_result)
         assert found.estimated
         assert max(found.spatial, found.temporal) < 0.5  # more choice never costs bits
         errors += [found.spatial - truth.spatial, found.temporal - truth.temporal]
@@ -144,13 +146,15 @@ def test_estimated_savings_follow_those_of_the_full_grid():
 @pytest.mark.parametrize("search", [full_search, partial(guided_search, ceiling=100)])
 @pytest.mark.parametrize("margin", [0, 2.5])
 def test_rungs_and_crossovers_tell_one_story(search, margin):
-    goal = Goal((150_000, 400_000, 900_000, 2_000_000, 4_500_000, 10_000_000), rate_margin=margin)
+    goal = LadderGoal(
+        (150_000, 400_000, 900_000, 2_000_000, 4_500_000, 10_000_000), rate_margin=margin
+    )
     for title in map(Title, range(10)):
-        outcome = search(GRID, title, goal)
-        rungs, notes = choose_rungs(outcome.points, goal, curves=outcome.curves)
+        search_result = search(GRID, title, goal)
+        rungs, notes = choose_rungs(search_result.points, goal, curves=search_result.curves)
         if any("may fall up the ladder" in note for note in notes):
             continue
-        crossovers, _ = summarise(outcome)
+        crossovers, _ = summarise(search_result)
         for rung in rungs:
             true = read_curve(title.points.values(), rung.shape, rung.target)
             assert (rung.delivery_bitrate, rung.delivery_quality) == pytest.approx(true, abs=0.5)
@@ -164,10 +168,10 @@ def test_rungs_and_crossovers_tell_one_story(search, margin):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_size_above_the_top_rung_is_tried_near_its_target(seed):
-    outcome = guided_search(GRID, Title(seed), TARGETS, ceiling=100)
-    top = rungs_of(outcome)[-1]
+    search_result = guided_search(GRID, Title(seed), TARGETS, ceiling=100)
+    top = rungs_of(search_result)[-1]
     next_size = SIZES[max(0, SIZES.index(top.shape.size) - 1)]
-    tried = [p.bitrate for p in outcome.points if p.shape == (next_size, top.fps)]
+    tried = [p.bitrate for p in search_result.points if p.shape == (next_size, top.fps)]
     assert any(1 / 4.5 < bitrate / top.target < 4.5 for bitrate in tried)
 
 
@@ -187,16 +191,18 @@ def test_scouts_rank_the_curves_and_leave_little_but_the_rungs_to_the_real_prese
     for seed in range(20):
         title = Title(seed)
         scout = scouted(seed, title)
-        outcome = guided_search(GRID, title, TARGETS, ceiling=100, scouting=Scouting(scout, 0.33))
-        rungs = rungs_of(outcome)
-        assert {each.candidate for each in outcome.points} == set(title.asked)
+        search_result = guided_search(
+            GRID, title, TARGETS, ceiling=100, scouting=Scouting(scout, 0.33)
+        )
+        rungs = rungs_of(search_result)
+        assert {each.candidate for each in search_result.points} == set(title.asked)
         assert all(title.points[rung.candidate].bitrate == rung.bitrate for rung in rungs)
         assert all(0.75 * rung.target < rung.bitrate <= rung.target for rung in rungs)
-        assert [each.bitrate for each in outcome.scouts] == [
+        assert [each.bitrate for each in search_result.scouts] == [
             scout.points[c].bitrate for c in scout.asked
         ]
         assert {each.shape.size for each in scout.asked} == set(SIZES)
-        shortfalls.append(shortfall(title, outcome))
+        shortfalls.append(shortfall(title, search_result))
         costs.append(sum(each.cost for each in title.asked) / sum(r.candidate.cost for r in rungs))
     assert np.mean(shortfalls) < 0.15
     assert np.mean(costs) < 1.5
@@ -206,7 +212,7 @@ def test_scouts_rank_the_curves_and_leave_little_but_the_rungs_to_the_real_prese
 def test_automatic_rungs_with_scouts(seed):
     rules, title = Placement(min_bitrate=300_000, max_quality=70), Title(seed)
     scouting = Scouting(scouted(seed, title), 0.33)
-    rungs = rungs_of(guided_search(GRID, title, Goal(()), rules, 100, scouting=scouting))
+    rungs = rungs_of(guided_search(GRID, title, LadderGoal(()), rules, 100, scouting=scouting))
     assert 240_000 < rungs[0].bitrate <= 300_000
     assert rungs[-1].promised.quality == pytest.approx(70, abs=1)
     assert all(1.5 <= b.bitrate / a.bitrate <= 2.1 for a, b in pairwise(rungs))
@@ -223,9 +229,9 @@ def test_a_close_call_between_whole_ladders_is_worth_measuring():
         for qp, bitrate, quality in zip((40, 26), (10**6, 6 * 10**6), qualities, strict=True):
             candidate = Candidate(shape, qp)
             known[grid.index(candidate) + len(grid)] = Point.of(candidate, bitrate, quality)
-    forecast, goal = Surrogate(grid, 100).forecast(known), Goal((10**6, 6 * 10**6))
+    forecast, goal = Surrogate(grid, 100).forecast(known), LadderGoal((10**6, 6 * 10**6))
     alone, together = (
-        rivalries(forecast, curves, [full, full], goal, others).worths().max()
+        compare_curves(forecast, curves, [full, full], goal, others).worths().max()
         for others in ([], [[half, half]])
     )
     assert together > 2 * alone
@@ -252,7 +258,7 @@ def test_the_search_learns_the_slope_of_a_knob(stretch):
 
 
 def test_targets_that_lie_close_together_each_get_a_rung():
-    goal = Goal((1_000_000, 1_200_000, 1_440_000, 1_730_000))
+    goal = LadderGoal((1_000_000, 1_200_000, 1_440_000, 1_730_000))
     for seed in range(6):
         title = Title(seed)
         scouting = Scouting(Title(seed), 0.33)
