@@ -30,7 +30,7 @@ def main() -> None:
     )
     table = load_table(REPOSITORY / "calibration" / "features.csv")
     with open_workers(Settings()) as workers:
-        evidence = gather_evidence(table, data_folder(), workers.space.cache)
+        evidence = gather_evidence(table, data_folder(), workers.workspace.cache)
     print("vstr-v2 against the viewers:", viewer_figures(evidence), "\n")
 
     default = held_out_encodes(evidence)

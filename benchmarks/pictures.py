@@ -14,7 +14,7 @@ import numpy as np
 from common import clip_rates, data_folder, ffmpeg, open_clip, print_table
 from stadapt.basics.units import Size
 from stadapt.config.options import RunOptions
-from stadapt.measure.clip import identify
+from stadapt.measure.clip import identify_source
 from stadapt.measure.source_analysis import analyse
 from stadapt.run.workers import open_workers
 from stadapt.source.frames.planes import Resizer
@@ -33,7 +33,7 @@ def as_they_are(workers, frames):
     changed = []
     for name in sorted(name for name in names if "dolby" not in name):
         clip = open_clip(name, frames)
-        read = analyse(identify(clip, workers.space.cache), workers).clip.source
+        read = analyse(identify_source(clip, workers.workspace.cache), workers).clip.source
         if read.fps != clip.fps or read.picture:
             changed.append(name)
         print(name, *read.notes[len(clip.notes) :], flush=True)
@@ -60,7 +60,7 @@ def with_pulldown(workers, folder):
         path = folder / f"{order}{phase}.mp4"
         ffmpeg(*inputs, "-filter_complex", graph, "-r", "30000/1001", "-crf", 14, path)
         source = open_source(path, SourceOverrides(crop="auto"))
-        read = analyse(identify(source, workers.space.cache), workers).clip.source
+        read = analyse(identify_source(source, workers.workspace.cache), workers).clip.source
         worst = np.nan
         if read.size == SIZE:
             errors = (

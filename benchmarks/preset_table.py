@@ -7,10 +7,10 @@ from common import REPOSITORY, data_folder
 from stadapt.config.settings import Settings
 from stadapt.encode.codecs import X265
 from stadapt.files.table import format_table
-from stadapt.measure.clip import identify
+from stadapt.measure.clip import identify_source
 from stadapt.measure.jobs import MeasureJob, measure
 from stadapt.measure.probes import Probe
-from stadapt.measure.staging import release
+from stadapt.measure.staging import remove_staged_frames
 from stadapt.metrics.registry import get_metric
 from stadapt.run.workers import open_workers
 from stadapt.study.calibration.feature_table import load_table
@@ -28,12 +28,12 @@ def main() -> None:
     with open_workers(Settings()) as workers:
         for footage in find_footage(data_folder() / "clips", FOLDER / "clips.csv")[0]:
             clip, grid = (
-                identify(footage.source, workers.space.cache),
+                identify_source(footage.source, workers.workspace.cache),
                 study_candidates(footage.source),
             )
             probes = (Probe(clip, each, X265, X265.scout_preset) for each in grid)
             scouts = measure([MeasureJob(each, (metric.extractor,)) for each in probes], workers)
-            release(clip, workers.runner)
+            remove_staged_frames(clip, workers.runner)
             for ((size, fps), qp), scout in zip(grid, scouts, strict=True):
                 bitrate, score = at_medium[footage.name, size.height, fps, qp]
                 scout_score = metric.quality(scout.stretches[metric.extractor.identity])

@@ -13,7 +13,7 @@ from stadapt.metrics.numeric.analysis import Geometry, Stretch
 from stadapt.metrics.registry import get_metric
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
-from stadapt.run.cache import key_of
+from stadapt.run.cache import cache_key
 from stadapt.run.workers import open_workers
 from stadapt.source.description import Source
 from stadapt.source.frames.planes import Resizer
@@ -62,11 +62,11 @@ class Trials(VideoJob):
     def cost(self):
         return self.clips[0].size.pixels
 
-    def __call__(self, space, threads):
+    def __call__(self, workspace, threads):
         clips = [(each.path.name, each.frames) for each in self.clips]
-        key = key_of(type(self).__name__, clips, METRIC.extractor.identity)
-        if (found := space.cache.get_json("scores", key)) is None:
-            space.cache.put_json("scores", key, found := dict(self.trials()))
+        key = cache_key(type(self).__name__, clips, METRIC.extractor.identity)
+        if (found := workspace.cache.get_json("scores", key)) is None:
+            workspace.cache.put_json("scores", key, found := dict(self.trials()))
         return found
 
 

@@ -17,7 +17,7 @@ class Record(BaseModel):
     model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
 
 
-def plain_fps(fps: Fraction) -> int | str:
+def serialise_fps(fps: Fraction) -> int | str:
     """A frame rate as files hold it: a whole number, or text such as "30000/1001"."""
     return fps.numerator if fps.denominator == 1 else str(fps)
 
@@ -58,7 +58,7 @@ def one_of(kind: str, choices: Collection[str], **aliases: str) -> PlainValidato
     return PlainValidator(choose)
 
 
-Fps = Annotated[Fraction, PlainValidator(units.parse_fps), PlainSerializer(plain_fps)]
+Fps = Annotated[Fraction, PlainValidator(units.parse_fps), PlainSerializer(serialise_fps)]
 PictureSize = Annotated[units.Size, PlainValidator(units.parse_size), PlainSerializer(str)]
 Bitrate = Annotated[int, PlainValidator(units.parse_bitrate)]
 Seconds = Annotated[float, PlainValidator(units.parse_seconds)]

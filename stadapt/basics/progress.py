@@ -22,7 +22,7 @@ class Stage:
     def __init__(self, label: str, work: float, show: OnProgress) -> None:
         self.label, self.done, self.left, self._show = label, 0.0, work, show
 
-    def expect(self, left: float) -> None:
+    def set_remaining(self, left: float) -> None:
         """Correct the guess at the work that is left."""
         self.left = left
         self._show(self.done, left, self.label)
@@ -30,7 +30,7 @@ class Stage:
     def advance(self, work: float) -> None:
         """Count `work` as done."""
         self.done += work
-        self.expect(max(0.0, self.left - work))
+        self.set_remaining(max(0.0, self.left - work))
 
 
 _listener: ContextVar[OnProgress] = ContextVar("listener", default=_ignore)
@@ -47,7 +47,7 @@ def _holding(variable: ContextVar[Item], value: Item) -> Iterator[None]:
 
 
 @contextmanager
-def reported_to(show: OnProgress) -> Iterator[None]:
+def report_progress_to(show: OnProgress) -> Iterator[None]:
     """Tell `show` of the stages that this thread goes through in the block."""
     with _holding(_listener, show):
         yield
@@ -57,13 +57,13 @@ def reported_to(show: OnProgress) -> Iterator[None]:
 def stage(label: str, work: float = 0) -> Iterator[Stage]:
     """Make the block a stage, which is expected to take `work`."""
     begun = Stage(label, work, _listener.get())
-    begun.expect(work)
+    begun.set_remaining(work)
     with _holding(_stage, begun):
         yield begun
 
 
 @contextmanager
-def as_one_job(on_share: Callable[[float], None]) -> Iterator[None]:
+def job_progress(on_share: Callable[[float], None]) -> Iterator[None]:
     """Make the block one unit of work, and tell `on_share` how much of it is done."""
     job = Stage("", 1, lambda done, left, label: on_share(done))
     with _holding(_listener, _ignore), _holding(_stage, job):
@@ -75,7 +75,7 @@ def current_stage() -> Stage:
     return _stage.get() or Stage("", 0, _ignore)
 
 
-def tracked(items: Iterable[Item], work_each: float) -> Iterator[Item]:
+def with_progress(items: Iterable[Item], work_each: float) -> Iterator[Item]:
     """Pass the items on, and count `work_each` as done for every one."""
     for item in items:
         current_stage().advance(work_each)

@@ -40,7 +40,7 @@ def inspect(
 ) -> None:
     """Show how sources will be read, their streams, and their detail, motion and complexity."""
     from stadapt.config.presets import resolve
-    from stadapt.measure.clip import identify
+    from stadapt.measure.clip import identify_source
     from stadapt.measure.source_analysis import analyse
     from stadapt.report.source_facts import (
         handling_documents,
@@ -67,7 +67,9 @@ def inspect(
             if not json:
                 heading(console, source.path.name)
             with showing_progress(source.path.name), stage("measuring"):
-                clip = analyse(identify(source, workers.space.cache), workers, shortest=1).clip
+                clip = analyse(
+                    identify_source(source, workers.workspace.cache), workers, shortest=1
+                ).clip
                 handling, track_notes = default_stream_handling(clip.source)
                 notes = [*clip.source.notes, *untagged_notes(clip.source), *track_notes]
                 print_notes(notes)

@@ -17,9 +17,9 @@ from stadapt.config.settings import Settings, validate
 from stadapt.decision.search.strategies import MIN_BATCH_SIZE
 from stadapt.ladder.build import make_ladder
 from stadapt.ladder.output_paths import keep_other_title, output_paths
-from stadapt.ladder.plan import Plan, make_plan, make_request
+from stadapt.ladder.plan import SearchPlan, make_plan, make_request
 from stadapt.ladder.record import Ladder
-from stadapt.ladder.sweep import Tally
+from stadapt.ladder.sweep import EncodeCounts
 from stadapt.report.source_facts import handling_facts, plan_document, plan_facts, source_line
 from stadapt.report.terminal.console import heading, make_console, print_facts
 from stadapt.report.terminal.ladder import catalogue_table, print_ladder
@@ -36,7 +36,7 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
     as_json = validate(Settings, flags).json_
     sources = find_sources(paths)
     several = len(paths) > 1 or (paths[0].is_dir() and (len(sources) > 1 or sources[0].exists()))
-    results: dict[Path, Plan | Ladder | StadaptError] = {}
+    results: dict[Path, SearchPlan | Ladder | StadaptError] = {}
 
     def failed(source: Path, error: StadaptError) -> None:
         if not several:
@@ -90,7 +90,7 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
     return min(statuses, default=0)
 
 
-def _prepare(plan: Plan, *, as_json: bool) -> None:
+def _prepare(plan: SearchPlan, *, as_json: bool) -> None:
     if not plan.request.settings.dry_run:
         tell(f"{plan.request.title}: {source_line(plan.request.source)}")
     elif not as_json:
@@ -108,10 +108,10 @@ def _prepare(plan: Plan, *, as_json: bool) -> None:
         )
 
 
-def _decide(plan: Plan, output: Path, workers: Workers, display: Display) -> Ladder:
-    tally = Tally()
+def _decide(plan: SearchPlan, output: Path, workers: Workers, display: Display) -> Ladder:
+    counts = EncodeCounts()
     with metered(display, plan.request.title):
-        ladder = make_ladder(plan.request, workers, tally)
+        ladder = make_ladder(plan.request, workers, counts)
     if backup := keep_other_title(output, ladder):
         tell(f"{output} held another video's ladder, which is now {backup.name}.")
     ladder.save(output)
@@ -120,24 +120,26 @@ def _decide(plan: Plan, output: Path, workers: Workers, display: Display) -> Lad
             note for note in ladder.notes if note not in (*plan.request.source.notes, *plan.notes)
         )
     tell(
-        f"{plan.request.title}: {tally.encoded} encodes made, {tally.reused} reused. Wrote {output}"
+        f"{plan.request.title}: {counts.encoded} encodes made, {counts.reused} reused. Wrote {output}"
     )
     return ladder
 
 
 def _print_documents(
-    results: Mapping[Path, Plan | Ladder | StadaptError], *, several: bool
+    results: Mapping[Path, SearchPlan | Ladder | StadaptError], *, several: bool
 ) -> None:
-    def document(source: Path, result: Plan | Ladder | StadaptError) -> dict[str, Any]:
+    def document(source: Path, result: SearchPlan | Ladder | StadaptError) -> dict[str, Any]:
         if isinstance(result, StadaptError):
             return {"source": {"path": str(source)}, "error": str(result)}
-        return plan_document(result) if isinstance(result, Plan) else result.to_dict()
+        return plan_document(result) if isinstance(result, SearchPlan) else result.to_dict()
 
     documents = [document(source, result) for source, result in results.items()]
     print_json(documents if several else documents[0])
 
 
-def _print_reports(results: Mapping[Path, Plan | Ladder | StadaptError], *, several: bool) -> None:
+def _print_reports(
+    results: Mapping[Path, SearchPlan | Ladder | StadaptError], *, several: bool
+) -> None:
     console = make_console()
     titles = Counter(each.title for each in results.values() if isinstance(each, Ladder))
     rows = [
@@ -145,7 +147,7 @@ def _print_reports(results: Mapping[Path, Plan | Ladder | StadaptError], *, seve
         if isinstance(result, Ladder)
         else (source.name, None)
         for source, result in results.items()
-        if not isinstance(result, Plan)
+        if not isinstance(result, SearchPlan)
     ]
     for _, ladder in rows:
         if ladder:

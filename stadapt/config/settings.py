@@ -24,7 +24,7 @@ from stadapt.config.options import (
     TrackOptions,
 )
 from stadapt.encode.codecs import CODECS, Codec
-from stadapt.encode.descriptions import Description, find_description
+from stadapt.encode.descriptions import EncoderDescription, find_description
 from stadapt.encode.user_params import with_params
 from stadapt.files.document import Place, first_problem
 
@@ -96,7 +96,9 @@ def validate(group: type[Group], values: Mapping[str, Any]) -> Group:
         raise SettingError(*first_problem(error)) from None
 
 
-def codec_for(name: str, params: str | None, description: Description | None = None) -> Codec:
+def codec_for(
+    name: str, params: str | None, description: EncoderDescription | None = None
+) -> Codec:
     """The encoder that `--codec` names, with `--encoder-params`. Raises `SettingError` for either.
 
     Its `description` is looked for, unless it is given.

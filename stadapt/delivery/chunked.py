@@ -18,7 +18,7 @@ from stadapt.encode.backend import Backend, Packet
 from stadapt.encode.bitstream import parameter_sets
 from stadapt.encode.spec import Crf
 from stadapt.measure.chunks import ChunkEncode, ChunkScore, ChunkStore
-from stadapt.measure.source_analysis import survey
+from stadapt.measure.source_analysis import run_analysis_pass
 from stadapt.metrics.interface import Metric
 
 _FEW_CHUNKS = 4
@@ -132,7 +132,7 @@ class ChunkedDelivery:
     @cached_property
     def _proxies(self) -> tuple[ChunkProxies, float]:
         """With their `crf_over_qp`. A long title's are in the cache, from its analysis pass."""
-        proxies = survey(self._store.clip, self._store.workers, self._metric).proxies
+        proxies = run_analysis_pass(self._store.clip, self._store.workers, self._metric).proxies
         assert proxies is not None
         self._plan.source.check_frame_count(proxies.frame_bytes.shape[1], 1)
         chunks = proxies.of_chunks(self._plan.chunks)
@@ -166,7 +166,7 @@ class ChunkedDelivery:
             if was_made:
                 new.add(encode)
             else:
-                current_stage().expect(max(0, current_stage().left - encode.cost))
+                current_stage().set_remaining(max(0, current_stage().left - encode.cost))
         self.encoded += len(new)
         self.reused += len(trials) - len(new)
         return trials, new

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 
-from stadapt.basics.progress import stage, tracked
+from stadapt.basics.progress import stage, with_progress
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial
 from stadapt.delivery.chunked import ChunkedDelivery, joined_packets
 from stadapt.delivery.folder import StreamFolder
@@ -18,7 +18,7 @@ from stadapt.measure.clip import Clip
 from stadapt.metrics.interface import Metric
 from stadapt.packaging.mp4 import write_audio, write_rendition
 from stadapt.packaging.webvtt import webvtt
-from stadapt.run.cache import key_of
+from stadapt.run.cache import cache_key
 from stadapt.run.pool import usable_cores
 from stadapt.tracks.audio import window_filters
 from stadapt.tracks.plan import TrackPlan
@@ -43,11 +43,11 @@ class TrackFiles:
     def __init__(self, tracks: TrackPlan, clip: Clip, folder: StreamFolder, tally: Tally) -> None:
         self._tracks, self._source, self._folder = tracks, clip.source, folder
         timing = clip.digest, clip.source.start_seconds, window_filters(clip.source)
-        self.recipes = {each.file: key_of(_SOUND, timing, each) for each in tracks.audio_files}
+        self.recipes = {each.file: cache_key(_SOUND, timing, each) for each in tracks.audio_files}
         self._due = [e for e in tracks.audio_files if not folder.has(e.file, self.recipes[e.file])]
         tally.files_made += len(self._due)
         tally.files_reused += len(tracks.audio_files) - len(self._due)
-        self._recipe = key_of(self.recipes, tracks.subtitle_files)
+        self._recipe = cache_key(self.recipes, tracks.subtitle_files)
         has_any = bool(self.names) or (folder.path / _TRACK_LIST).exists()
         self.have_changed = has_any and not folder.has(_TRACK_LIST, self._recipe)
 
@@ -109,8 +109,8 @@ class RenditionFiles:
         plan, model = self.plan, self._metric.model
         inputs = self._store.clip.key, self._sound, self._backend.identity
         scoring = self._metric.extractor.identity, model.model_dump() if model else None
-        shared = key_of(inputs, plan.rate_control, plan.chunks, scoring)
-        return {r.file: key_of(shared, spec.identity) for r, spec in plan.encodes.items()}
+        shared = cache_key(inputs, plan.rate_control, plan.chunks, scoring)
+        return {r.file: cache_key(shared, spec.identity) for r, spec in plan.encodes.items()}
 
     def _finished_trials(self, rendition: Rendition) -> list[ChunkTrial] | None:
         recipe, log = self.recipes[rendition.file], _log_name(rendition)
@@ -132,7 +132,7 @@ class RenditionFiles:
     def _make_in_chunks(self) -> None:
         delivery = ChunkedDelivery(self.plan, self._due, self._metric, self._store)
         for rendition, parts in delivery.encode(self._backend).items():
-            packets = tracked(joined_packets(self._store, parts, rendition.step), 1)
+            packets = with_progress(joined_packets(self._store, parts, rendition.step), 1)
             with stage(rendition.file, rendition.frames):
                 self._write(rendition, packets, [each.trial for each in parts])
         self._tally.chunks_made += delivery.encoded

@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 
 from stadapt.basics.errors import InputError
 from stadapt.files.atomic import check_writable, write_file
-from stadapt.run.cache import key_of
+from stadapt.run.cache import cache_key
 
 _STATE_FILE, _TITLE_KEY = ".stadapt.json", "title"
 _UNFINISHED = (".*fps_*k*.partial", ".*fps_*k*.stats*", ".audio*.partial", ".subtitles*.partial")
@@ -79,7 +79,7 @@ class StreamFolder:
                 (self.path / name).unlink(missing_ok=True)
 
     def _mark(self, name: str, recipe: object) -> str:
-        return key_of(recipe, (self.path / name).stat().st_size)
+        return cache_key(recipe, (self.path / name).stat().st_size)
 
     def _record(self, name: str, mark: str | None) -> None:
         """A file with no mark is ours, but never counts as finished."""

@@ -144,7 +144,7 @@ def _plan(
 ) -> DeliveryPlan:
     settings, codec = settings_of(ladder), delivery_codec(ladder, options)
     mode = options.rate_control
-    if mode == "shots" and codec.joinable is None:
+    if mode == "shots" and codec.stitchable is None:
         mode = "vbr"
     renditions = renditions_of(ladder, suffix, kept_by_all)
     gop = renditions[0].gop * renditions[0].step
@@ -195,7 +195,7 @@ def _encoder_notes(codec: Codec, measured: Codec, source: Source, rate_control: 
         notes.append("The ladder was measured with other --encoder-params, so scores may differ.")
     if rate_control == "vbr" and not codec.pass_options:
         notes.append(f"FFmpeg runs {codec.name} in one pass, so bitrates are less exact.")
-    if rate_control == "shots" and codec.joinable is None:
+    if rate_control == "shots" and codec.stitchable is None:
         notes.append(
             f"{codec.name} cannot be cut into chunks, so its own VBR shares the bits among the "
             "shots, and bitrates are less exact."

@@ -6,7 +6,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from stadapt.basics.fields import plain_fps
+from stadapt.basics.fields import serialise_fps
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.selection import Rung
 
@@ -71,7 +71,7 @@ class Delivery:
                 "file": each.path.name,
                 "width": each.rung.width,
                 "height": each.rung.height,
-                "fps": plain_fps(each.rung.fps),
+                "fps": serialise_fps(each.rung.fps),
                 "frames": each.frames,
                 "coding": each.coding,
                 "metric": each.metric,

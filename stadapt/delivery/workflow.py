@@ -19,7 +19,7 @@ from stadapt.delivery.stream_plan import StreamPlan, plan_stream
 from stadapt.delivery.summary import describe_rendition, missed_bitrates
 from stadapt.delivery.verify import broken_promises, scored_whole
 from stadapt.encode.backend import Backend
-from stadapt.encode.preflight import encoder_notes, ready_backend
+from stadapt.encode.preflight import checked_backend, encoder_notes
 from stadapt.ladder.record import Ladder, load_ladder, settings_of
 from stadapt.ladder.saved_source import metric_of
 from stadapt.measure.chunks import ChunkStore
@@ -214,9 +214,9 @@ def _package(
 
 
 def delivery_backend(ladder: Ladder, settings: EncodeSettings, *, runs_elsewhere: bool) -> Backend:
-    """What runs the stream's encoder, checked as `ready_backend` does."""
+    """What runs the stream's encoder, checked as `checked_backend` does."""
     codec, speed = delivery_codec(ladder, settings), settings.speed or settings_of(ladder).speed
-    return ready_backend(codec, speed, settings.ffmpeg, runs_elsewhere=runs_elsewhere)
+    return checked_backend(codec, speed, settings.ffmpeg, runs_elsewhere=runs_elsewhere)
 
 
 def delivery_metric(

@@ -38,13 +38,13 @@ class LineBrightness(NamedTuple):
     columns: Lines
 
     @classmethod
-    def of(cls, luma: NDArray[Any], earlier: "Brightest | None" = None) -> "Brightest":
+    def of(cls, luma: NDArray[Any], earlier: "LineBrightness | None" = None) -> "LineBrightness":
         """For one frame, together with any `earlier` ones."""
         own = cls(_lines(luma), _lines(luma.T))
         return cls.joined([earlier, own]) if earlier else own
 
     @classmethod
-    def joined(cls, parts: Sequence["Brightest"]) -> "Brightest":
+    def joined(cls, parts: Sequence["LineBrightness"]) -> "LineBrightness":
         """For all the frames of the `parts`."""
         return cls(*(Lines(*np.max(each, axis=0)) for each in zip(*parts, strict=True)))
 

@@ -8,8 +8,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
-from stadapt.basics.progress import tracked
-from stadapt.encode.bitstream import without_signature
+from stadapt.basics.progress import with_progress
+from stadapt.encode.bitstream import without_x264_sei
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import EncodeSpec, Pass
 from stadapt.source.frames.planes import Frame
@@ -84,7 +84,7 @@ class Backend(ABC):
                 deque(self._run_pass(read(), spec, spec.options(threads, first)), maxlen=0)
             for packet in self._run_pass(read(), spec, spec.options(threads, last_pass)):
                 if spec.is_chunk:
-                    packet = packet._replace(data=without_signature(packet.data))
+                    packet = packet._replace(data=without_x264_sei(packet.data))
                 yield packet
 
     @abstractmethod
@@ -94,7 +94,7 @@ class Backend(ABC):
         """By the time that this ends, the encoder is closed and its statistics are written."""
 
 
-def encode_tracked(
+def encode_with_progress(
     backend: Backend,
     read: Callable[[], Iterable[Frame]],
     spec: EncodeSpec,
@@ -104,6 +104,6 @@ def encode_tracked(
     """As `Backend.encode`, with progress both as frames go in and as packets come out."""
     passes = 2 if spec.two_pass and backend.has_two_passes(spec.codec) else 1
     with closing(
-        backend.encode(lambda: tracked(read(), 0.4 * work_a_frame / passes), spec, threads)
+        backend.encode(lambda: with_progress(read(), 0.4 * work_a_frame / passes), spec, threads)
     ) as packets:
-        yield from tracked(packets, 0.6 * work_a_frame)
+        yield from with_progress(packets, 0.6 * work_a_frame)

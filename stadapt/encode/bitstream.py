@@ -20,7 +20,7 @@ def _is_parameter_set(unit: bytes, codec: Codec) -> bool:
     return str(kind) in codec.format.parameter_set_types.split("|")
 
 
-def without_signature(data: bytes) -> bytes:
+def without_x264_sei(data: bytes) -> bytes:
     """A packet without the 700 bytes in which x264 lists its settings at the start of each run."""
     if _X264_SIGNATURE not in data[:1000]:
         return data

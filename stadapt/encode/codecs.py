@@ -34,8 +34,8 @@ class Codec:
     """An encoder, and how to drive it.
 
     Options go by libavcodec's names, and their values are templates that `EncodeSpec` fills in.
-    Those under the key `params` are joined into the encoder's own parameter string. `knob` is the
-    QP or the CRF as the whole number that the encoder takes.
+    Those under the key `params` are joined into the encoder's own parameter string. `quality_parameter`
+    is the QP or the CRF as the whole number that the encoder takes.
     """
 
     name: str
@@ -47,14 +47,14 @@ class Codec:
     qp_scale: QpScale
     presets: Mapping[str, str]  # the encoder's own, by the names that --speed takes
     options: Options  # for every encode, over preset and gop
-    rate_controls: Mapping[str, Options]  # over qp, crf, knob, bitrate, peak and buffer
+    rate_controls: Mapping[str, Options]  # over qp, crf, quality_parameter, bitrate and so on
     crf_scale: CrfScale
 
     aliases: tuple[str, ...] = ()
     params_option: str | None = None  # takes the encoder's own parameter string
     outside_params: tuple[str, ...] = ()  # keys that users expect there, but are libavcodec's
     user_params: tuple[tuple[str, str], ...] = ()  # from --encoder-params
-    knob_is_reversed: bool = False  # higher is finer, so QPs count from its other end
+    higher_is_finer: bool = False  # higher is finer, so QPs count from its other end
 
     crf_for_double_rate: float = 0  # by how many QPs one CRF starts higher at twice the frame rate
     crf_over_proxy: float = 0  # how much further over a probe's QP its CRF lies than a proxy's does
@@ -62,7 +62,7 @@ class Codec:
     forced_keyframes: Options = field(default_factory=dict)  # so that they close the GOP
     restarts_gop: bool = True  # it counts the next GOP from a forced keyframe
     # So that chunks have the same parameter sets at any CRF; None if nothing makes them.
-    joinable: Options | None = field(default_factory=dict)
+    stitchable: Options | None = field(default_factory=dict)
     pass_options: Options | None = None  # over number and stats; None if it has one pass
     always_two_passes: bool = False  # and not only for VBR
     capped_in_one_pass: Options = field(default_factory=dict)  # where it cannot have both
@@ -80,24 +80,24 @@ class Codec:
     needs_program: bool = False  # only an FFmpeg program runs it
     device: str | None = None  # as FFmpeg's -init_hw_device takes it
     input_filters: tuple[Filter, ...] = ()  # from planar frames to those that it takes
-    is_untried: bool = False  # its description was never run
+    is_untested: bool = False  # its description was never run
 
     def __hash__(self) -> int:
         return hash((self.name, self.user_params))
 
     @property
     def probes_by_crf(self) -> bool:
-        """Whether it has one knob, so that a probe's QP is its CRF too."""
+        """Whether it has one quality parameter, so that a probe's QP is its CRF too."""
         return self.rate_controls["qp"] == self.rate_controls["crf"]
 
     def takes_as_option(self, key: str) -> bool:
         """Whether a user's key goes to libavcodec, and not into the parameter string."""
         return self.params_option is None or key in self.outside_params
 
-    def knob(self, qp: float) -> int:
-        """The setting of the encoder's knob for a QP or a CRF."""
+    def quality_parameter(self, qp: float) -> int:
+        """The setting of the encoder's quality parameter for a QP or a CRF."""
         ends = self.qp_range[0] + self.qp_range[-1]
-        return ends - round(qp) if self.knob_is_reversed else round(qp)
+        return ends - round(qp) if self.higher_is_finer else round(qp)
 
     def preset(self, name: str) -> str:
         """The encoder's own preset for a name given to --speed. Raises `InputError` if none."""
@@ -175,7 +175,7 @@ X264 = Codec(
     crf_for_double_rate=2.4,
     zones={"params": "zones={zones}"},
     forced_keyframes={"forced-idr": "1"},
-    joinable={"params": "stitchable=1"},
+    stitchable={"params": "stitchable=1"},
     pass_options=_X26X_PASSES | {"flags": "+pass{number}"},  # the flag makes the first pass quick
     threads={"params": "threads={threads}"},
     # With AVX-512, its bytes would otherwise depend on what was in memory before.
@@ -198,8 +198,8 @@ SVT_AV1 = Codec(
     rate_controls={
         "qp": {"params": "rc=0:aq-mode=0:qp={qp}"},
         # FFmpeg's own option takes whole numbers, and so do older builds of the encoder.
-        "crf": {"crf": "{knob}", "params": "crf={crf:g}"},
-        "capped crf": {"crf": "{knob}", "maxrate": "{bitrate}"},
+        "crf": {"crf": "{quality_parameter}", "params": "crf={crf:g}"},
+        "capped crf": {"crf": "{quality_parameter}", "maxrate": "{bitrate}"},
         "vbr": {"b": "{bitrate}"},  # it refuses a peak in this mode
     },
     crf_scale=CrfScale(4, 63, offset=-6, slope=1.8),
@@ -210,7 +210,7 @@ SVT_AV1 = Codec(
     mastering_in_steps=False,
     light_param="content-light",
 )
-_VP9_QUALITY = {"crf": "{knob}", "b": "0"}
+_VP9_QUALITY = {"crf": "{quality_parameter}", "b": "0"}
 VP9 = Codec(
     name="vp9",
     aliases=("libvpxvp9", "libvpx", "vpx"),
@@ -225,14 +225,14 @@ VP9 = Codec(
     rate_controls={
         "qp": _VP9_QUALITY,  # libvpx has no fixed QP that keeps its hierarchy of frames
         "crf": _VP9_QUALITY,
-        "capped crf": {"crf": "{knob}", "b": "{bitrate}"},
+        "capped crf": {"crf": "{quality_parameter}", "b": "{bitrate}"},
         "vbr": {"b": "{bitrate}", "maxrate": "{peak}"},
     },
     crf_scale=CrfScale(2, 63, offset=-22, slope=2.2, step=1),
     pass_options={"pass": "{number}", "passlogfile": "{stats}"},
     restarts_gop=False,
     always_two_passes=True,  # only then does it use alternate reference frames
-    capped_in_one_pass={"qmin": "{knob}"},  # or it spends up to the cap at any CRF
+    capped_in_one_pass={"qmin": "{quality_parameter}"},  # or it spends up to the cap at any CRF
     threads={"threads": "{threads}", "row-mt": "1"},
     repeatable_threads={"threads": "1"},
 )

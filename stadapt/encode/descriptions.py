@@ -80,7 +80,7 @@ class _Part(BaseModel):
     )
 
 
-class Knob(_Part):
+class QualityParameterRange(_Part):
     """The two ends of the settings that are worth trying."""
 
     finest: _Setting
@@ -93,14 +93,14 @@ class Knob(_Part):
         return self
 
 
-class Description(_Part):
+class EncoderDescription(_Part):
     """How to drive one of FFmpeg's encoders."""
 
     name: _Word
     encoder: _Word
     coding: Annotated[str, one_of("coding format", FORMATS, h264="h264", h265="hevc", avc="h264")]
     depth: Annotated[Literal[8, 10], BeforeValidator(lambda v: {"8": 8, "10": 10}.get(str(v), v))]
-    knob: Knob
+    knob: QualityParameterRange  # the file format's word for the quality parameter
     quality: Annotated[str, _template("knob")]
     keyframes: Annotated[str, _template("gop")]
     bitrate: Annotated[str, _template("bitrate", optional=_RATES)]
@@ -138,21 +138,24 @@ class Description(_Part):
             qp_scale=scale,
             presets=self.presets,
             options=_options(self.always) | _options(self.preset) | _options(self.keyframes),
-            rate_controls={mode: _options(text) for mode, text in modes.items()},
+            rate_controls={
+                mode: _options(text.replace("{knob}", "{quality_parameter}"))
+                for mode, text in modes.items()
+            },
             crf_scale=CrfScale(
                 low, high, scale.middle - X265_MIDDLE / scale.stretch, 1 / scale.stretch, step=1
             ),
             params_option=self.params_option,
-            knob_is_reversed=self.knob.finest > self.knob.coarsest,
+            higher_is_finer=self.knob.finest > self.knob.coarsest,
             forced_keyframes=_options(self.forced_keyframes),
             restarts_gop=False,  # it may, but nothing says so
-            joinable={} if self.chunks else None,
+            stitchable={} if self.chunks else None,
             threads=threads,
             repeatable_threads={key: value.format(threads=1) for key, value in threads.items()},
             needs_program=True,
             device=self.device,
             input_filters=tuple(filters),
-            is_untried=not self.tried,
+            is_untested=not self.tried,
         )
 
 
@@ -166,7 +169,7 @@ def _described_in(folder: Path) -> dict[str, Path]:
     return {plain_name(path.stem): path for path in paths}
 
 
-def find_description(name: str) -> Description | None:
+def find_description(name: str) -> EncoderDescription | None:
     """From the file `name`; or by that name, in ./encoders or among the shipped ones.
 
     None for an encoder in `CODECS`. Raises `InputError` if there is none, or it is wrong.
@@ -186,7 +189,7 @@ def find_description(name: str) -> Description | None:
     )
 
 
-def _load(path: Path) -> Description:
+def _load(path: Path) -> EncoderDescription:
     document = read_yaml(path)
     if "candidates" in document.data and isinstance(document.data.get("encoder"), dict):
         document = Document(path, document.data["encoder"])  # a ladder holds its encoder's
@@ -199,10 +202,12 @@ def _load(path: Path) -> Description:
             remedy = suggest(str(parent), (each.stem for each in shipped.values()))
             raise document.error(("extends",), f"No such description is shipped. {remedy}")
         values = _load(parent_path).model_dump(exclude_none=True)
-    for key in document.data.keys() - Description.model_fields.keys():
-        raise document.error((key,), f"No such key. {suggest(key, Description.model_fields)}")
+    for key in document.data.keys() - EncoderDescription.model_fields.keys():
+        raise document.error(
+            (key,), f"No such key. {suggest(key, EncoderDescription.model_fields)}"
+        )
     values |= {"name": name, **document.data}
     try:
-        return Description.model_validate({k: v for k, v in values.items() if v is not None})
+        return EncoderDescription.model_validate({k: v for k, v in values.items() if v is not None})
     except ValidationError as error:
         raise document.error(*first_problem(error)) from None

@@ -11,7 +11,7 @@ from stadapt.basics.errors import InputError, suggest
 from stadapt.basics.units import Size
 from stadapt.encode.backend import Backend
 from stadapt.encode.codecs import Codec
-from stadapt.encode.program import find_program, log_lines, usual_program
+from stadapt.encode.program import default_program, find_program, log_lines
 from stadapt.encode.pyav import PYAV, decode_packets
 from stadapt.encode.spec import Crf, EncodeSpec
 from stadapt.source.frames.planes import Frame, scale_frames
@@ -32,7 +32,7 @@ def find_backend(codec: Codec, program: str | None) -> Backend:
     if program:
         backend = find_program(program)
     elif codec.needs_program:
-        backend = usual_program()
+        backend = default_program()
     if backend is None:
         raise InputError(
             f"{codec.name} runs in the FFmpeg program, and there is none on PATH. "
@@ -76,7 +76,7 @@ def _frames(depth: int) -> list[Frame]:
     return list(scale_frames(frames, _SIZE, depth))
 
 
-def ready_backend(
+def checked_backend(
     codec: Codec, preset: str, program: str | None, *, runs_elsewhere: bool = False
 ) -> Backend:
     """As `find_backend`, with a trial encode if there is only a description, or a user's settings.
@@ -94,7 +94,7 @@ def ready_backend(
 def encoder_notes(codec: Codec, backend: Backend) -> list[str]:
     """What a user should know of the encoder, as this back end runs it."""
     notes = []
-    if codec.is_untried:
+    if codec.is_untested:
         notes.append(
             f"The description of {codec.name} was written from FFmpeg's documentation and source, "
             "and not run on a device. Check the first stream with `encode --verify`."

@@ -31,7 +31,7 @@ def find_program(name: str) -> "ProgramBackend":
     return ProgramBackend(os.path.abspath(path))
 
 
-def usual_program() -> "ProgramBackend | None":
+def default_program() -> "ProgramBackend | None":
     """The ffmpeg on PATH, or else the one that the extra stadapt[ffmpeg] brings."""
     path = shutil.which("ffmpeg") or bundled_program()
     return find_program(path) if path else None

@@ -113,12 +113,12 @@ class EncodeSpec:
         if self.keyframes:
             layers.append(codec.forced_keyframes)
         if self.is_chunk:
-            layers.append(codec.joinable or {})
+            layers.append(codec.stitchable or {})
         control = self.rate_control
         values = {"preset": codec.preset(self.preset), "gop": self.gop, "threads": threads}
         values |= asdict(control)
         if not isinstance(control, Vbr):
-            values["knob"] = codec.knob(
+            values["quality_parameter"] = codec.quality_parameter(
                 control.qp if isinstance(control, ConstantQp) else control.crf
             )
         if isinstance(control, CappedCrf | Vbr):

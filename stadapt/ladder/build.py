@@ -25,11 +25,11 @@ from stadapt.decision.search.summary import summarise
 from stadapt.files.paths import relative_path
 from stadapt.ladder.audience import describe_audience, traffic_notes
 from stadapt.ladder.compare import compare
-from stadapt.ladder.plan import Plan, Request, make_plan, make_request, placement_rules
+from stadapt.ladder.plan import LadderRequest, SearchPlan, make_plan, make_request, placement_rules
 from stadapt.ladder.record import CrossoverRecord, Ladder, MetricRecord, ScoutsRecord, SourceRecord
 from stadapt.ladder.repeats import measure_repeats
-from stadapt.ladder.sweep import Sweep, Tally
-from stadapt.measure.clip import identify
+from stadapt.ladder.sweep import EncodeCounts, Sweep
+from stadapt.measure.clip import identify_source
 from stadapt.measure.source_analysis import AnalysedTitle, analyse
 from stadapt.metrics.interface import Metric
 from stadapt.run.workers import Workers, open_workers
@@ -76,22 +76,26 @@ def build_ladder(
     return ladder
 
 
-def make_ladder(request: Request, workers: Workers, tally: Tally | None = None) -> Ladder:
+def make_ladder(
+    request: LadderRequest, workers: Workers, counts: EncodeCounts | None = None
+) -> Ladder:
     """Analyse the source, plan, search the candidates and choose the rungs.
 
-    The encodes are counted in `tally`.
+    The encodes are counted in `counts`.
     """
     metric, asked = request.metric, request.settings.samples
     needs_proxies = is_sampled(request.source.frames, request.source.fps, asked)
     title = analyse(
-        identify(request.source, workers.space.cache), workers, metric if needs_proxies else None
+        identify_source(request.source, workers.workspace.cache),
+        workers,
+        metric if needs_proxies else None,
     )
     clip, source = title.clip, title.clip.source
     metric = metric.within(source.picture)
     request = replace(request, metric=metric)
     plan = make_plan(request, source)
     sampling, sampling_notes = _sampling(title, metric, asked)
-    sweep = Sweep(request, title, sampling, workers, tally or Tally())
+    sweep = Sweep(request, title, sampling, workers, counts or EncodeCounts())
     with closing(sweep), stage("probing"):
         rules = _rules(request, sweep)
         search_result = _search(plan, sweep, rules)
@@ -168,7 +172,7 @@ def make_ladder(request: Request, workers: Workers, tally: Tally | None = None) 
         notes=(
             *source.notes,
             *plan.notes,
-            *workers.space.notes,
+            *workers.workspace.notes,
             *sampling_notes,
             *search_result.notes,
             *rung_notes,
@@ -177,7 +181,7 @@ def make_ladder(request: Request, workers: Workers, tally: Tally | None = None) 
     )
 
 
-def _portable_settings(request: Request) -> dict[str, Any]:
+def _portable_settings(request: LadderRequest) -> dict[str, Any]:
     """The ladder holds the encoder's description, and says nothing of the machine."""
     stored = request.settings_as_read().stored() | {"codec": request.codec.name}
     if os.path.isabs(stored.get("audience", "")):
@@ -206,7 +210,7 @@ def _sampling(
     return sampling, [note]
 
 
-def _rules(request: Request, sweep: Sweep) -> Rules:
+def _rules(request: LadderRequest, sweep: Sweep) -> Rules:
     settings, metric = request.settings, request.metric
     rules = placement_rules(settings, metric.good_enough)
     if request.viewers is None:
@@ -217,7 +221,7 @@ def _rules(request: Request, sweep: Sweep) -> Rules:
     )
 
 
-def _search(plan: Plan, sweep: Sweep, rules: Rules) -> SearchResult:
+def _search(plan: SearchPlan, sweep: Sweep, rules: Rules) -> SearchResult:
     settings, metric = plan.request.settings, plan.request.metric
     if settings.search == "full":
         return full_search(plan.grid, sweep, plan.goal, rules, plan.reserve_grids)

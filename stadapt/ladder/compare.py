@@ -8,7 +8,7 @@ from stadapt.decision.points import Point
 from stadapt.decision.rungs.bdrate import bd_rate
 from stadapt.decision.rungs.selection import Rung, describe
 from stadapt.decision.search.bitrate_matching import match_bitrates
-from stadapt.ladder.plan import Plan
+from stadapt.ladder.plan import SearchPlan
 from stadapt.ladder.record import Comparison
 from stadapt.ladder.sweep import Sweep
 from stadapt.metrics.registry import get_metric
@@ -16,7 +16,7 @@ from stadapt.metrics.viewing import on_screen
 
 
 def compare(
-    plan: Plan, points: Sequence[Point], rungs: Sequence[Rung], sweep: Sweep
+    plan: SearchPlan, points: Sequence[Point], rungs: Sequence[Rung], sweep: Sweep
 ) -> tuple[Comparison, list[str]]:
     """Encode the plan's fixed ladder, and return what `rungs` save against it, with notes.
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from stadapt.basics.errors import InputError
 from stadapt.files.atomic import back_up
-from stadapt.ladder.plan import Request
+from stadapt.ladder.plan import LadderRequest
 from stadapt.ladder.record import Ladder, load_ladder
 
 
@@ -16,7 +16,7 @@ def file_stem(title: str) -> str:
     return re.sub(r'[\x00-\x1f\ud800-\udfff/\\:*?"<>|]', "_", title).strip(". ")[:120] or "untitled"
 
 
-def output_paths(requests: Sequence[Request], *, to_folder: bool) -> list[Path]:
+def output_paths(requests: Sequence[LadderRequest], *, to_folder: bool) -> list[Path]:
     """The ladder file for each title. Titles of the same name get their source's suffix.
 
     With `to_folder`, `-o` is taken as a folder even if it does not exist yet.

@@ -27,8 +27,8 @@ from stadapt.decision.search.candidates import (
 )
 from stadapt.encode.backend import Backend
 from stadapt.encode.codecs import Codec
-from stadapt.encode.descriptions import Description, find_description
-from stadapt.encode.preflight import encoder_notes, ready_backend
+from stadapt.encode.descriptions import EncoderDescription, find_description
+from stadapt.encode.preflight import checked_backend, encoder_notes
 from stadapt.measure.clip import Clip
 from stadapt.measure.probes import Probe
 from stadapt.metrics.interface import Metric
@@ -42,7 +42,7 @@ from stadapt.source.tone_mapping import tone_mapped
 
 
 @dataclass(frozen=True)
-class Request:
+class LadderRequest:
     """A title and its settings, checked as far as its headers allow."""
 
     title: str
@@ -50,7 +50,7 @@ class Request:
     settings: Settings
     metric: Metric
     codec: Codec
-    description: Description | None  # of the codec, if it is not built in
+    description: EncoderDescription | None  # of the codec, if it is not built in
     backend: Backend
     viewers: Viewers | None
     notes: tuple[str, ...]  # on the presets, the encoder and the audience
@@ -91,10 +91,10 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SearchPlan:
     """The candidates that a ladder may try, and what it aims for."""
 
-    request: Request
+    request: LadderRequest
     shapes: tuple[Shape, ...]
     reserve: tuple[Size, ...]  # smaller sizes, tried in turn while the smallest so far leads
     qps: tuple[int, ...]
@@ -114,7 +114,9 @@ class Plan:
         return [replace(self, shapes=tuple(shapes_of([size], rates))).grid for size in self.reserve]
 
 
-def make_request(path: Path, flags: Mapping[str, Any], preset: str | Path | None = None) -> Request:
+def make_request(
+    path: Path, flags: Mapping[str, Any], preset: str | Path | None = None
+) -> LadderRequest:
     """Open the source at `path`, under its presets and `flags`. Decodes next to nothing.
 
     Raises `InputError` for a wrong source or setting.
@@ -129,7 +131,7 @@ def make_request(path: Path, flags: Mapping[str, Any], preset: str | Path | None
         raise
     description = find_description(settings.codec)
     codec = codec_for(settings.codec, settings.encoder_params, description)
-    backend = ready_backend(
+    backend = checked_backend(
         codec, settings.speed, settings.ffmpeg, runs_elsewhere=bool(settings.scheduler)
     )
     if source.colour.hdr and codec.depth == 8:
@@ -155,12 +157,12 @@ def make_request(path: Path, flags: Mapping[str, Any], preset: str | Path | None
             )
     title = settings.title or title_from_path(path)
     metric = on_screen(metric, screen)
-    return Request(
+    return LadderRequest(
         title, source, settings, metric, codec, description, backend, viewers, tuple(notes)
     )
 
 
-def make_plan(request: Request, source: Source) -> Plan:
+def make_plan(request: LadderRequest, source: Source) -> SearchPlan:
     """Choose the sizes, frame rates and QPs to try on `source`, as the analysis pass left it.
 
     Given the request's own source, it shows what a run would try, and refuses early what would be
@@ -201,7 +203,7 @@ def make_plan(request: Request, source: Source) -> Plan:
     rate_margin = (model.margin or 0.0) if model and model.motion else 0.0
     goal = LadderGoal(settings.targets or (), tuple(required_sizes), rate_margin=rate_margin)
     reserve = [] if settings.heights else reserve_sizes(source.size, sizes[-1])
-    return Plan(request, tuple(shapes), tuple(reserve), qps, goal, fixed_ladder, tuple(notes))
+    return SearchPlan(request, tuple(shapes), tuple(reserve), qps, goal, fixed_ladder, tuple(notes))
 
 
 def placement_rules(settings: Settings, good_enough: float | None) -> Placement:

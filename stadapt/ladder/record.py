@@ -20,7 +20,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
-from stadapt.basics.fields import Bitrate, Fps, Number, PictureSize, Record, Side, plain_fps
+from stadapt.basics.fields import Bitrate, Fps, Number, PictureSize, Record, Side, serialise_fps
 from stadapt.basics.units import parse_bitrate
 from stadapt.config.options import ScreenName
 from stadapt.config.overwriting import check_output
@@ -31,7 +31,7 @@ from stadapt.decision.rungs.hull import Crossover
 from stadapt.decision.rungs.selection import Rung
 from stadapt.decision.search.sampling import Sample
 from stadapt.encode.codecs import Codec
-from stadapt.encode.descriptions import Description
+from stadapt.encode.descriptions import EncoderDescription
 from stadapt.files.atomic import write_file
 from stadapt.files.document import check_format, first_problem
 from stadapt.files.paths import relative_path
@@ -84,7 +84,7 @@ class _StoredAs:
 
 
 def _plain(point: Point) -> dict[str, Any]:
-    values = asdict(point) | {"fps": plain_fps(point.fps)}
+    values = asdict(point) | {"fps": serialise_fps(point.fps)}
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -183,7 +183,7 @@ class Ladder(Record):
     analysis: SourceAnalysis | None = None
     metric: MetricRecord
     settings: Mapping[str, Any] = {}
-    encoder: Description | None = None  # so that it can be encoded where that file is not
+    encoder: EncoderDescription | None = None  # so that it can be encoded where that file is not
     versions: Mapping[str, str] = {}
     estimated: bool = False  # bitrates and scores stand for the title but come from `samples`
     samples: tuple[Sample, ...] = ()

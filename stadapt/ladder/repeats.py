@@ -4,17 +4,19 @@ from dataclasses import replace
 
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.rungs.selection import Rung
-from stadapt.ladder.plan import Request
+from stadapt.ladder.plan import LadderRequest
 from stadapt.ladder.record import RepeatsRecord
 from stadapt.measure.clip import Clip
 from stadapt.measure.jobs import MeasureJob, measure
-from stadapt.measure.staging import release
+from stadapt.measure.staging import remove_staged_frames
 from stadapt.run.workers import Workers
 
 _SECONDS = 2
 
 
-def measure_repeats(clip: Clip, rung: Rung, request: Request, workers: Workers) -> RepeatsRecord:
+def measure_repeats(
+    clip: Clip, rung: Rung, request: LadderRequest, workers: Workers
+) -> RepeatsRecord:
     """Encode the middle of a title that has a cadence, both as it is stored and as it is read."""
     seconds, jobs = min(_SECONDS, clip.source.seconds), []
     for source in (clip.source.before_cadence(), clip.source):
@@ -25,5 +27,5 @@ def measure_repeats(clip: Clip, rung: Rung, request: Request, workers: Workers) 
         jobs.append(MeasureJob(probe, (request.metric.extractor,)))
     stored, read = (max(1, round(each.bitrate)) for each in measure(jobs, workers))
     for job in jobs:
-        release(job.probe.clip, workers.runner)
+        remove_staged_frames(job.probe.clip, workers.runner)
     return RepeatsRecord(seconds=round(seconds, 2), with_repeats=stored, without=read)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from stadapt.basics.errors import InputError
 from stadapt.ladder.record import Ladder, settings_of
-from stadapt.measure.clip import Clip, content_digest, identify
-from stadapt.measure.source_analysis import survey
+from stadapt.measure.clip import Clip, content_digest, identify_source
+from stadapt.measure.source_analysis import run_analysis_pass
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.registry import get_metric, model_of_ladder
 from stadapt.metrics.viewing import on_screen
@@ -25,7 +25,7 @@ def open_ladder_source(ladder: Ladder, workers: Workers, moved_to: Path | None =
     `moved_to` says where it is now. Raises `InputError` if it is missing or is another video.
     """
     path = find_sources([moved_to])[0] if moved_to else ladder.source_path
-    record, cache = ladder.source, workers.space.cache
+    record, cache = ladder.source, workers.workspace.cache
     if not (os.path.isfile(path) or is_sequence(path)):
         raise InputError(f"The ladder's source is not at {path}. Point at it with --source.")
     changed = InputError(
@@ -43,9 +43,9 @@ def open_ladder_source(ladder: Ladder, workers: Workers, moved_to: Path | None =
     is_rounded = is_earlier and abs(read_at / record.fps - 1) < 0.002
     if read_at != record.fps and (source.storage.stated_fps is None or is_rounded):
         source = open_source(path, replace(overrides, fps=source.fps * record.fps / read_at))
-    clip = identify(source, cache, record.digest)
+    clip = identify_source(source, cache, record.digest)
     if is_earlier and not (analysis and record.digest):
-        surveyed = survey(clip, workers)
+        surveyed = run_analysis_pass(clip, workers)
         kept = tuple(each for each in surveyed.irregularities if each not in NEED_CONFORMING)
         analysis = SourceAnalysis(surveyed.frames, kept)
     assert analysis
@@ -65,7 +65,7 @@ def cuts_of(ladder: Ladder, clip: Clip, workers: Workers) -> tuple[int, ...]:
     """The frames that open the shots of a ladder's source. An earlier release kept none."""
     if ladder.analysis and ladder.analysis.cuts is not None:
         return ladder.analysis.cuts
-    return survey(clip, workers).cuts
+    return run_analysis_pass(clip, workers).cuts
 
 
 def metric_of(ladder: Ladder, model: str | None = None) -> Metric:

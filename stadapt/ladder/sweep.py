@@ -9,10 +9,10 @@ from stadapt.decision.points import Candidate, Point
 from stadapt.decision.rungs.audience import ScreenScores
 from stadapt.decision.search.sampling import Sample, Sampling, scout_samples, split_into_segments
 from stadapt.decision.search.strategies import Scouting
-from stadapt.ladder.plan import Request
+from stadapt.ladder.plan import LadderRequest
 from stadapt.measure.jobs import MeasureJob, Measurement, measure
 from stadapt.measure.source_analysis import AnalysedTitle
-from stadapt.measure.staging import release
+from stadapt.measure.staging import remove_staged_frames
 from stadapt.metrics.interface import Metric
 from stadapt.run.workers import Workers
 
@@ -22,7 +22,7 @@ _WHOLE_SECONDS = 5
 
 
 @dataclass
-class Tally:
+class EncodeCounts:
     """How many encodes a ladder took, and how many were in the cache."""
 
     encoded: int = 0
@@ -37,14 +37,14 @@ class Sweep:
 
     def __init__(
         self,
-        request: Request,
+        request: LadderRequest,
         title: AnalysedTitle,
         sampling: Sampling | None,
         workers: Workers,
-        tally: Tally,
+        counts: EncodeCounts,
     ) -> None:
         self._request, self._clip, self._sampling = request, title.clip, sampling
-        self._workers, self._tally = workers, tally
+        self._workers, self._tally = workers, counts
         self._audience_metrics = request.audience_metrics
         self.screen_scores = ScreenScores(request.metric.ceiling)
         source = title.clip.source
@@ -95,7 +95,7 @@ class Sweep:
     def close(self) -> None:
         """Delete the title's scratch files."""
         for start, frames in {(s.start, s.frames) for s in (*self._samples, *self._scouted)}:
-            release(self._clip.window(start, frames), self._workers.runner)
+            remove_staged_frames(self._clip.window(start, frames), self._workers.runner)
 
     def _measured(
         self,

@@ -13,9 +13,9 @@ from typing import NamedTuple
 from typing_extensions import override
 
 from stadapt.basics.errors import StadaptError
-from stadapt.basics.progress import tracked
+from stadapt.basics.progress import with_progress
 from stadapt.decision.allocation.chunking import Chunk
-from stadapt.encode.backend import Backend, Packet, encode_tracked
+from stadapt.encode.backend import Backend, Packet, encode_with_progress
 from stadapt.encode.bitstream import sample_bytes
 from stadapt.encode.pyav import decode_packets
 from stadapt.encode.spec import EncodeSpec
@@ -25,7 +25,7 @@ from stadapt.measure.staging import worker_cursor
 from stadapt.measure.video_job import VideoJob, peak_bytes
 from stadapt.metrics.interface import Extractor
 from stadapt.metrics.numeric.analysis import Stretch
-from stadapt.run.cache import Cache, key_of
+from stadapt.run.cache import Cache, cache_key
 from stadapt.run.workers import Workers
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
@@ -74,7 +74,7 @@ def score_chunk(
     decoded = decode_packets((packet.data for packet in packets), codec)
     return ChunkScore(
         sum(sample_bytes(packet.data, codec) for packet in packets),
-        scorer(tracked(decoded, work / len(packets)), codec.depth, step),
+        scorer(with_progress(decoded, work / len(packets)), codec.depth, step),
     )
 
 
@@ -125,14 +125,14 @@ class ChunkJob(VideoJob):
     def inputs(self) -> tuple[Path, ...]:
         return (*super().inputs, *(path for each in self.encodes for path in each.backend.files))
 
-    def __call__(self, space: Workspace, threads: int) -> list[tuple[ChunkScore, list[Packet]]]:
+    def __call__(self, workspace: Workspace, threads: int) -> list[tuple[ChunkScore, list[Packet]]]:
         """See `Job`. The packets go back with the scores, as a cluster shares no cache."""
         chunk, results = self.encodes[0].chunk, {}
         window = self.source.window(chunk.start, chunk.frames)
         by_size = defaultdict(list)
         for each in self.encodes:
             by_size[each.spec.size].append(each)
-        with chunk_frames(worker_cursor(space), window) as read:
+        with chunk_frames(worker_cursor(workspace), window) as read:
             scorer = Scorer(window, read, self.extractor)
             for encodes in by_size.values():
                 scaled = _scaled_once(read, window, [each.spec for each in encodes])
@@ -164,7 +164,7 @@ def encode_frames(
 ) -> Generator[Packet, None, None]:
     """Scale the source's frames, as `read` gives them, and encode them, which counts as `work`."""
     step = int(source.fps / spec.fps)
-    return encode_tracked(
+    return encode_with_progress(
         backend,
         lambda: scale_frames(read(), spec.size, spec.codec.depth, step),
         spec,
@@ -187,14 +187,14 @@ class ChunkStore:
 
     @property
     def _cache(self) -> Cache:
-        return self.workers.space.cache
+        return self.workers.workspace.cache
 
     def _key(self, encode: ChunkEncode) -> str:
         chunk, build = encode.chunk, encode.backend.identity
-        return key_of(self._clip_key, chunk.start, chunk.frames, encode.spec.identity, build)
+        return cache_key(self._clip_key, chunk.start, chunk.frames, encode.spec.identity, build)
 
     def _score_key(self, encode: ChunkEncode) -> str:
-        return key_of("chunk", self._key(encode), self.extractor.identity)
+        return cache_key("chunk", self._key(encode), self.extractor.identity)
 
     def scores(
         self, encodes: Iterable[ChunkEncode]

@@ -7,7 +7,7 @@ import xxhash
 
 from stadapt.basics.progress import stage
 from stadapt.encode.pyav import library_version
-from stadapt.run.cache import Cache, key_of
+from stadapt.run.cache import Cache, cache_key
 from stadapt.source.description import Source, files_of
 
 _REMEMBER_ABOVE_BYTES = 2**31
@@ -24,7 +24,7 @@ class Clip:
     def key(self) -> str:
         """Changes whenever the frames would, and not with the file's name or place."""
         source, storage = self.source, self.source.storage
-        return key_of(
+        return cache_key(
             self.digest,
             (storage.stream, storage.size, storage.pix_fmt),
             (source.filters, source.fps, source.first_frame, source.frames),
@@ -39,7 +39,7 @@ class Clip:
         return replace(self, source=self.source.window(start, frames))
 
 
-def identify(source: Source, cache: Cache, digest: str | None = None) -> Clip:
+def identify_source(source: Source, cache: Cache, digest: str | None = None) -> Clip:
     """Pair a source with the `digest` of its content, which is computed unless it is known."""
     source = replace(source, path=source.path.absolute())  # workers have other working folders
     clip = Clip(source, digest or content_digest(source.path, cache))
@@ -53,7 +53,7 @@ def content_digest(path: Path, cache: Cache | None = None) -> str:
     states = [file.stat() for file in files]
     if sum(state.st_size for state in states) < _REMEMBER_ABOVE_BYTES:
         cache = None
-    key = key_of([(s.st_dev, s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in states])
+    key = cache_key([(s.st_dev, s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in states])
     if cache and (known := cache.get_json("sources", key)):
         return str(known)
     digest = xxhash.xxh3_128()

@@ -9,7 +9,7 @@ from filelock import Timeout
 from typing_extensions import override
 
 from stadapt.basics.errors import StadaptError
-from stadapt.basics.progress import current_stage, tracked
+from stadapt.basics.progress import current_stage, with_progress
 from stadapt.encode.pyav import decode_packets
 from stadapt.files.arrays import pack, unpack
 from stadapt.measure.clip import Clip
@@ -20,7 +20,7 @@ from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.numeric.analysis import Description, Geometry, Stretch
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
-from stadapt.run.cache import Cache, key_of
+from stadapt.run.cache import Cache, cache_key
 from stadapt.run.workers import Workers
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
@@ -61,7 +61,7 @@ class MeasureJob(VideoJob):
         return (*super().inputs, *self.probe.backend.files)
 
     def _key(self, extractor: Extractor) -> str:
-        return key_of("stretches", self.probe.key, extractor.identity)
+        return cache_key("stretches", self.probe.key, extractor.identity)
 
     def recall(self, cache: Cache) -> Measurement | None:
         """The measurement, if the cache has every extractor's features."""
@@ -83,14 +83,14 @@ class MeasureJob(VideoJob):
             }
             cache.put_json("scores", self._key(extractor), entry)
 
-    def __call__(self, space: Workspace, threads: int) -> Measurement:
+    def __call__(self, workspace: Workspace, threads: int) -> Measurement:
         """See `Job`."""
         probe, source = self.probe, self.probe.clip.source
         reduced = [each for each in self.extractors if isinstance(each, ReducedReference)]
         for extractor in reduced:
             with suppress(Timeout):  # another worker is at it, so encode meanwhile
-                _signature(probe.clip, extractor, space, timeout=0)
-        packets, encoded = packets_of(probe, space, threads)
+                _signature(probe.clip, extractor, workspace, timeout=0)
+        packets, encoded = packets_of(probe, workspace, threads)
         total_bytes = 0
 
         def counted() -> Iterator[bytes]:
@@ -103,18 +103,22 @@ class MeasureJob(VideoJob):
         extractions = [
             each.start(
                 geometry,
-                _signature(probe.clip, each, space) if isinstance(each, ReducedReference) else None,
+                _signature(probe.clip, each, workspace)
+                if isinstance(each, ReducedReference)
+                else None,
             )
             for each in self.extractors
         ]
         depth = max(source.depth, codec.depth)
         reference = None
         if len(reduced) < len(self.extractors):
-            reference = restore(reference_frames(probe.clip, space), source.size, depth)
+            reference = restore(reference_frames(probe.clip, workspace), source.size, depth)
         distorted = restore(
             decode_packets(counted(), codec), source.size, depth, probe.step, source.frames
         )
-        count = feed_frames(extractions, reference, tracked(distorted, _SCORING / source.frames))
+        count = feed_frames(
+            extractions, reference, with_progress(distorted, _SCORING / source.frames)
+        )
         if count != source.frames:
             raise StadaptError(
                 f"An encode of {source.path.name} decoded to {count} frames of {source.frames}. "
@@ -135,10 +139,10 @@ def measure(jobs: Sequence[MeasureJob], workers: Workers, to_come: float = 0) ->
 
     `to_come` is the cost of the jobs that will follow these, for the progress bar.
     """
-    cache = workers.space.cache
+    cache = workers.workspace.cache
     results = {place: known for place, job in enumerate(jobs) if (known := job.recall(cache))}
     missing = [place for place in range(len(jobs)) if place not in results]
-    current_stage().expect(to_come + sum(jobs[place].cost for place in missing))
+    current_stage().set_remaining(to_come + sum(jobs[place].cost for place in missing))
     for index, result in workers.runner.run([jobs[place] for place in missing]):
         jobs[missing[index]].remember(cache, result)
         results[missing[index]] = result
@@ -146,18 +150,18 @@ def measure(jobs: Sequence[MeasureJob], workers: Workers, to_come: float = 0) ->
 
 
 def _signature(
-    clip: Clip, extractor: ReducedReference, space: Workspace, timeout: float = -1
+    clip: Clip, extractor: ReducedReference, workspace: Workspace, timeout: float = -1
 ) -> Iterator[Description]:
-    key, source = key_of(clip.key, extractor.identity), clip.source
-    with space.lock(key).acquire(timeout):
-        if (records := space.cache.get("signatures", key)) is None:
+    key, source = cache_key(clip.key, extractor.identity), clip.source
+    with workspace.lock(key).acquire(timeout):
+        if (records := workspace.cache.get("signatures", key)) is None:
             frames = restore(
-                reference_frames(clip, space, luma_only=not extractor.needs_colour),
+                reference_frames(clip, workspace, luma_only=not extractor.needs_colour),
                 source.size,
                 source.depth,
             )
             descriptions = extractor.signature(
-                tracked(frames, _SIGNING / source.frames), Geometry(source.size, source.fps)
+                with_progress(frames, _SIGNING / source.frames), Geometry(source.size, source.fps)
             )
-            records = space.cache.put_and_get("signatures", key, map(pack, descriptions))
+            records = workspace.cache.put_and_get("signatures", key, map(pack, descriptions))
     return map(unpack, records)

@@ -11,7 +11,7 @@ from stadapt.metrics.interface import Extractor
 from stadapt.metrics.numeric.analysis import Geometry, Stretch
 from stadapt.metrics.pairing import Pair
 from stadapt.metrics.scoring import compare_pair
-from stadapt.run.cache import key_of
+from stadapt.run.cache import cache_key
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
 
@@ -41,12 +41,12 @@ class PairJob(VideoJob):
     def cost(self) -> float:
         return self.pair.reference.size.pixels * self.pair.reference.frames
 
-    def __call__(self, space: Workspace, threads: int) -> PairResult:
+    def __call__(self, workspace: Workspace, threads: int) -> PairResult:
         """See `Job`."""
-        pair, cache = self.pair, space.cache
+        pair, cache = self.pair, workspace.cache
         clips = [Clip(each, content_digest(each.path, cache)).key for each in self.sources]
         keys = {
-            each.identity: key_of("stretches", clips, pair.step, each.identity)
+            each.identity: cache_key("stretches", clips, pair.step, each.identity)
             for each in self.extractors
         }
         known = {identity: cache.get_json("scores", key) for identity, key in keys.items()}

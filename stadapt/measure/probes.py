@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from stadapt.decision.points import Candidate
-from stadapt.encode.backend import Backend, encode_tracked
+from stadapt.encode.backend import Backend, encode_with_progress
 from stadapt.encode.codecs import X265, Codec
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import EncodeSpec, probe_spec
 from stadapt.measure.clip import Clip
 from stadapt.measure.staging import staged_frames
-from stadapt.run.cache import key_of
+from stadapt.run.cache import cache_key
 from stadapt.run.workspace import Workspace
 
 _ENCODING = 0.85  # as a share of a job's time, for its progress
@@ -46,21 +46,25 @@ class Probe:
     def key(self) -> str:
         """Its name in the cache."""
         program = [] if self.backend == PYAV else [self.backend.identity]  # the clip names PyAV
-        return key_of(self.clip.key, self.spec.identity, *program)
+        return cache_key(self.clip.key, self.spec.identity, *program)
 
 
-def packets_of(probe: Probe, space: Workspace, threads: int = 1) -> tuple[Iterator[bytes], bool]:
+def packets_of(
+    probe: Probe, workspace: Workspace, threads: int = 1
+) -> tuple[Iterator[bytes], bool]:
     """The data of a probe's packets, and whether it had to be encoded or was in the cache."""
-    if (packets := space.cache.get("encodes", probe.key)) is not None:
+    if (packets := workspace.cache.get("encodes", probe.key)) is not None:
         return packets, False
-    return space.cache.put_and_get("encodes", probe.key, _encoded(probe, space, threads)), True
+    return workspace.cache.put_and_get(
+        "encodes", probe.key, _encoded(probe, workspace, threads)
+    ), True
 
 
-def _encoded(probe: Probe, space: Workspace, threads: int) -> Iterator[bytes]:
+def _encoded(probe: Probe, workspace: Workspace, threads: int) -> Iterator[bytes]:
     clip, spec, count = probe.clip, probe.spec, 0
-    for packet in encode_tracked(
+    for packet in encode_with_progress(
         probe.backend,
-        lambda: staged_frames(clip, spec.size, spec.codec.depth, probe.step, space),
+        lambda: staged_frames(clip, spec.size, spec.codec.depth, probe.step, workspace),
         spec,
         threads,
         _ENCODING / probe.frames,

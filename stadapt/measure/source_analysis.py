@@ -13,9 +13,9 @@ from stadapt.decision.allocation.proxies import Proxies
 from stadapt.decision.search.sampling import segment_frames
 from stadapt.detect.cuts import FrameChanges, find_cuts, join_frame_changes
 from stadapt.measure.clip import Clip
-from stadapt.measure.spans import Findings, Span, SpanJob, examine, plan_spans
+from stadapt.measure.spans import Span, SpanAnalysis, SpanJob, analyse_spans, plan_spans
 from stadapt.metrics.interface import Extractor, Metric
-from stadapt.run.cache import key_of
+from stadapt.run.cache import cache_key
 from stadapt.run.pool import usable_cores
 from stadapt.run.workers import Workers
 from stadapt.source.analysis import SourceAnalysis, with_scan
@@ -48,7 +48,7 @@ class _Summary(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Survey:
+class PassResult:
     """What one pass found in a source, read as it was given."""
 
     frames: int  # that decode
@@ -68,7 +68,9 @@ def analyse(
     """
     source, woven = clip.source, without_deinterlacing(clip.source)
     is_likely_final = woven == source and source.overrides.scan != "telecine"
-    found = survey(replace(clip, source=woven), workers, metric if is_likely_final else None)
+    found = run_analysis_pass(
+        replace(clip, source=woven), workers, metric if is_likely_final else None
+    )
     check_length(source.window(0, found.frames * source.frames // woven.frames), shortest)
     verdict = decide_scan(source, found.scan_statistics)
     picture, bar_notes = decide_bars(found.scan_statistics)
@@ -90,12 +92,12 @@ def analyse(
     final = replace(clip, source=check_length(read, shortest))
     as_surveyed = replace(clip, source=woven).window(0, frames)
     if final.key != as_surveyed.key or (metric and not is_likely_final):
-        found = survey(final, workers, metric)
+        found = run_analysis_pass(final, workers, metric)
         read.check_frame_count(found.frames, 1)
     return AnalysedTitle(final, replace(analysis, cuts=found.cuts), found.proxies)
 
 
-def survey(clip: Clip, workers: Workers, metric: Metric | None = None) -> Survey:
+def run_analysis_pass(clip: Clip, workers: Workers, metric: Metric | None = None) -> PassResult:
     """Pass over a source once, unless the cache has that. With a `metric`, make its proxies."""
     source, spans = clip.source, plan_spans(clip.source)
     metric = metric and metric.within(None)  # the proxies are of whole frames
@@ -112,7 +114,7 @@ def survey(clip: Clip, workers: Workers, metric: Metric | None = None) -> Survey
     frames = sum(part.frames for part in found)
     parts = [(s.start - s.lead, f.changes) for s, f in zip(spans, found, strict=True) if f.frames]
     has_proxies = metric and frames >= limits.MIN_FRAMES
-    return Survey(
+    return PassResult(
         frames,
         tuple(sorted(irregularities)),
         tuple(find_cuts(join_frame_changes(parts), source.fps)) if parts else (),
@@ -124,25 +126,25 @@ def survey(clip: Clip, workers: Workers, metric: Metric | None = None) -> Survey
 def _summaries(
     clip: Clip, spans: Sequence[Span], workers: Workers, metric: Metric | None
 ) -> list[_Summary]:
-    cache, extractor = workers.space.cache, metric.extractor if metric else None
-    title = key_of(
+    cache, extractor = workers.workspace.cache, metric.extractor if metric else None
+    title = cache_key(
         _VERSION, clip.key, clip.source.storage.seekable, extractor and extractor.identity
     )
     found = {}
     for span in spans:
-        if (kept := cache.get_json("sources", key_of(title, span))) is not None:
-            found[span] = _summarised(Findings.of(kept), metric)
+        if (kept := cache.get_json("sources", cache_key(title, span))) is not None:
+            found[span] = _summarised(SpanAnalysis.of(kept), metric)
     if missing := [span for span in spans if span not in found]:
         with stage("analysing", sum(span.frames for span in missing) / clip.source.frames):
             for span, findings in _examined(clip, missing, workers, extractor):
-                cache.put_json("sources", key_of(title, span), findings.plain())
+                cache.put_json("sources", cache_key(title, span), findings.plain())
                 found[span] = _summarised(findings, metric)
     return [found[span] for span in spans]
 
 
 def _examined(
     clip: Clip, missing: Sequence[Span], workers: Workers, extractor: Extractor | None
-) -> Iterator[tuple[Span, Findings]]:
+) -> Iterator[tuple[Span, SpanAnalysis]]:
     source, spans = clip.source, plan_spans(clip.source)
     if source.storage.seekable and len(spans) > 1:
         jobs = [SpanJob(source, span, extractor) for span in missing]
@@ -152,12 +154,12 @@ def _examined(
     # Each worker would have to decode all that comes before its span, so one pass serves them all.
     spans = spans[spans.index(missing[0]) :]
     threads = min(workers.runner.cores, usable_cores())
-    current_stage().expect(1)
+    current_stage().set_remaining(1)
     with threadpool_limits(1):
-        yield from zip(spans, examine(source, spans, extractor, threads), strict=True)
+        yield from zip(spans, analyse_spans(source, spans, extractor, threads), strict=True)
 
 
-def _summarised(findings: Findings, metric: Metric | None) -> _Summary:
+def _summarised(findings: SpanAnalysis, metric: Metric | None) -> _Summary:
     scores = []
     for _, versions in findings.proxies:
         if metric and versions:

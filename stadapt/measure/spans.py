@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from typing_extensions import override
 
-from stadapt.basics.progress import tracked
+from stadapt.basics.progress import with_progress
 from stadapt.decision.search.sampling import segment_frames
 from stadapt.detect.cuts import (
     FrameChanges,
@@ -40,7 +40,7 @@ class Span(NamedTuple):
     lead: int
 
 
-class Findings(NamedTuple):
+class SpanAnalysis(NamedTuple):
     """What a span shows. Its `changes` start with its lead."""
 
     frames: int  # that decode
@@ -59,7 +59,7 @@ class Findings(NamedTuple):
         ]
 
     @classmethod
-    def of(cls, plain: Sequence[Any]) -> "Findings":
+    def of(cls, plain: Sequence[Any]) -> "SpanAnalysis":
         """The reverse of `plain`."""
         frames, irregularities, changes, proxies, scan_statistics = plain
         segments = [
@@ -90,16 +90,16 @@ def plan_spans(source: Source) -> list[Span]:
     ]
 
 
-def examine(
+def analyse_spans(
     source: Source, spans: Sequence[Span], extractor: Extractor | None, threads: int
-) -> Iterator[Findings]:
+) -> Iterator[SpanAnalysis]:
     """Read through spans that follow one another. With an `extractor`, make their proxies too.
 
     Reading them all counts as 1 for the progress.
     """
     first, seen = spans[0].start - spans[0].lead, set[Irregularity]()
     window = source.window(first, spans[-1].start + spans[-1].frames - first)
-    frames = tracked(read_frames(window, threads=threads, seen=seen), 1 / window.frames)
+    frames = with_progress(read_frames(window, threads=threads, seen=seen), 1 / window.frames)
     recent, scan_detector = deque[Thumbnail](maxlen=lookback_frames(source.fps)), ScanDetector()
     for index, frame in enumerate(islice(frames, spans[0].lead), 1):
         recent.append(thumbnail(frame))
@@ -121,7 +121,7 @@ def examine(
         )
         source.check_unchanged()
         count = len(changes.contrast) - len(lead)
-        yield Findings(
+        yield SpanAnalysis(
             count, sorted(seen), changes, maker.finish() if maker else [], scan_detector.take()
         )
 
@@ -144,7 +144,7 @@ class SpanJob(VideoJob):
     def cost(self) -> float:
         return self.span.frames / self.source.frames
 
-    def __call__(self, space: Workspace, threads: int) -> Findings:
+    def __call__(self, workspace: Workspace, threads: int) -> SpanAnalysis:
         """See `Job`."""
-        (findings,) = examine(self.source, [self.span], self.extractor, threads)
+        (findings,) = analyse_spans(self.source, [self.span], self.extractor, threads)
         return findings

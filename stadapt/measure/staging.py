@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from stadapt.basics.progress import tracked
+from stadapt.basics.progress import with_progress
 from stadapt.basics.units import Size
 from stadapt.files.atomic import replacing
 from stadapt.measure.clip import Clip
-from stadapt.run.cache import key_of
+from stadapt.run.cache import cache_key
 from stadapt.run.jobs import Runner
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import planar_420
@@ -24,40 +24,42 @@ from stadapt.source.raw_layout import Layout
 _STAGING = 0.01  # as a share of a job's time, for its progress
 
 
-def reference_frames(clip: Clip, space: Workspace, *, luma_only: bool = False) -> Iterator[Frame]:
+def reference_frames(
+    clip: Clip, workspace: Workspace, *, luma_only: bool = False
+) -> Iterator[Frame]:
     """The clip's own frames, from a scratch file if that is quicker than decoding them again."""
     source = clip.source
     stored_as_needed = source.storage.codec in ("raw", "rawvideo") and not source.filters
     layout = Layout(source.size, source.pix_fmt)
     # The scaled copies save more for their size, so the full-size one may take only half.
-    budget = 0 if stored_as_needed else space.scratch_limit // 2
+    budget = 0 if stored_as_needed else workspace.scratch_limit // 2
     frames = read_frames(source, luma_only=luma_only and stored_as_needed)
     if source.first_frame and not source.storage.seekable:  # a sample, with others to follow
-        frames = worker_cursor(space).read(source)
-    return _staged(clip, layout, frames, space, budget, luma_only=luma_only)
+        frames = worker_cursor(workspace).read(source)
+    return _staged(clip, layout, frames, workspace, budget, luma_only=luma_only)
 
 
-def worker_cursor(space: Workspace) -> Cursor:
+def worker_cursor(workspace: Workspace) -> Cursor:
     """The cursor that this worker keeps from one job to the next."""
-    cursor = space.kept.setdefault("cursor", Cursor())
+    cursor = workspace.worker_state.setdefault("cursor", Cursor())
     assert isinstance(cursor, Cursor)
     return cursor
 
 
 def staged_frames(
-    clip: Clip, size: Size, depth: int, step: int, space: Workspace
+    clip: Clip, size: Size, depth: int, step: int, workspace: Workspace
 ) -> Iterator[Frame]:
     """What `scale_frames` gives for the clip, by way of a scratch file if there is room."""
-    frames = reference_frames(clip, space)
+    frames = reference_frames(clip, workspace)
     if size == clip.source.size:
         return scale_frames(frames, size, depth, step)
     layout = Layout(size, planar_420(depth))
     return _staged(
-        clip, layout, scale_frames(frames, size, depth), space, space.scratch_limit, step
+        clip, layout, scale_frames(frames, size, depth), workspace, workspace.scratch_limit, step
     )
 
 
-def release(clip: Clip, runner: Runner) -> None:
+def remove_staged_frames(clip: Clip, runner: Runner) -> None:
     """Delete a finished clip's scratch files, so that the next one gets its share of the budget."""
     runner.remove_scratch(f"{clip.key}-")
 
@@ -66,20 +68,20 @@ def _staged(
     clip: Clip,
     layout: Layout,
     frames: Iterator[Frame],
-    space: Workspace,
+    workspace: Workspace,
     budget: int,
     step: int = 1,
     *,
     luma_only: bool = False,
 ) -> Iterator[Frame]:
-    name = f"{clip.key}-{key_of(layout)}"
-    path = space.scratch / f"{name}.yuv"
-    with space.lock(name):
+    name = f"{clip.key}-{cache_key(layout)}"
+    path = workspace.scratch / f"{name}.yuv"
+    with workspace.lock(name):
         if not path.exists() and _reserve(
-            path, layout.frame_bytes * clip.source.frames, budget, space
+            path, layout.frame_bytes * clip.source.frames, budget, workspace
         ):
             with replacing(path) as partial, partial.open("wb") as file:
-                write_raw(file, tracked(frames, _STAGING / clip.source.frames))
+                write_raw(file, with_progress(frames, _STAGING / clip.source.frames))
     if not path.exists():
         yield from islice(frames, 0, None, step)
         clip.source.check_unchanged()
@@ -88,12 +90,12 @@ def _staged(
         yield from read_raw(file, layout, range(0, clip.source.frames, step), luma_only=luma_only)
 
 
-def _reserve(path: Path, needed: int, budget: int, space: Workspace) -> bool:
+def _reserve(path: Path, needed: int, budget: int, workspace: Workspace) -> bool:
     if needed > budget:
         return False
-    with space.lock("budget"):
+    with workspace.lock("budget"):
         reservation = path.with_suffix(".reserved")
-        others = [each for each in space.scratch.glob("*.reserved") if each != reservation]
+        others = [each for each in workspace.scratch.glob("*.reserved") if each != reservation]
         if sum(int(each.read_text() or 0) for each in others) + needed > budget:
             return False
         reservation.write_text(str(needed))

@@ -8,7 +8,7 @@ import numpy as np
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
-from stadapt.basics.progress import tracked
+from stadapt.basics.progress import with_progress
 from stadapt.basics.units import Box
 from stadapt.metrics.interface import Extraction, Extractor, Metric
 from stadapt.metrics.numeric.alignment import FRAMES_WATCHED, frame_offset, level_fault
@@ -65,7 +65,7 @@ def compare_pair(
     ours, theirs = (read_frames(s, luma_only=luma_only, seen=seen) for s in (reference, distorted))
     count = feed_frames(
         [*extractions.values(), watcher],
-        restore(tracked(ours, 1 / reference.frames), reference.size, depth),
+        restore(with_progress(ours, 1 / reference.frames), reference.size, depth),
         restore(theirs, reference.size, depth, pair.step),
     )
     reference.check_unchanged()

@@ -16,7 +16,7 @@ from pydantic import BaseModel, Field, ValidationError
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.basics.fields import Fps, PictureSize
-from stadapt.basics.progress import tracked
+from stadapt.basics.progress import with_progress
 from stadapt.files.arrays import pack, unpack
 from stadapt.files.atomic import replacing
 from stadapt.files.document import Document, check_format, first_problem
@@ -75,7 +75,7 @@ def save_signature(path: Path, source: Source, metrics: Sequence[Metric]) -> Non
                     archive.writestr(f"{name}/{done[0].start // geometry.second}", pack(done[1]))
 
         count, luma_only = 0, not any(metric.extractor.needs_colour for metric in metrics)
-        frames = tracked(read_frames(source, luma_only=luma_only), 1 / source.frames)
+        frames = with_progress(read_frames(source, luma_only=luma_only), 1 / source.frames)
         for frame in restore(frames, source.size, source.depth):
             push(frame.picture)
             count += 1
@@ -184,7 +184,7 @@ def score_against_signature(
             step,
             header.frames,
         )
-        count = feed_frames(extractions, None, tracked(frames, 1 / header.frames))
+        count = feed_frames(extractions, None, with_progress(frames, 1 / header.frames))
         if count != header.frames:
             raise InputError(
                 f"The lengths differ: {path.name} describes {header.frames} frames and "

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from stadapt.basics.fields import plain_fps
+from stadapt.basics.fields import serialise_fps
 from stadapt.basics.units import format_bitrate, format_fps
-from stadapt.ladder.plan import Plan
+from stadapt.ladder.plan import SearchPlan
 from stadapt.source.description import Source
 from stadapt.tracks.stream_handling import StreamHandling, default_stream_handling
 
@@ -24,7 +24,7 @@ def source_document(source: Source) -> dict[str, Any]:
         "path": str(source.path),
         "width": source.size.width,
         "height": source.size.height,
-        "fps": plain_fps(source.fps),
+        "fps": serialise_fps(source.fps),
         "frames": source.frames,
         "pix_fmt": source.storage.pix_fmt,
         "codec": source.storage.codec,
@@ -51,7 +51,7 @@ def handling_documents(handling: Iterable[StreamHandling]) -> list[dict[str, Any
     ]
 
 
-def plan_facts(plan: Plan) -> list[tuple[str, str]]:
+def plan_facts(plan: SearchPlan) -> list[tuple[str, str]]:
     """What a run would try, as labels and facts."""
     settings = plan.request.settings
     effort = "all of them" if settings.search == "full" else "two or three a target"
@@ -78,7 +78,7 @@ def plan_facts(plan: Plan) -> list[tuple[str, str]]:
     ]
 
 
-def plan_document(plan: Plan) -> dict[str, Any]:
+def plan_document(plan: SearchPlan) -> dict[str, Any]:
     """What a run would try, for JSON."""
     handling, track_notes = default_stream_handling(plan.request.source)
     return {
@@ -86,7 +86,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "source": source_document(plan.request.source),
         "settings": plan.request.settings_as_read().stored(),
         "shapes": [
-            {"width": size.width, "height": size.height, "fps": plain_fps(fps)}
+            {"width": size.width, "height": size.height, "fps": serialise_fps(fps)}
             for size, fps in plan.shapes
         ],
         "qps": list(plan.qps),

@@ -41,7 +41,7 @@ def size_limit() -> int:
     return parse_bytes(os.environ.get("STADAPT_CACHE_LIMIT") or DEFAULT_LIMIT)
 
 
-def key_of(*parts: object) -> str:
+def cache_key(*parts: object) -> str:
     """A name for an entry, which changes with any of `parts`."""
     return xxhash.xxh3_128_hexdigest(json.dumps(parts, default=str, sort_keys=True).encode())
 

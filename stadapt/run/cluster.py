@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from stadapt import __version__
 from stadapt.basics.errors import InputError, StadaptError
 from stadapt.run.cache import default_folder
-from stadapt.run.jobs import BatchProgress, Job, perform, starting_order
+from stadapt.run.jobs import BatchProgress, Job, run_job, starting_order
 from stadapt.run.workspace import open_workspace
 
 Result = TypeVar("Result")
@@ -41,7 +41,7 @@ class _WorkerSpace(distributed.WorkerPlugin):
         self._stack = ExitStack()
         self._stack.enter_context(threadpool_limits(1))
         folder = None if self._no_cache else self._cache_dir or default_folder()
-        self.space = self._stack.enter_context(open_workspace(folder))
+        self.workspace = self._stack.enter_context(open_workspace(folder))
 
     def teardown(self, worker: Any) -> None:
         self._stack.close()
@@ -62,14 +62,14 @@ def _on_worker(job: Job[Result], run: str, expected: str, name: str) -> Result |
                     f"It cannot see {path}. "
                     "Put the source on storage that every worker has at that path."
                 )
-        space = worker.plugins[run].space
-        return perform(job, space, 1, lambda share: worker.log_event(run, [name, share]))
+        workspace = worker.plugins[run].workspace
+        return run_job(job, workspace, 1, lambda share: worker.log_event(run, [name, share]))
     except StadaptError as error:
         return StadaptError(f"Worker {worker.address}: {error}")
 
 
 def _remove_scratch(prefix: str, run: str, dask_worker: Any) -> None:
-    dask_worker.plugins[run].space.remove_scratch(prefix)
+    dask_worker.plugins[run].workspace.remove_scratch(prefix)
 
 
 class Cluster:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from stadapt.basics.errors import StadaptError
-from stadapt.basics.progress import as_one_job, current_stage
+from stadapt.basics.progress import current_stage, job_progress
 from stadapt.run.workspace import Workspace
 
 Result = TypeVar("Result")
@@ -30,7 +30,7 @@ class Job(Protocol[Result_co]):
     def inputs(self) -> tuple[Path, ...]:
         """The files and folders that its worker must be able to read."""
 
-    def __call__(self, space: Workspace, threads: int) -> Result_co:
+    def __call__(self, workspace: Workspace, threads: int) -> Result_co:
         """Do the work with the worker's cache and scratch folder, on up to `threads` cores.
 
         It may tell `basics.progress` how far it is, where the whole job counts as 1.
@@ -70,7 +70,7 @@ class BatchProgress:
     def __init__(self, jobs: Sequence[Job[Result]]) -> None:
         self._costs, self._shares = [job.cost for job in jobs], [0.0] * len(jobs)
         self._stage = current_stage()
-        self._stage.expect(max(self._stage.left, sum(self._costs)))
+        self._stage.set_remaining(max(self._stage.left, sum(self._costs)))
 
     def reach(self, place: int, share: float) -> None:
         """Note that the job of this index has done `share` of its work."""
@@ -79,8 +79,8 @@ class BatchProgress:
             self._stage.advance(gain * self._costs[place])
 
 
-def perform(
-    job: Job[Result], space: Workspace, threads: int, on_share: Callable[[float], None]
+def run_job(
+    job: Job[Result], workspace: Workspace, threads: int, on_share: Callable[[float], None]
 ) -> Result:
     """Run a job in this process, and turn a lack of disk or memory into a `StadaptError`.
 
@@ -95,8 +95,8 @@ def perform(
             on_share(share)
 
     try:
-        with as_one_job(now_and_then):
-            return job(space, threads)
+        with job_progress(now_and_then):
+            return job(workspace, threads)
     except OSError as error:
         raise StadaptError(
             f"{error.filename or 'A scratch file'}: {error.strerror}. "

@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 from stadapt.basics.allocator import keep_freed_memory
 from stadapt.basics.errors import StadaptError
-from stadapt.run.jobs import REPORT_SECONDS, BatchProgress, Job, perform, starting_order
+from stadapt.run.jobs import REPORT_SECONDS, BatchProgress, Job, run_job, starting_order
 from stadapt.run.workspace import Workspace
 
 Result = TypeVar("Result")
@@ -64,8 +64,8 @@ def share_threads(costs: Sequence[float], cores: int) -> list[int]:
 class LocalPool:
     """The `Runner` for this machine. Workers start when first needed, and threads may share it."""
 
-    def __init__(self, space: Workspace, cores: int | None = None) -> None:
-        self._space = space
+    def __init__(self, workspace: Workspace, cores: int | None = None) -> None:
+        self._space = workspace
         self.cores = cores or usable_cores()
         self._memory = usable_memory()
         self._executor: Any = None
@@ -83,7 +83,7 @@ class LocalPool:
         if self.cores == 1:
             for place, job in enumerate(jobs):
                 with threadpool_limits(1):
-                    result = perform(job, self._space, 1, partial(progress.reach, place))
+                    result = run_job(job, self._space, 1, partial(progress.reach, place))
                 progress.reach(place, 1)
                 yield place, result
             return
@@ -150,7 +150,7 @@ class LocalPool:
                 )
             executor = self._executor
             try:
-                future = executor.submit(perform, job, self._space, threads, partial(_tell, report))
+                future = executor.submit(run_job, job, self._space, threads, partial(_tell, report))
             except BrokenExecutor as error:  # an idle worker died
                 future = Future()
                 future.set_exception(error)

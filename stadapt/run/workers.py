@@ -20,9 +20,9 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Workers:
-    """`runner` runs the jobs. `space` is this process's own cache and scratch folder."""
+    """`runner` runs the jobs. `workspace` is this process's own cache and scratch folder."""
 
-    space: Workspace
+    workspace: Workspace
     runner: Runner
 
     def for_each(
@@ -58,13 +58,16 @@ def open_workers(options: RunOptions, scheduler: str | None = None) -> Iterator[
     However the block ends, the workers and the scratch files end with it.
     """
     folder = None if options.no_cache else options.cache_dir or default_folder()
-    with open_workspace(folder) as space, closing(_runner(options, scheduler, space)) as runner:
-        yield Workers(space, runner)
+    with (
+        open_workspace(folder) as workspace,
+        closing(_runner(options, scheduler, workspace)) as runner,
+    ):
+        yield Workers(workspace, runner)
 
 
-def _runner(options: RunOptions, scheduler: str | None, space: Workspace) -> Runner:
+def _runner(options: RunOptions, scheduler: str | None, workspace: Workspace) -> Runner:
     if scheduler is None:
-        return LocalPool(space, options.jobs)
+        return LocalPool(workspace, options.jobs)
     if find_spec("distributed") is None:
         raise InputError(
             "--scheduler needs Dask. Install stadapt with its extra: stadapt[cluster]."

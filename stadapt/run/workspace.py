@@ -18,7 +18,7 @@ from stadapt.run.cache import KINDS, Cache, size_limit
 DEFAULT_SCRATCH_LIMIT = "8G"
 _PREFIX = "stadapt-run-"
 _OWNER_LOCK = "owner.lock"
-_KEPT: dict[Path, dict[int, dict[str, object]]] = {}  # by scratch folder, then by thread
+_WORKER_STATE: dict[Path, dict[int, dict[str, object]]] = {}  # by scratch folder, then by thread
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,9 @@ class Workspace:
     notes: tuple[str, ...] = ()
 
     @property
-    def kept(self) -> dict[str, object]:
+    def worker_state(self) -> dict[str, object]:
         """What a job leaves in memory for this worker's next one. It ends with the run."""
-        return _KEPT.setdefault(self.scratch, {}).setdefault(threading.get_ident(), {})
+        return _WORKER_STATE.setdefault(self.scratch, {}).setdefault(threading.get_ident(), {})
 
     def lock(self, name: str) -> FileLock:
         """A lock of this name, held by the worker that makes a thing which the others wait for."""
@@ -75,7 +75,7 @@ def open_workspace(cache_folder: Path | None) -> Iterator[Workspace]:
             budget = min(scratch_limit, shutil.disk_usage(scratch).free // 2)
             yield Workspace(cache, scratch, budget, tuple(notes))
     finally:
-        _KEPT.pop(scratch, None)
+        _WORKER_STATE.pop(scratch, None)
         cache.discard_unfinished(run)
         cache.trim(cache_limit)
         shutil.rmtree(scratch, ignore_errors=True)

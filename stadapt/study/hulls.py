@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stadapt.basics.errors import InputError
-from stadapt.basics.fields import plain_fps
+from stadapt.basics.fields import serialise_fps
 from stadapt.decision.points import NO_QP, Point
 from stadapt.decision.rungs.bdrate import Savings, savings
 from stadapt.decision.rungs.hull import Hulls, crossovers, three_hulls
@@ -37,7 +37,7 @@ class HullStudy:
             seen = self.observations[Point.of(point.candidate, point.bitrate, point.quality)]
             row = {key: value for key, value in asdict(point).items() if value is not None}
             row |= {
-                "fps": plain_fps(point.fps),
+                "fps": serialise_fps(point.fps),
                 "ci95": seen.interval,
                 "contents": seen.count,
             }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from typing_extensions import override
 
-from stadapt.basics.progress import tracked
+from stadapt.basics.progress import with_progress
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.search.candidates import fit_to_height
 from stadapt.measure.clip import Clip
@@ -35,11 +35,11 @@ class ContentJob(VideoJob):
     def cost(self) -> float:
         return self.clip.source.size.pixels * self.clip.source.frames
 
-    def __call__(self, space: Workspace, threads: int) -> dict[str, float]:
+    def __call__(self, workspace: Workspace, threads: int) -> dict[str, float]:
         """See `Job`."""
         source = self.clip.source
         spatial, temporal, colour, earlier = [], [0.0], [], None
-        for frame in tracked(read_frames(source), 1 / source.frames):
+        for frame in with_progress(read_frames(source), 1 / source.frames):
             luma = content.full_range(frame[0])
             spatial.append(content.spatial_information(luma))
             if earlier is not None:
@@ -61,11 +61,11 @@ class BitrateJob(ContentJob):
     def cost(self) -> float:
         return 10 * super().cost
 
-    def __call__(self, space: Workspace, threads: int) -> dict[str, float]:
+    def __call__(self, workspace: Workspace, threads: int) -> dict[str, float]:
         """See `Job`."""
         source = self.clip.source
         shape = Shape(fit_to_height(source.size, max(source.size)), source.fps)
-        packets, _ = packets_of(Probe(self.clip, Candidate(shape, STUDY_QP)), space, threads)
+        packets, _ = packets_of(Probe(self.clip, Candidate(shape, STUDY_QP)), workspace, threads)
         return {"bitrate_qp29": round(8 * sum(map(len, packets)) / source.seconds)}
 
 

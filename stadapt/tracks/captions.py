@@ -10,7 +10,7 @@ import av
 from av.subtitles.codeccontext import SubtitleCodecContext
 from av.subtitles.subtitle import AssSubtitle
 
-from stadapt.basics.progress import stage, tracked
+from stadapt.basics.progress import stage, with_progress
 from stadapt.source.container import as_fraction, open_tracks, packets
 from stadapt.source.description import Source
 from stadapt.source.headers.tags import ATSC_CAPTIONS, CAPTION_MARKS
@@ -46,7 +46,7 @@ def _fields(source: Source) -> tuple[_Pairs, _Pairs]:
         stage("reading the captions", source.first_frame + source.frames),
     ):
         stream = container.streams[source.storage.stream]
-        for packet in tracked(packets(container, stream), 1):
+        for packet in with_progress(packets(container, stream), 1):
             tick = as_fraction(packet.time_base) or Fraction(0)
             stamp = None if packet.pts is None else float(packet.pts * tick)
             time = clock.seconds(stamp, frame, packet.pos)

@@ -110,7 +110,7 @@ def test_a_ladders_analysis_spares_encode_a_pass_and_steers_the_script(cli, monk
     Path("a.h264").write_bytes(b"".join(parts))
     ladder = ladder_with("a.h264", NEAR_LOSSLESS, codec="x264")
     ladder.model_copy(update={"notes": ()}).save("ladder.yaml")
-    monkeypatch.delattr("stadapt.ladder.saved_source.survey")
+    monkeypatch.delattr("stadapt.ladder.saved_source.run_analysis_pass")
     assert len(encode_and_run_script(cli)[1]) == 20
 
 

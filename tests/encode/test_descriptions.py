@@ -84,14 +84,17 @@ def test_a_users_description_travels_in_the_ladder(cli, clip):
 
 def test_a_knob_on_which_higher_is_finer_still_gives_rising_qps():
     codec = find_description("h264_videotoolbox").codec()
-    assert [codec.knob(qp) for qp in (codec.qp_range[0], codec.qp_range[-1])] == [80, 5]
+    assert [codec.quality_parameter(qp) for qp in (codec.qp_range[0], codec.qp_range[-1])] == [
+        80,
+        5,
+    ]
     assert find_description("av1_nvenc").codec().default_qps[-2:] == range(251, 256, 4)
 
 
 @pytest.mark.parametrize("name", HARDWARE)
 def test_hardware_is_marked_as_not_run_and_has_only_options_that_ffmpeg_lists(name):
     codec = find_description(name).codec()
-    assert codec.is_untried
+    assert codec.is_untested
     if "videotoolbox" in name:  # only macOS builds have it
         known = find_program(DELIVERY_FFMPEG).option_names(codec)
         assert {*codec.options, *codec.rate_controls["vbr"]} <= known

@@ -26,8 +26,8 @@ def probe_packets(qp=30, step=1, codec="x265", threads=1, size=SIZE, frames=75):
     probe = Probe(
         Clip(source, "in"), Candidate(Shape(size, Fraction(30, step)), qp), CODECS[codec], "faster"
     )
-    with open_workspace(None) as space:
-        return list(packets_of(probe, space, threads)[0])
+    with open_workspace(None) as workspace:
+        return list(packets_of(probe, workspace, threads)[0])
 
 
 def decoded(packets, codec):

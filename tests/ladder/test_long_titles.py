@@ -10,7 +10,7 @@ import pytest
 import stadapt
 from clips import QUICK_OPTIONS, clip_frames, noisy, read_all, save_video, save_y4m
 from programs import ffmpeg
-from stadapt.basics.progress import reported_to
+from stadapt.basics.progress import report_progress_to
 from stadapt.config.options import RunOptions
 from stadapt.detect.cuts import (
     find_cuts,
@@ -20,7 +20,7 @@ from stadapt.detect.cuts import (
     thumbnail,
 )
 from stadapt.measure import spans
-from stadapt.measure.clip import identify
+from stadapt.measure.clip import identify_source
 from stadapt.measure.source_analysis import analyse
 from stadapt.metrics.registry import get_metric
 from stadapt.run.workers import open_workers
@@ -49,7 +49,7 @@ def title(frames, tmp_path_factory):
 
 def analysed(path, scheduler=None, **options):
     with open_workers(RunOptions(**options), scheduler) as workers:
-        clip = identify(open_source(Path(path)), workers.space.cache)
+        clip = identify_source(open_source(Path(path)), workers.workspace.cache)
         return analyse(clip, workers, get_metric("psnr"))
 
 
@@ -103,7 +103,7 @@ def test_a_stopped_pass_resumes_at_the_span_that_it_was_in(title, decoded):
         if len(decoded) > 520:
             raise KeyboardInterrupt
 
-    with reported_to(stop_in_the_third_span), pytest.raises(KeyboardInterrupt):
+    with report_progress_to(stop_in_the_third_span), pytest.raises(KeyboardInterrupt):
         analysed(title, jobs=1)
     finished = len(list(Path("cache/sources").iterdir()))
     decoded.clear()
@@ -158,7 +158,7 @@ def test_delivery_takes_its_proxies_from_the_ladders_pass(title, decoded):
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_every_stage_tells_its_progress_from_within_its_jobs(frames, jobs, monkeypatch):
     told = {}
-    with reported_to(lambda done, left, label: told.setdefault(label, []).append(done)):
+    with report_progress_to(lambda done, left, label: told.setdefault(label, []).append(done)):
         ladder = stadapt.build_ladder(
             save_y4m("a.y4m", frames[:480], 24),
             "9M",

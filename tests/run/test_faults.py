@@ -16,7 +16,7 @@ import pytest
 import stadapt
 from clips import clip_frames, save_y4m
 from programs import DELIVERY_FFMPEG, ladder_with
-from stadapt.run.cache import Cache, key_of
+from stadapt.run.cache import Cache, cache_key
 
 OPTIONS = {"heights": "144,72", "qps": "22:40:6", "search": "full", "speed": "ultrafast"}
 TARGETS = "100k,1M"
@@ -216,11 +216,14 @@ def test_the_cache_evicts_old_encodes_first(cli, clip, monkeypatch):
     for age, (kind, name) in enumerate(
         [("encodes", "new"), ("encodes", "old"), ("scores", "oldest")]
     ):
-        cache.put(kind, key_of(name), [bytes(1000)])
-        os.utime(Path("small", kind, key_of(name)), (0, 1e9 - age))
+        cache.put(kind, cache_key(name), [bytes(1000)])
+        os.utime(Path("small", kind, cache_key(name)), (0, 1e9 - age))
     cache.trim(2500)
-    assert [cache.get("encodes", key_of(name)) is None for name in ("new", "old")] == [False, True]
-    assert cache.get("scores", key_of("oldest"))
+    assert [cache.get("encodes", cache_key(name)) is None for name in ("new", "old")] == [
+        False,
+        True,
+    ]
+    assert cache.get("scores", cache_key("oldest"))
 
     monkeypatch.setenv("STADAPT_CACHE_LIMIT", "50k")
     rerun(cli, clip)

@@ -82,7 +82,7 @@ def calibrate(
         table = feature_table.load_table(table_path)
         for name in names:
             if name == "vstr" and viewers:
-                evidence = viewer_fit.gather_evidence(table, viewers, workers.space.cache)
+                evidence = viewer_fit.gather_evidence(table, viewers, workers.workspace.cache)
                 model = viewer_fit.calibrate_with_viewers(evidence, validate=not no_validation)
             else:
                 model = anchor_fit.calibrate(name, table, validate=not no_validation)

@@ -30,7 +30,7 @@ class CurveComparisons:
     bits: Gaussian
     quality_residual: Gaussian
 
-    def given(self, place: int) -> "Rivalries":
+    def given(self, place: int) -> "CurveComparisons":
         """As they will stand once this place is measured."""
         return replace(
             self, bits=self.bits.given(place), quality_residual=self.quality_residual.given(place)

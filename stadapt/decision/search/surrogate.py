@@ -31,7 +31,7 @@ class Gaussian(NamedTuple):
     mean: Array
     covariance: Array
 
-    def given(self, place: int) -> "Belief":
+    def given(self, place: int) -> "Gaussian":
         """How sure it will be once this place is measured. The mean cannot be known yet."""
         column = self.covariance[place]
         return Gaussian(

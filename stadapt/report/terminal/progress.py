@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from stadapt.basics.printable import printable
-from stadapt.basics.progress import reported_to
+from stadapt.basics.progress import report_progress_to
 from stadapt.report.terminal.console import make_console, say
 
 _LOG_EVERY_SECONDS = 15
@@ -79,7 +79,7 @@ def metered(display: Progress, name: str) -> Iterator[None]:
     """Show the stages that this thread goes through in the block, on a line of `display`."""
     meter = Meter(display, name)
     try:
-        with reported_to(meter.show):
+        with report_progress_to(meter.show):
             yield
     finally:
         meter.close()

@@ -66,8 +66,8 @@ class _CropJob(VideoJob):
     def sources(self) -> tuple[Source, ...]:
         return (self.probe.clip.source,)
 
-    def __call__(self, space: Workspace, threads: int) -> Image:
-        source, (packets, _) = self.sources[0], packets_of(self.probe, space, threads)
+    def __call__(self, workspace: Workspace, threads: int) -> Image:
+        source, (packets, _) = self.sources[0], packets_of(self.probe, workspace, threads)
         frames = decode_packets(packets, self.probe.codec)
         frame = next(islice(frames, self.frame // self.probe.step, None))
         return _image(Resizer(source.size, 10)(frame), source, self.area)
@@ -85,7 +85,7 @@ def make_crops(ladder: Ladder, clip: Clip, workers: Workers, backend: Backend) -
     second = clip.window(0, min(clip.source.frames, probe_gop(clip.source.fps)))
     encoder = codec_of(ladder), settings.speed, backend
     probes = [Probe(clip, rung.candidate, *encoder) for rung in ladder.rungs]
-    if any(workers.space.cache.get("encodes", probe.key) is None for probe in probes):
+    if any(workers.workspace.cache.get("encodes", probe.key) is None for probe in probes):
         probes = [Probe(second, rung.candidate, *encoder) for rung in ladder.rungs]
     kept_by_all = lcm(*(probe.step for probe in probes))
     index = second.source.frames // 2 // kept_by_all * kept_by_all  # well away from the keyframe

@@ -1,6 +1,6 @@
 """Examine a source's pictures in this process, for the commands that have no analysis pass."""
 
-from stadapt.basics.progress import stage, tracked
+from stadapt.basics.progress import stage, with_progress
 from stadapt.basics.units import Box
 from stadapt.detect.bars import LineBrightness, find_bars
 from stadapt.source.analysis import with_scan
@@ -19,7 +19,7 @@ def with_detected_scan(source: Source, *, may_stop_early: bool = False) -> Sourc
     """
     woven, scan_detector = without_deinterlacing(source), ScanDetector()
     with stage("examining the pictures", woven.frames):
-        for count, frame in enumerate(tracked(read_frames(woven, luma_only=True), 1), 1):
+        for count, frame in enumerate(with_progress(read_frames(woven, luma_only=True), 1), 1):
             scan_detector.push(frame)
             if (
                 may_stop_early
@@ -42,7 +42,7 @@ def picture_between_bars(source: Source) -> Box | None:
     """What lies between black bars. Without any, the first frame is usually enough to tell."""
     seen = None
     with stage("looking for bars", source.frames):
-        for index, frame in enumerate(tracked(read_frames(source, luma_only=True), 1)):
+        for index, frame in enumerate(with_progress(read_frames(source, luma_only=True), 1)):
             if index % BAR_CHECK_INTERVAL == 0:
                 seen = LineBrightness.of(frame[0], seen)
                 if seen.rules_out_bars:

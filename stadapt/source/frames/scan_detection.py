@@ -45,7 +45,7 @@ class ScanStatistics(NamedTuple):
         ]
 
     @classmethod
-    def of(cls, plain: Sequence[Any]) -> "Sight":
+    def of(cls, plain: Sequence[Any]) -> "ScanStatistics":
         """The reverse of `plain`."""
         field_metrics, sides = plain
         return cls(

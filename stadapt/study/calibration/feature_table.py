@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from stadapt.files.atomic import write_file
 from stadapt.files.table import format_table, read_table
-from stadapt.measure.clip import identify
+from stadapt.measure.clip import identify_source
 from stadapt.measure.jobs import MeasureJob, measure
 from stadapt.measure.probes import Probe
 from stadapt.measure.source_analysis import analyse
-from stadapt.measure.staging import release
+from stadapt.measure.staging import remove_staged_frames
 from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.registry import LEARNED
 from stadapt.run.workers import Workers
@@ -119,7 +119,7 @@ def measure_footage(
             clips.append(each.name)
             contents.append(each.content)
             rows.append(row)
-        release(jobs[0].probe.clip, workers.runner)
+        remove_staged_frames(jobs[0].probe.clip, workers.runner)
     columns = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
     return CalibrationTable(np.array(clips), np.array(contents), columns)
 
@@ -134,7 +134,7 @@ def _jobs(
     sizes = [each.source.size.pixels * each.source.frames for each in footage]
     for place, each in enumerate(footage):
         on_progress(sum(sizes[:place]), sum(sizes[place:]), each.name)
-        clip = analyse(identify(each.source, workers.space.cache), workers).clip
+        clip = analyse(identify_source(each.source, workers.workspace.cache), workers).clip
         probes = (
             Probe(clip, candidate, speed=speed) for candidate in study_candidates(clip.source)
         )

@@ -18,7 +18,7 @@ from stadapt.metrics.interface import ReducedReference
 from stadapt.metrics.numeric.analysis import Description, Features, Geometry
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
-from stadapt.run.cache import Cache, key_of
+from stadapt.run.cache import Cache, cache_key
 from stadapt.source.frames.planes import Frame
 
 Array = NDArray[np.float64]
@@ -72,7 +72,7 @@ def measure_pictures(folder: Path, extractor: ReducedReference, store: Cache) ->
 
     rows = []
     for pair in zip(references, distorted, strict=True):
-        key = key_of("picture", [content_digest(path) for path in pair], extractor.identity)
+        key = cache_key("picture", [content_digest(path) for path in pair], extractor.identity)
         if (row := store.get_json("scores", key)) is None:
             store.put_json("scores", key, row := features_of(*pair))
         rows.append(row)
