@@ -16,8 +16,10 @@ from grids import Grid, read_full_grids, read_presets
 from stadapt import InputError, Point
 from stadapt.decision.points import Candidate
 from stadapt.decision.rungs.bdrate import bd_rate
-from stadapt.decision.rungs.selection import LadderGoal, Rung, points_for_targets
-from stadapt.decision.search.strategies import Scouting, guided_search
+from stadapt.decision.rungs.rung import LadderGoal, Rung
+from stadapt.decision.rungs.selection import points_for_targets
+from stadapt.decision.search.guided import Scouting
+from stadapt.decision.search.strategies import guided_search
 from stadapt.ladder.sweep import SCOUT_COST
 
 TARGETS = 7

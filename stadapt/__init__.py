@@ -10,7 +10,7 @@ from stadapt.basics.errors import InputError, StadaptError
 
 if TYPE_CHECKING:
     from stadapt.decision.points import Point
-    from stadapt.decision.rungs.selection import Rung
+    from stadapt.decision.rungs.rung import Rung
     from stadapt.delivery.result import Delivery
     from stadapt.delivery.workflow import encode_ladder
     from stadapt.ladder.build import build_ladder
@@ -38,7 +38,7 @@ _HOMES = {
     "Delivery": "stadapt.delivery.result",
     "Ladder": "stadapt.ladder.record",
     "Point": "stadapt.decision.points",
-    "Rung": "stadapt.decision.rungs.selection",
+    "Rung": "stadapt.decision.rungs.rung",
     "Score": "stadapt.metrics.scoring",
     "build_ladder": "stadapt.ladder.build",
     "encode_ladder": "stadapt.delivery.workflow",

@@ -14,7 +14,7 @@ from stadapt.cli.common import complain, exit_status, print_json, print_notes, t
 from stadapt.config.overwriting import check_output
 from stadapt.config.presets import preset_path, save_preset
 from stadapt.config.settings import Settings, validate
-from stadapt.decision.search.strategies import MIN_BATCH_SIZE
+from stadapt.decision.search.guided import MIN_BATCH_SIZE
 from stadapt.ladder.build import make_ladder
 from stadapt.ladder.output_paths import keep_other_title, output_paths
 from stadapt.ladder.plan import SearchPlan, make_plan, make_request

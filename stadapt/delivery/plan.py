@@ -11,7 +11,7 @@ from stadapt.config.options import DeliveryOptions
 from stadapt.config.settings import codec_for
 from stadapt.decision.allocation.chunking import Chunk, keyframes_of, plan_chunks
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
-from stadapt.decision.rungs.selection import Rung
+from stadapt.decision.rungs.rung import Rung
 from stadapt.delivery.renditions import Rendition, renditions_of, steps_of
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr, is_large

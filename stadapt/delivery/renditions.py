@@ -9,7 +9,7 @@ from itertools import groupby, pairwise
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_fps
 from stadapt.decision.allocation.chunking import Chunk
-from stadapt.decision.rungs.selection import Rung
+from stadapt.decision.rungs.rung import Rung
 from stadapt.ladder.record import Ladder
 
 KEYFRAME_SECONDS = 2

@@ -8,7 +8,7 @@ from typing import Any
 
 from stadapt.basics.fields import serialise_fps
 from stadapt.decision.points import Point
-from stadapt.decision.rungs.selection import Rung
+from stadapt.decision.rungs.rung import Rung
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ import numpy as np
 from stadapt.config.audience_table import Viewers
 from stadapt.decision.rungs.audience import experience
 from stadapt.decision.rungs.audience_placement import AudiencePlacement
-from stadapt.decision.rungs.selection import Rung, choose_rungs
+from stadapt.decision.rungs.rung import Rung
+from stadapt.decision.rungs.selection import choose_rungs
 from stadapt.decision.search.strategies import SearchResult
 from stadapt.ladder.audience_record import AudienceRecord, LadderForAudience, RungCountRecord
 from stadapt.ladder.record import Comparison

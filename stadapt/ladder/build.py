@@ -17,8 +17,9 @@ from stadapt.config.overwriting import check_output
 from stadapt.config.settings import keys_of
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.audience_placement import AudiencePlacement
+from stadapt.decision.rungs.explanations import close_calls
 from stadapt.decision.rungs.hull import upper_hull
-from stadapt.decision.rungs.selection import choose_rungs, close_calls
+from stadapt.decision.rungs.selection import choose_rungs
 from stadapt.decision.search.sampling import Sampling, is_sampled, sample_count
 from stadapt.decision.search.strategies import Rules, SearchResult, full_search, guided_search
 from stadapt.decision.search.summary import summarise

@@ -6,7 +6,8 @@ from stadapt.basics.errors import StadaptError
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.bdrate import bd_rate
-from stadapt.decision.rungs.selection import Rung, describe
+from stadapt.decision.rungs.explanations import describe
+from stadapt.decision.rungs.rung import Rung
 from stadapt.decision.search.bitrate_matching import match_bitrates
 from stadapt.ladder.plan import SearchPlan
 from stadapt.ladder.record import Comparison

@@ -16,7 +16,7 @@ from stadapt.config.presets import FILE_KEYS, resolve
 from stadapt.config.settings import Settings, codec_for, validate
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.rungs.placement import Placement
-from stadapt.decision.rungs.selection import LadderGoal
+from stadapt.decision.rungs.rung import LadderGoal
 from stadapt.decision.search.candidates import (
     candidate_rates,
     candidate_sizes,

@@ -28,7 +28,7 @@ from stadapt.config.settings import SettingError, Settings, codec_for, validate
 from stadapt.decision.points import Point, Scout, Shape
 from stadapt.decision.rungs.bdrate import Savings
 from stadapt.decision.rungs.hull import Crossover
-from stadapt.decision.rungs.selection import Rung
+from stadapt.decision.rungs.rung import Rung
 from stadapt.decision.search.sampling import Sample
 from stadapt.encode.codecs import Codec
 from stadapt.encode.descriptions import EncoderDescription

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from stadapt.decision.points import Candidate, Shape
-from stadapt.decision.rungs.selection import Rung
+from stadapt.decision.rungs.rung import Rung
 from stadapt.ladder.plan import LadderRequest
 from stadapt.ladder.record import RepeatsRecord
 from stadapt.measure.clip import Clip

@@ -7,8 +7,8 @@ import numpy as np
 
 from stadapt.decision.points import Candidate, Point
 from stadapt.decision.rungs.audience import ScreenScores
+from stadapt.decision.search.guided import Scouting
 from stadapt.decision.search.sampling import Sample, Sampling, scout_samples, split_into_segments
-from stadapt.decision.search.strategies import Scouting
 from stadapt.ladder.plan import LadderRequest
 from stadapt.measure.jobs import MeasureJob, Measurement, measure
 from stadapt.measure.source_analysis import AnalysedTitle

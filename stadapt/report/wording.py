@@ -7,7 +7,7 @@ from stadapt.basics.units import format_bitrate, format_fps
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.bdrate import Savings
 from stadapt.decision.rungs.hull import Crossover, crossovers
-from stadapt.decision.rungs.selection import Rung
+from stadapt.decision.rungs.rung import Rung
 from stadapt.ladder.record import Ladder
 
 INTERVALS_TITLE = "What the whole title would measure (95% intervals)"

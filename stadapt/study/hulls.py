@@ -12,7 +12,8 @@ from stadapt.decision.points import NO_QP, Point
 from stadapt.decision.rungs.bdrate import Savings, savings
 from stadapt.decision.rungs.hull import Hulls, crossovers, three_hulls
 from stadapt.decision.rungs.placement import Placement, place_targets
-from stadapt.decision.rungs.selection import LadderGoal, Rung, choose_rungs
+from stadapt.decision.rungs.rung import LadderGoal, Rung
+from stadapt.decision.rungs.selection import choose_rungs
 from stadapt.ladder.record import CrossoverRecord
 from stadapt.study.point_tables import Observation, half_interval
 

@@ -11,7 +11,7 @@ import pytest
 import stadapt
 from clips import QUICK_OPTIONS, clip_frames, luma_error, read_all, save_y4m
 from programs import DELIVERY_FFMPEG, encode_and_run_script, ffmpeg, ladder_with
-from stadapt.decision.rungs.selection import Rung
+from stadapt.decision.rungs.rung import Rung
 from stadapt.decision.search.candidates import fit_to_height
 from stadapt.source.deinterlace import without_deinterlacing
 from stadapt.source.opening import open_source

@@ -1,58 +1,15 @@
 """Choose a rung for each target, all together."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
 from stadapt.basics.errors import InputError
-from stadapt.basics.units import Size, format_bitrate
-from stadapt.decision.points import NO_QP, Point, Shape
-from stadapt.decision.rungs.curves import Array, qualities_at, read_curve
-
-
-@dataclass(frozen=True)
-class Rung(Point):
-    """A measured point at or under a target, and the bitrate to deliver its size and rate at.
-
-    That bitrate is the target, unless more bits buy nothing. `delivery_quality` is read from the
-    curve there. A rung that lacks the two is delivered as it was measured.
-    """
-
-    target: int
-    delivery_bitrate: int | None = None
-    delivery_quality: float | None = None
-
-    @classmethod
-    def at(cls, point: Point, target: int, curves: Sequence[Point] = ()) -> "Rung":
-        """The rung that serves `target` bit/s with this point, and on its curve among `curves`."""
-        rung = cls(**{**asdict(point), "target": target})
-        if not curves:
-            return rung
-        bitrate, quality = read_curve(curves, point.shape, target)
-        bitrate = max(bitrate, point.bitrate)
-        return replace(rung, delivery_bitrate=bitrate, delivery_quality=float(f"{quality:.6g}"))
-
-    @property
-    def promised(self) -> Point:
-        """The bitrate and quality that its rendition should have."""
-        quality = self.quality if self.delivery_quality is None else self.delivery_quality
-        return Point.of(self.candidate, self.delivery_bitrate or self.bitrate, quality)
-
-
-@dataclass(frozen=True)
-class LadderGoal:
-    """What a ladder must achieve: a rung for each target in bit/s, and for each required size."""
-
-    targets: tuple[int, ...]  # rising
-    required: tuple[Size, ...] = ()
-    min_step: float = 1.0  # between the bitrates of neighbouring rungs
-    rate_margin: float = 0.0  # the lead in quality that a lower frame rate needs to be chosen
-
-    def frame_rate_penalties(self, shapes: Sequence[Shape]) -> Array:
-        """What to take from the quality of each shape, before comparing it with the others."""
-        top_rate = max(shape.fps for shape in shapes)
-        return np.array([self.rate_margin if shape.fps < top_rate else 0.0 for shape in shapes])
+from stadapt.basics.units import format_bitrate
+from stadapt.decision.points import Point, Shape
+from stadapt.decision.rungs.curves import Array, qualities_at
+from stadapt.decision.rungs.explanations import describe, why_passed_over
+from stadapt.decision.rungs.rung import LadderGoal, Rung
 
 
 def best_rung_sequence(
@@ -172,7 +129,7 @@ def choose_rungs(
             )
             continue
         rung = Rung.at(point, target, curves)
-        passed_over = _why_passed_over(rivals, at_target, target, point, goal, points)
+        passed_over = why_passed_over(rivals, at_target, target, point, goal, points)
         if passed_over:
             reason = passed_over
         elif point.qp == lowest_qp:
@@ -191,60 +148,3 @@ def choose_rungs(
         if all(rung.shape.size != size for rung in rungs):
             notes.append(f"No rung is {size}, though required: add a target that it can meet.")
     return rungs, notes
-
-
-def _why_passed_over(
-    points: Sequence[Point],
-    at_target: Array,
-    target: int,
-    chosen: Point,
-    goal: LadderGoal,
-    measured: Sequence[Point],
-) -> str | None:
-    """Why the point that leads at this target was not `chosen`, if it was not."""
-    scores = np.where([point.bitrate <= target for point in points], at_target, -np.inf)
-    if len(points) > len(measured):  # a forecast on its own curve is no other choice
-        is_forecast = [p.shape == chosen.shape and p not in measured for p in points]
-        # But the rung is delivered along it, which may lie QPs past its measured point.
-        scores[points.index(chosen)] = scores[is_forecast].max(initial=scores[points.index(chosen)])
-        scores[is_forecast] = -np.inf
-    leads = scores - scores[points.index(chosen)]
-    frame_rate_penalties = goal.frame_rate_penalties([point.shape for point in points])
-    fair_leads = leads - frame_rate_penalties + frame_rate_penalties[points.index(chosen)]
-    if fair_leads.max() > 0:
-        rules = ["neither size nor frame rate may fall up the ladder"]
-        if goal.required:
-            rules.append("the required heights need rungs")
-        if goal.min_step > 1:
-            rules.append("rungs keep --min-step apart")
-        best = int(fair_leads.argmax())
-        advantage = "scores higher" if leads[best] > 0 else "comes close at a higher frame rate"
-        leader = points[best]
-        name = describe(leader) if leader in measured else f"by estimate, {leader.shape}"
-        return f"{name} {advantage}, but {', and '.join(rules)}"
-    if leads.max() > 0:
-        return (
-            f"{points[leads.argmax()].shape} scores {leads.max():.1f} higher, but a close call "
-            "goes to the higher frame rate, as players repeat frames and viewers mind that"
-        )
-    return None
-
-
-def close_calls(curves: Sequence[Point], rungs: Sequence[Rung], margin: float) -> list[str]:
-    """A note on the rungs at whose target another of the `curves` lies within `margin`."""
-    calls = []
-    for rung in rungs:
-        shapes = {point.shape for point in curves if point.bitrate <= rung.target} - {rung.shape}
-        rivals = [(read_curve(curves, shape, rung.target)[1], shape) for shape in shapes]
-        if rivals:
-            quality, shape = max(rivals)
-            if 0 <= (gap := rung.promised.quality - quality) < margin:
-                calls.append(f"for {format_bitrate(rung.target)}, {shape} ({gap:.1f} behind)")
-    opening = f"Close calls, within the model's validated error of {margin:.1f}. The runner-up"
-    return [f"{opening} {'; '.join(calls)}."] if calls else []
-
-
-def describe(point: Point) -> str:
-    """A point in words, such as "1280x720 at 30 fps, QP 32 (1.8 Mbit/s)"."""
-    qp = "" if point.qp == NO_QP else f", QP {point.qp}"
-    return f"{point.shape}{qp} ({format_bitrate(point.bitrate)})"

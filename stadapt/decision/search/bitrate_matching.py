@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from stadapt.decision.points import Candidate, Point, Shape
+from stadapt.decision.search.guided import Measure
 from stadapt.decision.search.qp_scale import QpScale
-from stadapt.decision.search.strategies import Measure
 from stadapt.decision.search.surrogate import Surrogate
 
 _CLOSE_ENOUGH = 0.07  # in log bitrate: about half of one QP

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from stadapt.decision.points import Shape
 from stadapt.decision.rungs.curves import Array, qualities_at
-from stadapt.decision.rungs.selection import LadderGoal
+from stadapt.decision.rungs.rung import LadderGoal
 from stadapt.decision.search.priors import LOGIT_PER_LOG_BITRATE
 from stadapt.decision.search.surrogate import Forecast, Gaussian
 

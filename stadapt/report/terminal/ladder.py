@@ -11,7 +11,7 @@ from stadapt.basics.units import format_bitrate
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.bdrate import Savings
 from stadapt.decision.rungs.hull import Crossover
-from stadapt.decision.rungs.selection import Rung
+from stadapt.decision.rungs.rung import Rung
 from stadapt.ladder.record import Ladder
 from stadapt.report import wording
 from stadapt.report.audience import audience_report

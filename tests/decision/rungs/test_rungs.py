@@ -12,14 +12,11 @@ from stadapt import InputError, Point
 from stadapt.basics.units import Size
 from stadapt.decision.rungs.bdrate import bd_rate, savings
 from stadapt.decision.rungs.curves import leaders
+from stadapt.decision.rungs.explanations import close_calls
 from stadapt.decision.rungs.hull import crossovers, three_hulls, upper_hull
 from stadapt.decision.rungs.placement import Placement, place_targets
-from stadapt.decision.rungs.selection import (
-    LadderGoal,
-    choose_rungs,
-    close_calls,
-    points_for_targets,
-)
+from stadapt.decision.rungs.rung import LadderGoal
+from stadapt.decision.rungs.selection import choose_rungs, points_for_targets
 from stadapt.decision.search.candidates import candidate_rates, candidate_sizes
 
 

@@ -14,12 +14,14 @@ from stadapt.decision.rungs.bdrate import savings
 from stadapt.decision.rungs.curves import read_curve
 from stadapt.decision.rungs.hull import Hulls, three_hulls
 from stadapt.decision.rungs.placement import Placement
-from stadapt.decision.rungs.selection import LadderGoal, choose_rungs
+from stadapt.decision.rungs.rung import LadderGoal
+from stadapt.decision.rungs.selection import choose_rungs
 from stadapt.decision.search.candidates import shapes_of
 from stadapt.decision.search.expected_gain import compare_curves
+from stadapt.decision.search.guided import Scouting
 from stadapt.decision.search.priors import BITS, Axes
 from stadapt.decision.search.qp_scale import QpScale
-from stadapt.decision.search.strategies import Scouting, SearchResult, full_search, guided_search
+from stadapt.decision.search.strategies import SearchResult, full_search, guided_search
 from stadapt.decision.search.summary import summarise
 from stadapt.decision.search.surrogate import Surrogate, likeliest_stretch
 
