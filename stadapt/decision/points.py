@@ -40,6 +40,9 @@ class Candidate(NamedTuple):
         """Roughly proportional to encoding time, which grows as the QP leaves more to code."""
         return float(self.shape.pixel_rate) * (1 + math.exp((26 - self.qp) / 8))
 
+    def __str__(self) -> str:
+        return f"{self.shape}, QP {self.qp}"
+
 
 @dataclass(frozen=True)
 class Point:

@@ -1,5 +1,6 @@
 """From a source to its ladder."""
 
+import logging
 import os
 from collections.abc import Sequence
 from contextlib import closing
@@ -35,6 +36,8 @@ from stadapt.measure.source_analysis import AnalysedTitle, analyse
 from stadapt.metrics.interface import Metric
 from stadapt.run.workers import Workers, open_workers
 from stadapt.tracks.streams import list_streams
+
+logger = logging.getLogger(__name__)
 
 _LEAST_GAIN = 0.1  # for another rung, as a share of the metric's tolerance: half a point of vstr
 
@@ -96,13 +99,24 @@ def make_ladder(
     request = replace(request, metric=metric)
     plan = make_plan(request, source)
     sampling, sampling_notes = _sampling(title, metric, asked)
+    logger.info(
+        "The candidates are %s, at QP %d to %d of %s.",
+        "; ".join(map(str, plan.shapes)),
+        min(plan.qps),
+        max(plan.qps),
+        request.codec.name,
+    )
     sweep = Sweep(request, title, sampling, workers, counts or EncodeCounts())
     with closing(sweep), stage("probing"):
         rules = _rules(request, sweep)
         search_result = _search(plan, sweep, rules)
         points = sorted(search_result.points, key=_largest_first)
         rungs, rung_notes = choose_rungs(
-            points, search_result.goal, min(plan.qps), curves=search_result.curves
+            points,
+            search_result.goal,
+            min(plan.qps),
+            curves=search_result.curves,
+            on_reason=logger.info,
         )
         comparison, comparison_notes = (
             compare(plan, points, rungs, sweep) if plan.fixed_ladder else (None, [])

@@ -5,9 +5,47 @@ from collections.abc import Sequence
 import numpy as np
 
 from stadapt.basics.units import format_bitrate
-from stadapt.decision.points import NO_QP, Point
+from stadapt.decision.points import NO_QP, Point, Shape
 from stadapt.decision.rungs.curves import Array, read_curve
+from stadapt.decision.rungs.hull import pareto_front
 from stadapt.decision.rungs.rung import LadderGoal, Rung
+
+
+def why_chosen(rung: Rung, curves: Sequence[Point], passed_over: str | None) -> str:
+    """Return a line for the log: what the rung is, and why its size and frame rate won.
+
+    `passed_over` is what `why_passed_over` says of it.
+    """
+    promised = rung.promised
+    facts = (
+        f"The {format_bitrate(rung.target)} rung is {describe(rung)}, with a score of "
+        f"{promised.quality:.4g} expected at {format_bitrate(promised.bitrate)}."
+    )
+    if passed_over:
+        return f"{facts} {passed_over}."
+    if runner_up := _runner_up(rung, curves):
+        quality, shape = runner_up
+        return (
+            f"{facts} That is the best score at this target; next is {shape}, with {quality:.4g}."
+        )
+    return f"{facts} No other size or frame rate goes down to this target."
+
+
+def why_no_more_bits(rung: Rung, curves: Sequence[Point], lowest_qp: int | None) -> str:
+    """Return what keeps a rung under its target, when no other size or frame rate is better."""
+    own_curve = pareto_front(point for point in curves if point.shape == rung.shape)
+    if lowest_qp in (rung.qp, own_curve[-1].qp):
+        return f"that is QP {lowest_qp}, the lowest in --qps"
+    return "no encode up to the target scores higher"
+
+
+def unreachable_target_note(target: int, cheapest: Point, *, extendable: bool) -> str:
+    """Return the note for a target that lies under the `cheapest` point."""
+    remedy = " Add smaller --heights to go lower." if extendable else ""
+    return (
+        f"The target of {format_bitrate(target)} cannot be met: the cheapest encode is "
+        f"{describe(cheapest)}.{remedy}"
+    )
 
 
 def why_passed_over(
@@ -37,7 +75,7 @@ def why_passed_over(
         best = int(fair_leads.argmax())
         advantage = "scores higher" if leads[best] > 0 else "comes close at a higher frame rate"
         leader = points[best]
-        name = describe(leader) if leader in measured else f"by estimate, {leader.shape}"
+        name = describe(leader) if leader in measured else f"{leader.shape} (an estimate)"
         return f"{name} {advantage}, but {', and '.join(rules)}"
     if leads.max() > 0:
         return (
@@ -48,17 +86,21 @@ def why_passed_over(
 
 
 def close_calls(curves: Sequence[Point], rungs: Sequence[Rung], margin: float) -> list[str]:
-    """A note on the rungs at whose target another of the `curves` lies within `margin`."""
+    """Return a note on the rungs whose runner-up scores within `margin` of them."""
     calls = []
     for rung in rungs:
-        shapes = {point.shape for point in curves if point.bitrate <= rung.target} - {rung.shape}
-        rivals = [(read_curve(curves, shape, rung.target)[1], shape) for shape in shapes]
-        if rivals:
-            quality, shape = max(rivals)
+        if runner_up := _runner_up(rung, curves):
+            quality, shape = runner_up
             if 0 <= (gap := rung.promised.quality - quality) < margin:
                 calls.append(f"for {format_bitrate(rung.target)}, {shape} ({gap:.1f} behind)")
     opening = f"Close calls, within the model's validated error of {margin:.1f}. The runner-up"
     return [f"{opening} {'; '.join(calls)}."] if calls else []
+
+
+def _runner_up(rung: Rung, curves: Sequence[Point]) -> tuple[float, Shape] | None:
+    """Return the best other size and frame rate at the rung's target, after its score there."""
+    shapes = {point.shape for point in curves if point.bitrate <= rung.target} - {rung.shape}
+    return max(((read_curve(curves, s, rung.target)[1], s) for s in shapes), default=None)
 
 
 def describe(point: Point) -> str:

@@ -1,6 +1,6 @@
 """Choose a rung for each target, all together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,8 +8,16 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.points import Point, Shape
 from stadapt.decision.rungs.curves import Array, qualities_at
-from stadapt.decision.rungs.explanations import describe, why_passed_over
+from stadapt.decision.rungs.explanations import (
+    describe,
+    unreachable_target_note,
+    why_chosen,
+    why_no_more_bits,
+    why_passed_over,
+)
 from stadapt.decision.rungs.rung import LadderGoal, Rung
+
+_NOTED_UNDER_SHARE = 0.6  # a rung that uses less of its target than this gets a note
 
 
 def best_rung_sequence(
@@ -98,11 +106,17 @@ def choose_rungs(
     *,
     curves: Sequence[Point] = (),
     extendable: bool = True,
+    on_reason: Callable[[str], None] | None = None,
 ) -> tuple[list[Rung], list[str]]:
-    """The rungs, and a note for each target that got less than it asked for.
+    """Return the rungs, and a note for each target that got less than it asked for.
 
-    `curves` are as `points_for_targets` takes them. Points are `extendable` if the user can ask for more of
-    them, unlike a table's.
+    Args:
+        points: The measured encodes, one of which each rung records.
+        goal: The targets, and the rules that the rungs must keep.
+        lowest_qp: The lowest QP that was allowed, so that a note can name it as the limit.
+        curves: The points together with forecasts of the rest of the grid, if there are any.
+        extendable: Whether the user can ask for more points. That is not so for a table's.
+        on_reason: Called for each target with a sentence on why it got its rung, or none.
     """
     cheapest = min(points, key=lambda point: point.bitrate)
     if cheapest.bitrate > goal.targets[-1]:
@@ -112,39 +126,39 @@ def choose_rungs(
         )
     rungs: list[Rung] = []
     notes, below = [], None
-    rivals = curves or points
+    all_points = curves or points
     for target, point, at_target in zip(
         goal.targets,
         points_for_targets(points, goal, curves),
-        _qualities_at_targets(rivals, goal, curves),
+        _qualities_at_targets(all_points, goal, curves),
         strict=True,
     ):
-        name = f"Target {format_bitrate(target)}"
         if point is None:
-            notes.append(
-                f"{name} cannot be met: the smallest size and highest QP bind. The nearest is "
-                f"{describe(cheapest)}; add smaller --heights to go lower."
-                if extendable
-                else f"{name} cannot be met: the cheapest point is {describe(cheapest)}."
-            )
-            continue
-        rung = Rung.at(point, target, curves)
-        passed_over = why_passed_over(rivals, at_target, target, point, goal, points)
-        if passed_over:
-            reason = passed_over
-        elif point.qp == lowest_qp:
-            reason = f"QP {lowest_qp} is the lowest that --qps allows"
+            reason = unreachable_target_note(target, cheapest, extendable=extendable)
+            notes.append(reason)
         else:
-            reason = "nothing measured under it scores higher"
-        # Two points near a curve's end may both be delivered at that end.
-        if below and (point == below or rung.promised.bitrate <= rungs[-1].promised.bitrate):
-            notes.append(f"{name} buys nothing over the rung below, {describe(below)}: {reason}.")
-            continue
-        rungs.append(rung)
-        below = point
-        if passed_over or rung.promised.bitrate < 0.6 * target:
-            notes.append(f"{name} gets {describe(point)}: {reason}.")
+            rung = Rung.at(point, target, curves)
+            passed_over = why_passed_over(all_points, at_target, target, point, goal, points)
+            limit = passed_over or why_no_more_bits(rung, all_points, lowest_qp)
+            # Two points near a curve's end may both be delivered at that end.
+            if below and (point == below or rung.promised.bitrate <= rungs[-1].promised.bitrate):
+                reason = (
+                    f"The {format_bitrate(target)} target gets no rung, since it buys nothing over "
+                    f"the rung below, {describe(below)}: {limit}."
+                )
+                notes.append(reason)
+            else:
+                rungs.append(rung)
+                below, reason = point, why_chosen(rung, all_points, passed_over)
+                name = f"The {format_bitrate(target)} rung"
+                if passed_over:
+                    notes.append(f"{name} is {rung.shape}: {passed_over}.")
+                elif rung.promised.bitrate < _NOTED_UNDER_SHARE * target:
+                    taken = format_bitrate(rung.promised.bitrate)
+                    notes.append(f"{name} takes only {taken}: {limit}.")
+        if on_reason:
+            on_reason(reason)
     for size in goal.required:
         if all(rung.shape.size != size for rung in rungs):
-            notes.append(f"No rung is {size}, though required: add a target that it can meet.")
+            notes.append(f"No rung has the required size {size}. Add a target that it can meet.")
     return rungs, notes

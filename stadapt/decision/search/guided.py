@@ -1,5 +1,6 @@
 """The guided search: measure the rungs, and only those other candidates that could change one."""
 
+import logging
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from typing import NamedTuple
@@ -15,11 +16,13 @@ from stadapt.decision.search.expected_gain import compare_curves, envelope
 from stadapt.decision.search.qp_scale import QpScale
 from stadapt.decision.search.surrogate import Forecast, Surrogate
 
+logger = logging.getLogger(__name__)
+
 # Takes a batch, and a guess at the candidates still to come after it (for the progress bar).
 Measure = Callable[[Sequence[Candidate], Sequence[Candidate]], Sequence[Point]]
 
 MIN_BATCH_SIZE = 2
-# To spend as much again as the rungs take must be expected to save this share of their bitrate.
+# Probe only while doubling the run's time is expected to save 1.5% of bitrate.
 MIN_EXPECTED_SAVING = 0.015
 PROBE_TIME_BUDGET = (
     0.25  # once this share of the rungs' time has gone on other encodes, the price is double
@@ -108,15 +111,21 @@ class GuidedSearch:
         """The candidate's scout, if there are scouts."""
         return place + len(self._grid) if self._scouting else place
 
-    def _run(self, places: Iterable[int], later: Iterable[int] = ()) -> bool:
-        """Measure those that are new, and say whether any was. `later` are real probes."""
+    def _run(self, reason: str, places: Iterable[int], later: Iterable[int] = ()) -> bool:
+        """Measure those of `places` that are new, and return whether any was.
+
+        `reason` is for the log. `later` are the probes expected after these, for the progress bar.
+        """
         new = [place for place in dict.fromkeys(places) if place not in self._known]
         count = len(self._grid)
         to_come = [self._grid[place] for place in {*later} - {*new, *self._known}]
         ways = (self._measure, self._scouting.measure if self._scouting else self._measure)
         for is_scout, measure in enumerate(ways):
             if batch := [place for place in new if place // count == is_scout]:
-                points = measure([self._grid[place % count] for place in batch], to_come)
+                candidates = [self._grid[place % count] for place in batch]
+                verb = "Scouting" if is_scout else "Probing"
+                logger.info("%s %s: %s.", verb, reason, "; ".join(map(str, candidates)))
+                points = measure(candidates, to_come)
                 self._known.update(zip(batch, points, strict=True))
         return bool(new)
 
@@ -131,6 +140,7 @@ class GuidedSearch:
         if self._scale.is_guessed:  # this shows the knob's slope, and how steeply it ends
             pairs.append((curves[0], _SLOPE_QP))
         self._run(
+            "to start the search",
             (self._cheaply(near(curve, qp)) for curve, qp in pairs),
             later=(near(curve, _OPENING_QPS[0]) for curve in curves),
         )
@@ -144,12 +154,19 @@ class GuidedSearch:
         forecast = self._surrogate.forecast(self._known)
         expected = self._expected_rungs(forecast, goal)
         lowest = self.curves()[expected[0]]
-        if self._run(self._worthwhile(forecast, expected, goal), expected):
+        worthwhile = self._worthwhile(forecast, expected, goal)
+        if self._run("to tell which size and frame rate is best at a target", worthwhile, expected):
             return True
         if self._reserve and needs_smaller_size(lowest, self.curves()):
-            self._widen(self._reserve.pop(0))
+            smaller = self._reserve.pop(0)
+            logger.info(
+                "Adding %s, because the smallest size so far is the best at the lowest target.",
+                smaller[0].shape.size,
+            )
+            self._widen(smaller)
             return True
-        return self._run(map(self._cheaply, self._untried(forecast, expected, goal)), expected)
+        untried = map(self._cheaply, self._untried(forecast, expected, goal))
+        return self._run("sizes and rates with no measurement near the targets", untried, expected)
 
     def _expected_rungs(
         self, forecast: Forecast, goal: LadderGoal, top_rate_from: int | None = None
@@ -283,12 +300,12 @@ class GuidedSearch:
                 for a in aims
                 if a.chance < worth_a_scout and not self._is_tried_near(a.place)
             ]
-            if self._run(map(self._cheaply, unsure), places):
+            if self._run("to find the QP that meets a target", map(self._cheaply, unsure), places):
                 return True
         # The cheaper rungs sharpen the forecast, so that the costliest lands well.
         if len(aims) > 1 and aims[-1].chance < 0.85:
-            return self._run(places[:-1], places)
-        return self._run(places)
+            return self._run("the likely rungs, apart from the top one", places[:-1], places)
+        return self._run("the likely rungs", places)
 
     def _is_tried_near(self, place: int) -> bool:
         shape, qp = self._grid[place]

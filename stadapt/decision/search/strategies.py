@@ -4,11 +4,13 @@ The search only asks a function for measurements, so it runs alike on encodes an
 asks in batches whose make-up depends on the results alone, never on the number of workers.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from stadapt.basics.units import counted, format_bitrate
 from stadapt.decision.points import Candidate, Point, Scout
 from stadapt.decision.rungs.audience_placement import AudiencePlacement
 from stadapt.decision.rungs.placement import Placement, place_targets
@@ -16,6 +18,8 @@ from stadapt.decision.rungs.rung import LadderGoal
 from stadapt.decision.rungs.selection import points_for_targets
 from stadapt.decision.search.guided import GuidedSearch, Measure, Scouting, needs_smaller_size
 from stadapt.decision.search.qp_scale import QpScale
+
+logger = logging.getLogger(__name__)
 
 Rules = Placement | AudiencePlacement
 
@@ -50,6 +54,7 @@ def full_search(
     """
     points: list[Point] = []
     for more in (grid, *reserve):
+        logger.info("Probing the full grid of %d candidates.", len(more))
         points += measure(more, ())
         placed, notes = _with_targets(goal, points, rules)
         if not needs_smaller_size(points_for_targets(points, placed, points)[0], points):
@@ -81,11 +86,21 @@ def guided_search(
         if not goal.targets:
             _settle_ends(search, goal, rules)
         placed, notes = _with_targets(goal, search.curves(), rules)
+        if not goal.targets:
+            logger.info("Placed the targets at %s.", ", ".join(map(format_bitrate, placed.targets)))
         while search.step(placed):
             pass
         # The rungs between the ends may have shown that another curve leads at the top.
         if _is_settled(placed, _with_targets(goal, search.curves(), rules)[0], rules):
             break
+        logger.info("The new measurements have moved the best targets.")
+    logger.info(
+        "The search stopped after %s and %s, of %d candidates. Each target that can be met has a "
+        "measured rung, and no other encode is expected to save enough to be worth its time.",
+        counted(len(search.points()), "probe"),
+        counted(len(search.scouts()), "scout"),
+        len(search.curves()),
+    )
     return SearchResult(search.points(), search.curves(), placed, notes, search.scouts())
 
 

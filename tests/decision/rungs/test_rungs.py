@@ -292,3 +292,11 @@ def test_two_targets_past_a_curves_end_give_one_rung():
     rungs, notes = choose_rungs(points, LadderGoal((2_000_000, 8_000_000)), 15, curves=points)
     assert [rung.promised.bitrate for rung in rungs] == [1_100_000]
     assert "buys nothing" in notes[-1]
+
+
+def test_a_rung_at_the_end_of_its_curve_names_the_lowest_qp_and_the_bitrate_there():
+    curve = [
+        Point(320, 180, Fraction(25), *each) for each in ((24, 557_000, 80), (30, 296_000, 70))
+    ]
+    _, notes = choose_rungs(curve[1:], LadderGoal((1_000_000,)), 24, curves=curve)
+    assert notes == ["The 1 Mbit/s rung takes only 557 kbit/s: that is QP 24, the lowest in --qps."]
