@@ -14,6 +14,7 @@ import numpy as np
 from clips import QUICK_OPTIONS, clip_frames, luma_error, noisy, read_all, save_y4m, with_luma
 from stadapt import Ladder, Rung, build_ladder
 from stadapt.decision.points import Point
+from stadapt.source.filters import source_filters
 
 # Set STADAPT_TEST_FFMPEG to try the deliveries with another version.
 DELIVERY_FFMPEG = os.environ.get("STADAPT_TEST_FFMPEG") or imageio_ffmpeg.get_ffmpeg_exe()
@@ -51,7 +52,11 @@ def encode_and_run_script(cli):
     (ours, our_frames), (theirs, their_frames) = (
         read_all(Path(folder, run.json["renditions"][0]["file"])) for folder in ("out", "scripted")
     )
-    assert (ours.size, ours.fps, ours.filters) == (theirs.size, theirs.fps, theirs.filters)
+    assert (ours.size, ours.fps, source_filters(ours)) == (
+        theirs.size,
+        theirs.fps,
+        source_filters(theirs),
+    )
     for plane in range(3):
         sides = ([frame[plane:] for frame in each] for each in (our_frames, their_frames))
         assert luma_error(*sides) < 0.6

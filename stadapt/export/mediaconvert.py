@@ -12,18 +12,18 @@ from stadapt.encode import formats
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import PEAK_RATIO
 from stadapt.ladder.output_paths import file_stem
-from stadapt.source.colour import MATRIX_NAMES, display_colour
-from stadapt.source.description import Irregularity, Source
+from stadapt.source.colour import display_colour
+from stadapt.source.description import MATRIX_NAMES, Irregularity, Orientation, Source
 from stadapt.tracks.plan import AudioFile, TrackPlan
 
 Settings = dict[str, Any]
 
 _COLOURS = {"PQ": "HDR10", "HLG": "HLG_2020", "bt709": "REC_709", "bt601": "REC_601"}
 _ROTATIONS = {
-    (): "DEGREE_0",
-    ("transpose", "hflip"): "DEGREES_90",
-    ("hflip", "vflip"): "DEGREES_180",
-    ("transpose", "vflip"): "DEGREES_270",
+    Orientation(): "DEGREE_0",
+    Orientation(transposed=True, flipped_horizontally=True): "DEGREES_90",
+    Orientation(flipped_horizontally=True, flipped_vertically=True): "DEGREES_180",
+    Orientation(transposed=True, flipped_vertically=True): "DEGREES_270",
 }
 _CODING_MODES = {1: "CODING_MODE_1_0", 2: "CODING_MODE_2_0", 6: "CODING_MODE_5_1"}
 _FULL, _LOWER, _MUTE = 0.0, -3.0, -60.0  # in dB
@@ -96,21 +96,16 @@ def mediaconvert_job(title: str, stream: StreamPlan) -> Settings:
     }
 
 
-def _turns(source: Source) -> tuple[str, ...]:
-    return tuple(each.name for each in source.turns)
-
-
 def _is_shown_as_stored(source: Source) -> bool:
-    """So that a place in the picture is the same place in the file."""
-    stored = "w={}:h={}:".format(*source.storage.size)
-    scales = (each.options for each in source.filters if each.name == "scale")
-    is_scaled = any(each.startswith("w=") and not each.startswith(stored) for each in scales)
-    return not (is_scaled or _turns(source) or source.storage.has_aperture)
+    """Return whether a position in the displayed picture is the same position in the file."""
+    normalisation, storage = source.normalisation, source.storage
+    is_resized = source.is_conformed or normalisation.scaled_size not in (None, storage.size)
+    return not (is_resized or any(normalisation.orientation) or storage.has_aperture)
 
 
 def _video_selector(source: Source) -> Settings:
     # The angle is spelt out, as the service reads it only from MOV and MP4.
-    selector = {"Rotate": _ROTATIONS.get(_turns(source), "DEGREE_0")}
+    selector = {"Rotate": _ROTATIONS.get(source.normalisation.orientation, "DEGREE_0")}
     colour = display_colour(source)
     if space := _COLOURS.get(colour.hdr or MATRIX_NAMES.get(colour.matrix, "")):
         usage = "FORCE" if source.overrides.colour else "FALLBACK"
@@ -257,7 +252,7 @@ def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str
         "--fps changed the pace. The job keeps every frame of a full-rate rung, but it cannot both "
         "change the pace and drop frames, nor make the sound follow.": source.speed_factor != 1,
         "MediaConvert cannot mirror a picture, so the job leaves it as it is stored.": (
-            _turns(source) not in _ROTATIONS
+            source.normalisation.orientation not in _ROTATIONS
         ),
         "The job has no crop, as MediaConvert counts it in stored pixels. Add one to the input, "
         "or the picture is stretched.": source.crop and not _is_shown_as_stored(source),

@@ -10,13 +10,14 @@ from stadapt.detect.cadence import Cadence, Run
 from stadapt.encode.program import tagging_filter
 from stadapt.encode.spec import EncodeSpec
 from stadapt.source.description import SCALER_FLAGS, Filter, Irregularity, Source
+from stadapt.source.filters import orientation_filters, source_filters
 from stadapt.source.headers.normalise import is_rgb
 
 
 def picture_filters(source: Source, spec: EncodeSpec, step: int) -> list[Filter]:
     """From what the program decodes to every `step`-th frame, as the encoder takes it."""
     stored = source.before_cadence()
-    filters = [*_as_decoded(source), *source.filters, *_counted(stored.fps)]
+    filters = [*_as_decoded(source), *source_filters(source), *_counted(stored.fps)]
     if source.is_retimed:  # versions differ on how long the last frame lasts
         filters.append(Filter("tpad", "stop_mode=clone:stop=2"))
     filters += _window(stored)
@@ -45,12 +46,12 @@ def _as_decoded(source: Source) -> list[Filter]:
     """From the frames that the program gives to those that the source's own filters expect."""
     storage, filters = source.storage, []
     width, height = storage.size
-    if not is_rgb(storage.pix_fmt) and not source.converts_matrix:
+    if not is_rgb(storage.pix_fmt) and not source.conforms_matrix:
         filters.append(Filter("setparams", "colorspace=unknown"))
     if not storage.tilted:
         # FFmpeg's own rotation is left on, since only that clears the matrix in every version.
         # Undoing it first lets the source's filters run in their own order.
-        filters += reversed(source.turns)
+        filters += reversed(orientation_filters(source.normalisation.orientation))
     if storage.has_aperture:
         filters.append(Filter("crop", f"w=min(iw,{width}):h=min(ih,{height}):x=0:y=0:exact=1"))
     if Irregularity.SIZE_CHANGE in source.irregularities and not source.is_conformed:

@@ -29,6 +29,7 @@ from stadapt.run.cache import Cache, cache_key
 from stadapt.run.workers import Workers
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
+from stadapt.source.filters import needs_no_decoding
 from stadapt.source.frames.cursor import Cursor
 from stadapt.source.frames.planes import read_raw, scale_frames, write_raw
 from stadapt.source.raw_layout import Layout
@@ -86,7 +87,7 @@ def chunk_frames(cursor: Cursor, window: Source) -> Iterator[Read]:
         frames = list(cursor.read(window))
         window.check_frame_count(len(frames), 1)
         yield lambda: frames
-    elif window.storage.raw or window.needs_no_decoding:
+    elif window.storage.raw or needs_no_decoding(window):
         yield lambda: cursor.read(window)
     else:
         with tempfile.TemporaryFile() as file:

@@ -9,6 +9,7 @@ from stadapt.basics.progress import stage
 from stadapt.encode.pyav import library_version
 from stadapt.run.cache import Cache, cache_key
 from stadapt.source.description import Source, files_of
+from stadapt.source.filters import source_filters
 
 _REMEMBER_ABOVE_BYTES = 2**31
 
@@ -27,7 +28,7 @@ class Clip:
         return cache_key(
             self.digest,
             (storage.stream, storage.size, storage.pix_fmt),
-            (source.filters, source.fps, source.first_frame, source.frames),
+            (source_filters(source), source.fps, source.first_frame, source.frames),
             library_version(),
             *filter(
                 None, (source.cadence and (source.cadence, source.cadence_origin), source.crop)

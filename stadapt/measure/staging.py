@@ -16,6 +16,7 @@ from stadapt.run.cache import cache_key
 from stadapt.run.jobs import Runner
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import planar_420
+from stadapt.source.filters import source_filters
 from stadapt.source.frames.cursor import Cursor
 from stadapt.source.frames.planes import Frame, read_raw, scale_frames, write_raw
 from stadapt.source.frames.reader import read_frames
@@ -29,7 +30,7 @@ def reference_frames(
 ) -> Iterator[Frame]:
     """The clip's own frames, from a scratch file if that is quicker than decoding them again."""
     source = clip.source
-    stored_as_needed = source.storage.codec in ("raw", "rawvideo") and not source.filters
+    stored_as_needed = source.storage.codec in ("raw", "rawvideo") and not source_filters(source)
     layout = Layout(source.size, source.pix_fmt)
     # The scaled copies save more for their size, so the full-size one may take only half.
     budget = 0 if stored_as_needed else workspace.scratch_limit // 2

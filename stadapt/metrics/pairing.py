@@ -8,9 +8,9 @@ from pathlib import Path
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, format_fps
-from stadapt.source.colour import MATRIX_NAMES, in_matrix
+from stadapt.source.colour import in_matrix
 from stadapt.source.deinterlace import deinterlaced, without_deinterlacing, without_repeats
-from stadapt.source.description import UNSPECIFIED, Source
+from stadapt.source.description import MATRIX_NAMES, UNSPECIFIED, Source
 from stadapt.source.frames.quick_analysis import picture_between_bars, with_detected_scan
 from stadapt.source.headers.file_names import hints_from_name
 from stadapt.source.opening import is_raw, open_source
@@ -121,9 +121,8 @@ def _read_as(model: Source, source: Source) -> Source:
     source = without_deinterlacing(source)
     if model.cadence:
         return without_repeats(source, model.cadence)
-    if bwdif := next((each for each in model.filters if each.name == "bwdif"), None):
-        order = bwdif.options.partition("parity=")[2] or model.storage.field_order
-        return deinterlaced(source, order or "tff")
+    if model.is_deinterlaced:
+        return deinterlaced(source, model.forced_field_order or model.storage.field_order or "tff")
     return source
 
 

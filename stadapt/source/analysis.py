@@ -5,7 +5,7 @@ from typing import Literal
 
 from stadapt.basics.units import Box
 from stadapt.detect.cadence import Cadence
-from stadapt.source.deinterlace import deinterlaced, fitted, without_deinterlacing, without_repeats
+from stadapt.source.deinterlace import deinterlaced, without_deinterlacing, without_repeats
 from stadapt.source.description import Irregularity, Source
 
 Scan = Literal["as-flagged", "progressive", "tff", "bff"]
@@ -28,7 +28,7 @@ class SourceAnalysis:
 
     def applied_to(self, source: Source) -> Source:
         """Correct a source that was described from its headers alone, and note what changed."""
-        source = fitted(with_scan(source, self.scan), self.irregularities)
+        source = replace(with_scan(source, self.scan), irregularities=self.irregularities)
         noted = (e for e in self.irregularities if _OUTDONE_BY.get(e) not in self.irregularities)
         source = source.with_notes(*(each.note for each in noted))
         frames = self.cadence.stored_frames if self.cadence else self.frames

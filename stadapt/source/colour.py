@@ -3,11 +3,19 @@
 from dataclasses import replace
 
 from stadapt.basics.units import Size
-from stadapt.source.description import SCALER_FLAGS, UNSPECIFIED, Colour, Filter, Source
+from stadapt.source.description import (
+    BT601_525,
+    BT601_625,
+    BT709,
+    BT2020,
+    HLG,
+    MATRIX_NAMES,
+    PQ,
+    UNSPECIFIED,
+    Colour,
+    Source,
+)
 
-BT709, BT601_625, BT601_525, BT2020 = 1, 5, 6, 9  # code points of a matrix, and of primaries
-PQ, HLG = 16, 18
-MATRIX_NAMES = {BT709: "bt709", BT601_625: "bt601", BT601_525: "bt601", BT2020: "bt2020"}
 NAMED_COLOURS = ("bt709", "bt601", "bt2020", "pq", "hlg")  # what --colour takes
 
 _SDR_TRANSFER = 1  # BT.601 and BT.2020 have the same curve, and every player knows this tag
@@ -62,11 +70,5 @@ def untagged_notes(source: Source) -> list[str]:
 
 def in_matrix(source: Source, matrix: int) -> Source:
     """A copy that is converted to another matrix. Both must be among `MATRIX_NAMES`."""
-    names = MATRIX_NAMES[source.colour.matrix], MATRIX_NAMES[matrix]
-    options = "in_color_matrix={}:out_color_matrix={}:in_range=tv:out_range=tv".format(*names)
-    filters = (
-        Filter("scale", f"{options}:flags={SCALER_FLAGS}"),
-        Filter("format", f"pix_fmts={source.pix_fmt}"),
-    )
     colour = replace(source.colour, matrix=matrix)
-    return replace(source, filters=(*source.filters, *filters), colour=colour)
+    return replace(source, converted_from_matrix=source.colour.matrix, colour=colour)

@@ -15,7 +15,12 @@ from stadapt.source.overrides import SourceOverrides
 
 SCALER_FLAGS = "lanczos+accurate_rnd+bitexact"
 FRAME_NUMBER = re.compile(r"%(0?[0-9]?)d")
+SHAPE_TOLERANCE = 0.03  # a larger change in aspect ratio counts as a change of shape
+
 UNSPECIFIED = 2
+BT709, BT601_625, BT601_525, BT2020 = 1, 5, 6, 9  # code points of a matrix, and of primaries
+PQ, HLG = 16, 18
+MATRIX_NAMES = {BT709: "bt709", BT601_625: "bt601", BT601_525: "bt601", BT2020: "bt2020"}
 _HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
 
 
@@ -120,7 +125,7 @@ class Storage:
     first_number: int | None = None  # of an image sequence
     start_seconds: Fraction = Fraction(0)  # the first picture's timestamp
     seekable: bool = False  # timestamps tell where in the video a frame lies
-    stated_fps: Fraction | None = None  # of the frames that the source's `filters` give
+    stated_fps: Fraction | None = None  # of the frames after any deinterlacing
     full_range: bool = False  # as it is read
     # The first picture's tags, even if they make no sense. Those that the user overrode are None.
     matrix: int | None = UNSPECIFIED
@@ -134,13 +139,38 @@ class Storage:
     captions: tuple[str, ...] = ()  # the forms in which the video stream holds any
     joins: tuple[Join, ...] = ()  # if its clock starts again, or leaps, part way
 
+    @property
+    def is_mistagged_as_full_range(self) -> bool:
+        """Whether the pixel format implies full range, but --range says that it is limited."""
+        return self.pix_fmt.startswith("yuvj") and not self.full_range
+
+
+class Orientation(NamedTuple):
+    """How the stored picture is turned for display. The three steps apply in this order."""
+
+    transposed: bool = False  # rows become columns
+    flipped_horizontally: bool = False
+    flipped_vertically: bool = False
+
+
+@dataclass(frozen=True)
+class Normalisation:
+    """What makes the stored pictures upright, square-pixelled, limited-range 4:2:0."""
+
+    depth: int  # the bits per sample that it gives
+    aperture: Box | None = None  # the crop that the container asks for
+    scaled_size: Size | None = None  # None if size, pixel format and range are right as stored
+    rgb_matrix: int | None = None  # converts the pictures to Y'CbCr, if they are RGB
+    orientation: Orientation = Orientation()
+
 
 @dataclass(frozen=True)
 class Source:
-    """A stretch of video as displayed: upright, progressive, square pixels, constant rate.
+    """A window of a video as displayed: upright, progressive, square pixels, constant rate.
 
-    `filters` turn the stored pictures into that, as limited-range 4:2:0 of `depth` bits. Then the
-    `cadence` drops repeats, from frame `cadence_origin` of those on, and last comes the `crop`.
+    Its fields state as facts what is done to the stored pictures, and `source/filters.py` derives
+    the FFmpeg filters from them. After those filters, `cadence` drops repeated pictures, and last
+    comes `crop`.
     """
 
     path: Path
@@ -149,19 +179,29 @@ class Source:
     fps: Fraction
     frames: int
     depth: int
+    normalisation: Normalisation
     first_frame: int = 0
-    filters: tuple[Filter, ...] = ()
+
+    is_deinterlaced: bool = False  # each field of the stored pictures becomes a frame
+    forced_field_order: str | None = None  # tff or bff; None follows each frame's own flag
+    retimed_to: Fraction | None = None  # the constant rate that a variable one is converted to
+    held_frames: int = 0  # how many more times the last stored picture is shown
+    scales_fields_apart: bool = False  # so that one field's chroma does not mix with the other's
+    irregularities: tuple[Irregularity, ...] = ()  # known only after the analysis pass
+    converted_from_matrix: int | None = None  # the stored matrix, if `colour` has another
+    hdr_colour: Colour | None = None  # the stored colour, if it is tone-mapped to SDR
+    has_added_grain: bool = False  # only in the model's calibration
+
     cadence: Cadence | None = None
-    cadence_origin: int = 0
+    cadence_origin: int = 0  # the filtered frame at which the cadence starts
     crop: Box | None = None
-    picture: Box | None = None  # what lies between black bars, if the frames have any
-    overrides: SourceOverrides = SourceOverrides()  # what the user said of it
+    picture: Box | None = None  # the area between black bars, if the frames have any
+
+    overrides: SourceOverrides = SourceOverrides()  # what the user said about the source
     colour: Colour = Colour()
-    tone_mapped_from: str | None = None  # PQ or HLG
     reading_notes: tuple[str, ...] = ()
     fps_assumed: bool = False
-    irregularities: tuple[Irregularity, ...] = ()  # known only once it has been analysed
-    stamp: tuple[int, int] = (0, 0)  # see `size_and_mtime`
+    stamp: tuple[int, int] = (0, 0)  # the file's `size_and_mtime` when it was opened
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -204,40 +244,41 @@ class Source:
         return planar_420(self.depth)
 
     @property
-    def needs_no_decoding(self) -> bool:
-        """Each frame can be copied from the file as it is."""
-        return (self.storage.raw or self.storage.y4m_header is not None) and not self.filters
-
-    @property
-    def is_retimed(self) -> bool:
-        """Frames are repeated and dropped by their timestamps, to make the rate constant."""
-        return any(each.name == "fps" for each in self.filters)
-
-    @property
-    def is_deinterlaced(self) -> bool:
-        """Each field of the stored pictures becomes a frame."""
-        return any(each.name == "bwdif" for each in self.filters)
-
-    @property
     def frames_per_picture(self) -> Fraction:
-        """How many frames the `filters` make of each stored picture, before any retiming."""
+        """How many frames each stored picture becomes, before any retiming."""
         return Fraction(2 if self.is_deinterlaced else 1, 2 if self.storage.field_coded else 1)
 
     @property
+    def is_retimed(self) -> bool:
+        """Whether frames are repeated and dropped by timestamp, to make the rate constant."""
+        return self.retimed_to is not None
+
+    @property
     def is_conformed(self) -> bool:
-        """The `filters` themselves bring pictures of changing shape or colour into line."""
+        """Whether pictures that change shape or colour part way are made to match the first."""
         return not NEED_CONFORMING.isdisjoint(self.irregularities)
 
     @property
-    def converts_matrix(self) -> bool:
-        """The `filters` go by each frame's own matrix tag."""
-        first = self.filters[0].options if self.is_conformed else ""
-        return "out_color_matrix" in first
+    def conforms_matrix(self) -> bool:
+        """Whether each frame is converted from its own matrix tag to that of the first frame."""
+        changes = Irregularity.MATRIX_OR_RANGE_CHANGE in self.irregularities
+        return changes and self.storage.matrix in MATRIX_NAMES
 
     @property
-    def turns(self) -> tuple[Filter, ...]:
-        """Those of the `filters` that rotate or mirror the picture."""
-        return tuple(e for e in self.filters if e.name in ("transpose", "hflip", "vflip"))
+    def rows_are_fields(self) -> bool:
+        """Whether even and odd rows are still the two fields, as no turn or crop has moved them."""
+        orientation, aperture = self.normalisation.orientation, self.normalisation.aperture
+        return not (orientation.transposed or orientation.flipped_vertically or aperture)
+
+    @property
+    def needs_neighbouring_frames(self) -> bool:
+        """Whether a frame depends on other stored pictures than its own."""
+        return self.is_deinterlaced or self.storage.field_coded or self.held_frames > 0
+
+    @property
+    def tone_mapped_from(self) -> str | None:
+        """PQ or HLG, if this is the SDR version of an HDR source."""
+        return self.hdr_colour.hdr if self.hdr_colour else None
 
     def window(self, start: int, frames: int) -> "Source":
         """The `frames` frames that begin `start` frames into this window."""

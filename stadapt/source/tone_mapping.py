@@ -7,8 +7,17 @@ those that both PyAV's wheel and any FFmpeg program have.
 
 from dataclasses import replace
 
-from stadapt.source.colour import BT709, BT2020, HLG, MATRIX_NAMES, display_colour
-from stadapt.source.description import Colour, Filter, Source, planar_420
+from stadapt.source.colour import display_colour
+from stadapt.source.description import (
+    BT709,
+    BT2020,
+    HLG,
+    MATRIX_NAMES,
+    Colour,
+    Filter,
+    Source,
+    planar_420,
+)
 
 SDR_PEAK = 203  # in cd/m2, as are the others
 _USUAL_PEAK = 1000  # of an HLG display, and of a PQ master that states none
@@ -24,8 +33,13 @@ _FLAGS = "bicubic+accurate_rnd+full_chroma_int+bitexact"
 
 
 def tone_mapped(source: Source) -> Source:
-    """The SDR version of an HDR source."""
-    colour = display_colour(source)
+    """Return the SDR version of an HDR source."""
+    sdr = Colour(BT709, BT709, BT709)
+    return replace(source, hdr_colour=display_colour(source), colour=sdr, depth=10)
+
+
+def tone_mapping_filters(colour: Colour) -> list[Filter]:
+    """Return the filters that turn HDR pictures of this colour into 10-bit BT.709."""
     matrix = MATRIX_NAMES.get(colour.matrix, "bt2020")
     filters = [
         Filter("scale", f"in_color_matrix={matrix}:in_range=tv:flags={_FLAGS}"),
@@ -41,13 +55,7 @@ def tone_mapped(source: Source) -> Source:
         Filter("scale", f"out_color_matrix=bt709:out_range=tv:flags={_FLAGS}"),
         Filter("format", f"pix_fmts={planar_420(10)}"),
     ]
-    return replace(
-        source,
-        filters=(*source.filters, *filters),
-        colour=Colour(BT709, BT709, BT709),
-        depth=10,
-        tone_mapped_from=colour.hdr,
-    )
+    return filters
 
 
 def peak_of(colour: Colour) -> float:

@@ -28,6 +28,7 @@ from programs import encode_and_run_script, ffmpeg, ladder_with, played
 from stadapt import InputError
 from stadapt.basics.units import Size
 from stadapt.files.table import read_table
+from stadapt.source.filters import source_filters
 from stadapt.source.frames.planes import Resizer
 from stadapt.source.frames.reader import read_frames
 
@@ -48,7 +49,7 @@ def reads(cli):
         assert ladder.source.frames == len(expected)
         assert note is None or any(note in each for each in ladder.notes), ladder.notes
         made, delivered = encode_and_run_script(cli)
-        assert (made.size, made.fps, made.filters) == (size, fps, ())
+        assert (made.size, made.fps, source_filters(made)) == (size, fps, [])
         assert luma_error(delivered, map(Resizer(size, 8), frames)) < 0.6
         return source
 

@@ -7,6 +7,7 @@ from itertools import islice
 
 from stadapt.basics.limits import MAX_FRAMES
 from stadapt.source.description import Source
+from stadapt.source.filters import needs_no_decoding
 from stadapt.source.frames.planes import Frame
 from stadapt.source.frames.reader import read_frames
 
@@ -25,7 +26,7 @@ class Cursor:
 
     def read(self, window: Source) -> Iterator[Frame]:
         """Yield what `read_frames` gives for `window`."""
-        if window.storage.raw or window.needs_no_decoding:
+        if window.storage.raw or needs_no_decoding(window):
             yield from read_frames(window)
             return
         source = replace(window, first_frame=0, frames=MAX_FRAMES)

@@ -5,12 +5,17 @@ from collections.abc import Iterable, Iterator
 import av
 from av.video.stream import VideoStream
 
-from stadapt.source.colour import MATRIX_NAMES
 from stadapt.source.container import as_fraction
-from stadapt.source.description import UNSPECIFIED, Colour, Irregularity, Storage
+from stadapt.source.description import (
+    MATRIX_NAMES,
+    SHAPE_TOLERANCE,
+    UNSPECIFIED,
+    Colour,
+    Irregularity,
+    Storage,
+)
 from stadapt.source.headers.tags import is_full_range
 
-SHAPE_TOLERANCE = 0.03
 _MOST_REORDERED = 6  # the decoder has a new pixel shape some frames before it gives them out
 
 

@@ -16,6 +16,7 @@ from av.video.stream import VideoStream
 from stadapt.basics.limits import MAX_FPS
 from stadapt.source.container import as_fraction, decode, open_container
 from stadapt.source.description import UNSPECIFIED, Filter, Irregularity, Source
+from stadapt.source.filters import needs_no_decoding, source_filters
 from stadapt.source.frames.irregularities import detect_irregularities
 from stadapt.source.frames.planes import (
     LANCZOS,
@@ -33,7 +34,6 @@ from stadapt.source.raw_layout import Layout
 _WORTH_SEEKING_FRAMES = 100
 _SEEK_MARGIN_SECONDS = 2
 _FILTER_HISTORY_FRAMES = 4
-_NEED_OTHER_FRAMES = ("bwdif", "weave", "tpad")
 
 
 def read_frames(
@@ -52,7 +52,7 @@ def read_frames(
     frames: Iterator[Frame]
     if source.cadence:
         frames = _without_repeats(source, luma_only, threads, seen)
-    elif source.storage.raw or source.needs_no_decoding:
+    elif source.storage.raw or needs_no_decoding(source):
         frames = _raw_frames(source, luma_only)
     else:
         frames = _decoded_frames(source, threads, set() if seen is None else seen)
@@ -90,9 +90,10 @@ def _without_repeats(
 
 def _raw_frames(source: Source, luma_only: bool) -> Iterator[Frame]:
     layout = Layout(source.storage.size, source.storage.pix_fmt)
+    filters = source_filters(source)
     start, stop = source.first_frame, source.first_frame + source.frames
     with source.path.open("rb") as file:
-        if not source.filters:
+        if not filters:
             header = source.storage.y4m_header
             place = (0, 0) if header is None else (header, len(FRAME_MARK))
             yield from read_raw(file, layout, range(start, stop), *place, luma_only=luma_only)
@@ -102,7 +103,7 @@ def _raw_frames(source: Source, luma_only: bool) -> Iterator[Frame]:
             indices = range(max(0, start - _FILTER_HISTORY_FRAMES) // 2, stop // 2 + 2)
             skipped = start - 2 * indices[0]
         stored = (to_av(frame, layout.pix_fmt) for frame in read_raw(file, layout, indices))
-        made = _filtered(_numbered(stored), source.filters, 1 / source.fps)
+        made = _filtered(_numbered(stored), filters, 1 / source.fps)
         yield from map(from_av, islice(made, skipped, skipped + source.frames))
 
 
@@ -134,10 +135,10 @@ def _decoded_frames(source: Source, threads: int, seen: set[Irregularity]) -> It
             if source.storage.seekable:
                 frames = _counted(frames, source, as_fraction(stream.time_base), landed, seen)
             early = source.first_frame - landed
-            if not any(each.name in _NEED_OTHER_FRAMES for each in source.filters):
+            if not source.needs_neighbouring_frames:
                 frames, early = islice(frames, early, None), 0  # the filters need not see those
-            if source.filters:
-                frames = _filtered(_numbered(frames), source.filters, 1 / source.fps)
+            if filters := source_filters(source):
+                frames = _filtered(_numbered(frames), filters, 1 / source.fps)
             frames = islice(frames, early, None)
         yield from map(from_av, islice(frames, source.frames))
 
@@ -172,8 +173,7 @@ def _retimed(
     frames: Iterable[av.VideoFrame], source: Source, time_base: Fraction
 ) -> Iterator[av.VideoFrame]:
     """Time counts from the file's first picture, wherever decoding began."""
-    origin = Filter("setpts", f"expr=round(PTS-({source.storage.start_seconds})/TB)")
-    filters = [origin if each.name == "setpts" else each for each in source.filters]
+    filters = source_filters(source, may_start_anywhere=True)
     made = _filtered(frames, filters, time_base)
     return (frame for frame in made if (frame.pts or 0) >= source.first_frame)
 
@@ -182,7 +182,7 @@ def _steady(frames: Iterable[av.VideoFrame], source: Source) -> Iterator[av.Vide
     """Hold every frame to the size and format of the first, unless the filters do that."""
     storage, scaler = source.storage, VideoReformatter()
     for frame in frames:
-        if not is_rgb(frame.format.name) and not source.converts_matrix:
+        if not is_rgb(frame.format.name) and not source.conforms_matrix:
             # Scaling needs no matrix, and the scaler refuses those that it could not convert.
             frame.colorspace = UNSPECIFIED
         is_alike = (frame.width, frame.height, frame.format.name) == (

@@ -28,7 +28,6 @@ from stadapt.source.frames.planes import Frame
 
 BAR_CHECK_INTERVAL = 4
 _PULLDOWN_RATES = (29, 31)
-_MOVE_ROWS = ("transpose", "vflip", "crop")
 
 
 class ScanStatistics(NamedTuple):
@@ -101,7 +100,7 @@ def decide_scan(source: Source, scan_statistics: Sequence[ScanStatistics]) -> Sc
         *np.vstack([each.field_metrics for each in scan_statistics if len(each.field_metrics)]).T
     )
     combing, fps = find_combing(field_metrics), without_deinterlacing(source).fps
-    if any(each.name in _MOVE_ROWS for each in source.filters):  # so rows are fields no more
+    if not source.rows_are_fields:
         combing = Combing(0, 0, None)
     if asked == "interlaced":
         return ScanDecision(combing.field_order or "as-flagged")

@@ -12,11 +12,11 @@ from av.video.stream import VideoStream
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, checked_size, format_fps
-from stadapt.source.colour import BT709, named_colour
+from stadapt.source.colour import named_colour
 from stadapt.source.container import as_fraction, decode, open_container
 from stadapt.source.description import (
+    BT709,
     UNSPECIFIED,
-    Filter,
     Source,
     Storage,
     is_sequence,
@@ -80,24 +80,26 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
         colour.matrix if overrides.colour else BT709,
     )
 
-    filters = _field_filters(storage, first, overrides)
-    names = {each.name for each in filters}
-    made = Fraction(2 if "bwdif" in names else 1, 2 if storage.field_coded else 1)  # of a picture
-    timing, storage = read_timing(path, storage, opening, overrides, made)
-    fps = made * timing.fps
-    frames = int(made * (timing.frames - timing.frames % (2 if storage.field_coded else 1)))
+    # This follows the flags. The analysis pass may overrule them.
+    is_deinterlaced = bool(storage.field_order) and overrides.scan not in (
+        "progressive",
+        "telecine",
+    )
+    only_container_tells = is_deinterlaced and not first.interlaced_frame
+    frames_per_picture = Fraction(2 if is_deinterlaced else 1, 2 if storage.field_coded else 1)
+    timing, storage = read_timing(path, storage, opening, overrides, frames_per_picture)
+    fps = frames_per_picture * timing.fps
+    frames = int(
+        frames_per_picture * (timing.frames - timing.frames % (2 if storage.field_coded else 1))
+    )
     if storage.field_coded:
         notes.append(f"Each picture is one field, so pairs were woven into {plan.size}.")
-    if not timing.regular:
-        filters += [Filter("setpts", "expr=PTS-STARTPTS"), Filter("fps", f"fps={fps}")]
-    elif overrides.fps and overrides.fps != fps and storage.stated_fps:
+    if timing.regular and overrides.fps and overrides.fps != fps and storage.stated_fps:
         notes.append(
             f"The file states {format_fps(fps)} fps; its frames are played at "
             f"{format_fps(overrides.fps)} as asked."
         )
         fps = overrides.fps
-    if timing.held_frames:  # enough for fields too
-        filters.append(Filter("tpad", f"stop_mode=clone:stop={2 * timing.held_frames}"))
     if fps > limits.MAX_FPS:
         raise InputError(f"{path.name} runs at over {limits.MAX_FPS} fps. Give its rate by --fps.")
     if overrides.size not in (None, storage.size, plan.size):
@@ -116,8 +118,12 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
         checked_size(plan.size),
         fps,
         frames,
-        plan.depth,
-        filters=(*filters, *plan.filters),
+        plan.normalisation.depth,
+        plan.normalisation,
+        is_deinterlaced=is_deinterlaced,
+        forced_field_order=storage.field_order if only_container_tells else None,
+        retimed_to=None if timing.regular else fps,
+        held_frames=timing.held_frames,
         colour=colour,
         reading_notes=(*timing.notes, *notes, *plan.notes),
         fps_assumed=timing.assumed,
@@ -148,19 +154,6 @@ def _storage(stream: VideoStream, first: av.VideoFrame, overrides: SourceOverrid
         field_coded=field_coded and not overrides.legacy_reading,
         tilted=is_tilted(display_matrix(first)),
     )
-
-
-def _field_filters(
-    storage: Storage, first: av.VideoFrame, overrides: SourceOverrides
-) -> list[Filter]:
-    """By the flags. The analysis pass may overrule them."""
-    filters, order = [], storage.field_order
-    if storage.field_coded:
-        filters.append(Filter("weave", f"first_field={'top' if order == 'tff' else 'bottom'}"))
-    if order and overrides.scan not in ("progressive", "telecine"):
-        parity = "" if first.interlaced_frame else f":parity={order}"
-        filters.append(Filter("bwdif", f"mode=send_field{parity}"))
-    return filters
 
 
 def _dolby_vision_notes(

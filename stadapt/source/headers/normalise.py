@@ -5,9 +5,15 @@ from fractions import Fraction
 
 import av
 
-from stadapt.basics.units import Size
-from stadapt.source.colour import BT709, MATRIX_NAMES
-from stadapt.source.description import SCALER_FLAGS, Filter, Storage, planar_420
+from stadapt.basics.units import Box, Size
+from stadapt.source.description import (
+    BT709,
+    MATRIX_NAMES,
+    Normalisation,
+    Orientation,
+    Storage,
+    planar_420,
+)
 from stadapt.source.headers.track_header import Margins
 
 Matrix = tuple[int, int, int, int]  # a, b, c, d of a display matrix
@@ -17,11 +23,10 @@ _OVERSCAN = 0.97
 
 @dataclass(frozen=True)
 class PicturePlan:
-    """The size and depth of the displayed picture, with the filters that make it."""
+    """The size of the displayed picture, and the conversions that make it."""
 
     size: Size
-    depth: int
-    filters: tuple[Filter, ...]
+    normalisation: Normalisation
     notes: tuple[str, ...]
 
 
@@ -47,7 +52,8 @@ def plan_picture(
     bits = max(component.bits for component in form.components)
     rgb = is_rgb(storage.pix_fmt)
     woven = Size(storage.size.width, storage.size.height * (2 if storage.field_coded else 1))
-    visible, filters, notes = _aperture(woven, margins)
+    aperture, notes = _aperture(woven, margins)
+    visible = aperture.size if aperture else woven
 
     size = visible
     if abs(pixel_aspect - 1) > 0.005:
@@ -58,18 +64,12 @@ def plan_picture(
         )
 
     depth = 8 if bits <= 8 and not rgb else 10  # from RGB, eight bits would add banding
-    scale = f"w={size.width}:h={size.height}:flags={SCALER_FLAGS}:out_range=tv"
     if rgb:
         name = MATRIX_NAMES[rgb_matrix]
-        scale += f":out_color_matrix={name}"
         notes.append(
             f"RGB ({storage.pix_fmt}) was converted to BT.{name[2:]} 4:2:0, limited range."
         )
-    elif storage.pix_fmt.startswith("yuvj") and not storage.full_range:
-        # The scaler takes this format for full range whatever it is told, so it must keep that.
-        scale = scale.replace("out_range=tv", "in_range=pc:out_range=pc")
-    else:
-        scale += f":in_range={'pc' if storage.full_range else 'tv'}"
+    elif not storage.is_mistagged_as_full_range:
         if storage.full_range:
             notes.append("Full-range levels were converted to limited range.")
         if storage.pix_fmt.replace("yuvj", "yuv") not in (planar_420(8), planar_420(10)):
@@ -77,26 +77,33 @@ def plan_picture(
     if any(component.is_alpha for component in form.components):
         notes.append("The alpha channel is ignored.")
 
-    if (size, planar_420(depth), False) != (visible, storage.pix_fmt, storage.full_range):
-        filters += [Filter("scale", scale), Filter("format", f"pix_fmts={planar_420(depth)}")]
-
-    turns, turn_notes = _orientation(matrix)
-    if any(turn.name == "transpose" for turn in turns):
+    is_right_as_stored = (
+        size == visible and storage.pix_fmt == planar_420(depth) and not storage.full_range
+    )
+    orientation, turn_notes = _orientation(matrix)
+    normalisation = Normalisation(
+        depth,
+        aperture,
+        scaled_size=None if is_right_as_stored else size,
+        rgb_matrix=rgb_matrix if rgb else None,
+        orientation=orientation,
+    )
+    if orientation.transposed:
         size = Size(size.height, size.width)
-    return PicturePlan(size, depth, (*filters, *turns), (*notes, *turn_notes))
+    return PicturePlan(size, normalisation, (*notes, *turn_notes))
 
 
-def _aperture(size: Size, margins: Margins) -> tuple[Size, list[Filter], list[str]]:
+def _aperture(size: Size, margins: Margins) -> tuple[Box | None, list[str]]:
     left, right, top, bottom = margins
     visible = Size(size.width - left - right, size.height - top - bottom)
     if visible == size:
-        return size, [], []
+        return None, []
     # Broadcast masters mark a thin border as overscan, and are streamed with it.
     thin = min(visible.width / size.width, visible.height / size.height) > _OVERSCAN
     if (thin and (left, top) == (right, bottom)) or min(visible) < 1:
-        return size, [], [f"The whole picture is used, not its clean aperture of {visible}."]
-    crop = Filter("crop", f"w={visible.width}:h={visible.height}:x={left}:y={top}:exact=1")
-    return visible, [crop], [f"The picture was cropped as its container asks: {size} to {visible}."]
+        return None, [f"The whole picture is used, not its clean aperture of {visible}."]
+    note = f"The picture was cropped as its container asks: {size} to {visible}."
+    return Box(*visible, left, top), [note]
 
 
 def is_tilted(matrix: Matrix) -> bool:
@@ -105,17 +112,16 @@ def is_tilted(matrix: Matrix) -> bool:
     return smaller > 0.008 * larger
 
 
-def _orientation(matrix: Matrix) -> tuple[list[Filter], list[str]]:
+def _orientation(matrix: Matrix) -> tuple[Orientation, list[str]]:
     """The matrix takes a stored (x, y) to (a x + c y, b x + d y) on the screen."""
     a, b, c, d = matrix
     sideways = abs(b) > abs(a)
     across, down = (c, b) if sideways else (a, d)
-    filters = [Filter("transpose", "dir=cclock_flip")] if sideways else []
-    filters += [Filter(name) for name, sign in (("hflip", across), ("vflip", down)) if sign < 0]
+    orientation = Orientation(sideways, across < 0, down < 0)
     notes = []
-    if filters:
+    if any(orientation):
         action = "mirrored" if a * d - b * c < 0 else "rotated"
         notes.append(f"The picture was {action} as its display matrix asks.")
     if is_tilted(matrix):
         notes.append("The display matrix is not a right angle; the nearest one was used.")
-    return filters, notes
+    return orientation, notes

@@ -7,8 +7,7 @@ from typing import Any
 import av
 from av.filter import Graph
 
-from stadapt.source.colour import BT709
-from stadapt.source.description import UNSPECIFIED, Colour
+from stadapt.source.description import BT709, UNSPECIFIED, Colour
 from stadapt.source.headers.normalise import UPRIGHT, Matrix, is_rgb
 
 _LIMITED_RANGE, _FULL_RANGE = 1, 2

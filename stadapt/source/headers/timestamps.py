@@ -55,11 +55,11 @@ def read_timing(
     storage: Storage,
     opening: list[av.VideoFrame],
     overrides: SourceOverrides,
-    made: Fraction,
+    frames_per_picture: Fraction,
 ) -> tuple[Timing, Storage]:
     """The timing of the stored pictures, and the `storage` with what their packets show.
 
-    `opening` are the first pictures. The user's rate counts the frames, of which each gives `made`.
+    `opening` are the first pictures. The user's rate counts the frames, of which each gives `frames_per_picture`.
     """
     with open_container(path, storage.first_number) as container:
         stream = container.streams[storage.stream]
@@ -85,7 +85,9 @@ def read_timing(
         return timing, replace(
             storage,
             seekable=seekable,
-            stated_fps=made * timing.fps if stated or seekable or timing.joins else None,
+            stated_fps=frames_per_picture * timing.fps
+            if stated or seekable or timing.joins
+            else None,
             joins=timing.joins,
             captions=tuple(sorted(found.captions)),
         )
@@ -111,7 +113,7 @@ def read_timing(
         timing = constant_frame_rate(
             ticks * tick,
             stated,
-            overrides.fps and overrides.fps / made,
+            overrides.fps and overrides.fps / frames_per_picture,
             reordered=stamps != sorted(s or 0 for s in stamps),
         )
         if not (overrides.legacy_reading or cut_short or timing.cut_short):
@@ -121,7 +123,7 @@ def read_timing(
         timing, timed = untimed_timing(stated[0], durations), False
     else:
         timing = timing_without_rate(path, len(stamps), overrides)
-        return result(replace(timing, fps=timing.fps / made))
+        return result(replace(timing, fps=timing.fps / frames_per_picture))
     if cut_short and timing.regular and not timing.cut_short:
         note = f"The file is truncated: only the {timing.frames} frames in it are used."
         timing = replace(timing, notes=(note,))

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from stadapt.basics.errors import InputError, suggest
-from stadapt.basics.units import Size, parse_fps
+from stadapt.basics.units import Box, Size, parse_fps
 from stadapt.decision.points import Candidate, Shape
 from stadapt.files.table import read_table
-from stadapt.source.description import Filter, Source
+from stadapt.source.description import Source
 from stadapt.source.discovery import find_sources
 from stadapt.source.opening import open_source
 from stadapt.source.overrides import SourceOverrides
@@ -28,15 +28,16 @@ LOWEST_FPS = 50
 
 
 def _grainy(source: Source) -> Source:
-    grain = Filter("noise", "c0_strength=6:c0_flags=t:c0_seed=1")
-    eight_bit = Filter("format", "pix_fmts=yuv420p")  # all that the noise filter takes
-    return replace(source, depth=8, filters=(*source.filters, eight_bit, grain))
+    return replace(source, depth=8, has_added_grain=True)
 
 
 def _cropped(source: Source) -> Source:
     """The middle 720p: on a large source, the same motion crosses much more of the picture."""
     size = Size(1280, 720)
-    return replace(source, size=size, filters=(*source.filters, Filter("crop", "w=1280:h=720")))
+    if source.size.width < size.width or source.size.height < size.height:
+        raise InputError(f"{source.path.name} is smaller than {size}. Remove its variant, crop.")
+    left, top = ((whole - part) // 4 * 2 for whole, part in zip(source.size, size, strict=True))
+    return source.cropped(Box(*size, left, top))
 
 
 VARIANTS: dict[str, Callable[[Source], Source]] = {

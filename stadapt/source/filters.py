@@ -1,0 +1,138 @@
+"""The FFmpeg filters that turn a source's stored pictures into its frames.
+
+This is the only code that derives them from a `Source`. To learn what is done to a source, ask the
+`Source` itself, and never search this list.
+"""
+
+from stadapt.source.description import (
+    MATRIX_NAMES,
+    SCALER_FLAGS,
+    SHAPE_TOLERANCE,
+    Filter,
+    Irregularity,
+    Orientation,
+    Source,
+    planar_420,
+)
+from stadapt.source.tone_mapping import tone_mapping_filters
+
+
+def source_filters(source: Source, *, may_start_anywhere: bool = False) -> list[Filter]:
+    """Return the source's filters, in order. Its cadence and its crop apply after them.
+
+    With `may_start_anywhere`, the input need not begin at the file's first picture, as after a
+    seek. It must then carry the file's own timestamps.
+    """
+    return [
+        *_conforming_filters(source),
+        *_field_filters(source),
+        *_timing_filters(source, may_start_anywhere),
+        *_normalising_filters(source),
+        *_colour_and_grain_filters(source),
+    ]
+
+
+def needs_no_decoding(source: Source) -> bool:
+    """Return whether each frame can be copied from a raw or Y4M file as it is."""
+    storage = source.storage
+    return (storage.raw or storage.y4m_header is not None) and not source_filters(source)
+
+
+def orientation_filters(orientation: Orientation) -> list[Filter]:
+    """Return the filters that rotate or mirror a picture. Each is its own inverse."""
+    filters = [Filter("transpose", "dir=cclock_flip")] if orientation.transposed else []
+    if orientation.flipped_horizontally:
+        filters.append(Filter("hflip"))
+    if orientation.flipped_vertically:
+        filters.append(Filter("vflip"))
+    return filters
+
+
+def _conforming_filters(source: Source) -> list[Filter]:
+    """Make pictures that change shape, matrix or range part way match the first."""
+    if not source.is_conformed:
+        return []
+    storage = source.storage
+    width, height = storage.size
+    aspect = float(width / height * (storage.pixel_aspect or 1))
+    width_share, height_share = f"dar/{aspect:.6f}", f"{aspect:.6f}/dar"
+    options = ":".join(
+        f"{name}=if(lt({share},{1 - SHAPE_TOLERANCE}),2*round({side}*{share}/2),{side})"
+        for name, side, share in (("w", width, width_share), ("h", height, height_share))
+    )
+    options += f":eval=frame:flags={SCALER_FLAGS}:out_range={_stored_range(source)}"
+    if source.conforms_matrix and storage.matrix:
+        options += f":out_color_matrix={MATRIX_NAMES[storage.matrix]}"
+    filters = _scale(source, options, storage.pix_fmt)
+    if Irregularity.SHAPE_CHANGE in source.irregularities:
+        filters.append(Filter("pad", f"w={width}:h={height}:x=-1:y=-1:eval=frame"))
+    return [*filters, Filter("setparams", "colorspace=unknown")]
+
+
+def _field_filters(source: Source) -> list[Filter]:
+    filters = []
+    if source.storage.field_coded:
+        first_field = "top" if source.storage.field_order == "tff" else "bottom"
+        filters.append(Filter("weave", f"first_field={first_field}"))
+    if source.is_deinterlaced:
+        parity = f":parity={source.forced_field_order}" if source.forced_field_order else ""
+        filters.append(Filter("bwdif", f"mode=send_field{parity}"))
+    return filters
+
+
+def _timing_filters(source: Source, may_start_anywhere: bool) -> list[Filter]:
+    filters = []
+    if source.is_retimed:
+        pts = "PTS-STARTPTS"
+        if may_start_anywhere:
+            pts = f"round(PTS-({source.storage.start_seconds})/TB)"
+        filters += [Filter("setpts", f"expr={pts}"), Filter("fps", f"fps={source.retimed_to}")]
+    if source.held_frames:  # doubled, so that it is enough for fields too
+        filters.append(Filter("tpad", f"stop_mode=clone:stop={2 * source.held_frames}"))
+    return filters
+
+
+def _normalising_filters(source: Source) -> list[Filter]:
+    normalisation, filters = source.normalisation, []
+    if normalisation.aperture:
+        filters.append(
+            Filter("crop", "w={}:h={}:x={}:y={}:exact=1".format(*normalisation.aperture))
+        )
+    if size := normalisation.scaled_size:
+        if normalisation.rgb_matrix:
+            levels = f"out_range=tv:out_color_matrix={MATRIX_NAMES[normalisation.rgb_matrix]}"
+        elif source.storage.is_mistagged_as_full_range:
+            # The scaler takes yuvj for full range whatever it is told, so it must not convert.
+            levels = "in_range=pc:out_range=pc"
+        else:
+            levels = f"out_range=tv:in_range={_stored_range(source)}"
+        options = f"w={size.width}:h={size.height}:flags={SCALER_FLAGS}:{levels}"
+        filters += _scale(source, options, planar_420(normalisation.depth))
+    return [*filters, *orientation_filters(normalisation.orientation)]
+
+
+def _colour_and_grain_filters(source: Source) -> list[Filter]:
+    filters = []
+    if source.converted_from_matrix:
+        stored, wanted = (
+            MATRIX_NAMES[m] for m in (source.converted_from_matrix, source.colour.matrix)
+        )
+        options = f"in_color_matrix={stored}:out_color_matrix={wanted}:in_range=tv:out_range=tv"
+        filters.append(Filter("scale", f"{options}:flags={SCALER_FLAGS}"))
+        filters.append(Filter("format", f"pix_fmts={source.pix_fmt}"))
+    if source.hdr_colour:
+        filters += tone_mapping_filters(source.hdr_colour)
+    if source.has_added_grain:
+        filters.append(Filter("format", "pix_fmts=yuv420p"))  # all that the noise filter takes
+        filters.append(Filter("noise", "c0_strength=6:c0_flags=t:c0_seed=1"))
+    return filters
+
+
+def _scale(source: Source, options: str, pix_fmt: str) -> list[Filter]:
+    if source.scales_fields_apart:
+        options += ":interl=1"
+    return [Filter("scale", options), Filter("format", f"pix_fmts={pix_fmt}")]
+
+
+def _stored_range(source: Source) -> str:
+    return "pc" if source.storage.full_range else "tv"
