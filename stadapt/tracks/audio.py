@@ -1,4 +1,4 @@
-"""Read a source's sound, cut to the same window as its pictures."""
+"""Read a source's audio, cut to the same time window as its video."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,18 +16,18 @@ from stadapt.source.description import Filter, Source
 from stadapt.tracks.clock import StreamClock, TimedPiece, without_outlier_timestamps
 
 SAMPLE_RATE = 48_000
-LAYOUTS = {1: "mono", 2: "stereo", 6: "5.1", 8: "7.1"}  # those that are delivered
-# At full level, as surround is, with a limiter for the rare peak that then adds up to too much.
+LAYOUTS = {1: "mono", 2: "stereo", 6: "5.1", 8: "7.1"}  # the deliverable layouts, by channels
+# The downmix is not attenuated, so it is as loud as the surround. A limiter catches rare peaks.
 TO_STEREO = (
     Filter("aformat", "sample_fmts=flt:channel_layouts=stereo"),
     Filter("alimiter", "limit=0.95:level=0:latency=1"),
 )
-_FORMAT, _SAMPLES_A_FRAME = "flt", 8192
-_SLOWEST, _FASTEST = Fraction(1, 2), 4
+_SAMPLE_FORMAT, _SAMPLES_PER_FRAME = "flt", 8192
+_MIN_SPEED_FACTOR, _MAX_SPEED_FACTOR = Fraction(1, 2), 4
 
 
 class Channel(NamedTuple):
-    """One channel of a stream. Both count from 0."""
+    """One channel of a stream. The stream's index and the channel's number both count from 0."""
 
     stream: int
     number: int
@@ -35,10 +35,10 @@ class Channel(NamedTuple):
 
 @dataclass(frozen=True)
 class AudioTrack:
-    """A track to deliver: one stream as it is labelled, or else the `picked` channels in order."""
+    """An audio track to deliver: the `picked` channels in order, or else the whole `stream`."""
 
     stream: int
-    channels: int  # among `LAYOUTS`
+    channels: int  # a key of `LAYOUTS`
     picked: tuple[Channel, ...] = ()
     language: str | None = None
     role: str | None = None
@@ -46,17 +46,17 @@ class AudioTrack:
 
     @property
     def streams(self) -> list[int]:
-        """Those that it is made of."""
+        """The indices of the source streams that the track is made from."""
         return list(dict.fromkeys(each.stream for each in self.picked)) or [self.stream]
 
 
 def can_retime_audio(source: Source) -> bool:
-    """Whether sound can keep the pace that --fps gives the pictures."""
-    return _SLOWEST <= source.speed_factor <= _FASTEST
+    """Return whether the audio can follow the change of speed that --fps gives the video."""
+    return _MIN_SPEED_FACTOR <= source.speed_factor <= _MAX_SPEED_FACTOR
 
 
 def window_filters(source: Source) -> list[Filter]:
-    """Cut sound whose time 0 is the window's start to that window, and pad it to its length."""
+    """Return the filters that trim and pad audio to the source's window, which starts at time 0."""
     filters = [
         Filter("atrim", "start=0"),
         # Silence fills a late start and any gap, so that timestamps keep their meaning.
@@ -68,88 +68,103 @@ def window_filters(source: Source) -> list[Filter]:
     return [*filters, Filter("apad"), Filter("atrim", f"end_sample={samples}")]
 
 
-def read_audio(source: Source, sound: AudioTrack, channels: int) -> Iterator[av.AudioFrame]:
-    """Yield exactly as much sound as there is picture, from time 0, in so many `channels`."""
-    layout = LAYOUTS[sound.channels]
-    if sound.picked:
-        frames = _gathered(source, sound)
+def read_audio(source: Source, track: AudioTrack, channels: int) -> Iterator[av.AudioFrame]:
+    """Yield the track's audio from time 0, exactly as long as the video.
+
+    The audio is mixed down to stereo if `channels` is fewer than the track has.
+    """
+    layout = LAYOUTS[track.channels]
+    if track.picked:
+        frames = _merge_picked_channels(source, track)
     else:
-        frames = _filtered(_decoded(source, sound.stream, layout), window_filters(source), layout)
-    if channels < sound.channels:
-        frames = _filtered(_numbered(frames), TO_STEREO, layout)
-    yield from _numbered(frames)
+        frames = _apply_filters(
+            _decode_and_resample(source, track.stream, layout), window_filters(source), layout
+        )
+    if channels < track.channels:
+        frames = _apply_filters(_renumber_pts(frames), TO_STEREO, layout)
+    yield from _renumber_pts(frames)
     source.check_unchanged()
 
 
-def _gathered(source: Source, sound: AudioTrack) -> Iterator[av.AudioFrame]:
-    """Each stream is timed apart, and then their channels are put side by side."""
-    filters = [*window_filters(source), Filter("asetnsamples", f"n={_SAMPLES_A_FRAME}:p=0")]
-    feeds, columns = [], []
-    for stream in sound.streams:
-        own = sorted({each for each in sound.picked if each.stream == stream})
-        layout = av.AudioLayout(f"{len(own)}c").name
-        frames = _picked(_decoded(source, stream, None), own, layout)
-        feeds.append(_filtered(frames, filters, layout))
-        columns += own
-    order = [columns.index(each) for each in sound.picked]
-    for parts in zip(*feeds, strict=True):
-        samples = np.hstack([_samples(each) for each in parts])
-        yield _frame_of(samples[:, order], LAYOUTS[sound.channels])
+def _merge_picked_channels(source: Source, track: AudioTrack) -> Iterator[av.AudioFrame]:
+    """Yield frames of the track's picked channels. Each stream is timed alone, then merged."""
+    filters = [*window_filters(source), Filter("asetnsamples", f"n={_SAMPLES_PER_FRAME}:p=0")]
+    inputs, columns = [], []
+    for stream in track.streams:
+        stream_channels = sorted({each for each in track.picked if each.stream == stream})
+        layout = av.AudioLayout(f"{len(stream_channels)}c").name
+        frames = _pick_channels(_decode_and_resample(source, stream, None), stream_channels, layout)
+        inputs.append(_apply_filters(frames, filters, layout))
+        columns += stream_channels
+    order = [columns.index(each) for each in track.picked]
+    for input_frames in zip(*inputs, strict=True):
+        samples = np.hstack([_to_samples(each) for each in input_frames])
+        yield _to_frame(samples[:, order], LAYOUTS[track.channels])
 
 
-def _samples(frame: av.AudioFrame) -> np.ndarray:
+def _to_samples(frame: av.AudioFrame) -> np.ndarray:
     return frame.to_ndarray().reshape(frame.samples, -1)
 
 
-def _frame_of(samples: np.ndarray, layout: str) -> av.AudioFrame:
+def _to_frame(samples: np.ndarray, layout: str) -> av.AudioFrame:
     packed = np.ascontiguousarray(samples).reshape(1, -1)
-    frame = av.AudioFrame.from_ndarray(packed, _FORMAT, layout)
+    frame = av.AudioFrame.from_ndarray(packed, _SAMPLE_FORMAT, layout)
     frame.sample_rate, frame.time_base = SAMPLE_RATE, Fraction(1, SAMPLE_RATE)
     return frame
 
 
-def _picked(
+def _pick_channels(
     frames: Iterable[av.AudioFrame], channels: Sequence[Channel], layout: str
 ) -> Iterator[av.AudioFrame]:
-    """A channel that the stream lacks for a while is silent."""
+    """Yield frames that hold only `channels`. A channel that a frame lacks is silent."""
     numbers = [each.number for each in channels]
     for frame in frames:
         missing = max(0, max(numbers) + 1 - frame.layout.nb_channels)
-        made = _frame_of(np.pad(_samples(frame), ((0, 0), (0, missing)))[:, numbers], layout)
-        made.pts = frame.pts
-        yield made
+        output = _to_frame(np.pad(_to_samples(frame), ((0, 0), (0, missing)))[:, numbers], layout)
+        output.pts = frame.pts
+        yield output
 
 
-def _decoded(source: Source, index: int, layout: str | None) -> Iterator[av.AudioFrame]:
-    """In one format, as a broadcast may turn from stereo to surround, and timed in the window."""
+def _decode_and_resample(source: Source, index: int, layout: str | None) -> Iterator[av.AudioFrame]:
+    """Yield a stream's frames at `SAMPLE_RATE`, timed from the window's start.
+
+    The resampler restarts whenever the input's format changes, because a broadcast may switch from
+    stereo to surround.
+    """
 
     def format_of(frame: av.AudioFrame) -> tuple[str, str, int]:
         return frame.format.name, frame.layout.name, frame.sample_rate
 
-    for _, stretch in groupby(_timed(source, index), format_of):
-        resampler = av.AudioResampler(_FORMAT, layout, SAMPLE_RATE)
-        for frame in chain(stretch, [None]):
+    for _, same_format_frames in groupby(_decode_with_window_times(source, index), format_of):
+        resampler = av.AudioResampler(_SAMPLE_FORMAT, layout, SAMPLE_RATE)
+        for frame in chain(same_format_frames, [None]):
             yield from resampler.resample(frame)
 
 
-def _timed(source: Source, index: int) -> Iterator[av.AudioFrame]:
+def _decode_with_window_times(source: Source, index: int) -> Iterator[av.AudioFrame]:
     with open_tracks(source.path, only=[index]) as container:
         stream = container.streams[index]
         assert isinstance(stream, AudioStream)
-        tick, clock = as_fraction(stream.time_base) or Fraction(1, SAMPLE_RATE), StreamClock(source)
-        stamped = (
-            TimedPiece(
-                None if f.pts is None else float(f.pts * tick), f.samples / f.sample_rate, at, f
-            )
-            for f, at in decode_stream(container, stream)
+        time_base, clock = (
+            as_fraction(stream.time_base) or Fraction(1, SAMPLE_RATE),
+            StreamClock(source),
         )
-        for stamp, duration, byte, frame in without_outlier_timestamps(stamped):
+        pieces = (
+            TimedPiece(
+                None if f.pts is None else float(f.pts * time_base),
+                f.samples / f.sample_rate,
+                offset,
+                f,
+            )
+            for f, offset in decode_stream(container, stream)
+        )
+        for timestamp, duration, byte_offset, frame in without_outlier_timestamps(pieces):
             frame.time_base = Fraction(1, frame.sample_rate)
-            frame.pts = round(clock.seconds(stamp, duration, byte) * frame.sample_rate)
+            frame.pts = round(clock.seconds(timestamp, duration, byte_offset) * frame.sample_rate)
             yield frame
 
 
-def _numbered(frames: Iterable[av.AudioFrame]) -> Iterator[av.AudioFrame]:
+def _renumber_pts(frames: Iterable[av.AudioFrame]) -> Iterator[av.AudioFrame]:
     position = 0
     for frame in frames:
         frame.pts, frame.time_base = position, Fraction(1, SAMPLE_RATE)
@@ -157,27 +172,27 @@ def _numbered(frames: Iterable[av.AudioFrame]) -> Iterator[av.AudioFrame]:
         yield frame
 
 
-def _filtered(
+def _apply_filters(
     frames: Iterable[av.AudioFrame], filters: Sequence[Filter], layout: str
 ) -> Iterator[av.AudioFrame]:
     graph = Graph()
     graph.threads = 1
-    entry = graph.add(
+    abuffer = graph.add(
         "abuffer",
         f"time_base=1/{SAMPLE_RATE}:sample_rate={SAMPLE_RATE}"
-        f":sample_fmt={_FORMAT}:channel_layout={layout}",
+        f":sample_fmt={_SAMPLE_FORMAT}:channel_layout={layout}",
     )
-    filters = [*filters, Filter("aformat", f"sample_fmts={_FORMAT}")]
-    steps = [graph.add(each.name, each.options or None) for each in filters]
-    graph.link_nodes(entry, *steps, graph.add("abuffersink")).configure()
+    filters = [*filters, Filter("aformat", f"sample_fmts={_SAMPLE_FORMAT}")]
+    nodes = [graph.add(each.name, each.options or None) for each in filters]
+    graph.link_nodes(abuffer, *nodes, graph.add("abuffersink")).configure()
     for frame in chain(frames, [None]):
-        entry.push(frame)
+        abuffer.push(frame)
         try:
             while True:
-                ready = graph.pull()
-                assert isinstance(ready, av.AudioFrame)
-                yield ready
+                output = graph.pull()
+                assert isinstance(output, av.AudioFrame)
+                yield output
         except av.BlockingIOError:
             continue
-        except av.EOFError:  # the window is full
+        except av.EOFError:  # the end of the window is reached
             return

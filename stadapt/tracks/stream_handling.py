@@ -1,4 +1,4 @@
-"""Every stream of a source, with what will become of it."""
+"""Describe what happens to each stream of a source: where it goes, or why it is dropped."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -15,28 +15,34 @@ _CAPTIONS = "CEA-608 and 708 captions in the video"
 
 
 class StreamHandling(NamedTuple):
-    """A stream, by its index if it has one, and either its files or why it is dropped."""
+    """What happens to one stream, or to captions, chapters or a subtitle file."""
 
-    stream: int | None
-    what: str
+    stream: int | None  # the stream's index, if it has one
+    what: str  # a description, such as "subtitle, subrip, fr"
     is_carried: bool
-    outcome: str
+    outcome: str  # the files that it goes into, or why it is dropped
 
     @property
     def name(self) -> str:
-        """Such as "Stream 2 (subtitle, subrip, fr)"."""
+        """The stream's name in messages, such as "Stream 2 (subtitle, subrip, fr)"."""
         return self.what if self.stream is None else f"Stream {self.stream} ({self.what})"
 
 
 def describe_stream_handling(source: Source, tracks: TrackPlan) -> list[StreamHandling]:
-    """The file's streams in order; then its captions and chapters, and any subtitle files."""
+    """Return the handling of each stream, then of captions, chapters and subtitle files."""
     handling = [
-        StreamHandling(e.index, _described(e), *_outcome(e, source, tracks)) for e in tracks.streams
+        StreamHandling(e.index, _describe_stream(e), *_outcome(e, source, tracks))
+        for e in tracks.streams
     ]
-    for form in source.storage.captions:
-        if form != ATSC_CAPTIONS:
+    for caption_format in source.storage.captions:
+        if caption_format != ATSC_CAPTIONS:
             handling.append(
-                StreamHandling(None, f"{form} captions in the video", False, "only ATSC's are read")
+                StreamHandling(
+                    None,
+                    f"{caption_format} captions in the video",
+                    False,
+                    "only ATSC captions are read",
+                )
             )
             continue
         files = [
@@ -45,32 +51,32 @@ def describe_stream_handling(source: Source, tracks: TrackPlan) -> list[StreamHa
             if isinstance(e.track.origin, str)
         ]
         outcome = f"{', '.join(files)}, from 608; any 708 service is dropped"
-        dropped = "they are not asked for, or 608 holds no text"
-        handling.append(StreamHandling(None, _CAPTIONS, bool(files), outcome if files else dropped))
+        reason = "they are not selected, or the 608 captions are empty"
+        handling.append(StreamHandling(None, _CAPTIONS, bool(files), outcome if files else reason))
     if count := count_chapters(source):
         handling.append(
-            StreamHandling(None, counted(count, "chapter mark"), False, "a stream has no chapters")
+            StreamHandling(None, counted(count, "chapter mark"), False, "chapters are not carried")
         )
-    for each in tracks.subtitle_files:
-        if isinstance(each.track.origin, Path):
+    for file in tracks.subtitle_files:
+        if isinstance(file.track.origin, Path):
             handling.append(
-                StreamHandling(None, each.track.origin.name, True, describe_subtitle_file(each))
+                StreamHandling(None, file.track.origin.name, True, describe_subtitle_file(file))
             )
     return handling
 
 
 def default_stream_handling(source: Source) -> tuple[list[StreamHandling], tuple[str, ...]]:
-    """What `encode` does unless it is told otherwise, with notes on its guesses."""
+    """Return what `encode` does with each stream by default, and notes on any guess."""
     tracks = plan_tracks(source)
     return describe_stream_handling(source, tracks), tracks.notes
 
 
 def dropped_notes(handling: list[StreamHandling]) -> list[str]:
-    """A sentence for each that is not carried."""
+    """Return a note for each stream that is dropped."""
     return [f"Dropped: {each.name}, as {each.outcome}." for each in handling if not each.is_carried]
 
 
-def _described(stream: StreamInfo) -> str:
+def _describe_stream(stream: StreamInfo) -> str:
     facts = [stream.kind, stream.codec, stream.language, stream.role]
     if stream.channels:
         facts.insert(2, counted(len(stream.channels), "channel"))
@@ -80,35 +86,36 @@ def _described(stream: StreamInfo) -> str:
 
 
 def _outcome(stream: StreamInfo, source: Source, tracks: TrackPlan) -> tuple[bool, str]:
+    """Return whether the stream is carried, and either its files or why it is dropped."""
     if stream.index == source.storage.stream:
         return True, "every rung"
-    sounds = [each for each in tracks.audio_files if stream.index in each.track.streams]
-    files = [*map(describe_audio_file, sounds)]
+    audio_files = [each for each in tracks.audio_files if stream.index in each.track.streams]
+    files = [*map(describe_audio_file, audio_files)]
     files += [
         describe_subtitle_file(e) for e in tracks.subtitle_files if e.track.origin == stream.index
     ]
     if not files:
-        return False, _reason(stream, source)
-    picked = {c.number for e in sounds for c in e.track.picked if c.stream == stream.index}
+        return False, _reason_dropped(stream, source)
+    picked = {c.number for e in audio_files for c in e.track.picked if c.stream == stream.index}
     unused = len(stream.channels) - len(picked)
-    if unused and sounds and all(each.track.picked for each in sounds):
+    if unused and audio_files and all(each.track.picked for each in audio_files):
         files.append(f"without {counted(unused, 'channel')}")
     return True, ", ".join(files)
 
 
-def _reason(stream: StreamInfo, source: Source) -> str:
+def _reason_dropped(stream: StreamInfo, source: Source) -> str:
     if not stream.in_programme:
         return "it belongs to another programme"
     if stream.kind == "audio":
         if not stream.channels:
-            return "none of it decodes"
+            return "it cannot be decoded"
         if not can_retime_audio(source):
-            return "--fps changes the video's pace too much for it to follow"
-        return "it is not among the tracks that --audio picks"
+            return "--fps changes the speed too much for the audio to follow"
+        return "--audio does not select it"
     if stream.kind == "subtitle":
         if stream.codec in TEXT_SUBTITLE_CODECS:
-            return "--subtitles picks others"
+            return "--subtitles does not select it"
         return "only text subtitles are carried; give an SRT file to --subtitles"
     if stream.kind == "video":
-        return "only the main picture is encoded"
-    return "a stream has no place for it"
+        return "only the main video stream is encoded"
+    return "only video, audio and subtitles are carried"

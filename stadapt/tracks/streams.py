@@ -15,14 +15,14 @@ from stadapt.source.container import as_fraction, open_tracks, packets, stated_e
 from stadapt.source.description import Source
 from stadapt.tracks.programmes import programme_of
 
-_BROADCAST_FORMATS = ("mpegts", "mpeg")  # whose sound may start late, or turn to surround
-_PACKETS_A_LOOK = 20
+_BROADCAST_FORMATS = ("mpegts", "mpeg")  # their audio may start late, or switch to surround
+_PACKETS_PER_LAYOUT_CHECK = 20
 _ROLES = {
     Disposition.visual_impaired | Disposition.descriptions: "description",
     Disposition.comment: "commentary",
     Disposition.hearing_impaired | Disposition.captions: "hard-of-hearing",
 }
-_STILLS = Disposition.attached_pic | Disposition.timed_thumbnails
+_STILL_IMAGE_FLAGS = Disposition.attached_pic | Disposition.timed_thumbnails
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,15 @@ class StreamInfo:
 
     index: int
     kind: str  # video, cover, audio, subtitle, data or attachment
-    codec: str | None  # None if nothing here decodes it
+    codec: str | None  # None if PyAV has no decoder for it
     language: str | None = None
     title: str | None = None
     role: str | None = None  # description, commentary or hard-of-hearing
     is_default: bool = False
     is_forced: bool = False
     in_programme: bool = True
-    channels: tuple[str, ...] = ()  # by FFmpeg's names, at their most; NONE if unlabelled
-    end: float | None = None  # by the file's clock
+    channels: tuple[str, ...] = ()  # FFmpeg's names, in the widest layout; NONE if unlabelled
+    end: float | None = None  # in seconds, on the file's own timeline
 
     @property
     def is_labelled(self) -> bool:
@@ -48,7 +48,10 @@ class StreamInfo:
 
 
 def list_streams(source: Source, *, thorough: bool = True) -> list[StreamInfo]:
-    """In the file's order. If `thorough`, a broadcast's sound is looked at from end to end."""
+    """Return the source's streams in file order.
+
+    With `thorough`, a broadcast file is scanned to its end for each audio stream's widest layout.
+    """
     storage = source.storage
     if storage.raw or storage.first_number is not None or storage.y4m_header is not None:
         return [StreamInfo(0, "video", storage.codec)]
@@ -56,57 +59,60 @@ def list_streams(source: Source, *, thorough: bool = True) -> list[StreamInfo]:
         pids = None
         if container.format.name == "mpegts":
             pids = programme_of(source.path, container.streams[storage.stream].id)
-        found = [_facts(each, pids) for each in container.streams]
+        streams = [_read_stream_info(each, pids) for each in container.streams]
         if thorough and container.format.name in _BROADCAST_FORMATS and container.streams.audio:
             widest = _widest_layouts(container)
-            found = [replace(each, channels=widest.get(each.index, ())) for each in found]
-    return found
+            streams = [replace(each, channels=widest.get(each.index, ())) for each in streams]
+    return streams
 
 
 def count_chapters(source: Source) -> int:
-    """How many the file marks."""
+    """Return the number of chapters in the source's file."""
     if source.storage.raw or source.storage.first_number is not None:
         return 0
     with open_tracks(source.path) as container:
         return len(container.chapters())
 
 
-def _facts(stream: Stream, pids: set[int] | None) -> StreamInfo:
-    context, marks, tags = stream.codec_context, stream.disposition, stream.metadata
+def _read_stream_info(stream: Stream, pids: set[int] | None) -> StreamInfo:
+    context, disposition, tags = stream.codec_context, stream.disposition, stream.metadata
     start = float((stream.start_time or 0) * (as_fraction(stream.time_base) or 0))
-    facts = StreamInfo(
+    info = StreamInfo(
         stream.index,
-        "cover" if marks & _STILLS else stream.type,
+        "cover" if disposition & _STILL_IMAGE_FLAGS else stream.type,
         context.codec.canonical_name if context else None,
         language_tag((stream.language or "").partition(",")[0]),
         tags.get("title") or tags.get("name"),
-        next((role for flags, role in _ROLES.items() if marks & flags), None),
-        bool(marks & Disposition.default),
-        bool(marks & Disposition.forced),
+        next((role for flags, role in _ROLES.items() if disposition & flags), None),
+        bool(disposition & Disposition.default),
+        bool(disposition & Disposition.forced),
         pids is None or stream.id in pids,
         end=stated_end(stream, start),
     )
     if isinstance(stream, AudioStream) and context:
-        return replace(facts, channels=_names(stream.codec_context.layout))
-    return facts
+        return replace(info, channels=_channel_names(stream.codec_context.layout))
+    return info
 
 
-def _names(layout: av.AudioLayout) -> tuple[str, ...]:
+def _channel_names(layout: av.AudioLayout) -> tuple[str, ...]:
     return tuple(channel.name for channel in layout.channels)
 
 
 def _widest_layouts(container: InputContainer) -> dict[int, tuple[str, ...]]:
+    """Return the channel names of each audio stream's widest layout, by stream index."""
     widest: dict[int, tuple[str, ...]] = {}
     counts = Counter[int]()
     decodable = [each for each in container.streams.audio if each.codec_context]
-    with stage("listing the sound tracks", container.size or 0) as listing:
+    with stage("listing the audio tracks", container.size or 0) as progress:
         for packet in packets(container, *decodable) if decodable else ():
             index = packet.stream_index
             counts[index] += 1
-            if index in widest and counts[index] % _PACKETS_A_LOOK:
+            if index in widest and counts[index] % _PACKETS_PER_LAYOUT_CHECK:
                 continue
-            listing.advance(max(0, (packet.pos or 0) - listing.done))
+            progress.advance(max(0, (packet.pos or 0) - progress.done))
             with suppress(av.FFmpegError):
                 for frame in packet.decode():
-                    widest[index] = max(widest.get(index, ()), _names(frame.layout), key=len)
+                    widest[index] = max(
+                        widest.get(index, ()), _channel_names(frame.layout), key=len
+                    )
     return widest

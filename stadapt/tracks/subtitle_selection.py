@@ -1,4 +1,4 @@
-"""Which subtitles a stream gets: the source's own, and those that --subtitles names."""
+"""Select the subtitles to deliver: the source's own, and those that --subtitles names."""
 
 import codecs
 import os
@@ -21,12 +21,12 @@ from stadapt.tracks.subtitles import (
     read_subtitle_stream,
 )
 
-_FORCED, _HARD_OF_HEARING = ("forced",), ("sdh", "cc", "hard-of-hearing")
+_FORCED_LABELS, _SDH_LABELS = ("forced",), ("sdh", "cc", "hard-of-hearing")
 
 
 @dataclass(frozen=True)
 class SubtitleTrack:
-    """A track of text, from a stream by its index, a caption channel by its name, or a file."""
+    """A subtitle track. Its `origin` is a stream's index, a caption channel's name or a file."""
 
     origin: int | str | Path
     cues: Sequence[Cue]
@@ -37,51 +37,62 @@ class SubtitleTrack:
 
 
 def select_subtitle_tracks(
-    source: Source, streams: Sequence[StreamInfo], asked: Sequence[str]
+    source: Source, streams: Sequence[StreamInfo], requested: Sequence[str]
 ) -> tuple[list[SubtitleTrack], list[str]]:
-    """The tracks, with their cues timed in the source's window, and notes.
+    """Return the subtitle tracks, with their cues timed in the source's window, and notes.
 
-    Files in `asked` add to the source's own tracks; any other item picks among those.
+    `requested` holds the values of --subtitles. A file is added to the source's embedded tracks;
+    any other item selects among those tracks.
     """
-    items = [_parsed(each) for value in asked for each in _items_in(value)]
-    picks = [(what.lower(), labels) for what, labels in items if not os.path.isfile(what)]
-    own = [] if {what for what, _ in picks} == {"none"} else _own(source, streams)
+    items = [_parse_item(each) for value in requested for each in _split_items(value)]
+    selections = [
+        (selector.lower(), labels) for selector, labels in items if not os.path.isfile(selector)
+    ]
+    embedded = (
+        []
+        if {selector for selector, _ in selections} == {"none"}
+        else _read_embedded_tracks(source, streams)
+    )
     chosen, notes = list[SubtitleTrack](), list[str]()
-    for what, labels in picks or [("all", [])]:
-        found = [each for each in own if _is_named(each, what)]
-        if not found and what not in ("all", "none"):
-            names = ", ".join(f"{e.origin} ({e.language or 'no language'})" for e in own) or "none"
-            raise InputError(
-                f"--subtitles: '{what}' is not a file, nor one of the source's text tracks "
-                f"({names}). Check the path."
+    for selector, labels in selections or [("all", [])]:
+        matches = [each for each in embedded if _is_named(each, selector)]
+        if not matches and selector not in ("all", "none"):
+            names = (
+                ", ".join(f"{e.origin} ({e.language or 'no language'})" for e in embedded) or "none"
             )
-        for each in found:
-            labelled = _labelled(each, labels)
-            if what == "all" and each.language:  # then a language is for those that lack one
+            raise InputError(
+                f"--subtitles: '{selector}' is not a file, nor one of the source's subtitle "
+                f"tracks ({names}). Check the path."
+            )
+        for each in matches:
+            labelled = _apply_labels(each, labels)
+            if selector == "all" and each.language:  # all:en labels only those with no language
                 labelled = replace(labelled, language=each.language)
             chosen = [*(other for other in chosen if other.origin != each.origin), labelled]
-    for what, labels in items:
-        if os.path.isfile(what):
-            chosen.append(_of_file(source, Path(what), labels, notes))
+    for selector, labels in items:
+        if os.path.isfile(selector):
+            chosen.append(_read_file_track(source, Path(selector), labels, notes))
     return chosen, notes
 
 
-def _items_in(value: str) -> list[str]:
-    """A file's name may hold commas."""
-    return [value] if os.path.isfile(_parsed(value)[0]) else list(filter(None, value.split(",")))
+def _split_items(value: str) -> list[str]:
+    """Split a value of --subtitles at its commas, unless it names a file that has commas."""
+    return (
+        [value] if os.path.isfile(_parse_item(value)[0]) else list(filter(None, value.split(",")))
+    )
 
 
-def _parsed(item: str) -> tuple[str, list[str]]:
-    """What it names and its labels. A file's name may hold colons."""
-    what, labels = os.path.expanduser(item.strip()), list[str]()
-    while ":" in os.path.splitdrive(what)[1] and not os.path.isfile(what):
-        what, _, label = what.rpartition(":")
+def _parse_item(item: str) -> tuple[str, list[str]]:
+    """Split an item such as `film.srt:fr` into its selector and labels. A path may hold colons."""
+    selector, labels = os.path.expanduser(item.strip()), list[str]()
+    while ":" in os.path.splitdrive(selector)[1] and not os.path.isfile(selector):
+        selector, _, label = selector.rpartition(":")
         labels.insert(0, label.strip().lower())
-    return what, labels
+    return selector, labels
 
 
-def _own(source: Source, streams: Sequence[StreamInfo]) -> list[SubtitleTrack]:
-    found = [
+def _read_embedded_tracks(source: Source, streams: Sequence[StreamInfo]) -> list[SubtitleTrack]:
+    tracks = [
         SubtitleTrack(
             each.index,
             read_subtitle_stream(source, each.index),
@@ -94,23 +105,23 @@ def _own(source: Source, streams: Sequence[StreamInfo]) -> list[SubtitleTrack]:
         if each.kind == "subtitle" and each.codec in TEXT_SUBTITLE_CODECS and each.in_programme
     ]
     for name, cues in read_captions(source).items():
-        found.append(SubtitleTrack(name, cues, is_for_hard_of_hearing=True))
-    return found
+        tracks.append(SubtitleTrack(name, cues, is_for_hard_of_hearing=True))
+    return tracks
 
 
-def _is_named(track: SubtitleTrack, what: str) -> bool:
-    return what in ("all", str(track.origin).lower()) or is_in_language(track.language, what)
+def _is_named(track: SubtitleTrack, name: str) -> bool:
+    return name in ("all", str(track.origin).lower()) or is_in_language(track.language, name)
 
 
-def _labelled(track: SubtitleTrack, labels: Sequence[str]) -> SubtitleTrack:
+def _apply_labels(track: SubtitleTrack, labels: Sequence[str]) -> SubtitleTrack:
     for label in labels:
-        if label in _FORCED:
+        if label in _FORCED_LABELS:
             track = replace(track, is_forced=True)
-        elif label in _HARD_OF_HEARING:
+        elif label in _SDH_LABELS:
             track = replace(track, is_for_hard_of_hearing=True)
         elif language := language_tag(label):
             track = replace(track, language=language)
-        elif not (isinstance(track.origin, Path) and _encoding_in([label])):
+        elif not (isinstance(track.origin, Path) and _find_encoding([label])):
             raise InputError(
                 f"--subtitles: '{label}' is not a language, forced, sdh or a file's encoding. "
                 "Write it like film.srt:fr:forced."
@@ -118,7 +129,7 @@ def _labelled(track: SubtitleTrack, labels: Sequence[str]) -> SubtitleTrack:
     return track
 
 
-def _encoding_in(labels: Sequence[str]) -> str | None:
+def _find_encoding(labels: Sequence[str]) -> str | None:
     for label in labels:
         with suppress(LookupError, UnicodeError):
             if not language_tag(label) and b"ab".decode(label, errors="replace"):
@@ -126,29 +137,37 @@ def _encoding_in(labels: Sequence[str]) -> str | None:
     return None
 
 
-def _of_file(source: Source, path: Path, labels: Sequence[str], notes: list[str]) -> SubtitleTrack:
-    named = _labelled(SubtitleTrack(path, ()), _labels_in_name(path))
-    track = _labelled(named, labels)
-    if named.language and not any(map(language_tag, labels)):
-        notes.append(f"{path.name} is taken for {language_name(named.language)}, by its name.")
-    cues, said = read_subtitle_file(path, track.language, _encoding_in(labels))
+def _read_file_track(
+    source: Source, path: Path, labels: Sequence[str], notes: list[str]
+) -> SubtitleTrack:
+    from_name = _apply_labels(SubtitleTrack(path, ()), _labels_from_file_name(path))
+    track = _apply_labels(from_name, labels)
+    if from_name.language and not any(map(language_tag, labels)):
+        notes.append(
+            f"{path.name} is treated as {language_name(from_name.language)}, from its name."
+        )
+    cues, encoding_notes = read_subtitle_file(path, track.language, _find_encoding(labels))
     origin = float(source.start_seconds - source.storage.start_seconds)
-    kept = cues_in_window(cues, source, origin)
-    notes += said
-    if late := sum(cue.start - origin >= source.seconds * source.speed_factor for cue in cues):
-        notes.append(f"{late} of the {len(cues)} cues in {path.name} start after the video's end.")
-    return replace(track, cues=kept)
+    window_cues = cues_in_window(cues, source, origin)
+    notes += encoding_notes
+    if late_count := sum(
+        cue.start - origin >= source.seconds * source.speed_factor for cue in cues
+    ):
+        notes.append(
+            f"{late_count} of the {len(cues)} cues in {path.name} start after the video's end."
+        )
+    return replace(track, cues=window_cues)
 
 
-def _labels_in_name(path: Path) -> list[str]:
-    """From the end of a name such as `film.pt-BR.forced.srt` or `film_eng.srt`."""
+def _labels_from_file_name(path: Path) -> list[str]:
+    """Return the labels that end a file name such as `film.pt-BR.forced.srt` or `film_eng.srt`."""
     words, labels = re.split(r"[._ ()\[\]]+", path.stem.lower().rstrip(")]")), []
-    while words and words[-1] in (*_FORCED, *_HARD_OF_HEARING):
+    while words and words[-1] in (*_FORCED_LABELS, *_SDH_LABELS):
         labels.append(words.pop())
     if words[-1:] == ["hi"] and words[-2:-1] and language_tag(words[-2], common_only=True):
-        labels.append("sdh")  # and not Hindi
+        labels.append("sdh")  # after a language, "hi" means hearing impaired, not Hindi
         words.pop()
     endings = ["-".join(words[-2:]), words[-1], words[-1].rpartition("-")[2]] if words else []
-    if found := next((e for e in endings if language_tag(e, common_only=True)), None):
-        labels.append(found)
+    if language := next((e for e in endings if language_tag(e, common_only=True)), None):
+        labels.append(language)
     return labels

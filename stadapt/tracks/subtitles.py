@@ -1,4 +1,4 @@
-"""Read text subtitles, from a source's own streams or from files, by FFmpeg's demuxers."""
+"""Read text-based subtitles from a source's streams or from files, with FFmpeg's demuxers."""
 
 import io
 import re
@@ -18,13 +18,13 @@ from stadapt.tracks import cue_text
 
 TEXT_SUBTITLE_CODECS = ("subrip", "srt", "ass", "ssa", "webvtt", "mov_text", "text")
 _TIME = r"(?:([0-9]+)\s*:\s*)?([0-9]{1,2})\s*:\s*([0-9]{1,2})(?:\s*[,.:]\s*([0-9]{1,3}))?"
-_TIMES = re.compile(rf"\s*{_TIME}\s*-+>\s*{_TIME}(\s.*)?")
+_TIMING_LINE = re.compile(rf"\s*{_TIME}\s*-+>\s*{_TIME}(\s.*)?")
 _VTT_COMMENT = re.compile(r"(NOTE|STYLE|REGION)(\s|$)")
-_LOOKS_LIKE_TIMES = re.compile(r"\s*-?[0-9]+:\s*[0-9]+[:.,]\S*\s*[-\u2013\u2014]+\s*>")
+_LOOKS_LIKE_TIMING = re.compile(r"\s*-?[0-9]+:\s*[0-9]+[:.,]\S*\s*[-\u2013\u2014]+\s*>")
 
 
 class Cue(NamedTuple):
-    """Text to show, with times in seconds."""
+    """One subtitle, with its start and end in seconds."""
 
     start: float
     end: float
@@ -32,101 +32,108 @@ class Cue(NamedTuple):
 
 
 def cues_in_window(cues: Iterable[Cue], source: Source, origin: float) -> list[Cue]:
-    """The cues that fall in the source's window, which begins at their time `origin`."""
-    found = []
+    """Return the cues that overlap the source's window, clipped to it and timed from its start.
+
+    `origin` is the window's start on the cues' own timeline, in seconds.
+    """
+    clipped = []
     for cue in cues:
         start, end = ((time - origin) / float(source.speed_factor) for time in cue[:2])
         start, end = round(max(start, 0), 3), round(min(end, source.seconds), 3)
         if start < end and cue.text.lines:
-            found.append(Cue(start, end, cue.text))
-    return sorted(dict.fromkeys(found), key=lambda cue: cue.start)
+            clipped.append(Cue(start, end, cue.text))
+    return sorted(dict.fromkeys(clipped), key=lambda cue: cue.start)
 
 
 def read_subtitle_stream(source: Source, index: int) -> list[Cue]:
-    """The cues of one of the source's streams, timed in its window."""
+    """Return the cues of the source's stream `index`, timed in the source's window."""
     with open_tracks(source.path, only=[index]) as container:
-        cues = list(_cues(container, index))
+        cues = list(_demux_cues(container, index))
     return cues_in_window(cues, source, float(source.start_seconds))
 
 
 def read_subtitle_file(
     path: Path, language: str | None = None, encoding: str | None = None
 ) -> tuple[list[Cue], tuple[str, ...]]:
-    """The cues of an SRT, ASS or WebVTT file, whatever its name, and notes on its encoding.
+    """Return the cues of an SRT, ASS or WebVTT file, and notes on its character encoding.
 
-    Raises `InputError` if it is none of those, or if the times of a cue cannot be read.
+    The format is detected from the content, not the name. Raises `InputError` for any other format,
+    or if a cue's times cannot be read.
     """
-    text = read_text(
+    decoded = read_text(
         path, limits.MAX_SUBTITLE_BYTES, prose=True, language=language, encoding=encoding
     )
-    content = text.content.replace("\ufeff", "")  # joined files keep their marks
+    content = decoded.content.replace("\ufeff", "")  # concatenated files have several BOMs
     if re.search(r"(?im)^\s*\[events\]", content):
-        kind, content = "ass", _plain_ass(content)
-        expected = len(re.findall("(?m)^Dialogue:", content))
+        demuxer, content = "ass", _normalise_ass(content)
+        expected_count = len(re.findall("(?m)^Dialogue:", content))
     else:
-        kind = "webvtt" if content.lstrip().startswith("WEBVTT") else "srt"
-        content, expected = _with_plain_times(path, content, kind)
-    if not expected:
+        demuxer = "webvtt" if content.lstrip().startswith("WEBVTT") else "srt"
+        content, expected_count = _normalise_cues(path, content, demuxer)
+    if not expected_count:
         raise InputError(f"{path.name} holds no SRT, ASS or WebVTT cue. Save it as one of those.")
-    with av.open(io.BytesIO(content.encode()), "r", kind) as container:
-        cues = list(_cues(container, 0))
-    if kind == "ass" and len(cues) < expected:
+    with av.open(io.BytesIO(content.encode()), "r", demuxer) as container:
+        cues = list(_demux_cues(container, 0))
+    if demuxer == "ass" and len(cues) < expected_count:
         raise InputError(
-            f"{expected - len(cues)} Dialogue lines of {path.name} cannot be read. "
+            f"{expected_count - len(cues)} Dialogue lines of {path.name} cannot be read. "
             "Write their times like 0:01:02.50."
         )
-    return cues, text.notes
+    return cues, decoded.notes
 
 
-def _plain_ass(content: str) -> str:
-    """Without the events that last no time, which its demuxer passes over."""
+def _normalise_ass(content: str) -> str:
+    """Return ASS `content` without its zero-length events, which FFmpeg's demuxer skips."""
     lines = (line.strip() for line in content.split("\n"))
     return "\n".join(e for e in lines if not re.match(r"Dialogue:[^,]*,([^,]*),\1,", e)) + "\n"
 
 
-def _with_plain_times(path: Path, content: str, kind: str) -> tuple[str, int]:
-    """The cues written out anew, and their number. The demuxers stop at much that people type."""
+def _normalise_cues(path: Path, content: str, demuxer: str) -> tuple[str, int]:
+    """Return SRT or WebVTT `content` rewritten in strict form, and the number of its cues.
+
+    FFmpeg's demuxers stop at many of the irregularities in hand-typed files.
+    """
     lines, cues = content.split("\n"), list[list[str]]()
     is_comment = False
-    for number, line in enumerate(lines):
-        opens_block = number == 0 or not lines[number - 1].strip()
-        if timing := _timing(path, number + 1, line):
-            cues.append([timing if kind == "webvtt" else " ".join(timing.split()[:3])])
+    for index, line in enumerate(lines):
+        opens_block = index == 0 or not lines[index - 1].strip()
+        if timing := _normalise_timing(path, index + 1, line):
+            cues.append([timing if demuxer == "webvtt" else " ".join(timing.split()[:3])])
             is_comment = False
-        elif _is_cue_name(lines, number, kind):
+        elif _is_cue_identifier(lines, index, demuxer):
             is_comment = True
-        elif kind == "webvtt" and opens_block and line.strip():
+        elif demuxer == "webvtt" and opens_block and line.strip():
             is_comment = bool(_VTT_COMMENT.match(line))
         if cues and not timing and not is_comment and line.strip():
             cues[-1].append(line)
-    if kind == "webvtt":
+    if demuxer == "webvtt":
         return "\n\n".join(["WEBVTT", *map("\n".join, cues)]) + "\n", len(cues)
     return "\n\n".join(f"{n}\n" + "\n".join(cue) for n, cue in enumerate(cues, 1)), len(cues)
 
 
-def _is_cue_name(lines: Sequence[str], number: int, kind: str) -> bool:
-    """Whether the line is the number or the name of the cue that follows."""
-    if number + 1 == len(lines) or not _TIMES.fullmatch(lines[number + 1]):
+def _is_cue_identifier(lines: Sequence[str], index: int, demuxer: str) -> bool:
+    """Return whether the line at `index` is the number or the name of the cue that follows."""
+    if index + 1 == len(lines) or not _TIMING_LINE.fullmatch(lines[index + 1]):
         return False
-    opens_block = number == 0 or not lines[number - 1].strip()
-    if kind == "webvtt":
+    opens_block = index == 0 or not lines[index - 1].strip()
+    if demuxer == "webvtt":
         return opens_block
-    return lines[number].strip().isdigit() and not _TIMES.fullmatch(lines[number - 1])
+    return lines[index].strip().isdigit() and not _TIMING_LINE.fullmatch(lines[index - 1])
 
 
-def _timing(path: Path, number: int, line: str) -> str | None:
-    """A line of times, as WebVTT writes it; or None for any other line."""
-    match = _TIMES.fullmatch(line)
-    if match and (match[1] or match[4]):  # "10:30 -> 11:00" is something that is said
+def _normalise_timing(path: Path, line_number: int, line: str) -> str | None:
+    """Return a cue's timing line in WebVTT's form, or None for any other line."""
+    match = _TIMING_LINE.fullmatch(line)
+    if match and (match[1] or match[4]):  # "10:30 -> 11:00" is dialogue, not a timing line
         start, end = (_milliseconds(*match.groups()[at : at + 4]) / 1000 for at in (0, 4))
         if end < start:
             raise InputError(
-                f"{path.name}, line {number}: the cue ends before it starts. Mend that."
+                f"{path.name}, line {line_number}: the cue ends before it starts. Fix its times."
             )
         return f"{format_cue_time(start)} --> {format_cue_time(end)}{match[9] or ''}"
-    if _LOOKS_LIKE_TIMES.match(line):
+    if _LOOKS_LIKE_TIMING.match(line):
         raise InputError(
-            f"{path.name}, line {number}: '{line.strip():.60}' cannot be read as times. "
+            f"{path.name}, line {line_number}: '{line.strip():.60}' cannot be read as times. "
             "Write them like 00:01:02,500 --> 00:01:04,000."
         )
     return None
@@ -138,21 +145,24 @@ def _milliseconds(hours: str | None, minutes: str, seconds: str, fraction: str |
 
 
 def format_cue_time(seconds: float) -> str:
-    """As WebVTT writes it, such as 00:01:02.500."""
+    """Return a time as WebVTT writes it, such as 00:01:02.500."""
     minutes, milliseconds = divmod(round(1000 * seconds), 60_000)
     return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
 
 
-def _cues(container: InputContainer, index: int) -> Iterator[Cue]:
+def _demux_cues(container: InputContainer, index: int) -> Iterator[Cue]:
     stream = container.streams[index]
     assert stream.codec_context is not None
-    tick, codec = as_fraction(stream.time_base) or 0, stream.codec_context.codec.canonical_name
+    time_base, codec = as_fraction(stream.time_base) or 0, stream.codec_context.codec.canonical_name
     for packet in packets(container, stream):
-        start, duration = float((packet.pts or 0) * tick), float((packet.duration or 0) * tick)
-        yield Cue(start, start + duration, _text_of(packet, codec))
+        start, duration = (
+            float((packet.pts or 0) * time_base),
+            float((packet.duration or 0) * time_base),
+        )
+        yield Cue(start, start + duration, _decode_cue_text(packet, codec))
 
 
-def _text_of(packet: "av.Packet[Any]", codec: str) -> cue_text.CueText:
+def _decode_cue_text(packet: "av.Packet[Any]", codec: str) -> cue_text.CueText:
     data = bytes(packet)
     if codec == "mov_text":
         data = data[2 : 2 + int.from_bytes(data[:2])]
@@ -161,8 +171,10 @@ def _text_of(packet: "av.Packet[Any]", codec: str) -> cue_text.CueText:
     except UnicodeDecodeError:  # against the container's rules, but old muxers did it
         text = data.decode("cp1252", errors="replace")
     if codec == "webvtt":
-        sides = {each.data_type: bytes(each) for each in packet.iter_sidedata()}
-        return cue_text.from_webvtt(text, sides.get("webvtt_settings", b"").decode(errors="ignore"))
+        side_data = {each.data_type: bytes(each) for each in packet.iter_sidedata()}
+        return cue_text.from_webvtt(
+            text, side_data.get("webvtt_settings", b"").decode(errors="ignore")
+        )
     if codec in ("ass", "ssa"):
         return cue_text.from_ass(text)
     return cue_text.from_srt(text) if codec in ("subrip", "srt") else cue_text.from_plain(text)
