@@ -1,1 +1,1 @@
-"""The description of an encode, the codec table, and the two back ends that run it."""
+"""The specification of an encode, the codec table, and the two back ends that run encoders."""

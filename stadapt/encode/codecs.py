@@ -1,4 +1,4 @@
-"""The encoders in PyAV's wheel. Any other has a description, as `descriptions.py` reads them."""
+"""The built-in encoders, which PyAV's wheel carries. `descriptions.py` loads all others."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -31,11 +31,12 @@ _X26X_PASSES = {"params": "pass={number}:stats={escaped_stats}"}
 
 @dataclass(frozen=True)
 class Codec:
-    """An encoder, and how to drive it.
+    """An encoder, and the options that drive it.
 
-    Options go by libavcodec's names, and their values are templates that `EncodeSpec` fills in.
-    Those under the key `params` are joined into the encoder's own parameter string. `quality_parameter`
-    is the QP or the CRF as the whole number that the encoder takes.
+    Options have libavcodec's names, and their values are templates that `EncodeSpec` fills in.
+    Values under the key `params` are joined into the encoder's own parameter string, such as
+    x265-params. The placeholder `{quality_parameter}` is the QP or the CRF as the whole number that
+    the encoder takes.
     """
 
     name: str
@@ -45,41 +46,43 @@ class Codec:
     qp_range: range
     default_qps: range
     qp_scale: QpScale
-    presets: Mapping[str, str]  # the encoder's own, by the names that --speed takes
-    options: Options  # for every encode, over preset and gop
-    rate_controls: Mapping[str, Options]  # over qp, crf, quality_parameter, bitrate and so on
+    presets: Mapping[str, str]  # maps each name that --speed takes to the encoder's preset
+    options: Options  # for every encode; may use {preset} and {gop}
+    rate_controls: Mapping[str, Options]  # by mode; may use {qp}, {crf}, {bitrate} and so on
     crf_scale: CrfScale
 
     aliases: tuple[str, ...] = ()
-    params_option: str | None = None  # takes the encoder's own parameter string
-    outside_params: tuple[str, ...] = ()  # keys that users expect there, but are libavcodec's
+    params_option: str | None = None  # the option that takes the encoder's parameter string
+    outside_params: tuple[str, ...] = ()  # user keys that go to libavcodec, not into that string
     user_params: tuple[tuple[str, str], ...] = ()  # from --encoder-params
-    higher_is_finer: bool = False  # higher is finer, so QPs count from its other end
+    higher_is_finer: bool = False  # a higher setting is better quality, so QPs are mirrored
 
-    crf_for_double_rate: float = 0  # by how many QPs one CRF starts higher at twice the frame rate
-    crf_over_proxy: float = 0  # how much further over a probe's QP its CRF lies than a proxy's does
-    zones: Options | None = None  # over zones; None if it cannot favour some frames of a VBR encode
-    forced_keyframes: Options = field(default_factory=dict)  # so that they close the GOP
-    restarts_gop: bool = True  # it counts the next GOP from a forced keyframe
-    # So that chunks have the same parameter sets at any CRF; None if nothing makes them.
+    crf_for_double_rate: float = 0  # the rise in QP, at a fixed CRF, when the frame rate doubles
+    crf_over_proxy: float = 0  # how much its CRF exceeds a probe's QP, beyond what a proxy's does
+    zones: Options | None = None  # uses {zones}; None if VBR cannot give some frames more bits
+    forced_keyframes: Options = field(default_factory=dict)  # makes them close the GOP
+    restarts_gop: bool = True  # whether a forced keyframe restarts the keyframe interval
+    # Options that give chunks the same parameter sets at any CRF; None if that is impossible.
     stitchable: Options | None = field(default_factory=dict)
-    pass_options: Options | None = None  # over number and stats; None if it has one pass
-    always_two_passes: bool = False  # and not only for VBR
-    capped_in_one_pass: Options = field(default_factory=dict)  # where it cannot have both
-    threads: Options = field(default_factory=dict)  # over threads
-    repeatable_threads: Options = field(default_factory=dict)  # the same bytes on any number
+    pass_options: Options | None = None  # uses {number} and {stats}; None if it has only one pass
+    always_two_passes: bool = False  # uses two passes in every mode, not only in VBR
+    # Extra options for a capped CRF encode that runs in a single pass.
+    capped_in_one_pass: Options = field(default_factory=dict)
+    threads: Options = field(default_factory=dict)  # uses {threads}
+    # Threading options that give the same bytes on any number of threads.
+    repeatable_threads: Options = field(default_factory=dict)
 
-    mastering_param: str | None = None  # HDR10's mastering display
-    mastering_in_steps: bool = True  # whole numbers, as the bitstream holds them, and not decimals
-    light_param: str | None = None  # HDR10's MaxCLL and MaxFALL
+    mastering_param: str | None = None  # the parameter for HDR10's mastering display
+    mastering_in_steps: bool = True  # it takes the bitstream's integer units, not decimals
+    light_param: str | None = None  # the parameter for HDR10's MaxCLL and MaxFALL
 
     low_memory_params: Mapping[str, str] = field(default_factory=dict)  # by preset
-    scout_preset: str | None = None  # ranks sizes and rates nearly as the slower ones do
-    scouted_presets: tuple[str, ...] = ()  # those that are slow enough to be worth scouting for
+    scout_preset: str | None = None  # a fast preset that ranks shapes nearly as slower ones do
+    scouted_presets: tuple[str, ...] = ()  # the presets that are slow enough for scouts to pay
 
-    needs_program: bool = False  # only an FFmpeg program runs it
+    needs_program: bool = False  # it runs only in an FFmpeg program, not in PyAV
     device: str | None = None  # as FFmpeg's -init_hw_device takes it
-    input_filters: tuple[Filter, ...] = ()  # from planar frames to those that it takes
+    input_filters: tuple[Filter, ...] = ()  # convert planar frames to the encoder's input
     is_untested: bool = False  # its description was never run
 
     def __hash__(self) -> int:
@@ -87,42 +90,44 @@ class Codec:
 
     @property
     def probes_by_crf(self) -> bool:
-        """Whether it has one quality parameter, so that a probe's QP is its CRF too."""
+        """Whether the encoder has a single quality parameter, so that a probe's QP is its CRF."""
         return self.rate_controls["qp"] == self.rate_controls["crf"]
 
     def takes_as_option(self, key: str) -> bool:
-        """Whether a user's key goes to libavcodec, and not into the parameter string."""
+        """Return whether a user's key is a libavcodec option, not part of the parameter string."""
         return self.params_option is None or key in self.outside_params
 
     def quality_parameter(self, qp: float) -> int:
-        """The setting of the encoder's quality parameter for a QP or a CRF."""
-        ends = self.qp_range[0] + self.qp_range[-1]
-        return ends - round(qp) if self.higher_is_finer else round(qp)
+        """Return the setting of the encoder's quality parameter for a QP or a CRF."""
+        min_plus_max = self.qp_range[0] + self.qp_range[-1]
+        return min_plus_max - round(qp) if self.higher_is_finer else round(qp)
 
     def preset(self, name: str) -> str:
-        """The encoder's own preset for a name given to --speed. Raises `InputError` if none."""
+        """Return the encoder's preset for a --speed name. Raises `InputError` if it has none."""
         if name not in self.presets:
             raise InputError(f"{self.name} has no speed '{name}'. {suggest(name, self.presets)}")
         return self.presets[name]
 
     def hdr_params(self, colour: Colour) -> list[str]:
-        """The encoder's parameters for whatever static HDR metadata `colour` has."""
+        """Return the encoder's parameters for any static HDR metadata in `colour`."""
         params = []
         if colour.mastering and self.mastering_param:
             params.append(f"{self.mastering_param}={self._mastering_display(colour.mastering)}")
         if colour.light_levels and self.light_param:
-            brightest_pixel, brightest_frame = colour.light_levels
-            params.append(f"{self.light_param}={brightest_pixel},{brightest_frame}")
+            max_cll, max_fall = colour.light_levels
+            params.append(f"{self.light_param}={max_cll},{max_fall}")
         return params
 
     def _mastering_display(self, values: tuple[Fraction, ...]) -> str:
-        if self.mastering_in_steps:  # of 0.00002 for a chromaticity, and 0.0001 cd/m2
-            written = [str(round(value * 50_000)) for value in values[:8]]
-            written += [str(round(value * 10_000)) for value in values[8:]]
+        if self.mastering_in_steps:  # a step is 0.00002 of chromaticity, or 0.0001 cd/m2
+            formatted = [str(round(value * 50_000)) for value in values[:8]]
+            formatted += [str(round(value * 10_000)) for value in values[8:]]
         else:
-            written = [f"{float(value):.4f}" for value in values]
-        rx, ry, gx, gy, bx, by, wx, wy, darkest, brightest = written
-        return f"G({gx},{gy})B({bx},{by})R({rx},{ry})WP({wx},{wy})L({brightest},{darkest})"
+            formatted = [f"{float(value):.4f}" for value in values]
+        rx, ry, gx, gy, bx, by, wx, wy, min_luminance, max_luminance = formatted
+        return (
+            f"G({gx},{gy})B({bx},{by})R({rx},{ry})WP({wx},{wy})L({max_luminance},{min_luminance})"
+        )
 
 
 X265 = Codec(
@@ -138,7 +143,7 @@ X265 = Codec(
     params_option="x265-params",
     outside_params=("tune", "profile"),
     options={"preset": "{preset}", "params": _X26X_CLOSED_GOP + ":log-level=none:info=0"},
-    # With a large buffer it would take High tier, which few devices decode.
+    # With a large buffer x265 would choose High tier, which few devices decode.
     rate_controls={
         mode: options | {"params": "no-high-tier=1"} if "bufsize" in options else options
         for mode, options in _X26X_RATE_CONTROLS.items()
@@ -178,7 +183,7 @@ X264 = Codec(
     stitchable={"params": "stitchable=1"},
     pass_options=_X26X_PASSES | {"flags": "+pass{number}"},  # the flag makes the first pass quick
     threads={"params": "threads={threads}"},
-    # With AVX-512, its bytes would otherwise depend on what was in memory before.
+    # Without cpu-independent, x264's output on AVX-512 depends on earlier contents of memory.
     repeatable_threads={"params": "threads=1:cpu-independent=1"},
     mastering_param="mastering-display",
     light_param="cll",
@@ -200,11 +205,11 @@ SVT_AV1 = Codec(
         # FFmpeg's own option takes whole numbers, and so do older builds of the encoder.
         "crf": {"crf": "{quality_parameter}", "params": "crf={crf:g}"},
         "capped crf": {"crf": "{quality_parameter}", "maxrate": "{bitrate}"},
-        "vbr": {"b": "{bitrate}"},  # it refuses a peak in this mode
+        "vbr": {"b": "{bitrate}"},  # SVT-AV1 rejects maxrate in this mode
     },
     crf_scale=CrfScale(4, 63, offset=-6, slope=1.8),
     crf_over_proxy=5,
-    threads={},  # it takes a level of parallelism, not a count, and picks one by the machine
+    threads={},  # SVT-AV1 takes a level of parallelism, not a count, and picks its own
     repeatable_threads={"params": "lp=1"},
     mastering_param="mastering-display",
     mastering_in_steps=False,
@@ -231,8 +236,8 @@ VP9 = Codec(
     crf_scale=CrfScale(2, 63, offset=-22, slope=2.2, step=1),
     pass_options={"pass": "{number}", "passlogfile": "{stats}"},
     restarts_gop=False,
-    always_two_passes=True,  # only then does it use alternate reference frames
-    capped_in_one_pass={"qmin": "{quality_parameter}"},  # or it spends up to the cap at any CRF
+    always_two_passes=True,  # libvpx uses alternate reference frames only with two passes
+    capped_in_one_pass={"qmin": "{quality_parameter}"},  # or else any CRF spends up to the cap
     threads={"threads": "{threads}", "row-mt": "1"},
     repeatable_threads={"threads": "1"},
 )

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class CodingFormat:
-    """What it takes to decode a format's packets, and to put them into MP4."""
+    """What is needed to decode a format's packets and to mux them into MP4."""
 
-    name: str  # FFmpeg's
+    name: str  # FFmpeg's name for the format
     decoder: str
-    demuxer: str  # for a bare packet
+    demuxer: str  # reads a packet that is in no container
     mp4_tag: str
-    parameter_set_types: str  # the NAL units that MP4 keeps in its header, and not in the samples
+    parameter_set_types: str  # NAL unit types that MP4 keeps in its header, not in the samples
     reorder_delay: int  # the most frames by which decoding may run ahead of display
 
 

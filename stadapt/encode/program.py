@@ -25,20 +25,20 @@ QUIET = ("-hide_banner", "-nostdin", "-loglevel", "error", "-y")
 
 
 def find_program(name: str) -> "ProgramBackend":
-    """The back end for a program's path, or for its name on PATH."""
+    """Return the back end for an FFmpeg program, given its path or its name on PATH."""
     if not (path := shutil.which(os.path.expanduser(name))):
         raise InputError(f"--ffmpeg: {name} is not a program. Give the path of ffmpeg itself.")
     return ProgramBackend(os.path.abspath(path))
 
 
 def default_program() -> "ProgramBackend | None":
-    """The ffmpeg on PATH, or else the one that the extra stadapt[ffmpeg] brings."""
+    """Return the back end for the ffmpeg on PATH, or else for the bundled one, or else None."""
     path = shutil.which("ffmpeg") or bundled_program()
     return find_program(path) if path else None
 
 
 def bundled_program() -> str | None:
-    """The path of the FFmpeg that the extra stadapt[ffmpeg] brings."""
+    """Return the path of the FFmpeg that the extra stadapt[ffmpeg] installs, or None."""
     with suppress(ImportError, RuntimeError):
         import imageio_ffmpeg
 
@@ -47,29 +47,37 @@ def bundled_program() -> str | None:
 
 
 def device_options(codec: Codec) -> list[str]:
-    """The program's global options that open the device to which frames are uploaded."""
+    """Return FFmpeg's global options that open the hardware device to which frames are uploaded."""
     if codec.device is None:
         return []
-    kind, colon, place = codec.device.partition(":")
-    return ["-init_hw_device", f"{kind}=encoder{colon}{place}", "-filter_hw_device", "encoder"]
+    device_type, colon, device_path = codec.device.partition(":")
+    return [
+        "-init_hw_device",
+        f"{device_type}=encoder{colon}{device_path}",
+        "-filter_hw_device",
+        "encoder",
+    ]
 
 
 def tagging_filter(colour: Colour) -> Filter:
-    """Tags the frames as the stream will be, since FFmpeg 7 and later convert any that differ."""
+    """Return a filter that gives frames the output's colour tags.
+
+    FFmpeg 7 and later would convert any frame whose tags differ from the output's.
+    """
     tags = "".join(f":{name}={code}" for name, code in colour.tags().items())
     return Filter("setparams", f"field_mode=prog:range=tv{tags}")
 
 
 def keyframe_options(spec: EncodeSpec) -> dict[str, str]:
-    """The program's option that forces the spec's keyframes, which PyAV marks on the frames."""
-    # A little early, so that no rounding of a time puts it after its frame.
+    """Return the FFmpeg option that forces the spec's keyframes. PyAV marks the frames instead."""
+    # Each time is a quarter of a frame early, so that rounding cannot put it after its frame.
     times = ",".join(f"{(frame - 0.25) / spec.fps:.4f}" for frame in spec.keyframes)
     return {"force_key_frames": times} if times else {}
 
 
 @dataclass(frozen=True)
 class ProgramBackend(Backend):
-    """For an encoder, or a build of one, that PyAV's wheel lacks. `path` is absolute."""
+    """The back end for an encoder, or a build of one, that PyAV lacks. `path` is absolute."""
 
     path: str
 
@@ -85,7 +93,7 @@ class ProgramBackend(Backend):
 
     @cached_property
     def _version(self) -> str:
-        return self._ask("-version")
+        return self._query("-version")
 
     @property
     @override
@@ -94,30 +102,35 @@ class ProgramBackend(Backend):
 
     @override
     def check(self, codec: Codec) -> None:
-        listed = self._ask("-hide_banner", "-encoders")
-        if not re.search(rf"(?m)^ \S+ {re.escape(codec.encoder)} ", listed):
-            other = "" if codec.needs_program else ", or leave that out to use PyAV's encoders"
+        listing = self._query("-hide_banner", "-encoders")
+        if not re.search(rf"(?m)^ \S+ {re.escape(codec.encoder)} ", listing):
+            alternative = (
+                "" if codec.needs_program else ", or leave that out to use PyAV's encoders"
+            )
             raise InputError(
                 f"{self.path} has no {codec.encoder} encoder. "
-                f"Name another program by --ffmpeg{other}."
+                f"Name another program with --ffmpeg{alternative}."
             )
 
     @override
     def option_names(self, codec: Codec) -> set[str]:
-        private = self._ask("-hide_banner", "-h", f"encoder={codec.encoder}")
-        generic = self._ask("-hide_banner", "-h", "full").partition("AVCodecContext AVOptions")[2]
-        listed = private + generic.partition("\n\n")[0]
-        return {*re.findall(r"(?m)^  -(\S+) +<\w+> +E", listed), "q"}  # -q is the program's own
+        private = self._query("-hide_banner", "-h", f"encoder={codec.encoder}")
+        generic = self._query("-hide_banner", "-h", "full").partition("AVCodecContext AVOptions")[2]
+        listing = private + generic.partition("\n\n")[0]
+        return {*re.findall(r"(?m)^  -(\S+) +<\w+> +E", listing), "q"}  # -q is the program's own
 
     @override
     def try_encode(self, frames: Sequence[Frame], spec: EncodeSpec) -> TrialResult:
-        arguments = _arguments(spec, trial_options(spec))
-        status, log = self._feed(frames, [*arguments, "-loglevel", "warning", "-f", "null", "-"])
+        arguments = _build_arguments(spec, trial_options(spec))
+        status, log = self._pipe_frames(
+            frames, [*arguments, "-loglevel", "warning", "-f", "null", "-"]
+        )
         return TrialResult(status != 0, log)
 
-    def _ask(self, *arguments: str) -> str:
+    def _query(self, *arguments: str) -> str:
+        """Return what FFmpeg prints for `arguments`, or an empty string if it cannot be run."""
         try:
-            answer = subprocess.run(
+            result = subprocess.run(
                 [self.path, *arguments],
                 capture_output=True,
                 stdin=subprocess.DEVNULL,
@@ -126,24 +139,24 @@ class ProgramBackend(Backend):
             )
         except (OSError, subprocess.TimeoutExpired):
             return ""
-        return answer.stdout.decode(errors="replace")
+        return result.stdout.decode(errors="replace")
 
     def _run_pass(
         self, frames: Iterable[Frame], spec: EncodeSpec, options: dict[str, str]
     ) -> Iterator[Packet]:
-        arguments = _arguments(spec, options)
-        if options.get("pass") == "1":  # it gives statistics, and no packets
-            _check(*self._feed(frames, [*arguments, "-f", "null", "-"]))
+        arguments = _build_arguments(spec, options)
+        if options.get("pass") == "1":  # a first pass gives statistics, and no packets
+            _raise_if_failed(*self._pipe_frames(frames, [*arguments, "-f", "null", "-"]))
             return
-        # Both keep exact timestamps. IVF has no header to which AV1's parameters could move.
-        ending = "nut" if spec.codec.format.parameter_set_types else "ivf"
+        # NUT and IVF keep exact timestamps. IVF has no header to which AV1's parameters could move.
+        extension = "nut" if spec.codec.format.parameter_set_types else "ivf"
         with tempfile.TemporaryDirectory(prefix="stadapt-ffmpeg-") as folder:
-            output = Path(folder, f"encode.{ending}")
-            _check(*self._feed(frames, [*arguments, ffmpeg_url(output)]))
-            yield from _packets_in(output, spec)
+            output = Path(folder, f"encode.{extension}")
+            _raise_if_failed(*self._pipe_frames(frames, [*arguments, ffmpeg_url(output)]))
+            yield from _read_packets(output, spec)
 
-    def _feed(self, frames: Iterable[Frame], arguments: list[str]) -> tuple[int, str]:
-        """Its exit status and its log. However this returns, the process has ended."""
+    def _pipe_frames(self, frames: Iterable[Frame], arguments: list[str]) -> tuple[int, str]:
+        """Run FFmpeg on `frames`, and return its exit status and log. It is never left running."""
         with tempfile.TemporaryFile() as log:
             process = subprocess.Popen(
                 [self.path, *arguments],
@@ -154,7 +167,7 @@ class ProgramBackend(Backend):
             )
             assert process.stdin is not None
             try:
-                with suppress(BrokenPipeError):  # it has failed, and its log says why
+                with suppress(BrokenPipeError):  # FFmpeg has failed, and its log says why
                     write_raw(process.stdin, frames)
                     process.stdin.close()
                 status = process.wait()
@@ -167,8 +180,8 @@ class ProgramBackend(Backend):
             return status, log.read(100_000).decode(errors="replace")
 
 
-def _arguments(spec: EncodeSpec, options: dict[str, str]) -> list[str]:
-    """All but the output."""
+def _build_arguments(spec: EncodeSpec, options: dict[str, str]) -> list[str]:
+    """Return FFmpeg's arguments for an encode, apart from the output."""
     arguments = [*QUIET, *device_options(spec.codec), "-f", "rawvideo"]
     arguments += ["-pixel_format", spec.pix_fmt, "-video_size", str(spec.size)]
     arguments += ["-framerate", str(spec.fps), "-i", "pipe:0"]
@@ -180,31 +193,31 @@ def _arguments(spec: EncodeSpec, options: dict[str, str]) -> list[str]:
     return arguments
 
 
-def _check(status: int, log: str) -> None:
+def _raise_if_failed(status: int, log: str) -> None:
     lines = log_lines(log)
     full_disk = [line for line in lines if "No space left" in line]
     if status or full_disk:  # FFmpeg 5 reports a full disk and still exits with 0
         cause = next(iter(full_disk + lines), f"status {status}")
         raise StadaptError(
-            f"FFmpeg failed: {cause:.300}. Mend that and run again; finished work is kept."
+            f"FFmpeg failed: {cause:.300}. Fix that and run again; finished work is kept."
         )
 
 
 def log_lines(log: str) -> list[str]:
-    """The lines of FFmpeg's log, without the addresses that open them."""
+    """Return the non-blank lines of FFmpeg's log, without their `[name @ address]` prefixes."""
     return [re.sub(r"\[[^]]* @ \w+\] ", "", line) for line in log.splitlines() if line.strip()]
 
 
-def _packets_in(path: Path, spec: EncodeSpec) -> Iterator[Packet]:
+def _read_packets(path: Path, spec: EncodeSpec) -> Iterator[Packet]:
     with open_container(path) as container:
         stream = container.streams.video[0]
-        frames_a_tick = spec.fps * (as_fraction(stream.time_base) or 0)
+        frames_per_tick = spec.fps * (as_fraction(stream.time_base) or 0)
         # For NUT, H.264 and HEVC encoders put their parameter sets in the header alone.
         header = stream.codec_context.extradata or b""
         parameter_sets = header if spec.codec.format.parameter_set_types else b""
-        first = None
+        first_pts = None
         for packet in packets(container, stream):
-            time = packet.pts or 0
-            first = time if first is None else first
+            pts = packet.pts or 0
+            first_pts = pts if first_pts is None else first_pts
             data = parameter_sets + bytes(packet) if packet.is_keyframe else bytes(packet)
-            yield Packet(data, round((time - first) * frames_a_tick), packet.is_keyframe)
+            yield Packet(data, round((pts - first_pts) * frames_per_tick), packet.is_keyframe)

@@ -20,13 +20,13 @@ from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import EncodeSpec
 from stadapt.source.frames.planes import Frame, from_av, to_av
 
-# libvpx hands over its first pass in memory, which PyAV can reach from version 19.
+# libvpx returns its first-pass statistics in memory, which PyAV exposes from version 19.
 _HAS_PASS_STATS = hasattr(av.CodecContext, "stats_out")
-_TRIAL = "from stadapt.encode.pyav import run_trial; run_trial()"
+_TRIAL_SCRIPT = "from stadapt.encode.pyav import run_trial; run_trial()"
 
 
 def library_version() -> str:
-    """PyAV's version. It names the encoders and the scaler too, since the wheel carries them."""
+    """Return PyAV's and FFmpeg's versions, which also identify the wheel's encoders and scaler."""
     return f"PyAV {av.__version__}, FFmpeg {av.ffmpeg_version_info}"
 
 
@@ -49,19 +49,19 @@ class PyAvBackend(Backend):
 
     @override
     def option_names(self, codec: Codec) -> set[str]:
-        known = av.CodecContext.create(codec.encoder, "w").supported_options
-        return {option.name for option in (*known.private, *known.generic)}
+        supported = av.CodecContext.create(codec.encoder, "w").supported_options
+        return {option.name for option in (*supported.private, *supported.generic)}
 
     @override
     def try_encode(self, frames: Sequence[Frame], spec: EncodeSpec) -> TrialResult:
-        run = subprocess.run(
-            [sys.executable, "-P", "-c", _TRIAL],
+        result = subprocess.run(
+            [sys.executable, "-P", "-c", _TRIAL_SCRIPT],
             input=pickle.dumps((frames, spec)),
             env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
             capture_output=True,
             check=False,
         )
-        return TrialResult(run.returncode != 0, run.stderr.decode(errors="replace"))
+        return TrialResult(result.returncode != 0, result.stderr.decode(errors="replace"))
 
     @override
     def has_two_passes(self, codec: Codec) -> bool:
@@ -80,14 +80,15 @@ class PyAvBackend(Backend):
         # The options set the threads. PyAV's own default would make x264 cut frames into slices.
         encoder.thread_count, encoder.thread_type = 1, "FRAME"
         options = dict(options)
-        number, stats = options.pop("pass", None), options.pop("passlogfile", "")  # the program's
-        if number:
-            options["flags"] = f"+pass{number}"
+        # These two are options of the FFmpeg program, which libavcodec does not know.
+        pass_number, stats_file = options.pop("pass", None), options.pop("passlogfile", "")
+        if pass_number:
+            options["flags"] = f"+pass{pass_number}"
         encoder.options = {**options}
-        if number == "2":
-            setattr(encoder, "stats_in", Path(stats).read_text())  # noqa: B010
+        if pass_number == "2":
+            setattr(encoder, "stats_in", Path(stats_file).read_text())  # noqa: B010
         try:
-            for picture in chain(_timed_pictures(frames, spec), [None]):
+            for picture in chain(_to_av_frames(frames, spec), [None]):
                 for packet in encoder.encode_lazy(picture):  # so a flush shows progress too
                     yield Packet(bytes(packet), packet.pts or 0, packet.is_keyframe)
         except av.FFmpegError as error:
@@ -95,15 +96,15 @@ class PyAvBackend(Backend):
                 f"{spec.codec.name} could not encode {spec.size}: {error.strerror}. "
                 "Check the free space in TMPDIR, or try other --heights or another --codec."
             ) from None
-        if number == "1":
-            Path(stats).write_text(getattr(encoder, "stats_out"))  # noqa: B009
+        if pass_number == "1":
+            Path(stats_file).write_text(getattr(encoder, "stats_out"))  # noqa: B009
 
 
 PYAV = PyAvBackend()
 
 
 def run_trial() -> None:
-    """The other process of `PyAvBackend.try_encode`. FFmpeg's own log goes to standard error."""
+    """Run the child process of `PyAvBackend.try_encode`. FFmpeg's log goes to standard error."""
     frames, spec = pickle.load(sys.stdin.buffer)
     av.logging.restore_default_callback()
     av.logging.set_libav_level(av.logging.WARNING)
@@ -113,7 +114,7 @@ def run_trial() -> None:
         sys.exit(1)
 
 
-def _timed_pictures(frames: Iterable[Frame], spec: EncodeSpec) -> Iterator[av.VideoFrame]:
+def _to_av_frames(frames: Iterable[Frame], spec: EncodeSpec) -> Iterator[av.VideoFrame]:
     keyframes = set(spec.keyframes)
     for index, frame in enumerate(frames):
         picture = to_av(frame)
@@ -124,7 +125,7 @@ def _timed_pictures(frames: Iterable[Frame], spec: EncodeSpec) -> Iterator[av.Vi
 
 
 def decode_packets(packets: Iterable[bytes], codec: Codec) -> Iterator[Frame]:
-    """The frames of an encode, in display order, from the data of its packets."""
+    """Decode the data of an encode's packets, and yield its frames in display order."""
     decoder = av.CodecContext.create(codec.format.decoder, "r")
     assert isinstance(decoder, VideoCodecContext)
     decoder.thread_count = 1

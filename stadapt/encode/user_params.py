@@ -1,4 +1,4 @@
-"""`--encoder-params`: a user's own settings, apart from those that a ladder depends on."""
+"""Parse `--encoder-params`, and reject the settings that a ladder must control itself."""
 
 import re
 from collections.abc import Mapping
@@ -12,7 +12,8 @@ _KEY = r"[A-Za-z][\w-]*"
 _SEPARATOR = re.compile(rf"\s*[:;]\s*(?=[A-Za-z])|\s*,\s*(?={_KEY}\s*=)|\s+(?={_KEY}\s*=)")
 _VALUE = re.compile(r"[\w.,:+()/-]+", re.ASCII)
 
-_RESERVED = {
+# Maps the end of an error message to the keys that it rejects.
+_RESERVED_KEYS = {
     "would break the alignment of keyframes across rungs. Leave it out": (
         "keyint min-keyint keyint-min g scenecut hist-scenecut sc-threshold scd open-gop radl "
         "intra-refresh single-slice-intra-refresh int-ref-type irefresh-type gop-lookahead "
@@ -30,11 +31,11 @@ _RESERVED = {
         "matrix-coefficients interlace interlaced tff bff pulldown frames total-frames frame-dup "
         "drop-threshold fullrange input-range video-signal-type-preset"
     ),
-    "sets the threads, on which the bytes must not depend. Use --jobs": (
+    "sets the threads, which must not affect the output. Use --jobs": (
         "threads pools numa-pools frame-threads lookahead-slices sliced-threads lp"
     ),
     "changes how packets are framed. Leave it out": "annexb repeat-headers",
-    "names a file, which encodes that run side by side cannot share. Leave it out": (
+    "names a file, which parallel encodes cannot share. Leave it out": (
         "csv recon recon-y4m-exec dump-yuv stats passlogfile qpfile zonefile analysis-save "
         "analysis-load analysis-reuse-file fgs-table film-grain-table lambda-file cqmfile "
         "scaling-list opencl-clbin partition-info-path rate-distribution-info second-pass-log"
@@ -42,12 +43,12 @@ _RESERVED = {
 }
 
 
-def _folded(key: str) -> str:
+def _normalise_key(key: str) -> str:
     return key.lower().replace("_", "-")
 
 
-def _pairs(text: str) -> list[tuple[str, str]]:
-    """From `a=1:b=2`, or from `--a 1 --b 2`. A key alone is a switch."""
+def _parse_pairs(text: str) -> list[tuple[str, str]]:
+    """Parse `a=1:b=2` or `--a 1 --b 2` into keys and values. A key alone gets the value 1."""
     text = text.strip().strip(":;,")
     if text.startswith("-"):
         parts = re.split(r"(?:^|\s+)--?(?=[A-Za-z])", text)[1:] or [text]
@@ -65,30 +66,35 @@ def _pairs(text: str) -> list[tuple[str, str]]:
 
 
 def parse_params(value: object) -> str:
-    """Settings as `key=value:key=value`, from text, a list of texts or a mapping.
+    """Return settings as `key=value:key=value`, given a string, a list of strings or a mapping.
 
-    The word `none` gives the empty text.
+    The word `none` gives an empty string.
     """
     if isinstance(value, Mapping):
         value = [f"{key}={int(v) if isinstance(v, bool) else v}" for key, v in value.items()]
     texts = map(str, value if isinstance(value, list | tuple) else [value])
-    pairs = [pair for text in texts if text.strip() not in ("", "none") for pair in _pairs(text)]
-    keys = [_folded(key) for key, _ in pairs]
-    if twice := [key for key in keys if keys.count(key) > 1]:
-        raise InputError(f"{twice[0]} is set twice. Keep one of them.")
+    pairs = [
+        pair for text in texts if text.strip() not in ("", "none") for pair in _parse_pairs(text)
+    ]
+    keys = [_normalise_key(key) for key, _ in pairs]
+    if duplicates := [key for key in keys if keys.count(key) > 1]:
+        raise InputError(f"{duplicates[0]} is set twice. Keep one of them.")
     return ":".join(map("=".join, pairs))
 
 
 def with_params(codec: Codec, text: str | None) -> Codec:
-    """The codec with the settings of `parse_params`. Raises `InputError` for a reserved one."""
+    """Return `codec` with the user's settings, given as `parse_params` returns them.
+
+    Raises `InputError` for a reserved setting.
+    """
     pairs = []
-    for key, value in _pairs(text) if text else ():
-        for reason, keys in _RESERVED.items():
-            if _folded(key).removeprefix("no-") in keys.split():
+    for key, value in _parse_pairs(text) if text else ():
+        for reason, keys in _RESERVED_KEYS.items():
+            if _normalise_key(key).removeprefix("no-") in keys.split():
                 raise InputError(f"{key} {reason}.")
         if codec.takes_as_option(key) and key in codec.options:
             raise InputError(f"{key} is set by the description of {codec.name}. Change it there.")
         # Some of FFmpeg's own options have underscores, but none of the built-in encoders' do.
-        is_exact = codec.needs_program and codec.takes_as_option(key)
-        pairs.append((key if is_exact else _folded(key), value))
+        keep_spelling = codec.needs_program and codec.takes_as_option(key)
+        pairs.append((key if keep_spelling else _normalise_key(key), value))
     return replace(codec, user_params=tuple(sorted(pairs)))
