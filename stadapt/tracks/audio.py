@@ -22,7 +22,8 @@ TO_STEREO = (
     Filter("aformat", "sample_fmts=flt:channel_layouts=stereo"),
     Filter("alimiter", "limit=0.95:level=0:latency=1"),
 )
-_SAMPLE_FORMAT, _SAMPLES_PER_FRAME = "flt", 8192
+_SAMPLE_FORMAT = "flt"
+_SAMPLES_PER_FRAME = 8192
 _MIN_SPEED_FACTOR, _MAX_SPEED_FACTOR = Fraction(1, 2), 4
 
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from stadapt.source.description import Source
 
-_MIN_JUMP_SECONDS, _MAX_OUTLIER_SECONDS = 0.1, 1
+_MIN_JUMP_SECONDS = 0.1  # a timestamp this far from the expected one is a jump
+_MAX_OUTLIER_SECONDS = 1  # a jump that lasts longer than this is real
 
 
 class TimedPiece(NamedTuple):

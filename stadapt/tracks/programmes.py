@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-_PACKET_BYTES, _SYNC_BYTE = 188, 0x47
+_PACKET_BYTES = 188
+_SYNC_BYTE = 0x47
 _HEAD_BYTES = 16 * 2**20  # enough to read, since the tables repeat several times a second
 _PMT_TABLE_ID = 2  # marks a programme map table (PMT)
 
