@@ -1,1 +1,1 @@
-"""What every layer shares: errors, limits, and units as people write them."""
+"""Errors, input limits, progress reporting and unit parsing, which every layer shares."""

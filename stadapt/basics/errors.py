@@ -13,7 +13,10 @@ class InputError(StadaptError, ValueError):
 
 
 def suggest(word: str, choices: Iterable[str], otherwise: str | None = None) -> str:
-    """The remedy for an unknown `word`: the nearest of `choices`; or `otherwise`; or them all."""
+    """Return the remedy for an unknown `word`: a sentence that suggests the closest of `choices`.
+
+    If no choice is close, return `otherwise`, or else a sentence that lists all the choices.
+    """
     known = list(choices)
     nearest = difflib.get_close_matches(word.lower(), known, n=1)
     if nearest:

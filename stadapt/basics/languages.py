@@ -1,4 +1,4 @@
-"""Languages, from however a file names them to the tags and names that players want."""
+"""Convert the language names and codes in files to the tags and names that players expect."""
 
 import re
 from typing import Any
@@ -15,40 +15,41 @@ def _lookup(word: str) -> Any:
 
 
 def language_tag(written: str | None, *, common_only: bool = False) -> str | None:
-    """The BCP 47 tag for `fre`, `fr`, `pt_BR` or `French`, or None if that is no language.
+    """Return the BCP 47 tag for `fre`, `fr`, `pt_BR` or `French`, or None for an unknown language.
 
-    With `common_only`, it must have a code of two letters, as most short words name some language.
+    With `common_only`, accept only languages that have a two-letter code, because most short words
+    are the code of some language.
     """
     text = (written or "").strip().lower().replace("_", "-")
     match = _TAG.fullmatch(text)
     word, rest = match.groups() if match else (text, "")
     if not word or word == UNKNOWN:
         return None
-    if re.fullmatch("q[a-t][a-z]", word) and not common_only:  # broadcasters' own, such as qaa
+    if re.fullmatch("q[a-t][a-z]", word) and not common_only:  # private-use codes, such as qaa
         return word
-    found = _lookup(word)
-    if found is None or (common_only and not hasattr(found, "alpha_2")):
+    language = _lookup(word)
+    if language is None or (common_only and not hasattr(language, "alpha_2")):
         return None
     subtags = (each.title() if len(each) == 4 else each.upper() for each in rest.split("-")[1:])
-    return "-".join([getattr(found, "alpha_2", found.alpha_3), *subtags])
+    return "-".join([getattr(language, "alpha_2", language.alpha_3), *subtags])
 
 
 def is_in_language(tag: str | None, written: str) -> bool:
-    """Whether `tag` is the language that a user has `written`, or a variety of it."""
+    """Return whether `tag` is the language that the user has `written`, or a variety of it."""
     wanted = language_tag(written)
     return bool(tag and wanted and f"{tag}-".startswith(f"{wanted}-"))
 
 
 def language_name(tag: str) -> str:
-    """In English, such as "Portuguese (BR)"."""
+    """Return the English name of a language tag, such as "Portuguese (BR)"."""
     word, _, rest = tag.partition("-")
-    found = _lookup(word)
-    name = re.sub(r" \(.*\)", "", found.name) if found else word
+    language = _lookup(word)
+    name = re.sub(r" \(.*\)", "", language.name) if language else word
     return f"{name} ({rest})" if rest else name
 
 
 def iso_639_2_code(tag: str | None) -> str:
-    """The ISO 639-2 code that MP4 files hold."""
+    """Return the three-letter ISO 639-2 code of a language tag, as MP4 files store it."""
     word = (tag or UNKNOWN).partition("-")[0]
-    found = _lookup(word) if len(word) == 2 else None
-    return found.alpha_3 if found else word
+    language = _lookup(word) if len(word) == 2 else None
+    return language.alpha_3 if language else word

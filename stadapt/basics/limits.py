@@ -1,12 +1,12 @@
 """Bounds on input, all well above real use. docs/limits.md lists them."""
 
-MIN_SIDE = 64
+MIN_SIDE = 64  # pixels of width or height
 MAX_SIDE = 16384
 MAX_PIXELS = 8192 * 8192
-MIN_FRAMES = 8  # the longest frame difference spans six, and both parities must be seen
+MIN_FRAMES = 8  # the longest frame difference spans six; odd and even frames are both needed
 MAX_FRAMES = 10_000_000
 MAX_FPS = 1000
-MIN_BITRATE = 1_000
+MIN_BITRATE = 1_000  # bit/s
 MAX_BITRATE = 100_000_000_000
 MAX_RUNGS = 50
 MAX_CANDIDATES = 2000

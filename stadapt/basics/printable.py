@@ -1,4 +1,4 @@
-"""Users' text, made safe to show."""
+"""Make text from users and their files safe to print."""
 
 import re
 
@@ -6,5 +6,5 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udf
 
 
 def printable(text: object) -> str:
-    """`text` with terminal control codes and undecodable bytes made visible and harmless."""
+    """Return `text` with terminal control codes and undecodable bytes shown as escapes."""
     return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], str(text))

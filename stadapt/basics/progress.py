@@ -1,6 +1,6 @@
-"""Say how far the work has come, from any depth, to whoever listens.
+"""Report progress from anywhere in the call stack.
 
-Like logging, it needs no argument passed down, and it does nothing until a command listens.
+As with logging, no argument is passed down, and nothing happens until a command sets a listener.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -9,7 +9,8 @@ from contextvars import ContextVar
 from typing import TypeVar
 
 Item = TypeVar("Item")
-# Takes the work done and left, in any unit that is proportional to time, and the stage's label.
+# Called with the work done, the work left and the stage's label. Work is in any unit that is
+# proportional to time.
 OnProgress = Callable[[float, float, str], None]
 
 
@@ -23,7 +24,7 @@ class Stage:
         self.label, self.done, self.left, self._show = label, 0.0, work, show
 
     def set_remaining(self, left: float) -> None:
-        """Correct the guess at the work that is left."""
+        """Update the estimate of the work that is left."""
         self.left = left
         self._show(self.done, left, self.label)
 
@@ -38,7 +39,7 @@ _stage: ContextVar[Stage | None] = ContextVar("stage", default=None)
 
 
 @contextmanager
-def _holding(variable: ContextVar[Item], value: Item) -> Iterator[None]:
+def _set_temporarily(variable: ContextVar[Item], value: Item) -> Iterator[None]:
     token = variable.set(value)
     try:
         yield
@@ -48,35 +49,35 @@ def _holding(variable: ContextVar[Item], value: Item) -> Iterator[None]:
 
 @contextmanager
 def report_progress_to(show: OnProgress) -> Iterator[None]:
-    """Tell `show` of the stages that this thread goes through in the block."""
-    with _holding(_listener, show):
+    """Send `show` the progress of every stage that this thread runs inside the block."""
+    with _set_temporarily(_listener, show):
         yield
 
 
 @contextmanager
 def stage(label: str, work: float = 0) -> Iterator[Stage]:
-    """Make the block a stage, which is expected to take `work`."""
-    begun = Stage(label, work, _listener.get())
-    begun.set_remaining(work)
-    with _holding(_stage, begun):
-        yield begun
+    """Run the block as a stage that is expected to take `work` units of work."""
+    new_stage = Stage(label, work, _listener.get())
+    new_stage.set_remaining(work)
+    with _set_temporarily(_stage, new_stage):
+        yield new_stage
 
 
 @contextmanager
 def job_progress(on_share: Callable[[float], None]) -> Iterator[None]:
-    """Make the block one unit of work, and tell `on_share` how much of it is done."""
+    """Treat the block as one unit of work, and call `on_share` with the fraction that is done."""
     job = Stage("", 1, lambda done, left, label: on_share(done))
-    with _holding(_listener, _ignore), _holding(_stage, job):
+    with _set_temporarily(_listener, _ignore), _set_temporarily(_stage, job):
         yield
 
 
 def current_stage() -> Stage:
-    """The stage that this thread is in, or one that nobody hears of."""
+    """Return this thread's current stage, or a stage that reports nothing if there is none."""
     return _stage.get() or Stage("", 0, _ignore)
 
 
 def with_progress(items: Iterable[Item], work_each: float) -> Iterator[Item]:
-    """Pass the items on, and count `work_each` as done for every one."""
+    """Yield the items, and advance the current stage by `work_each` for each one."""
     for item in items:
         current_stage().advance(work_each)
         yield item

@@ -1,4 +1,4 @@
-"""Bitrates, frame rates, sizes and times: parsed as people type them, and printed."""
+"""Parse and format bitrates, frame rates, sizes and times as people write them."""
 
 import re
 import unicodedata
@@ -22,25 +22,25 @@ class Size(NamedTuple):
 
     @property
     def pixels(self) -> int:
-        """Width times height."""
+        """The picture's area in pixels."""
         return self.width * self.height
 
     def __str__(self) -> str:
         return f"{self.width}x{self.height}"
 
 
-def _plain(value: object) -> str:
-    """Fold case, full-width digits and no-break spaces."""
+def _normalise(value: object) -> str:
+    """Return `value` as stripped lower-case text, with full-width digits and spaces made ASCII."""
     return unicodedata.normalize("NFKC", str(value)).strip().lower()
 
 
 def parse_bitrate(value: object, lowest: int = limits.MIN_BITRATE) -> int:
-    """Bit/s from `500k`, `2M`, `2.5Mbps`, `800 kb/s` or `2000000`."""
+    """Parse a bitrate such as `500k`, `2M`, `2.5Mbps`, `800 kb/s` or `2000000` into bit/s."""
     if re.search(r"[kKmMgG]B(/s|ps)\s*$", str(value)):
-        raise InputError(f"'{value}' reads as bytes. Give bits a second, such as 500k or 2Mbps.")
+        raise InputError(f"'{value}' is in bytes. Give bits per second, such as 500k or 2Mbps.")
     match = re.fullmatch(
         rf"({_NUMBER}(?:e\+?[0-9]{{1,2}})?)\s*([kmg]?)\s*(?:b|bits?)?(?:ps|/s|/sec)?",
-        re.sub(r"(?<=[0-9])[_ ](?=[0-9]{3}(?![0-9]))", "", _plain(value)),
+        re.sub(r"(?<=[0-9])[_ ](?=[0-9]{3}(?![0-9]))", "", _normalise(value)),
     )
     if not match:
         raise InputError(f"'{value}' is not a bitrate. Write it like 500k, 2.5M or 2000000.")
@@ -54,7 +54,7 @@ def parse_bitrate(value: object, lowest: int = limits.MIN_BITRATE) -> int:
 
 
 class TrafficLimit(NamedTuple):
-    """The most traffic a viewer: in bit/s, or as a share of what equal steps would take."""
+    """A limit on traffic per viewer: in bit/s, or as a share of an equal-step ladder's traffic."""
 
     value: float
     is_share: bool
@@ -64,15 +64,15 @@ class TrafficLimit(NamedTuple):
 
 
 def snap_fps(rate: Fraction) -> Fraction:
-    """The exact NTSC rate that a rounded one such as 29.97 or 23.98 stands for."""
+    """Return the exact NTSC rate for a rounded one such as 29.97 or 23.98, or else `rate`."""
     return next((ntsc for ntsc in _NTSC_RATES if abs(rate / ntsc - 1) < 3.5e-4), rate)
 
 
 def parse_fps(value: object) -> Fraction:
-    """A frame rate from `60`, `29.97`, `29,97`, `30000/1001` or `50 fps`."""
+    """Parse a frame rate such as `60`, `29.97`, `29,97`, `30000/1001` or `50 fps`."""
     match = re.fullmatch(
         rf"({_NUMBER}(?:e[-+]?[0-9]{{1,2}})?)(?:\s*[/:]\s*({_NUMBER}))?\s*(?:fps|hz|p)?",
-        re.sub(r"^([0-9]+),([0-9]+)", r"\1.\2", _plain(value)),
+        re.sub(r"^([0-9]+),([0-9]+)", r"\1.\2", _normalise(value)),
     )
     if not match or Fraction(match[2] or 1) == 0:
         raise InputError(f"'{value}' is not a frame rate. Write it like 60, 29.97 or 30000/1001.")
@@ -83,17 +83,17 @@ def parse_fps(value: object) -> Fraction:
 
 
 def parse_size(value: object) -> Size:
-    """A picture size from `3840x2160`, with any of the usual multiplication signs."""
+    """Parse a picture size such as `3840x2160`, with any of the usual multiplication signs."""
     if isinstance(value, list | tuple):
         value = "x".join(map(str, value))
-    match = re.fullmatch(r"([0-9]{1,6})\s*[x\u00d7*:]\s*([0-9]{1,6})p?", _plain(value))
+    match = re.fullmatch(r"([0-9]{1,6})\s*[x\u00d7*:]\s*([0-9]{1,6})p?", _normalise(value))
     if not match:
         raise InputError(f"'{value}' is not a picture size. Write it like 1920x1080.")
     return checked_size(Size(int(match[1]), int(match[2])))
 
 
 class Box(NamedTuple):
-    """A part of a picture, in pixels from its top left corner."""
+    """A rectangle in a picture. `x` and `y` are in pixels from the picture's top left corner."""
 
     width: int
     height: int
@@ -102,7 +102,7 @@ class Box(NamedTuple):
 
     @property
     def size(self) -> Size:
-        """Its width and height."""
+        """The rectangle's width and height."""
         return Size(self.width, self.height)
 
     def __str__(self) -> str:
@@ -110,8 +110,8 @@ class Box(NamedTuple):
 
 
 def parse_box(value: object) -> Box:
-    """A box from `1920:800:0:140`, as FFmpeg's crop filter takes it, or from `1920x800+0+140`."""
-    text = ":".join(map(str, value)) if isinstance(value, list | tuple) else _plain(value)
+    """Parse a crop such as `1920:800:0:140`, as FFmpeg's crop filter takes, or `1920x800+0+140`."""
+    text = ":".join(map(str, value)) if isinstance(value, list | tuple) else _normalise(value)
     numbers = re.split(r"\s*[:x+]\s*", text.removeprefix("crop="))
     if len(numbers) != 4 or not all(re.fullmatch("[0-9]{1,5}", each) for each in numbers):
         raise InputError(f"'{value}' is not a crop. Give auto, none or W:H:X:Y, as 1920:800:0:140.")
@@ -137,8 +137,8 @@ def checked_size(size: Size) -> Size:
 
 
 def parse_height(value: object) -> int:
-    """A height from `1080`, `1080p` or `4K`."""
-    text = _plain(value)
+    """Parse a height such as `1080`, `1080p` or `4K` into pixels."""
+    text = _normalise(value)
     match = re.fullmatch(r"([0-9]{1,6})(?:\.0*)?\s*p?", text)
     height = int(match[1]) if match else _NAMED_HEIGHTS.get(text, 0)
     if not limits.MIN_SIDE <= height <= limits.MAX_SIDE:
@@ -150,20 +150,21 @@ def parse_height(value: object) -> int:
 
 
 def split_list(value: object) -> list[object]:
-    """The items of a list, or of a string with commas or semicolons between them."""
+    """Return the items of a list, or of a string that commas or semicolons separate."""
     if isinstance(value, list | tuple | range | set | frozenset):
         return list(value)
-    text = _plain(value) if not str(value).isascii() else str(value)
+    text = _normalise(value) if not str(value).isascii() else str(value)
     separator = ";" if ";" in text else ","
     return [item.strip() for item in text.split(separator) if item.strip()]
 
 
 def parse_qps(value: object) -> tuple[int, ...]:
-    """QPs from a list whose items are numbers or inclusive ranges: `19:51:2`, `22-37`."""
+    """Parse a list of QPs and inclusive ranges, such as `19:51:2` or `22-37`, into sorted QPs."""
     qps: set[int] = set()
     for item in split_list(value):
         match = re.fullmatch(
-            r"([0-9]{1,3})(?:\s*(?::|-|\.\.)\s*([0-9]{1,3})(?:\s*:\s*([0-9]{1,3}))?)?", _plain(item)
+            r"([0-9]{1,3})(?:\s*(?::|-|\.\.)\s*([0-9]{1,3})(?:\s*:\s*([0-9]{1,3}))?)?",
+            _normalise(item),
         )
         if not match or int(match[3] or 1) == 0 or int(match[2] or match[1]) < int(match[1]):
             raise InputError(
@@ -176,24 +177,24 @@ def parse_qps(value: object) -> tuple[int, ...]:
 
 
 def parse_seconds(value: object) -> float:
-    """A time from `90`, `1.5s`, `500ms`, `2min` or `1:30`."""
-    text = re.sub(r"^([0-9]+),([0-9]+)", r"\1.\2", _plain(value))
+    """Parse a time such as `90`, `1.5s`, `500ms`, `2min` or `1:30` into seconds."""
+    text = re.sub(r"^([0-9]+),([0-9]+)", r"\1.\2", _normalise(value))
     if clock := re.fullmatch(rf"(?:([0-9]{{1,3}}):)?([0-9]{{1,4}}):({_NUMBER})", text):
         return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3])
     if match := re.fullmatch(rf"({_NUMBER})\s*(ms|s|sec|min|h)?", text):
         return float(match[1]) * {"ms": 0.001, "min": 60, "h": 3600}.get(match[2], 1)
-    raise InputError(f"'{value}' is not a time. Write seconds, such as 2.5, or a clock: 1:30.")
+    raise InputError(f"'{value}' is not a time. Write it like 2.5 (seconds) or 1:30.")
 
 
 def parse_bytes(value: object) -> int:
-    """A size on disk from `500M` or `20GB`."""
-    match = re.fullmatch(rf"({_NUMBER})\s*([kmg]?)b?", _plain(value))
+    """Parse a size on disk such as `500M` or `20GB` into bytes."""
+    match = re.fullmatch(rf"({_NUMBER})\s*([kmg]?)b?", _normalise(value))
     if not match:
         raise InputError(f"'{value}' is not a size on disk. Write it like 500M or 20G.")
     return round(Fraction(match[1]) * _PREFIXES[match[2]])
 
 
-def _three_figures(value: float, units: tuple[str, ...]) -> str:
+def _format_to_three_figures(value: float, units: tuple[str, ...]) -> str:
     for unit in units:
         if value < 999.5 or unit == units[-1]:
             break
@@ -202,28 +203,28 @@ def _three_figures(value: float, units: tuple[str, ...]) -> str:
 
 
 def format_time(seconds: float) -> str:
-    """A time as `--start` takes it, such as "1:30.5" or "1:02:03.0"."""
+    """Format a time as `--start` accepts it, such as "1:30.5" or "1:02:03.0"."""
     minutes, tenths = divmod(round(10 * seconds), 600)
     hours, minutes = divmod(minutes, 60)
-    whole = f"{hours}:{minutes:02}" if hours else str(minutes)
-    return f"{whole}:{tenths / 10:04.1f}"
+    prefix = f"{hours}:{minutes:02}" if hours else str(minutes)
+    return f"{prefix}:{tenths / 10:04.1f}"
 
 
 def format_bitrate(bitrate: float) -> str:
-    """Bit/s to three figures with a unit, such as "2.5 Mbit/s"."""
-    return _three_figures(bitrate, ("bit/s", "kbit/s", "Mbit/s", "Gbit/s"))
+    """Format bit/s to three significant figures with a unit, such as "2.5 Mbit/s"."""
+    return _format_to_three_figures(bitrate, ("bit/s", "kbit/s", "Mbit/s", "Gbit/s"))
 
 
 def format_bytes(count: float) -> str:
-    """A number of bytes to three figures with a unit, such as "20 GB"."""
-    return _three_figures(count, ("B", "kB", "MB", "GB", "TB"))
+    """Format a number of bytes to three significant figures with a unit, such as "20 GB"."""
+    return _format_to_three_figures(count, ("B", "kB", "MB", "GB", "TB"))
 
 
 def format_fps(fps: Fraction) -> str:
-    """A frame rate as people write it, such as "29.97" or "23.976"."""
+    """Format a frame rate as people write it, such as "29.97" or "23.976"."""
     return f"{float(fps):.5g}" if fps < 24 else f"{round(float(fps), 2):g}"
 
 
 def counted(count: int, noun: str) -> str:
-    """A count with its noun in the right number: "1 probe" or "3 probes"."""
+    """Return a count with its noun in the singular or plural: "1 probe" or "3 probes"."""
     return f"1 {noun}" if count == 1 else f"{count} {noun}s"
