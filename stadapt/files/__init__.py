@@ -1,1 +1,1 @@
-"""Read and write files as people really save them."""
+"""Read text, YAML and CSV files however they were saved, and write files atomically."""

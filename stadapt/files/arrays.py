@@ -1,4 +1,7 @@
-"""Named arrays as bytes: a JSON line that lists them, then their samples. Nothing in it can run."""
+"""Serialise named NumPy arrays as a JSON header line followed by their raw data.
+
+Unlike a pickle, this format cannot run code when it is read.
+"""
 
 import json
 import math
@@ -8,23 +11,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_TYPES = ("<f4", "<f8", "<i8")
+_ALLOWED_DTYPES = ("<f4", "<f8", "<i8")
 
 
 def pack(arrays: Mapping[str, NDArray[Any]]) -> bytes:
-    """The arrays and their names as one string of bytes."""
-    plain = {name: np.asarray(a, a.dtype.newbyteorder("<")) for name, a in arrays.items()}
-    listing = [[name, array.dtype.str, array.shape] for name, array in plain.items()]
-    return b"".join([json.dumps(listing).encode(), b"\n", *(a.tobytes() for a in plain.values())])
+    """Serialise the arrays and their names to bytes."""
+    little_endian = {name: np.asarray(a, a.dtype.newbyteorder("<")) for name, a in arrays.items()}
+    header = [[name, array.dtype.str, array.shape] for name, array in little_endian.items()]
+    return b"".join(
+        [json.dumps(header).encode(), b"\n", *(a.tobytes() for a in little_endian.values())]
+    )
 
 
 def unpack(data: bytes) -> dict[str, NDArray[Any]]:
-    """The reverse of `pack`. Raises ValueError or TypeError for bytes that it did not make."""
+    """Return the arrays that `pack` serialised. Raise ValueError or TypeError for other bytes."""
     offset = data.index(b"\n") + 1
     arrays = {}
-    for name, kind, shape in json.loads(data[:offset]):
-        if kind not in _TYPES:
-            raise ValueError(f"unknown sample type {kind}")
-        arrays[name] = np.frombuffer(data, kind, math.prod(shape), offset).reshape(shape)
+    for name, dtype, shape in json.loads(data[:offset]):
+        if dtype not in _ALLOWED_DTYPES:
+            raise ValueError(f"unknown sample type {dtype}")
+        arrays[name] = np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape)
         offset += arrays[name].nbytes
     return arrays

@@ -1,4 +1,4 @@
-"""Write a file so that it is either whole or absent."""
+"""Write files atomically, so that a partly written file is never seen."""
 
 import os
 import secrets
@@ -14,7 +14,7 @@ PARTIAL_SUFFIX = ".partial"
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` once the block ends well."""
+    """Yield a temporary path to write to, which replaces `path` if the block succeeds."""
     path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{secrets.token_hex(6)}{PARTIAL_SUFFIX}")
@@ -27,7 +27,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_file(path: Path, content: str | bytes, *, executable: bool = False) -> None:
-    """Write `content` to `path`, whole or not at all. Text is written as UTF-8."""
+    """Write `content` to `path` atomically. Text is written as UTF-8."""
     data = content.encode(errors="surrogateescape") if isinstance(content, str) else content
     try:
         if path.exists() and not path.is_file():  # /dev/stdout and the like must not be replaced
@@ -41,12 +41,12 @@ def write_file(path: Path, content: str | bytes, *, executable: bool = False) ->
                 partial.chmod(0o755)
     except OSError as error:
         raise StadaptError(
-            f"{path} cannot be written: {error.strerror}. Free some space or choose another place."
+            f"{path} cannot be written: {error.strerror}. Free some space or choose another path."
         ) from None
 
 
 def back_up(path: Path) -> Path:
-    """Copy a file to the first free name beside it."""
+    """Copy a file to the first unused `<name>.<n>.bak` in its folder, and return that path."""
     names = (path.with_name(f"{path.name}.{n}.bak") for n in count(1))
     backup = next(name for name in names if not name.exists())
     write_file(backup, path.read_bytes())
@@ -62,5 +62,5 @@ def check_writable(path: Path) -> None:
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(
-            f"{path} cannot be written, as {folder} is not a writable folder. Choose another place."
+            f"{path} cannot be written, as {folder} is not a writable folder. Choose another path."
         )

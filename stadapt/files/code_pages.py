@@ -1,7 +1,7 @@
-"""Tell which legacy encoding a text in some human language was saved in."""
+"""Guess the legacy encoding (code page) of natural-language text."""
 
 _WESTERN = "cp1252"
-_BY_LANGUAGES = {
+_PAGES_BY_LANGUAGES = {
     "af ca da de en es eu fi fr ga gl id is it ms nb nl nn no pt sq sv": (_WESTERN,),
     "bs cs hr hu pl ro sk sl": ("cp1250", "iso8859_2"),
     "be bg mk ru uk": ("cp1251", "koi8_r"),
@@ -17,7 +17,8 @@ _BY_LANGUAGES = {
     "ko": ("cp949",),
     "zh": ("gb18030", "big5"),
 }
-# Statistics need more words than a file of forced subtitles has, so these two are told by letters.
+# Statistical detection needs more words than a file of forced subtitles has, so Western European
+# and Korean text are recognised by their letters.
 _WESTERN_ALPHABETS = (
     "àâæçéèêëîïôœùûüÿ äöüßé áéíñóúü¿¡ºª áàâãçéêíóôõúüºª àèéìíòóù åäöé æøåé áéëïóöüè àçéèíïòóúü·"
 ).split()
@@ -26,17 +27,22 @@ _KOREAN = "cp949"
 
 
 def likely_encoding(data: bytes, language: str | None) -> str:
-    """Among those that are usual for the `language`, if it is known."""
+    """Return the likeliest encoding of `data`, among those usual for `language` if it is known."""
     from charset_normalizer import from_bytes  # slow to import
 
-    word = (language or "").partition("-")[0]
-    usual = next((pages for words, pages in _BY_LANGUAGES.items() if word in words.split()), None)
-    pages = usual or tuple(dict.fromkeys(p for pages in _BY_LANGUAGES.values() for p in pages))
-    # Numbers and times would drown the words.
+    primary_subtag = (language or "").partition("-")[0]
+    language_pages = next(
+        (pages for codes, pages in _PAGES_BY_LANGUAGES.items() if primary_subtag in codes.split()),
+        None,
+    )
+    pages = language_pages or tuple(
+        dict.fromkeys(p for pages in _PAGES_BY_LANGUAGES.values() for p in pages)
+    )
+    # Drop the ASCII-only lines, whose cue numbers and timestamps would outweigh the words.
     prose = b"\n".join(line for line in data.splitlines() if not line.isascii())
     if _WESTERN in pages and _is_western(prose):
         return _WESTERN
-    if usual is None:
+    if language_pages is None:
         pages = (*(page for page in pages if page != _WESTERN), _WESTERN)
     if _KOREAN in pages and _is_korean(prose):
         return _KOREAN
@@ -44,7 +50,7 @@ def likely_encoding(data: bytes, language: str | None) -> str:
     best = matches.best()
     if best is None:
         return pages[0]
-    # Of those that read about as well, the commoner.
+    # Among the encodings that score about as well as the best, prefer the most common.
     near = (m for m in matches if m.chaos <= best.chaos + 0.02)
     near = (m for m in near if m.coherence >= best.coherence - 0.05)
     names = {name for match in near for name in match.could_be_from_charset}
@@ -52,13 +58,13 @@ def likely_encoding(data: bytes, language: str | None) -> str:
 
 
 def _is_western(prose: bytes) -> bool:
-    """Mostly ASCII, and nearly all the rest is of one language's alphabet."""
+    """Return whether the text is mostly ASCII, and nearly all the rest is in one alphabet."""
     text = prose.decode(_WESTERN, errors="replace").lower()
-    others = [each for each in text if not each.isascii() and each not in _PUNCTUATION]
-    known = max(sum(each in letters for each in others) for letters in _WESTERN_ALPHABETS)
-    return len(others) < len(text) / 2 and known >= 0.97 * len(others)
+    non_ascii = [each for each in text if not each.isascii() and each not in _PUNCTUATION]
+    in_alphabet = max(sum(each in letters for each in non_ascii) for letters in _WESTERN_ALPHABETS)
+    return len(non_ascii) < len(text) / 2 and in_alphabet >= 0.97 * len(non_ascii)
 
 
 def _is_korean(prose: bytes) -> bool:
-    others = [each for each in prose.decode("euc_kr", errors="replace") if not each.isascii()]
-    return sum("가" <= each <= "힣" for each in others) >= 0.95 * len(others)
+    non_ascii = [each for each in prose.decode("euc_kr", errors="replace") if not each.isascii()]
+    return sum("가" <= each <= "힣" for each in non_ascii) >= 0.95 * len(non_ascii)

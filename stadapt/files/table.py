@@ -1,4 +1,4 @@
-"""Tables as spreadsheets save them. No row is dropped in silence."""
+"""Read and write CSV tables as spreadsheets save them. No row is dropped silently."""
 
 import csv
 import io
@@ -22,10 +22,11 @@ Value = TypeVar("Value")
 _DELIMITERS = ",;\t|"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "-"}
-_GROUPING = re.compile(r"(?<=[0-9])[ '\u2019\xa0\u202f\u2009](?=[0-9]{3}(?![0-9]))")
-_HUNDREDS = re.compile("[1-9][0-9]{2}")
+_GROUP_SEPARATOR = re.compile(r"(?<=[0-9])[ '\u2019\xa0\u202f\u2009](?=[0-9]{3}(?![0-9]))")
+_THREE_DIGITS = re.compile("[1-9][0-9]{2}")
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
-_NOTATIONS = {
+# The pattern of a number for each decimal mark. The other mark may separate thousands.
+_NUMBER_PATTERNS = {
     point: re.compile(
         rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:\{group}[0-9]{{3}})+)(?:\{point}[0-9]*)?|\{point}[0-9]+){_EXPONENT}"
     )
@@ -34,23 +35,31 @@ _NOTATIONS = {
 
 
 def column_key(name: str) -> str:
-    """The form in which headers are compared: without case, spacing or punctuation."""
+    """Return a header without case, spaces or punctuation, which is how headers are compared."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
-def _tidy(cell: str) -> str:
-    return _GROUPING.sub("", cell).replace("\u2212", "-")
+def _normalise_number(cell: str) -> str:
+    return _GROUP_SEPARATOR.sub("", cell).replace("\u2212", "-")
 
 
-def _points_of(cell: str) -> set[str]:
-    """The decimal points under which a cell is a number."""
-    return {point for point, notation in _NOTATIONS.items() if notation.fullmatch(_tidy(cell))}
+def _possible_decimal_marks(cell: str) -> set[str]:
+    """Return the decimal marks (point, comma or both) with which a cell reads as a number."""
+    return {
+        mark
+        for mark, pattern in _NUMBER_PATTERNS.items()
+        if pattern.fullmatch(_normalise_number(cell))
+    }
 
 
-def _shown_points(cells: Iterable[str]) -> set[str]:
-    """The decimal points that some cell can only be read with."""
+def _certain_decimal_marks(cells: Iterable[str]) -> set[str]:
+    """Return each decimal mark that is the only possible one for at least one of the cells."""
     marked = (cell for cell in set(cells) if "." in cell or "," in cell)
-    return {next(iter(points)) for points in map(_points_of, marked) if len(points) == 1}
+    return {
+        next(iter(possible))
+        for possible in map(_possible_decimal_marks, marked)
+        if len(possible) == 1
+    }
 
 
 @dataclass
@@ -60,12 +69,12 @@ class Table:
     path: Path
     header: list[str]
     rows: list[list[str]]
-    lines: list[int]  # where each row stands in the file
+    lines: list[int]  # each row's line number in the file
     delimiter: str = ","
     notes: list[str] = field(default_factory=list)
 
     def find(self, *names: str) -> str | None:
-        """The header of the first of these columns that the table has."""
+        """Return the header of the first of these columns that the table has, or None."""
         for name in names:
             matches = [
                 each for each in self.header if each and column_key(each) == column_key(name)
@@ -77,28 +86,28 @@ class Table:
         return None
 
     def need(self, *names: str) -> str:
-        """As `find`, but raises `InputError` if the table has none of these columns."""
-        if found := self.find(*names):
-            return found
-        others = f" (or {', '.join(names[1:4])})" if names[1:] else ""
+        """Return the header of the first of these columns that exists, or raise `InputError`."""
+        if column := self.find(*names):
+            return column
+        alternatives = f" (or {', '.join(names[1:4])})" if names[1:] else ""
         raise InputError(
-            f"{self.path} has no column {names[0]}{others}. Add or rename one; "
+            f"{self.path} has no column {names[0]}{alternatives}. Add or rename one; "
             f"it has {', '.join(filter(None, self.header)):.200}."
         )
 
     def error(self, row: int, column: str, problem: str) -> InputError:
-        """An error that names the file, row and column of a cell, and then the `problem`."""
+        """Return an error that names a cell's file, row and column, and then the `problem`."""
         return InputError(f"{self.path}, row {self.lines[row]}, column {column}: {problem}")
 
     def cells(self, column: str) -> list[str]:
-        """The column's cells as they are, empty ones included."""
-        place = self.header.index(column)
-        return [row[place] for row in self.rows]
+        """Return the column's cells as text, including empty ones."""
+        index = self.header.index(column)
+        return [row[index] for row in self.rows]
 
     def parsed(self, column: str, parse: Callable[[str], Value], empty: Any = ...) -> list[Value]:
-        """The column's cells, each through `parse`.
+        """Return the result of `parse` for each of the column's cells.
 
-        An empty cell is an error, unless `empty` says what it stands for.
+        An empty cell is an error, unless `empty` gives a value for it.
         """
         values = []
         for row, cell in enumerate(self.cells(column)):
@@ -111,59 +120,67 @@ class Table:
         return values
 
     def texts(self, column: str) -> list[str]:
-        """The column's cells, of which none may be empty."""
+        """Return the column's cells as text. An empty cell is an error."""
         return self.parsed(column, str)
 
     def is_numeric(self, column: str) -> bool:
-        """Whether most cells are numbers, so that a bad one is reported, not taken for text."""
+        """Return whether most of the column's filled cells are numbers.
+
+        A majority is enough, so that one bad cell is reported and does not make the column text.
+        """
         filled = [cell for cell in self.cells(column) if cell.lower() not in _MISSING]
-        return sum(bool(_points_of(cell)) for cell in filled) > len(filled) / 2
+        return sum(bool(_possible_decimal_marks(cell)) for cell in filled) > len(filled) / 2
 
     def numbers(self, column: str, *, gaps: bool = False) -> NDArray[np.float64]:
-        """The column as numbers, with either decimal mark.
+        """Return the column as numbers. The decimal mark may be a point or a comma.
 
-        With `gaps`, an empty cell is NaN and the caller accounts for it.
+        With `gaps`, a missing value becomes NaN, which the caller must handle.
         """
         cells = self.cells(column)
-        point = self._decimal_point(column)
+        column_mark = self._decimal_mark(column)
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             if gaps and cell.lower() in _MISSING:
                 continue
-            points = _points_of(cell)
-            if not points:
-                what = f"'{cell:.40}' is not a number" if cell else "The cell is empty"
-                raise self.error(row, column, f"{what}. Correct it, or remove the row.")
-            own = next(iter(points)) if len(points) == 1 else point
-            if own is None and ("," in cell or "." in cell):
+            possible = _possible_decimal_marks(cell)
+            if not possible:
+                problem = f"'{cell:.40}' is not a number" if cell else "The cell is empty"
+                raise self.error(row, column, f"{problem}. Correct it, or remove the row.")
+            cell_mark = next(iter(possible)) if len(possible) == 1 else column_mark
+            if cell_mark is None and ("," in cell or "." in cell):
                 raise self.error(
                     row,
                     column,
                     f"'{cell}' could be a decimal or thousands. "
                     "Save the table without digit grouping.",
                 )
-            plain = _tidy(cell).replace("." if own == "," else ",", "")
-            values[row] = float(plain.replace(",", "."))
+            ungrouped = _normalise_number(cell).replace("." if cell_mark == "," else ",", "")
+            values[row] = float(ungrouped.replace(",", "."))
             if not math.isfinite(values[row]) or abs(values[row]) > 1e15:
                 raise self.error(row, column, f"'{cell:.40}' is too large. Correct it.")
         return values
 
-    def _decimal_point(self, column: str) -> str | None:
-        """What `1,234` or `1.234` means here: by its column, else by the table."""
+    def _decimal_mark(self, column: str) -> str | None:
+        """Return the decimal mark for ambiguous cells such as `1,234`, or None if it is unclear.
+
+        The column's other cells decide, or failing that the rest of the table.
+        """
         cells = self.cells(column)
-        if shown := _shown_points(cells):
-            return shown.pop() if len(shown) == 1 else None
+        if certain := _certain_decimal_marks(cells):
+            return certain.pop() if len(certain) == 1 else None
         marks = {mark for cell in cells for mark in ".," if mark in cell}
         if not marks:
             return "."
-        shown = _shown_points(cell for row in self.rows for cell in row)
+        certain = _certain_decimal_marks(cell for row in self.rows for cell in row)
         if marks == {"."}:
-            # Where lists take semicolons, 1.500 beside 800 is likely to be thousands.
-            grouped = self.delimiter != "," and not shown and any(map(_HUNDREDS.fullmatch, cells))
-            return None if shown == {","} or grouped else "."
-        if marks == {","} and (shown == {","} or (not shown and self.delimiter == ";")):
+            # In locales that separate cells by semicolons, 1.500 next to 800 probably means 1500.
+            grouped = (
+                self.delimiter != "," and not certain and any(map(_THREE_DIGITS.fullmatch, cells))
+            )
+            return None if certain == {","} or grouped else "."
+        if marks == {","} and (certain == {","} or (not certain and self.delimiter == ";")):
             return ","
-        return "." if shown == {"."} and self.delimiter == "," else None
+        return "." if certain == {"."} and self.delimiter == "," else None
 
 
 def read_table(path: Path) -> Table:
@@ -173,11 +190,11 @@ def read_table(path: Path) -> Table:
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', content, re.IGNORECASE):
         content, delimiters = content[declared.end() :], declared[1]
     head = "\n".join(content.split("\n", 60)[:60])
-    delimiter = max(delimiters, key=lambda each: _fit(path, head, each))
+    delimiter = max(delimiters, key=lambda each: _score_delimiter(path, head, each))
     if not declared and _is_one_column(head):
         delimiter = "\t"  # so that a comma is part of its number
-    records = _records(path, content, delimiter, strict=True)
-    start = _header_place(records)
+    records = _read_rows(path, content, delimiter, strict=True)
+    start = _header_index(records)
     if start + 1 >= len(records):
         raise InputError(f"{path} has no rows under a header. Give a table with both.")
 
@@ -186,15 +203,15 @@ def read_table(path: Path) -> Table:
     if start:
         table.notes.append(
             f"{path.name}: the header is on row {records[start][0]}; "
-            "what stands above it is taken as a title."
+            "the rows above it were skipped as a title."
         )
     for line, cells in body:
         if cells == header:
-            table.notes.append(f"{path.name}: row {line} repeats the header and was passed over.")
+            table.notes.append(f"{path.name}: row {line} repeats the header and was skipped.")
         elif len(cells) > len(header):
             raise InputError(
                 f"{path}, row {line}: {len(cells)} cells under {len(header)} headers. "
-                f"Quote any cell that holds a '{delimiter}'."
+                f"Quote any cell that contains a '{delimiter}'."
             )
         else:
             table.rows.append(cells + [""] * (len(header) - len(cells)))
@@ -207,13 +224,17 @@ def read_table(path: Path) -> Table:
 def _is_one_column(head: str) -> bool:
     header, *cells = [line.strip() for line in head.split("\n")[:60] if line.strip()] or [""]
     has_commas = any("," in cell for cell in cells)
-    return has_commas and not set(header) & set(_DELIMITERS) and all(map(_points_of, cells))
+    return (
+        has_commas
+        and not set(header) & set(_DELIMITERS)
+        and all(map(_possible_decimal_marks, cells))
+    )
 
 
-def _records(
+def _read_rows(
     path: Path, content: str, delimiter: str, *, strict: bool
 ) -> list[tuple[int, list[str]]]:
-    """The rows that hold anything, without their empty tails."""
+    """Return the line number and cells of each non-empty row, without trailing empty cells."""
     if strict:  # spaces after a closing quote are harmless
         content = re.sub(rf'"[ \xa0]+(?={re.escape(delimiter)}|\n|$)', '"', content)
     reader = csv.reader(
@@ -222,7 +243,7 @@ def _records(
     records, line = [], 1
     try:
         for raw in reader:
-            cells = [_unguard(cell.strip(" \t\n\xa0\u200b\ufeff")) for cell in raw]
+            cells = [_unescape_cell(cell.strip(" \t\n\xa0\u200b\ufeff")) for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -233,48 +254,58 @@ def _records(
     return records
 
 
-def _unguard(cell: str) -> str:
-    """Undo the two ways in which text is kept from being taken for a formula or a number."""
+def _unescape_cell(cell: str) -> str:
+    """Remove the `="..."` or `'` that stops a spreadsheet reading text as a formula or number."""
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
     return (
         cell[1:]
-        if cell.startswith("'") and (cell[1:].startswith(_FORMULA_STARTS) or _points_of(cell[1:]))
+        if cell.startswith("'")
+        and (cell[1:].startswith(_FORMULA_STARTS) or _possible_decimal_marks(cell[1:]))
         else cell
     )
 
 
-def _header_place(records: Sequence[tuple[int, list[str]]]) -> int:
-    """The first row that is about as full as the usual row; titles and remarks are not."""
+def _header_index(records: Sequence[tuple[int, list[str]]]) -> int:
+    """Return the header's index: the first row with about as many filled cells as is typical.
+
+    Titles and comments above the header have fewer.
+    """
     filled = [sum(map(bool, cells)) for _, cells in records[:60]]
-    usual = Counter(reversed(filled)).most_common(1)[0][0] if filled else 0
-    full = [
-        place
-        for place, count in enumerate(filled)
-        if count >= max(min(usual, 2), usual - 1, 1) and not records[place][1][0].startswith("# ")
+    typical_count = Counter(reversed(filled)).most_common(1)[0][0] if filled else 0
+    full_rows = [
+        index
+        for index, count in enumerate(filled)
+        if count >= max(min(typical_count, 2), typical_count - 1, 1)
+        and not records[index][1][0].startswith("# ")
     ]
-    if len(full) > 2:
-        # A title with a comma in it looks full, but then comes a row of words, set apart or wider.
-        (line, first), (next_line, second), (_, third) = (records[place] for place in full[:3])
+    if len(full_rows) > 2:
+        # A title that contains a comma also looks full. The real header then follows it: a row
+        # without numbers that is wider, or that comes after a gap.
+        (line, first), (next_line, second), (_, third) = (records[index] for index in full_rows[:3])
         stands_apart = len(first) < len(second) or next_line > line + 1
-        if stands_apart and not any(map(_points_of, second)) and any(map(_points_of, third)):
-            return full[1]
-    return full[0] if full else 0
+        if (
+            stands_apart
+            and not any(map(_possible_decimal_marks, second))
+            and any(map(_possible_decimal_marks, third))
+        ):
+            return full_rows[1]
+    return full_rows[0] if full_rows else 0
 
 
-def _fit(path: Path, head: str, delimiter: str) -> tuple[int, int]:
-    """How many rows agree with a header of several columns, and how many columns that is."""
-    records = _records(path, head, delimiter, strict=False)
-    start = _header_place(records)
+def _score_delimiter(path: Path, head: str, delimiter: str) -> tuple[int, int]:
+    """Score a delimiter by the number of rows that fit the header, then by the header's width."""
+    records = _read_rows(path, head, delimiter, strict=False)
+    start = _header_index(records)
     if not records or (width := len(records[start][1])) < 2:
         return 0, 0
     return sum(1 < len(cells) <= width for _, cells in records[start:]), width
 
 
 def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """CSV in which no text can run as a spreadsheet formula."""
+    """Return CSV text, with cells escaped so that no spreadsheet runs one as a formula."""
 
-    def guarded(cell: object) -> object:
+    def escape_formula(cell: object) -> object:
         return (
             f"'{cell}"
             if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
@@ -282,5 +313,7 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str
         )
 
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([map(guarded, row) for row in (header, *rows)])
+    csv.writer(text, lineterminator="\n").writerows(
+        [map(escape_formula, row) for row in (header, *rows)]
+    )
     return text.getvalue()

@@ -1,4 +1,4 @@
-"""Decode a text file however it was saved."""
+"""Decode a text file, whatever its encoding and line endings, and even if it is gzipped."""
 
 import codecs
 import gzip
@@ -13,8 +13,8 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_bytes
 from stadapt.files.code_pages import likely_encoding
 
-_GZIP_MARK = b"\x1f\x8b"
-_MARKS = (
+_GZIP_MAGIC = b"\x1f\x8b"
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -26,7 +26,7 @@ _MARKS = (
 class Text:
     """A decoded file, and notes on anything that had to be assumed."""
 
-    content: str  # with plain line feeds
+    content: str  # every line ending is a line feed
     notes: tuple[str, ...] = ()
 
 
@@ -38,40 +38,40 @@ def read_text(
     language: str | None = None,
     encoding: str | None = None,
 ) -> Text:
-    """Decode the file at `path`. Raises `InputError` if it is over `limit` bytes or is not text.
+    """Decode the file at `path`. Raise `InputError` if it is over `limit` bytes or is not text.
 
-    If it is `prose`, its words and any known `language` tell its code page, unless the user gave
-    the `encoding`.
+    `encoding` is the user's choice, and turns detection off. With `prose`, a legacy code page is
+    guessed from the file's words and from `language`, if that is known.
     """
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
-    if data.startswith(_GZIP_MARK) and len(data) <= limit:
-        data = _unpacked(path, data, limit + 1)
+    if data.startswith(_GZIP_MAGIC) and len(data) <= limit:
+        data = _gunzip(path, data, limit + 1)
     if len(data) > limit:
         raise InputError(
             f"{path} is over the limit of {format_bytes(limit)}. Is it the right file?"
         )
     if encoding:
-        content, notes = _strictly(path, data, encoding), tuple[str, ...]()
+        content, notes = _decode_strictly(path, data, encoding), tuple[str, ...]()
     else:
         content, notes = _decode(path, data, prose=prose, language=language)
-    content = content.lstrip("\ufeff").rstrip("\x1a")  # old Windows tools end on Ctrl-Z
+    content = content.lstrip("\ufeff").rstrip("\x1a")  # old Windows tools append Ctrl-Z
     if "\0" in content:
         raise InputError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
     return Text(content.replace("\r\n", "\n").replace("\r", "\n"), notes)
 
 
-def _unpacked(path: Path, data: bytes, most: int) -> bytes:
+def _gunzip(path: Path, data: bytes, max_bytes: int) -> bytes:
     try:
-        return gzip.GzipFile(fileobj=io.BytesIO(data)).read(most)
+        return gzip.GzipFile(fileobj=io.BytesIO(data)).read(max_bytes)
     except (OSError, EOFError, zlib.error):
-        raise InputError(f"{path} is a damaged gzip file. Get a whole copy.") from None
+        raise InputError(f"{path} is a damaged gzip file. Get a complete copy.") from None
 
 
-def _strictly(path: Path, data: bytes, encoding: str) -> str:
+def _decode_strictly(path: Path, data: bytes, encoding: str) -> str:
     try:
         return data.decode(encoding)
     except UnicodeDecodeError:
@@ -81,20 +81,20 @@ def _strictly(path: Path, data: bytes, encoding: str) -> str:
 def _decode(
     path: Path, data: bytes, *, prose: bool, language: str | None
 ) -> tuple[str, tuple[str, ...]]:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     head = data[:200]
     if encoding == "utf-8" and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if encoding != "utf-8":
-        return _strictly(path, data, encoding), ()
+        return _decode_strictly(path, data, encoding), ()
     with suppress(UnicodeDecodeError):
         return data.decode(), ()
     data = data.removeprefix(codecs.BOM_UTF8)
     salvaged = data.decode(errors="replace")
-    strays = salvaged.count("\ufffd")
-    if sum(not letter.isascii() for letter in salvaged) > 3 * strays:
+    invalid_count = salvaged.count("\ufffd")
+    if sum(not letter.isascii() for letter in salvaged) > 3 * invalid_count:
         return salvaged, (
-            f"{path.name} has {strays} bytes that are not UTF-8; they were replaced.",
+            f"{path.name} has {invalid_count} bytes that are not UTF-8; they were replaced.",
         )
     if prose:
         page = likely_encoding(data, language)
@@ -102,8 +102,8 @@ def _decode(
             f"{path.name} is not UTF-8 and was read as {page}; if its letters look wrong, name "
             f"its language or its encoding, as in {path.name}:cp1250.",
         )
-    # A code page cannot be told from a few words, so take this machine's, or the commonest.
-    page = own if (own := locale.getencoding()).startswith("cp") else "cp1252"
+    # A few words are too little to guess a code page from. Use the locale's, or the most common.
+    page = locale_page if (locale_page := locale.getencoding()).startswith("cp") else "cp1252"
     note = (
         f"{path.name} is not UTF-8 and was read as {page}; if names look wrong, save it as UTF-8."
     )

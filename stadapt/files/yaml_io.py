@@ -1,7 +1,7 @@
-"""YAML without its traps.
+"""Read and write YAML, without its implicit typing.
 
-Every scalar stays the text that was typed, so `19:51:2` is no base-60 number and `no` is no
-boolean; the schema that receives it decides what it means. No tag builds an object.
+Every scalar is read as a string, so `19:51:2` is not a base-60 number and `no` is not a boolean.
+The schema that receives the string decides what it means. No tag can construct an object.
 """
 
 import re
@@ -36,13 +36,13 @@ def read_yaml(path: Path) -> Document:
         mark = error.problem_mark or error.context_mark
         raise InputError(
             f"{path}, line {mark.line + 1 if mark else 1}: not valid YAML ({error.problem}). "
-            "Write one `key: value` to a line, and quote text that holds a colon."
+            "Write one `key: value` per line, and quote text that contains a colon."
         ) from None
     except InputError:
         raise
     except (yaml.YAMLError, ValueError, OverflowError):
         raise InputError(
-            f"{path} holds characters that YAML forbids. Save it as plain UTF-8."
+            f"{path} contains characters that YAML forbids. Save it as plain UTF-8."
         ) from None
     if data is not None and not isinstance(data, dict):
         raise InputError(f"{path}, line 1: expected `key: value` lines. Is it the right file?")
@@ -50,12 +50,12 @@ def read_yaml(path: Path) -> Document:
     return document
 
 
-def _line(event: Any) -> int:
+def _line_number(event: Any) -> int:
     return int(event.start_mark.line) + 1
 
 
 class _Builder:
-    """Builds from the parser's events, so that depth and aliases are bounded before they cost."""
+    """Builds data from the parser's events, checking the depth and alias limits as it goes."""
 
     def __init__(self, document: Document) -> None:
         self._document = document
@@ -64,78 +64,82 @@ class _Builder:
 
     def build(self, content: str) -> Any:
         self._events: Iterator[Any] = yaml.parse(content, Loader=yaml.BaseLoader)
-        found = [
-            self._node(next(self._events), ())
+        roots = [
+            self._read_node(next(self._events), ())
             for event in self._events
             if isinstance(event, yaml.DocumentStartEvent)
         ]
-        found = [each for each in found if each is not None]
-        if len(found) > 1:
-            raise self._document.error((), "It holds several YAML documents. Keep one.")
-        return found[0] if found else None
+        roots = [each for each in roots if each is not None]
+        if len(roots) > 1:
+            raise self._document.error((), "The file has several YAML documents. Keep one.")
+        return roots[0] if roots else None
 
-    def _refuse(self, event: Any, place: Place, problem: str) -> InputError:
-        self._document.lines[place] = _line(event)
-        return self._document.error(place, problem)
+    def _error_at(self, event: Any, key_path: Place, problem: str) -> InputError:
+        self._document.lines[key_path] = _line_number(event)
+        return self._document.error(key_path, problem)
 
-    def _node(self, event: Any, place: Place) -> Any:
-        before = self._nodes
-        if len(place) > limits.MAX_NESTING:
-            raise self._refuse(
-                event, place[:1], f"Nested over {limits.MAX_NESTING} deep. Flatten it."
+    def _read_node(self, event: Any, key_path: Place) -> Any:
+        nodes_before = self._nodes
+        if len(key_path) > limits.MAX_NESTING:
+            raise self._error_at(
+                event, key_path[:1], f"Nested over {limits.MAX_NESTING} deep. Flatten it."
             )
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise self._refuse(
-                    event, place, f"*{event.anchor} is not defined above. Quote it if it is text."
+                raise self._error_at(
+                    event,
+                    key_path,
+                    f"*{event.anchor} is not defined above. Quote it if it is text.",
                 )
             value, size = self._anchors[event.anchor]
-            self._count(event, place, size)
+            self._count_nodes(event, key_path, size)
             return value
-        self._count(event, place, 1)
+        self._count_nodes(event, key_path, 1)
         if event.tag and not _PLAIN_TAGS.fullmatch(event.tag):
-            raise self._refuse(event, place, f"The tag {event.tag} is not allowed. Remove it.")
+            raise self._error_at(event, key_path, f"The tag {event.tag} is not allowed. Remove it.")
         if isinstance(event, yaml.ScalarEvent):
             value = None if not event.style and event.value in _NULLS else event.value
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = self._sequence(place)
+            value = self._read_sequence(key_path)
         else:
-            value = self._mapping(place)
+            value = self._read_mapping(key_path)
         if event.anchor:
-            self._anchors[event.anchor] = value, self._nodes - before
+            self._anchors[event.anchor] = value, self._nodes - nodes_before
         return value
 
-    def _count(self, event: Any, place: Place, nodes: int) -> None:
+    def _count_nodes(self, event: Any, key_path: Place, nodes: int) -> None:
         self._nodes += nodes
         if self._nodes > limits.MAX_YAML_NODES:
-            raise self._refuse(
+            raise self._error_at(
                 event,
-                place,
+                key_path,
                 f"Over {limits.MAX_YAML_NODES:,} values, aliases included. Shorten it.",
             )
 
-    def _sequence(self, place: Place) -> list[Any]:
+    def _read_sequence(self, key_path: Place) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
-            self._document.lines[*place, len(items)] = _line(event)
-            items.append(self._node(event, (*place, len(items))))
+            self._document.lines[*key_path, len(items)] = _line_number(event)
+            items.append(self._read_node(event, (*key_path, len(items))))
         return items
 
-    def _mapping(self, place: Place) -> dict[str, Any]:
+    def _read_mapping(self, key_path: Place) -> dict[str, Any]:
         items: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
-                raise self._refuse(event, place, "A key must be plain text. Write `key: value`.")
+                raise self._error_at(
+                    event, key_path, "A key must be plain text. Write `key: value`."
+                )
             key = event.value.strip()
             key = key.lower().replace("-", "_").replace(" ", "_")
             if key in items:
-                first = self._document.lines[*place, key]
-                raise self._refuse(
-                    event, (*place, key), f"Already set on line {first}. Keep one of them."
+                first_line = self._document.lines[*key_path, key]
+                raise self._error_at(
+                    event, (*key_path, key), f"Already set on line {first_line}. Keep one of them."
                 )
-            self._document.lines[*place, key] = _line(event)
-            value = self._node(next(self._events), (*place, key))
+            self._document.lines[*key_path, key] = _line_number(event)
+            value = self._read_node(next(self._events), (*key_path, key))
             if key == "<<" and isinstance(value, dict):
                 merged |= value
             else:
@@ -149,7 +153,7 @@ class _Dumper(yaml.SafeDumper):
 
 
 def dump_yaml(data: Mapping[str, Any]) -> str:
-    """Records of scalars go on one line each; lists of text get a line an item."""
+    """Return `data` as YAML. A list or mapping of scalars takes one line, but each note has one."""
     return "".join(
         yaml.dump(
             {key: value},
