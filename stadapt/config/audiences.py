@@ -11,18 +11,21 @@ from stadapt.basics.errors import InputError, suggest
 from stadapt.config.audience_table import Viewers, read_viewers
 from stadapt.decision.rungs.audience import Audience
 
-_GROUPS = 1000
+_QUANTILES = 1000  # equally weighted bandwidths that represent a built-in distribution
 
 
 class LogNormal(NamedTuple):
-    """Bandwidths with this median in bit/s, and this standard deviation of their logarithm."""
+    """A log-normal distribution of bandwidths.
+
+    `median` is in bit/s, and `spread` is the standard deviation of the natural logarithm.
+    """
 
     median: float
     spread: float
     origin: str
 
 
-# `benchmarks/audience.py` fits them to a player's estimates on public traces.
+# `benchmarks/audience.py` fits these to a player's bandwidth estimates on public traces.
 BUILT_IN = {
     "3g": LogNormal(760e3, 0.86, "3G on journeys in Norway, 2010 to 2011 (Riiser and others)"),
     "4g": LogNormal(
@@ -33,17 +36,19 @@ BUILT_IN = {
 
 
 def load_audience(name: str) -> Viewers:
-    """The table at `name`, or the built-in audience of that name."""
+    """Read the table at the path `name`, or return the built-in audience of that name."""
     if os.path.isfile(path := Path(name).expanduser()):
         return read_viewers(path)
-    if (known := BUILT_IN.get(name.lower())) is None:
+    if (distribution := BUILT_IN.get(name.lower())) is None:
         raise InputError(
             f"--audience: there is no file or built-in audience '{name}'. {suggest(name, BUILT_IN)}"
         )
-    bandwidths = known.median * np.exp(known.spread * ndtri((np.arange(_GROUPS) + 0.5) / _GROUPS))
-    note = (
-        f"The audience {name.lower()} is a log-normal fit to old measurements: {known.origin}. "
-        "A table of your own viewers will do better."
+    bandwidths = distribution.median * np.exp(
+        distribution.spread * ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
     )
-    audience = Audience(bandwidths, np.ones(_GROUPS), np.zeros(_GROUPS, np.int64))
+    note = (
+        f"The audience {name.lower()} is a log-normal fit to old measurements: "
+        f"{distribution.origin}. A table of your own viewers is more accurate."
+    )
+    audience = Audience(bandwidths, np.ones(_QUANTILES), np.zeros(_QUANTILES, np.int64))
     return Viewers(name.lower(), audience, (None,), (note,))

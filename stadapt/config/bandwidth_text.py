@@ -1,4 +1,4 @@
-"""A bandwidth or a range of them, as a table's header and cells write it."""
+"""Parse bandwidths, ranges of bandwidths and their units from a table's headers and cells."""
 
 import re
 import unicodedata
@@ -13,7 +13,9 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _AMOUNT = re.compile(r"([0-9.,' ]*[0-9](?:e[-+]?[0-9]+)?)\s*(\D*)", re.IGNORECASE)
-_BETWEEN = re.compile(r"\s*(?:(?<![eE])[-\u2010-\u2015~]|\.\.|\bto\b)\s*<?\s*", re.IGNORECASE)
+_RANGE_SEPARATOR = re.compile(
+    r"\s*(?:(?<![eE])[-\u2010-\u2015~]|\.\.|\bto\b)\s*<?\s*", re.IGNORECASE
+)
 _UNDER = re.compile(r"(?:<=?|\u2264|under|below|less than|up to)\s*(.+)", re.IGNORECASE)
 _OVER = re.compile(
     r"(?:>=?|\u2265|over|above|more than)\s*(.+)|(.+?)\s*(?:\+|or more|and (?:up|over|above))(.*)",
@@ -22,22 +24,22 @@ _OVER = re.compile(
 
 
 class Amount(NamedTuple):
-    """A number, still as text since the whole table tells its decimal mark, and its unit."""
+    """A number and its unit. The number stays text, as the whole table decides its decimal mark."""
 
     number: str
     unit: float | None  # in bit/s
-    is_bare: bool = False  # its unit is a k, M or G alone
+    is_bare: bool = False  # the unit is only a prefix: k, M or G
 
 
-def spaced(text: str) -> str:
-    """So that downloadKbps has two words, and kBps one."""
+def split_camel_case(text: str) -> str:
+    """Split camelCase into words, so that downloadKbps becomes two but kBps stays one."""
     return re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
 
 
-def unit_in(text: str) -> float | None:
-    """The bit/s of a unit such as kbps, Mbit/s or MB/s, wherever it stands in `text`."""
-    for found in _UNIT.finditer(spaced(text)):
-        prefix, kind, per = (found[name] or "" for name in ("prefix", "kind", "per"))
+def find_unit(text: str) -> float | None:
+    """Find a unit such as kbps, Mbit/s or MB/s in `text`, and return its size in bit/s or None."""
+    for match in _UNIT.finditer(split_camel_case(text)):
+        prefix, kind, per = (match[name] or "" for name in ("prefix", "kind", "per"))
         if per or (prefix and kind.lower().startswith("bit")):
             is_bytes = kind.lower().startswith("byte") or (kind == "B" and per != "PS")
             base = 1024 if prefix[1:].lower() == "i" else 1000
@@ -45,21 +47,24 @@ def unit_in(text: str) -> float | None:
     return None
 
 
-def _amount(text: str) -> Amount:
-    found = _AMOUNT.fullmatch(text.strip())
-    if found is None:
+def _parse_amount(text: str) -> Amount:
+    match = _AMOUNT.fullmatch(text.strip())
+    if match is None:
         raise InputError(f"'{text:.40}' is not a bandwidth. Write it like 2500, 2.5 Mbps or 1-2.")
-    number, unit = found[1], found[2].strip()
+    number, unit = match[1], match[2].strip()
     is_bare = unit.lower() in ("k", "m", "g")
-    scale = unit_in(unit + "bit" if is_bare else unit)
+    scale = find_unit(unit + "bit" if is_bare else unit)
     if unit and scale is None:
         raise InputError(f"'{unit:.20}' is not a unit of bandwidth. Use kbps, Mbps or MB/s.")
     return Amount(number, scale, is_bare)
 
 
 @lru_cache(maxsize=4096)
-def ends_of(cell: str) -> tuple[Amount, Amount]:
-    """Of a bin; or twice the same for a sample, and for a last bin that has no upper end."""
+def parse_bin_edges(cell: str) -> tuple[Amount, Amount]:
+    """Return the lower and upper edge of the histogram bin in `cell`.
+
+    The two are equal for a single value, and for a last bin that has no upper edge.
+    """
     cell = unicodedata.normalize("NFKC", cell)
     if interval := re.fullmatch(r"[\[(](.+?)(?:;|, |,(?=[^,]*$))(.+?)[\])](.*)", cell):
         cell = f"{interval[1]} - {interval[2]}{interval[3]}"
@@ -68,6 +73,6 @@ def ends_of(cell: str) -> tuple[Amount, Amount]:
         cell = f"0 - {under[1]}"
     elif "e+" not in cell.lower() and (over := _OVER.fullmatch(cell)):
         cell = "".join(filter(None, over.groups()))
-    parts = _BETWEEN.split(cell, maxsplit=1)
-    low, high = _amount(parts[0] or cell), _amount(parts[-1])
+    parts = _RANGE_SEPARATOR.split(cell, maxsplit=1)
+    low, high = _parse_amount(parts[0] or cell), _parse_amount(parts[-1])
     return low._replace(unit=low.unit or high.unit), high._replace(unit=high.unit or low.unit)

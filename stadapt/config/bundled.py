@@ -6,9 +6,9 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def bundled(kind: str) -> dict[str, Path]:
-    """The paths of the built-in "presets" or "ladders", by name.
+    """Return the paths of the built-in "presets" or "ladders", by name.
 
-    A wheel carries them inside the package, and a checkout keeps them at its top.
+    They are inside the package in a wheel, and at the top of the repository in a checkout.
     """
     folder = {"presets": "presets/built-in", "ladders": "ladders/fixed"}[kind]
     root = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parent

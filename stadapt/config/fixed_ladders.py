@@ -29,7 +29,7 @@ class FixedLadder:
     """A fixed ladder as it applies to one source."""
 
     name: str
-    rungs: tuple[tuple[Shape, int], ...]  # with their bitrates
+    rungs: tuple[tuple[Shape, int], ...]  # each rung's shape and bitrate in bit/s
 
 
 class _Rung(BaseModel):
@@ -41,7 +41,7 @@ class _Rung(BaseModel):
 
 
 class FixedLadderFile(BaseModel):
-    """A fixed ladder as its file gives it, with heights and not yet sizes."""
+    """A fixed ladder as its file gives it. Its rungs have heights, but no widths yet."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -50,9 +50,9 @@ class FixedLadderFile(BaseModel):
     rungs: Annotated[list[_Rung], Field(min_length=1, max_length=limits.MAX_RUNGS)]
 
     def applied_to(self, size: Size, fps: Fraction, codec: Codec) -> tuple[FixedLadder, list[str]]:
-        """Fit the rungs to a source's `size` and `fps`. Returns them, and notes for the user.
+        """Fit the rungs to a source's `size` and `fps`, and return the ladder and any notes.
 
-        Rungs above the source's size are left out, as a service would leave them.
+        Rungs larger than the source are left out, as a streaming service would do.
         """
         rungs = tuple(
             (Shape(fitted, fps / math.ceil(fps / (rung.max_fps or fps))), rung.bitrate)
@@ -66,8 +66,8 @@ class FixedLadderFile(BaseModel):
                 "Give --compare a ladder with smaller heights."
             )
         notes = []
-        meant = CODECS[self.codec].format.name if self.codec in CODECS else self.codec
-        if meant not in (None, codec.format.name, codec.name):
+        intended_format = CODECS[self.codec].format.name if self.codec in CODECS else self.codec
+        if intended_format not in (None, codec.format.name, codec.name):
             notes.append(
                 f"{self.name} is meant for {self.codec}, but is encoded with {codec.name} like "
                 "the rest."
@@ -78,8 +78,8 @@ class FixedLadderFile(BaseModel):
 def load_fixed_ladder(name: str) -> FixedLadderFile:
     """Read the file at `name`, or the built-in ladder of that name."""
     built_in = bundled("ladders")
-    places = (Path(name), built_in.get(name.lower()), Path("ladders") / f"{name}.yaml")
-    path = next((place for place in places if place and os.path.isfile(place)), None)
+    search_paths = (Path(name), built_in.get(name.lower()), Path("ladders") / f"{name}.yaml")
+    path = next((each for each in search_paths if each and os.path.isfile(each)), None)
     if path is None:
         raise InputError(
             f"--compare: there is no file or fixed ladder '{name}'. {suggest(name, built_in)}"

@@ -1,4 +1,4 @@
-"""Keep results from taking the place of what the user cannot make again."""
+"""Refuse to overwrite files that the user cannot regenerate."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,17 +11,17 @@ from stadapt.source.headers.file_names import VIDEO_SUFFIXES
 
 
 def check_output(path: Path, inputs: Iterable[Path]) -> None:
-    """Refuse to put a result in the place of a video, a preset or anything that is being read."""
+    """Raise `InputError` if `path` is not writable, or is a video, a preset or one of `inputs`."""
     check_writable(path)
     if not path.is_file():
         return
     with path.open("rb") as file:
         binary = b"\0" in (head := file.read(4096)) or head.startswith(b"YUV4MPEG2")
-    precious = any(each.exists() and path.samefile(each) for each in inputs)
-    precious |= path.suffix.lower() in VIDEO_SUFFIXES or (
+    protected = any(each.exists() and path.samefile(each) for each in inputs)
+    protected |= path.suffix.lower() in VIDEO_SUFFIXES or (
         binary and path.suffix.lower() not in (".png", ".pdf", ".sig", ".yaml", ".csv")
     )
-    if precious or (head.strip() and _is_hand_written(path)):
+    if protected or (head.strip() and _is_hand_written(path)):
         raise InputError(
             f"{path} is an input, a video or a preset, and would be overwritten. "
             "Choose another name."
@@ -29,12 +29,12 @@ def check_output(path: Path, inputs: Iterable[Path]) -> None:
 
 
 def _is_hand_written(path: Path) -> bool:
-    named_as_one = path.suffix.lower() in (".yaml", ".yml")
+    has_yaml_suffix = path.suffix.lower() in (".yaml", ".yml")
     try:
         keys = read_yaml(path).data.keys() - {"format"}
     except InputError:
-        return named_as_one  # a preset with a slip in it is still someone's work
-    return (named_as_one or bool(keys & {*keys_of(Settings), "extends"})) and not keys & {
+        return has_yaml_suffix  # a preset with a syntax error is still worth protecting
+    return (has_yaml_suffix or bool(keys & {*keys_of(Settings), "extends"})) and not keys & {
         "candidates",
         "features",
     }
