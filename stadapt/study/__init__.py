@@ -1,1 +1,1 @@
-"""From viewers' ratings to a validated quality model."""
+"""Turn viewers' ratings into a validated quality model."""

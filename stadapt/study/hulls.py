@@ -1,4 +1,4 @@
-"""Hulls, crossovers, rungs and BD-rates of a set of observed points."""
+"""Compute the convex hulls, crossovers, rungs and BD-rates of measured rate-quality points."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -15,14 +15,14 @@ from stadapt.decision.rungs.placement import Placement, place_targets
 from stadapt.decision.rungs.rung import LadderGoal, Rung
 from stadapt.decision.rungs.selection import choose_rungs
 from stadapt.ladder.record import CrossoverRecord
-from stadapt.study.point_tables import Observation, half_interval
+from stadapt.study.point_tables import Observation, ci95_half_width
 
-_SAVINGS = ("spatial", "temporal", "total")
+_SAVING_KINDS = ("spatial", "temporal", "total")
 
 
 @dataclass(frozen=True)
 class HullStudy:
-    """The hulls, savings and rungs of one content, or of the average."""
+    """The hulls, BD-rate savings and rungs of one content, or of the average over contents."""
 
     name: str
     observations: dict[Point, Observation]
@@ -32,28 +32,28 @@ class HullStudy:
     notes: list[str]
 
     def document(self) -> dict[str, Any]:
-        """Everything in it, for JSON."""
+        """Return the hulls, crossovers, rungs and BD-rates as a dict that can be saved as JSON."""
 
-        def plain(point: Point) -> dict[str, Any]:
-            seen = self.observations[Point.of(point.candidate, point.bitrate, point.quality)]
+        def to_row(point: Point) -> dict[str, Any]:
+            observation = self.observations[Point.of(point.candidate, point.bitrate, point.quality)]
             row = {key: value for key, value in asdict(point).items() if value is not None}
             row |= {
                 "fps": serialise_fps(point.fps),
-                "ci95": seen.interval,
-                "contents": seen.count,
+                "ci95": observation.interval,
+                "contents": observation.count,
             }
             return row | {"qp": None if point.qp == NO_QP else point.qp}
 
         return {
-            "candidates": list(map(plain, self.observations)),
-            "hull": list(map(plain, self.hulls.space_time)),
-            "spatial_hull": list(map(plain, self.hulls.spatial)),
-            "native_hull": list(map(plain, self.hulls.native)),
+            "candidates": list(map(to_row, self.observations)),
+            "hull": list(map(to_row, self.hulls.space_time)),
+            "spatial_hull": list(map(to_row, self.hulls.spatial)),
+            "native_hull": list(map(to_row, self.hulls.native)),
             "crossovers": [
                 CrossoverRecord.of(c).model_dump() for c in crossovers(self.hulls.space_time)
             ],
-            "rungs": list(map(plain, self.rungs)),
-            "bd_rate": {kind: getattr(self.savings, kind) for kind in _SAVINGS},
+            "rungs": list(map(to_row, self.rungs)),
+            "bd_rate": {kind: getattr(self.savings, kind) for kind in _SAVING_KINDS},
             "notes": self.notes,
         }
 
@@ -61,7 +61,7 @@ class HullStudy:
 def study_hulls(
     name: str, observations: Sequence[Observation], targets: Sequence[int] | None
 ) -> HullStudy:
-    """Work out the hulls of some points, and their rungs for `targets` or automatic ones."""
+    """Compute the points' hulls, and their rungs for `targets` (bit/s) or for automatic targets."""
     points = [each.point for each in observations]
     try:
         rungs, notes = choose_rungs(
@@ -69,7 +69,7 @@ def study_hulls(
             LadderGoal(tuple(targets or place_targets(points, Placement())[0])),
             extendable=False,
         )
-    except InputError as error:  # one content out of reach leaves the others worth showing
+    except InputError as error:  # if one content has no rungs, the others are still worth showing
         rungs, notes = [], [str(error)]
     return HullStudy(
         name,
@@ -82,13 +82,13 @@ def study_hulls(
 
 
 def mean_savings(studies: Sequence[HullStudy]) -> dict[str, dict[str, float | None]]:
-    """Each BD-rate's mean over the contents that have one, with its 95% interval."""
+    """Return each BD-rate's mean over the contents that have it, with a 95% confidence interval."""
     summary: dict[str, dict[str, float | None]] = {}
-    for kind in _SAVINGS:
+    for kind in _SAVING_KINDS:
         values = [value for each in studies if (value := getattr(each.savings, kind)) is not None]
         summary[kind] = {
             "mean": float(np.mean(values)) if values else None,
-            "ci95": half_interval(values),
+            "ci95": ci95_half_width(values),
             "contents": len(values),
         }
     return summary

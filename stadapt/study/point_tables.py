@@ -1,4 +1,7 @@
-"""Rate-quality points from a table, by content and averaged (the study's figures 11 and 12)."""
+"""Read rate-quality points from a table, and group or average them by content.
+
+The ETRI-LIVE study does the same in its figures 11 and 12.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
@@ -16,7 +19,7 @@ from stadapt.files.table import read_table
 from stadapt.study.ratings import columns
 from stadapt.study.ratings.etri import VIEWERS, is_study, read_study
 
-_QUALITY = ("quality", "dmos", "mos", "score", "vstr", "vmaf", "vmaf_score", "psnr", "ssim")
+_QUALITY_COLUMNS = ("quality", "dmos", "mos", "score", "vstr", "vmaf", "vmaf_score", "psnr", "ssim")
 
 
 @dataclass(frozen=True)
@@ -25,22 +28,25 @@ class Observation:
 
     point: Point
     content: str
-    level: Hashable  # what makes points of different contents comparable; None if nothing does
-    interval: float | None = None  # half the width of the 95% interval of its quality
-    count: int = 1  # contents behind it
+    level: Hashable  # the bitrate level or QP that matches points across contents, or None
+    interval: float | None = None  # half the width of the quality's 95% confidence interval
+    count: int = 1  # the number of contents averaged
 
 
 @dataclass(frozen=True)
 class PointTable:
-    """A table's points, with the name of their score."""
+    """A table's points, with the name of their quality score."""
 
     observations: list[Observation]
     quality_name: str
     notes: list[str]
 
 
-def half_interval(values: Sequence[float]) -> float | None:
-    """Half the width of the 95% interval of the mean, by Student's t. None for one value."""
+def ci95_half_width(values: Sequence[float]) -> float | None:
+    """Return half the width of the mean's 95% confidence interval, by Student's t.
+
+    Return None for fewer than two values.
+    """
     if len(values) < 2:
         return None
     return float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values))
@@ -55,25 +61,26 @@ def read_points(
 ) -> PointTable:
     """Read one table of points, or the files of the ETRI-LIVE study.
 
-    `quality` names the column of scores and `unit` that of the bitrates, if they are not evident.
+    `quality` names the column of scores, and `unit` is the bitrates' unit. Both are inferred from
+    the table if they are not given.
     """
     if is_study(paths[0]):
-        return _from_study(paths)
+        return _read_study_points(paths)
     if len(paths) > 1 or paths[0].is_dir():
         raise InputError("Give one table, or the folder or files of the ETRI-LIVE study.")
     table = read_table(paths[0])
-    column = table.need(quality) if quality else table.need(*_QUALITY)
+    column = table.need(quality) if quality else table.need(*_QUALITY_COLUMNS)
     values = table.numbers(column)
     lower_is_better |= columns.is_distortion(column)
-    qualities = -values if lower_is_better else columns.rising(values, column)
-    sizes = columns.sizes_of(table)
+    qualities = -values if lower_is_better else columns.to_higher_is_better(values, column)
+    sizes = columns.read_sizes(table)
     if sizes is None:
         table.need(*columns.SIZE, *columns.HEIGHT)
     assert sizes is not None
-    bitrates, notes = columns.bitrates_of(table, unit)
+    bitrates, notes = columns.read_bitrates(table, unit)
     rates, count = columns.rates_of(table), len(table.rows)
     if rates is None:
-        notes.append("The table has no fps column, so all rows count as one rate, shown as 60.")
+        notes.append("The table has no fps column, so every row is taken to be at 60 fps.")
     content, qp = table.find(*columns.CONTENT), table.find("qp", "crf")
     level, interval = table.find(*columns.LEVEL) or qp, table.find("ci", "ci95")
     codec = table.find("codec", "video_codec")
@@ -107,9 +114,9 @@ def read_points(
     return PointTable(observations, name, [*table.notes, *notes])
 
 
-def _from_study(paths: Sequence[Path]) -> PointTable:
+def _read_study_points(paths: Sequence[Path]) -> PointTable:
     study = read_study(*paths)
-    reach = stats.t.ppf(0.975, VIEWERS - 1) / np.sqrt(VIEWERS)
+    interval_per_deviation = stats.t.ppf(0.975, VIEWERS - 1) / np.sqrt(VIEWERS)
     observations = [
         Observation(
             Point(
@@ -122,7 +129,9 @@ def _from_study(paths: Sequence[Path]) -> PointTable:
             ),
             str(study.content[row]),
             float(study.level[row]),
-            None if study.deviation is None else float(reach * study.deviation[row]),
+            None
+            if study.deviation is None
+            else float(interval_per_deviation * study.deviation[row]),
         )
         for row in range(len(study.names))
     ]
@@ -130,7 +139,7 @@ def _from_study(paths: Sequence[Path]) -> PointTable:
 
 
 def by_content(observations: Sequence[Observation]) -> dict[str, list[Observation]]:
-    """The observations, grouped by the name of their content."""
+    """Return the observations grouped by the name of their content."""
     groups = defaultdict(list)
     for each in observations:
         groups[each.content].append(each)
@@ -138,40 +147,51 @@ def by_content(observations: Sequence[Observation]) -> dict[str, list[Observatio
 
 
 def averaged(observations: Sequence[Observation]) -> tuple[list[Observation], list[str]]:
-    """The mean over contents, for each size, share of the content's own rate, and level."""
+    """Average the points over contents, and return the means and any notes.
+
+    Points are averaged together if they have the same size, the same level, and the same fraction
+    of their content's highest frame rate.
+    """
     if observations[0].level is None:
         return [], ["The contents cannot be averaged without a level, target or qp column."]
-    top = {
+    top_rates = {
         name: max(o.point.fps for o in group) for name, group in by_content(observations).items()
     }
-    usual = Counter(top.values()).most_common(1)[0][0]
-    cells = defaultdict(list)
+    common_top_rate = Counter(top_rates.values()).most_common(1)[0][0]
+    matching_points = defaultdict(list)
     for each in observations:
-        cells[each.point.shape.size, each.point.fps / top[each.content], each.level].append(each)
+        matching_points[
+            each.point.shape.size, each.point.fps / top_rates[each.content], each.level
+        ].append(each)
     means = []
-    for (_, share, level), cell in cells.items():
-        qualities, qps = [o.point.quality for o in cell], {o.point.qp for o in cell}
+    for (_, share, level), members in matching_points.items():
+        qualities, qps = [o.point.quality for o in members], {o.point.qp for o in members}
         point = replace(
-            cell[0].point,
-            fps=usual * share,
+            members[0].point,
+            fps=common_top_rate * share,
             qp=qps.pop() if len(qps) == 1 else NO_QP,
-            bitrate=round(np.mean([o.point.bitrate for o in cell])),
+            bitrate=round(np.mean([o.point.bitrate for o in members])),
             quality=float(np.mean(qualities)),
         )
         means.append(
             Observation(
-                point, "average", level, half_interval(qualities), len({o.content for o in cell})
+                point,
+                "average",
+                level,
+                ci95_half_width(qualities),
+                len({o.content for o in members}),
             )
         )
     notes = []
-    if len(set(top.values())) > 1:
+    if len(set(top_rates.values())) > 1:
         notes.append(
-            f"In the average, each content's own top rate is shown as {format_fps(usual)} fps."
+            f"In the average, each content's highest frame rate is shown as "
+            f"{format_fps(common_top_rate)} fps."
         )
-    if (fewest := min(each.count for each in means)) < len(top):
+    if (min_count := min(each.count for each in means)) < len(top_rates):
         notes.append(
-            f"Not every content has every point: means are over {fewest} to "
+            f"Not every content has every point: means are over {min_count} to "
             f"{max(each.count for each in means)} contents. "
-            "The BD-rates by content do not suffer from that."
+            "The BD-rates of each content are not affected."
         )
     return means, notes

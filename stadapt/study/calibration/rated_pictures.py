@@ -1,4 +1,4 @@
-"""Single pictures that viewers have rated, and their features."""
+"""Extract the features of still pictures that viewers have rated."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -28,13 +28,13 @@ _BT601_WEIGHTS = np.array([0.299, 0.587, 0.114], np.float32)
 
 @dataclass(frozen=True)
 class RatedPictures:
-    """Pairs of pictures with viewers' scores from 1 to 5, with an entry for each in every field."""
+    """Pairs of reference and distorted pictures, rated from 1 to 5, with one entry per pair."""
 
     content: NDArray[np.str_]
     mos: Array
     reference_mos: Array | None
     features: dict[str, Array]
-    heights: Array  # of the references
+    heights: Array  # the reference pictures' heights in pixels
 
     def __getitem__(self, rows: NDArray[np.bool_]) -> "RatedPictures":
         return RatedPictures(
@@ -58,15 +58,15 @@ def measure_pictures(folder: Path, extractor: ReducedReference, store: Cache) ->
     )
 
     @cache
-    def signature_of(reference: Path) -> tuple[Geometry, list[Description]]:
-        frames = _as_video(reference)
+    def compute_signature(reference: Path) -> tuple[Geometry, list[Description]]:
+        frames = _read_as_video(reference)
         geometry = Geometry(Size(*frames[0][0].shape[::-1]), Fraction(30))
         return geometry, list(extractor.signature(restore(frames, geometry.size, 10), geometry))
 
-    def features_of(reference: Path, picture: Path) -> Features:
-        geometry, signature = signature_of(reference)
+    def compute_features(reference: Path, picture: Path) -> Features:
+        geometry, signature = compute_signature(reference)
         extraction = extractor.start(geometry, iter(signature))
-        feed_frames([extraction], None, restore(_as_video(picture), geometry.size, 10))
+        feed_frames([extraction], None, restore(_read_as_video(picture), geometry.size, 10))
         features = extractor.combine(extractor.stretches(extraction.finish(), geometry))
         return features | {"height": geometry.size.height}
 
@@ -74,7 +74,7 @@ def measure_pictures(folder: Path, extractor: ReducedReference, store: Cache) ->
     for pair in zip(references, distorted, strict=True):
         key = cache_key("picture", [content_digest(path) for path in pair], extractor.identity)
         if (row := store.get_json("scores", key)) is None:
-            store.put_json("scores", key, row := features_of(*pair))
+            store.put_json("scores", key, row := compute_features(*pair))
         rows.append(row)
     columns = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
     heights, reference_mos = columns.pop("height"), table.find("reference_mos")
@@ -87,8 +87,11 @@ def measure_pictures(folder: Path, extractor: ReducedReference, store: Cache) ->
     )
 
 
-def _as_video(path: Path) -> list[Frame]:
-    """The picture's luma, repeated. A grey one holds limited-range luma as it is."""
+def _read_as_video(path: Path) -> list[Frame]:
+    """Return a picture's luma, repeated to make a short video.
+
+    A greyscale picture is taken to hold limited-range luma already.
+    """
     try:
         with Image.open(path) as image:
             luma = np.asarray(image if image.mode == "L" else image.convert("RGB"))

@@ -1,6 +1,6 @@
-"""Fit `vstr-v2`: to pictures that viewers rated, to their tables, and to the anchor's labels.
+"""Fit `vstr-v2` to pictures that viewers rated, published score tables and the anchor's labels.
 
-Viewers' scores and model-labelled ones share the fit, but are kept apart in every figure.
+Viewers' scores and model-labelled scores are fitted together, but always reported separately.
 """
 
 from dataclasses import dataclass, replace
@@ -21,25 +21,24 @@ from stadapt.study.calibration.feature_table import CalibrationTable
 from stadapt.study.calibration.motion_fit import Halvings, fit_motion, halvings_in, read_rate_costs
 from stadapt.study.calibration.rated_pictures import RatedPictures, measure_pictures
 from stadapt.study.ratings.etri import CREDIT, read_study
-from stadapt.study.training.splits import each_left_out
+from stadapt.study.training.splits import leave_one_content_out
 from stadapt.study.training.svr import rounded
 
 Array = NDArray[np.float64]
 
 EXTRACTOR = ReducedReference(VstrV2(with_v1=False))
-# What an error of one MOS counts for, in the anchor's DMOS. The frames count for less because
+# The weight of an error of one MOS, in the anchor's DMOS. The rated frames weigh less because
 # they show only three contents, at half their size.
 _STILL_WEIGHT, _FRAME_WEIGHT = 60, 25
-# No table has viewers' scores for these faults, so their weights are set and not fitted: a grey
-# copy of ordinary footage comes out as fair.
+# No table has viewers' scores for these distortions, so their weights are not fitted. They are
+# set so that a greyscale copy of ordinary footage is graded "fair".
 _ADDED_TERMS = (
     Term(feature="colour_error", weight=0.03, power=1),
     Term(feature="level_error", weight=0.01, power=1),
 )
-_GRADES = {"excellent": 4.5, "good": 3.5, "fair": 2.5, "poor": 1.5, "bad": 1.0}  # from this MOS up
-_GOOD_ENOUGH = (
-    80  # from here up, viewers hardly told the rated videos from the best of their content
-)
+_MIN_MOS_BY_GRADE = {"excellent": 4.5, "good": 3.5, "fair": 2.5, "poor": 1.5, "bad": 1.0}
+# From this score up, viewers could hardly tell a rated video from the best one of its content.
+_GOOD_ENOUGH_SCORE = 80
 _DESCRIPTION = (
     "Fitted to viewers' scores of stills (TU Ilmenau's image quality test) and of videos' frames "
     "(AVT-VQDB-UHD-1), to the cost of lower frame rates in BVI-HFR and in "
@@ -79,12 +78,16 @@ def gather_evidence(encodes: CalibrationTable, folder: Path, cache: Cache) -> Ev
 @dataclass(frozen=True)
 class _PictureFit:
     curve: Curve
-    source_label: float  # what the anchor would give the encodes' sources themselves, on average
+    source_label: float  # the mean label that the anchor would give the unencoded sources
     mos_power: float  # the MOS is 1 + (the source's MOS - 1) * (score / 100) ** mos_power
 
 
 def _fit_pictures(evidence: Evidence) -> _PictureFit:
-    """Half-rate encodes are left out, as the anchor's labels for them are blind to motion."""
+    """Fit the curve that scores picture quality, without the cost of lost motion.
+
+    Half-rate encodes are left out, because the anchor's labels for them ignore the amount of
+    motion.
+    """
     table, stills, frames = evidence.encodes, evidence.stills, evidence.frames
     table = table[table.columns["fps"] == table.columns["source_fps"]]
     assert stills.reference_mos is not None
@@ -92,22 +95,22 @@ def _fit_pictures(evidence: Evidence) -> _PictureFit:
     clip = np.unique(table.clip, return_inverse=True)[1]
     scales = np.array([table.columns[name].mean() for name in SPATIAL_FEATURES])
 
-    def residuals(guess: Array) -> Array:
-        *weights, power, source_label, height_power, mos_power, frame_span, frame_power = guess
+    def residuals(parameters: Array) -> Array:
+        *weights, power, source_label, height_power, mos_power, frame_span, frame_power = parameters
 
-        def share(features: Columns) -> Array:
+        def score_fraction(features: Columns) -> Array:
             total = (
                 np.column_stack([features[name] for name in SPATIAL_FEATURES]) / scales @ weights
             )
             return np.asarray(np.exp(-((total + 1e-12) ** power)))
 
-        # The study's viewers compared with 2160p, and a smaller source is short of that already.
-        errors = source_label * heights**height_power * share(table.columns) - table.labels
-        # A ladder compares encodes of one clip, so an error common to the clip counts for half.
+        # The study's references were 2160p, so a smaller source starts with a lower label.
+        errors = source_label * heights**height_power * score_fraction(table.columns) - table.labels
+        # Halve each clip's mean error, because a ladder compares only encodes of one clip.
         errors -= (np.bincount(clip, errors) / np.bincount(clip))[clip] / 2
-        still_mos = 1 + (source_mos - 1) * share(stills.features) ** mos_power
-        # The frames get a free curve of their own, so that only their order matters.
-        frame_mos = 1 + frame_span * share(frames.features) ** frame_power
+        still_mos = 1 + (source_mos - 1) * score_fraction(stills.features) ** mos_power
+        # The frames get their own fitted mapping to MOS, so that only their order matters.
+        frame_mos = 1 + frame_span * score_fraction(frames.features) ** frame_power
         return np.concatenate(
             [
                 errors,
@@ -117,12 +120,12 @@ def _fit_pictures(evidence: Evidence) -> _PictureFit:
         )
 
     count = len(SPATIAL_FEATURES)
-    # For each unknown, in the order above: its start, and its lowest and highest value.
+    # Each parameter's initial value, lower bound and upper bound, in the order unpacked above.
     unknowns: list[tuple[float, ...]] = [(0.5 / count, 0, 9)] * count
     unknowns += [(1, 0.5, 3), (77, *SOURCE_LABEL_BOUNDS), (0.05, 0, 0.3), (1, 0.2, 5)]
     unknowns += [(3.5, 1, 9), (0.5, 0.05, 5)]
-    start, lowest, highest = np.transpose(unknowns)
-    best = least_squares(residuals, start, bounds=(lowest, highest), x_scale="jac").x
+    start, lower_bounds, upper_bounds = np.transpose(unknowns)
+    best = least_squares(residuals, start, bounds=(lower_bounds, upper_bounds), x_scale="jac").x
     power, source_label, height_power, mos_power = rounded(best[count : count + 4])
     terms = tuple(
         Term(feature=name, weight=weight, power=1)
@@ -135,12 +138,12 @@ def _fit_pictures(evidence: Evidence) -> _PictureFit:
 def fit_model(evidence: Evidence) -> Model:
     """Fit the model to all of the evidence."""
     pictures, table = _fit_pictures(evidence), evidence.encodes
-    # A variant with grain or a crop is not another content, and has the later name.
+    # Use one clip per content. The original's name sorts before its grainy or cropped variants.
     first_clips = [min(table.clip[table.content == each]) for each in np.unique(table.content)]
     speeds = np.array([table.columns["motion_speed"][table.clip == c].mean() for c in first_clips])
 
-    def score_at(mos: float) -> float:
-        """With the source at 5, as in ITU-T P.910's scores against a hidden reference."""
+    def mos_to_score(mos: float) -> float:
+        """Return the score for a MOS, with the source at 5 as in ITU-T P.910's hidden reference."""
         return round(float(100 * ((mos - 1) / 4) ** (1 / pictures.mos_power)))
 
     return Model(
@@ -164,45 +167,45 @@ def fit_model(evidence: Evidence) -> Model:
         curve=pictures.curve,
         motion=fit_motion(evidence.halvings, evidence.rate_costs, speeds, pictures.source_label),
         pooling="seconds",
-        grades={word: score_at(mos) for word, mos in _GRADES.items()},
-        good_enough=_GOOD_ENOUGH,
+        grades={grade: mos_to_score(mos) for grade, mos in _MIN_MOS_BY_GRADE.items()},
+        good_enough=_GOOD_ENOUGH_SCORE,
     )
 
 
 def held_out_encodes(evidence: Evidence) -> Array:
-    """Each encode's score by a model that never saw its content."""
+    """Return each encode's score from a model that was fitted without its content."""
     table = evidence.encodes
     predicted = np.empty(len(table.labels))
-    for test in each_left_out(table.content):
+    for test in leave_one_content_out(table.content):
         model = fit_model(replace(evidence, encodes=table[~test]))
         predicted[test] = model.predict(table[test].columns)
     return predicted
 
 
 def viewer_figures(evidence: Evidence) -> dict[str, float]:
-    """Pooled SRCCs against viewers' scores, with each content left out of the fit in turn."""
+    """Return pooled SRCCs against viewers' scores, with each content left out in turn."""
     stills, frames = evidence.stills, evidence.frames
     assert stills.reference_mos is not None
-    of_stills, of_frames = np.empty(len(stills.mos)), np.empty(len(frames.mos))
-    for test in each_left_out(stills.content):
+    still_scores, frame_scores = np.empty(len(stills.mos)), np.empty(len(frames.mos))
+    for test in leave_one_content_out(stills.content):
         model = fit_model(replace(evidence, stills=stills[~test]))
-        of_stills[test] = model.predict(stills[test].features)
-    for test in each_left_out(frames.content):
+        still_scores[test] = model.predict(stills[test].features)
+    for test in leave_one_content_out(frames.content):
         model = fit_model(replace(evidence, frames=frames[~test]))
-        of_frames[test] = model.predict(frames[test].features)
+        frame_scores[test] = model.predict(frames[test].features)
     pairs = {
-        "viewers_stills_srcc": (of_stills, stills.mos),
-        "viewers_stills_dmos_srcc": (of_stills, stills.mos - stills.reference_mos),
-        "viewers_frames_srcc": (of_frames, frames.mos),
+        "viewers_stills_srcc": (still_scores, stills.mos),
+        "viewers_stills_dmos_srcc": (still_scores, stills.mos - stills.reference_mos),
+        "viewers_frames_srcc": (frame_scores, frames.mos),
     }
     return {name: round(float(spearmanr(*pair).statistic), 3) for name, pair in pairs.items()}
 
 
 def calibrate_with_viewers(evidence: Evidence, *, validate: bool = True) -> Model:
-    """Fit the model. With `validate`, it also carries its figures with each content left out."""
+    """Fit the model. With `validate`, also record its statistics with each content left out."""
     model = fit_model(evidence)
     if not validate:
         return model
     points_per_dmos = model.training["points_per_dmos"]
-    labelled = figures(evidence.encodes, held_out_encodes(evidence), points_per_dmos)
-    return model.model_copy(update={"validation": labelled | viewer_figures(evidence)})
+    label_statistics = figures(evidence.encodes, held_out_encodes(evidence), points_per_dmos)
+    return model.model_copy(update={"validation": label_statistics | viewer_figures(evidence)})

@@ -1,4 +1,4 @@
-"""The usual names of columns in people's tables, and what their cells mean."""
+"""Recognise the usual columns of users' tables by their names, and parse their cells."""
 
 import re
 from fractions import Fraction
@@ -23,21 +23,21 @@ _BITRATE_HEADER = re.compile(r"(?:video)?(?:bitrate|rate(?=.))?(?:([km]?)(?:bps|
 
 
 def is_distortion(column: str) -> bool:
-    """Whether a column is named for an index that falls as quality rises."""
+    """Return whether a column is named after a metric that falls as quality rises."""
     return column_key(column).startswith(
         ("strred", "srred", "trred", "speed", "mse", "lpips", "niqe")
     )
 
 
-def rising(
+def to_higher_is_better(
     values: NDArray[np.float64], column: str, *, lower_is_better: bool = False
 ) -> NDArray[np.float64]:
-    """A column's values turned so that higher is better, as DMOS must be."""
+    """Return 100 - `values` for DMOS or with `lower_is_better`, and otherwise `values` itself."""
     return 100 - values if lower_is_better or column_key(column) == "dmos" else values
 
 
-def sizes_of(table: Table) -> list[Size] | None:
-    """Each row's picture size, or None if no column gives it. A bare height means 16:9."""
+def read_sizes(table: Table) -> list[Size] | None:
+    """Return each row's picture size, or None if no column gives it. A bare height means 16:9."""
 
     def size_or_height(cell: str) -> Size:
         if re.search(r"[0-9]\s*[x\u00d7*]", cell, re.IGNORECASE):
@@ -46,12 +46,12 @@ def sizes_of(table: Table) -> list[Size] | None:
         return Size(2 * round(height * 8 / 9), height)
 
     if (height := table.find(*HEIGHT)) and (width := table.find(*WIDTH)):
-        return list(map(Size, _sides(table, width), _sides(table, height)))
+        return list(map(Size, _read_side_lengths(table, width), _read_side_lengths(table, height)))
     column = table.find(*SIZE, *HEIGHT)
     return table.parsed(column, size_or_height) if column else None
 
 
-def _sides(table: Table, column: str) -> list[int]:
+def _read_side_lengths(table: Table, column: str) -> list[int]:
     if not table.is_numeric(column):
         return table.parsed(column, parse_height)
     values = table.numbers(column)
@@ -63,13 +63,17 @@ def _sides(table: Table, column: str) -> list[int]:
 
 
 def rates_of(table: Table) -> list[Fraction] | None:
-    """Each row's frame rate, or None if no column gives it."""
+    """Return each row's frame rate, or None if no column gives it."""
     column = table.find(*RATE)
     return table.parsed(column, parse_fps) if column else None
 
 
-def bitrates_of(table: Table, unit: str | None = None) -> tuple[NDArray[np.float64], list[str]]:
-    """In bit/s. The unit comes from the cells, the option or the header, else from their size."""
+def read_bitrates(table: Table, unit: str | None = None) -> tuple[NDArray[np.float64], list[str]]:
+    """Return each row's bitrate in bit/s, and any notes.
+
+    The unit comes from the cells, `unit` or the header, in that order. If none of them gives it, it
+    is guessed from the size of the values.
+    """
     matches = {
         name: _BITRATE_HEADER.fullmatch(key)
         for name in table.header
@@ -80,7 +84,7 @@ def bitrates_of(table: Table, unit: str | None = None) -> tuple[NDArray[np.float
     if column is None or match is None:
         column = table.find("megabytes") or table.need("bitrate", "kbps", "mbps")
         values = 8e6 * table.numbers(column)
-        notes.append("The table gives file sizes, so each bitrate is that of a one-second clip.")
+        notes.append("The table gives file sizes, so the bitrates assume one-second clips.")
     elif not table.is_numeric(column):
         values = np.array(table.parsed(column, parse_bitrate), float)
     else:

@@ -1,4 +1,4 @@
-"""The tables of the ETRI-LIVE STSVQ study, as published."""
+"""Read the published tables of the ETRI-LIVE STSVQ study."""
 
 import re
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ Array = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Study:
-    """The study's videos, with one entry for each in every field."""
+    """The study's videos. Every field has one entry per video."""
 
     names: list[str]
     content: NDArray[np.str_]
@@ -29,19 +29,19 @@ class Study:
     fps: Array
     qp: Array
     bitrate: Array  # bit/s
-    level: Array  # of the content's five target bitrates; 1 is the highest
+    level: Array  # which of the content's five target bitrates; 1 is the highest
     dmos: Array
-    deviation: Array | None  # among the viewers
+    deviation: Array | None  # the standard deviation of the viewers' scores
 
 
 def is_study(path: Path) -> bool:
-    """Whether the path is the study's folder or one of its files."""
+    """Return whether the path is the ETRI-LIVE study's folder or one of its files."""
     if path.is_dir():
-        return _find(path, "videoinfo") is not None
-    return _kind(read_table(path)) is not None
+        return _find_table(path, "videoinfo") is not None
+    return _table_kind(read_table(path)) is not None
 
 
-def _kind(table: Table) -> str | None:
+def _table_kind(table: Table) -> str | None:
     if not table.find("videoName") or table.find(*HEIGHT, *SIZE):
         return None
     if table.find("processedSpatialResolution"):
@@ -49,18 +49,20 @@ def _kind(table: Table) -> str | None:
     return next((k for k in ("dmos", "mos") if table.find(k) and not table.find("bitrate")), None)
 
 
-def _find(folder: Path, kind: str) -> Path | None:
+def _find_table(folder: Path, kind: str) -> Path | None:
     paths = (p for pattern in ("*", "subjective_scores/*") for p in sorted(folder.glob(pattern)))
     return next((path for path in paths if path.name.lower().endswith(f"_{kind}.csv")), None)
 
 
 def read_study(*paths: Path) -> Study:
-    """From the folder, or any of its files; the others are looked for beside it."""
-    tables = {_kind(table): table for table in (read_table(p) for p in paths if not p.is_dir())}
+    """Read the study from its folder or any of its files. Other files are sought in that folder."""
+    tables = {
+        _table_kind(table): table for table in (read_table(p) for p in paths if not p.is_dir())
+    }
     folder = paths[0] if paths[0].is_dir() else paths[0].parent
     for kind in ("videoinfo", "dmos"):
         if kind not in tables:
-            if (path := _find(folder, kind)) is None:
+            if (path := _find_table(folder, kind)) is None:
                 raise InputError(
                     f"{folder} lacks the study's ETRI-LIVE_videoInfo.csv or ETRI-LIVE_DMOS.csv. "
                     "Put both there."
@@ -69,14 +71,19 @@ def read_study(*paths: Path) -> Study:
     info, scores = tables["videoinfo"], tables["dmos"]
 
     names = info.texts(info.need("videoName"))
-    scored = scores.texts(scores.need("videoName"))
-    for table, own, other, where in ((info, names, scored, scores), (scores, scored, names, info)):
-        for row, name in enumerate(own):
-            if name not in other or own.count(name) > 1:
+    scored_names = scores.texts(scores.need("videoName"))
+    for table, table_names, other_names, other_table in (
+        (info, names, scored_names, scores),
+        (scores, scored_names, names, info),
+    ):
+        for row, name in enumerate(table_names):
+            if name not in other_names or table_names.count(name) > 1:
                 raise table.error(
-                    row, "videoName", f"{name} must stand once here and once in {where.path.name}."
+                    row,
+                    "videoName",
+                    f"{name} must appear once here and once in {other_table.path.name}.",
                 )
-    order = [scored.index(name) for name in names]
+    order = [scored_names.index(name) for name in names]
     parts = info.parsed(info.need("videoName"), _split_name)
     source_fps = info.numbers(info.need("sourceFrameRate"))
     deviation = scores.find("std")

@@ -1,4 +1,4 @@
-"""From raw ratings to MOS and DMOS: equations 1 to 11 of the ETRI-LIVE study."""
+"""Turn raw ratings into MOS and DMOS, by equations 1 to 11 of the ETRI-LIVE study."""
 
 from dataclasses import dataclass, replace
 
@@ -14,12 +14,16 @@ Codes = NDArray[np.int64]
 
 @dataclass(frozen=True)
 class Ratings:
-    """One entry for each rating. Subjects and videos are places in their lists of names."""
+    """The raw ratings of a subjective study.
+
+    `subject`, `video`, `session` and `score` have one entry per rating. `subject` and `video` are
+    indices into `subjects` and `videos`.
+    """
 
     subjects: list[str]
     videos: list[str]
-    contents: list[str]  # of each video
-    is_reference: NDArray[np.bool_]  # of each video
+    contents: list[str]  # one per video
+    is_reference: NDArray[np.bool_]  # one per video
     subject: Codes
     video: Codes
     session: Codes
@@ -28,11 +32,11 @@ class Ratings:
 
 @dataclass(frozen=True)
 class Opinions:
-    """For each video; NaN where nobody's rating counts."""
+    """The mean opinion scores. Each array has one entry per video, and NaN if no rating counts."""
 
     mean: Array
     deviation: Array
-    interval: Array  # half the width, at 95%
+    interval: Array  # half the width of the 95% confidence interval
     viewers: Codes
     rejected: list[str]
     split_half: dict[str, float] | None
@@ -40,7 +44,11 @@ class Opinions:
 
 
 def differences(ratings: Ratings) -> tuple[Ratings, list[str]]:
-    """Equation 1, against the same subject's rating of the hidden reference in that session."""
+    """Return the difference scores (equation 1), and notes on the ratings that have none.
+
+    Each rating is subtracted from the same subject's rating of the hidden reference in that
+    session.
+    """
     hidden = ratings.is_reference[ratings.video]
     contents = np.array(ratings.contents)[ratings.video].tolist()
     keys = list(zip(ratings.subject.tolist(), ratings.session.tolist(), contents, strict=True))
@@ -48,23 +56,23 @@ def differences(ratings: Ratings) -> tuple[Ratings, list[str]]:
     for row in np.flatnonzero(hidden):
         references.setdefault(keys[row], []).append(ratings.score[row])
     baseline = np.array([np.mean(references.get(key, np.nan)) for key in keys])
-    kept, notes = ~hidden & ~np.isnan(baseline), []
-    if len(orphans := np.flatnonzero(np.isnan(baseline))):
-        subject, _, content = keys[orphans[0]]
+    keep, notes = ~hidden & ~np.isnan(baseline), []
+    if len(unmatched := np.flatnonzero(np.isnan(baseline))):
+        subject, _, content = keys[unmatched[0]]
         notes.append(
-            f"{len(orphans)} ratings count for MOS only, as their subject rated no reference of "
+            f"{len(unmatched)} ratings count for MOS only, as their subject rated no reference of "
             f"that content in that session (first: subject {ratings.subjects[subject]}, {content})."
         )
-    parts = {name: getattr(ratings, name)[kept] for name in ("subject", "video", "session")}
-    return replace(ratings, score=(baseline - ratings.score)[kept], **parts), notes
+    kept_fields = {name: getattr(ratings, name)[keep] for name in ("subject", "video", "session")}
+    return replace(ratings, score=(baseline - ratings.score)[keep], **kept_fields), notes
 
 
 def z_scores(ratings: Ratings) -> tuple[Array, list[str]]:
-    """Equations 2 to 4, for each subject and session."""
-    sitting = ratings.subject * (ratings.session.max() + 1) + ratings.session
-    scores, notes = np.full(len(sitting), np.nan), []
-    for each in np.unique(sitting):
-        values = ratings.score[rows := sitting == each]
+    """Return the z-scores within each subject's session (equations 2 to 4), and any notes."""
+    subject_session = ratings.subject * (ratings.session.max() + 1) + ratings.session
+    scores, notes = np.full(len(subject_session), np.nan), []
+    for each in np.unique(subject_session):
+        values = ratings.score[rows := subject_session == each]
         if np.ptp(values) > 0:
             scores[rows] = stats.zscore(values, ddof=1)
         else:
@@ -76,54 +84,66 @@ def z_scores(ratings: Ratings) -> tuple[Array, list[str]]:
     return scores, notes
 
 
-def _by_video_and_subject(ratings: Ratings, values: Array) -> np.ma.MaskedArray:
-    """Repeated ratings are averaged."""
-    shape, known = (len(ratings.videos), len(ratings.subjects)), ~np.isnan(values)
-    places = np.ravel_multi_index((ratings.video[known], ratings.subject[known]), shape)
+def _score_matrix(ratings: Ratings, values: Array) -> np.ma.MaskedArray:
+    """Return the values as a matrix of videos by subjects. Repeated ratings are averaged."""
+    shape, valid = (len(ratings.videos), len(ratings.subjects)), ~np.isnan(values)
+    flat_indices = np.ravel_multi_index((ratings.video[valid], ratings.subject[valid]), shape)
     totals, counts = (
-        np.bincount(places, w, shape[0] * shape[1]).reshape(shape) for w in (values[known], None)
+        np.bincount(flat_indices, w, shape[0] * shape[1]).reshape(shape)
+        for w in (values[valid], None)
     )
     return np.ma.MaskedArray(totals / np.maximum(counts, 1), counts == 0)
 
 
 def outliers(matrix: np.ma.MaskedArray) -> NDArray[np.bool_]:
-    """Equations 5 to 10. Equation 9 divides by the videos rated, as ITU-R BT.500 does."""
+    """Return the mask of the subjects to reject as outliers (equations 5 to 10).
+
+    Equation 9 divides by the number of videos that the subject rated, as ITU-R BT.500 does.
+    """
     errors = matrix - matrix.mean(axis=1, keepdims=True)
     kurtosis = (errors**4).mean(axis=1) / (errors**2).mean(axis=1) ** 2
-    reach = np.where(((kurtosis >= 2) & (kurtosis <= 4)).filled(False), 2, np.sqrt(20))
+    max_deviations = np.where(((kurtosis >= 2) & (kurtosis <= 4)).filled(False), 2, np.sqrt(20))
     deviation = matrix.std(axis=1, ddof=1).filled(0)
-    bound = np.where(deviation > 1e-9, reach * deviation, np.inf)[
-        :, None
-    ]  # nobody strays from unanimity
+    # Where all subjects agree on a video, none of its ratings is an outlier.
+    bound = np.where(deviation > 1e-9, max_deviations * deviation, np.inf)[:, None]
     above, below = ((sign * errors >= bound).filled(False).sum(axis=0) for sign in (1, -1))
-    strays = above + below
+    outlier_count = above + below
     return np.asarray(
-        (strays > 0.05 * matrix.count(axis=0)) & (np.abs(above - below) < 0.3 * strays)
+        (outlier_count > 0.05 * matrix.count(axis=0))
+        & (np.abs(above - below) < 0.3 * outlier_count)
     )
 
 
 def split_half(matrix: np.ma.MaskedArray, repeats: int = 1000) -> dict[str, float] | None:
-    """The SRCC between the means of two random halves of the subjects."""
-    rng, half, found = np.random.default_rng(0), matrix.shape[1] // 2, []
+    """Return the split-half consistency, or None if there are too few ratings to measure it.
+
+    That is the SRCC between the mean scores of two random halves of the subjects. The result holds
+    its median, minimum and maximum over `repeats` splits.
+    """
+    rng, half, correlations = np.random.default_rng(0), matrix.shape[1] // 2, []
     values, rated = matrix.filled(0), ~np.ma.getmaskarray(matrix)
     for _ in range(repeats if half else 0):
         groups = rng.permutation(matrix.shape[1])[: 2 * half].reshape(2, half)
         counts = rated[:, groups].sum(axis=2)
-        both = counts.all(axis=1)
-        means = values[:, groups].sum(axis=2)[both] / counts[both]
+        rated_by_both = counts.all(axis=1)
+        means = values[:, groups].sum(axis=2)[rated_by_both] / counts[rated_by_both]
         if len(means) > 2 and np.ptp(means, axis=0).all():
-            found.append(np.corrcoef(stats.rankdata(means, axis=0).T)[0, 1])
-    if not found:
+            correlations.append(np.corrcoef(stats.rankdata(means, axis=0).T)[0, 1])
+    if not correlations:
         return None
-    return {"median": float(np.median(found)), "min": float(min(found)), "max": float(max(found))}
+    return {
+        "median": float(np.median(correlations)),
+        "min": float(min(correlations)),
+        "max": float(max(correlations)),
+    }
 
 
 def opinions(ratings: Ratings, *, z_scored: bool = True, rejection: bool = True) -> Opinions:
-    """Each video's mean score. z-scores and the rejection of subjects can each be left out."""
+    """Return each video's mean score. z-scoring and subject rejection can each be turned off."""
     values, notes = z_scores(ratings) if z_scored else (ratings.score, [])
     if np.isnan(values).all():
         raise InputError("No subject's ratings vary, so there are no z-scores. Give --no-z-scores.")
-    matrix = _by_video_and_subject(ratings, values)
+    matrix = _score_matrix(ratings, values)
     rejected = outliers(matrix) if rejection else np.zeros(len(ratings.subjects), bool)
     if rejected.all():
         rejected[:] = False
@@ -139,7 +159,7 @@ def opinions(ratings: Ratings, *, z_scored: bool = True, rejection: bool = True)
         * deviation
         / np.sqrt(np.maximum(viewers, 1)),
         viewers,
-        [name for name, out in zip(ratings.subjects, rejected, strict=True) if out],
+        [name for name, is_rejected in zip(ratings.subjects, rejected, strict=True) if is_rejected],
         split_half(matrix),
         notes,
     )

@@ -1,4 +1,4 @@
-"""How well predictions agree with viewers, and whether one metric agrees better than another."""
+"""Measure how well predictions agree with viewers, and test whether one metric beats another."""
 
 import warnings
 
@@ -9,30 +9,32 @@ from scipy import optimize, special, stats
 Array = NDArray[np.float64]
 
 MEASURES = ("srcc", "krcc", "plcc", "rmse")
-FEWEST_VIDEOS = 5  # the logistic has four parameters
+MIN_VIDEOS = 5  # the logistic has four parameters
 _SIGNIFICANCE = 0.05
 
 
 def linearised(predicted: Array, truth: Array) -> Array:
-    """`predicted`, mapped onto `truth` by the four-parameter logistic of ITU-R BT.500."""
+    """Return `predicted` mapped onto `truth` by the four-parameter logistic of ITU-R BT.500."""
     x = (predicted - predicted.mean()) / max(predicted.std(), 1e-12)
 
-    def curve(shape: Array) -> Array:
-        # The two asymptotes enter linearly, so they are solved and not searched for.
-        s = special.expit(shape[0] * (x - shape[1]))
+    def logistic(parameters: Array) -> Array:
+        # The two asymptotes enter linearly, so they are solved for in closed form.
+        s = special.expit(parameters[0] * (x - parameters[1]))
         s = s - s.mean()
         return np.asarray(truth.mean() + s * (s @ truth) / max(s @ s, 1e-18))
 
     fits = (
-        optimize.least_squares(lambda shape: curve(shape) - truth, start, method="lm", max_nfev=60)
+        optimize.least_squares(
+            lambda parameters: logistic(parameters) - truth, start, method="lm", max_nfev=60
+        )
         for start in ((0.3, 0.0), (2.0, float(np.median(x))))
     )
-    return curve(min(fits, key=lambda fit: fit.cost).x)
+    return logistic(min(fits, key=lambda fit: fit.cost).x)
 
 
 def agreement(predicted: Array, truth: Array) -> dict[str, float] | None:
-    """Each of `MEASURES` by name, or None where there is too little to correlate."""
-    if len(truth) < FEWEST_VIDEOS or not (np.ptp(predicted) and np.ptp(truth)):
+    """Return SRCC, KRCC, PLCC and RMSE by name, or None if the values are too few or constant."""
+    if len(truth) < MIN_VIDEOS or not (np.ptp(predicted) and np.ptp(truth)):
         return None
     fitted = linearised(predicted, truth)
     return {
@@ -44,16 +46,24 @@ def agreement(predicted: Array, truth: Array) -> dict[str, float] | None:
 
 
 def f_test(residuals: Array, others: Array) -> str:
-    """1 if the first has the smaller variance at 95%, 0 if the larger, else -."""
-    if len(residuals) < FEWEST_VIDEOS:
+    """Compare the variances of two sets of residuals by an F-test at 95% confidence.
+
+    Return "1" if that of `residuals` is smaller, "0" if it is larger, "-" if the difference is not
+    significant, and "x" if there are too few values.
+    """
+    if len(residuals) < MIN_VIDEOS:
         return "x"
     ratio = (residuals.var() + 1e-18) / (others.var() + 1e-18)
-    below = stats.f.cdf(ratio, len(residuals) - 1, len(others) - 1)
-    return "1" if below < _SIGNIFICANCE / 2 else "0" if below > 1 - _SIGNIFICANCE / 2 else "-"
+    cdf = stats.f.cdf(ratio, len(residuals) - 1, len(others) - 1)
+    return "1" if cdf < _SIGNIFICANCE / 2 else "0" if cdf > 1 - _SIGNIFICANCE / 2 else "-"
 
 
 def rank_sum_test(correlations: list[float], others: list[float]) -> str:
-    """Wilcoxon's: 1 if the first are the higher at 95%, 0 if the lower, else -."""
+    """Compare two sets of correlations by Wilcoxon's rank-sum test at 95% confidence.
+
+    Return "1" if `correlations` are higher, "0" if they are lower, "-" if the difference is not
+    significant, and "x" if either set is empty.
+    """
     if not (correlations and others):
         return "x"
     with warnings.catch_warnings(action="ignore"):

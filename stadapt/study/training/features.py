@@ -13,11 +13,13 @@ from stadapt.study.training.pair_lists import Entry
 
 
 def pair_jobs(entries: Sequence[Entry], metrics: Sequence[Metric]) -> list[PairJob]:
-    """A job for each entry. Every pair is opened first, so that a bad row is refused at once."""
+    """Return a job for each entry. Every pair is opened first, so that a bad row fails early."""
     extractors, jobs = tuple({m.extractor.identity: m.extractor for m in metrics}.values()), []
     for entry in entries:
         try:
-            pair = open_pair(entry.reference, entry.distorted, entry.overrides, entry.own)
+            pair = open_pair(
+                entry.reference, entry.distorted, entry.overrides, entry.distorted_overrides
+            )
             check_enough_frames(pair.reference.frames, metrics)
             for extractor in extractors:
                 extractor.check(pair.reference.size)
@@ -34,37 +36,41 @@ def feature_rows(
     workers: Workers,
     on_progress: Callable[[float, float, str], None],
 ) -> tuple[list[dict[str, object]], int]:
-    """Run the jobs. Returns the table's rows, and how many pairs were not in the cache."""
+    """Run the jobs, and return the table's rows and the number of pairs that were not cached."""
     rows: dict[int, dict[str, object]] = {}
     computed, left, spent = 0, sum(job.cost for job in jobs), 0.0
-    for place, (found, notes, fresh) in workers.runner.run(jobs):
-        pair = jobs[place].pair
-        found_here: dict[str, object] = {}
+    for index, (stretches_by_extractor, notes, was_computed) in workers.runner.run(jobs):
+        pair = jobs[index].pair
+        results: dict[str, object] = {}
         for metric in metrics:
-            stretches = found[metric.extractor.identity]
+            stretches = stretches_by_extractor[metric.extractor.identity]
             features = metric.extractor.combine(stretches)
             prefix = "" if metric.model else f"{metric.name}:"
-            found_here |= {metric.name: metric.title_score(stretches)} | {
+            results |= {metric.name: metric.title_score(stretches)} | {
                 prefix + k: v for k, v in features.items()
             }
-        row = _beside(entries[place].cells, found_here | {"notes": " ".join([*pair.notes, *notes])})
+        row = _merge_columns(
+            entries[index].cells, results | {"notes": " ".join([*pair.notes, *notes])}
+        )
         row.setdefault("source_height", pair.reference.size.height)
         row.setdefault("source_fps", float(pair.reference.fps))
-        rows[place] = row
+        rows[index] = row
         computed, left, spent = (
-            computed + fresh,
-            left - jobs[place].cost,
-            spent + fresh * jobs[place].cost,
+            computed + was_computed,
+            left - jobs[index].cost,
+            spent + was_computed * jobs[index].cost,
         )
         on_progress(spent, left, f"{len(rows)} of {len(jobs)} pairs")
-    return [rows[place] for place in sorted(rows)], computed
+    return [rows[index] for index in sorted(rows)], computed
 
 
-def _beside(given: Mapping[str, object], found: Mapping[str, object]) -> dict[str, object]:
-    """A column of the manifest that has the name of a result is kept, as `manifest_<name>`."""
-    taken = set(map(column_key, found))
-    kept = {
-        f"manifest_{name}" if column_key(name) in taken else name: cell
-        for name, cell in given.items()
+def _merge_columns(
+    manifest_cells: Mapping[str, object], results: Mapping[str, object]
+) -> dict[str, object]:
+    """Merge manifest cells with results. A cell with a result's name becomes `manifest_<name>`."""
+    result_keys = set(map(column_key, results))
+    renamed = {
+        f"manifest_{name}" if column_key(name) in result_keys else name: cell
+        for name, cell in manifest_cells.items()
     }
-    return {**kept, **found}
+    return {**renamed, **results}

@@ -7,21 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-_BITRATES_A_CLIP = 7
+_BITRATES_PER_CLIP = 7
 
 
-def _groups(keys: Sequence[Hashable]) -> dict[Hashable, NDArray[np.int64]]:
-    places: dict[Hashable, list[int]] = {}
-    for place, key in enumerate(keys):
-        places.setdefault(key, []).append(place)
-    return {key: np.array(each) for key, each in places.items()}
+def _indices_by_key(keys: Sequence[Hashable]) -> dict[Hashable, NDArray[np.int64]]:
+    indices: dict[Hashable, list[int]] = {}
+    for index, key in enumerate(keys):
+        indices.setdefault(key, []).append(index)
+    return {key: np.array(each) for key, each in indices.items()}
 
 
 def regret_in_groups(groups: Sequence[Hashable], truth: Array, predicted: Array) -> float | None:
-    """The mean loss over groups of videos that share a content and a bitrate. Ties share it."""
+    """Return the mean regret over groups of videos that share a content and a bitrate.
+
+    Videos that tie for the best prediction are averaged. Return None if no group has two videos.
+    """
     losses = [
         truth[rows].max() - truth[rows][predicted[rows] == predicted[rows].max()].mean()
-        for rows in _groups(groups).values()
+        for rows in _indices_by_key(groups).values()
         if len(rows) > 1
     ]
     return float(np.mean(losses)) if losses else None
@@ -29,17 +32,17 @@ def regret_in_groups(groups: Sequence[Hashable], truth: Array, predicted: Array)
 
 @dataclass(frozen=True)
 class Choice:
-    """The curves of one clip, read off at one bitrate."""
+    """The true and predicted scores of one clip's shapes at one bitrate."""
 
     clip: Hashable
-    is_top: bool
+    is_top: bool  # whether this is the highest of the clip's bitrates
     shapes: list[Hashable]
     truth: Array
     predicted: Array
 
     @property
     def regret(self) -> float:
-        """What the predicted favourite truly loses against the best."""
+        """The best shape's true score, minus that of the shape with the best prediction."""
         return float(self.truth.max() - self.truth[self.predicted.argmax()])
 
 
@@ -50,25 +53,35 @@ def choices_on_curves(
     truth: Array,
     predicted: Array,
 ) -> Iterator[Choice]:
-    """At seven bitrates a clip, between the median curve's ends.
+    """Yield a choice at each of seven bitrates per clip, evenly spaced in log bitrate.
 
-    Curves are interpolated in log bitrate. One that ends under a bitrate offers its last point.
+    The bitrates run from the median start to the median end of the clip's rate-quality curves,
+    which are interpolated in log bitrate. A curve that ends below a bitrate contributes its last
+    point.
     """
-    for clip, rows in _groups(clips).items():
+    for clip, rows in _indices_by_key(clips).items():
         rows = rows[np.argsort(bitrate[rows])]
         curves = {
-            shape: rows[places] for shape, places in _groups([shapes[r] for r in rows]).items()
+            shape: rows[indices]
+            for shape, indices in _indices_by_key([shapes[r] for r in rows]).items()
         }
         low, high = (
             sorted(bitrate[curve[end]] for curve in curves.values())[len(curves) // 2]
             for end in (0, -1)
         )
-        for step, level in enumerate(np.linspace(np.log(low), np.log(high), _BITRATES_A_CLIP)):
-            offered = {s: c for s, c in curves.items() if np.log(bitrate[c[0]]) <= level + 1e-9}
-            at_level = (
+        for step, log_bitrate in enumerate(
+            np.linspace(np.log(low), np.log(high), _BITRATES_PER_CLIP)
+        ):
+            available = {
+                s: c for s, c in curves.items() if np.log(bitrate[c[0]]) <= log_bitrate + 1e-9
+            }
+            interpolated = (
                 np.array(
-                    [np.interp(level, np.log(bitrate[c]), values[c]) for c in offered.values()]
+                    [
+                        np.interp(log_bitrate, np.log(bitrate[c]), values[c])
+                        for c in available.values()
+                    ]
                 )
                 for values in (truth, predicted)
             )
-            yield Choice(clip, step == _BITRATES_A_CLIP - 1, list(offered), *at_level)
+            yield Choice(clip, step == _BITRATES_PER_CLIP - 1, list(available), *interpolated)

@@ -1,4 +1,4 @@
-"""Fit scikit-learn's SVR, and keep it in the form that a model file holds."""
+"""Fit scikit-learn's SVR, and convert it to the form that a model file stores."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ Array = NDArray[np.float64]
 
 
 def rounded(values: Array) -> tuple[float, ...]:
-    """The values to seven figures, which keep a file short and move no score."""
+    """Round to seven significant figures, which keeps model files short and changes no score."""
     return tuple(float(f"{value:.7g}") for value in values)
 
 
