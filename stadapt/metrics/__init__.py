@@ -1,1 +1,1 @@
-"""The metrics behind one interface: they join video frames to the numerical core."""
+"""The quality metrics behind one interface, which connects video frames to the numerical core."""

@@ -15,14 +15,14 @@ from stadapt.basics.errors import StadaptError
 from stadapt.basics.units import Size
 from stadapt.decision.search.candidates import nominal_height
 from stadapt.encode.pyav import library_version
-from stadapt.metrics.interface import Extraction, Extractor, check_side
+from stadapt.metrics.interface import Extraction, Extractor, check_min_side
 from stadapt.metrics.numeric.analysis import (
     Description,
     Features,
     Geometry,
     Series,
     Stretch,
-    mean_of,
+    mean_ignoring_nan,
 )
 from stadapt.metrics.pair_filter import PairFilter, has_filter
 from stadapt.metrics.restore import Restored
@@ -41,14 +41,14 @@ VMAF_MODELS = {
     "hfr-4k": "vmaf_v1.0.16_hfr_1d5h_2160",
     "hfr-phone": "vmaf_v1.0.16_hfr_5d0h",
 }
-_SMALLEST_BANDING_SIDE = 216  # CAMBI refuses a smaller encode
+_MIN_CAMBI_SIDE = 216  # in pixels: VMAF's banding feature, CAMBI, refuses a smaller encode
 Array = NDArray[np.float64]
-LOSSLESS_PSNR = 100.0  # stands for infinity, which JSON cannot hold
+LOSSLESS_PSNR = 100.0  # in dB: stands for infinity, which JSON cannot hold
 
 
 @dataclass(frozen=True)
 class FilterMetric(Extractor):
-    """Reads the values that a filter attaches to each frame."""
+    """An extractor that collects the per-frame values of one of FFmpeg's filters."""
 
     filter: str
     options: tuple[tuple[str, str], ...] = ()
@@ -66,14 +66,18 @@ class FilterMetric(Extractor):
                 f"This build of PyAV has no {self.filter}. Install its wheel (pip install "
                 "--force-reinstall --only-binary av av), or use --metric vstr."
             )
-        check_side(size, self.shortest_side)
+        check_min_side(size, self.shortest_side)
 
     @override
     def start(
         self, geometry: Geometry, signature: Iterator[Description] | None = None
     ) -> Extraction:
         options = dict(self.options)
-        return _Logged(options) if self.filter == "libvmaf" else _Tagged(self.filter, options)
+        return (
+            _LogExtraction(options)
+            if self.filter == "libvmaf"
+            else _MetadataExtraction(self.filter, options)
+        )
 
     @override
     def stretches(self, series: Series, geometry: Geometry) -> list[Stretch]:
@@ -90,15 +94,17 @@ class FilterMetric(Extractor):
 
 
 def _mean(name: str, values: Array, weights: Array | None = None) -> float:
-    """As FFmpeg has it, PSNR is that of the mean error, and not the mean of the decibels."""
+    """Return the mean of a feature. As in FFmpeg, PSNR averages the errors, not the decibels."""
     if name.startswith("psnr"):
         return -10 * math.log10(np.average(10 ** (-values / 10), weights=weights))
-    return mean_of(values) if weights is None else float(np.average(values, weights=weights))
+    return (
+        mean_ignoring_nan(values) if weights is None else float(np.average(values, weights=weights))
+    )
 
 
 @dataclass(frozen=True)
 class Vmaf(FilterMetric):
-    """libvmaf with the named `model`, or with the one for the source's size."""
+    """An extractor that runs libvmaf with `model`, or with the default for the source's size."""
 
     filter: str = "libvmaf"
     model: str | None = None
@@ -116,7 +122,7 @@ class Vmaf(FilterMetric):
     def check(self, size: Size) -> None:
         super().check(size)
         if "_v1." in self.model_name(size):
-            check_side(size, 360)  # their chroma feature crashes on a smaller picture
+            check_min_side(size, 360)  # the v1 chroma feature crashes on a smaller picture
 
     @override
     def start(
@@ -124,12 +130,16 @@ class Vmaf(FilterMetric):
     ) -> Extraction:
         model = self.model_name(geometry.size)
         if "_v1." in model:
-            return _VmafV1(model)
-        # Before version 1, the model for phones is a transform of the usual one's score.
-        return _Logged({"model": f"version={model.replace('_phone', ':enable_transform=true')}"})
+            return _VmafV1Extraction(model)
+        # Before v1, the phone model is the standard model with a transform applied to its score.
+        return _LogExtraction(
+            {"model": f"version={model.replace('_phone', ':enable_transform=true')}"}
+        )
 
 
-class _Tagged:
+class _MetadataExtraction:
+    """An `Extraction` that reads a filter's results from the frame metadata."""
+
     def __init__(self, name: str, options: dict[str, str]) -> None:
         self.filter = PairFilter(name, options)
 
@@ -146,7 +156,9 @@ class _Tagged:
         return series
 
 
-class _Logged(_Tagged):
+class _LogExtraction(_MetadataExtraction):
+    """An `Extraction` that reads libvmaf's results from its JSON log."""
+
     def __init__(self, options: dict[str, str]) -> None:
         self._folder = tempfile.TemporaryDirectory(
             prefix="stadapt-vmaf-", ignore_cleanup_errors=True
@@ -162,28 +174,31 @@ class _Logged(_Tagged):
                 names = list(frames[0])
             except (OSError, ValueError, LookupError):
                 raise StadaptError(
-                    "libvmaf left no result. Free some space in TMPDIR, or try another --model."
+                    "libvmaf wrote no result. Free some space in TMPDIR, or try another --model."
                 ) from None
         return {name: np.array([frame.get(name) for frame in frames], float) for name in names}
 
 
-class _VmafV1:
-    """As its authors say: at 10 bits, and with the encode's own size and depth for banding."""
+class _VmafV1Extraction:
+    """An `Extraction` that runs a VMAF v1 model as its authors prescribe.
+
+    Frames are compared at 10 bits, and CAMBI is given the encode's own size and bit depth.
+    """
 
     def __init__(self, model: str) -> None:
         self._model = model
-        self._log: _Logged | None = None
+        self._log: _LogExtraction | None = None
 
     def push(self, reference: Restored | None, distorted: Restored) -> None:
         assert reference is not None
         if self._log is None:
             luma = distorted.coded[0]
             height, width = luma.shape
-            if (shortfall := _SMALLEST_BANDING_SIDE / min(height, width)) > 1:
-                height, width = math.ceil(height * shortfall), math.ceil(width * shortfall)
+            if (scale := _MIN_CAMBI_SIDE / min(height, width)) > 1:
+                height, width = math.ceil(height * scale), math.ceil(width * scale)
             encode = {"width": width, "height": height, "bitdepth": 8 if luma.itemsize == 1 else 10}
-            told = "".join(f":cambi.enc_{name}={value}" for name, value in encode.items())
-            self._log = _Logged({"model": f"version={self._model}{told}"})
+            cambi_options = "".join(f":cambi.enc_{name}={value}" for name, value in encode.items())
+            self._log = _LogExtraction({"model": f"version={self._model}{cambi_options}"})
         self._log.filter.push(reference.frame_at(10), distorted.frame_at(10))
 
     def finish(self) -> Series:

@@ -1,4 +1,4 @@
-"""What a ladder and `score` need of a metric."""
+"""The interface through which a ladder and `stadapt score` use any metric."""
 
 from abc import ABC, abstractmethod
 from collections import deque
@@ -32,30 +32,30 @@ class Extraction(Protocol):
     """One pass of an extractor over a pair of videos."""
 
     def push(self, reference: Restored | None, distorted: Restored) -> None:
-        """Take the next pair of frames. The reference is None when a signature stands in for it."""
+        """Take the next pair of frames. `reference` is None when a signature replaces it."""
 
     def finish(self) -> Series:
         """End the pass, and return each feature's value for every frame."""
 
 
 class Extractor(ABC):
-    """The part of a metric that looks at video. Its features are cached apart from any model."""
+    """The part of a metric that computes features from video. They are cached without the model."""
 
     @property
     @abstractmethod
     def identity(self) -> str:
-        """Changes whenever the features would."""
+        """A string for cache keys, which changes whenever the features would."""
 
     @property
     def needs_colour(self) -> bool:
-        """Whether it reads more than luma."""
+        """Whether the extractor reads chroma as well as luma."""
         return True
 
     def check(self, size: Size) -> None:  # noqa: B027
-        """Refuse, before any work, a picture size or a build that it cannot work with."""
+        """Raise an error, before any work, if the picture size or PyAV's build is unsupported."""
 
     def model_name(self, size: Size) -> str | None:
-        """The name of the model that is built into it, for a source of this size."""
+        """Return the name of the extractor's built-in model for a source of this size, if any."""
         return None
 
     @abstractmethod
@@ -66,14 +66,14 @@ class Extractor(ABC):
 
     @abstractmethod
     def stretches(self, series: Series, geometry: Geometry) -> list[Stretch]:
-        """Reduce the values for each frame to the features of each part that is scored alone."""
+        """Pool the per-frame values into the features of each separately scored stretch."""
 
     def combine(self, stretches: Sequence[Stretch]) -> Features:
-        """The features of a whole title, from those of its parts or of its samples."""
+        """Return the features of a whole title, from those of its stretches or samples."""
         return weighted_features(stretches)
 
 
-def check_side(size: Size, shortest: int) -> None:
+def check_min_side(size: Size, shortest: int) -> None:
     """Raise `InputError` if `size` has a side of under `shortest` pixels."""
     if min(size) < shortest:
         raise InputError(
@@ -83,7 +83,10 @@ def check_side(size: Size, shortest: int) -> None:
 
 @dataclass(frozen=True)
 class ReducedReference(Extractor):
-    """Prepares the reference once, as a signature. With an `area`, it sees nothing else."""
+    """An extractor that analyses the reference once, into a signature.
+
+    If `area` is given, only that part of each frame is analysed.
+    """
 
     analysis: Analysis
     area: Box | None = None
@@ -100,11 +103,11 @@ class ReducedReference(Extractor):
 
     @override
     def check(self, size: Size) -> None:
-        check_side(size, self.analysis.shortest_side)
+        check_min_side(size, self.analysis.shortest_side)
 
     def signature(self, reference: Iterable[Restored], geometry: Geometry) -> Iterator[Description]:
         """Yield the description of each second of the reference."""
-        describer = Describer(self.analysis, self._seen(geometry))
+        describer = Describer(self.analysis, self._analysed_geometry(geometry))
         for frame in reference:
             if described := describer.push(frame.within(self.area)):
                 yield described[1]
@@ -115,18 +118,24 @@ class ReducedReference(Extractor):
     def start(
         self, geometry: Geometry, signature: Iterator[Description] | None = None
     ) -> Extraction:
-        return _AgainstSignature(self.analysis, self._seen(geometry), signature, self.area)
+        return _SignatureExtraction(
+            self.analysis, self._analysed_geometry(geometry), signature, self.area
+        )
 
     @override
     def stretches(self, series: Series, geometry: Geometry) -> list[Stretch]:
-        return self.analysis.stretches(series, self._seen(geometry))
+        return self.analysis.stretches(series, self._analysed_geometry(geometry))
 
-    def _seen(self, geometry: Geometry) -> Geometry:
+    def _analysed_geometry(self, geometry: Geometry) -> Geometry:
+        """Return the geometry of the part of the frame that is analysed."""
         return Geometry(self.area.size, geometry.fps) if self.area else geometry
 
 
-class _AgainstSignature:
-    """Without a stored signature, makes it one step ahead of the distorted video."""
+class _SignatureExtraction:
+    """An `Extraction` that compares the distorted video with a signature.
+
+    If no signature is given, it is computed from the reference just before it is needed.
+    """
 
     def __init__(
         self,
@@ -137,14 +146,16 @@ class _AgainstSignature:
     ) -> None:
         self._area = area
         self._describer = Describer(analysis, geometry) if signature is None else None
-        self._fresh: deque[Description] = deque()
-        self._comparer = Comparer(analysis, geometry, signature or iter(self._fresh.popleft, None))
+        self._pending: deque[Description] = deque()
+        self._comparer = Comparer(
+            analysis, geometry, signature or iter(self._pending.popleft, None)
+        )
 
     def _describe(self, reference: Restored | None) -> None:
         if self._describer and (
-            done := self._describer.push(reference.within(self._area) if reference else None)
+            described := self._describer.push(reference.within(self._area) if reference else None)
         ):
-            self._fresh.append(done[1])
+            self._pending.append(described[1])
 
     def push(self, reference: Restored | None, distorted: Restored) -> None:
         self._describe(reference)
@@ -162,52 +173,55 @@ class Metric:
     name: str
     extractor: Extractor
     score: Callable[[Features], float]  # on the metric's own scale
-    tolerance: float  # a delivery whose quality is further under its promise fails --verify
-    to_quality: Callable[[float], float] = float  # for a ladder, where higher is better
-    ceiling: float | None = None  # the quality of an identical copy, if curves flatten towards it
+    tolerance: float  # --verify fails a stream that is more than this below its promise
+    to_quality: Callable[[float], float] = float  # to the ladder's scale, where higher is better
+    ceiling: float | None = None  # the quality of an identical copy, if curves level off there
     good_enough: float | None = None  # the quality at which an automatic ladder stops
-    pooling: Pooling = Pooling.MEAN  # of the qualities of a title's parts
-    fewest_frames: int = 1
+    pooling: Pooling = Pooling.MEAN  # how the qualities of a title's parts are averaged
+    min_frames: int = 1
     model: Model | None = None
     ladder_notes: tuple[str, ...] = ()
-    screen: Screen | None = None  # if not its own viewers'
+    screen: Screen | None = None  # None means the viewing conditions that the metric was made for
     screen_note: str | None = None
 
     @property
     def scores_each_second(self) -> bool:
-        """Whether a title's score is pooled from its seconds' scores, and not from features."""
+        """Whether a title's score is pooled from per-second scores, instead of from features."""
         return self.model is not None and self.model.pooling == "seconds"
 
     def title_score(self, stretches: Sequence[Stretch]) -> float:
-        """The score of a whole title, on the metric's own scale."""
+        """Return the score of a whole title, on the metric's own scale."""
         if not self.scores_each_second:
             return self.score(self.extractor.combine(stretches))
         scores = [self.score(each.features) for each in stretches]
         return self.pooling.pooled(scores, [each.weight for each in stretches])
 
     def quality(self, stretches: Sequence[Stretch]) -> float:
-        """The score of a whole title, on a scale where higher is better."""
+        """Return the score of a whole title, on a scale where higher is better."""
         return self.to_quality(self.title_score(stretches))
 
     def model_name(self, size: Size) -> str | None:
-        """The name of the model that scores a source of this size, if the metric has one."""
+        """Return the name of the model that scores a source of this size, if there is one."""
         return self.model.name if self.model else self.extractor.model_name(size)
 
     def score_only(self) -> "Metric":
-        """Where no features are shown: the same scores, for less work."""
+        """Return a metric that gives the same scores faster, by skipping unused features."""
         if self.model is None or not isinstance(self.extractor, ReducedReference):
             return self
         analysis = self.extractor.analysis.reduced_to(self.model.features)
         return replace(self, extractor=replace(self.extractor, analysis=analysis))
 
     @property
-    def passes_over_bars(self) -> bool:
-        """Published metrics, and earlier models, are defined on the whole frame."""
+    def ignores_black_bars(self) -> bool:
+        """Whether the metric leaves black bars out of its score.
+
+        Published metrics and the earlier models do not: they are defined on the whole frame.
+        """
         extractor = self.extractor
         return isinstance(extractor, ReducedReference) and isinstance(extractor.analysis, VstrV2)
 
     def within(self, picture: Box | None) -> "Metric":
-        """For frames that have black bars around `picture`, or none."""
-        if not (self.passes_over_bars and isinstance(self.extractor, ReducedReference)):
+        """Return the metric limited to `picture`, the area inside black bars, if it can be."""
+        if not (self.ignores_black_bars and isinstance(self.extractor, ReducedReference)):
             return self
         return replace(self, extractor=replace(self.extractor, area=picture))

@@ -17,12 +17,13 @@ from stadapt.metrics.vstr.model import MODEL_FORMAT, Model
 SHIPPED = Path(__file__).parent / "models"
 
 
-def _depth(value: Any) -> int:
+def _nesting_depth(value: Any) -> int:
+    """Return how many levels of lists and objects are nested inside a JSON value."""
     depth, level = 0, [value]
     while level := [
         child
-        for each in level
-        for child in (each.values() if isinstance(each, dict) else each)
+        for parent in level
+        for child in (parent.values() if isinstance(parent, dict) else parent)
         if isinstance(child, dict | list)
     ]:
         depth += 1
@@ -32,7 +33,7 @@ def _depth(value: Any) -> int:
 def load_model(path: Path) -> Model:
     """Read a model file. Raises `InputError` if it is damaged or of a later format."""
 
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def reject_duplicate_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         items = dict(pairs)
         if len(items) < len(pairs):
             raise InputError(f"{path} sets a key twice. Keep one of them.")
@@ -40,7 +41,7 @@ def load_model(path: Path) -> Model:
 
     text = read_text(path, limits.MAX_MODEL_BYTES).content
     try:
-        data = json.loads(text, object_pairs_hook=without_repeats)
+        data = json.loads(text, object_pairs_hook=reject_duplicate_keys)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: not valid JSON ({error.msg}). "
@@ -50,7 +51,7 @@ def load_model(path: Path) -> Model:
         raise
     except (RecursionError, ValueError):
         data = None
-    if not isinstance(data, dict) or _depth(data) > limits.MAX_NESTING:
+    if not isinstance(data, dict) or _nesting_depth(data) > limits.MAX_NESTING:
         raise InputError(
             f"{path} is not a model: expected one JSON object, nested at most "
             f"{limits.MAX_NESTING} deep. Give a file that `stadapt study train` wrote."
@@ -64,10 +65,10 @@ def load_model(path: Path) -> Model:
 
 
 def save_model(model: Model, path: Path) -> None:
-    """Write a model file, whole or not at all."""
+    """Write a model file atomically."""
     document = {"format": MODEL_FORMAT, "name": model.name, "metric": model.metric}
     document |= {"features": model.features, **model.model_dump(exclude_none=True)}
-    # A list of numbers goes on one line.
+    # Put each list of numbers on one line.
     text = re.sub(
         r"\[\n[-+.,e0-9\s]+\]",
         lambda m: json.dumps(json.loads(m[0])),

@@ -12,12 +12,12 @@ from stadapt.source.frames.reader import drain
 
 
 def has_filter(name: str) -> bool:
-    """Whether this build of PyAV has the named filter."""
+    """Return whether this build of PyAV has the named filter."""
     return name in av.filter.filters_available
 
 
 class PairFilter:
-    """Feeds pairs of frames to the named filter, and collects what it attaches to them."""
+    """Feeds pairs of frames to the named filter, and collects the frame metadata that it sets."""
 
     def __init__(self, name: str, options: Mapping[str, str]) -> None:
         self._name, self._options = name, options
@@ -26,21 +26,21 @@ class PairFilter:
         self._count = 0
         self._metadata: list[dict[str, str]] = []
 
-    def _build(self, like: av.VideoFrame) -> Graph:
+    def _build(self, template: av.VideoFrame) -> Graph:
         graph = Graph()
         graph.threads = 1
         # Options go as a dictionary, so that a path among them is never parsed.
         measure = graph.add(self._name, **self._options)
-        for place in range(2):
-            entry = graph.add(
+        for pad in range(2):
+            buffer = graph.add(
                 "buffer",
-                video_size=f"{like.width}x{like.height}",
-                pix_fmt=like.format.name,
+                video_size=f"{template.width}x{template.height}",
+                pix_fmt=template.format.name,
                 time_base="1/1",
                 pixel_aspect="1/1",
             )
-            entry.link_to(measure, 0, place)
-            self._inputs.append(entry)
+            buffer.link_to(measure, 0, pad)
+            self._inputs.append(buffer)
         measure.link_to(graph.add("buffersink"))
         graph.configure()
         return graph
@@ -50,9 +50,9 @@ class PairFilter:
         frames = to_av(distorted), to_av(reference)
         try:
             self._graph = self._graph or self._build(frames[0])
-            for entry, frame in zip(self._inputs, frames, strict=True):
+            for buffer, frame in zip(self._inputs, frames, strict=True):
                 frame.pts = self._count
-                entry.push(frame)
+                buffer.push(frame)
             self._metadata += [dict(frame.metadata) for frame in drain(self._graph)]
         except av.FFmpegError as error:
             raise StadaptError(
@@ -62,13 +62,13 @@ class PairFilter:
         self._count += 1
 
     def finish(self) -> list[dict[str, str]]:
-        """Each frame's metadata. The filter is freed, which is when libvmaf writes its log."""
+        """Return each frame's metadata, and free the filter, which makes libvmaf write its log."""
         if self._graph is not None:
-            for entry in self._inputs:
-                entry.push(None)
+            for buffer in self._inputs:
+                buffer.push(None)
             self._metadata += [dict(frame.metadata) for frame in drain(self._graph)]
-            del entry
+            del buffer
         self._graph, self._inputs = None, []
-        # A full collection takes longer than a second of small pictures does, so only if it must.
+        # Only libvmaf gets a full collection: it is slower than scoring a second of small frames.
         gc.collect(2 if self._name == "libvmaf" else 1)
         return self._metadata

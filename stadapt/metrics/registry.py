@@ -1,4 +1,4 @@
-"""Every metric, by name. Adding one is one entry in `_BUILDERS`."""
+"""Look up metrics by name. To add a metric, add one entry to `_BUILDERS`."""
 
 import math
 import os
@@ -14,7 +14,7 @@ from stadapt.metrics.baselines import MS_SSIM, VMAF_MODELS, FilterMetric, Vmaf
 from stadapt.metrics.interface import Metric, ReducedReference
 from stadapt.metrics.model_files import SHIPPED, load_model
 from stadapt.metrics.numeric.analysis import Analysis, Features
-from stadapt.metrics.numeric.rred import Speed, Strred, form_suffix
+from stadapt.metrics.numeric.rred import Speed, Strred, patch_suffix
 from stadapt.metrics.pooling import Pooling
 from stadapt.metrics.vstr.model import Model
 from stadapt.metrics.vstr.paper import Vstr2022
@@ -26,52 +26,56 @@ DEFAULT_METRIC = "vstr"
 LEARNED: dict[str, Analysis] = {"vstr": VstrV2(), "vstr-2022": Vstr2022(), "vstr-2020": Vstr2020()}
 # Every version of the features that a model file may name.
 _ANALYSES = {(name, each.identity): each for name, each in (*LEARNED.items(), ("vstr", VstrV1()))}
-# The shipped models' names, which are also their files', and the default one of each metric.
+# The shipped models' names, which are also their file names, and each metric's default model.
 SHIPPED_MODELS = ("vstr-v2", "vstr-v1", "vstr-2022", "vstr-2020")
 _DEFAULT_MODELS = {"vstr": "vstr-v2", "vstr-2022": "vstr-2022", "vstr-2020": "vstr-2020"}
-_GOOD_ENOUGH = 85.0  # for a calibrated model that does not say
-_BLIND_TO_RESOLUTION = (
-    "The features of vstr-2022 do not see lost resolution, so this ladder leans to small "
+_DEFAULT_GOOD_ENOUGH = 85.0  # for a calibrated model that has no `good_enough`
+_BLIND_TO_RESOLUTION_NOTE = (
+    "The features of vstr-2022 do not see lost resolution, so this ladder favours small "
     "pictures. The default metric, vstr, does see it."
 )
-_INVERTED = "Quality here is -10 log10(1 + score), so that higher is better."
+_INVERTED_SCALE_NOTE = "Quality here is -10 log10(1 + score), so that higher is better."
 
 
-def _shipped(name: str) -> Metric:
-    return _learned(load_model(SHIPPED / f"{name}.json"))
+def _load_shipped_metric(name: str) -> Metric:
+    return _learned_metric(load_model(SHIPPED / f"{name}.json"))
 
 
-def _learned(model: Model) -> Metric:
+def _learned_metric(model: Model) -> Metric:
     return Metric(
         model.metric,
         ReducedReference(_ANALYSES[model.metric, model.analysis]),
         model.score,
         tolerance=5,
         ceiling=model.identical,
-        good_enough=model.good_enough or (_GOOD_ENOUGH if model.curve else None),
+        good_enough=model.good_enough or (_DEFAULT_GOOD_ENOUGH if model.curve else None),
         pooling=Pooling.GEOMETRIC if model.curve or model.pooling else Pooling.MEAN,
-        fewest_frames=limits.MIN_FRAMES,
+        min_frames=limits.MIN_FRAMES,
         model=model,
-        ladder_notes=(_BLIND_TO_RESOLUTION,) if model.metric == "vstr-2022" else (),
+        ladder_notes=(_BLIND_TO_RESOLUTION_NOTE,) if model.metric == "vstr-2022" else (),
     )
 
 
-def _fidelity(distortion: float) -> float:
-    """These indices span orders of magnitude and fall with quality; a ladder needs neither."""
+def _distortion_to_quality(distortion: float) -> float:
+    """Convert a distortion index to decibels, so that higher is better.
+
+    The raw indices span orders of magnitude and fall as quality rises, which does not suit a
+    ladder.
+    """
     return -10 * math.log10(1 + distortion) + 0.0
 
 
 def strred(patch: int = 1) -> Metric:
-    """ST-RRED, with its values summed over `patch` blocks a side."""
-    score = itemgetter(f"strred{form_suffix(patch)}")
+    """Return the ST-RRED metric, with its values summed over squares of `patch` blocks a side."""
+    score = itemgetter(f"strred{patch_suffix(patch)}")
     return Metric(
         "strred",
         ReducedReference(Strred(patch)),
         score,
         tolerance=2,
-        to_quality=_fidelity,
-        fewest_frames=2,
-        ladder_notes=(_INVERTED,),
+        to_quality=_distortion_to_quality,
+        min_frames=2,
+        ladder_notes=(_INVERTED_SCALE_NOTE,),
     )
 
 
@@ -84,9 +88,9 @@ def _speed() -> Metric:
         ReducedReference(Speed()),
         score,
         tolerance=2,
-        to_quality=_fidelity,
-        fewest_frames=2,
-        ladder_notes=(_INVERTED,),
+        to_quality=_distortion_to_quality,
+        min_frames=2,
+        ladder_notes=(_INVERTED_SCALE_NOTE,),
     )
 
 
@@ -100,7 +104,7 @@ def _mean_of_scales(features: Features) -> float:
 
 
 _BUILDERS: dict[str, Callable[[], Metric]] = {
-    **{name: partial(_shipped, model) for name, model in _DEFAULT_MODELS.items()},
+    **{name: partial(_load_shipped_metric, model) for name, model in _DEFAULT_MODELS.items()},
     "strred": strred,
     "speed": _speed,
     "vmaf": _vmaf,
@@ -135,7 +139,7 @@ METRIC_ALIASES = {name.replace("-", ""): name for name in METRIC_NAMES}
 
 
 def metric_name(written: object) -> str:
-    """A metric's proper name, from any usual spelling. Raises `InputError` for an unknown one."""
+    """Return a metric's canonical name for any common spelling, or raise `InputError`."""
     name = str(written).strip().lower()
     name = METRIC_ALIASES.get(name.replace("-", "").replace("_", ""), name)
     if name not in _BUILDERS:
@@ -144,7 +148,7 @@ def metric_name(written: object) -> str:
 
 
 def learned_name(written: object) -> str:
-    """As `metric_name`, but only for the metrics that have a model to fit."""
+    """Return the canonical name of a metric that has a model to fit, or raise `InputError`."""
     name = metric_name(written)
     if name not in LEARNED:
         raise InputError(f"{name} has no model to fit. Choose from {', '.join(LEARNED)}.")
@@ -152,19 +156,19 @@ def learned_name(written: object) -> str:
 
 
 def get_metric(name: str | None, model: str | None = None) -> Metric:
-    """One metric, as `get_metrics` finds it."""
+    """Return the named metric, or the default one. See `get_metrics` for `model`."""
     return get_metrics(name, model)[0]
 
 
 def get_metrics(names: str | Sequence[str] | None, model: str | None = None) -> list[Metric]:
-    """The metrics of these `names`, or the default one.
+    """Return the metrics with these `names`, or the default metric if there are none.
 
     `model` is a file or a name. It replaces the default model of the metric that it belongs to.
     """
     wanted = list(dict.fromkeys(map(metric_name, split_list(names or ()))))
     if model is None:
         return [_BUILDERS[name]() for name in wanted or [DEFAULT_METRIC]]
-    chosen = _with_model(model)
+    chosen = _metric_for_model(model)
     if wanted and chosen.name not in wanted:
         raise InputError(
             f"The model {model} belongs to {chosen.name}, not to {', '.join(wanted)}. "
@@ -176,21 +180,22 @@ def get_metrics(names: str | Sequence[str] | None, model: str | None = None) -> 
 
 
 def model_of_ladder(recorded: str | None, asked: str | None) -> str | None:
-    """The `model` that gives a saved ladder's scores again, whatever the default is today.
+    """Return the `model` that reproduces a saved ladder's scores, whatever the default is today.
 
-    `recorded` is the name in the ladder's `metric`, and `asked` is `model` in its settings.
+    `recorded` is the model's name in the ladder's `metric`, and `asked` is `model` in its settings.
     """
     if asked is not None and asked.lower() not in LEARNED:
         return asked
-    # While it was the only one, the first model went by the metric's own name.
+    # Older ladder files record the model vstr-v1 as "vstr".
     return "vstr-v1" if recorded == "vstr" else recorded
 
 
-def _with_model(path: str) -> Metric:
+def _metric_for_model(path: str) -> Metric:
+    """Return the metric that a model belongs to, using that model. `path` may also be a name."""
     if (name := path.lower()) in VMAF_MODELS or name in VMAF_MODELS.values():
         return _vmaf(VMAF_MODELS.get(name, name))
     if name in LEARNED or name in SHIPPED_MODELS:
-        return _shipped(_DEFAULT_MODELS.get(name, name))
+        return _load_shipped_metric(_DEFAULT_MODELS.get(name, name))
     if not os.path.exists(path):
         raise InputError(
             f"--model: '{path}' is neither a file nor a model's name. "
@@ -205,7 +210,7 @@ def _with_model(path: str) -> Metric:
         )
     if unknown := set(model.features) - set(analysis.feature_names):
         raise InputError(
-            f"{path} needs '{min(unknown):.40}', which is no feature of {model.metric}. "
+            f"{path} needs '{min(unknown):.40}', which is not a feature of {model.metric}. "
             "Train it again."
         )
-    return _learned(model)
+    return _learned_metric(model)

@@ -1,4 +1,4 @@
-"""Where a video is watched, and how much of its damage shows from there."""
+"""Screens and viewing distances, and how visible distortion is on each."""
 
 import math
 import re
@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 from stadapt.basics.errors import InputError, suggest
 
-STUDY_DISTANCE = 1.5  # in picture heights: where the model's own viewers sat
-RATED_DISTANCES = (1.6, 4.8)  # between which the fit has viewers' scores
-# In cycles a degree: damage this fine counts for half. `benchmarks/screens.py` fits it.
+STUDY_DISTANCE = 1.5  # in picture heights: the viewing distance that the model was fitted for
+RATED_DISTANCES = (1.6, 4.8)  # in picture heights: the range that viewers' scores cover
+# In cycles per degree: distortion this fine has half weight. `benchmarks/screens.py` fits it.
 HALF_SEEN = 7.0
 
-_NEAREST, _FARTHEST = 0.5, 20
-_HEIGHT_OF_DIAGONAL = 9 / math.hypot(16, 9)
+_MIN_DISTANCE, _MAX_DISTANCE = 0.5, 20  # in picture heights
+_HEIGHT_PER_DIAGONAL = 9 / math.hypot(16, 9)
+# Inches per unit.
 _INCHES = {"in": 1.0, "inch": 1.0, "inches": 1.0, '"': 1.0, "ft": 12.0, "feet": 12.0, "'": 12.0}
 _INCHES |= {"mm": 1 / 25.4, "cm": 1 / 2.54, "m": 1 / 0.0254}
 _NUMBER = r"([0-9]{1,4}(?:[.,][0-9]{1,4})?)"
@@ -31,7 +32,7 @@ class Screen(NamedTuple):
 
     @property
     def described(self) -> str:
-        """Such as "phone, from 5.1 picture heights"."""
+        """The screen and its distance in words, such as "phone, from 5.1 picture heights"."""
         return f"{self.name}, from {self.distance:.2g} picture heights"
 
 
@@ -45,7 +46,7 @@ SCREENS = {
         "phone": 13 / (1080 / 421),
     }.items()
 }
-_WORDS = {  # as analytics tools name them; the first kind that matches is meant
+_ALIASES = {  # device names that analytics tools use; the first match wins
     "tablet": "tablet ipad",
     "tv": "tv television smarttv ctv ott stb settop console roku chromecast androidtv appletv tvos",
     "phone": "phone mobile smartphone iphone cellphone handset",
@@ -54,14 +55,16 @@ _WORDS = {  # as analytics tools name them; the first kind that matches is meant
 
 
 def named_screen(text: str) -> Screen | None:
-    """The kind of screen that a name such as "Smart TV" or "mobile" stands for, if any."""
+    """Return the screen that a device name such as "Smart TV" or "mobile" means, or None."""
     words = re.findall("[a-z]+", text.lower())
-    found = {*words, *(word.removesuffix("s") for word in words), "".join(words[:2])}
-    return next((SCREENS[name] for name, own in _WORDS.items() if found & set(own.split())), None)
+    forms = {*words, *(word.removesuffix("s") for word in words), "".join(words[:2])}
+    return next(
+        (SCREENS[name] for name, names in _ALIASES.items() if forms & set(names.split())), None
+    )
 
 
 def parse_screen(value: object) -> Screen:
-    """From a name; a diagonal and a distance, as `55in@2.5m`; or picture heights, as `3H`."""
+    """Parse a screen's name, a diagonal and a distance (`55in@2.5m`), or picture heights (`3H`)."""
     if isinstance(value, Screen):
         return value
     text = re.sub("[\u201d\u2033]", '"', str(value))
@@ -69,12 +72,12 @@ def parse_screen(value: object) -> Screen:
     if heights := re.fullmatch(rf"{_NUMBER}\s*h", text):
         distance = _number(heights[1])
         name = f"{distance:g}H"
-    elif (sized := re.fullmatch(rf"{_LENGTH}\s*(?:@|at|from|,|:)\s*{_LENGTH}", text)) and (
-        {sized[2], sized[4]} <= _INCHES.keys()
+    elif (lengths := re.fullmatch(rf"{_LENGTH}\s*(?:@|at|from|,|:)\s*{_LENGTH}", text)) and (
+        {lengths[2], lengths[4]} <= _INCHES.keys()
     ):
-        diagonal, away = (_number(sized[n]) * _INCHES[sized[n + 1]] for n in (1, 3))
-        distance = away / (diagonal * _HEIGHT_OF_DIAGONAL) if diagonal else math.inf
-        name = f"{_number(sized[1]):g}{sized[2]}@{_number(sized[3]):g}{sized[4]}"
+        diagonal, distance_inches = (_number(lengths[n]) * _INCHES[lengths[n + 1]] for n in (1, 3))
+        distance = distance_inches / (diagonal * _HEIGHT_PER_DIAGONAL) if diagonal else math.inf
+        name = f"{_number(lengths[1]):g}{lengths[2]}@{_number(lengths[3]):g}{lengths[4]}"
     elif not re.search("[0-9]", text) and (screen := named_screen(text)):
         return screen
     else:
@@ -82,10 +85,10 @@ def parse_screen(value: object) -> Screen:
             f"'{value!s:.40}' is not a screen. {suggest(text, SCREENS)} "
             "Or give a diagonal and a distance, as 55in@2.5m, or picture heights, as 3H."
         )
-    if not _NEAREST <= distance <= _FARTHEST:
+    if not _MIN_DISTANCE <= distance <= _MAX_DISTANCE:
         raise InputError(
-            f"{name} is {distance:.3g} picture heights away, outside {_NEAREST} to {_FARTHEST}. "
-            "Give the diagonal first, and check the units."
+            f"{name} is {distance:.3g} picture heights away, outside {_MIN_DISTANCE} to "
+            f"{_MAX_DISTANCE}. Give the diagonal first, and check the units."
         )
     return Screen(name, round(distance, 2))
 
@@ -95,10 +98,14 @@ def _number(text: str) -> float:
 
 
 def visibility(rows: Any, distance: Any, half_seen: float = HALF_SEEN) -> Any:
-    """What damage at the scale of `rows` rows counts for, beside the same in the study's seat."""
+    """Return how visible distortion is at `distance`, relative to `STUDY_DISTANCE`.
 
-    def seen(heights: Any) -> Any:
-        cycles_a_degree = rows / 2 * heights * math.pi / 180
-        return 1 / (1 + cycles_a_degree / half_seen)
+    `rows` is the scale of the distortion, as a picture height in pixels. `distance` is in picture
+    heights. Either may be an array.
+    """
 
-    return seen(distance) / seen(STUDY_DISTANCE)
+    def sensitivity(heights: Any) -> Any:
+        cycles_per_degree = rows / 2 * heights * math.pi / 180
+        return 1 / (1 + cycles_per_degree / half_seen)
+
+    return sensitivity(distance) / sensitivity(STUDY_DISTANCE)

@@ -1,6 +1,6 @@
-"""Reduced reference for real: a small file that stands in for the source.
+"""Write and read signature files, which let a video be scored without its source.
 
-It is a zip archive: `signature.json`, then one entry for each metric and second.
+A signature file is a zip archive: `signature.json`, and one entry for each metric and second.
 """
 
 import json
@@ -27,7 +27,7 @@ from stadapt.metrics.numeric.views import Picture
 from stadapt.metrics.pairing import Extent, align, named_notes, open_distorted
 from stadapt.metrics.registry import get_metric, get_metrics, strred
 from stadapt.metrics.restore import restore
-from stadapt.metrics.scoring import Score, check_enough_frames, feed_frames, verdict
+from stadapt.metrics.scoring import Score, build_score, check_enough_frames, feed_frames
 from stadapt.metrics.screens import Screen
 from stadapt.metrics.viewing import on_screen_where_possible
 from stadapt.metrics.vstr.version1 import VstrV1
@@ -38,18 +38,18 @@ from stadapt.source.frames.reader import read_frames
 from stadapt.source.overrides import SourceOverrides
 
 SIGNATURE_FORMAT = 1
-_HEADER = "signature.json"
+_HEADER_NAME = "signature.json"
 
 
 class _Header(BaseModel):
     size: PictureSize
     fps: Fps
     frames: Annotated[int, Field(ge=1, le=limits.MAX_FRAMES)]
-    metrics: Annotated[dict[str, str], Field(min_length=1)]  # the version of each one's features
+    metrics: Annotated[dict[str, str], Field(min_length=1)]  # name -> extractor identity
 
 
 def is_signature(path: Path) -> bool:
-    """Whether the file begins as a signature does."""
+    """Return whether the file starts like a signature, which is a zip archive."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
@@ -57,12 +57,12 @@ def is_signature(path: Path) -> bool:
 
 
 def save_signature(path: Path, source: Source, metrics: Sequence[Metric]) -> None:
-    """Read `source` once, and write to `path` what each of the metrics needs of it."""
+    """Read `source` once, and write its signature for each of the `metrics` to `path`."""
     geometry, describers = Geometry(source.size, source.fps), {}
     for metric in metrics:
         if not isinstance(metric.extractor, ReducedReference):
             raise InputError(
-                f"{metric.name} needs every pixel of the source. "
+                f"{metric.name} needs the full source, so it has no signature. "
                 "Choose from vstr, strred and speed."
             )
         metric.extractor.check(source.size)
@@ -71,8 +71,10 @@ def save_signature(path: Path, source: Source, metrics: Sequence[Metric]) -> Non
 
         def push(picture: Picture | None) -> None:
             for name, describer in describers.items():
-                if done := describer.push(picture):
-                    archive.writestr(f"{name}/{done[0].start // geometry.second}", pack(done[1]))
+                if described := describer.push(picture):
+                    archive.writestr(
+                        f"{name}/{described[0].start // geometry.second}", pack(described[1])
+                    )
 
         count, luma_only = 0, not any(metric.extractor.needs_colour for metric in metrics)
         frames = with_progress(read_frames(source, luma_only=luma_only), 1 / source.frames)
@@ -83,11 +85,14 @@ def save_signature(path: Path, source: Source, metrics: Sequence[Metric]) -> Non
         push(None)
         identities = {metric.name: metric.extractor.identity for metric in metrics}
         header = _Header(size=source.size, fps=source.fps, frames=count, metrics=identities)
-        archive.writestr(_HEADER, json.dumps({"format": SIGNATURE_FORMAT, **header.model_dump()}))
+        archive.writestr(
+            _HEADER_NAME, json.dumps({"format": SIGNATURE_FORMAT, **header.model_dump()})
+        )
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+def _open_archive(path: Path) -> Iterator[zipfile.ZipFile]:
+    """Open a signature's archive, and report any sign of damage as an `InputError`."""
     try:
         with zipfile.ZipFile(path) as archive:
             yield archive
@@ -104,11 +109,12 @@ def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
         OverflowError,
     ):
         raise InputError(
-            f"{path} is damaged or is no signature. Make it again with `stadapt signature`."
+            f"{path} is damaged or is not a signature. Make it again with `stadapt signature`."
         ) from None
 
 
-def _entry(archive: zipfile.ZipFile, name: str) -> bytes:
+def _read_entry(archive: zipfile.ZipFile, name: str) -> bytes:
+    """Return the bytes of an entry. Raises `ValueError` if it is over the size limit."""
     with archive.open(name) as entry:
         data = entry.read(limits.MAX_SIGNATURE_ENTRY_BYTES + 1)
     if len(data) > limits.MAX_SIGNATURE_ENTRY_BYTES:
@@ -117,7 +123,7 @@ def _entry(archive: zipfile.ZipFile, name: str) -> bytes:
 
 
 def _read_header(path: Path, archive: zipfile.ZipFile) -> _Header:
-    document = Document(path, dict(json.loads(_entry(archive, _HEADER))))
+    document = Document(path, dict(json.loads(_read_entry(archive, _HEADER_NAME))))
     check_format(document, "signature", SIGNATURE_FORMAT)
     try:
         return _Header.model_validate(document.data)
@@ -125,18 +131,18 @@ def _read_header(path: Path, archive: zipfile.ZipFile) -> _Header:
         raise document.error(*first_problem(error)) from None
 
 
-def _as_stored(path: Path, header: _Header, metric: Metric, model: str | None) -> Metric:
-    """The form of `metric` that the signature serves. `model` is the one that the user named."""
+def _match_stored_metric(path: Path, header: _Header, metric: Metric, model: str | None) -> Metric:
+    """Return the variant of `metric` that matches the signature. `model` is the user's --model."""
     if metric.name not in header.metrics:
         raise InputError(
             f"{path} holds no {metric.name}. Give --metric {','.join(header.metrics):.60}."
         )
     stored = header.metrics[metric.name]
-    for form in map(strred, PATCHES) if metric.name == "strred" else [metric]:
-        if form.extractor.identity == stored:
-            return form
+    for variant in map(strred, PATCHES) if metric.name == "strred" else [metric]:
+        if variant.extractor.identity == stored:
+            return variant
     wanted = metric.extractor.identity
-    if (wanted, stored) == (VstrV1().identity, VstrV2().identity):  # the later holds the earlier
+    if (wanted, stored) == (VstrV1().identity, VstrV2().identity):  # v2 includes v1's features
         return metric
     if (wanted, stored) == (VstrV2().identity, VstrV1().identity):
         if model is None:
@@ -155,24 +161,27 @@ def score_against_signature(
     model: str | None,
     screen: Screen | None = None,
 ) -> dict[str, Score]:
-    """Score a video against the signature at `path`: by the metrics in `names`, else by all it has.
+    """Score a video against the signature at `path`, and return the scores by metric name.
 
-    `overrides` describe the distorted video, and `model` replaces its metric's default one.
+    `names` selects the metrics, and defaults to all in the signature. `overrides` describe the
+    distorted video. `model` replaces the default model of the metric that it belongs to.
     """
-    with _opened(path) as archive:
+    with _open_archive(path) as archive:
         header = _read_header(path, archive)
         metrics = [
-            _as_stored(path, header, m, model)
+            _match_stored_metric(path, header, m, model)
             for m in get_metrics(names or list(header.metrics), model)
         ]
         metrics = on_screen_where_possible(metrics, screen)
-        whole = with_requested_scan(open_distorted(distorted_path, overrides, header.size, None))
+        untrimmed = with_requested_scan(
+            open_distorted(distorted_path, overrides, header.size, None)
+        )
         extent = Extent(path.name, header.size, header.fps, header.frames)
-        distorted, step, _, _, notes = align(extent, whole, SourceOverrides())
+        distorted, step, _, _, notes = align(extent, untrimmed, SourceOverrides())
         geometry = Geometry(header.size, header.fps)
 
         def descriptions(name: str) -> Iterator[Description]:
-            return (unpack(_entry(archive, f"{name}/{n}")) for n in range(header.frames))
+            return (unpack(_read_entry(archive, f"{name}/{n}")) for n in range(header.frames))
 
         extractions = [
             metric.extractor.start(geometry, descriptions(metric.name)) for metric in metrics
@@ -191,7 +200,7 @@ def score_against_signature(
                 f"{distorted_path.name} gives {count}. Make the signature with --frames {count}."
             )
         return {
-            metric.name: verdict(
+            metric.name: build_score(
                 metric, extraction.finish(), geometry, (*named_notes(distorted), *notes)
             )
             for metric, extraction in zip(metrics, extractions, strict=True)

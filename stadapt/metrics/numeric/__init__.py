@@ -1,1 +1,1 @@
-"""The numerical core that the metrics share. Pure: arrays in, numbers out."""
+"""The numerical core that the metrics share. It does no I/O: arrays in, numbers out."""

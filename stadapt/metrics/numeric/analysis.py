@@ -1,6 +1,7 @@
-"""The frame of a reduced-reference metric: describe each video a second at a time, then compare.
+"""The framework of a reduced-reference metric: describe each second of each video, then compare.
 
-The reference's descriptions are its signature. Memory holds one second, however long the video.
+The reference's descriptions are its signature. Only one second is held in memory, however long the
+video is.
 """
 
 from abc import ABC, abstractmethod
@@ -16,90 +17,90 @@ from numpy.typing import NDArray
 from stadapt.basics.units import Size
 from stadapt.metrics.numeric.views import Picture
 
-Description = dict[str, NDArray[Any]]  # the description of one second
+Description = dict[str, NDArray[Any]]  # the arrays that summarise one second
 Series = dict[str, NDArray[np.float64]]  # a value for each frame, NaN where it has none
 Features = dict[str, float]
 
 
 class Stretch(NamedTuple):
-    """The features of a part of a video: of one second, or of all of it."""
+    """The features of a separately scored part of a video: one second, or the whole video."""
 
     frames: int
-    weight: float  # its share of the video, less any part of it that shows no picture
+    weight: float  # its share of the video, not counting black frames
     features: Features
 
 
 @dataclass(frozen=True)
 class Geometry:
-    """Of the reference."""
+    """The size and frame rate of the reference."""
 
     size: Size
     fps: Fraction
 
     @property
     def second(self) -> int:
-        """In frames: even, so that pairs and parities never straddle two seconds."""
+        """The frames in a second, rounded to an even number so that no frame pair is split."""
         return max(2, 2 * round(self.fps / 2))
 
 
 @dataclass(frozen=True)
 class Second:
-    """One second of a video, as `Analysis.reduce` left its frames. It starts at frame `start`."""
+    """One second of a video, from frame `start`, with each frame reduced by `Analysis.reduce`."""
 
     geometry: Geometry
     start: int
     count: int  # frames to describe
-    frames: Sequence[Mapping[str, Any]]  # those, and the lookahead
-    reference: Description | None  # when this is the distorted video
+    frames: Sequence[Mapping[str, Any]]  # the frames to describe, then the lookahead
+    reference: Description | None  # of the same second; None if this is the reference
 
 
 class Analysis(ABC):
     """A metric's arithmetic: reduce each frame, describe each second, and compare descriptions."""
 
     lookahead: ClassVar[int] = 0  # later frames that the description of a frame needs
-    describes_every_frame: ClassVar[bool] = False  # also the last ones, which lack a lookahead
+    describes_every_frame: ClassVar[bool] = False  # even the last ones, which lack a lookahead
     needs_colour: ClassVar[bool] = False
     feature_names: ClassVar[tuple[str, ...]]
 
     @property
     @abstractmethod
     def identity(self) -> str:
-        """Changes whenever the numbers would."""
+        """A string for cache keys and signatures, which changes whenever the results would."""
 
     @property
     def shortest_side(self) -> int:
-        """The smallest picture that it can work with, in pixels a side."""
+        """The smallest width or height that the analysis supports, in pixels."""
         return 0
 
     def reduced_to(self, features: Collection[str]) -> "Analysis":
-        """One that gives the same values for these features, and may save work on the rest."""
+        """Return an analysis that gives the same values for `features`, and may skip the rest."""
         return self
 
     @abstractmethod
     def reduce(
         self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
     ) -> dict[str, Any]:
-        """The little that is kept of a frame until its second is whole."""
+        """Return the data to keep from a frame until its second is complete."""
 
     @abstractmethod
     def describe(self, second: Second) -> Description:
-        """The description of one second, of the reference or of the distorted video."""
+        """Return the description of one second of the reference or of the distorted video."""
 
     @abstractmethod
     def differences(self, reference: Description, distorted: Description, count: int) -> Series:
         """Compare two descriptions of a second. Returns `count` values for each feature."""
 
     def pool(self, series: Series, geometry: Geometry) -> Features:
-        """Reduce the values for each frame to the features of the whole video."""
-        return {name: mean_of(values) for name, values in series.items()}
+        """Pool the per-frame values into the features of the whole video."""
+        return {name: mean_ignoring_nan(values) for name, values in series.items()}
 
     def stretches(self, series: Series, geometry: Geometry) -> list[Stretch]:
-        """The features of each part that is scored by itself. By default, the whole is one part."""
+        """Return the features of each separately scored stretch: by default, the whole video."""
         return [Stretch(max(map(len, series.values())), 1.0, self.pool(series, geometry))]
 
 
 def weighted_features(stretches: Sequence[Stretch]) -> Features:
-    """The mean of each feature over the stretches, by their weights."""
+    """Return the weighted mean of each feature over the stretches."""
     total = sum(each.weight for each in stretches)
     return {
         name: sum(each.weight / total * each.features[name] for each in stretches)
@@ -107,21 +108,21 @@ def weighted_features(stretches: Sequence[Stretch]) -> Features:
     }
 
 
-def mean_of(values: NDArray[np.float64]) -> float:
-    """The mean of the values that are not NaN, or 0 if there are none."""
+def mean_ignoring_nan(values: NDArray[np.float64]) -> float:
+    """Return the mean of the values that are not NaN, or 0 if there are none."""
     known = values[~np.isnan(values)]
     return float(known.mean()) if len(known) else 0.0
 
 
-def spread_over(count: int, frames: NDArray[Any], values: NDArray[Any]) -> NDArray[np.float64]:
-    """A series of `count` values that holds `values` at `frames`, and NaN elsewhere."""
+def sparse_series(count: int, frames: NDArray[Any], values: NDArray[Any]) -> NDArray[np.float64]:
+    """Return a series of length `count` that holds `values` at `frames`, and NaN elsewhere."""
     series = np.full(count, np.nan)
     series[frames] = values
     return series
 
 
 class Describer:
-    """Takes one video's pictures in order, and gives a description whenever a second is whole."""
+    """Takes one video's pictures in order, and describes each second once it is complete."""
 
     def __init__(
         self, analysis: Analysis, geometry: Geometry, signature: Iterator[Description] | None = None
@@ -131,7 +132,7 @@ class Describer:
         self._start = 0
 
     def push(self, picture: Picture | None) -> tuple[Second, Description] | None:
-        """Take the next picture, or None at the end. Returns a second once it is whole."""
+        """Take the next picture, or None at the end. Return any second that this completes."""
         analysis, frames = self._analysis, self._frames
         if picture is not None:
             index, is_reference = self._start + len(frames), self._signature is None

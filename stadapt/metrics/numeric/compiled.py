@@ -1,4 +1,4 @@
-"""The one place that asks numba for machine code."""
+"""Decorators that compile functions with numba. No other module calls numba."""
 
 import functools
 from collections.abc import Callable
@@ -14,14 +14,14 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_m
 
 
 def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call. It is cached as a part of each of them."""
+    """Compile a function that only kernels call. It is cached as part of each such kernel."""
     return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function on first use, and keep the machine code on disk if that is possible.
+    """Compile a function on first use, and cache the machine code on disk if possible.
 
-    A damaged cache or a full disk costs only a compilation.
+    A damaged cache or a full disk only causes a recompilation.
     """
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)

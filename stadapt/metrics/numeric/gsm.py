@@ -10,7 +10,7 @@ from stadapt.metrics.numeric.compiled import kernel
 from stadapt.metrics.numeric.covariance import patch_covariance
 from stadapt.metrics.numeric.resample import Floats
 
-NEURAL_NOISE = 0.1
+NEURAL_NOISE = 0.1  # the variance of the papers' neural noise, which models the visual system
 # Well under the variance of 10-bit rounding, and over that of float32 arithmetic on a flat picture.
 ROUNDING_FLOOR = 1e-6
 
@@ -19,17 +19,17 @@ ROUNDING_FLOOR = 1e-6
 class Mixture:
     """A fitted scale mixture: each block is a Gaussian of covariance s squared times K."""
 
-    variances: Floats  # s squared, one for each block, in the blocks' own arrangement
+    variances: Floats  # s squared for each block, laid out as the blocks are
     eigenvalues: Floats  # of K
 
     def log_determinants(self, noise: float = NEURAL_NOISE) -> Floats:
-        """ln |s^2 K + noise I| for each block: the part of its entropy that varies."""
+        """Return ln |s^2 K + noise I| for each block: the part of its entropy that varies."""
         products = _determinants(self.variances.ravel(), self.eigenvalues, np.float32(noise))
         return np.log(products).astype(np.float32).reshape(self.variances.shape)
 
 
 class BlockModel:
-    """Blocks, each along the first axis, and their covariance K."""
+    """A set of blocks and their covariance K. The first axis runs over a block's pixels."""
 
     def __init__(self, blocks: Floats, covariance: NDArray[np.float64]) -> None:
         self._shape = blocks.shape[1:]
@@ -38,25 +38,25 @@ class BlockModel:
 
     @classmethod
     def of_plane(cls, plane: Floats, block: int) -> "BlockModel":
-        """Crop to whole blocks, and take K from every overlapping patch."""
-        plane = _cropped(plane, block)
-        return cls(_gather(plane, block), patch_covariance(plane, block))
+        """Model a plane: crop it to whole blocks, and estimate K from every overlapping patch."""
+        plane = _crop_to_blocks(plane, block)
+        return cls(_gather_blocks(plane, block), patch_covariance(plane, block))
 
     @classmethod
     def of_sample(cls, blocks: Floats, typical: Floats | None = None) -> "BlockModel":
-        """For blocks sampled from a large plane: take K from them, or from the `typical` ones."""
+        """Model blocks sampled from a large plane. K comes from `typical`, or else from all."""
         vectors = (blocks if typical is None else typical).reshape(len(blocks), -1)
         centred = vectors - vectors.mean(axis=1, keepdims=True)
         return cls(blocks, (centred @ centred.T).astype(np.float64) / vectors.shape[1])
 
     @property
-    def quietest(self) -> float:
+    def min_eigenvalue(self) -> float:
         """The smallest eigenvalue of K."""
         return float(self._eigenvalues[0])
 
     def mixture(self, floor: float = ROUNDING_FLOOR) -> Mixture:
-        """Equation 8 of the VSTR paper. No direction of K counts as quieter than `floor`."""
-        if self.quietest > floor:  # the usual case, which needs no eigenvectors
+        """Fit each block's scale (VSTR's equation 8), with K's eigenvalues raised to `floor`."""
+        if self.min_eigenvalue > floor:  # the usual case, which needs no eigenvectors
             whitening = dtrtri(dpotrf(self._covariance, lower=True)[0], lower=True)[0]
         else:
             eigenvalues, directions = np.linalg.eigh(self._covariance)
@@ -66,39 +66,42 @@ class BlockModel:
 
 
 def blocks_of(plane: Floats, block: int) -> Floats:
-    """The disjoint blocks, shaped (block * block, down, across)."""
-    return _gather(_cropped(plane, block), block)
+    """Return the plane's disjoint blocks, shaped (block * block, down, across)."""
+    return _gather_blocks(_crop_to_blocks(plane, block), block)
 
 
-def _cropped(plane: Floats, block: int) -> Floats:
+def _crop_to_blocks(plane: Floats, block: int) -> Floats:
     height, width = (side // block * block for side in plane.shape)
     return np.ascontiguousarray(plane[:height, :width], np.float32)
 
 
 @kernel
-def _gather(plane: Floats, block: int) -> Floats:
+def _gather_blocks(plane: Floats, block: int) -> Floats:
     down, across = plane.shape[0] // block, plane.shape[1] // block
     blocks = np.empty((block * block, down, across), np.float32)
     for row in range(down * block):
         for left in range(block):
-            samples, kept = plane[row, left:], blocks[row % block * block + left, row // block]
+            samples, output = plane[row, left:], blocks[row % block * block + left, row // block]
             for index in range(across):
-                kept[index] = samples[np.uintp(index * block)]
+                output[index] = samples[np.uintp(index * block)]
     return blocks
 
 
 @kernel
 def _mean_squares(vectors: Floats) -> Floats:
-    means, share = np.zeros(vectors.shape[1], np.float32), np.float32(1 / len(vectors))
+    means, weight = np.zeros(vectors.shape[1], np.float32), np.float32(1 / len(vectors))
     for row in range(len(vectors)):
         for index in range(len(means)):
-            means[index] += share * vectors[row, index] * vectors[row, index]
+            means[index] += weight * vectors[row, index] * vectors[row, index]
     return means
 
 
 @kernel
 def _determinants(variances: Floats, eigenvalues: Floats, noise: np.float32) -> NDArray[np.float64]:
-    """In double precision the product cannot overflow, and then one logarithm does for all."""
+    """Return |s^2 K + noise I| for each block, as a product over K's eigenvalues.
+
+    In double precision the product cannot overflow, so each block needs only one logarithm.
+    """
     products = np.ones(len(variances))
     for eigenvalue in eigenvalues:
         for index in range(len(variances)):

@@ -19,16 +19,19 @@ def _lanczos(x: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _cubic(x: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Keys' kernel. Halving with it gives the taps (-3, -9, 29, 111, 111, 29, -9, -3) / 256."""
+    """Evaluate Keys' cubic kernel.
+
+    Halving with it gives the taps (-3, -9, 29, 111, 111, 29, -9, -3) / 256.
+    """
     x = np.abs(x)
     near, far = (1.5 * x - 2.5) * x**2 + 1, ((2.5 - 0.5 * x) * x - 4) * x + 2
     return np.where(x <= 1, near, np.where(x < 2, far, 0.0))
 
 
-def _matrix(
-    length: int, centres: Floats, reach: float, kernel: _Kernel, *, mirror: bool
+def _filter_matrix(
+    length: int, centres: Floats, radius: float, kernel: _Kernel, *, mirror: bool
 ) -> csr_array:
-    taps = np.ceil(centres - reach).astype(int)[:, None] + np.arange(int(2 * reach) + 1)
+    taps = np.ceil(centres - radius).astype(int)[:, None] + np.arange(int(2 * radius) + 1)
     weights = kernel(taps - centres[:, None])
     weights /= weights.sum(axis=1, keepdims=True)
     if mirror:
@@ -41,54 +44,56 @@ def _matrix(
     return matrix
 
 
-def _resizer(
+def _resize_matrix(
     length: int, new: int, ratio: float, kernel: _Kernel, radius: int, *, mirror: bool
 ) -> csr_array:
     if new == length:
         return selection(length, np.arange(length))
     stretch = max(ratio, 1.0)  # antialias when shrinking
     centres = (np.arange(new, dtype=np.float64) + 0.5) * ratio - 0.5
-    return _matrix(length, centres, radius * stretch, lambda x: kernel(x / stretch), mirror=mirror)
+    return _filter_matrix(
+        length, centres, radius * stretch, lambda x: kernel(x / stretch), mirror=mirror
+    )
 
 
 def lanczos(length: int, new: int) -> csr_array:
-    """What FFmpeg's Lanczos scaler does, without its rounding."""
-    return _resizer(length, new, length / new, _lanczos, 3, mirror=False)
+    """Return the matrix of FFmpeg's Lanczos scaler, without the scaler's rounding."""
+    return _resize_matrix(length, new, length / new, _lanczos, 3, mirror=False)
 
 
 def bicubic(length: int, new: int) -> csr_array:
-    """The matrix that resizes `length` samples to `new`, antialiased and with mirrored edges."""
-    return _resizer(length, new, length / new, _cubic, 2, mirror=True)
+    """Return the antialiased bicubic matrix from `length` samples to `new`, with mirrored edges."""
+    return _resize_matrix(length, new, length / new, _cubic, 2, mirror=True)
 
 
 def area(length: int, new: int) -> csr_array:
-    """The matrix that averages `length` samples over `new` equal spans."""
+    """Return the matrix that averages `length` samples over `new` equal intervals."""
     edges, samples = np.linspace(0, length, new + 1)[:, None], np.arange(length)
     overlap = np.minimum(edges[1:], samples + 1) - np.maximum(edges[:-1], samples)
     return csr_array(overlap.clip(0) * new / length)
 
 
 def halving(length: int) -> csr_array:
-    """Antialiased bicubic with mirrored edges; an odd length rounds up."""
-    return _resizer(length, -(-length // 2), 2.0, _cubic, 2, mirror=True)
+    """Return the antialiased bicubic matrix that halves `length`, rounding up. Edges mirror."""
+    return _resize_matrix(length, -(-length // 2), 2.0, _cubic, 2, mirror=True)
 
 
 def gaussian(length: int, radius: int, sigma: float) -> csr_array:
-    """A local mean with repeated edges."""
+    """Return the matrix of a Gaussian blur, with repeated edges."""
     centres = np.arange(length, dtype=np.float64)
-    return _matrix(
+    return _filter_matrix(
         length, centres, radius, lambda x: np.exp(-(x**2) / (2 * sigma**2)), mirror=False
     )
 
 
 def selection(length: int, indices: NDArray[np.int64]) -> csr_array:
-    """The matrix that picks the samples at `indices` out of `length`."""
+    """Return the matrix that picks the samples at `indices` out of `length`."""
     count = len(indices)
     return csr_array((np.ones(count), (np.arange(count), indices)), shape=(count, length))
 
 
 class Separable:
-    """`down @ plane @ across.T`, skipping the matrices' zeros."""
+    """A separable filter that computes `down @ plane @ across.T`, skipping the matrices' zeros."""
 
     def __init__(self, down: csr_array, across: csr_array, tile: int) -> None:
         self._shape = down.shape[0], across.shape[0]
@@ -102,17 +107,17 @@ class Separable:
 
     def __call__(self, plane: NDArray[Any]) -> Floats:
         """Filter a plane of any type, and return float32."""
-        samples, pitch = _as_one_row(plane)
-        shorter = np.empty((self._shape[0], plane.shape[1]), np.float32)
-        _mix_rows(samples, pitch, *self._down, shorter)
+        samples, pitch = _flatten(plane)
+        vertical_pass = np.empty((self._shape[0], plane.shape[1]), np.float32)
+        _mix_rows(samples, pitch, *self._down, vertical_pass)
         result = np.empty(self._shape, np.float32)
         for outputs, inputs, weights in self._across:
-            np.matmul(shorter[:, inputs], weights, out=result[:, outputs])
+            np.matmul(vertical_pass[:, inputs], weights, out=result[:, outputs])
         return result
 
 
 def _tile(matrix: csr_array, start: int, count: int) -> tuple[slice, slice, Floats]:
-    """Some rows of the matrix, dense and transposed, with the outputs and inputs that they span."""
+    """Return the output slice, input slice and dense, transposed weights of `count` rows."""
     bounds = matrix.indptr[start : start + count + 1]
     columns, count = matrix.indices[bounds[0] : bounds[-1]], len(bounds) - 1
     first, end = int(columns.min()), int(columns.max()) + 1
@@ -122,8 +127,11 @@ def _tile(matrix: csr_array, start: int, count: int) -> tuple[slice, slice, Floa
     return slice(start, start + count), slice(first, end), weights
 
 
-def _as_one_row(plane: NDArray[Any]) -> tuple[NDArray[Any], int]:
-    """With the distance between rows, so that a decoder's padded plane needs no copy."""
+def _flatten(plane: NDArray[Any]) -> tuple[NDArray[Any], int]:
+    """Return the plane as a flat array and its row stride in samples.
+
+    A decoder's padded plane needs no copy.
+    """
     if plane.strides[1] != plane.itemsize or plane.strides[0] < plane.shape[1] * plane.itemsize:
         plane = plane.copy()
     pitch = plane.strides[0] // plane.itemsize
@@ -140,7 +148,7 @@ def _mix_rows(
     weights: Floats,
     out: Floats,
 ) -> None:
-    """A sparse matrix times a plane of any type, four rows at a pass."""
+    """Multiply a sparse CSR matrix by a plane of any type into `out`, four rows per pass."""
     for output in range(len(out)):
         mixed, last = out[output], bounds[output + 1] - 1
         for index in range(len(mixed)):
@@ -149,14 +157,14 @@ def _mix_rows(
             a, b = samples[rows[tap] * pitch :], samples[rows[min(tap + 1, last)] * pitch :]
             c = samples[rows[min(tap + 2, last)] * pitch :]
             d = samples[rows[min(tap + 3, last)] * pitch :]
-            of_a = weights[tap]
-            of_b = weights[tap + 1] if tap + 1 <= last else np.float32(0)
-            of_c = weights[tap + 2] if tap + 2 <= last else np.float32(0)
-            of_d = weights[tap + 3] if tap + 3 <= last else np.float32(0)
+            weight_a = weights[tap]
+            weight_b = weights[tap + 1] if tap + 1 <= last else np.float32(0)
+            weight_c = weights[tap + 2] if tap + 2 <= last else np.float32(0)
+            weight_d = weights[tap + 3] if tap + 3 <= last else np.float32(0)
             for index in range(len(mixed)):
                 mixed[index] += (
-                    of_a * np.float32(a[index])
-                    + of_b * np.float32(b[index])
-                    + of_c * np.float32(c[index])
-                    + of_d * np.float32(d[index])
+                    weight_a * np.float32(a[index])
+                    + weight_b * np.float32(b[index])
+                    + weight_c * np.float32(c[index])
+                    + weight_d * np.float32(d[index])
                 )

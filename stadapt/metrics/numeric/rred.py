@@ -15,19 +15,22 @@ from stadapt.metrics.numeric.analysis import (
     Geometry,
     Second,
     Series,
-    spread_over,
+    sparse_series,
 )
 from stadapt.metrics.numeric.gsm import BlockModel
 from stadapt.metrics.numeric.resample import Floats
 from stadapt.metrics.numeric.steerable import CoarsestBand
 from stadapt.metrics.numeric.views import Halved, LocalMean, Picture, apply
 
-WHOLE_FRAME = 0
+WHOLE_FRAME = 0  # the `patch` that means one sum over the whole frame
 PATCHES = (1, 2, 4, 8, 16, WHOLE_FRAME)  # blocks a side in each partial sum
 
 
 def _entropies_and_weights(plane: Floats, block: int) -> tuple[Floats, Floats]:
-    """With the mixed logarithm bases of the authors' code, on which published values rest."""
+    """Return each block's entropy and weight.
+
+    The logarithm bases are mixed as in the authors' code, because published values depend on that.
+    """
     mixture = BlockModel.of_plane(plane, block).mixture()
     constant = block**2 * math.log(2 * math.pi * math.e)
     return mixture.log_determinants() / math.log(2) + constant, np.log2(1 + mixture.variances)
@@ -35,7 +38,10 @@ def _entropies_and_weights(plane: Floats, block: int) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Speed(Analysis):
-    """A frame's temporal value is for the step to the next frame, and weighted by that one."""
+    """The spatial and temporal features of SpEED.
+
+    A frame's temporal value describes the change to the next frame, and uses that frame's weights.
+    """
 
     halvings: int = 4
 
@@ -87,14 +93,17 @@ def _partial_sums(values: NDArray[Any], patch: int) -> NDArray[Any]:
     return values
 
 
-def form_suffix(patch: int) -> str:
-    """The ending of ST-RRED's feature names, for sums over `patch` blocks a side."""
+def patch_suffix(patch: int) -> str:
+    """Return the suffix of ST-RRED's feature names for sums over `patch` blocks a side."""
     return {1: "", WHOLE_FRAME: "_single"}.get(patch, f"_sum{patch}")
 
 
 @dataclass(frozen=True)
 class Strred(Analysis):
-    """Over disjoint frame pairs. A signature keeps sums over `patch` blocks a side."""
+    """The features of ST-RRED, over disjoint frame pairs.
+
+    A signature stores sums over squares of `patch` blocks a side.
+    """
 
     patch: int = 1
 
@@ -126,17 +135,18 @@ class Strred(Analysis):
             for name, values in (("srred", spatial), ("trred", temporal))
         }
 
-    def _forms(self) -> tuple[int, ...]:
+    def _available_patches(self) -> tuple[int, ...]:
+        """Return the patch sizes that the stored sums can give: `patch` and all coarser ones."""
         return PATCHES[PATCHES.index(self.patch) :]
 
     @override
     def differences(self, reference: Description, distorted: Description, count: int) -> Series:
         series = {}
-        for patch in self._forms():
+        for patch in self._available_patches():
             for name in ("srred", "trred"):
                 change = (reference[name] - distorted[name]).astype(np.float64)
                 sums = _partial_sums(change, patch // (self.patch or 1))
-                series[name + form_suffix(patch)] = spread_over(
+                series[name + patch_suffix(patch)] = sparse_series(
                     count, np.arange(0, count, 2), np.abs(sums).sum(axis=(1, 2))
                 )
         return series
@@ -144,6 +154,6 @@ class Strred(Analysis):
     @override
     def pool(self, series: Series, geometry: Geometry) -> Features:
         features = super().pool(series, geometry)
-        for suffix in map(form_suffix, self._forms()):
+        for suffix in map(patch_suffix, self._available_patches()):
             features[f"strred{suffix}"] = features[f"srred{suffix}"] * features[f"trred{suffix}"]
         return features

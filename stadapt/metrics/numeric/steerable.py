@@ -43,21 +43,25 @@ _BAND = np.array(  # changes sign from top to bottom
 def _correlate(
     plane: Floats, quarter: NDArray[np.float64], stride: int = 1, *, odd: bool = False
 ) -> Floats:
-    """Mirrored about the edge samples, and computed only where it is kept."""
-    reach, (height, width) = len(quarter) - 1, plane.shape
-    padded = np.pad(plane, reach, mode="reflect")
+    """Correlate `plane` with a symmetric filter, given by its top-left `quarter`.
+
+    The plane is mirrored about its edge samples, and only every `stride`-th output is computed.
+    With `odd`, the filter changes sign from top to bottom.
+    """
+    radius, (height, width) = len(quarter) - 1, plane.shape
+    padded = np.pad(plane, radius, mode="reflect")
 
     def folded(values: Floats, length: int, sign: int) -> list[Floats]:
-        shifts = [values[k : k + length : stride] for k in range(2 * reach + 1)]
-        pairs = zip(shifts[:reach], shifts[:reach:-1], strict=True)
-        return [*(a - b if sign < 0 else a + b for a, b in pairs), shifts[reach]]
+        shifts = [values[k : k + length : stride] for k in range(2 * radius + 1)]
+        pairs = zip(shifts[:radius], shifts[:radius:-1], strict=True)
+        return [*(a - b if sign < 0 else a + b for a, b in pairs), shifts[radius]]
 
     rows = np.array(folded(padded, height, -1 if odd else 1))
     columns = np.tensordot(quarter.T.astype(np.float32), rows, axes=1)
-    result = columns[reach][:, reach : reach + width : stride].copy()
-    for k in range(reach):
+    result = columns[radius][:, radius : radius + width : stride].copy()
+    for k in range(radius):
         result += columns[k][:, k : k + width : stride]
-        result += columns[k][:, 2 * reach - k : 2 * reach - k + width : stride]
+        result += columns[k][:, 2 * radius - k : 2 * radius - k + width : stride]
     return np.asarray(result)
 
 
@@ -66,7 +70,7 @@ class CoarsestBand:
     """The `View` that gives ST-RRED's band of a picture."""
 
     def __call__(self, luma: NDArray[Any], reference: Size) -> Floats:
-        """See `View`."""
+        """Return the band of `luma`, as if it had been upscaled to the size `reference`."""
         plane = _correlate(Halved(0)(luma, reference), _FIRST_LOWPASS)
         for _ in range(_HALVINGS):
             plane = _correlate(plane, _LOWPASS, stride=2)

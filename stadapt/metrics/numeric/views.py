@@ -1,7 +1,7 @@
-"""Ways to look at a picture as if it had been restored to the reference's size and rate.
+"""Views: linear filters that show a picture as if restored to the reference's size and rate.
 
 Lanczos upscaling, frame averaging and every view are linear. So a view takes a small candidate
-straight to the plane that a metric needs, and the restored frame is never made.
+straight to the plane that a metric needs, and the restored frame is never computed.
 """
 
 import math
@@ -19,21 +19,21 @@ from stadapt.basics.units import Size
 from stadapt.metrics.numeric import resample
 from stadapt.metrics.numeric.resample import Floats, Separable
 
-_SHORTEST_SIDE = 40  # leaves whole blocks after one more halving and a displacement
+_MIN_SIDE = 40  # in pixels: leaves whole blocks after one more halving and a displacement
 
 
 class View(Hashable, Protocol):
-    """A way to look at a picture, such as shrunk or smoothed."""
+    """A linear filter of a picture, such as a downscale or a blur."""
 
     def __call__(self, luma: NDArray[Any], reference: Size) -> Floats:
-        """A linear function of the luma, restored to the size `reference`."""
+        """Return the filtered `luma`, as if it had first been scaled to the size `reference`."""
 
 
 class Picture:
     """One decoded frame, as restored to the reference's size.
 
-    `chroma` are its two colour planes, if they were read. Its video has one frame to each `step`
-    of the reference's.
+    `chroma` holds its two colour planes, if they were read. Its video has one frame for every
+    `step` frames of the reference.
     """
 
     is_coded = True
@@ -47,49 +47,55 @@ class Picture:
     ) -> None:
         self._reference, self._luma, self.step = reference, luma, step
         self.chroma = [Picture(Size(*plane.shape[::-1]), plane) for plane in chroma]
-        self._seen: dict[View, Floats] = {}
+        self._planes: dict[View, Floats] = {}
 
     def through(self, view: View) -> Floats:
-        """The picture as `view` shows it, on a scale of 0 to 255. The result is kept for reuse."""
-        if view not in self._seen:
-            self._seen[view] = self._look(view, keep=True)
-        return self._seen[view]
+        """Return the picture filtered by `view`, on a scale of 0 to 255, and cache the result."""
+        if view not in self._planes:
+            self._planes[view] = self._apply_view(view, cache=True)
+        return self._planes[view]
 
-    def glance(self, view: View) -> Floats:
-        """As `through`, for planes that are large or wanted once."""
-        return self._seen[view] if view in self._seen else self._look(view, keep=False)
+    def through_uncached(self, view: View) -> Floats:
+        """Return what `through` does without caching it, for large or single-use planes."""
+        return self._planes[view] if view in self._planes else self._apply_view(view, cache=False)
 
-    def _look(self, view: View, *, keep: bool) -> Floats:
+    def _apply_view(self, view: View, *, cache: bool) -> Floats:
         plane = view(self._luma, self._reference)
         return plane * np.float32(0.25) if self._luma.dtype == np.uint16 else plane
 
 
 class Blend(Picture):
-    """A dropped frame, restored `share` of the way from one neighbour to the next."""
+    """A dropped frame, interpolated `share` of the way from one neighbour to the next."""
 
     is_coded = False
 
     def __init__(self, earlier: Picture, later: Picture, share: float) -> None:
         self._neighbours, self._share = (earlier, later), np.float32(share)
-        self.step, self.chroma, self._seen = earlier.step, [], {}
+        self.step, self.chroma, self._planes = earlier.step, [], {}
 
-    def _look(self, view: View, *, keep: bool) -> Floats:
-        earlier, later = (p.through(view) if keep else p.glance(view) for p in self._neighbours)
+    def _apply_view(self, view: View, *, cache: bool) -> Floats:
+        earlier, later = (
+            p.through(view) if cache else p.through_uncached(view) for p in self._neighbours
+        )
         return earlier + (later - earlier) * self._share
 
 
 def box_rows(size: Size) -> float:
-    """The height of the smallest 16:9 box, upright or turned, that holds the picture."""
+    """Return the height of the smallest 16:9 box, landscape or portrait, around the picture."""
     return max(min(size), max(size) * 9 / 16)
 
 
-def _shrink(size: Size, rows: int) -> float:
-    return max(1.0, min(box_rows(size) / rows, min(size) / _SHORTEST_SIDE))
+def _downscale_factor(size: Size, rows: int) -> float:
+    """Return the factor, at least 1, that downscales `size` into a 16:9 box of `rows` rows."""
+    return max(1.0, min(box_rows(size) / rows, min(size) / _MIN_SIDE))
 
 
 @lru_cache(maxsize=64)
-def _fitting(length: int, shrink: float) -> csr_array:
-    """Shrink by what is left over from a power of two, then by halves."""
+def _downscale_matrix(length: int, shrink: float) -> csr_array:
+    """Return the matrix that downscales one axis by the factor `shrink`.
+
+    It first scales by what is left over from a power of two, and then halves repeatedly.
+    """
     halvings = int(math.log2(shrink) + 0.02)
     rest = max(1.0, shrink / 2**halvings)
     matrix = resample.bicubic(length, round(length / rest) if rest > 1.02 else length)
@@ -100,6 +106,8 @@ def _fitting(length: int, shrink: float) -> csr_array:
 
 @dataclass(frozen=True)
 class _SeparableView:
+    """A view that filters each axis separately, by the matrix that `axis` returns."""
+
     def axis(self, length: int, reference: Size) -> csr_array:
         raise NotImplementedError
 
@@ -136,13 +144,13 @@ class Halved(_SeparableView):
 
 @dataclass(frozen=True)
 class Fitted(_SeparableView):
-    """Shrunk into a 16:9 box of this many rows, and never enlarged."""
+    """The picture downscaled into a 16:9 box of this many rows. It is never enlarged."""
 
     rows: int
 
     @override
     def axis(self, length: int, reference: Size) -> csr_array:
-        return _fitting(length, _shrink(reference, self.rows))
+        return _downscale_matrix(length, _downscale_factor(reference, self.rows))
 
 
 @dataclass(frozen=True)
@@ -164,7 +172,7 @@ class LocalMean(_SeparableView):
 
 @dataclass(frozen=True)
 class Lattice(_SeparableView):
-    """Blocks spread evenly over `Fitted(rows)` or over its local mean, packed side by side."""
+    """An even sample of the blocks of `Fitted(rows)`, or of its local mean, packed together."""
 
     rows: int
     block: int
@@ -178,8 +186,8 @@ class Lattice(_SeparableView):
 
     @override
     def axis(self, length: int, reference: Size) -> csr_array:
-        shrink = _shrink(reference, self.rows)
-        matrix = _fitting(length, shrink)
+        shrink = _downscale_factor(reference, self.rows)
+        matrix = _downscale_matrix(length, shrink)
         fitted = matrix.shape[0]
         if self.mean:
             matrix = self.mean.axis(fitted, reference) @ matrix
@@ -192,9 +200,9 @@ class Lattice(_SeparableView):
 
 @dataclass(frozen=True)
 class Strips:
-    """A few rows of blocks of `Fitted(rows)` or of its local mean, packed side by side.
+    """A few rows of blocks of `Fitted(rows)`, or of its local mean, packed together.
 
-    Each of the `phases` takes other blocks, and together they spread evenly over the picture.
+    Each of the `phases` selects different blocks, and together they cover the picture evenly.
     """
 
     rows: int
@@ -206,44 +214,50 @@ class Strips:
     mean: LocalMean | None = None
 
     def __call__(self, luma: NDArray[Any], reference: Size) -> Floats:
-        """See `View`."""
+        """Return the strips of `luma`, as if it had been scaled to the size `reference`."""
         return _strip_operator(self, luma.shape, reference)(luma)
 
 
 @lru_cache(maxsize=1024)
 def _strip_operator(view: Strips, shape: tuple[int, int], reference: Size) -> Separable:
     def axis(stored: int, length: int, blocks: int, phase: int) -> csr_array:
-        matrix = _restored_and_fitted(stored, length, _shrink(reference, view.rows), view.mean)
+        matrix = _restore_and_downscale_matrix(
+            stored, length, _downscale_factor(reference, view.rows), view.mean
+        )
         last = matrix.shape[0] - view.block
         count = min(blocks, matrix.shape[0] // view.block)
         starts = ((np.arange(count) + (phase + 0.5) / view.phases) * last / count).astype(int)
         return matrix[(starts[:, None] + np.arange(view.block)).ravel()]
 
-    # Successive frames, and successive kept frames, get strips that lie far apart.
+    # Successive frames get strips that lie far apart, even if a lower rate drops some frames.
     down = axis(shape[0], reference.height, view.blocks_down, 3 * view.phase % view.phases)
     across = axis(shape[1], reference.width, view.blocks_across, view.phase)
     return Separable(down, across, 4 * view.block)
 
 
 @lru_cache(maxsize=128)
-def _restored_and_fitted(
+def _restore_and_downscale_matrix(
     stored: int, length: int, shrink: float, mean: LocalMean | None
 ) -> csr_array:
+    """Return the matrix that scales `stored` samples to `length`, downscales and maybe blurs."""
     if mean is None:
-        return _fitting(length, shrink) @ resample.lanczos(stored, length)
-    fitted = _restored_and_fitted(stored, length, shrink, None)
+        return _downscale_matrix(length, shrink) @ resample.lanczos(stored, length)
+    fitted = _restore_and_downscale_matrix(stored, length, shrink, None)
     return resample.gaussian(fitted.shape[0], mean.radius, mean.sigma) @ fitted
 
 
 @dataclass(frozen=True)
 class Cells:
-    """The means of two rows of cells, in a grid of 24 across and two rows for each of `phases`."""
+    """The mean levels of two rows of a grid of cells. `phase` selects the rows.
+
+    The grid is 24 cells across and 2 * `phases` cells down.
+    """
 
     phase: int
     phases: int
 
     def __call__(self, luma: NDArray[Any], reference: Size) -> Floats:
-        """See `View`. The grid is the same whatever the size, so nothing needs restoring."""
+        """Return the cells' means. The grid is the same at any size, so `reference` is unused."""
         return _cell_operator(self, luma.shape)(luma)
 
 
@@ -254,11 +268,11 @@ def _cell_operator(view: Cells, shape: tuple[int, int]) -> Separable:
 
 
 def lattice_starts(length: int, pitch: int, block: int) -> NDArray[np.int64]:
-    """One block to each pitch, staggered so that they do not lock to a codec's grid."""
+    """Return a block's start in every `pitch` samples, staggered to avoid a codec's grid."""
     cells = np.arange(max(1, length // pitch))
     return cells * pitch + 3 * cells % (min(pitch, length) - block + 1)
 
 
 def apply(view: View, plane: Floats) -> Floats:
-    """A view of a plane at its own size."""
+    """Return `plane` filtered by `view`, at the plane's own size."""
     return view(plane, Size(plane.shape[1], plane.shape[0]))

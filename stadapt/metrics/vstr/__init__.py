@@ -1,1 +1,1 @@
-"""The VSTR features and model. Pure: arrays in, numbers out."""
+"""The VSTR features and model. They do no I/O: arrays in, numbers out."""

@@ -1,10 +1,10 @@
-"""From features to a score: the model, as its JSON file holds it.
+"""The model that turns features into a score, in the form that its JSON file stores.
 
-An RBF regressor alone falls back to its mean outside its training range, and need not fall as
-distortion grows. So a calibrated model has a `curve` that is monotone by construction, from 100 at
-no distortion towards 0. The earlier ones also have an SVR that corrects the curve by a bounded
-factor. A model from `study train` is the paper's: an SVR alone, with its inputs held to the range
-that it has seen.
+An RBF support vector regressor (SVR) alone falls back to its mean outside its training range, and
+its score need not fall as distortion grows. So a calibrated model has a `curve` that is monotone by
+construction, from 100 at no distortion towards 0. The earlier models also have an SVR that corrects
+the curve by a bounded factor. A model from `study train` follows the paper: an SVR alone, with its
+inputs clamped to the training range.
 """
 
 import math
@@ -20,8 +20,8 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from stadapt.basics.units import format_fps
 
 MODEL_FORMAT = 1
-LOG_OFFSET = 0.1
-LARGEST_CORRECTION = 1.0  # in the log of the loss
+LOG_OFFSET = 0.1  # added to a feature before its logarithm, since a feature may be 0
+LARGEST_CORRECTION = 1.0  # the most that the SVR may add to, or take from, ln(loss)
 _MOTION_FEATURES = ("motion_speed", "source_rate", "shown_rate")  # not 0 for an identical copy
 
 Array = NDArray[np.float64]
@@ -36,7 +36,7 @@ class _Part(BaseModel):
 
 
 def log_inputs(features: Columns, names: tuple[str, ...]) -> Array:
-    """The logarithms of the named features, since distortion grows geometrically with QP."""
+    """Return the logarithms of the named features, since distortion grows geometrically with QP."""
     values = np.stack([np.asarray(features[name], float) for name in names], axis=-1)
     logs: Array = np.log(np.maximum(values, 0) + LOG_OFFSET)
     return logs
@@ -69,10 +69,10 @@ class Svr(_Part):
         return np.array(self.support_vectors).reshape(-1, len(self.features))
 
     def predict(self, features: Columns) -> Array:
-        """The regressor's output, with its inputs held to the range that it was fitted on."""
+        """Return the regressor's output, with its inputs clamped to the training range."""
         inputs = log_inputs(features, self.features).clip(self.lowest, self.highest)
-        standard = (inputs - self.mean) / self.deviation
-        distances = np.square(standard[..., None, :] - self._vectors).sum(axis=-1)
+        standardised = (inputs - self.mean) / self.deviation
+        distances = np.square(standardised[..., None, :] - self._vectors).sum(axis=-1)
         return np.asarray(np.exp(-self.gamma * distances) @ self.coefficients + self.intercept)
 
 
@@ -84,41 +84,44 @@ class Term(_Part):
     power: _Power
 
     def of(self, features: Columns) -> Array:
-        """The term's value for these features."""
+        """Return the term's value for these features."""
         return np.asarray(self.weight * np.maximum(features[self.feature], 0) ** self.power)
 
 
 class Curve(_Part):
-    """score = 100 exp(-((sum of terms) ^ power * correction + motion + sum of added))"""
+    """A monotone function from features to a score.
+
+    score = 100 exp(-((sum of terms) ^ power * correction + motion + sum of added))
+    """
 
     terms: Annotated[tuple[Term, ...], Field(min_length=1)]
     power: _Power
     motion: Term | None = None
-    added: tuple[Term, ...] | None = None  # for damage that the other terms cannot see
+    added: tuple[Term, ...] | None = None  # for distortion that the other terms miss
 
     def picture_loss(self, features: Columns) -> Array:
-        """The loss to compression and lost detail, before its correction."""
+        """Return the loss from compression and lost detail, before the SVR's correction."""
         return np.asarray(sum(term.of(features) for term in self.terms) ** self.power)
 
     def motion_loss(self, features: Columns) -> Array:
-        """The loss to dropped frames."""
+        """Return the loss from dropped frames."""
         return self.motion.of(features) if self.motion else np.zeros(())
 
     def added_loss(self, features: Columns) -> Array:
-        """The loss to wrong colour or brightness."""
+        """Return the loss from wrong colour or brightness."""
         return np.asarray(sum(term.of(features) for term in self.added or ()), float)
 
 
 class MotionCost(_Part):
-    """What dropped frames cost, by the source's speed, the two rates and the picture's score."""
+    """The cost of dropped frames, from motion speed, both frame rates and the picture's score."""
 
-    fastest: Annotated[float, Field(ge=0, le=100)]  # the loss from 60 to 30 fps at any speed
-    half_speed: _Positive  # in picture heights a second: where the loss is half of that
+    fastest: Annotated[float, Field(ge=0, le=100)]  # the loss from 60 to 30 fps at infinite speed
+    half_speed: _Positive  # in picture heights per second: the speed at half that loss
     speed_power: _Power
-    # The cost of showing each frame for so many seconds, in units of that from 60 to 30 fps.
+    # A table from frame duration to cost, where going from 60 to 30 fps costs 1.
     frame_seconds: Annotated[tuple[_Positive, ...], Field(min_length=2)]
     frame_costs: tuple[_Value, ...]
-    good_picture: _Positive  # under this score, the picture's own faults hide lost motion
+    good_picture: _Positive  # below this score, spatial distortion masks lost motion
     masking: Annotated[float, Field(ge=0, le=2)]  # over 2, a worse picture could score higher
 
     @model_validator(mode="after")
@@ -129,32 +132,33 @@ class MotionCost(_Part):
         return self
 
     def applied(self, picture: Array, features: Columns) -> Array:
-        """The score once the lost motion is taken from that of the `picture`."""
+        """Return `picture`, the score for spatial quality, less the cost of lost motion."""
         speed = (np.maximum(features["motion_speed"], 0) / self.half_speed) ** self.speed_power
-        rates = self._cost_at(features["shown_rate"]) - self._cost_at(features["source_rate"])
-        loss = self.fastest * speed / (1 + speed) * np.maximum(rates, 0)
-        seen = np.minimum(picture / self.good_picture, 1) ** self.masking
-        # A small cost is `100 * loss * seen` points, and no cost takes the score under 0.
-        return np.asarray(picture / (1 + 100 * loss * seen / np.maximum(picture, 1e-9)))
+        rate_cost = self._cost_at(features["shown_rate"]) - self._cost_at(features["source_rate"])
+        loss = self.fastest * speed / (1 + speed) * np.maximum(rate_cost, 0)
+        visibility = np.minimum(picture / self.good_picture, 1) ** self.masking
+        # A small cost is `100 * loss * visibility` points, and no cost takes the score under 0.
+        return np.asarray(picture / (1 + 100 * loss * visibility / np.maximum(picture, 1e-9)))
 
     def _cost_at(self, fps: Any) -> Array:
+        """Return the table's cost at a frame rate, extrapolating linearly beyond its ends."""
         seconds, costs = np.array(self.frame_seconds), np.array(self.frame_costs)
-        shown = 1 / np.maximum(fps, 1e-3)
+        duration = 1 / np.maximum(fps, 1e-3)
         slopes = np.diff(costs) / np.diff(seconds)
-        beyond = slopes[0] * np.minimum(shown - seconds[0], 0)
-        beyond += slopes[-1] * np.maximum(shown - seconds[-1], 0)
-        return np.asarray(np.interp(shown, seconds, costs) + beyond)
+        extrapolation = slopes[0] * np.minimum(duration - seconds[0], 0)
+        extrapolation += slopes[-1] * np.maximum(duration - seconds[-1], 0)
+        return np.asarray(np.interp(duration, seconds, costs) + extrapolation)
 
 
 class Labels(_Part):
-    """Where the scores came from that a model was fitted to."""
+    """The origin of the scores that a model was fitted to."""
 
     origin: str  # "model-labelled", "viewers and model-labelled" or "user-supplied"
     description: str = ""
 
 
 class ValidRange(_Part):
-    """The sources that a model was fitted on. None means no known bound."""
+    """The range of sources that a model was fitted on. None means no known bound."""
 
     min_height: _Value | None = None
     max_height: _Value | None = None
@@ -177,8 +181,8 @@ class Model(_Part):
     svr: Svr | None = None
     motion: MotionCost | None = None
     pooling: Literal["seconds"] | None = None  # else features are pooled over the title
-    grades: Mapping[str, _Value] | None = None  # viewers' words, and the score where each begins
-    good_enough: _Value | None = None  # where more bits stop showing
+    grades: Mapping[str, _Value] | None = None  # the lowest score for each word, such as "good"
+    good_enough: _Value | None = None  # the score above which more bits hardly show
     identical: _Value = 100.0  # the score of an identical copy
 
     @model_validator(mode="after")
@@ -189,7 +193,7 @@ class Model(_Part):
 
     @property
     def features(self) -> tuple[str, ...]:
-        """The names of the features that it reads."""
+        """The names of the features that the model reads."""
         names = []
         if curve := self.curve:
             names += [t.feature for t in (*curve.terms, curve.motion, *(curve.added or ())) if t]
@@ -201,19 +205,21 @@ class Model(_Part):
 
     @property
     def margin(self) -> float | None:
-        """The validated error of the difference between two choices for one rung."""
+        """The validated error, in points, of the score gap between two candidates for one rung."""
         return self.validation.get("margin")
 
     def predict(self, features: Columns) -> Array:
-        """The scores of many videos at once, from a column for each feature."""
+        """Return the scores of many videos at once, from a column for each feature."""
         if self.curve is None:
             assert self.svr is not None
-            errors = [name for name in self.features if name not in _MOTION_FEATURES]
-            untouched = np.all([np.asarray(features[name]) == 0 for name in errors], axis=0)
+            error_features = [name for name in self.features if name not in _MOTION_FEATURES]
+            is_identical = np.all(
+                [np.asarray(features[name]) == 0 for name in error_features], axis=0
+            )
             if "shown_rate" in features:
-                untouched &= np.equal(features["shown_rate"], features["source_rate"])
+                is_identical &= np.equal(features["shown_rate"], features["source_rate"])
             return np.where(
-                untouched, self.identical, self.svr.predict(features).clip(0, self.identical)
+                is_identical, self.identical, self.svr.predict(features).clip(0, self.identical)
             )
         loss = self.curve.picture_loss(features)
         if self.svr:
@@ -224,15 +230,15 @@ class Model(_Part):
         return self.motion.applied(picture, features) if self.motion else picture
 
     def score(self, features: Mapping[str, float]) -> float:
-        """The score of one video."""
+        """Return the score of one video."""
         return float(self.predict(features))
 
     def range_notes(self, height: int, fps: Fraction, hdr: str | None) -> list[str]:
-        """A note if a source of this height, rate and dynamic range is out of range."""
+        """Return a note if the source's height, frame rate or HDR is outside `valid_range`."""
         valid = self.valid_range
         outside = [
-            f"{what}, where it was calibrated on {known}"
-            for what, known, applies in (
+            f"{actual}, where it was calibrated on {calibrated}"
+            for actual, calibrated, applies in (
                 (f"HDR ({hdr})", "SDR", hdr and not valid.hdr),
                 (
                     f"{format_fps(fps)} fps",

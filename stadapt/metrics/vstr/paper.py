@@ -31,8 +31,8 @@ from stadapt.metrics.vstr.displacement import (
     search_planes,
 )
 
-BLOCK = 5
-SEPARATIONS = {"T1": 1, "T2": 3, "T3": 5}
+BLOCK = 5  # in pixels a side
+SEPARATIONS = {"T1": 1, "T2": 3, "T3": 5}  # the gap of each frame difference, in frames
 PLANES = ("S", *SEPARATIONS)
 SCALE1 = Fitted(135)  # 1/16 of 2160p
 SPATIAL_MEAN = LocalMean(5, 5 / 3)  # equation 4
@@ -40,9 +40,9 @@ PAPER_FEATURES = tuple(f"{plane}_ED_scale{scale}" for scale in (1, 2) for plane 
 
 
 def weighted_entropies(mixture: Mixture, noise: float = NEURAL_NOISE) -> Floats:
-    """Equation 12 times gamma: the alpha of equation 14.
+    """Return each block's entropy (equation 12) times its weight gamma: equation 14's alpha.
 
-    A silent block has the same entropy whatever the `noise`.
+    A flat block has the same entropy whatever the `noise`.
     """
     constant = len(mixture.eigenvalues) * math.log(2 * math.pi * math.e * NEURAL_NOISE / noise)
     entropies = (mixture.log_determinants(noise) + np.float32(constant)) * np.float32(0.5)
@@ -53,7 +53,7 @@ def weighted_entropies(mixture: Mixture, noise: float = NEURAL_NOISE) -> Floats:
 class Vstr2022(Analysis):
     """The paper's eight entropic differences: four planes at two scales."""
 
-    displaced: bool = True  # False measures what the search adds
+    displaced: bool = True  # False skips the displacement search, to measure what it adds
     with_scale2: bool = True
 
     lookahead = max(SEPARATIONS.values())
@@ -62,10 +62,11 @@ class Vstr2022(Analysis):
     @property
     @override
     def identity(self) -> str:
-        return "vstr-2022/1" + self._departures
+        return "vstr-2022/1" + self._identity_suffix
 
     @property
-    def _departures(self) -> str:
+    def _identity_suffix(self) -> str:
+        """The part of `identity` that records how the settings differ from the paper's."""
         scales = "" if self.with_scale2 else "/scale1"
         return scales if self.displaced else f"{scales}/undisplaced"
 
@@ -78,12 +79,12 @@ class Vstr2022(Analysis):
         self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
     ) -> dict[str, Any]:
         scale1 = picture.through(SCALE1)
-        kept = {"scale1": scale1}
+        reduced = {"scale1": scale1}
         if self.with_scale2:
-            kept["scale2"] = apply(Halved(1), scale1)
+            reduced["scale2"] = apply(Halved(1), scale1)
         if is_reference and self.displaced:
-            kept |= search_planes(picture, index, geometry)
-        return kept
+            reduced |= search_planes(picture, index, geometry)
+        return reduced
 
     @override
     def describe(self, second: Second) -> Description:
@@ -109,7 +110,7 @@ class Vstr2022(Analysis):
 
 
 def _band_passed(second: Second, displacement: Vector) -> Iterator[tuple[str, str, Floats]]:
-    """Equations 6 and 1."""
+    """Yield the name, scale and pixels of each band-passed plane (equations 6 and 1)."""
     for scale in filter(second.frames[0].__contains__, ("scale1", "scale2")):
         for index in range(second.count):
             frame = second.frames[index][scale]
@@ -120,5 +121,5 @@ def _band_passed(second: Second, displacement: Vector) -> Iterator[tuple[str, st
 
 
 def entropic_difference(reference: Floats, distorted: Floats) -> Any:
-    """Equation 14, frame by frame."""
+    """Return each frame's entropic difference (equation 14)."""
     return np.abs(reference - distorted).mean(axis=(1, 2), dtype=np.float64)

@@ -19,7 +19,7 @@ from stadapt.metrics.numeric.analysis import (
     Geometry,
     Second,
     Series,
-    spread_over,
+    sparse_series,
 )
 from stadapt.metrics.numeric.gsm import BlockModel
 from stadapt.metrics.numeric.resample import Floats
@@ -27,8 +27,8 @@ from stadapt.metrics.numeric.views import Halved, Picture, apply
 from stadapt.metrics.vstr.displacement import displaced_difference, displacement_of, search_planes
 from stadapt.metrics.vstr.paper import BLOCK, PLANES, SEPARATIONS, SPATIAL_MEAN
 
-FRAME_STRIDE = 15  # odd, so that kept and restored frames take turns
-MOST_BLOCKS = 10_000
+FRAME_STRIDE = 15  # odd, so that the sample alternates between coded and restored frames
+MAX_BLOCKS = 10_000  # sampled from one plane
 # Equation 3 has no noise term, and is minus infinity for a flat block without one.
 QUANTISATION_NOISE = 1 / 192  # of 10-bit samples, on the 8-bit scale
 BANDS = ("band1", "band2")
@@ -52,37 +52,37 @@ class Vstr2020(Analysis):
     def reduce(
         self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
     ) -> dict[str, Any]:
-        kept: dict[str, Any] = search_planes(picture, index, geometry) if is_reference else {}
+        reduced: dict[str, Any] = search_planes(picture, index, geometry) if is_reference else {}
         if index % FRAME_STRIDE in (0, *SEPARATIONS.values()):
-            kept["picture"] = picture
-        return kept
+            reduced["picture"] = picture
+        return reduced
 
     @override
     def describe(self, second: Second) -> Description:
         displacement = displacement_of(second, against_own_mscn=True)
         sampled = [i for i in range(second.count) if (second.start + i) % FRAME_STRIDE == 0]
-        found: dict[str, list[Any]] = {}
+        statistics: dict[str, list[Any]] = {}
         for index in sampled:
             for halvings, band in enumerate(BANDS):
                 view = Halved(halvings)
-                frame = second.frames[index]["picture"].glance(view)
+                frame = second.frames[index]["picture"].through_uncached(view)
                 for plane in PLANES:
                     if gap := SEPARATIONS.get(plane):
-                        later = second.frames[index + gap]["picture"].glance(view)
+                        later = second.frames[index + gap]["picture"].through_uncached(view)
                         band_passed = displaced_difference(frame, later, gap * displacement)
                     else:
                         band_passed = frame - apply(SPATIAL_MEAN, frame)
-                    entropies, shape = _statistics(_sample_blocks(band_passed))
-                    found.setdefault(f"{plane}_ED_{band}", []).append(entropies)
-                    found.setdefault(f"{plane}_SD_{band}", []).append([shape])
-        description = {name: np.array(values) for name, values in found.items()}
+                    entropies, shape = _entropies_and_shape(_sample_blocks(band_passed))
+                    statistics.setdefault(f"{plane}_ED_{band}", []).append(entropies)
+                    statistics.setdefault(f"{plane}_SD_{band}", []).append([shape])
+        description = {name: np.array(values) for name, values in statistics.items()}
         return description | {"displacement": displacement, "frames": np.array(sampled, np.int64)}
 
     def differences(self, reference: Description, distorted: Description, count: int) -> Series:
-        """Equations 3 and 5."""
+        """Return the entropic and shape differences of the sampled frames (equations 3 and 5)."""
         frames = reference["frames"]
         return {
-            name: spread_over(
+            name: sparse_series(
                 count,
                 frames,
                 np.abs(reference[name] - distorted[name]).mean(axis=1)
@@ -95,13 +95,13 @@ class Vstr2020(Analysis):
 
 def _sample_blocks(plane: Floats) -> Floats:
     down, across = plane.shape[0] // BLOCK, plane.shape[1] // BLOCK
-    stride = math.ceil(math.sqrt(down * across / MOST_BLOCKS)) | 1  # odd: no lock to a codec's grid
+    stride = math.ceil(math.sqrt(down * across / MAX_BLOCKS)) | 1  # odd, to avoid a codec's grid
     tiles = plane[: down * BLOCK, : across * BLOCK].reshape(down, BLOCK, across, BLOCK)
     return tiles[::stride, :, ::stride].transpose(0, 2, 1, 3).reshape(-1, BLOCK * BLOCK)
 
 
-def _statistics(blocks: Floats) -> tuple[Floats, float]:
-    """Each block's weighted entropy, and the shape of the normalised coefficients."""
+def _entropies_and_shape(blocks: Floats) -> tuple[Floats, float]:
+    """Return each block's weighted entropy, and the GGD shape of the normalised coefficients."""
     mixture = BlockModel.of_sample(blocks.T).mixture(QUANTISATION_NOISE)
     constant = np.float32(BLOCK**2 * math.log(2 * math.pi * math.e))
     entropies = (mixture.log_determinants(QUANTISATION_NOISE) + constant) / 2
@@ -118,7 +118,10 @@ def _moment_ratios() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
 
 
 def ggd_shape(values: Floats) -> float:
-    """The alpha of equation 4, by matching moments. With nothing to fit, the Gaussian's 2."""
+    """Return the shape of a generalised Gaussian (equation 4's alpha), by moment matching.
+
+    With no values, return 2, which is the shape of a Gaussian.
+    """
     if not values.size:
         return 2.0
     ratio = np.abs(values).mean(dtype=np.float64) ** 2 / np.square(values).mean(dtype=np.float64)

@@ -1,7 +1,7 @@
 """The features of the default model, `vstr-v2`, for each second of a video.
 
-Compression and lost detail are measured on the frames that were coded. What dropping the others
-costs follows from the source's motion and from the two frame rates.
+Compression and lost detail are measured on the frames that were coded. The cost of dropping the
+other frames follows from the source's motion and from the two frame rates.
 """
 
 from collections.abc import Collection, Mapping
@@ -20,13 +20,13 @@ from stadapt.metrics.numeric.analysis import (
     Second,
     Series,
     Stretch,
-    spread_over,
+    sparse_series,
 )
 from stadapt.metrics.numeric.resample import Floats
 from stadapt.metrics.numeric.views import Cells, Picture
 from stadapt.metrics.vstr import detail
-from stadapt.metrics.vstr.lost_frames import Novelty, changes_ahead, find_cadence
-from stadapt.metrics.vstr.motion import distinct_rate, motion_speed
+from stadapt.metrics.vstr.lost_frames import Novelty, find_cadence, next_frame_novelty
+from stadapt.metrics.vstr.motion import distinct_frame_rate, motion_speed
 from stadapt.metrics.vstr.paper import SCALE1
 from stadapt.metrics.vstr.version1 import VstrV1
 
@@ -35,15 +35,18 @@ _FRAME_FEATURES = (*SPATIAL_FEATURES, "colour_error", "level_error")
 OWN_FEATURES = (*_FRAME_FEATURES, "motion_speed", "source_rate", "shown_rate")
 
 _V1 = VstrV1()
-_UNSEEN_GAIN = 1.08  # a change of contrast up to this is taken out before comparing
-_UNSEEN_COLOUR, _UNSEEN_LEVEL = 1.0, 6.0  # in 8-bit levels
-_COLOUR_PHASES = 7
-_LIT_SHARE = 0.02  # a frame with less of its area above black counts for less
+_CONTRAST_TOLERANCE = 1.08  # a contrast change up to this factor is undone before comparing
+_COLOUR_TOLERANCE, _LEVEL_TOLERANCE = 1.0, 6.0  # invisible errors, in 8-bit levels
+_COLOUR_PHASES = 7  # the frames that it takes to sample every colour cell
+_MIN_NON_BLACK_SHARE = 0.02  # a frame with a smaller non-black share has less weight
 
 
 @dataclass(frozen=True)
 class VstrV2(Analysis):
-    """`with_v1` adds the features of the paper and of `vstr-v1`, which this model does not read."""
+    """The analysis for `vstr-v2`.
+
+    `with_v1` adds the features of the paper and of `vstr-v1`, which this model does not read.
+    """
 
     with_v1: bool = True
 
@@ -65,17 +68,19 @@ class VstrV2(Analysis):
     def reduce(
         self, picture: Picture, index: int, geometry: Geometry, *, is_reference: bool
     ) -> dict[str, Any]:
-        kept: dict[str, Any] = {"step": picture.step}
+        reduced: dict[str, Any] = {"step": picture.step}
         if self.with_v1:
-            kept |= _V1.reduce(picture, index, geometry, is_reference=is_reference)
+            reduced |= _V1.reduce(picture, index, geometry, is_reference=is_reference)
         if not picture.is_coded:
-            return kept
-        kept["plane"] = picture.through(SCALE1)
+            return reduced
+        reduced["plane"] = picture.through(SCALE1)
         scales = set(detail.scales_of(geometry.size))
-        kept["blocks"] = {rows: detail.sample_blocks(picture, rows, index) for rows in scales}
+        reduced["blocks"] = {rows: detail.sample_blocks(picture, rows, index) for rows in scales}
         cells = Cells(index % _COLOUR_PHASES, _COLOUR_PHASES)
-        kept["colour"] = np.array([plane.glance(cells).ravel() for plane in picture.chroma])
-        return kept
+        reduced["colour"] = np.array(
+            [plane.through_uncached(cells).ravel() for plane in picture.chroma]
+        )
+        return reduced
 
     @override
     def describe(self, second: Second) -> Description:
@@ -89,7 +94,7 @@ class VstrV2(Analysis):
             description |= _describe_pictures(second, indices)
         if step == 1:
             planes = [frame["plane"] for frame in second.frames]
-            description["novelty"] = np.array(changes_ahead(planes, second.count))
+            description["novelty"] = np.array(next_frame_novelty(planes, second.count))
             if second.reference is None:
                 description["speed"] = np.array([motion_speed(planes, second.geometry.fps)])
         if self.with_v1 and (count := min(second.count, len(second.frames) - self.lookahead)) > 0:
@@ -99,9 +104,9 @@ class VstrV2(Analysis):
     @override
     def differences(self, reference: Description, distorted: Description, count: int) -> Series:
         coded = distorted["coded"]
-        found = _compare_pictures(reference, distorted) if len(coded) else {}
+        errors = _compare_pictures(reference, distorted) if len(coded) else {}
         series = {
-            name: spread_over(count, coded, found.get(name, np.zeros(0)))
+            name: sparse_series(count, coded, errors.get(name, np.zeros(0)))
             for name in (*_FRAME_FEATURES, "_lit")
         }
         series["motion_speed"] = np.full(count, reference["speed"][0])
@@ -115,21 +120,25 @@ class VstrV2(Analysis):
 
     @override
     def stretches(self, series: Series, geometry: Geometry) -> list[Stretch]:
-        own = {n: v for n, v in series.items() if n in OWN_FEATURES or n.startswith("_")}
-        earlier = {name: values for name, values in series.items() if name not in own}
-        whole_title = _V1.pool(earlier, geometry) if self.with_v1 else {}
-        for name in [name for name in own if name.endswith(("_repeat", "_blend"))]:
-            own[name] = np.concatenate([[np.nan], own[name][:-1]])  # they were a frame ahead
-        frames, stretches = len(own["_step"]), []
-        for start, end in pairwise(_second_bounds(frames, geometry, int(own["_step"][0]))):
-            lit, features = _pool_second({n: v[start:end] for n, v in own.items()}, geometry)
+        v2_series = {n: v for n, v in series.items() if n in OWN_FEATURES or n.startswith("_")}
+        v1_series = {name: values for name, values in series.items() if name not in v2_series}
+        v1_features = _V1.pool(v1_series, geometry) if self.with_v1 else {}
+        # Novelty is stored one frame early, so shift it to the frame that it describes.
+        for name in [name for name in v2_series if name.endswith(("_repeat", "_blend"))]:
+            v2_series[name] = np.concatenate([[np.nan], v2_series[name][:-1]])
+        frames, stretches = len(v2_series["_step"]), []
+        for start, end in pairwise(_second_bounds(frames, geometry, int(v2_series["_step"][0]))):
+            non_black, features = _pool_second(
+                {n: v[start:end] for n, v in v2_series.items()}, geometry
+            )
             stretches.append(
-                Stretch(end - start, lit * (end - start) / frames, whole_title | features)
+                Stretch(end - start, non_black * (end - start) / frames, v1_features | features)
             )
         return stretches
 
 
 def _describe_pictures(second: Second, indices: list[int]) -> Description:
+    """Return the tone, colour and block entropies of the second's coded frames, at `indices`."""
     frames, reference = [second.frames[index] for index in indices], second.reference
     tones = np.array([_tone(frame["plane"]) for frame in frames])
     description: Description = {
@@ -139,7 +148,7 @@ def _describe_pictures(second: Second, indices: list[int]) -> Description:
     gains = np.ones(len(frames), np.float32)
     if reference is not None:
         gains = (tones[:, 1] + 1) / (reference["tone"][indices, 1] + 1)
-        gains = gains.clip(1 / _UNSEEN_GAIN, _UNSEEN_GAIN)
+        gains = gains.clip(1 / _CONTRAST_TOLERANCE, _CONTRAST_TOLERANCE)
     for rows in frames[0]["blocks"]:
         name, entropies = f"entropies{rows}", []
         for index, frame, gain in zip(indices, frames, gains, strict=True):
@@ -150,15 +159,15 @@ def _describe_pictures(second: Second, indices: list[int]) -> Description:
             else:
                 blank = np.isnan(reference[name][index])
                 still_blank = blank & detail.blank_blocks(blocks, levels)
-                found = detail.block_entropies(blocks / gain, blank)
-                entropies.append(np.where(still_blank, 0, found))
+                frame_entropies = detail.block_entropies(blocks / gain, blank)
+                entropies.append(np.where(still_blank, 0, frame_entropies))
         description[name] = np.array(entropies)
     description["scales"] = np.array(detail.scales_of(second.geometry.size), np.int64)
     return description
 
 
 def _tone(plane: Floats) -> Floats:
-    """A picture's mean level, its contrast over large areas, and the share of it above black."""
+    """Return a plane's mean level, its large-scale contrast, and its non-black share."""
     height, width = (side // 4 * 4 for side in plane.shape)
     rows = plane[:height, :width].reshape(height // 4, 4, width).sum(axis=1)
     areas = (rows[:, 0::4] + rows[:, 1::4] + rows[:, 2::4] + rows[:, 3::4]) / 16
@@ -166,33 +175,38 @@ def _tone(plane: Floats) -> Floats:
 
 
 def _compare_pictures(reference: Description, distorted: Description) -> dict[str, Floats]:
-    """Each feature's value for each coded frame."""
-    coded, found = distorted["coded"], {}
+    """Return each feature's value for each coded frame."""
+    coded, errors = distorted["coded"], {}
     for feature, rows in zip(SPATIAL_FEATURES, reference["scales"], strict=True):
         name = f"entropies{rows}"
-        found[feature] = detail.entropic_differences(reference[name][coded], distorted[name])
-    our_level, _, our_lit = reference["tone"][coded].T
-    their_level, _, their_lit = distorted["tone"].T
-    lit = np.maximum(our_lit, their_lit)
-    found["_lit"] = np.minimum(lit / _LIT_SHARE, 1)
-    area = np.maximum(lit, 0.5)  # so that black bars do not dilute a mean over the picture
-    found["level_error"] = np.maximum(np.abs(their_level - our_level) / area - _UNSEEN_LEVEL, 0)
-    found["colour_error"] = np.zeros(len(coded), np.float32)
+        errors[feature] = detail.entropic_differences(reference[name][coded], distorted[name])
+    reference_level, _, reference_non_black = reference["tone"][coded].T
+    distorted_level, _, distorted_non_black = distorted["tone"].T
+    non_black = np.maximum(reference_non_black, distorted_non_black)
+    errors["_lit"] = np.minimum(non_black / _MIN_NON_BLACK_SHARE, 1)
+    area = np.maximum(non_black, 0.5)  # so that black bars do not dilute a mean over the picture
+    errors["level_error"] = np.maximum(
+        np.abs(distorted_level - reference_level) / area - _LEVEL_TOLERANCE, 0
+    )
+    errors["colour_error"] = np.zeros(len(coded), np.float32)
     if reference["colour"].size and distorted["colour"].size:
         distance = np.linalg.norm(reference["colour"][coded] - distorted["colour"], axis=1)
-        found["colour_error"] = np.maximum(distance - _UNSEEN_COLOUR, 0).mean(axis=1) / area
-    return found
+        errors["colour_error"] = np.maximum(distance - _COLOUR_TOLERANCE, 0).mean(axis=1) / area
+    return errors
 
 
 def _second_bounds(frames: int, geometry: Geometry, step: int) -> list[int]:
-    """Each stretch holds a coded frame, and a short last one joins the one before."""
+    """Return the frame indices at which a video is split into stretches of about a second.
+
+    Every stretch holds a coded frame, and a short last stretch joins the one before it.
+    """
     length = max(geometry.second, step)
-    shortest = max(length // 2, step)
-    return [0, *range(length, frames - shortest + 1, length), frames]
+    min_length = max(length // 2, step)
+    return [0, *range(length, frames - min_length + 1, length), frames]
 
 
 def _pool_second(series: Mapping[str, Any], geometry: Geometry) -> tuple[float, Features]:
-    """The share of the second that shows a picture, and its features."""
+    """Return the share of a second that is not black, and the second's features."""
     step = int(series["_step"][0])
     coded = np.flatnonzero(~np.isnan(series["_lit"]))
     if step == 1:
@@ -204,7 +218,7 @@ def _pool_second(series: Mapping[str, Any], geometry: Geometry) -> tuple[float, 
     features = {
         name: float(np.average(series[name][coded], weights=weights)) for name in _FRAME_FEATURES
     }
-    source_rate = distinct_rate(series["_reference_repeat"], geometry.fps)
+    source_rate = distinct_frame_rate(series["_reference_repeat"], geometry.fps)
     features["motion_speed"] = float(series["motion_speed"].mean())
     features["source_rate"] = source_rate
     features["shown_rate"] = min(source_rate, float(geometry.fps / step))
