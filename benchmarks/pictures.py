@@ -14,8 +14,8 @@ import numpy as np
 from common import clip_rates, data_folder, ffmpeg, open_clip, print_table
 from stadapt.basics.units import Size
 from stadapt.config.options import RunOptions
+from stadapt.measure.analysis.source_analysis import analyse
 from stadapt.measure.clip import identify_source
-from stadapt.measure.source_analysis import analyse
 from stadapt.run.workers import open_workers
 from stadapt.source.frames.planes import Resizer
 from stadapt.source.frames.reader import read_frames

@@ -40,8 +40,8 @@ def inspect(
 ) -> None:
     """Show how sources will be read, their streams, and their detail, motion and complexity."""
     from stadapt.config.presets import resolve
+    from stadapt.measure.analysis.source_analysis import analyse
     from stadapt.measure.clip import identify_source
-    from stadapt.measure.source_analysis import analyse
     from stadapt.report.source_facts import (
         handling_documents,
         handling_facts,

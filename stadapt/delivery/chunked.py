@@ -17,8 +17,8 @@ from stadapt.delivery.renditions import Rendition
 from stadapt.encode.backend import Backend, Packet
 from stadapt.encode.bitstream import parameter_sets
 from stadapt.encode.spec import Crf
+from stadapt.measure.analysis.source_analysis import run_analysis_pass
 from stadapt.measure.chunks import ChunkEncode, ChunkScore, ChunkStore
-from stadapt.measure.source_analysis import run_analysis_pass
 from stadapt.metrics.interface import Metric
 
 _FEW_CHUNKS = 4

@@ -31,8 +31,8 @@ from stadapt.ladder.plan import LadderRequest, SearchPlan, make_plan, make_reque
 from stadapt.ladder.record import CrossoverRecord, Ladder, MetricRecord, ScoutsRecord, SourceRecord
 from stadapt.ladder.repeats import measure_repeats
 from stadapt.ladder.sweep import EncodeCounts, Sweep
+from stadapt.measure.analysis.source_analysis import AnalysedTitle, analyse
 from stadapt.measure.clip import identify_source
-from stadapt.measure.source_analysis import AnalysedTitle, analyse
 from stadapt.metrics.interface import Metric
 from stadapt.run.workers import Workers, open_workers
 from stadapt.tracks.streams import list_streams

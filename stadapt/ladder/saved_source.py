@@ -6,8 +6,8 @@ from pathlib import Path
 
 from stadapt.basics.errors import InputError
 from stadapt.ladder.record import Ladder, settings_of
+from stadapt.measure.analysis.source_analysis import run_analysis_pass
 from stadapt.measure.clip import Clip, content_digest, identify_source
-from stadapt.measure.source_analysis import run_analysis_pass
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.registry import get_metric, model_of_ladder
 from stadapt.metrics.viewing import on_screen

@@ -10,8 +10,8 @@ from stadapt.decision.rungs.audience import ScreenScores
 from stadapt.decision.search.guided import Scouting
 from stadapt.decision.search.sampling import Sample, Sampling, scout_samples, split_into_segments
 from stadapt.ladder.plan import LadderRequest
+from stadapt.measure.analysis.source_analysis import AnalysedTitle
 from stadapt.measure.jobs import MeasureJob, Measurement, measure
-from stadapt.measure.source_analysis import AnalysedTitle
 from stadapt.measure.staging import remove_staged_frames
 from stadapt.metrics.interface import Metric
 from stadapt.run.workers import Workers

@@ -19,9 +19,9 @@ from stadapt.detect.cuts import (
     measure_frame_changes,
     thumbnail,
 )
-from stadapt.measure import spans
+from stadapt.measure.analysis import spans
+from stadapt.measure.analysis.source_analysis import analyse
 from stadapt.measure.clip import identify_source
-from stadapt.measure.source_analysis import analyse
 from stadapt.metrics.registry import get_metric
 from stadapt.run.workers import open_workers
 from stadapt.source.opening import open_source

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from stadapt.files.atomic import write_file
 from stadapt.files.table import format_table, read_table
+from stadapt.measure.analysis.source_analysis import analyse
 from stadapt.measure.clip import identify_source
 from stadapt.measure.jobs import MeasureJob, measure
 from stadapt.measure.probes import Probe
-from stadapt.measure.source_analysis import analyse
 from stadapt.measure.staging import remove_staged_frames
 from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.registry import LEARNED

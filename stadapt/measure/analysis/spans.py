@@ -18,7 +18,7 @@ from stadapt.detect.cuts import (
     measure_frame_changes,
     thumbnail,
 )
-from stadapt.measure.proxies import ProxyMaker, SegmentProxies
+from stadapt.measure.analysis.proxies import ProxyMaker, SegmentProxies
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor
 from stadapt.metrics.numeric.analysis import Stretch

@@ -12,8 +12,8 @@ from stadapt.basics.progress import current_stage, stage
 from stadapt.decision.allocation.proxies import Proxies
 from stadapt.decision.search.sampling import segment_frames
 from stadapt.detect.cuts import FrameChanges, find_cuts, join_frame_changes
+from stadapt.measure.analysis.spans import Span, SpanAnalysis, SpanJob, analyse_spans, plan_spans
 from stadapt.measure.clip import Clip
-from stadapt.measure.spans import Span, SpanAnalysis, SpanJob, analyse_spans, plan_spans
 from stadapt.metrics.interface import Extractor, Metric
 from stadapt.run.cache import cache_key
 from stadapt.run.pool import usable_cores
