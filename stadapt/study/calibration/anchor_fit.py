@@ -119,8 +119,9 @@ def _fit_curve(table: CalibrationTable, names: tuple[str, ...], *, with_motion: 
     start = [*[0.4 / count] * count, *[1] * count, 1, 0.02, 77, 0.05]
     lower_bounds = [*[0] * count, *[0.7] * count, 0.3, 0, SOURCE_LABEL_BOUNDS[0], 0]
     upper_bounds = [*[9] * count, *[3] * count, 2.5, 1, SOURCE_LABEL_BOUNDS[1], 0.3]
+    # A looser tolerance stops on a plateau, at a point that depends on the CPU's BLAS kernels.
     best = least_squares(
-        residuals, start, jacobian, bounds=(lower_bounds, upper_bounds), ftol=1e-7, x_scale="jac"
+        residuals, start, jacobian, bounds=(lower_bounds, upper_bounds), ftol=1e-12, x_scale="jac"
     ).x
     powers = rounded(best[count : 2 * count])
     weights = rounded(best[:count] / scales ** best[count : 2 * count])
