@@ -1,1 +1,1 @@
-"""From measured points to a ladder. Pure: no files, no video."""
+"""Decide on a ladder from measured points. Nothing here reads files or video."""

@@ -1,4 +1,4 @@
-"""What is tried, and what was found."""
+"""The search's basic types: candidate encodes, and the rate-quality points measured for them."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,22 +7,22 @@ from typing import NamedTuple
 
 from stadapt.basics.units import Size, format_fps
 
-NO_QP = -1  # for points from a table that gives none
+NO_QP = -1  # the QP of a point that has none, such as one from a table without QPs
 
 
 class Shape(NamedTuple):
-    """A size and a frame rate: one rate-quality curve."""
+    """A size and a frame rate. Each shape has one rate-quality curve."""
 
     size: Size
     fps: Fraction
 
     @property
     def pixel_rate(self) -> Fraction:
-        """Pixels a second."""
+        """The number of pixels per second."""
         return self.size.pixels * self.fps
 
     def covers(self, other: "Shape") -> bool:
-        """Whether this shape is neither smaller nor slower than `other`."""
+        """Return whether this shape has at least the pixel count and frame rate of `other`."""
         return self.size.pixels >= other.size.pixels and self.fps >= other.fps
 
     def __str__(self) -> str:
@@ -37,7 +37,7 @@ class Candidate(NamedTuple):
 
     @property
     def cost(self) -> float:
-        """Roughly proportional to encoding time, which grows as the QP leaves more to code."""
+        """The rough relative encoding time, which grows with pixel rate and at lower QPs."""
         return float(self.shape.pixel_rate) * (1 + math.exp((26 - self.qp) / 8))
 
     def __str__(self) -> str:
@@ -48,7 +48,7 @@ class Candidate(NamedTuple):
 class Point:
     """A measured encode. Bitrate is in bit/s, and higher quality is better.
 
-    One that was estimated from samples of a title has a 95% interval for each of the two.
+    A point estimated from samples of a title has 95% confidence intervals for bitrate and quality.
     """
 
     width: int
@@ -62,29 +62,29 @@ class Point:
 
     @classmethod
     def of(cls, candidate: Candidate, bitrate: int, quality: float) -> "Point":
-        """The point of a candidate that was measured at this bitrate and quality."""
+        """Return the point of a candidate with this bitrate and quality."""
         (size, fps), qp = candidate
         return Point(size.width, size.height, fps, qp, bitrate, quality)
 
     @property
     def shape(self) -> Shape:
-        """Its size and frame rate."""
+        """The point's size and frame rate."""
         return Shape(Size(self.width, self.height), self.fps)
 
     @property
     def candidate(self) -> Candidate:
-        """Its size, frame rate and QP."""
+        """The point's size, frame rate and QP."""
         return Candidate(self.shape, self.qp)
 
 
 @dataclass(frozen=True)
 class Scout(Point):
-    """A point measured with a fast preset, and what the search expects of the real preset there."""
+    """A point measured with a fast preset, with the search's forecast for the real preset."""
 
     expected_bitrate: int
     expected_quality: float
 
     @property
     def expected(self) -> Point:
-        """Its candidate at the real preset, as forecast."""
+        """The point that this scout's candidate is forecast to give at the real preset."""
         return Point.of(self.candidate, self.expected_bitrate, self.expected_quality)

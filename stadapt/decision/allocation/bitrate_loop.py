@@ -1,9 +1,9 @@
-"""Steer a rendition's chunks to its bitrate, a wave of real encodes at a time.
+"""Rate control: steer a rendition to its bitrate by encoding its chunks in waves.
 
-Proxy encodes give the shape of each chunk's curves. Real ones correct their level: for the chunk
-itself, else for its shot, else for chunks like it. Each wave makes up for the errors of those
-before it, so few chunks are encoded twice. The waves depend on the results alone, never on the
-number of workers.
+Proxy encodes give the slope of each chunk's bits and quality against CRF. Real encodes correct the
+level: the chunk's own if it has any, else those of its shot, else those of similar chunks. Each
+wave makes up for the errors of earlier ones, so few chunks are encoded twice. The waves depend only
+on the results, never on the number of workers.
 """
 
 import math
@@ -25,15 +25,16 @@ from stadapt.decision.allocation.shot_crfs import (
     fit_to_budget,
 )
 
-_MOST_SHARE = 0.999  # of a rendition's bitrate
-# A segment aims under the first multiple of the bitrate, and is made again if over the second.
+_MAX_BITRATE_SHARE = 0.999  # the most of its bitrate that a rendition may use
+# A segment aims under the first multiple of the bitrate, and is re-encoded if over the second.
 _PEAK_AIM, _PEAK_LIMIT = 1.8, 1.92
-_WAVES = (1 / 24, 1 / 6, 1 / 2, 3 / 4, 7 / 8, 1)  # the share of the chunks that each has made
-_RIDGE = 3  # how many chunks it takes for their traits to count
-_MOST_WAVES = 14
-# On x264's scale of CRF:
-_MOST_DRIFT = 2.5  # a chunk that turns out further than this from its best CRF is made again
-_MOST_SHIFT = 1.5  # by which chunks make up for the errors of others
+# The share of the chunks that has been encoded by the end of each wave.
+_WAVE_SHARES = (1 / 24, 1 / 6, 1 / 2, 3 / 4, 7 / 8, 1)
+_RIDGE = 3  # the ridge penalty: about how many encoded chunks it takes for features to count
+_MAX_WAVES = 14
+# These two are on x264's CRF scale.
+_MAX_CRF_ERROR = 2.5  # a chunk encoded further than this from its best CRF is re-encoded
+_MAX_CRF_SHIFT = 1.5  # more chunks are re-encoded if this shift cannot meet the budget
 
 
 class ChunkTrial(NamedTuple):
@@ -46,9 +47,9 @@ class ChunkTrial(NamedTuple):
 
 
 def min_bitrate_share(seconds: float) -> float:
-    """The share of its bitrate that a rendition of this length must reach.
+    """Return the share of its bitrate that a rendition of this length must reach.
 
-    A short one has too few chunks to get as close without being encoded several times.
+    A short rendition has too few chunks to get as close without being encoded several times.
     """
     if seconds >= 9.9:
         return 0.972
@@ -56,11 +57,11 @@ def min_bitrate_share(seconds: float) -> float:
 
 
 class BitrateLoop:
-    """Says which encodes a rendition needs next. Their results go into `trials`.
+    """Decides which encodes a rendition needs next. The caller appends the results to `trials`.
 
-    A chunk's last trial is the one to deliver. `ceiling` is the metric's best score, if it has one,
-    and `utility` is as a `ChunkForecast` has it. `first_guess` is the one CRF that should meet the
-    bitrate, on the proxies' scale.
+    A chunk's last trial is the one to deliver. `ceiling` is the metric's best score, if it has one.
+    `utility` maps scores to the scale on which the metric pools them. `first_guess` is the single
+    CRF that is expected to meet the bitrate, on the proxies' scale.
     """
 
     def __init__(
@@ -80,86 +81,114 @@ class BitrateLoop:
         self._seconds = np.array([float(each.frames / fps) for each in chunks])
         self._shots = np.array([each.shot for each in chunks])
         self._segments = np.array([each.segment for each in chunks])
-        self._bitrate, self._waves = bitrate, 0
-        self._full = bitrate * self._seconds.sum()
-        self._least_share = min_bitrate_share(self._seconds.sum())
-        self._budget = self._full * (self._least_share + _MOST_SHARE) / 2
-        # Golden-ratio order: any first few of the chunks are spread over the whole title.
-        self._turns = np.argsort(np.argsort((0.5 + np.arange(len(chunks)) * 0.6180339887) % 1))
+        self._bitrate, self._wave_count = bitrate, 0
+        self._target_bits = bitrate * self._seconds.sum()
+        self._min_share = min_bitrate_share(self._seconds.sum())
+        self._budget = self._target_bits * (self._min_share + _MAX_BITRATE_SHARE) / 2
+        # In golden-ratio order, the first few chunks are always spread over the whole title.
+        self._encode_ranks = np.argsort(
+            np.argsort((0.5 + np.arange(len(chunks)) * 0.6180339887) % 1)
+        )
 
-        self._weights = self._seconds * proxies.lit + 1e-9
-        log_bits, straight = np.log(proxies.bits), self._straightened(proxies.scores)
-        places = scale.for_proxy(self.crfs)
-        self._log_bits, self._straight = _lines(log_bits, places), _lines(straight, places)
-        guessed = _lines(log_bits, np.array([np.clip(first_guess, places[0], places[-1])]))
-        self._log_bits += math.log(self._full / np.exp(guessed).sum())
-        traits = [
+        self._weights = self._seconds * proxies.picture_shares + 1e-9
+        log_bits, linear_quality = np.log(proxies.bits), self._linearise(proxies.scores)
+        proxy_crfs = scale.for_proxy(self.crfs)
+        self._log_bits, self._linear_quality = (
+            _interpolate_proxies(log_bits, proxy_crfs),
+            _interpolate_proxies(linear_quality, proxy_crfs),
+        )
+        log_bits_at_guess = _interpolate_proxies(
+            log_bits, np.array([np.clip(first_guess, proxy_crfs[0], proxy_crfs[-1])])
+        )
+        self._log_bits += math.log(self._target_bits / np.exp(log_bits_at_guess).sum())
+        features = [
             log_bits[:, 0] - np.log(self._seconds),
             log_bits[:, 0] - log_bits[:, 1],
-            *straight.T,
+            *linear_quality.T,
         ]
-        self._traits = np.transpose([(t - t.mean()) / (t.std() + 0.02) for t in traits])
+        self._features = np.transpose([(t - t.mean()) / (t.std() + 0.02) for t in features])
 
     def uniform_crf(self) -> float:
-        """The one CRF for all chunks that would meet the bitrate, on the proxies' scale."""
+        """Return the single CRF for all chunks that meets the bitrate, on the proxies' scale."""
         totals = np.log(self.forecast().bits.sum(axis=0))
-        return float(np.interp(-math.log(self._full), -totals, self._scale.for_proxy(self.crfs)))
+        return float(
+            np.interp(-math.log(self._target_bits), -totals, self._scale.for_proxy(self.crfs))
+        )
 
     def planned_crfs(self) -> Array:
-        """Each chunk's best CRF, by what is known so far."""
+        """Return each chunk's best CRF, going by the trials so far."""
         return self.crfs[allocate(self.forecast(), self._budget)]
 
     def next_batch(self) -> dict[int, float]:
-        """The CRF of each chunk to encode next, by its number. Empty once the rendition is done."""
-        if self._waves >= _MOST_WAVES:
+        """Return the CRF of each chunk to encode next, by chunk index. It is empty when done."""
+        if self._wave_count >= _MAX_WAVES:
             return {}
         forecast = self.forecast()
         best = allocate(forecast, self._budget)
-        counts = np.array([len(each) for each in self.trials])
-        made = np.searchsorted(self.crfs, [each[-1].crf if each else 0 for each in self.trials])
-        drifted = np.abs(made - best) > _MOST_DRIFT * forecast.columns_per_crf
-        due = (counts == 0) | (drifted & (counts == 1))
-        due |= forecast.peak_shares(np.where(due, best, made)) > _PEAK_LIMIT / _PEAK_AIM
-        if not due.any() and self._least_share <= self._share(forecast, made) <= _MOST_SHARE:
+        trial_counts = np.array([len(each) for each in self.trials])
+        # `best` and `current` hold each chunk's index into `self.crfs`.
+        current = np.searchsorted(self.crfs, [each[-1].crf if each else 0 for each in self.trials])
+        drifted = np.abs(current - best) > _MAX_CRF_ERROR * forecast.columns_per_crf
+        pending = (trial_counts == 0) | (drifted & (trial_counts == 1))
+        pending |= forecast.peak_shares(np.where(pending, best, current)) > _PEAK_LIMIT / _PEAK_AIM
+        if (
+            not pending.any()
+            and self._min_share <= self._bitrate_share(forecast, current) <= _MAX_BITRATE_SHARE
+        ):
             return {}
-        due = self._with_enough_leeway(forecast, best, made, due)
-        choice = fit_to_budget(forecast, np.where(due, best, made), due, self._budget)
-        due &= (counts == 0) | (choice != made)
-        if not counts.all():
-            # Chunks that are made again wait for the last wave, when most is known.
-            reach = next(r for r in _WAVES if r * len(counts) > np.count_nonzero(counts))
-            due &= (reach == 1) | ((counts == 0) & (self._turns < reach * len(counts)))
-        self._waves += 1
-        return {int(chunk): float(self.crfs[choice[chunk]]) for chunk in np.flatnonzero(due)}
+        pending = self._add_reencodes(forecast, best, current, pending)
+        choice = fit_to_budget(forecast, np.where(pending, best, current), pending, self._budget)
+        pending &= (trial_counts == 0) | (choice != current)
+        if not trial_counts.all():
+            # Re-encodes wait for the last wave, when the forecast is at its best.
+            wave_share = next(
+                share
+                for share in _WAVE_SHARES
+                if share * len(trial_counts) > np.count_nonzero(trial_counts)
+            )
+            pending &= (wave_share == 1) | (
+                (trial_counts == 0) & (self._encode_ranks < wave_share * len(trial_counts))
+            )
+        self._wave_count += 1
+        return {int(chunk): float(self.crfs[choice[chunk]]) for chunk in np.flatnonzero(pending)}
 
-    def _share(self, forecast: ChunkForecast, choice: Indices) -> float:
-        return float(forecast.bits_at(choice).sum() / self._full)
+    def _bitrate_share(self, forecast: ChunkForecast, choice: Indices) -> float:
+        """Return the share of the rendition's bitrate that this choice of CRFs would use."""
+        return float(forecast.bits_at(choice).sum() / self._target_bits)
 
-    def _with_enough_leeway(
-        self, forecast: ChunkForecast, best: Indices, made: Indices, due: Mask
+    def _add_reencodes(
+        self, forecast: ChunkForecast, best: Indices, current: Indices, pending: Mask
     ) -> Mask:
-        """Add finished chunks to those `due`, until a small shift of them can meet the budget."""
-        too_many = forecast.bits_at(np.where(due, best, made)).sum() > self._budget
-        sign = 1 if too_many else -1
-        shift = sign * round(_MOST_SHIFT * forecast.columns_per_crf)
-        furthest = (best + shift).clip(0, len(self.crfs) - 1)
-        if not too_many:
-            furthest = np.where(forecast.peak_shares(furthest) > 1, best, furthest)
-        missing = sign * (forecast.bits_at(np.where(due, furthest, made)).sum() - self._budget)
-        leeway = sign * (forecast.bits_at(made) - forecast.bits_at(furthest))
-        due = due.copy()
-        for chunk in np.argsort(-leeway / self._seconds, kind="stable"):
-            if missing > 0.003 * self._full and leeway[chunk] > 0 and not due[chunk]:
-                due[chunk], missing = True, missing - leeway[chunk]
-        return due
+        """Add finished chunks to `pending`, until a small shift of its CRFs can meet the budget."""
+        is_over_budget = forecast.bits_at(np.where(pending, best, current)).sum() > self._budget
+        sign = 1 if is_over_budget else -1
+        shift = sign * round(_MAX_CRF_SHIFT * forecast.columns_per_crf)
+        shifted = (best + shift).clip(0, len(self.crfs) - 1)
+        if not is_over_budget:
+            shifted = np.where(forecast.peak_shares(shifted) > 1, best, shifted)
+        bits_to_correct = sign * (
+            forecast.bits_at(np.where(pending, shifted, current)).sum() - self._budget
+        )
+        corrections = sign * (forecast.bits_at(current) - forecast.bits_at(shifted))
+        pending = pending.copy()
+        for chunk in np.argsort(-corrections / self._seconds, kind="stable"):
+            if (
+                bits_to_correct > 0.003 * self._target_bits
+                and corrections[chunk] > 0
+                and not pending[chunk]
+            ):
+                pending[chunk], bits_to_correct = True, bits_to_correct - corrections[chunk]
+        return pending
 
     def forecast(self) -> ChunkForecast:
-        """Every chunk's curves, from the proxies and the trials so far."""
-        log_bits = self._curves(self._log_bits, lambda trial: math.log(trial.bits))
-        straight = self._curves(self._straight, lambda trial: self._straightened(trial.quality))
-        quality = straight
+        """Return each chunk's expected bits and quality at every CRF, from proxies and trials."""
+        log_bits = self._correct_curves(self._log_bits, lambda trial: math.log(trial.bits))
+        linear_quality = self._correct_curves(
+            self._linear_quality, lambda trial: self._linearise(trial.quality)
+        )
+        quality = linear_quality
         if self._ceiling:
-            quality = self._ceiling * np.exp(-np.exp(-straight.clip(-5, 20)))
+            quality = self._ceiling * np.exp(-np.exp(-linear_quality.clip(-5, 20)))
         return ChunkForecast(
             np.exp(log_bits),
             quality,
@@ -171,25 +200,30 @@ class BitrateLoop:
             self._scale.slope / self._scale.step,
         )
 
-    def _straightened(self, quality: Any) -> Any:
-        """On this scale, quality falls nearly in a straight line with CRF."""
+    def _linearise(self, quality: Any) -> Any:
+        """Map quality to a log-log scale on which it falls almost linearly with CRF."""
         if not self._ceiling:
             return quality
         return -np.log(-np.log(np.clip(quality / self._ceiling, 1e-3, 1 - 1e-6)))
 
-    def _curves(self, of_proxies: Array, value_of: Callable[[ChunkTrial], float]) -> Array:
-        """For each chunk, a value at every CRF: the proxies' curve, moved to meet the trials."""
-        curves, errors = of_proxies.copy(), np.zeros(len(of_proxies))
+    def _correct_curves(
+        self, proxy_curves: Array, value_of: Callable[[ChunkTrial], float]
+    ) -> Array:
+        """Return each chunk's value at every CRF: its proxy curve, shifted to match the trials."""
+        curves, errors = proxy_curves.copy(), np.zeros(len(proxy_curves))
         for chunk, trials in enumerate(self.trials):
             if trials:
                 crfs, values = np.transpose(sorted({t.crf: value_of(t) for t in trials}.items()))
-                misses = values - np.interp(crfs, self.crfs, curves[chunk])
-                curves[chunk] += np.interp(self.crfs, crfs, misses)
-                errors[chunk] = misses[np.searchsorted(crfs, trials[-1].crf)]
-        # By their bits, so that a black chunk says little of the rest.
+                offsets = values - np.interp(crfs, self.crfs, curves[chunk])
+                curves[chunk] += np.interp(self.crfs, crfs, offsets)
+                errors[chunk] = offsets[np.searchsorted(crfs, trials[-1].crf)]
+        # A chunk with no trial takes the error of similar chunks and of its own shot. Errors are
+        # weighted by bits, so that a black chunk has little effect on the rest.
         weights = np.array([each[-1].bits if each else 0 for each in self.trials], float)
         if weights.any():
-            expected = _fitted(self._traits, errors, weights / weights[weights > 0].mean())
+            expected = _predict_by_ridge(
+                self._features, errors, weights / weights[weights > 0].mean()
+            )
             sums, totals = (
                 np.bincount(self._shots, w) for w in (weights * (errors - expected), weights)
             )
@@ -198,15 +232,18 @@ class BitrateLoop:
         return curves
 
 
-def _lines(values: Array, crfs: Array) -> Array:
-    """For each chunk, the falling line through its values at the proxies' CRFs."""
-    (low, high), fine, coarse = PROXY_CRFS, values[:, :1], values[:, 1:2]
-    return np.asarray(fine + np.minimum(coarse - fine, 0) * (crfs - low) / (high - low))
+def _interpolate_proxies(values: Array, crfs: Array) -> Array:
+    """Return each chunk's value at `crfs`, on the line through its values at `PROXY_CRFS`.
+
+    A line that would rise with CRF is made flat.
+    """
+    (low, high), at_low, at_high = PROXY_CRFS, values[:, :1], values[:, 1:2]
+    return np.asarray(at_low + np.minimum(at_high - at_low, 0) * (crfs - low) / (high - low))
 
 
-def _fitted(traits: Array, values: Array, weights: Array) -> Array:
-    """Every chunk's value as its traits predict it, by a ridge regression on those with weight."""
-    centred = traits - np.average(traits, axis=0, weights=weights)
-    spread = centred.T * weights @ centred + _RIDGE * np.eye(traits.shape[1])
-    slopes = np.linalg.solve(spread, centred.T @ (weights * values))
+def _predict_by_ridge(features: Array, values: Array, weights: Array) -> Array:
+    """Predict every chunk's value from its features, by weighted ridge regression."""
+    centred = features - np.average(features, axis=0, weights=weights)
+    covariance = centred.T * weights @ centred + _RIDGE * np.eye(features.shape[1])
+    slopes = np.linalg.solve(covariance, centred.T @ (weights * values))
     return np.asarray(np.average(values, weights=weights) + centred @ slopes)

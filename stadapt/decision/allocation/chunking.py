@@ -1,6 +1,7 @@
-"""Cut a title into the chunks that are encoded apart, and group those into segments.
+"""Cut a title into chunks that are encoded separately, and group the chunks into segments.
 
-Every rendition shares them. A chunk is one GOP, so keyframes fall on cuts and at most a GOP apart.
+All renditions share the same chunks. A chunk is one GOP, so keyframes fall on cuts and are at most
+a GOP apart.
 """
 
 import math
@@ -15,7 +16,7 @@ GOPS_PER_SEGMENT = 3
 
 @dataclass(frozen=True)
 class Chunk:
-    """A run of the source's frames that opens on a keyframe. All numbers count from 0."""
+    """A run of the source's frames that starts with a keyframe. All indices count from 0."""
 
     start: int
     frames: int
@@ -23,44 +24,48 @@ class Chunk:
     segment: int
 
 
-def plan_chunks(frames: int, cuts: Sequence[int], gop: int, unit: int) -> list[Chunk]:
-    """The chunks of a title of `frames` frames, whose later shots open at `cuts`.
+def plan_chunks(frames: int, cuts: Sequence[int], gop: int, frame_step: int) -> list[Chunk]:
+    """Return the chunks of a title of `frames` frames, in which new shots start at `cuts`.
 
-    Every rendition keeps each `unit`-th frame, so a chunk opens on one of those. `gop` is a
-    multiple of `unit`.
+    Every rendition keeps each `frame_step`-th frame, so chunks start only on those frames. `gop` is
+    a multiple of `frame_step`.
     """
     shot_starts = [0]
     for cut in sorted(cuts):
-        start = unit * math.ceil(cut / unit)
+        start = frame_step * math.ceil(cut / frame_step)
         if shot_starts[-1] + MIN_FRAMES <= start <= frames - MIN_FRAMES:
             shot_starts.append(start)
     # At a few frames a second, one GOP would be too short to score.
-    longest = gop * math.ceil(2 * MIN_FRAMES / gop)
+    max_frames = gop * math.ceil(2 * MIN_FRAMES / gop)
     spans = []
     for shot, (first, end) in enumerate(pairwise([*shot_starts, frames])):
-        starts = list(range(first, end, longest))
+        starts = list(range(first, end, max_frames))
         if len(starts) > 1 and end - starts[-1] < max(gop // 4, MIN_FRAMES):
-            starts[-1] = unit * ((starts[-2] + end) // (2 * unit))  # the last two share the rest
+            # The last chunk would be too short, so split the last two evenly.
+            starts[-1] = frame_step * ((starts[-2] + end) // (2 * frame_step))
         spans += [(start, stop - start, shot) for start, stop in pairwise([*starts, end])]
-    segments = _segments([length for _, length, _ in spans], GOPS_PER_SEGMENT * gop)
+    segments = _assign_segments([length for _, length, _ in spans], GOPS_PER_SEGMENT * gop)
     return [Chunk(*span, segment) for span, segment in zip(spans, segments, strict=True)]
 
 
-def _segments(lengths: list[int], longest: int) -> list[int]:
-    """Each chunk's segment. Segments are as long as they may be, but the last is not a stub."""
+def _assign_segments(lengths: list[int], max_frames: int) -> list[int]:
+    """Return each chunk's segment index, given the chunks' lengths in frames.
+
+    Segments are filled up to `max_frames`. A very short last one takes chunks from the one before.
+    """
     groups: list[list[int]] = []
     for length in lengths:
-        if groups and sum(groups[-1]) + length <= longest:
+        if groups and sum(groups[-1]) + length <= max_frames:
             groups[-1].append(length)
         else:
             groups.append([length])
     if len(groups) > 1:
-        before, last = groups[-2:]
-        while sum(last) < min(longest / 2, sum(before[:-1])):
-            last.insert(0, before.pop())
-    return [number for number, group in enumerate(groups) for _ in group]
+        previous, last = groups[-2:]
+        while sum(last) < min(max_frames / 2, sum(previous[:-1])):
+            last.insert(0, previous.pop())
+    return [index for index, group in enumerate(groups) for _ in group]
 
 
 def keyframes_of(chunks: Sequence[Chunk], gop: int) -> list[int]:
-    """The source's frames that become keyframes."""
+    """Return the indices of the source's frames that become keyframes."""
     return [frame for c in chunks for frame in range(c.start, c.start + c.frames, gop)]

@@ -1,4 +1,4 @@
-"""How an encoder's CRFs relate to those of the proxy encodes, which are x264's."""
+"""Map an encoder's CRFs to those of the proxy encodes, which are x264's."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,14 +8,14 @@ CRF_STEP_TO_HALVE_BITRATE = 6  # the rise in a proxy's CRF that about halves its
 
 @dataclass(frozen=True)
 class CrfScale:
-    """An encoder's CRFs. `offset + slope * crf` costs about the bits of a proxy at `crf`."""
+    """An encoder's CRF range. Its CRF `offset + slope * c` takes about a proxy's bits at `c`."""
 
     lowest: int
     highest: int
     offset: float = 0
     slope: float = 1
-    step: float = 0.25  # the finest that it takes
+    step: float = 0.25  # the smallest change of CRF that the encoder accepts
 
     def for_proxy(self, crf: Any) -> Any:
-        """A proxy's CRF for this encoder's, or an array of them."""
+        """Return the proxy CRF that equals this encoder's `crf`, which may be an array."""
         return (crf - self.offset) / self.slope

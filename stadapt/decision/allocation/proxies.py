@@ -1,6 +1,7 @@
-"""What quick encodes of a small copy say of every part of a title.
+"""The results of proxy encodes: quick encodes of a small copy of the whole title.
 
-They choose a long title's samples, and give the shape of each chunk's curves in a delivery.
+They are used to choose a long title's samples and, in a delivery, to predict how each chunk's bits
+and quality change with CRF.
 """
 
 import math
@@ -16,77 +17,85 @@ from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.rungs.curves import Array
 
 PROXY_CRFS, PROXY_QP = (22, 32), 28
-_PURITY_POWER = 4  # how much a segment's score counts for a shot that has only a share of it
+# A segment's score counts towards a shot by the shot's share of the segment, raised to this power.
+_SHOT_SHARE_POWER = 4
 
 
 class ChunkProxies(NamedTuple):
-    """A row for each chunk, as if it had been encoded by itself."""
+    """Proxy results with a row for each chunk, as if the chunk had been encoded by itself."""
 
     bits: Array  # at each of `PROXY_CRFS`
-    scores: Array  # as `Proxies` has them
-    lit: Array
+    scores: Array  # with the same columns as `Proxies.scores`
+    picture_shares: Array  # the share of each chunk that shows a picture
 
 
 @dataclass(frozen=True)
 class Proxies:
-    """Each segment of `segment` frames was encoded by itself, at `PROXY_CRFS` and at `PROXY_QP`.
+    """Proxy results for a title that was cut into segments of `segment` frames.
 
-    `scores` has a row for each segment: the CRF encodes against the small copy; that copy against
-    the source; and, if the frame rate can be halved, the copy at half rate against itself.
+    Each segment was encoded by itself, at `PROXY_CRFS` and at `PROXY_QP`. `scores` has a row for
+    each segment. Its columns score the CRF encodes against the small copy; that copy against the
+    source; and, if the frame rate can be halved, the copy at half rate against the copy at full
+    rate.
     """
 
     segment: int
-    frame_bytes: Array  # a row for each encode
+    frame_bytes: Array  # a row for each encode, and a column for each frame
     scores: Array
-    lit: Array  # the share of each segment that shows a picture
+    picture_shares: Array  # the share of each segment that shows a picture
 
     @property
     def lengths(self) -> Array:
-        """The frames in each segment."""
+        """The number of frames in each segment."""
         frames = self.frame_bytes.shape[1]
         return np.asarray(
             np.minimum(self.segment, frames - np.arange(0, frames, self.segment)), float
         )
 
     @property
-    def costs(self) -> Array:
-        """A row for each segment: its bytes a frame, in each encode."""
+    def mean_frame_bytes(self) -> Array:
+        """The mean bytes per frame, with a row for each segment and a column for each encode."""
         starts = np.arange(0, self.frame_bytes.shape[1], self.segment)
         return np.asarray((np.add.reduceat(self.frame_bytes, starts, axis=1) / self.lengths).T)
 
     def of_chunks(self, chunks: Sequence[Chunk]) -> ChunkProxies:
-        """Regroup the segments' frames and scores."""
+        """Return the results regrouped by chunk instead of by segment."""
         lengths, rows = self.lengths, []
         shots = np.repeat([each.shot for each in chunks], [each.frames for each in chunks])
         for chunk in chunks:
             frames = np.arange(chunk.start, chunk.start + chunk.frames)
             segments, overlaps = np.unique(frames // self.segment, return_counts=True)
-            own = [
+            frames_in_shot = [
                 (shots[s * self.segment :][: self.segment] == chunk.shot).sum() for s in segments
             ]
-            weights = overlaps * (own / lengths[segments]) ** _PURITY_POWER
-            scores = np.average(self.scores[segments], 0, weights * (self.lit[segments] + 1e-6))
+            weights = overlaps * (frames_in_shot / lengths[segments]) ** _SHOT_SHARE_POWER
+            scores = np.average(
+                self.scores[segments], 0, weights * (self.picture_shares[segments] + 1e-6)
+            )
             opens_shot = chunk.start == 0 or shots[chunk.start - 1] != chunk.shot
             bits = 8 * self._bytes_with_one_keyframe(frames, opens_shot=opens_shot)
-            rows.append((bits, scores, np.average(self.lit[segments], 0, weights)))
+            rows.append((bits, scores, np.average(self.picture_shares[segments], 0, weights)))
         return ChunkProxies(*map(np.array, zip(*rows, strict=True)))
 
     def _bytes_with_one_keyframe(self, frames: NDArray[Any], *, opens_shot: bool) -> Array:
+        """Estimate the bytes of these frames as a single GOP, at each of `PROXY_CRFS`."""
         sizes = self.frame_bytes[: len(PROXY_CRFS), frames]
         is_keyframe = frames % self.segment == 0
-        others = sizes[:, ~is_keyframe].mean(axis=1)
-        if opens_shot and not is_keyframe[0]:  # the frame after a cut has cost as much as one
-            return np.asarray(others * len(frames))
-        near = (
+        inter_bytes = sizes[:, ~is_keyframe].mean(axis=1)
+        if opens_shot and not is_keyframe[0]:  # the frame after a cut already cost a keyframe
+            return np.asarray(inter_bytes * len(frames))
+        keyframes = (
             frames[is_keyframe] if is_keyframe.any() else frames[:1] // self.segment * self.segment
         )
-        keyframe = self.frame_bytes[: len(PROXY_CRFS), near].mean(axis=1)
-        return np.asarray(others * (len(frames) - 1) + keyframe)
+        keyframe_bytes = self.frame_bytes[: len(PROXY_CRFS), keyframes].mean(axis=1)
+        return np.asarray(inter_bytes * (len(frames) - 1) + keyframe_bytes)
 
     def crf_over_qp(self, chunks: ChunkProxies) -> float:
-        """How far above a probe's QP the CRF lies at which these chunks take as many bits."""
-        fine, coarse = np.log(chunks.bits.sum(axis=0))
+        """Return how far above a probe's QP a CRF must be for the chunks to take the same bits."""
+        at_low, at_high = np.log(chunks.bits.sum(axis=0))
         low, high = PROXY_CRFS
-        slope = max((fine - coarse) / (high - low), 0.3 * math.log(2) / CRF_STEP_TO_HALVE_BITRATE)
+        slope = max(
+            (at_low - at_high) / (high - low), 0.3 * math.log(2) / CRF_STEP_TO_HALVE_BITRATE
+        )
         at_qp = math.log(8 * self.frame_bytes[-1].sum())
-        return float(low + (fine - at_qp) / slope - PROXY_QP)
+        return float(low + (at_low - at_qp) / slope - PROXY_QP)

@@ -1,8 +1,9 @@
 """Share a rendition's bits among its shots, by giving each a CRF.
 
-The pooled score is highest where every shot gains the same from one more bit. Two rules bound
-that: no shot may look worse than the worst would at one CRF for all, and no segment may peak past
-what Apple's HLS rules allow.
+The pooled score is highest when every shot gains the same from one more bit (Lagrangian, or
+equal-slope, allocation). Two rules limit that. No shot may look worse than the worst shot would
+with a single CRF for the whole title, and no segment may exceed the peak bitrate that Apple's HLS
+rules allow.
 """
 
 from bisect import bisect_left
@@ -16,98 +17,104 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
-# How far a shot may lie from the one CRF that would meet the bitrate, on x264's scale.
+# How far a shot's CRF may be from the single CRF that would meet the bitrate, on x264's scale.
 MAX_CRF_DECREASE, MAX_CRF_INCREASE = 8.0, 6.0
-MAX_CRF_INCREASE_IF_POOR = 1.5  # for a shot that would score under the title
+MAX_CRF_INCREASE_IF_POOR = 1.5  # for a shot that would score under the title's mean
 
 
 @dataclass(frozen=True)
 class ChunkForecast:
-    """What each chunk, a row, is expected to cost and score at each CRF, a column.
+    """The expected bits and quality of each chunk (a row) at each CRF (a column).
 
-    The CRFs rise in equal steps. A choice of them is an array with each chunk's column.
+    The CRFs rise in equal steps. A `choice` is an array that holds one column index for each chunk.
     """
 
     bits: Array
     quality: Array
-    weights: Array  # what each chunk counts for in the title's score
+    weights: Array  # each chunk's weight in the title's score
     shots: Indices  # each chunk's shot
-    segments: Indices  # and its segment
+    segments: Indices  # each chunk's segment
     segment_limits: Array  # the most bits that each segment may have
-    utility: Callable[[Array], Array]  # the title's score rises with the mean of this
-    columns_per_crf: float  # to one CRF of x264's
+    utility: Callable[[Array], Array]  # maps quality to the scale on which scores are averaged
+    columns_per_crf: float  # the number of columns that equal one step of x264's CRF
 
     def bits_at(self, choice: Indices) -> Array:
-        """Each chunk's bits."""
+        """Return each chunk's bits at its chosen CRF."""
         return self.bits[np.arange(len(choice)), choice]
 
     def fits(self, choice: Indices, budget: float) -> bool:
-        """Whether the title has at most `budget` bits."""
+        """Return whether the title takes at most `budget` bits at the chosen CRFs."""
         return bool(self.bits_at(choice).sum() <= budget)
 
     def peak_shares(self, choice: Indices) -> Array:
-        """For each chunk, its segment's bits as a share of that segment's limit."""
+        """Return, for each chunk, its segment's bits as a share of that segment's limit."""
         totals = np.bincount(self.segments, self.bits_at(choice))
         return np.asarray((totals / self.segment_limits)[self.segments])
 
 
 def uniform_crf_column(forecast: ChunkForecast, budget: float) -> int:
-    """The lowest column at which the whole title fits `budget` bits, or else the last."""
+    """Return the lowest column at which the whole title fits `budget` bits, or else the last."""
     totals = forecast.bits.sum(axis=0)
     return int(np.argmax(totals <= budget)) if totals.min() <= budget else len(totals) - 1
 
 
 def allocate(forecast: ChunkForecast, budget: float) -> Indices:
-    """The choice that gives the best pooled score for `budget` bits, within the two rules."""
+    """Return the choice with the best pooled score for `budget` bits, within the module's rules."""
     shot_starts = np.flatnonzero(np.diff(forecast.shots, prepend=-1))
     weights = forecast.weights[:, None]
     bits = np.add.reduceat(forecast.bits, shot_starts)
-    worth = np.add.reduceat(weights * forecast.utility(forecast.quality), shot_starts)
+    utility_sums = np.add.reduceat(weights * forecast.utility(forecast.quality), shot_starts)
     shot_weights = np.add.reduceat(weights, shot_starts)
 
-    middle = uniform_crf_column(forecast, budget)
-    rise = (np.arange(bits.shape[1]) - middle) / forecast.columns_per_crf
-    standing = worth / shot_weights
-    of_title, of_worst = worth[:, middle].sum() / shot_weights.sum(), standing[:, middle].min()
-    allowed = (rise <= MAX_CRF_INCREASE_IF_POOR) | (standing >= of_title)
-    allowed &= (rise <= 0) | (standing >= of_worst)
-    allowed &= (rise >= -MAX_CRF_DECREASE) & (rise <= MAX_CRF_INCREASE)
-    everything = np.ones(len(forecast.shots), bool)
+    uniform = uniform_crf_column(forecast, budget)
+    crf_offsets = (np.arange(bits.shape[1]) - uniform) / forecast.columns_per_crf
+    mean_utility = utility_sums / shot_weights
+    title_utility, worst_utility = (
+        utility_sums[:, uniform].sum() / shot_weights.sum(),
+        mean_utility[:, uniform].min(),
+    )
+    allowed = (crf_offsets <= MAX_CRF_INCREASE_IF_POOR) | (mean_utility >= title_utility)
+    allowed &= (crf_offsets <= 0) | (mean_utility >= worst_utility)
+    allowed &= (crf_offsets >= -MAX_CRF_DECREASE) & (crf_offsets <= MAX_CRF_INCREASE)
+    all_chunks = np.ones(len(forecast.shots), bool)
 
     def at_slope(slope: float) -> Indices:
-        # Of columns that are worth the same, as for a black shot, the nearest to one CRF.
-        net = worth - slope * (bits + 1e-3 * np.abs(rise))
-        choice = np.where(allowed, net, -np.inf).argmax(axis=1)[forecast.shots]
-        return _under_the_peak(forecast, choice, everything)
+        # Ties, as in a black shot, go to the column nearest the uniform CRF.
+        objective = utility_sums - slope * (bits + 1e-3 * np.abs(crf_offsets))
+        choice = np.where(allowed, objective, -np.inf).argmax(axis=1)[forecast.shots]
+        return _limit_peaks(forecast, choice, all_chunks)
 
-    usual_slope = (np.ptp(worth.sum(axis=0)) + 1e-12) / budget
-    slopes = usual_slope * np.geomspace(1e-6, 1e6, 4096)
-    place = bisect_left(slopes, True, key=lambda s: forecast.fits(at_slope(s), budget))
+    # Bisect for the lowest slope (the Lagrange multiplier) at which the title fits.
+    typical_slope = (np.ptp(utility_sums.sum(axis=0)) + 1e-12) / budget
+    slopes = typical_slope * np.geomspace(1e-6, 1e6, 4096)
+    index = bisect_left(slopes, True, key=lambda s: forecast.fits(at_slope(s), budget))
     return fit_to_budget(
-        forecast, at_slope(slopes[min(place, len(slopes) - 1)]), everything, budget
+        forecast, at_slope(slopes[min(index, len(slopes) - 1)]), all_chunks, budget
     )
 
 
 def fit_to_budget(
-    forecast: ChunkForecast, wanted: Indices, movable: Mask, budget: float
+    forecast: ChunkForecast, initial: Indices, movable: Mask, budget: float
 ) -> Indices:
     """Shift the `movable` chunks' CRFs together, until the title comes nearest to `budget` bits."""
     columns = forecast.bits.shape[1]
 
     def shifted(shift: int) -> Indices:
-        return _under_the_peak(forecast, (wanted + shift * movable).clip(0, columns - 1), movable)
+        return _limit_peaks(forecast, (initial + shift * movable).clip(0, columns - 1), movable)
 
     shifts = range(-columns, columns)
-    place = bisect_left(shifts, True, key=lambda s: forecast.fits(shifted(s), budget))
-    choice, finer = shifted(place - columns), shifted(place - columns - 1)
-    room = budget - forecast.bits_at(choice).sum()
-    for chunk, extra in enumerate(forecast.bits_at(finer) - forecast.bits_at(choice)):
-        if 0 < extra < 2 * room:
-            choice[chunk], room = finer[chunk], room - extra
+    index = bisect_left(shifts, True, key=lambda s: forecast.fits(shifted(s), budget))
+    choice, one_lower = shifted(index - columns), shifted(index - columns - 1)
+    # Spend what is left by lowering single chunks one column, where that gets nearer the budget.
+    spare_bits = budget - forecast.bits_at(choice).sum()
+    for chunk, extra in enumerate(forecast.bits_at(one_lower) - forecast.bits_at(choice)):
+        if 0 < extra < 2 * spare_bits:
+            choice[chunk], spare_bits = one_lower[chunk], spare_bits - extra
     return choice
 
 
-def _under_the_peak(forecast: ChunkForecast, choice: Indices, movable: Mask) -> Indices:
+def _limit_peaks(forecast: ChunkForecast, choice: Indices, movable: Mask) -> Indices:
+    """Raise the CRFs of `movable` chunks until no segment exceeds its limit, where possible."""
     last = forecast.bits.shape[1] - 1
     while (rising := movable & (choice < last) & (forecast.peak_shares(choice) > 1)).any():
         choice = choice + rising

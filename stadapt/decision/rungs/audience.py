@@ -1,7 +1,8 @@
-"""What an audience gets from a ladder, and the rungs that give it the most.
+"""Work out what an audience gets from a ladder, and find the rungs that give it the most.
 
-A viewer's player takes the best rung under a share of the bandwidth, or else the lowest. Qualities
-have a row for each of the audience's screens, and a column for each bitrate.
+A viewer's player takes the highest rung that fits within a share of the bandwidth, or else the
+lowest rung. Arrays of qualities have a row for each of the audience's screens, and a column for
+each bitrate. "Traffic" is the mean bitrate over all viewers.
 """
 
 from bisect import bisect_left
@@ -17,13 +18,13 @@ from stadapt.decision.rungs.curves import Array
 
 Indices = NDArray[np.int64]
 
-PLAYER_SHARE = 0.7  # of the bandwidth: where hls.js and ExoPlayer move up to a rung
-_BEAM = 400  # unfinished ladders that the search under a limit on traffic keeps
+PLAYER_SHARE = 0.7  # hls.js and ExoPlayer move up to a rung that fits this share of the bandwidth
+_BEAM_WIDTH = 400  # the number of partial ladders that the beam search keeps
 
 
 @dataclass(frozen=True, eq=False)
 class Audience:
-    """Groups of viewers, each with a bandwidth in bit/s, a weight and the number of its screen."""
+    """Groups of viewers, each with a bandwidth in bit/s, a weight and the index of its screen."""
 
     bandwidths: Array
     weights: Array
@@ -31,19 +32,19 @@ class Audience:
 
     @cached_property
     def _by_screen(self) -> list[tuple[Array, Array]]:
-        """The rising bitrates that players will take, and the share of all viewers from each up."""
-        found = []
+        """Each screen's rising bitrate limits, and the share of all viewers at or above each."""
+        tables = []
         for screen in range(self.screens.max() + 1):
-            own = np.flatnonzero(self.screens == screen)
-            own = own[self.bandwidths[own].argsort()]
-            shares = self.weights[own] / self.weights.sum()
-            from_each_up = np.append(shares[::-1].cumsum()[::-1], 0)
-            found.append(((PLAYER_SHARE * self.bandwidths[own]).round(3), from_each_up))
-        return found
+            groups = np.flatnonzero(self.screens == screen)
+            groups = groups[self.bandwidths[groups].argsort()]
+            shares = self.weights[groups] / self.weights.sum()
+            at_or_above = np.append(shares[::-1].cumsum()[::-1], 0)
+            tables.append(((PLAYER_SHARE * self.bandwidths[groups]).round(3), at_or_above))
+        return tables
 
     @cached_property
     def affordable(self) -> Array:
-        """The distinct bitrates up to which its players will go, rising."""
+        """The distinct bitrate limits of the audience's players, in rising order."""
         return np.unique((PLAYER_SHARE * self.bandwidths[self.weights > 0]).round(3))
 
     @property
@@ -52,29 +53,31 @@ class Audience:
         return self.reach(np.zeros(1))[:, 0]
 
     def reach(self, bitrates: Array) -> Array:
-        """For each screen and bitrate, the share of all viewers who have it and can afford that."""
-        return np.array([up[np.searchsorted(taken, bitrates)] for taken, up in self._by_screen])
+        """Return the share of all viewers who have each screen and can afford each bitrate."""
+        return np.array(
+            [shares[np.searchsorted(limits, bitrates)] for limits, shares in self._by_screen]
+        )
 
     def bandwidth_at(self, share: float) -> float:
-        """The bandwidth that this share of the viewers do not exceed."""
+        """Return the bandwidth, in bit/s, that this share of the viewers do not exceed."""
         order = self.bandwidths.argsort()
         totals = self.weights[order].cumsum()
         return float(self.bandwidths[order[np.searchsorted(totals, share * totals[-1])]])
 
 
 class Experience(NamedTuple):
-    """The means over an audience. Those who cannot afford any rung are on the lowest, and stall."""
+    """Means over an audience. Viewers who can afford no rung get the lowest, and stall."""
 
     quality: float
     traffic: float  # in bit/s
-    shares: Array  # of the viewers on each rung
-    stalling: float
+    shares: Array  # the share of the viewers on each rung
+    stalling: float  # the share of the viewers who can afford no rung
 
 
 def experience(audience: Audience, bitrates: Array, qualities: Array) -> Experience:
-    """What rungs of these rising `bitrates` give the audience."""
+    """Return what the audience gets from rungs with these rising `bitrates` and `qualities`."""
     reach, everyone = audience.reach(bitrates), audience.screen_shares[:, None]
-    # A fixed ladder may have a rung that looks worse than a cheaper one. No player knows that.
+    # Players go by bitrate alone, even where a fixed ladder's rung looks worse than a cheaper one.
     shares = -np.diff(np.hstack([everyone, reach[:, 1:]]), append=0)
     on_rungs = shares.sum(axis=0)
     stalling = max(0.0, float(1 - reach[:, 0].sum()))
@@ -93,10 +96,10 @@ class RungChoices:
     min_step: float = 1
     max_step: float = np.inf
 
-    def experience_of(self, places: Sequence[int]) -> Experience:
-        """Of the ladder with rungs at these places among the bitrates."""
+    def experience_of(self, indices: Sequence[int]) -> Experience:
+        """Return what the audience gets from rungs at these indices into `bitrates`."""
         return experience(
-            self.audience, self.bitrates[list(places)], self.qualities[:, list(places)]
+            self.audience, self.bitrates[list(indices)], self.qualities[:, list(indices)]
         )
 
     @cached_property
@@ -105,97 +108,121 @@ class RungChoices:
         steps = self.bitrates[:, None] / self.bitrates
         return (steps > 1) & (steps >= self.min_step) & (steps <= self.max_step)
 
-    def _added(self, values: Array) -> tuple[Array, Array]:
-        """What a lowest rung gives the mean of `values`, and what each row adds over each column.
+    def _contributions(self, values: Array) -> tuple[Array, Array]:
+        """Return what each rung contributes to the audience's mean of `values`.
 
-        A rung adds its gain over the one below for all who can afford it, whatever lies above. That
-        is why dynamic programming is exact.
+        The first array is for a lowest rung at each bitrate. The second is for a rung (a row)
+        placed above another (a column). A rung adds its gain over the one below for all who can
+        afford it, whatever lies above, which is why dynamic programming is exact.
         """
         values = np.broadcast_to(values, self.qualities.shape)
         reach, everyone = self.audience.reach(self.bitrates), self.audience.screen_shares
         return everyone @ values, (reach * values).sum(axis=0)[:, None] - reach.T @ values
 
-    def _worths(self, price: float) -> tuple[Array, Array]:
-        """As `_added`, of the quality less the traffic's price, within the rules."""
-        price += 1e-9 / self.bitrates[-1]  # of equals, the cheaper
-        first, gains = self._added(self.qualities - price * self.bitrates)
+    def _objective_terms(self, price: float) -> tuple[Array, Array]:
+        """Return `_contributions` for quality minus `price` times bitrate.
+
+        A rung or a step that breaks the rules gets minus infinity.
+        """
+        price += 1e-9 / self.bitrates[-1]  # ties go to the cheaper ladder
+        first, gains = self._contributions(self.qualities - price * self.bitrates)
         may_be_first = self.bitrates <= self.highest_first
         return np.where(may_be_first, first, -np.inf), np.where(self._allowed, gains, -np.inf)
 
-    def best_ladders(self, most: int, price: float = 0) -> list[list[int]]:
-        """The places of the best 1, 2, ... rungs, up to `most` or as many as fit.
+    def best_ladders(self, max_rungs: int, price: float = 0) -> list[list[int]]:
+        """Return the best ladders of 1, 2, ... rungs, up to `max_rungs` or as many as fit.
 
-        The best have the highest expected quality, less `price` for each bit/s of traffic.
+        Each is a list of indices into `bitrates`. The best ladder has the highest expected quality,
+        minus `price` for each bit/s of traffic.
         """
-        totals, gains = self._worths(price)
+        totals, gains = self._objective_terms(price)
         ladders: list[list[int]] = []
         rungs_below: list[Indices] = []
-        while len(ladders) < most and np.isfinite(totals).any():
-            places = [int(totals.argmax())]
+        while len(ladders) < max_rungs and np.isfinite(totals).any():
+            indices = [int(totals.argmax())]
             for below in reversed(rungs_below):
-                places.insert(0, int(below[places[0]]))
-            ladders.append(places)
+                indices.insert(0, int(below[indices[0]]))
+            ladders.append(indices)
             rungs_below.append((gains + totals).argmax(axis=1))
             totals = (gains + totals).max(axis=1)
         return ladders
 
     def best_within(self, count: int, traffic: float) -> list[int]:
-        """The best `count` rungs that keep to `traffic`; or the cheapest, if none do."""
+        """Return the best ladder of `count` rungs within `traffic` bit/s, or else the cheapest.
 
-        def at(log_price: float) -> list[int]:
+        The price of traffic (a Lagrange multiplier) is found by bisection.
+        """
+
+        def best_at(log_price: float) -> list[int]:
             return self.best_ladders(count, np.exp(log_price))[-1]
 
-        def fits(places: list[int]) -> bool:
-            return self.experience_of(places).traffic <= traffic
+        def fits(indices: list[int]) -> bool:
+            return self.experience_of(indices).traffic <= traffic
 
-        if fits(unlimited := at(-np.inf)):
+        if fits(unlimited := best_at(-np.inf)):
             return unlimited
-        usual = np.log((np.ptp(self.qualities) + 1e-9) / self.bitrates[-1])
-        prices = np.linspace(usual - 14, usual + 14, 2048)
-        log_price = prices[bisect_left(prices, True, hi=len(prices) - 1, key=lambda p: fits(at(p)))]
-        # A price may leave much of the traffic unspent, but it shows where to look.
-        rivals = filter(fits, [at(log_price), *self._beam(count, np.exp(log_price), traffic)])
-        return max(rivals, key=lambda each: self.experience_of(each).quality, default=at(log_price))
+        typical = np.log((np.ptp(self.qualities) + 1e-9) / self.bitrates[-1])
+        prices = np.linspace(typical - 14, typical + 14, 2048)
+        log_price = prices[
+            bisect_left(prices, True, hi=len(prices) - 1, key=lambda p: fits(best_at(p)))
+        ]
+        # The ladder at that price may leave much traffic unused, so a beam search looks near it.
+        contenders = filter(
+            fits, [best_at(log_price), *self._beam_search(count, np.exp(log_price), traffic)]
+        )
+        return max(
+            contenders,
+            key=lambda each: self.experience_of(each).quality,
+            default=best_at(log_price),
+        )
 
-    def _beam(self, count: int, price: float, limit: float) -> list[list[int]]:
-        """Of the ladders within the `limit` that are most promising at this `price`, the best."""
-        worths, gains = self._worths(price)
-        traffics, extras = self._added(self.bitrates)
-        to_come = [np.zeros(len(worths))]
+    def _beam_search(self, count: int, price: float, limit: float) -> list[list[int]]:
+        """Return a list of the best ladder that a beam search finds within the traffic `limit`.
+
+        Partial ladders are ranked by the best objective that they could reach at this `price`. The
+        list is empty if no ladder is found.
+        """
+        objectives, gains = self._objective_terms(price)
+        traffics, extra_traffic = self._contributions(self.bitrates)
+        best_remaining = [np.zeros(len(objectives))]
         for _ in range(count - 1):
-            to_come.append((gains + to_come[-1][:, None]).max(axis=0))
+            best_remaining.append((gains + best_remaining[-1][:, None]).max(axis=0))
         ladders = np.zeros((1, 0), np.int64)
-        worths, traffics = worths[None], traffics[None]  # a row for each ladder so far
-        for rest in reversed(to_come):
-            promise = np.where(traffics <= limit, worths + rest, -np.inf)
-            hopeful = np.flatnonzero(np.isfinite(promise))
-            kept = hopeful[np.argsort(-promise.flat[hopeful], kind="stable")[:_BEAM]]
-            earlier, places = np.unravel_index(kept, promise.shape)
-            ladders = np.column_stack([ladders[earlier], places])
-            worth, traffic = worths[earlier, places], traffics[earlier, places]
-            worths, traffics = worth[:, None] + gains.T[places], traffic[:, None] + extras.T[places]
-        return [ladders[(worth + price * traffic).argmax()].tolist()] if len(ladders) else []
+        objectives, traffics = objectives[None], traffics[None]  # a row for each ladder so far
+        for remaining in reversed(best_remaining):
+            bounds = np.where(traffics <= limit, objectives + remaining, -np.inf)
+            feasible = np.flatnonzero(np.isfinite(bounds))
+            beam = feasible[np.argsort(-bounds.flat[feasible], kind="stable")[:_BEAM_WIDTH]]
+            parents, indices = np.unravel_index(beam, bounds.shape)
+            ladders = np.column_stack([ladders[parents], indices])
+            objective, traffic = objectives[parents, indices], traffics[parents, indices]
+            objectives, traffics = (
+                objective[:, None] + gains.T[indices],
+                traffic[:, None] + extra_traffic.T[indices],
+            )
+        return [ladders[(objective + price * traffic).argmax()].tolist()] if len(ladders) else []
 
 
 class ScreenScores:
-    """Carries a score on the ladder's screen over to the audience's, by the encodes seen so far.
+    """Converts scores on the ladder's screen to scores on each of the audience's screens.
 
-    `ceiling` is the metric's best score, if it has one.
+    It interpolates the differences seen in the encodes so far. `ceiling` is the metric's best
+    score, if it has one.
     """
 
     def __init__(self, ceiling: float | None) -> None:
         self._ceiling = ceiling
-        self._gaps: dict[float, Array] = {}
+        self._offsets: dict[float, Array] = {}
 
     def add(self, quality: float, on_screens: Sequence[float]) -> None:
-        """Take one encode's scores."""
-        self._gaps[quality] = np.subtract(on_screens, quality)
+        """Record one encode's score on the ladder's screen, and its scores on the audience's."""
+        self._offsets[quality] = np.subtract(on_screens, quality)
 
     def __call__(self, qualities: Array) -> Array:
-        """A row of scores for each screen."""
-        gaps = dict(self._gaps)
-        if self._ceiling:  # the worst and the best are the same on all
-            gaps = dict.fromkeys((0, self._ceiling), 0 * next(iter(gaps.values()))) | gaps
-        known = sorted(gaps)
-        by_screen = np.transpose([gaps[each] for each in known])
-        return np.array([qualities + np.interp(qualities, known, row) for row in by_screen])
+        """Return `qualities` converted for each screen, with a row per screen."""
+        offsets = dict(self._offsets)
+        if self._ceiling:  # the worst and the best scores are the same on every screen
+            offsets = dict.fromkeys((0, self._ceiling), 0 * next(iter(offsets.values()))) | offsets
+        scores = sorted(offsets)
+        by_screen = np.transpose([offsets[each] for each in scores])
+        return np.array([qualities + np.interp(qualities, scores, row) for row in by_screen])

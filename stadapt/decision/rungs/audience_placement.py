@@ -18,17 +18,18 @@ from stadapt.decision.rungs.placement import (
     round_to_three_figures,
 )
 
-_GRID_STEP = 1.03
-_MOST_STALLING = 0.02  # the floor falls until only this share of the viewers lie under it
-_FEW_BANDWIDTHS = 100
+_GRID_STEP = 1.03  # the ratio between neighbouring bitrates that are tried
+# The lowest bitrate is reduced until going lower would serve at most this share more of viewers.
+_MAX_STALLING_SHARE = 0.02
+_MAX_LIMITS_TRIED = 100  # with up to this many distinct bitrate limits, each is tried as a rung
 
 
 @dataclass(frozen=True)
 class AudiencePlacement:
-    """Places targets for the highest expected quality, between the ends that `rules` give.
+    """Places targets for the highest expected quality, in the bitrate range that `rules` give.
 
-    `on_screens` gives each of the audience's screens a row of scores. Without a number of rungs,
-    they are added until one adds under `min_gain`.
+    `on_screens` converts scores to a row of scores for each of the audience's screens. If `rules`
+    set no number of rungs, rungs are added until the next would gain less than `min_gain`.
     """
 
     audience: Audience
@@ -38,7 +39,7 @@ class AudiencePlacement:
     traffic: TrafficLimit | None = None
 
     def __call__(self, points: Sequence[Point]) -> tuple[list[int], list[str]]:
-        """Rising targets in bit/s for a title with these `points`, and notes on broken rules."""
+        """Return rising targets in bit/s for these `points`, and notes on any rules not met."""
         choices, notes = self._choices(points)
         ladders = choices.best_ladders(self.rules.rungs or limits.MAX_RUNGS)
         counts = range(len(ladders), len(ladders) + 1)
@@ -54,44 +55,46 @@ class AudiencePlacement:
         options, fitting = [], []
         for count in counts:
             limit = self._traffic_limit(points, count)
-            options.append(places := choices.best_within(count, limit))
-            if (got := choices.experience_of(places)).traffic <= limit:
-                fitting.append((places, got.quality))
+            options.append(indices := choices.best_within(count, limit))
+            if (outcome := choices.experience_of(indices)).traffic <= limit:
+                fitting.append((indices, outcome.quality))
         if fitting:  # the fewest rungs that are about as good as any number
             best = max(quality for _, quality in fitting)
-            places = next(each for each, quality in fitting if quality >= best - self.min_gain)
+            indices = next(each for each, quality in fitting if quality >= best - self.min_gain)
         else:
-            places = options[0]
-            least = format_bitrate(choices.experience_of(places).traffic)
+            indices = options[0]
+            lowest_traffic = format_bitrate(choices.experience_of(indices).traffic)
             notes.append(
-                f"No ladder keeps to --max-traffic; the least takes about {least}. "
-                "Raise it, or ask for fewer rungs or a lower --min-bitrate."
+                f"No ladder fits --max-traffic: the cheapest averages about {lowest_traffic}. "
+                "Raise the limit, or ask for fewer rungs or a lower --min-bitrate."
             )
-        if self._is_held_back(choices, places):
+        if self._is_limited_by_max_step(choices, indices):
             notes.append(
-                "--max-step keeps the rungs from much of the audience. Raise it, or --rungs."
+                "--max-step keeps the rungs too close to suit this audience. Raise it or --rungs."
             )
-        return [round(choices.bitrates[place]) for place in places], notes
+        return [round(choices.bitrates[index]) for index in indices], notes
 
-    def _is_held_back(self, choices: RungChoices, places: Sequence[int]) -> bool:
+    def _is_limited_by_max_step(self, choices: RungChoices, indices: Sequence[int]) -> bool:
+        """Return whether the ladder would be clearly better without --max-step."""
         if choices.max_step == math.inf or self.traffic:
             return False
-        free = replace(choices, max_step=math.inf).best_ladders(len(places))[-1]
-        gain = choices.experience_of(free).quality - choices.experience_of(places).quality
+        unlimited = replace(choices, max_step=math.inf).best_ladders(len(indices))[-1]
+        gain = choices.experience_of(unlimited).quality - choices.experience_of(indices).quality
         return gain > 4 * self.min_gain
 
     def by_count(self, points: Sequence[Point], count: int) -> list[list[int]]:
-        """The best 1, 2, ... targets, up to one more than `count`."""
+        """Return the targets of the best ladders of 1, 2, ... rungs, up to `count` + 1."""
         choices, limit = self._choices(points)[0], self._traffic_limit(points, count)
         counts = range(1, len(choices.best_ladders(count + 1)) + 1)
         ladders = (choices.best_within(each, limit) for each in counts)
-        return [[round(choices.bitrates[place]) for place in places] for places in ladders]
+        return [[round(choices.bitrates[index]) for index in indices] for indices in ladders]
 
     def equal_steps(self, points: Sequence[Point], count: int) -> list[int]:
-        """The targets that `count` rungs would have without an audience."""
+        """Return the targets that `count` rungs would have without an audience."""
         return equal_steps(*bitrate_span(points, self.rules)[:2], count)
 
     def _traffic_limit(self, points: Sequence[Point], count: int) -> float:
+        """Return the limit in bit/s. A share is of the traffic of `count` rungs in equal steps."""
         if self.traffic is None:
             return math.inf
         if not self.traffic.is_share:
@@ -99,15 +102,18 @@ class AudiencePlacement:
         bitrates = np.array(self.equal_steps(points, count), float)
         return self.traffic.value * experience(self.audience, bitrates, 0 * bitrates).traffic
 
-    def _lowered_floor(self, floor: float, cheapest: float) -> float:
-        """The highest up to `floor` that leaves few without a rung who could have had one."""
-        limits_of_groups = self.audience.affordable
+    def _lower_floor(self, floor: float, cheapest: float) -> float:
+        """Return the highest bitrate up to `floor` that nearly all viewers can afford.
+
+        Viewers who cannot afford even the `cheapest` encode are not counted.
+        """
+        group_limits = self.audience.affordable
         floors = [
-            *limits_of_groups[(cheapest <= limits_of_groups) & (limits_of_groups < floor)],
+            *group_limits[(cheapest <= group_limits) & (group_limits < floor)],
             floor,
         ]
         served = self.audience.reach(np.array(floors)).sum(axis=0)
-        highest = floors[np.flatnonzero(served >= served[0] - _MOST_STALLING)[-1]]
+        highest = floors[np.flatnonzero(served >= served[0] - _MAX_STALLING_SHARE)[-1]]
         return (
             floor
             if highest == floor
@@ -115,23 +121,22 @@ class AudiencePlacement:
         )
 
     def _choices(self, points: Sequence[Point]) -> tuple[RungChoices, list[str]]:
+        """Return the bitrates at which rungs may lie, with their qualities, and any notes."""
         rules, affordable = self.rules, self.audience.affordable
         bottom, top, notes = bitrate_span(points, rules)
         if not rules.min_bitrate:
             cheapest = round_to_three_figures(min(point.bitrate for point in points), math.ceil)
-            bottom = self._lowered_floor(bottom, cheapest)
+            bottom = self._lower_floor(bottom, cheapest)
         bottom = min(bottom, top)
         tried = equal_steps(bottom, top, 2 + round(math.log(top / bottom, _GRID_STEP)))
-        # The best rungs lie just under a group's limit.
-        limits_of_groups = affordable if len(affordable) <= _FEW_BANDWIDTHS else affordable[:1]
-        tried += (
-            round_to_three_figures(b, math.floor) for b in limits_of_groups if bottom < b < top
-        )
+        # The best rungs lie just under the bitrate limit of some group of viewers.
+        group_limits = affordable if len(affordable) <= _MAX_LIMITS_TRIED else affordable[:1]
+        tried += (round_to_three_figures(b, math.floor) for b in group_limits if bottom < b < top)
         bitrates = np.unique(np.array(tried, float).clip(bottom, top))
         qualities = np.maximum.accumulate(self.on_screens(best_qualities(points, bitrates)), axis=1)
-        # The lowest rung may rise only as far as leaves nobody without one.
-        first = bottom if rules.min_bitrate else max(bottom, affordable[0])
+        # The lowest rung may rise above the bottom only while every viewer can still afford it.
+        max_first = bottom if rules.min_bitrate else max(bottom, affordable[0])
         choices = RungChoices(
-            self.audience, bitrates, qualities, first, rules.min_step, rules.max_step
+            self.audience, bitrates, qualities, max_first, rules.min_step, rules.max_step
         )
         return choices, notes

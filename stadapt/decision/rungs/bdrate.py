@@ -1,4 +1,4 @@
-"""Bjontegaard delta rate."""
+"""Bjontegaard delta rate (BD-rate)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,10 +10,10 @@ from stadapt.decision.rungs.hull import Hulls, pareto_front
 
 
 def bd_rate(anchor: Sequence[Point], test: Sequence[Point]) -> float | None:
-    """The mean extra bitrate of `test` at equal quality, in percent; negative is a saving.
+    """Return the mean extra bitrate of `test` at equal quality, in percent. Negative is a saving.
 
-    Log bitrate is interpolated over quality piecewise-cubically (PCHIP), as in JVET's practice.
-    None when the curves share no range of quality.
+    Log bitrate is interpolated over quality piecewise-cubically (PCHIP), as in JVET's practice. The
+    result is None when the curves share no range of quality.
     """
     from scipy.interpolate import PchipInterpolator  # slow to import, and workers never need it
 
@@ -37,17 +37,17 @@ def bd_rate(anchor: Sequence[Point], test: Sequence[Point]) -> float | None:
 class Savings:
     """BD-rates between the three hulls, in percent."""
 
-    spatial: float | None = None  # against the native size
-    temporal: float | None = None  # against spatial adaptation alone
-    total: float | None = None  # both, against the native size
-    estimated: bool = False  # from curves filled in between the measured points
+    spatial: float | None = None  # adapting the size, against the native size
+    temporal: float | None = None  # adapting the frame rate too, against the size alone
+    total: float | None = None  # adapting both, against the native size
+    estimated: bool = False  # whether forecasts filled in the curves between measured points
 
 
 def savings(hulls: Hulls) -> Savings:
-    """The BD-rates between a title's three hulls."""
+    """Return the BD-rates between a title's three hulls."""
     native, spatial, space_time = hulls
-    found = bd_rate(native, spatial), bd_rate(spatial, space_time), bd_rate(native, space_time)
+    rates = bd_rate(native, spatial), bd_rate(spatial, space_time), bd_rate(native, space_time)
     spatial_rate, temporal_rate, total = (
-        None if each is None else round(each, 2) for each in found
+        None if each is None else round(each, 2) for each in rates
     )
     return Savings(spatial_rate, temporal_rate, total)

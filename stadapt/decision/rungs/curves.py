@@ -1,4 +1,4 @@
-"""Read rate-quality curves between their points, along straight lines in log bitrate."""
+"""Interpolate rate-quality curves between their points, linearly in log bitrate."""
 
 from collections.abc import Iterable, Sequence
 
@@ -12,9 +12,9 @@ Array = NDArray[np.float64]
 
 
 def read_curve(points: Iterable[Point], shape: Shape, bitrate: int) -> tuple[int, float]:
-    """The bitrate that is worth spending on `shape`, up to `bitrate`, and the quality there.
+    """Return the bitrate worth spending on `shape`, up to `bitrate`, and the quality there.
 
-    It is less than `bitrate` where the curve has ended or stopped rising.
+    The result is under `bitrate` where the curve has ended or stopped rising.
     """
     bitrates, qualities = _rising_curve(points, shape)
     quality = np.interp(np.log(bitrate), np.log(bitrates), qualities)
@@ -22,46 +22,51 @@ def read_curve(points: Iterable[Point], shape: Shape, bitrate: int) -> tuple[int
 
 
 def bitrate_reaching(points: Sequence[Point], quality: float) -> float | None:
-    """The lowest bitrate at which any one curve has `quality`, or None if none rises to it."""
-    found = []
+    """Return the lowest bitrate at which any curve reaches `quality`, or None if none does."""
+    crossings = []
     for shape in {point.shape for point in points}:
         bitrates, qualities = _rising_curve(points, shape)
         if qualities[-1] >= quality:
-            found.append(float(np.exp(np.interp(quality, qualities, np.log(bitrates)))))
-    return min(found, default=None)
+            crossings.append(float(np.exp(np.interp(quality, qualities, np.log(bitrates)))))
+    return min(crossings, default=None)
 
 
 def best_qualities(points: Sequence[Point], bitrates: Array) -> Array:
-    """The quality of the highest curve at each bitrate, or of the cheapest point under them all."""
+    """Return the quality of the highest curve at each bitrate.
+
+    A bitrate that is under every curve gets the quality of the cheapest point.
+    """
     best = np.full(len(bitrates), float(pareto_front(points)[0].quality))
     for shape in {point.shape for point in points}:
-        own, qualities = _rising_curve(points, shape)
-        best = np.maximum(best, np.interp(np.log(bitrates), np.log(own), qualities, left=-np.inf))
+        curve_bitrates, qualities = _rising_curve(points, shape)
+        best = np.maximum(
+            best, np.interp(np.log(bitrates), np.log(curve_bitrates), qualities, left=-np.inf)
+        )
     return best
 
 
 def _rising_curve(points: Iterable[Point], shape: Shape) -> tuple[list[int], list[float]]:
-    """The bitrates and qualities of a shape's points, less any that a cheaper one matches."""
+    """Return the bitrates and qualities of the Pareto front of one shape's points."""
     curve = pareto_front(point for point in points if point.shape == shape)
     return [point.bitrate for point in curve], [point.quality for point in curve]
 
 
 def leaders(points: Sequence[Point], frame_rate_penalties: Array) -> list[Point]:
-    """At each bitrate that any point has, the curve that is highest there, as a point on it.
+    """Return a point on the highest curve at each bitrate that occurs among `points`.
 
-    `frame_rate_penalties` are taken from the points' qualities first. Unlike a convex hull, this passes over
-    no curve that leads anywhere.
+    `frame_rate_penalties` are subtracted from the points' qualities first. Unlike a convex hull,
+    the result includes every curve that is the highest at any of those bitrates.
     """
     bitrates = np.unique([point.bitrate for point in points])
-    handicap_of = {
-        point.shape: each for point, each in zip(points, frame_rate_penalties, strict=True)
+    penalty_of = {
+        point.shape: penalty for point, penalty in zip(points, frame_rate_penalties, strict=True)
     }
-    shapes = sorted(handicap_of, key=lambda shape: shape.pixel_rate)  # of equals, the cheaper
+    shapes = sorted(penalty_of, key=lambda shape: shape.pixel_rate)  # ties go to the cheaper shape
     rows = []
     for shape in shapes:
-        own_bitrates, qualities = _rising_curve(points, shape)
-        row = np.interp(np.log(bitrates), np.log(own_bitrates), qualities, left=-np.inf)
-        rows.append(row - handicap_of[shape])
+        curve_bitrates, qualities = _rising_curve(points, shape)
+        row = np.interp(np.log(bitrates), np.log(curve_bitrates), qualities, left=-np.inf)
+        rows.append(row - penalty_of[shape])
     return [
         Point.of(Candidate(shapes[column.argmax()], NO_QP), int(bitrate), float(column.max()))
         for bitrate, column in zip(bitrates, np.transpose(rows), strict=True)
@@ -71,18 +76,18 @@ def leaders(points: Sequence[Point], frame_rate_penalties: Array) -> list[Point]
 def qualities_at(
     log_targets: Array, shapes: Sequence[Shape], log_bitrates: Array, qualities: Array
 ) -> Array:
-    """What each point's curve gives at each target, in a row for each target.
+    """Return the quality of each point's curve (a column) at each target (a row).
 
-    A point vouches for its curve from its own bitrate up to the next point's, and no further.
+    Each point's quality is interpolated towards the next point on its curve, and never beyond it.
     """
-    numbers: dict[Shape, int] = {}
-    curve = np.array([numbers.setdefault(shape, len(numbers)) for shape in shapes])
+    curve_ids: dict[Shape, int] = {}
+    curve = np.array([curve_ids.setdefault(shape, len(curve_ids)) for shape in shapes])
     order = np.lexsort((log_bitrates, curve))
     has_next = curve[order[:-1]] == curve[order[1:]]
-    following = np.arange(len(shapes))
-    following[order[:-1][has_next]] = order[1:][has_next]
+    next_index = np.arange(len(shapes))
+    next_index[order[:-1][has_next]] = order[1:][has_next]
 
-    gaps = np.maximum(log_bitrates[following] - log_bitrates, 1e-9)
-    gains = np.maximum(qualities[following] - qualities, 0)
+    gaps = np.maximum(log_bitrates[next_index] - log_bitrates, 1e-9)
+    gains = np.maximum(qualities[next_index] - qualities, 0)
     shares = ((log_targets[:, None] - log_bitrates) / gaps).clip(0, 1)
     return np.asarray(qualities + shares * gains)

@@ -14,7 +14,7 @@ from stadapt.decision.rungs.rung import LadderGoal, Rung
 def why_chosen(rung: Rung, curves: Sequence[Point], passed_over: str | None) -> str:
     """Return a line for the log: what the rung is, and why its size and frame rate won.
 
-    `passed_over` is what `why_passed_over` says of it.
+    `passed_over` is the result of `why_passed_over` for this rung.
     """
     promised = rung.promised
     facts = (
@@ -33,8 +33,8 @@ def why_chosen(rung: Rung, curves: Sequence[Point], passed_over: str | None) -> 
 
 def why_no_more_bits(rung: Rung, curves: Sequence[Point], lowest_qp: int | None) -> str:
     """Return what keeps a rung under its target, when no other size or frame rate is better."""
-    own_curve = pareto_front(point for point in curves if point.shape == rung.shape)
-    if lowest_qp in (rung.qp, own_curve[-1].qp):
+    curve = pareto_front(point for point in curves if point.shape == rung.shape)
+    if lowest_qp in (rung.qp, curve[-1].qp):
         return f"that is QP {lowest_qp}, the lowest in --qps"
     return "no encode up to the target scores higher"
 
@@ -56,23 +56,23 @@ def why_passed_over(
     goal: LadderGoal,
     measured: Sequence[Point],
 ) -> str | None:
-    """Why the point that leads at this target was not `chosen`, if it was not."""
+    """Return why the best-scoring point at this target lost to `chosen`, or None if it did not."""
     scores = np.where([point.bitrate <= target for point in points], at_target, -np.inf)
-    if len(points) > len(measured):  # a forecast on its own curve is no other choice
+    if len(points) > len(measured):  # a forecast on the chosen curve is not an alternative
         is_forecast = [p.shape == chosen.shape and p not in measured for p in points]
-        # But the rung is delivered along it, which may lie QPs past its measured point.
+        # The rung takes their best score, as it may be delivered several QPs past its own point.
         scores[points.index(chosen)] = scores[is_forecast].max(initial=scores[points.index(chosen)])
         scores[is_forecast] = -np.inf
     leads = scores - scores[points.index(chosen)]
     frame_rate_penalties = goal.frame_rate_penalties([point.shape for point in points])
-    fair_leads = leads - frame_rate_penalties + frame_rate_penalties[points.index(chosen)]
-    if fair_leads.max() > 0:
+    penalised_leads = leads - frame_rate_penalties + frame_rate_penalties[points.index(chosen)]
+    if penalised_leads.max() > 0:
         rules = ["neither size nor frame rate may fall up the ladder"]
         if goal.required:
             rules.append("the required heights need rungs")
         if goal.min_step > 1:
             rules.append("rungs keep --min-step apart")
-        best = int(fair_leads.argmax())
+        best = int(penalised_leads.argmax())
         advantage = "scores higher" if leads[best] > 0 else "comes close at a higher frame rate"
         leader = points[best]
         name = describe(leader) if leader in measured else f"{leader.shape} (an estimate)"
@@ -98,12 +98,12 @@ def close_calls(curves: Sequence[Point], rungs: Sequence[Rung], margin: float) -
 
 
 def _runner_up(rung: Rung, curves: Sequence[Point]) -> tuple[float, Shape] | None:
-    """Return the best other size and frame rate at the rung's target, after its score there."""
+    """Return the score and the shape of the best other curve at the rung's target, or None."""
     shapes = {point.shape for point in curves if point.bitrate <= rung.target} - {rung.shape}
     return max(((read_curve(curves, s, rung.target)[1], s) for s in shapes), default=None)
 
 
 def describe(point: Point) -> str:
-    """A point in words, such as "1280x720 at 30 fps, QP 32 (1.8 Mbit/s)"."""
+    """Return a point in words, such as "1280x720 at 30 fps, QP 32 (1.8 Mbit/s)"."""
     qp = "" if point.qp == NO_QP else f", QP {point.qp}"
     return f"{point.shape}{qp} ({format_bitrate(point.bitrate)})"

@@ -9,7 +9,7 @@ from stadapt.decision.points import Point, Shape
 
 
 def pareto_front(points: Iterable[Point]) -> list[Point]:
-    """The points that no cheaper point matches, by rising bitrate."""
+    """Return the points that score higher than every cheaper point, by rising bitrate."""
     front: list[Point] = []
     for point in sorted(points, key=lambda p: (p.bitrate, -p.quality, p.shape.pixel_rate, p.qp)):
         if not front or point.quality > front[-1].quality:
@@ -18,7 +18,7 @@ def pareto_front(points: Iterable[Point]) -> list[Point]:
 
 
 def upper_hull(points: Iterable[Point]) -> list[Point]:
-    """The rising part of the upper convex hull of quality over bitrate."""
+    """Return the rising part of the upper convex hull of quality over bitrate."""
     hull: list[Point] = []
     for point in pareto_front(points):
         while len(hull) > 1 and _slope(hull[-2], hull[-1]) <= _slope(hull[-1], point):
@@ -36,11 +36,11 @@ class Hulls(NamedTuple):
 
     native: list[Point]  # the largest size at the top rate
     spatial: list[Point]  # every size at the top rate
-    space_time: list[Point]
+    space_time: list[Point]  # every size at every rate
 
 
 def three_hulls(points: Sequence[Point]) -> Hulls:
-    """The native, spatial and space-time hulls of the points."""
+    """Return the native, spatial and space-time hulls of the points."""
     top_rate = max(point.fps for point in points)
     full_rate = [point for point in points if point.fps == top_rate]
     largest = max(point.shape.size.pixels for point in full_rate)
@@ -50,7 +50,7 @@ def three_hulls(points: Sequence[Point]) -> Hulls:
 
 @dataclass(frozen=True)
 class Crossover:
-    """Neighbours on a hull that differ in size or rate. The switch lies between their bitrates."""
+    """A change of size or frame rate along a hull, somewhere between the two bitrates."""
 
     below: Shape
     above: Shape
@@ -59,15 +59,15 @@ class Crossover:
 
 
 def crossovers(hull: Sequence[Point]) -> list[Crossover]:
-    """Where the size or frame rate changes along a hull, by rising bitrate.
+    """Return where the size or frame rate changes along a hull, by rising bitrate.
 
-    Where two curves trade places several times, that is one crossover with a wider range.
+    Where two curves overtake each other several times, that is one crossover with a wider range.
     """
-    found: list[Crossover] = []
+    switches: list[Crossover] = []
     for lower, upper in pairwise(hull):
         pair = lower.shape, upper.shape
-        if [(each.below, each.above) for each in found[-2:]] == [pair, pair[::-1]]:
-            found[-2:] = [Crossover(*pair, found[-2].low_bitrate, upper.bitrate)]
+        if [(each.below, each.above) for each in switches[-2:]] == [pair, pair[::-1]]:
+            switches[-2:] = [Crossover(*pair, switches[-2].low_bitrate, upper.bitrate)]
         elif lower.shape != upper.shape:
-            found.append(Crossover(*pair, lower.bitrate, upper.bitrate))
-    return found
+            switches.append(Crossover(*pair, lower.bitrate, upper.bitrate))
+    return switches

@@ -1,4 +1,4 @@
-"""Place targets in equal steps, when the user gives neither them nor an audience."""
+"""Place targets in equal steps, when the user gives neither targets nor an audience."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,9 +12,9 @@ from stadapt.decision.rungs.curves import bitrate_reaching
 from stadapt.decision.rungs.hull import pareto_front
 
 # Without --min-bitrate the ladder starts at Apple's lowest rung, or lower for an easy title.
-_USUAL_FLOOR = 145_000
-_NARROWEST_SPAN = 8
-_ONE_QP = 1.13
+_DEFAULT_MIN_BITRATE = 145_000
+_MIN_SPAN_RATIO = 8  # the top bitrate over the default bottom one
+_BITRATE_RATIO_PER_QP = 1.13
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,10 @@ class Placement:
 
 
 def bitrate_span(points: Sequence[Point], rules: Placement) -> tuple[float, float, list[str]]:
-    """The floor of an automatic ladder, its top where quality is good enough, and notes."""
+    """Return the lowest and highest bitrates of an automatic ladder in bit/s, and any notes.
+
+    The highest is where quality reaches `rules.max_quality`, or else that of the best point.
+    """
     front = pareto_front(points)
     notes = []
     top = float(front[-1].bitrate)
@@ -39,7 +42,7 @@ def bitrate_span(points: Sequence[Point], rules: Placement) -> tuple[float, floa
     top = round_to_three_figures(top, math.ceil)
     top = min(max(top, rules.min_bitrate or 0), rules.max_bitrate or math.inf)
     bottom = rules.min_bitrate or round_to_three_figures(
-        min(_USUAL_FLOOR, top / _NARROWEST_SPAN), math.ceil
+        min(_DEFAULT_MIN_BITRATE, top / _MIN_SPAN_RATIO), math.ceil
     )
     if bottom < front[0].bitrate:
         bottom = round_to_three_figures(front[0].bitrate, math.ceil)
@@ -51,7 +54,7 @@ def bitrate_span(points: Sequence[Point], rules: Placement) -> tuple[float, floa
 
 
 def equal_steps(bottom: float, top: float, count: int) -> list[int]:
-    """Up to `count` targets, equally far apart in log bitrate. A single one is the top."""
+    """Return up to `count` targets, evenly spaced in log bitrate. A single target is `top`."""
     if count == 1 or top <= bottom:
         return [round(top)]
     between = np.geomspace(bottom, top, count)[1:-1]
@@ -70,10 +73,15 @@ def place_targets(points: Sequence[Point], rules: Placement) -> tuple[list[int],
         return [round(top)], notes
 
     span = math.log(top / bottom)
-    most = math.floor(span / math.log(rules.min_step) + 1e-9) + 1
+    max_count = math.floor(span / math.log(rules.min_step) + 1e-9) + 1
     # A rung may lie a whole QP under its target, which widens the step above it.
-    fewest = math.ceil(span / math.log(max(rules.min_step, rules.max_step / _ONE_QP)) - 1e-9) + 1
-    count = min(rules.rungs or fewest, most)
+    min_count = (
+        math.ceil(
+            span / math.log(max(rules.min_step, rules.max_step / _BITRATE_RATIO_PER_QP)) - 1e-9
+        )
+        + 1
+    )
+    count = min(rules.rungs or min_count, max_count)
     if count < (rules.rungs or 0):
         notes.append(f"Only {count} rungs fit with --min-step {rules.min_step:g} between them.")
     elif (step := math.exp(span / (count - 1))) > rules.max_step:
@@ -84,6 +92,6 @@ def place_targets(points: Sequence[Point], rules: Placement) -> tuple[list[int],
 
 
 def round_to_three_figures(bitrate: float, rounding: Callable[[float], int] = round) -> int:
-    """A bitrate to three figures."""
+    """Round a bitrate to three significant figures."""
     unit: int = 10 ** max(0, math.floor(math.log10(bitrate)) - 2)
     return unit * rounding(round(float(bitrate) / unit, 9))

@@ -12,10 +12,11 @@ from stadapt.decision.rungs.curves import Array, read_curve
 
 @dataclass(frozen=True)
 class Rung(Point):
-    """A measured point at or under a target, and the bitrate to deliver its size and rate at.
+    """A measured point at or under a target, and the bitrate at which to deliver its shape.
 
-    That bitrate is the target, unless more bits buy nothing. `delivery_quality` is read from the
-    curve there. A rung that lacks the two is delivered as it was measured.
+    `delivery_bitrate` is the target, unless more bits would not raise the quality.
+    `delivery_quality` is read from the curve at that bitrate. A rung without these two is delivered
+    as it was measured.
     """
 
     target: int
@@ -24,7 +25,10 @@ class Rung(Point):
 
     @classmethod
     def at(cls, point: Point, target: int, curves: Sequence[Point] = ()) -> "Rung":
-        """The rung that serves `target` bit/s with this point, and on its curve among `curves`."""
+        """Return the rung that serves `target` bit/s with this point.
+
+        If `curves` are given, the delivery bitrate and quality are read from the point's curve.
+        """
         rung = cls(**{**asdict(point), "target": target})
         if not curves:
             return rung
@@ -34,7 +38,7 @@ class Rung(Point):
 
     @property
     def promised(self) -> Point:
-        """The bitrate and quality that its rendition should have."""
+        """The bitrate and quality that the rung's rendition should have."""
         quality = self.quality if self.delivery_quality is None else self.delivery_quality
         return Point.of(self.candidate, self.delivery_bitrate or self.bitrate, quality)
 
@@ -45,10 +49,10 @@ class LadderGoal:
 
     targets: tuple[int, ...]  # rising
     required: tuple[Size, ...] = ()
-    min_step: float = 1.0  # between the bitrates of neighbouring rungs
+    min_step: float = 1.0  # the minimum ratio between the bitrates of neighbouring rungs
     rate_margin: float = 0.0  # the lead in quality that a lower frame rate needs to be chosen
 
     def frame_rate_penalties(self, shapes: Sequence[Shape]) -> Array:
-        """What to take from the quality of each shape, before comparing it with the others."""
+        """Return the quality to subtract from each shape before comparing it with the others."""
         top_rate = max(shape.fps for shape in shapes)
         return np.array([self.rate_margin if shape.fps < top_rate else 0.0 for shape in shapes])

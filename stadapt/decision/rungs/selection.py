@@ -1,4 +1,4 @@
-"""Choose a rung for each target, all together."""
+"""Choose the rungs for all the targets together, since each rung limits its neighbours."""
 
 from collections.abc import Callable, Sequence
 
@@ -17,86 +17,90 @@ from stadapt.decision.rungs.explanations import (
 )
 from stadapt.decision.rungs.rung import LadderGoal, Rung
 
-_NOTED_UNDER_SHARE = 0.6  # a rung that uses less of its target than this gets a note
+_MIN_SHARE_WITHOUT_NOTE = 0.6  # a rung that uses less of its target than this gets a note
 
 
 def best_rung_sequence(
     shapes: Sequence[Shape], bitrates: Array, qualities: Array, at_targets: Array, goal: LadderGoal
 ) -> list[int | None]:
-    """For each rising target, the index of the point that a viewer at that bitrate is served.
+    """Return, for each rising target, the index of the point that serves it.
 
-    Up the chain, a point either stays or gives way to a costlier and better one that is neither
-    smaller nor slower. Of such chains this is the one with the most required sizes, and then the
-    highest total quality, less the handicaps. `at_targets` has a row for each target, with the
-    quality that a new rung on each point would give there. A target under every point gets None.
+    From one target to the next, the point either stays or is replaced by one with a higher bitrate
+    and quality, and no smaller size or frame rate. Dynamic programming finds the sequence with the
+    most required sizes, and then the highest total quality after frame rate penalties.
+
+    `at_targets` has a row for each target, with the quality that a new rung on each point would
+    give there. A target that is under every point gets None.
     """
     targets, required = goal.targets, goal.required
-    kinds = list(dict.fromkeys(shapes))
-    kind = np.array([kinds.index(shape) for shape in shapes])
-    covers = np.array([[a.covers(b) for b in kinds] for a in kinds])[kind[:, None], kind]
-    follows = (
+    distinct_shapes = list(dict.fromkeys(shapes))
+    shape_indices = np.array([distinct_shapes.index(shape) for shape in shapes])
+    covers = np.array([[a.covers(b) for b in distinct_shapes] for a in distinct_shapes])[
+        shape_indices[:, None], shape_indices
+    ]
+    may_follow = (
         covers & (qualities[:, None] > qualities) & (bitrates[:, None] > goal.min_step * bitrates)
     )
 
     # Sizes never fall, so each is entered once, and entering a required one earns a bonus.
     bonus = (np.ptp([qualities, *at_targets]) + goal.rate_margin + 1) * (len(targets) + 1)
-    earns = bonus * np.array([shape.size in required for shape in kinds])[kind]
-    pixels = np.array([shape.size.pixels for shape in kinds])[kind]
-    moves = np.where(follows, earns[:, None] * (pixels[:, None] != pixels), -np.inf)
-    penalties = goal.frame_rate_penalties(shapes) + 1e-9 * np.log(
-        bitrates
-    )  # of two equals, the cheaper
+    bonuses = bonus * np.array([shape.size in required for shape in distinct_shapes])[shape_indices]
+    pixels = np.array([shape.size.pixels for shape in distinct_shapes])[shape_indices]
+    transitions = np.where(may_follow, bonuses[:, None] * (pixels[:, None] != pixels), -np.inf)
+    # The tiny second term breaks ties in favour of the cheaper point.
+    penalties = goal.frame_rate_penalties(shapes) + 1e-9 * np.log(bitrates)
 
-    totals, origins = None, []
+    totals, backpointers = None, []
     for target, at_target in zip(targets, at_targets, strict=True):
         if target < bitrates.min():
             continue
         if totals is None:
-            totals = earns + at_target
+            totals = bonuses + at_target
         else:
-            options = moves + totals + at_target[:, None]
+            options = transitions + totals + at_target[:, None]
             np.fill_diagonal(options, totals + qualities)
-            origins.append(options.argmax(axis=1))
+            backpointers.append(options.argmax(axis=1))
             totals = options.max(axis=1)
         totals = np.where(bitrates <= target, totals - penalties, -np.inf)
-    chain = [] if totals is None else [int(totals.argmax())]
-    for origin in reversed(origins):
-        chain.append(int(origin[chain[-1]]))
-    return [*[None] * (len(targets) - len(chain)), *reversed(chain)]
+    sequence = [] if totals is None else [int(totals.argmax())]
+    for previous in reversed(backpointers):
+        sequence.append(int(previous[sequence[-1]]))
+    return [*[None] * (len(targets) - len(sequence)), *reversed(sequence)]
 
 
 def points_for_targets(
     points: Sequence[Point], goal: LadderGoal, curves: Sequence[Point] = ()
 ) -> list[Point | None]:
-    """For each of the goal's targets, the point that `best_rung_sequence` serves, or None.
+    """Return the point that `best_rung_sequence` picks for each of the goal's targets, or None.
 
-    With `curves`, which hold the points and perhaps forecasts between them, sizes and rates are
-    compared at the targets themselves.
+    `curves` hold the points, and perhaps forecasts between them. If they are given, shapes are
+    compared by their quality at the target itself, and not at the measured point.
     """
     points = sorted(points, key=lambda p: (p.shape.pixel_rate, p.shape, p.qp))
-    chain = best_rung_sequence(
+    sequence = best_rung_sequence(
         [point.shape for point in points],
         np.array([point.bitrate for point in points], float),
         np.array([point.quality for point in points], float),
         _qualities_at_targets(points, goal, curves),
         goal,
     )
-    return [None if index is None else points[index] for index in chain]
+    return [None if index is None else points[index] for index in sequence]
 
 
 def _qualities_at_targets(
     points: Sequence[Point], goal: LadderGoal, curves: Sequence[Point]
 ) -> Array:
+    """Return the quality of each point (a column) when delivered at each target (a row)."""
     if not curves:
         return np.tile([float(point.quality) for point in points], (len(goal.targets), 1))
-    found = qualities_at(
+    qualities = qualities_at(
         np.log(goal.targets),
         [point.shape for point in curves],
         np.log([point.bitrate for point in curves]),
         np.array([point.quality for point in curves], float),
     )
-    places = {point.candidate: place for place, point in enumerate(curves)}
-    return found[:, [places[point.candidate] for point in points]]
+    indices = {point.candidate: index for index, point in enumerate(curves)}
+    return qualities[:, [indices[point.candidate] for point in points]]
 
 
 def choose_rungs(
@@ -115,7 +119,7 @@ def choose_rungs(
         goal: The targets, and the rules that the rungs must keep.
         lowest_qp: The lowest QP that was allowed, so that a note can name it as the limit.
         curves: The points together with forecasts of the rest of the grid, if there are any.
-        extendable: Whether the user can ask for more points. That is not so for a table's.
+        extendable: Whether the user can ask for more points, which is not so for a table of them.
         on_reason: Called for each target with a sentence on why it got its rung, or none.
     """
     cheapest = min(points, key=lambda point: point.bitrate)
@@ -153,7 +157,7 @@ def choose_rungs(
                 name = f"The {format_bitrate(target)} rung"
                 if passed_over:
                     notes.append(f"{name} is {rung.shape}: {passed_over}.")
-                elif rung.promised.bitrate < _NOTED_UNDER_SHARE * target:
+                elif rung.promised.bitrate < _MIN_SHARE_WITHOUT_NOTE * target:
                     taken = format_bitrate(rung.promised.bitrate)
                     notes.append(f"{name} takes only {taken}: {limit}.")
         if on_reason:

@@ -9,7 +9,7 @@ from stadapt.decision.search.guided import Measure
 from stadapt.decision.search.qp_scale import QpScale
 from stadapt.decision.search.surrogate import Surrogate
 
-_CLOSE_ENOUGH = 0.07  # in log bitrate: about half of one QP
+_BITRATE_TOLERANCE = 0.07  # in log bitrate: about half of one QP
 
 
 def match_bitrates(
@@ -30,14 +30,16 @@ def match_bitrates(
     surrogate = Surrogate(grid, None, scale)
     points = {grid.index(point.candidate): point for point in known}
     curves = [
-        [place for place, each in enumerate(grid) if each.shape == shape] for shape, _ in wanted
+        [index for index, each in enumerate(grid) if each.shape == shape] for shape, _ in wanted
     ]
     while True:
-        bitrates, chosen = surrogate.forecast(points).log_bitrate, []
+        log_bitrates, chosen = surrogate.forecast(points).log_bitrate, []
         for curve, (_, bitrate) in zip(curves, wanted, strict=True):
-            miss = np.abs(bitrates - np.log(bitrate))
-            good = [place for place in curve if place in points and miss[place] < _CLOSE_ENOUGH]
-            chosen.append(min(good or curve, key=miss.__getitem__))
-        if not (batch := [place for place in dict.fromkeys(chosen) if place not in points]):
-            return [points[place] for place in chosen]
-        points.update(zip(batch, measure([grid[place] for place in batch], ()), strict=True))
+            errors = np.abs(log_bitrates - np.log(bitrate))
+            close_enough = [
+                index for index in curve if index in points and errors[index] < _BITRATE_TOLERANCE
+            ]
+            chosen.append(min(close_enough or curve, key=errors.__getitem__))
+        if not (batch := [index for index in dict.fromkeys(chosen) if index not in points]):
+            return [points[index] for index in chosen]
+        points.update(zip(batch, measure([grid[index] for index in batch], ()), strict=True))

@@ -1,6 +1,7 @@
-"""What one more measurement is worth, when it may show that a rung should be another curve's.
+"""Estimate the bitrate that one more measurement would save by revealing a better curve.
 
-The worth is the knowledge gradient: the expected gain from choosing after seeing its result.
+The estimate is the knowledge gradient: the expected gain from choosing after seeing the result. A
+target's "leader" is the shape that its rung is expected to have.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,47 +16,56 @@ from stadapt.decision.rungs.rung import LadderGoal
 from stadapt.decision.search.priors import LOGIT_PER_LOG_BITRATE
 from stadapt.decision.search.surrogate import Forecast, Gaussian
 
-_MAY_FIT = 2  # standard deviations over a target, within which a curve's end may still meet it
+# A curve competes for a target if its cheapest point is at most this many standard deviations over.
+_MAX_OVERSHOOT_SDS = 2
 
 
 @dataclass(frozen=True)
 class CurveComparisons:
-    """A row for each target and each curve other than its leader's. Leads are in log bitrate."""
+    """Comparisons of each target's leader with its rivals, one to a row."""
 
-    target: list[int]
-    lead: Array
-    # The weight of each place's log bitrate, and of its merit, in the error of each lead.
-    of_bits: Array
+    target_indices: list[int]  # the target that each row belongs to
+    lead: Array  # how far the leader is ahead, in log bitrate
+    # How much each lead (a row) moves with the log bitrate, and with the quality residual, at each
+    # of `Surrogate`'s indices (a column).
+    bitrate_weights: Array
     quality_weights: Array
-    bits: Gaussian
-    quality_residual: Gaussian
+    bitrate_posterior: Gaussian
+    residual_posterior: Gaussian
 
-    def given(self, place: int) -> "CurveComparisons":
-        """As they will stand once this place is measured."""
+    def after_measuring(self, index: int) -> "CurveComparisons":
+        """Return the comparisons with the uncertainty that is left once `index` is measured."""
         return replace(
-            self, bits=self.bits.given(place), quality_residual=self.quality_residual.given(place)
+            self,
+            bitrate_posterior=self.bitrate_posterior.after_measuring(index),
+            residual_posterior=self.residual_posterior.after_measuring(index),
         )
 
     def expected_gain_per_candidate(self) -> Array:
-        """For each place, the log bitrate that measuring it should save, summed over the rungs."""
-        variance = np.full(self.of_bits.shape, 1e-12)
+        """Return the log bitrate that measuring each index should save, summed over the rungs."""
+        variance = np.full(self.bitrate_weights.shape, 1e-12)
         for weights, (_, covariance) in (
-            (self.of_bits, self.bits),
-            (self.quality_weights, self.quality_residual),
+            (self.bitrate_weights, self.bitrate_posterior),
+            (self.quality_weights, self.residual_posterior),
         ):
             variance += (weights @ covariance) ** 2 / np.maximum(np.diag(covariance), 1e-6)
-        shift = np.sqrt(variance)
-        margin = np.minimum(np.abs(self.lead)[:, None] / shift, 30)
-        gains = shift * (np.exp(-(margin**2) / 2) / np.sqrt(2 * np.pi) - margin * ndtr(-margin))
+        shift_sd = np.sqrt(variance)
+        z = np.minimum(np.abs(self.lead)[:, None] / shift_sd, 30)
+        gains = shift_sd * (np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) - z * ndtr(-z))
         return np.asarray(gains.sum(axis=0))
 
-    def lead_probabilities(self, targets: int) -> Array:
-        """For each target, the chance that its leader really leads."""
-        pairs = (self.of_bits, self.bits), (self.quality_weights, self.quality_residual)
-        variance = sum(((w @ belief.covariance) * w).sum(axis=1) for w, belief in pairs)
-        chances = np.ones(targets)
+    def lead_probabilities(self, target_count: int) -> Array:
+        """Return, for each target, the probability that its leader really is the best shape."""
+        pairs = (
+            (self.bitrate_weights, self.bitrate_posterior),
+            (self.quality_weights, self.residual_posterior),
+        )
+        variance = sum(((w @ posterior.covariance) * w).sum(axis=1) for w, posterior in pairs)
+        chances = np.ones(target_count)
         np.multiply.at(
-            chances, self.target, ndtr(np.abs(self.lead) / np.sqrt(np.maximum(variance, 1e-12)))
+            chances,
+            self.target_indices,
+            ndtr(np.abs(self.lead) / np.sqrt(np.maximum(variance, 1e-12))),
         )
         return chances
 
@@ -67,61 +77,79 @@ def compare_curves(
     goal: LadderGoal,
     other_ladders: Iterable[Sequence[Shape]] = (),
 ) -> CurveComparisons:
-    """Set each of the goal's targets' `leaders` against the other `curves`, given as places.
+    """Compare the leader at each of the goal's targets with every other curve.
 
-    They are also set all together against the `other_ladders`, as one rung may hold others back.
+    `curves` gives each shape's grid indices. The leaders are also compared, as a whole ladder, with
+    each of `other_ladders`, because one rung's shape limits what the other rungs may have.
     """
-    shapes = [shape for shape, places in curves.items() for _ in places]
+    shapes = [shape for shape, indices in curves.items() for _ in indices]
     targets, log_bitrate = np.log(goal.targets), forecast.log_bitrate
     at_targets = qualities_at(targets, shapes, log_bitrate, forecast.quality)
     at_targets -= goal.frame_rate_penalties(shapes)
-    least = log_bitrate - _MAY_FIT * forecast.log_bitrate_sd
-    numbers, rows, gaps, slopes = [], list[Array](), [], _slopes(forecast, targets)
-    for number, (target, slope) in enumerate(zip(targets, slopes, strict=True)):
-        standings = {}
-        for shape, places in curves.items():
-            if least[places].min() > target and shape != leaders[number]:
+    lower_bounds = log_bitrate - _MAX_OVERSHOOT_SDS * forecast.log_bitrate_sd
+    target_indices, rows, leads, slopes = [], list[Array](), [], _slopes(forecast, targets)
+    for rung, (target, slope) in enumerate(zip(targets, slopes, strict=True)):
+        values = {}
+        for shape, indices in curves.items():
+            if lower_bounds[indices].min() > target and shape != leaders[rung]:
                 continue
-            under = [place for place in places if log_bitrate[place] <= target]
-            place = max(under, key=at_targets[number].__getitem__, default=places[-1])
-            standings[shape] = _standing(forecast, place, at_targets[number, place], target, slope)
-        of_leader = standings.pop(leaders[number])
-        gaps.append({shape: of_leader - each for shape, each in standings.items()})
-        rows += gaps[-1].values()
-        numbers += [number] * len(standings)
+            under = [index for index in indices if log_bitrate[index] <= target]
+            index = max(under, key=at_targets[rung].__getitem__, default=indices[-1])
+            values[shape] = _value_at_target(
+                forecast, index, at_targets[rung, index], target, slope
+            )
+        leader_value = values.pop(leaders[rung])
+        leads.append({shape: leader_value - each for shape, each in values.items()})
+        rows += leads[-1].values()
+        target_indices += [rung] * len(values)
     for ladder in other_ladders:
-        changed = [number for number, shape in enumerate(ladder) if shape in gaps[number]]
-        if len(changed) > 1:  # a ladder is chosen for its total quality, and not its total bits
-            total = sum(slopes[number] * gaps[number][ladder[number]] for number in changed)
+        changed = [rung for rung, shape in enumerate(ladder) if shape in leads[rung]]
+        if len(changed) > 1:
+            # Weighted by slope, since a ladder is chosen for total quality and not total bits.
+            total = sum(slopes[rung] * leads[rung][ladder[rung]] for rung in changed)
             rows.append(np.asarray(total / slopes[changed].mean()))
-            numbers.append(changed[-1])
-    places_in_all = len(forecast.bits.mean)
-    table = np.reshape(rows, (-1, 1 + 2 * places_in_all))
-    lead, of_bits, quality_weights = np.split(table, [1, 1 + places_in_all], axis=1)
+            target_indices.append(changed[-1])
+    index_count = len(forecast.bitrate_posterior.mean)
+    table = np.reshape(rows, (-1, 1 + 2 * index_count))
+    lead, bitrate_weights, quality_weights = np.split(table, [1, 1 + index_count], axis=1)
     return CurveComparisons(
-        numbers, lead[:, 0], of_bits, quality_weights, forecast.bits, forecast.quality_residual
+        target_indices,
+        lead[:, 0],
+        bitrate_weights,
+        quality_weights,
+        forecast.bitrate_posterior,
+        forecast.residual_posterior,
     )
 
 
-def _standing(forecast: Forecast, place: int, quality: float, target: float, slope: float) -> Array:
-    """A curve's quality at a target, in log bitrate, and then the weights of its error."""
-    of_bits, quality_weights = np.zeros((2, len(forecast.bits.mean)))
-    quality_weights[place] = forecast.steepness[place] / slope
-    of_bits[place] = LOGIT_PER_LOG_BITRATE * quality_weights[place] - 1
-    too_costly_by = max(0, forecast.log_bitrate[place] - target)
-    return np.concatenate([[quality / slope - too_costly_by], of_bits, quality_weights])
+def _value_at_target(
+    forecast: Forecast, index: int, quality: float, target: float, slope: float
+) -> Array:
+    """Return one vector: a curve's value at a target, then its bitrate and quality weights.
+
+    The value is the quality converted to log bitrate, minus any overshoot of the target. The
+    weights are as in `CurveComparisons`.
+    """
+    bitrate_weights, quality_weights = np.zeros((2, len(forecast.bitrate_posterior.mean)))
+    quality_weights[index] = forecast.quality_per_logit[index] / slope
+    bitrate_weights[index] = LOGIT_PER_LOG_BITRATE * quality_weights[index] - 1
+    overshoot = max(0, forecast.log_bitrate[index] - target)
+    return np.concatenate([[quality / slope - overshoot], bitrate_weights, quality_weights])
 
 
 def envelope(forecast: Forecast, log_bitrates: Array) -> Array:
-    """The best quality expected at or under each bitrate."""
+    """Return the best quality that is expected at or under each log bitrate."""
     under = forecast.log_bitrate <= log_bitrates[:, None] + 1e-9
     best: Array = np.where(under, forecast.quality, forecast.quality.min()).max(axis=1)
     return best
 
 
 def _slopes(forecast: Forecast, targets: Array) -> Array:
-    """Quality per unit of log bitrate: what makes gains comparable across metrics."""
+    """Return the quality gained per unit of log bitrate at each target.
+
+    Dividing by it converts quality to log bitrate, which makes gains comparable across metrics.
+    """
     slopes = envelope(forecast, targets + 0.5) - envelope(forecast, targets - 0.5)
-    # Where the curve is flat, a trifle of quality would count as a fortune in bits.
+    # Without a floor, a tiny gain in quality on a flat curve would count as a huge saving in bits.
     overall = np.ptp(forecast.quality) / max(np.ptp(forecast.log_bitrate), 1)
     return np.asarray(np.maximum(slopes, 0.3 * max(slopes.mean(), 0.5 * overall) + 1e-12))

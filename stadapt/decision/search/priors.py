@@ -12,20 +12,20 @@ from stadapt.decision.points import Candidate
 from stadapt.decision.rungs.curves import Array
 from stadapt.decision.search.qp_scale import X265_MIDDLE, QpScale
 
-LOGIT_PER_LOG_BITRATE = 0.6  # about the slope of a score's logit along a curve
-FREE = 5.0  # the spread of a level that only a title's own points decide
+LOGIT_PER_LOG_BITRATE = 0.6  # the typical slope of a score's logit against log bitrate
+FREE = 5.0  # a standard deviation so wide that only the title's own points set the level
 
 
 class Axes(NamedTuple):
-    """Where each candidate lies. All are 0 at QP 32 of the largest size and the top rate."""
+    """The candidates' coordinates. All are 0 at QP 32, the largest size and the top frame rate."""
 
-    qp: Array  # in tens, on x265's scale
-    area: Array  # the log of its pixels
-    rate: Array  # in doublings
+    qp: Array  # in tens of QPs, on x265's scale
+    area: Array  # the natural log of the pixel count
+    rate: Array  # the base-2 log of the frame rate
 
     @classmethod
     def of(cls, grid: Sequence[Candidate], scale: QpScale = QpScale()) -> "Axes":
-        """The axes of these candidates."""
+        """Return the coordinates of these candidates."""
         qp = np.array([(scale.as_x265(each.qp) - X265_MIDDLE) / 10 for each in grid])
         area = np.log([each.shape.size.pixels for each in grid])
         rate = np.log2([float(each.shape.fps) for each in grid])
@@ -33,50 +33,52 @@ class Axes(NamedTuple):
 
     @property
     def terms(self) -> Array:
-        """A row for each term of a trend."""
+        """The terms of the polynomial trend, with a row per term and a column per candidate."""
         qp, area, rate = self
         return np.array([np.ones(len(qp)), qp, area, rate, qp * area, qp * rate, qp**2, area**2])
 
 
 class Prior(NamedTuple):
-    """A Gaussian process: a trend, and the ways in which a title departs from it.
+    """A Gaussian process: a polynomial trend, and how far a title may deviate from it.
 
-    Every departure is a standard deviation.
+    `spread`, `smooth`, `curve` and `point` are standard deviations.
     """
 
     trend: tuple[float, ...]  # a coefficient for each of the axes' terms
-    spread: tuple[float, ...]  # of each coefficient
-    smooth: float  # a departure that neighbouring candidates share
-    reach: tuple[float, ...]  # of that, along each axis
-    slant: float  # detail that a QP erases in a large picture goes at a lower QP in a small one
-    curve: float  # a departure of one size and rate alone
-    point: float  # and of one candidate alone
+    spread: tuple[float, ...]  # the deviation of each coefficient
+    smooth: float  # the deviation that neighbouring candidates share
+    reach: tuple[float, ...]  # the length scale of that shared deviation, along each axis
+    # Shears the QP axis by area: a small picture loses the same detail at a lower QP.
+    slant: float
+    curve: float  # the deviation that only candidates of one shape share
+    point: float  # the deviation of a single candidate
 
     def mean(self, axes: Axes) -> Array:
-        """The trend at each candidate."""
+        """Return the trend's value at each candidate."""
         return np.asarray(self.trend @ axes.terms)
 
     def kernel(self, axes: Axes) -> Array:
-        """The covariance of every two candidates."""
+        """Return the covariance matrix of the candidates."""
         qp, area, rate = axes
         terms = np.array(self.spread)[:, None] * axes.terms
-        places = np.array([qp - self.slant * area, area, rate]) / np.array(self.reach)[:, None]
-        own_curve = (area[:, None] == area) & (rate[:, None] == rate)
+        coordinates = np.array([qp - self.slant * area, area, rate]) / np.array(self.reach)[:, None]
+        same_shape = (area[:, None] == area) & (rate[:, None] == rate)
         return np.asarray(
             terms.T @ terms
-            + self.smooth**2 * _matern(places)
-            + self.curve**2 * own_curve * _matern(qp[None])
+            + self.smooth**2 * _matern(coordinates)
+            + self.curve**2 * same_shape * _matern(qp[None])
             + self.point**2 * np.eye(len(qp))
         )
 
 
-def _matern(places: Array) -> Array:
-    """The Matern 5/2 kernel."""
-    distance = np.sqrt(5 * sum((axis[:, None] - axis) ** 2 for axis in places))
+def _matern(coordinates: Array) -> Array:
+    """Return the Matern 5/2 kernel matrix, given a row of coordinates for each axis."""
+    distance = np.sqrt(5 * sum((axis[:, None] - axis) ** 2 for axis in coordinates))
     return np.asarray((1 + distance + distance**2 / 3) * np.exp(-distance))
 
 
-# Of the log bitrate; of the merit, as `surrogate.quality_residuals` has it; and of a scout's gap in each.
+# The priors of log bitrate, of the quality residual (see `surrogate.quality_residuals`), and of a
+# scout's offset from the real encode in each of the two.
 BITS = Prior(
     trend=(15.687, -1.472, 0.757, 0.281, -0.035, -0.056, -0.012, 0.0),
     spread=(FREE, 0.01, 0.01, 0.01, 0.003, 0.027, 0.05, 0.003),

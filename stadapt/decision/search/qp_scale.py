@@ -1,4 +1,4 @@
-"""How an encoder's quality knob relates to x265's QP, on which the search's priors were fitted."""
+"""Map an encoder's quality parameter to x265's QP, on which the search's priors were fitted."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,9 +8,9 @@ _X265_SPAN = 36  # from QP 15 to 51
 
 
 class QpScale(NamedTuple):
-    """`middle` stands where x265 has QP 32, and one step is worth `stretch` of x265's.
+    """A linear map: the value `middle` equals x265's QP 32, and one step is `stretch` x265 QPs.
 
-    The stretch of a scale that `is_guessed` is only where the search starts from.
+    If `is_guessed`, the stretch is only a starting point, which the search corrects.
     """
 
     middle: float = X265_MIDDLE
@@ -19,10 +19,10 @@ class QpScale(NamedTuple):
 
     @classmethod
     def spanning(cls, qps: Sequence[int]) -> "QpScale":
-        """The guess that an encoder's useful `qps` cover what x265's do."""
+        """Return a guessed scale, assuming that the encoder's useful `qps` span x265's range."""
         stretch = _X265_SPAN / (qps[-1] - qps[0])
         return cls((qps[0] + qps[-1]) / 2 - 1 / stretch, stretch, is_guessed=True)
 
     def as_x265(self, qp: Any) -> Any:
-        """x265's QP for this encoder's, or for an array of them."""
+        """Return the x265 QP that equals this encoder's `qp`, which may be an array."""
         return X265_MIDDLE + self.stretch * (qp - self.middle)

@@ -1,7 +1,8 @@
-"""Choose a few short segments that stand for a long title, and say how far they may be off.
+"""Choose a few short segments to represent a long title, and estimate the sampling error.
 
-Proxy encodes give some traits of every segment. Samples are spread over those traits, and weighted
-so that their mean traits are the title's. What the traits leave unexplained gives the interval.
+Proxy encodes give features of every segment. The samples are spread over those features by k-means,
+and weighted so that their mean features match the title's. The variation that the features do not
+explain gives the confidence interval.
 """
 
 import math
@@ -20,59 +21,68 @@ Indices = NDArray[np.int64]
 
 LONG_TITLE_SECONDS = 30
 MIN_SAMPLES, MAX_SAMPLES = 6, 96
-_SHORTEST_SEGMENT_FRAMES = 20
-# The interval that is aimed for: in bitrate, and as a share of the metric's tolerance.
-_BITRATE_AIM, _SCORE_AIM = 0.04, 0.2
-# The share of the proxies' spread that they leave unexplained, in bitrate and in score.
+_MIN_SEGMENT_FRAMES = 20
+# The margins of error to aim for: as a share of the bitrate, and of the metric's tolerance.
+_BITRATE_MARGIN, _SCORE_MARGIN = 0.04, 0.2
+# The error that the proxies leave unexplained, as a share of their standard deviation.
 _UNEXPLAINED_BITRATE, _UNEXPLAINED_SCORE = 0.22, 0.45
-_RIDGE = 0.02  # keeps a few samples from being fitted too closely
-# A group's most typical segment has the least error, but seldom holds a cut, so it scores high.
-# From this many samples on, that bias is the larger fault, and they are drawn at random.
-_RANDOM_FROM = 20
+_RIDGE = 0.02  # the ridge penalty, which stops a few samples from being overfitted
+# The segment nearest a cluster's centre has the least error, but seldom holds a cut, so it scores
+# too high. From this many samples on that bias matters more, so each is a random cluster member.
+_MIN_SAMPLES_FOR_RANDOM = 20
 _CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A short stretch of a long title, which is probed in place of others like it."""
+    """A short part of a long title, which is probed in place of other parts like it."""
 
     start: int  # in frames from the title's start
     frames: int
-    weight: float  # the share of the title's length that it stands for
-    bitrate_weight: float  # that share, corrected for how much costlier that stretch is than it
+    weight: float  # the share of the title's length that the sample represents
+    bitrate_weight: float  # `weight`, scaled by the bitrate of that share over the sample's own
 
 
 def segment_frames(fps: Fraction) -> int:
-    """The length of a sample, in frames. It is a whole number of the probes' GOPs."""
+    """Return the length of a sample in frames, which is a whole number of the probes' GOPs."""
     gop = max(1, round(fps))
-    return gop * math.ceil(_SHORTEST_SEGMENT_FRAMES / gop)
+    return gop * math.ceil(_MIN_SEGMENT_FRAMES / gop)
 
 
-def is_sampled(frames: int, fps: Fraction, asked: int | None) -> bool:
-    """Whether a title is probed by samples: as many as were `asked` for, or else if it is long."""
+def is_sampled(frames: int, fps: Fraction, requested: int | None) -> bool:
+    """Return whether a title is probed by samples, and not in full.
+
+    A `requested` number of samples must be above 0 and under the title's number of segments.
+    Without one, only a long title is sampled.
+    """
     segments = frames // segment_frames(fps)
-    if asked is not None:
-        return 0 < asked < segments
+    if requested is not None:
+        return 0 < requested < segments
     return frames / fps > LONG_TITLE_SECONDS and segments >= 5
 
 
 def sample_count(proxies: Proxies, tolerance: float) -> int:
-    """As many samples as the title's variety calls for, but a small share of it.
+    """Return how many samples the title's variety calls for, capped at a small share of the title.
 
-    `tolerance` is a difference in score that matters.
+    `tolerance` is the size of a difference in score that matters.
     """
-    costs, segments = proxies.costs[:, -1], len(proxies.lit)
-    shown = np.cov(proxies.scores.T, aweights=proxies.lit + 1e-6, bias=True)
-    spreads = (
-        _UNEXPLAINED_BITRATE * costs.std() / costs.mean() / _BITRATE_AIM,
-        _UNEXPLAINED_SCORE * math.sqrt(np.diag(shown).mean()) / (_SCORE_AIM * tolerance),
+    frame_bytes, segments = proxies.mean_frame_bytes[:, -1], len(proxies.picture_shares)
+    score_covariance = np.cov(proxies.scores.T, aweights=proxies.picture_shares + 1e-6, bias=True)
+    relative_errors = (
+        _UNEXPLAINED_BITRATE * frame_bytes.std() / frame_bytes.mean() / _BITRATE_MARGIN,
+        _UNEXPLAINED_SCORE
+        * math.sqrt(np.diag(score_covariance).mean())
+        / (_SCORE_MARGIN * tolerance),
     )
-    needed = max(math.ceil((2 * max(spreads)) ** 2), MIN_SAMPLES)
+    needed = max(math.ceil((2 * max(relative_errors)) ** 2), MIN_SAMPLES)
     return min(needed, segments // 5, 22 + segments // 30, MAX_SAMPLES)
 
 
 def split_into_segments(frames: int, fps: Fraction) -> list[Sample]:
-    """All of a title, in segments that can be probed side by side. The last takes what is left."""
+    """Split a whole title into segments that can be probed in parallel.
+
+    The last segment takes the remainder, so its length may differ.
+    """
     length = segment_frames(fps)
     bounds = [*range(0, max(frames - length // 2, 1), length), frames]
     return [
@@ -82,110 +92,139 @@ def split_into_segments(frames: int, fps: Fraction) -> list[Sample]:
 
 
 def scout_samples(frames: int, fps: Fraction, shots: int) -> list[Sample]:
-    """The part of a short title that scouts see: a segment in three, and about one a shot."""
-    whole = split_into_segments(frames, fps)
-    count = min(max(math.ceil(len(whole) / 3), shots), len(whole))
-    chosen = [whole[int((turn + 0.5) * len(whole) / count - 0.25)] for turn in range(count)]
-    seen = sum(each.frames for each in chosen)
-    return [replace(s, weight=s.frames / seen, bitrate_weight=s.frames / seen) for s in chosen]
+    """Return the segments of a short title that scouts encode, evenly spaced.
+
+    They are one segment in three, or as many as there are `shots` if that is more.
+    """
+    segments = split_into_segments(frames, fps)
+    count = min(max(math.ceil(len(segments) / 3), shots), len(segments))
+    chosen = [segments[int((index + 0.5) * len(segments) / count - 0.25)] for index in range(count)]
+    total = sum(each.frames for each in chosen)
+    return [replace(s, weight=s.frames / total, bitrate_weight=s.frames / total) for s in chosen]
 
 
 class Sampling:
-    """Up to `count` segments of a title, chosen `among` those given or among all whole ones.
+    """A weighted sample of up to `count` segments of a title.
 
+    They are chosen from the indices in `eligible`, or by default from all full-length segments.
     `utilities` are the proxies' scores, on the scale on which the metric pools them.
     """
 
     def __init__(
-        self, proxies: Proxies, utilities: Array, count: int, among: Indices | None = None
+        self, proxies: Proxies, utilities: Array, count: int, eligible: Indices | None = None
     ) -> None:
         self._proxies, self._utilities = proxies, utilities
-        shares, lit = proxies.lengths / proxies.lengths.sum(), proxies.lit[:, None]
-        mean = np.average(utilities, 0, shares * proxies.lit + 1e-12)
-        self._score_traits = _standardised(np.hstack([lit * (utilities - mean), lit]), shares, -1)
-        self._cost_traits = _standardised(proxies.costs, shares)
-        if among is None:
-            among = np.flatnonzero(proxies.lengths == proxies.segment)
-        places = np.hstack([self._score_traits, self._cost_traits / 2])
-        self._chosen = _spread_over(places, among, count)
-        distances = [np.square(places - places[each]).sum(axis=1) for each in self._chosen]
-        stands_for = np.bincount(np.argmin(distances, axis=0), shares, len(self._chosen))
-        self._weights = _calibrated(stands_for, self._score_traits[self._chosen])
-        weights, costs = (
-            _calibrated(stands_for, self._cost_traits[self._chosen]),
-            proxies.costs[:, -1],
+        shares, picture_shares = (
+            proxies.lengths / proxies.lengths.sum(),
+            proxies.picture_shares[:, None],
         )
-        self._bitrate_weights = weights * (shares @ costs) / (weights @ costs[self._chosen])
+        mean = np.average(utilities, 0, shares * proxies.picture_shares + 1e-12)
+        self._score_features = _standardise(
+            np.hstack([picture_shares * (utilities - mean), picture_shares]), shares, -1
+        )
+        self._bitrate_features = _standardise(proxies.mean_frame_bytes, shares)
+        if eligible is None:
+            eligible = np.flatnonzero(proxies.lengths == proxies.segment)
+        coordinates = np.hstack([self._score_features, self._bitrate_features / 2])
+        self._chosen = _pick_per_cluster(coordinates, eligible, count)
+        distances = [
+            np.square(coordinates - coordinates[each]).sum(axis=1) for each in self._chosen
+        ]
+        represented_shares = np.bincount(np.argmin(distances, axis=0), shares, len(self._chosen))
+        self._weights = _calibrate_weights(represented_shares, self._score_features[self._chosen])
+        weights, frame_bytes = (
+            _calibrate_weights(represented_shares, self._bitrate_features[self._chosen]),
+            proxies.mean_frame_bytes[:, -1],
+        )
+        self._bitrate_weights = (
+            weights * (shares @ frame_bytes) / (weights @ frame_bytes[self._chosen])
+        )
 
     @property
     def samples(self) -> list[Sample]:
-        """In the title's order."""
+        """The chosen samples, in the title's order."""
         length = self._proxies.segment
         return [
-            Sample(int(segment) * length, length, round(float(weight), 6), round(float(other), 6))
-            for segment, weight, other in zip(
+            Sample(
+                int(segment) * length,
+                length,
+                round(float(weight), 6),
+                round(float(bitrate_weight), 6),
+            )
+            for segment, weight, bitrate_weight in zip(
                 self._chosen, self._weights, self._bitrate_weights, strict=True
             )
         ]
 
     def scout_subset(self) -> "Sampling":
-        """A quarter of the samples, which is enough to rank sizes and rates."""
+        """Return about a quarter of the samples, which is enough to rank sizes and frame rates."""
         count = max(math.ceil(len(self._chosen) / 4), min(len(self._chosen), 4))
         return Sampling(self._proxies, self._utilities, count, self._chosen)
 
     def bitrate_margin(self, bitrates: Array) -> float | None:
-        """Half the width of the title's interval, from each sample's bitrate."""
-        return self._margin(bitrates, self._cost_traits, self._bitrate_weights)
+        """Return the margin of error of the title's bitrate, given each sample's bitrate."""
+        return self._margin(bitrates, self._bitrate_features, self._bitrate_weights)
 
-    def utility_margin(self, utilities: Array, lit: Array) -> float | None:
-        """Likewise, from each sample's utility and the share of it that shows a picture."""
-        mean = np.average(utilities, weights=self._weights * lit + 1e-12)
-        departures = lit * (utilities - mean) / max(float(self._weights @ lit), 1e-6)
-        return self._margin(departures, self._score_traits, self._weights)
+    def utility_margin(self, utilities: Array, picture_shares: Array) -> float | None:
+        """Return the margin of error of the title's utility, given each sample's utility.
 
-    def _margin(self, values: Array, traits: Array, weights: Array) -> float | None:
-        """By how well each sample is predicted from the others. None for too few of them."""
+        `picture_shares` holds the share of each sample that shows a picture.
+        """
+        mean = np.average(utilities, weights=self._weights * picture_shares + 1e-12)
+        deviations = (
+            picture_shares * (utilities - mean) / max(float(self._weights @ picture_shares), 1e-6)
+        )
+        return self._margin(deviations, self._score_features, self._weights)
+
+    def _margin(self, values: Array, features: Array, weights: Array) -> float | None:
+        """Return half the width of the 95% confidence interval, or None with under 3 samples.
+
+        The error is estimated by leave-one-out ridge regression of the values on the features.
+        """
         count = len(values)
         if count < 3:
             return None
-        traits = np.hstack([np.ones((count, 1)), traits[self._chosen]])
-        ridge = np.diag([0, *[_RIDGE * count] * (traits.shape[1] - 1)])
-        hat = traits @ np.linalg.solve(traits.T @ traits + ridge, traits.T)
+        features = np.hstack([np.ones((count, 1)), features[self._chosen]])
+        ridge = np.diag([0, *[_RIDGE * count] * (features.shape[1] - 1)])
+        hat = features @ np.linalg.solve(features.T @ features + ridge, features.T)
         errors = (values - hat @ values) / np.maximum(1 - np.diag(hat), 1e-3)
-        unsampled = 1 - count / len(self._proxies.lit)
+        unsampled = 1 - count / len(self._proxies.picture_shares)
         deviation = math.sqrt(np.mean(errors**2) * (weights @ weights) * unsampled)
         return float(stdtrit(count - 1, (1 + _CONFIDENCE) / 2) * deviation)
 
 
-def _standardised(traits: Array, shares: Array, as_it_is: int | None = None) -> Array:
-    """With a mean of 0 over the title, and a deviation of 1 in all but one column."""
-    centred = traits - shares @ traits
+def _standardise(features: Array, shares: Array, fixed_column: int | None = None) -> Array:
+    """Scale each feature to a mean of 0 and a standard deviation of 1 over the title.
+
+    The `fixed_column` is divided by a constant, and not by its own standard deviation.
+    """
+    centred = features - shares @ features
     deviations = np.sqrt(shares @ centred**2)
-    if as_it_is is not None:
-        deviations[as_it_is] = 0.25
+    if fixed_column is not None:
+        deviations[fixed_column] = 0.25
     return np.asarray(centred / np.maximum(deviations, 1e-9))
 
 
-def _spread_over(places: Array, among: Indices, count: int) -> Indices:
-    """Group the segments by their places, and take one of `among` for each group."""
+def _pick_per_cluster(coordinates: Array, eligible: Indices, count: int) -> Indices:
+    """Cluster the segments by k-means, and return one `eligible` segment for each cluster."""
     from sklearn.cluster import KMeans  # slow to import
 
-    places = places.round(6)  # so that alike segments are not told apart by rounding errors
-    among = among[np.unique(places[among], axis=0, return_index=True)[1]]
-    groups = KMeans(min(count, len(among)), n_init=8, random_state=0).fit(places)
-    distances = groups.transform(places[among]).round(6)
-    if count >= _RANDOM_FROM:
+    coordinates = coordinates.round(6)  # so that rounding errors do not separate equal segments
+    eligible = eligible[np.unique(coordinates[eligible], axis=0, return_index=True)[1]]
+    clusters = KMeans(min(count, len(eligible)), n_init=8, random_state=0).fit(coordinates)
+    distances = clusters.transform(coordinates[eligible]).round(6)
+    if count >= _MIN_SAMPLES_FOR_RANDOM:
         is_member = distances == distances.min(axis=1, keepdims=True)
-        lots = np.random.default_rng(0).random((len(among), 1))
-        distances = np.where(is_member, lots, 1 + distances)
-    return np.unique(among[distances.argmin(axis=0)])
+        draws = np.random.default_rng(0).random((len(eligible), 1))
+        distances = np.where(is_member, draws, 1 + distances)
+    return np.unique(eligible[distances.argmin(axis=0)])
 
 
-def _calibrated(weights: Array, traits: Array) -> Array:
-    """The nearest positive weights at which the mean of each trait is about 0, as the title's."""
+def _calibrate_weights(weights: Array, features: Array) -> Array:
+    """Return the nearest positive weights at which each feature's mean is about the title's, 0."""
     weights = np.maximum(weights, 1e-9)
-    centred = traits - weights @ traits
-    spread = centred.T * weights @ centred + _RIDGE * np.eye(traits.shape[1])
-    factors = 1 - centred @ np.linalg.solve(spread, weights @ traits)
+    centred = features - weights @ features
+    covariance = centred.T * weights @ centred + _RIDGE * np.eye(features.shape[1])
+    factors = 1 - centred @ np.linalg.solve(covariance, weights @ features)
     weights = weights * factors.clip(0.2, 3)
     return np.asarray(weights / weights.sum())

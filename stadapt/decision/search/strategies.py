@@ -1,7 +1,7 @@
 """Decide which candidates to measure.
 
-The search only asks a function for measurements, so it runs alike on encodes and on a table. It
-asks in batches whose make-up depends on the results alone, never on the number of workers.
+The search gets its measurements from a function, so it runs the same on real encodes and on a
+table. Its batches depend only on earlier results, never on the number of workers.
 """
 
 import logging
@@ -23,8 +23,8 @@ logger = logging.getLogger(__name__)
 
 Rules = Placement | AudiencePlacement
 
-# For an automatic ladder: batches at its ends, times that it is placed, and its top's drift.
-_MOST_ATTEMPTS, _MOST_PLACINGS, _SETTLED = 8, 3, 0.05
+# For automatic targets: the limits on batches at the ends, on placements and on the top's drift.
+_MAX_END_BATCHES, _MAX_PLACEMENTS, _MAX_TARGET_DRIFT = 8, 3, 0.05
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,15 @@ def full_search(
     rules: Rules = Placement(),
     reserve: Sequence[Sequence[Candidate]] = (),
 ) -> SearchResult:
-    """Call `measure` on the whole `grid`. A goal with no targets gets them by `rules`.
+    """Measure the whole `grid`. If the goal has no targets, place them by `rules`.
 
-    The grids in `reserve`, of smaller sizes, join in turn while the smallest so far leads.
+    `reserve` holds grids of smaller sizes. They are added one at a time, for as long as the lowest
+    rung is missing or has the smallest size so far.
     """
     points: list[Point] = []
-    for more in (grid, *reserve):
-        logger.info("Probing the full grid of %d candidates.", len(more))
-        points += measure(more, ())
+    for candidates in (grid, *reserve):
+        logger.info("Probing the full grid of %d candidates.", len(candidates))
+        points += measure(candidates, ())
         placed, notes = _with_targets(goal, points, rules)
         if not needs_smaller_size(points_for_targets(points, placed, points)[0], points):
             break
@@ -72,26 +73,27 @@ def guided_search(
     scouting: Scouting | None = None,
     scale: QpScale = QpScale(),
 ) -> SearchResult:
-    """As `full_search`, but measure only the rungs, and where a rung could change.
+    """Measure only the rungs, and the candidates that could change one.
 
-    `ceiling` is the metric's best score, if it has one. With `scouting`, scouts rank the curves,
-    and `measure` is left with the rungs and the close calls. `scale` is that of the grid's QPs.
+    `rules` and `reserve` work as in `full_search`. `ceiling` is the metric's best score, if it has
+    one. With `scouting`, scouts rank the curves, and `measure` is used only for the rungs and the
+    close calls. `scale` maps the grid's QPs to x265's.
     """
     search = GuidedSearch(grid, measure, scouting, ceiling, reserve, scale)
-    search.open()
+    search.start()
     if isinstance(rules, AudiencePlacement) and not goal.targets:
-        # Equal steps are what it is compared with, so their ends must be known too.
-        _settle_ends(search, goal, replace(rules.rules, rungs=2))
-    for _ in range(_MOST_PLACINGS):
+        # An audience's ladder is compared with one of equal steps, whose ends must be measured too.
+        _measure_ladder_ends(search, goal, replace(rules.rules, rungs=2))
+    for _ in range(_MAX_PLACEMENTS):
         if not goal.targets:
-            _settle_ends(search, goal, rules)
+            _measure_ladder_ends(search, goal, rules)
         placed, notes = _with_targets(goal, search.curves(), rules)
         if not goal.targets:
             logger.info("Placed the targets at %s.", ", ".join(map(format_bitrate, placed.targets)))
         while search.step(placed):
             pass
         # The rungs between the ends may have shown that another curve leads at the top.
-        if _is_settled(placed, _with_targets(goal, search.curves(), rules)[0], rules):
+        if _targets_converged(placed, _with_targets(goal, search.curves(), rules)[0], rules):
             break
         logger.info("The new measurements have moved the best targets.")
     logger.info(
@@ -104,17 +106,24 @@ def guided_search(
     return SearchResult(search.points(), search.curves(), placed, notes, search.scouts())
 
 
-def _is_settled(before: LadderGoal, after: LadderGoal, rules: Rules) -> bool:
-    """Equal steps follow from their top. An audience's targets each follow the curves."""
+def _targets_converged(before: LadderGoal, after: LadderGoal, rules: Rules) -> bool:
+    """Return whether the targets have barely moved between two placements.
+
+    Equal steps follow from the top target, so only that is compared. An audience's targets each
+    depend on the curves, so all of them are.
+    """
     if isinstance(rules, Placement):
-        return abs(after.targets[-1] / before.targets[-1] - 1) < _SETTLED
+        return abs(after.targets[-1] / before.targets[-1] - 1) < _MAX_TARGET_DRIFT
     return len(before.targets) == len(after.targets) and bool(
-        np.allclose(before.targets, after.targets, rtol=2 * _SETTLED)
+        np.allclose(before.targets, after.targets, rtol=2 * _MAX_TARGET_DRIFT)
     )
 
 
-def _settle_ends(search: GuidedSearch, goal: LadderGoal, rules: Rules) -> None:
-    """Measure at both ends of an automatic ladder until they stay put; the rest lie between."""
+def _measure_ladder_ends(search: GuidedSearch, goal: LadderGoal, rules: Rules) -> None:
+    """Measure at the lowest and highest automatic targets until they stop moving.
+
+    The other targets lie between those two.
+    """
 
     def placed() -> LadderGoal:
         return _with_targets(goal, search.curves(), rules)[0]
@@ -123,9 +132,9 @@ def _settle_ends(search: GuidedSearch, goal: LadderGoal, rules: Rules) -> None:
         targets = placed().targets
         return replace(placed(), targets=tuple(sorted({targets[0], targets[-1]})), required=())
 
-    while search.rank(placed()):
+    while search.rank_curves(placed()):
         pass
-    for _ in range(_MOST_ATTEMPTS):
+    for _ in range(_MAX_END_BATCHES):
         if not search.step(ends()):
             return
 
@@ -133,11 +142,12 @@ def _settle_ends(search: GuidedSearch, goal: LadderGoal, rules: Rules) -> None:
 def _with_targets(
     goal: LadderGoal, points: Sequence[Point], rules: Rules
 ) -> tuple[LadderGoal, list[str]]:
+    """Return the goal with targets placed by `rules` if it had none, and any notes on that."""
     if goal.targets:
         return goal, []
-    if isinstance(rules, AudiencePlacement):  # its steps hold for what is delivered
+    if isinstance(rules, AudiencePlacement):  # its steps apply to the delivered bitrates
         targets, notes = rules(points)
         return replace(goal, targets=tuple(targets)), notes
     targets, notes = place_targets(points, rules)
-    # Targets are `min_step` apart at least, but a rung may lie under its target.
+    # The targets are at least `min_step` apart, but rungs may lie under them and so need it too.
     return replace(goal, targets=tuple(targets), min_step=rules.min_step), notes
