@@ -1,1 +1,1 @@
-"""Detect cuts, black bars, combing and repeated frames. Pure: no files and no decoding."""
+"""Detect cuts, black bars, combing and repeated frames. Nothing here reads files or decodes."""

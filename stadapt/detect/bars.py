@@ -1,6 +1,7 @@
-"""Find black bars: flat, black in every frame, alike on both sides, and with a straight edge.
+"""Find black bars (letterbox and pillarbox).
 
-A dark scene has no such edge, and a fade is outweighed by any frame that is lit.
+A bar is flat, is black in every frame, matches the bar opposite, and ends at a straight edge. A
+dark scene has no such edge. A fade does not mislead, because each line's brightest frame counts.
 """
 
 from collections.abc import Sequence
@@ -14,17 +15,17 @@ from stadapt.basics.units import Box
 
 Array = NDArray[np.float64]
 
-_SAMPLES_A_LINE = 128
-_BLACKEST_PICTURE = 26  # in 8-bit levels: a brighter line is no bar
-_LIT, _DIM, _BRIGHT = 0.9, 4, 60  # over the bar's own level
-_RINGING = 8  # lines, in which a codec smears the picture into a bar
-_THINNEST = 4
-_LEAST_SPREAD = 0.6  # of the picture along its bars
-_LOPSIDED = 0.02  # of the picture's side
+_SAMPLES_PER_LINE = 128
+_MAX_BAR_LEVEL = 26  # in 8-bit levels: a line with a brighter mean is not part of a bar
+_MIN_PICTURE_MEDIAN, _MIN_PICTURE_PEAK, _MAX_BAR_PEAK = 0.9, 4, 60  # in levels over the bar's own
+_RINGING_LINES = 8  # how far a codec may smear the picture into a bar
+_MIN_BAR_LINES = 4
+_MIN_COVERAGE = 0.6  # the share of a bar's length that must have picture beside it
+_MAX_ASYMMETRY = 0.02  # how much opposite bars may differ, as a share of the height or width
 
 
 class Lines(NamedTuple):
-    """For each row or each column, the highest that these have been in any frame."""
+    """The mean, median and peak luma of each row or column, each at its maximum over the frames."""
 
     mean: Array
     median: Array
@@ -32,82 +33,91 @@ class Lines(NamedTuple):
 
 
 class LineBrightness(NamedTuple):
-    """What some frames' rows and columns have shown."""
+    """The brightest that each row and each column has been in a set of frames."""
 
     rows: Lines
     columns: Lines
 
     @classmethod
     def of(cls, luma: NDArray[Any], earlier: "LineBrightness | None" = None) -> "LineBrightness":
-        """For one frame, together with any `earlier` ones."""
-        own = cls(_lines(luma), _lines(luma.T))
-        return cls.joined([earlier, own]) if earlier else own
+        """Measure one frame's luma plane, and merge the result with that of `earlier` frames."""
+        current = cls(_measure_rows(luma), _measure_rows(luma.T))
+        return cls.joined([earlier, current]) if earlier else current
 
     @classmethod
     def joined(cls, parts: Sequence["LineBrightness"]) -> "LineBrightness":
-        """For all the frames of the `parts`."""
+        """Merge the measurements of several sets of frames."""
         return cls(*(Lines(*np.max(each, axis=0)) for each in zip(*parts, strict=True)))
 
     @property
     def rules_out_bars(self) -> bool:
-        """Whether one of each two opposite edges has been lit, so that no later frame matters."""
-        return all(max(lines.mean[[0, -1]]) > _BLACKEST_PICTURE for lines in self)
+        """Whether both pairs of opposite edges have a bright one, so no later frame matters."""
+        return all(max(lines.mean[[0, -1]]) > _MAX_BAR_LEVEL for lines in self)
 
 
-def _lines(luma: NDArray[Any]) -> Lines:
-    step = max(1, luma.shape[1] // _SAMPLES_A_LINE)
+def _measure_rows(luma: NDArray[Any]) -> Lines:
+    """Measure each row of a luma plane in 8-bit levels, from a sample of its pixels."""
+    step = max(1, luma.shape[1] // _SAMPLES_PER_LINE)
     samples = np.sort(luma[:, step // 2 :: step], axis=1) / (1 if luma.itemsize == 1 else 4)
     return Lines(samples.mean(axis=1), samples[:, samples.shape[1] // 2], samples[:, -1])
 
 
 class Bars(NamedTuple):
-    """The `picture` between black bars. Unless it `is_sure`, they may be part of the picture."""
+    """The `picture` area between black bars. Unless `is_sure`, the bars may be dark picture."""
 
     picture: Box
     is_sure: bool
 
 
-def find_bars(seen: LineBrightness) -> Bars | None:
-    """None if the picture reaches every edge, or is black throughout."""
-    top, bottom, down_sure = _margins(seen.rows, seen.columns)
-    left, right, across_sure = _margins(seen.columns, seen.rows)
-    if down_sure != across_sure:  # a dark edge of the picture does not spoil the other bars
-        if down_sure and top + bottom:
-            left, right, across_sure = 0, 0, True
-        elif across_sure and left + right:
-            top, bottom, down_sure = 0, 0, True
-    width, height = len(seen.columns.mean) - left - right, len(seen.rows.mean) - top - bottom
+def find_bars(brightness: LineBrightness) -> Bars | None:
+    """Return the bars, or None if the picture reaches every edge or is black throughout."""
+    top, bottom, rows_sure = _find_bar_pair(brightness.rows, brightness.columns)
+    left, right, columns_sure = _find_bar_pair(brightness.columns, brightness.rows)
+    if rows_sure != columns_sure:  # keep the sure pair, as the other may be dark picture
+        if rows_sure and top + bottom:
+            left, right, columns_sure = 0, 0, True
+        elif columns_sure and left + right:
+            top, bottom, rows_sure = 0, 0, True
+    width, height = (
+        len(brightness.columns.mean) - left - right,
+        len(brightness.rows.mean) - top - bottom,
+    )
     box = Box(width - width % 2, height - height % 2, left, top)
     if not (top + bottom + left + right) or min(box.size) < limits.MIN_SIDE:
         return None
-    return Bars(box, down_sure and across_sure)
+    return Bars(box, rows_sure and columns_sure)
 
 
-def _margins(lines: Lines, crossing: Lines) -> tuple[int, int, bool]:
-    """The even thickness of the bar at each end, and whether both are beyond doubt."""
-    first, is_first_clean = _bar(lines)
-    last, is_last_clean = _bar(Lines(*(each[::-1] for each in lines)))
-    spread = np.mean(crossing.peak > lines.mean[0] + _DIM)  # a caption on black has little
-    if min(first, last) < _THINNEST or spread < _LEAST_SPREAD:
+def _find_bar_pair(lines: Lines, crossing: Lines) -> tuple[int, int, bool]:
+    """Return the thickness of the bar at each end, rounded up to even, and whether both are sure.
+
+    `crossing` are the lines at right angles to `lines`.
+    """
+    first, is_first_flat = _find_leading_bar(lines)
+    last, is_last_flat = _find_leading_bar(Lines(*(each[::-1] for each in lines)))
+    # A caption on black has low coverage, so the black around it is not taken for bars.
+    coverage = np.mean(crossing.peak > lines.mean[0] + _MIN_PICTURE_PEAK)
+    if min(first, last) < _MIN_BAR_LINES or coverage < _MIN_COVERAGE:
         return 0, 0, True
-    is_even = abs(first - last) <= max(_THINNEST, _LOPSIDED * len(lines.mean))
-    return first + first % 2, last + last % 2, is_first_clean and is_last_clean and is_even
+    is_symmetric = abs(first - last) <= max(_MIN_BAR_LINES, _MAX_ASYMMETRY * len(lines.mean))
+    return first + first % 2, last + last % 2, is_first_flat and is_last_flat and is_symmetric
 
 
-def _bar(lines: Lines) -> tuple[int, bool]:
+def _find_leading_bar(lines: Lines) -> tuple[int, bool]:
+    """Return the thickness of the bar at the start of `lines`, or 0, and whether it is flat."""
     black = lines.mean[0]
-    is_lit = lines.median > black + _LIT
-    if black > _BLACKEST_PICTURE or not is_lit.any():
+    is_picture = lines.median > black + _MIN_PICTURE_MEDIAN
+    if black > _MAX_BAR_LEVEL or not is_picture.any():
         return 0, True
-    near = int(is_lit.argmax())
-    start = max(near - 2, 0)
-    rises = np.diff(lines.mean[start : near + _RINGING + 1])
+    first_picture = int(is_picture.argmax())
+    start = max(first_picture - 2, 0)
+    rises = np.diff(lines.mean[start : first_picture + _RINGING_LINES + 1])
     is_edge = rises > max(1, rises.max(initial=0) / 4)
     if not is_edge.any():
         return 0, True
     edge = start + int(is_edge.argmax()) + 1
-    if lines.mean[max(0, edge - 3)] - black > rises.max() / 2:  # it was not dark up to here
+    if lines.mean[max(0, edge - 3)] - black > rises.max() / 2:  # not dark before the edge
         return 0, True
-    bar = slice(max(1, edge - _RINGING))
-    is_flat = np.ptp(lines.mean[bar]) <= 2 and lines.peak[bar].max() <= black + _BRIGHT
+    bar = slice(max(1, edge - _RINGING_LINES))
+    is_flat = np.ptp(lines.mean[bar]) <= 2 and lines.peak[bar].max() <= black + _MAX_BAR_PEAK
     return edge, bool(is_flat)

@@ -1,6 +1,7 @@
-"""Which fields or frames of a video are pictures of their own, and which only repeat one.
+"""Describe a cadence: which fields or frames of a video are new pictures, and which are repeats.
 
-Places count fields from 0. A picture at place `p` is woven from the fields `p` and `p + 1`.
+A field index counts the stored fields from 0, two to a frame. The picture at field index `i` is
+woven from fields `i` and `i + 1`, so one at an odd index spans two stored frames.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,7 +11,7 @@ from itertools import accumulate, cycle, islice
 from typing import NamedTuple
 
 PULLDOWN = (2, 3)
-# For how many fields each picture of a cycle is shown, with what the user is told of it.
+# Each pattern gives the number of fields for which each picture of a cycle is shown, and its name.
 PATTERNS = {
     PULLDOWN: "3:2 pulldown",
     (4,): "doubled frames",
@@ -21,16 +22,16 @@ PATTERNS = {
 
 
 class Run(NamedTuple):
-    """Pictures that keep to the pattern. The first is at `place`, and at `phase` in its cycle."""
+    """Consecutive pictures that follow the pattern without a break."""
 
-    place: int
-    phase: int
-    pictures: int
+    place: int  # the field index of the first picture
+    phase: int  # the index of the first picture in the pattern
+    pictures: int  # the number of pictures
 
 
 @dataclass(frozen=True)
 class Cadence:
-    """The pictures that `stored_frames` frames hold."""
+    """Where the original pictures lie in a video of `stored_frames` frames."""
 
     pattern: tuple[int, ...]
     field_order: str  # tff or bff
@@ -45,19 +46,26 @@ class Cadence:
 
     @classmethod
     def of(
-        cls, pattern: tuple[int, ...], field_order: str, stored_frames: int, places: Sequence[int]
+        cls,
+        pattern: tuple[int, ...],
+        field_order: str,
+        stored_frames: int,
+        field_indices: Sequence[int],
     ) -> "Cadence":
-        """The cadence whose pictures lie at the rising `places`."""
-        runs, done = [], 0
-        while done < len(places):
-            matches = [_matching(pattern, phase, places, done) for phase in range(len(pattern))]
-            runs.append(Run(places[done], matches.index(max(matches)), max(matches)))
-            done += max(matches)
+        """Return the cadence whose pictures lie at the rising `field_indices`."""
+        runs, start = [], 0
+        while start < len(field_indices):
+            matches = [
+                _count_matching(pattern, phase, field_indices, start)
+                for phase in range(len(pattern))
+            ]
+            runs.append(Run(field_indices[start], matches.index(max(matches)), max(matches)))
+            start += max(matches)
         return cls(pattern, field_order, stored_frames, tuple(runs))
 
     @property
     def name(self) -> str:
-        """What was done to the video, in words."""
+        """The pattern's name for messages, such as "3:2 pulldown"."""
         return PATTERNS[self.pattern]
 
     @property
@@ -67,37 +75,41 @@ class Cadence:
 
     @property
     def kept_ratio(self) -> Fraction:
-        """Pictures to each stored frame."""
+        """The number of original pictures per stored frame, such as 4/5 for 3:2 pulldown."""
         return kept_ratio(self.pattern)
 
     @property
     def pictures(self) -> int:
-        """How many frames are left."""
+        """The number of frames that are left once the repeats are removed."""
         return sum(run.pictures for run in self.runs)
 
     def places(self, first: int = 0) -> Iterator[int]:
-        """Those of the pictures, from the one numbered `first` on."""
+        """Yield the field index of each picture, starting with picture number `first`."""
         for run in self.runs:
             if first < run.pictures:
                 yield from islice(self.places_of(run), first, None)
             first = max(0, first - run.pictures)
 
     def places_of(self, run: Run) -> Iterator[int]:
-        """Those of one run's pictures."""
-        return islice(_following(self.pattern, run.phase, run.place), run.pictures)
+        """Return an iterator over the field indices of one run's pictures."""
+        return islice(_follow_pattern(self.pattern, run.phase, run.place), run.pictures)
 
 
 def kept_ratio(pattern: Sequence[int]) -> Fraction:
-    """Pictures to each stored frame."""
+    """Return the number of original pictures per stored frame under this pattern."""
     return Fraction(2 * len(pattern), sum(pattern))
 
 
-def _following(pattern: Sequence[int], phase: int, place: int) -> Iterator[int]:
-    return accumulate(islice(cycle(pattern), phase, None), initial=place)
+def _follow_pattern(pattern: Sequence[int], phase: int, field_index: int) -> Iterator[int]:
+    """Return the endless field indices that the pattern gives, starting at `field_index`."""
+    return accumulate(islice(cycle(pattern), phase, None), initial=field_index)
 
 
-def _matching(pattern: Sequence[int], phase: int, places: Sequence[int], start: int) -> int:
-    count, expected = 0, _following(pattern, phase, places[start])
-    while start + count < len(places) and places[start + count] == next(expected):
+def _count_matching(
+    pattern: Sequence[int], phase: int, field_indices: Sequence[int], start: int
+) -> int:
+    """Return how many of `field_indices`, from `start` on, follow the pattern at this phase."""
+    count, expected = 0, _follow_pattern(pattern, phase, field_indices[start])
+    while start + count < len(field_indices) and field_indices[start + count] == next(expected):
         count += 1
     return count

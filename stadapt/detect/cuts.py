@@ -15,20 +15,20 @@ from stadapt.basics import limits
 Thumbnail = NDArray[np.float32]  # three planes of a few thousand samples each, in 8-bit levels
 Array = NDArray[np.float64]
 
-SHORTEST_SECONDS = 0.5
-_FLASH_SECONDS = 0.25  # a picture that comes back within this was not cut away from
-_DISSOLVE_SECONDS = (0.5, 1.0)
-_FAINT = 3.0  # a picture with less contrast than this, in 8-bit levels, is blank
+MIN_SHOT_SECONDS = 0.5
+_FLASH_SECONDS = 0.25  # if the picture returns within this time, it was a flash and not a cut
+_DISSOLVE_SECONDS = (0.5, 1.0)  # the lengths of the windows in which dissolves are looked for
+_BLANK_CONTRAST = 3.0  # a picture with less contrast than this, in 8-bit levels, is blank
 # A cut changes the picture by this share of its contrast, and by this multiple of what the frames
 # around it change.
-_CUT_SHARE, _CUT_RATIO, _NEIGHBOURS = 0.3, 2.5, 3
+_MIN_CUT_SHARE, _MIN_CUT_RATIO, _NEIGHBOURS = 0.3, 2.5, 3
 # In a dissolve, the ends correlate less than this, and the middle lies within this share of their
 # difference from their mean. A cut gives a half, and a pan more.
-_UNRELATED, _BLENDED = 0.6, 0.4
+_MAX_DISSOLVE_CORRELATION, _MAX_BLEND_ERROR = 0.6, 0.4
 
 
 def thumbnail(frame: tuple[NDArray[Any], ...]) -> Thumbnail:
-    """Each plane at 64x36, from the means of 16 samples, which costs the same at any size."""
+    """Shrink each plane to 64x36, averaging 16 samples per pixel so any size costs the same."""
     planes = []
     for plane in frame:
         rows, columns = (
@@ -41,60 +41,68 @@ def thumbnail(frame: tuple[NDArray[Any], ...]) -> Thumbnail:
     return np.array(planes)
 
 
-def shortest_shot(fps: Fraction) -> int:
-    """In frames."""
-    return max(round(SHORTEST_SECONDS * fps), limits.MIN_FRAMES)
+def min_shot_frames(fps: Fraction) -> int:
+    """Return the minimum length of a shot, in frames."""
+    return max(round(MIN_SHOT_SECONDS * fps), limits.MIN_FRAMES)
 
 
 class FrameChanges(NamedTuple):
-    """A few numbers for each frame, from which shots are found."""
+    """The measurements from which shots are found. Each array has one value per frame."""
 
-    contrast: Array
-    change: Array  # from the frame before
-    lasting_change: Array  # the least between any two nearby frames, one before it and one not
-    blend_error: Array  # how far it is from the middle of a dissolve
+    contrast: Array  # the mean absolute deviation, summed over the planes
+    change: Array  # the difference from the previous frame
+    # The smallest difference between a nearby earlier frame and this or a nearby later one. It is
+    # large at a cut, and small at a flash.
+    lasting_change: Array
+    blend_error: Array  # near 0 in the middle of a dissolve, and at most 1
 
 
-def find_cuts(seen: FrameChanges, fps: Fraction) -> list[int]:
-    """The frames that open a shot, apart from the first."""
-    frames, shortest = len(seen.contrast), shortest_shot(fps)
-    if frames < 2 * shortest:
+def find_cuts(changes: FrameChanges, fps: Fraction) -> list[int]:
+    """Return the index of the first frame of each shot, except the title's first shot."""
+    frames, min_frames = len(changes.contrast), min_shot_frames(fps)
+    if frames < 2 * min_frames:
         return []
-    taken = np.zeros(frames, bool)
-    taken[:shortest] = taken[frames - shortest + 1 :] = True
+    blocked = np.zeros(frames, bool)
+    blocked[:min_frames] = blocked[frames - min_frames + 1 :] = True
     cuts = []
-    # Of two that are too close, the one that is listed first stays.
-    for frame in (*_hard_cuts(seen), *_fades(seen, shortest), *_dissolves(seen, shortest)):
-        if not taken[frame]:
+    # When two cuts are too close together, the one that is listed first wins.
+    for frame in (
+        *_find_hard_cuts(changes),
+        *_find_fades(changes, min_frames),
+        *_find_dissolves(changes, min_frames),
+    ):
+        if not blocked[frame]:
             cuts.append(frame)
-            taken[frame - shortest + 1 : frame + shortest] = True
+            blocked[frame - min_frames + 1 : frame + min_frames] = True
     return sorted(cuts)
 
 
 def lookback_frames(fps: Fraction) -> int:
-    """How far back `measure_frame_changes` looks from each frame."""
-    return max(_flash_frames(fps), 2 * max(_dissolve_reaches(fps)))
+    """Return how many earlier frames `measure_frame_changes` compares each frame with."""
+    return max(_flash_frames(fps), 2 * max(_dissolve_radii(fps)))
 
 
 def _flash_frames(fps: Fraction) -> int:
     return round(_FLASH_SECONDS * fps) + 1
 
 
-def _dissolve_reaches(fps: Fraction) -> list[int]:
+def _dissolve_radii(fps: Fraction) -> list[int]:
+    """Return half the length of each dissolve window, in frames."""
     return [max(2, round(seconds * fps / 2)) for seconds in _DISSOLVE_SECONDS]
 
 
 def join_frame_changes(parts: Sequence[tuple[int, FrameChanges]]) -> FrameChanges:
-    """What one watch of a whole title gives, from watches that each start at a given frame.
+    """Join the measurements of overlapping parts, as if the title had been measured in one pass.
 
-    Each must start `lookback_frames` before the end of the one before, or with the title.
+    Each part comes with the index of its first frame. It must start `lookback_frames` before the
+    end of the previous part, or at the start of the title.
     """
     start, last = parts[-1]
     whole, end = np.full((len(last), start + len(last.contrast)), np.inf), 0
     for start, part in parts:
         values, stop = np.array(part), start + len(part.contrast)
         whole[:2, end:stop] = values[:2, end - start :]
-        # These two are each the least over several pairs of frames, which may span the join.
+        # `lasting_change` and `blend_error` are minima over pairs of frames that may span the join.
         whole[2:, start:stop] = np.minimum(whole[2:, start:stop], values[2:])
         end = stop
     return FrameChanges(*whole)
@@ -102,7 +110,7 @@ def join_frame_changes(parts: Sequence[tuple[int, FrameChanges]]) -> FrameChange
 
 def measure_frame_changes(thumbnails: Iterable[Thumbnail], fps: Fraction) -> FrameChanges:
     """Compare each frame with those around it. Only a second of thumbnails is held."""
-    flash, reaches = _flash_frames(fps), _dissolve_reaches(fps)
+    flash, radii = _flash_frames(fps), _dissolve_radii(fps)
     recent: deque[Thumbnail] = deque(maxlen=lookback_frames(fps) + 1)
     lasting: list[float] = []
     contrast, change, blend_error = [], [], []
@@ -115,14 +123,17 @@ def measure_frame_changes(thumbnails: Iterable[Thumbnail], fps: Fraction) -> Fra
             _distance(recent[-1 - n], picture) for n in range(1, min(flash + 1, len(recent)))
         ]
         change.append(distances[0] if distances else 0.0)
-        least = np.inf
+        smallest = np.inf
         for back in range(len(distances), 0, -1):
-            least = min(least, distances[back - 1])
-            lasting[-back] = min(lasting[-back], least)
-        for reach in reaches:
-            if len(recent) > 2 * reach and min(contrast[-1], contrast[-1 - 2 * reach]) > 2 * _FAINT:
-                error = _blend_error(recent[-1 - 2 * reach], recent[-1 - reach], picture)
-                blend_error[-1 - reach] = min(blend_error[-1 - reach], error)
+            smallest = min(smallest, distances[back - 1])
+            lasting[-back] = min(lasting[-back], smallest)
+        for radius in radii:
+            if (
+                len(recent) > 2 * radius
+                and min(contrast[-1], contrast[-1 - 2 * radius]) > 2 * _BLANK_CONTRAST
+            ):
+                error = _blend_error(recent[-1 - 2 * radius], recent[-1 - radius], picture)
+                blend_error[-1 - radius] = min(blend_error[-1 - radius], error)
     return FrameChanges(
         *(np.array(each, float) for each in (contrast, change, lasting, blend_error))
     )
@@ -137,59 +148,70 @@ def _contrast(picture: Thumbnail) -> float:
 
 
 def _blend_error(first: Thumbnail, middle: Thumbnail, last: Thumbnail) -> float:
-    ours, theirs = (each[0] - each[0].mean() for each in (first, last))
-    if ours @ theirs >= _UNRELATED * np.linalg.norm(ours) * np.linalg.norm(theirs):
+    """Return how far `middle` is from an equal mix of the ends, as a share of their difference.
+
+    The result is 1 where the three frames cannot be a dissolve.
+    """
+    first_luma, last_luma = (each[0] - each[0].mean() for each in (first, last))
+    if first_luma @ last_luma >= _MAX_DISSOLVE_CORRELATION * np.linalg.norm(
+        first_luma
+    ) * np.linalg.norm(last_luma):
         return 1.0
     blend = (first + last) / 2
-    # A mix of two pictures has less contrast than they have, where a moving picture keeps its own.
+    # A mix of two pictures has less contrast than they have, whereas motion keeps the contrast.
     if 2 * middle[0].var() > blend[0].var() + (first[0].var() + last[0].var()) / 2:
         return 1.0
     return _distance(middle, blend) / _distance(first, last)
 
 
-def _hard_cuts(seen: FrameChanges) -> list[int]:
-    """The clearest first."""
-    change = np.append(0, seen.lasting_change[1:])
+def _find_hard_cuts(changes: FrameChanges) -> list[int]:
+    """Return the frames at hard cuts, with the largest change first."""
+    change = np.append(0, changes.lasting_change[1:])
     around = sliding_window_view(np.pad(change, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
-    # The largest but one, so that neither repeated frames nor another cut decide it.
-    usual = np.sort(np.delete(around, _NEIGHBOURS, axis=1), axis=1)[:, -2]
-    contrast = np.maximum(seen.contrast, np.roll(seen.contrast, 1)) + 2 * _FAINT
+    # The second largest nearby change, so that neither repeated frames nor another cut decide it.
+    nearby_change = np.sort(np.delete(around, _NEIGHBOURS, axis=1), axis=1)[:, -2]
+    contrast = np.maximum(changes.contrast, np.roll(changes.contrast, 1)) + 2 * _BLANK_CONTRAST
     # Across a flash the picture has moved on, but by far less than the flash changed it.
-    found = (change > _CUT_SHARE * contrast) & (change > _CUT_RATIO * usual)
-    found &= change > 0.6 * seen.change
-    return sorted(np.flatnonzero(found).tolist(), key=lambda frame: -change[frame])
+    is_cut = (change > _MIN_CUT_SHARE * contrast) & (change > _MIN_CUT_RATIO * nearby_change)
+    is_cut &= change > 0.6 * changes.change
+    return sorted(np.flatnonzero(is_cut).tolist(), key=lambda frame: -change[frame])
 
 
-def _fades(seen: FrameChanges, shortest: int) -> list[int]:
-    """Where the picture comes back from blank, and where it went if the blank is a shot itself."""
-    found = []
-    for run in _runs(seen.contrast < _FAINT):
+def _find_fades(changes: FrameChanges, min_frames: int) -> list[int]:
+    """Return the frames at which the picture returns from blank, other than in a flash.
+
+    A blank run that is long enough to be a shot also gives its own first frame.
+    """
+    cuts = []
+    for run in _runs(changes.contrast < _BLANK_CONTRAST):
         start, end = run[0], run[-1] + 1
-        before = seen.contrast[max(0, start - 2 * shortest) : start]
-        after = seen.contrast[end : end + 2 * shortest]
-        if len(run) >= shortest:
+        before = changes.contrast[max(0, start - 2 * min_frames) : start]
+        after = changes.contrast[end : end + 2 * min_frames]
+        if len(run) >= min_frames:
             sides = ((end, after), (start, before))
-            found += [frame for frame, side in sides if side.max(initial=0) > 3 * _FAINT]
-        elif len(before) and len(after) and min(before.max(), after.max()) > 3 * _FAINT:
+            cuts += [frame for frame, side in sides if side.max(initial=0) > 3 * _BLANK_CONTRAST]
+        elif len(before) and len(after) and min(before.max(), after.max()) > 3 * _BLANK_CONTRAST:
             is_flash = before[-1] > 0.7 * before.max() and after[0] > 0.7 * after.max()
             if not is_flash:
-                found.append(end)
-    return found
+                cuts.append(end)
+    return cuts
 
 
-def _dissolves(seen: FrameChanges, shortest: int) -> list[int]:
-    """The middle of each. The slope of a fade looks like one too, and is left out."""
+def _find_dissolves(changes: FrameChanges, min_frames: int) -> list[int]:
+    """Return the middle frame of each dissolve. A fade looks like one too, and is left out."""
     middles = (
         run[len(run) // 2]
-        for run in _runs(seen.blend_error < 1)
-        if len(run) >= shortest / 4 and seen.blend_error[run].min() < _BLENDED
+        for run in _runs(changes.blend_error < 1)
+        if len(run) >= min_frames / 4 and changes.blend_error[run].min() < _MAX_BLEND_ERROR
     )
     return [
         frame
         for frame in middles
-        if seen.contrast[max(0, frame - 2 * shortest) : frame + 2 * shortest].min() >= _FAINT
+        if changes.contrast[max(0, frame - 2 * min_frames) : frame + 2 * min_frames].min()
+        >= _BLANK_CONTRAST
     ]
 
 
 def _runs(mask: NDArray[np.bool_]) -> list[list[int]]:
-    return [list(run) for holds, run in groupby(range(len(mask)), mask.__getitem__) if holds]
+    """Return the indices in each run of consecutive true values."""
+    return [list(run) for is_true, run in groupby(range(len(mask)), mask.__getitem__) if is_true]
