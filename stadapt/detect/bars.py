@@ -17,7 +17,10 @@ Array = NDArray[np.float64]
 
 _SAMPLES_PER_LINE = 128
 _MAX_BAR_LEVEL = 26  # in 8-bit levels: a line with a brighter mean is not part of a bar
-_MIN_PICTURE_MEDIAN, _MIN_PICTURE_PEAK, _MAX_BAR_PEAK = 0.9, 4, 60  # in levels over the bar's own
+# These three are in 8-bit levels above the bar's own level.
+_MIN_PICTURE_MEDIAN = 0.9  # the bar's edge is looked for near the first line with a higher median
+_MIN_PICTURE_PEAK = 4  # a line that crosses the bars holds picture if its peak is higher
+_MAX_BAR_PEAK = 60  # a bar with a brighter pixel is not flat
 _RINGING_LINES = 8  # how far a codec may smear the picture into a bar
 _MIN_BAR_LINES = 4
 _MIN_COVERAGE = 0.6  # the share of a bar's length that must have picture beside it

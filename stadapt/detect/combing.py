@@ -20,7 +20,9 @@ Array = NDArray[np.float64]
 FieldOrder = Literal["tff", "bff"]
 Columns = NDArray[np.int16]  # every row of some columns of the luma, in 8-bit levels
 
-_SAMPLES_PER_FRAME, _MIN_COLUMNS, _BLOCK_SIDE = 130_000, 96, 8
+_SAMPLES_PER_FRAME = 130_000  # about how many luma samples are examined
+_MIN_COLUMNS = 96  # the fewest columns to sample, however tall the frame is
+_BLOCK_SIDE = 8  # in samples: change is measured in square blocks
 _NOISE = 3  # in 8-bit levels: a smaller change or comb tooth may be compression noise
 _FAINT_COMB = 0.01  # a comb score at which about one sample in a thousand is on a clear tooth
 _CLEAR_RATIO = 2.5  # one value is clearly more than another when it is this many times as much

@@ -19,12 +19,11 @@ MIN_SHOT_SECONDS = 0.5
 _FLASH_SECONDS = 0.25  # if the picture returns within this time, it was a flash and not a cut
 _DISSOLVE_SECONDS = (0.5, 1.0)  # the lengths of the windows in which dissolves are looked for
 _BLANK_CONTRAST = 3.0  # a picture with less contrast than this, in 8-bit levels, is blank
-# A cut changes the picture by this share of its contrast, and by this multiple of what the frames
-# around it change.
-_MIN_CUT_SHARE, _MIN_CUT_RATIO, _NEIGHBOURS = 0.3, 2.5, 3
-# In a dissolve, the ends correlate less than this, and the middle lies within this share of their
-# difference from their mean. A cut gives a half, and a pan more.
-_MAX_DISSOLVE_CORRELATION, _MAX_BLEND_ERROR = 0.6, 0.4
+_MIN_CUT_SHARE = 0.3  # a cut changes the picture by more than this share of its contrast
+_MIN_CUT_RATIO = 2.5  # a cut's change is more than this multiple of its neighbours' change
+_NEIGHBOURS = 3  # the frames on each side that count as neighbours
+_MAX_DISSOLVE_CORRELATION = 0.6  # the two ends of a dissolve correlate less than this
+_MAX_BLEND_ERROR = 0.4  # a dissolve's `_blend_error` is lower; a cut gives 0.5, and a pan more
 
 
 def thumbnail(frame: tuple[NDArray[Any], ...]) -> Thumbnail:

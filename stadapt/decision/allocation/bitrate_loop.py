@@ -26,8 +26,8 @@ from stadapt.decision.allocation.shot_crfs import (
 )
 
 _MAX_BITRATE_SHARE = 0.999  # the most of its bitrate that a rendition may use
-# A segment aims under the first multiple of the bitrate, and is re-encoded if over the second.
-_PEAK_AIM, _PEAK_LIMIT = 1.8, 1.92
+_PEAK_AIM = 1.8  # a segment is planned to stay under this multiple of the bitrate
+_PEAK_LIMIT = 1.92  # a segment over this multiple of the bitrate is re-encoded
 # The share of the chunks that has been encoded by the end of each wave.
 _WAVE_SHARES = (1 / 24, 1 / 6, 1 / 2, 3 / 4, 7 / 8, 1)
 _RIDGE = 3  # the ridge penalty: about how many encoded chunks it takes for features to count

@@ -26,7 +26,8 @@ MIN_BATCH_SIZE = 2
 MIN_EXPECTED_SAVING = 0.015
 # The saving that is required doubles once other encodes have taken this share of the rungs' time.
 PROBE_TIME_BUDGET = 0.25
-_START_QPS, _SLOPE_QP = (26, 34), 51  # on x265's scale
+_START_QPS = (26, 34)  # the first batch's QPs, on x265's scale
+_SLOPE_QP = 51  # added to the first batch if the encoder's scale is only guessed
 # How far under its target a rung's measured point may lie, in log bitrate. The wider limit applies
 # when scouts can extend the curve up to the target and no minimum step binds, as with --targets.
 _MAX_UNDERSHOOT, _MAX_UNDERSHOOT_WITH_SCOUTS = 0.15, 0.26

@@ -23,8 +23,10 @@ logger = logging.getLogger(__name__)
 
 Rules = Placement | AudiencePlacement
 
-# For automatic targets: the limits on batches at the ends, on placements and on the top's drift.
-_MAX_END_BATCHES, _MAX_PLACEMENTS, _MAX_TARGET_DRIFT = 8, 3, 0.05
+# These apply when the targets are placed automatically.
+_MAX_END_BATCHES = 8  # search steps spent on the lowest and highest targets, per placement
+_MAX_PLACEMENTS = 3  # how many times the targets may be placed
+_MAX_TARGET_DRIFT = 0.05  # a top target that moves by less than this share has converged
 
 
 @dataclass(frozen=True)
