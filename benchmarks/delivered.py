@@ -27,7 +27,8 @@ from stadapt.decision.rungs.bdrate import bd_rate
 from stadapt.encode.codecs import X265
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import Crf, EncodeSpec, Vbr
-from stadapt.measure.chunks import encode_frames
+from stadapt.measure.measurement import encode_frames
+from stadapt.measure.reference import HeldReference
 from stadapt.packaging.mp4 import write_rendition
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
@@ -50,7 +51,7 @@ def plain_encode(source_path: Path, job: tuple[Path, EncodeSpec]) -> Path:
     path, spec = job
     if not path.exists():
         source, unfinished = open_source(source_path), path.with_suffix(".part")
-        packets = encode_frames(lambda: read_frames(source), source, spec, PYAV, 1)
+        packets = encode_frames(HeldReference(source, lambda: read_frames(source)), spec, PYAV)
         write_rendition(unfinished, packets, spec, 48_000, None)
         unfinished.rename(path)
     return path

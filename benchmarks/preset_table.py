@@ -8,8 +8,8 @@ from stadapt.config.settings import Settings
 from stadapt.encode.codecs import X265
 from stadapt.files.table import format_table
 from stadapt.measure.clip import identify_source
-from stadapt.measure.jobs import MeasureJob, measure
-from stadapt.measure.probes import Probe
+from stadapt.measure.encodes import probe_encode
+from stadapt.measure.measure_job import measure
 from stadapt.measure.staging import remove_staged_frames
 from stadapt.metrics.registry import get_metric
 from stadapt.run.workers import open_workers
@@ -31,8 +31,8 @@ def main() -> None:
                 identify_source(footage.source, workers.workspace.cache),
                 study_candidates(footage.source),
             )
-            probes = (Probe(clip, each, X265, X265.scout_preset) for each in grid)
-            scouts = measure([MeasureJob(each, (metric.extractor,)) for each in probes], workers)
+            probes = [probe_encode(clip, each, X265, X265.scout_preset) for each in grid]
+            scouts = measure(probes, [metric.extractor], workers)
             remove_staged_frames(clip, workers.runner)
             for ((size, fps), qp), scout in zip(grid, scouts, strict=True):
                 bitrate, score = at_medium[footage.name, size.height, fps, qp]

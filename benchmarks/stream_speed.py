@@ -16,9 +16,9 @@ from common import ladder, open_clip, print_table, raw_name, save_raw
 from long_title import long_title
 from stadapt import load_ladder
 from stadapt.encode.codecs import X265
-from stadapt.encode.pyav import decode_packets
 from stadapt.encode.spec import probe_spec
-from stadapt.measure.scorer import Scorer
+from stadapt.measure.measurement import measure_packets
+from stadapt.measure.reference import HeldReference
 from stadapt.metrics.registry import get_metric
 from stadapt.run.pool import usable_cores
 from stadapt.source.frames.reader import read_frames
@@ -37,9 +37,9 @@ def whole_title(source, spec, packets) -> tuple[float, float]:
     """The bitrate and the score that `--samples 0` would give."""
     metric = get_metric("vstr").score_only()
     with threadpool_limits(1):
-        scorer = Scorer(source, lambda: read_frames(source), metric.extractor)
-        frames = decode_packets((each.data for each in packets), spec.codec)
-        quality = metric.quality(scorer(frames, spec.codec.depth, int(source.fps / spec.fps)))
+        reference = HeldReference(source, lambda: read_frames(source))
+        measurement = measure_packets(reference, packets, spec, [metric.extractor])
+        quality = metric.quality(measurement.stretches[metric.extractor.identity])
     return 8 * sum(len(each.data) for each in packets) / source.seconds, quality
 
 

@@ -16,7 +16,8 @@ import psutil
 
 from common import STADAPT
 from stadapt.encode.pyav import PYAV
-from stadapt.measure.chunks import encode_frames
+from stadapt.measure.measurement import encode_frames
+from stadapt.measure.reference import HeldReference
 from stadapt.source.frames.reader import read_frames
 
 # Colours and cursor moves, the clock, and the time left: none of them is progress.
@@ -79,7 +80,7 @@ def run_in_terminal(*arguments: object) -> Timing:
 
 def _encode_once(source, spec) -> tuple[float, list]:
     start = time.process_time()
-    packets = list(encode_frames(lambda: read_frames(source), source, spec, PYAV, 1))
+    packets = list(encode_frames(HeldReference(source, lambda: read_frames(source)), spec, PYAV))
     return time.process_time() - start, packets
 
 

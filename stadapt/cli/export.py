@@ -75,7 +75,6 @@ def _script(ladder: "Ladder", settings: EncodeSettings) -> str:
     from stadapt.delivery.workflow import delivery_backend, delivery_metric
     from stadapt.export.script import script_notes, shell_script
     from stadapt.export.script_zones import with_zones
-    from stadapt.measure.chunks import ChunkStore
     from stadapt.run.workers import open_workers
 
     codec = delivery_codec(ladder, settings)
@@ -84,10 +83,7 @@ def _script(ladder: "Ladder", settings: EncodeSettings) -> str:
     metric = delivery_metric(ladder, settings, lambda note: print_notes([note]))
     with open_workers(settings) as workers, showing_progress(ladder.title):
         stream = plan_stream([ladder], settings, workers)
-        plans = [
-            with_zones(each, metric, ChunkStore(stream.clip_of(each), metric.extractor, workers))
-            for each in stream.plans
-        ]
+        plans = [with_zones(each, metric, workers) for each in stream.plans]
     notes = [*stream.notes, *plans[0].notes, *script_notes(stream.clip.source)]
     print_notes(dict.fromkeys(notes))
     return shell_script(ladder.title, plans, stream.tracks)

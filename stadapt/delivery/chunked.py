@@ -1,6 +1,7 @@
-"""Make all renditions' chunks on the workers: at one QP, or each shot at a CRF of its own."""
+"""Encode renditions in chunks on the workers: each shot at its own CRF, or all at one QP."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import logging
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
@@ -8,131 +9,166 @@ from typing import NamedTuple
 import numpy as np
 
 from stadapt.basics.errors import StadaptError
-from stadapt.basics.progress import current_stage, stage
+from stadapt.basics.progress import stage
+from stadapt.basics.units import counted, format_bitrate
 from stadapt.decision.allocation.bitrate_loop import BitrateLoop, ChunkTrial
+from stadapt.decision.allocation.chunking import Chunk
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.allocation.proxies import ChunkProxies
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition
 from stadapt.encode.backend import Backend, Packet
 from stadapt.encode.bitstream import parameter_sets
-from stadapt.encode.spec import Crf
+from stadapt.encode.spec import Crf, RateControl
 from stadapt.measure.analysis.source_analysis import run_analysis_pass
-from stadapt.measure.chunks import ChunkEncode, ChunkScore, ChunkStore
+from stadapt.measure.encodes import Encode
+from stadapt.measure.measure_job import measure, remake_lost_chunks
+from stadapt.measure.measurement import Measurement
 from stadapt.metrics.interface import Metric
+from stadapt.run.cache import Cache
+from stadapt.run.workers import Workers
 
-_FEW_CHUNKS = 4
+logger = logging.getLogger(__name__)
+
+_FEW_CHUNKS = 4  # with fewer, a rendition cannot correct a wrong first guess as it goes
+
+Zone = tuple[int, int, float]  # a shot's first and last frame, and the factor on its bits
 
 
-class Made(NamedTuple):
+class EncodedChunk(NamedTuple):
     """A chunk of a rendition, as it will be delivered."""
 
-    encode: ChunkEncode
+    chunk: Chunk
+    encode: Encode
     trial: ChunkTrial
 
 
-def trial_of(score: ChunkScore, metric: Metric, crf: float = 0) -> ChunkTrial:
-    """A chunk's score as the metric's model has it, to a precision that every machine shares."""
-    quality, weight = metric.quality(score.stretches), sum(each.weight for each in score.stretches)
-    return ChunkTrial(crf, 8 * score.size, float(f"{quality:.6g}"), round(weight, 4))
+def chunk_trial(measurement: Measurement, metric: Metric, crf: float = 0) -> ChunkTrial:
+    """Return a chunk's bits and score, rounded so that every machine gets the same."""
+    stretches = measurement.stretches[metric.extractor.identity]
+    quality, weight = metric.quality(stretches), sum(each.weight for each in stretches)
+    return ChunkTrial(crf, 8 * measurement.mp4_bytes, float(f"{quality:.6g}"), round(weight, 4))
 
 
-class ChunkedDelivery:
-    """Encodes the chunks of some of a plan's renditions, unless the cache has them."""
+class ChunkEncoder:
+    """Encodes the chunks of a plan's renditions, unless the cache has them."""
 
     def __init__(
-        self, plan: DeliveryPlan, renditions: Sequence[Rendition], metric: Metric, store: ChunkStore
+        self, plan: DeliveryPlan, backend: Backend, metric: Metric, workers: Workers
     ) -> None:
-        self._plan, self._renditions, self._metric = plan, renditions, metric
-        self._store = store
-        self.encoded = self.reused = 0  # encodes of chunks
+        self._plan, self._backend, self._metric, self._workers = plan, backend, metric, workers
+        self.chunks_encoded = self.chunks_reused = 0
 
-    def encode(self, backend: Backend) -> dict[Rendition, list[Made]]:
-        """Return each rendition's chunks, whose packets are then in the store."""
-        if not self._renditions:
+    def encode(self, renditions: Sequence[Rendition]) -> dict[Rendition, list[EncodedChunk]]:
+        """Return each rendition's chunks, whose packets are then in the cache."""
+        if not renditions:
             return {}
-        with stage("encoding", sum(map(self._plan.cost_of, self._renditions))):
-            return self._encode(backend)
+        with stage("encoding", sum(map(self._plan.cost_of, renditions))):
+            if self._plan.rate_control == "shots":
+                encoded = self._encode_by_shots(renditions)
+            else:
+                encoded = self._encode_at_one_qp(renditions)
+            encodes = (each.encode for chunks in encoded.values() for each in chunks)
+            extractors = [self._metric.extractor]
+            self.chunks_encoded += remake_lost_chunks(encodes, extractors, self._workers)
+        return encoded
 
-    def _encode(self, backend: Backend) -> dict[Rendition, list[Made]]:
-        if self._plan.rate_control == "shots":
-            made = self._by_shots(backend)
-        else:
-            made = self._as_planned(backend)
-        self.encoded += sum(
-            1 for _ in self._store.fill_in(each.encode for parts in made.values() for each in parts)
-        )
-        return made
+    def zones(self, rendition: Rendition) -> tuple[Zone, ...]:
+        """Return each shot's bits relative to those of one CRF, as the proxies alone predict."""
+        crfs, zones = self._new_loop(rendition).planned_crfs(), []
+        halving = CRF_STEP_TO_HALVE_BITRATE * self._plan.codec.crf_scale.slope
+        factors = 2 ** ((crfs.mean() - crfs) / halving)
+        pairs = zip(self._plan.chunks, factors, strict=True)
+        for _, shot in groupby(pairs, lambda pair: pair[0].shot):
+            chunks, shot_factors = zip(*shot, strict=True)
+            first, last = chunks[0].start, chunks[-1].start + chunks[-1].frames - 1
+            factor = float(np.mean(shot_factors))
+            zones.append((first // rendition.step, last // rendition.step, factor))
+        return tuple(zones)
 
-    def zones(self) -> dict[Rendition, tuple[tuple[int, int, float], ...]]:
-        """From the proxies alone: each shot's frames, and its bits beside those of one CRF."""
-        found = {}
-        for rendition in self._renditions:
-            crfs, zones = self._loop(rendition).planned_crfs(), []
-            halving = (
-                CRF_STEP_TO_HALVE_BITRATE * self._plan.encodes[rendition].codec.crf_scale.slope
+    def _encode_at_one_qp(
+        self, renditions: Sequence[Rendition]
+    ) -> dict[Rendition, list[EncodedChunk]]:
+        encodes = {
+            (rendition, chunk): self._chunk_encode(
+                rendition, chunk, self._plan.encodes[rendition].rate_control
             )
-            factors = 2 ** ((crfs.mean() - crfs) / halving)
-            pairs = zip(self._plan.chunks, factors, strict=True)
-            for _, shot in groupby(pairs, lambda pair: pair[0].shot):
-                chunks, own = zip(*shot, strict=True)
-                first, last = chunks[0].start, chunks[-1].start + chunks[-1].frames - 1
-                zones.append((first // rendition.step, last // rendition.step, float(np.mean(own))))
-            found[rendition] = tuple(zones)
-        return found
-
-    def _as_planned(self, backend: Backend) -> dict[Rendition, list[Made]]:
-        encodes = {}
-        for rendition in self._renditions:
-            spec = self._plan.chunk_spec(rendition, self._plan.encodes[rendition].rate_control)
-            encodes[rendition] = [ChunkEncode(chunk, spec, backend) for chunk in self._plan.chunks]
-        trials, _ = self._run(each for parts in encodes.values() for each in parts)
-        return {r: [Made(each, trials[each]) for each in parts] for r, parts in encodes.items()}
-
-    def _by_shots(self, backend: Backend) -> dict[Rendition, list[Made]]:
-        loops: dict[Rendition, BitrateLoop] = {}
-
-        def encode_of(rendition: Rendition, number: int, crf: float) -> ChunkEncode:
-            spec = self._plan.chunk_spec(rendition, Crf(crf))
-            return ChunkEncode(self._plan.chunks[number], spec, backend)
-
-        def run_wave(renditions: Sequence[Rendition]) -> list[Rendition]:
-            """Returns those that needed it."""
-            wave = {
-                (rendition, number): encode_of(rendition, number, crf)
-                for rendition in renditions
-                for number, crf in loops[rendition].next_batch().items()
-            }
-            trials, new = self._run(wave.values())
-            for (rendition, number), encode in wave.items():
-                tried = loops[rendition].trials[number]
-                if tried and encode in new:
-                    self._store.discard(encode_of(rendition, number, tried[-1].crf))
-                tried.append(trials[encode])
-            return list(dict.fromkeys(rendition for rendition, _ in wave))
-
-        groups, guess_error = [self._renditions], 0.0
-        if len(self._plan.chunks) < _FEW_CHUNKS and len(self._renditions) > 1:
-            # A wrong guess costs a whole encode, so the top rung learns from the one below.
-            groups = [self._renditions[:-1], self._renditions[-1:]]
-        for group in groups:
-            loops |= {each: self._loop(each, guess_error) for each in group}
-            unfinished = group
-            while unfinished:
-                unfinished = run_wave(unfinished)
-            guess_error = loops[group[-1]].uniform_crf() - self._first_guess(group[-1])
-        return {
-            rendition: [
-                Made(encode_of(rendition, number, tried[-1].crf), tried[-1])
-                for number, tried in enumerate(loop.trials)
-            ]
-            for rendition, loop in loops.items()
+            for rendition in renditions
+            for chunk in self._plan.chunks
         }
+        encoded: dict[Rendition, list[EncodedChunk]] = {each: [] for each in renditions}
+        measurements = self._measure(encodes.values())
+        for (rendition, chunk), encode in encodes.items():
+            trial = chunk_trial(measurements[encode.key], self._metric)
+            encoded[rendition].append(EncodedChunk(chunk, encode, trial))
+        return encoded
+
+    def _encode_by_shots(
+        self, renditions: Sequence[Rendition]
+    ) -> dict[Rendition, list[EncodedChunk]]:
+        groups, guess_error = [renditions], 0.0
+        if len(self._plan.chunks) < _FEW_CHUNKS and len(renditions) > 1:
+            # A wrong guess costs a whole encode, so the top rung learns from the one below.
+            groups = [renditions[:-1], renditions[-1:]]
+        encoded: dict[Rendition, list[EncodedChunk]] = {}
+        for group in groups:
+            loops = {each: self._new_loop(each, guess_error) for each in group}
+            unfinished = loops
+            while unfinished:
+                unfinished = self._encode_next_batch(unfinished)
+            guess_error = loops[group[-1]].uniform_crf() - self._first_guess(group[-1])
+            encoded |= {each: self._final_chunks(each, loop) for each, loop in loops.items()}
+        return encoded
+
+    def _encode_next_batch(
+        self, loops: dict[Rendition, BitrateLoop]
+    ) -> dict[Rendition, BitrateLoop]:
+        """Encode the chunks that the loops ask for, and return the loops that asked for any."""
+        batches = {rendition: loop.next_batch() for rendition, loop in loops.items()}
+        chunks = self._plan.chunks
+        encodes = {
+            (rendition, number): self._chunk_encode(rendition, chunks[number], Crf(crf))
+            for rendition, crfs in batches.items()
+            for number, crf in crfs.items()
+        }
+        for rendition, crfs in batches.items():
+            _log_batch(rendition, crfs, loops[rendition])
+        measurements = self._measure(encodes.values())
+        for (rendition, number), encode in encodes.items():
+            trials, measurement = loops[rendition].trials[number], measurements[encode.key]
+            if trials and measurement.was_encoded:
+                superseded = self._chunk_encode(rendition, chunks[number], Crf(trials[-1].crf))
+                superseded.discard_packets(self._workers.workspace.cache)
+            trials.append(chunk_trial(measurement, self._metric, batches[rendition][number]))
+        return {rendition: loops[rendition] for rendition, crfs in batches.items() if crfs}
+
+    def _final_chunks(self, rendition: Rendition, loop: BitrateLoop) -> list[EncodedChunk]:
+        last_trials = (trials[-1] for trials in loop.trials)
+        return [
+            EncodedChunk(chunk, self._chunk_encode(rendition, chunk, Crf(trial.crf)), trial)
+            for chunk, trial in zip(self._plan.chunks, last_trials, strict=True)
+        ]
+
+    def _chunk_encode(
+        self, rendition: Rendition, chunk: Chunk, rate_control: RateControl
+    ) -> Encode:
+        clip = self._plan.clip.window(chunk.start, chunk.frames)
+        cost = float(rendition.rung.shape.pixel_rate * chunk.frames)
+        return Encode(clip, self._plan.chunk_spec(rendition, rate_control), self._backend, cost)
+
+    def _measure(self, encodes: Iterable[Encode]) -> dict[str, Measurement]:
+        """Return each encode's measurement, by its key."""
+        by_key = {encode.key: encode for encode in encodes}
+        measurements = measure(list(by_key.values()), [self._metric.extractor], self._workers)
+        encoded = sum(each.was_encoded for each in measurements)
+        self.chunks_encoded += encoded
+        self.chunks_reused += len(measurements) - encoded
+        return dict(zip(by_key, measurements, strict=True))
 
     @cached_property
     def _proxies(self) -> tuple[ChunkProxies, float]:
-        """With their `crf_over_qp`. A long title's are in the cache, from its analysis pass."""
-        proxies = run_analysis_pass(self._store.clip, self._store.workers, self._metric).proxies
+        """The chunks' proxies and their `crf_over_qp`. A long title's are in the cache already."""
+        proxies = run_analysis_pass(self._plan.clip, self._workers, self._metric).proxies
         assert proxies is not None
         self._plan.source.check_frame_count(proxies.frame_bytes.shape[1], 1)
         chunks = proxies.of_chunks(self._plan.chunks)
@@ -141,47 +177,51 @@ class ChunkedDelivery:
     def _first_guess(self, rendition: Rendition) -> float:
         return self._plan.likely_crf(rendition, self._proxies[1])
 
-    def _loop(self, rendition: Rendition, guess_error: float = 0) -> BitrateLoop:
+    def _new_loop(self, rendition: Rendition, guess_error: float = 0) -> BitrateLoop:
         plan = self._plan
         return BitrateLoop(
             plan.chunks,
             plan.source.fps,
             rendition.rung.promised.bitrate,
-            plan.encodes[rendition].codec.crf_scale,
+            plan.codec.crf_scale,
             self._metric.ceiling,
             self._metric.pooling.utility,
             self._proxies[0],
             self._first_guess(rendition) + guess_error,
         )
 
-    def _run(
-        self, encodes: Iterable[ChunkEncode]
-    ) -> tuple[Mapping[ChunkEncode, ChunkTrial], set[ChunkEncode]]:
-        """Each encode's trial, and which of them were not in the cache."""
-        trials, new = {}, set()
-        for encode, score, was_made in self._store.scores(encodes):
-            control = encode.spec.rate_control
-            crf = control.crf if isinstance(control, Crf) else 0
-            trials[encode] = trial_of(score, self._metric, crf)
-            if was_made:
-                new.add(encode)
-            else:
-                current_stage().set_remaining(max(0, current_stage().left - encode.cost))
-        self.encoded += len(new)
-        self.reused += len(trials) - len(new)
-        return trials, new
+
+def _log_batch(rendition: Rendition, crfs: dict[int, float], loop: BitrateLoop) -> None:
+    target = format_bitrate(rendition.rung.promised.bitrate)
+    if not crfs:
+        logger.info(
+            "%s is as close to %s as further encodes would bring it.", rendition.name, target
+        )
+        return
+    logger.info(
+        "%s: encoding %s at CRF %g to %g, to reach %s. Of those, %d are made again because they "
+        "missed their share of the bits.",
+        rendition.name,
+        counted(len(crfs), "chunk"),
+        min(crfs.values()),
+        max(crfs.values()),
+        target,
+        sum(bool(loop.trials[number]) for number in crfs),
+    )
 
 
-def joined_packets(store: ChunkStore, parts: Sequence[Made], step: int) -> Iterator[Packet]:
-    """The packets of a rendition's chunks, as if from one run of its encoder."""
-    shared = None
-    for encode, _ in parts:
-        for index, packet in enumerate(store.packets(encode)):
+def joined_packets(chunks: Sequence[EncodedChunk], cache: Cache) -> Iterator[Packet]:
+    """Yield the packets of a rendition's chunks, as if from one run of its encoder."""
+    shared_sets = None
+    for chunk, encode, _ in chunks:
+        if (packets := encode.cached_packets(cache)) is None:
+            raise StadaptError("The cache was cleared while in use. Run again.")
+        for index, packet in enumerate(packets):
             if index == 0:
-                own = parameter_sets(packet.data, encode.spec.codec)
-                if own != (shared := shared or own):
+                own_sets = parameter_sets(packet.data, encode.spec.codec)
+                if own_sets != (shared_sets := shared_sets or own_sets):
                     raise StadaptError(
                         "The encoder's chunks differ in their parameter sets, so they cannot be "
                         "joined. Use --rate-control vbr."
                     )
-            yield packet._replace(frame=packet.frame + encode.chunk.start // step)
+            yield packet._replace(frame=packet.frame + chunk.start // encode.step)

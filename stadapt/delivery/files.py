@@ -7,19 +7,19 @@ from dataclasses import dataclass
 
 from stadapt.basics.progress import stage, with_progress
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial
-from stadapt.delivery.chunked import ChunkedDelivery, joined_packets
+from stadapt.delivery.chunked import ChunkEncoder, joined_packets
 from stadapt.delivery.folder import StreamFolder
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition, timescale
 from stadapt.delivery.whole_title import whole_title_packets
 from stadapt.encode.backend import Backend, Packet
-from stadapt.measure.chunks import ChunkStore
 from stadapt.measure.clip import Clip
 from stadapt.metrics.interface import Metric
 from stadapt.packaging.mp4 import write_audio, write_rendition
 from stadapt.packaging.webvtt import webvtt
 from stadapt.run.cache import cache_key
 from stadapt.run.pool import usable_cores
+from stadapt.run.workers import Workers
 from stadapt.tracks.audio import window_filters
 from stadapt.tracks.plan import TrackPlan
 
@@ -90,12 +90,12 @@ class RenditionFiles:
         folder: StreamFolder,
         backend: Backend,
         metric: Metric,
-        store: ChunkStore,
+        workers: Workers,
         sound: tuple[str, str] | None,
         tally: Tally,
     ) -> None:
         self.plan, self._folder, self._backend = plan, folder, backend
-        self._metric, self._store, self._sound, self._tally = metric, store, sound, tally
+        self._metric, self._workers, self._sound, self._tally = metric, workers, sound, tally
         self.recipes = self._recipes()
         self.trials = {
             each: found for each in plan.encodes if (found := self._finished_trials(each))
@@ -107,7 +107,7 @@ class RenditionFiles:
     def _recipes(self) -> dict[str, str]:
         """For each file, a digest of everything that decides its content."""
         plan, model = self.plan, self._metric.model
-        inputs = self._store.clip.key, self._sound, self._backend.identity
+        inputs = plan.clip.key, self._sound, self._backend.identity
         scoring = self._metric.extractor.identity, model.model_dump() if model else None
         shared = cache_key(inputs, plan.rate_control, plan.chunks, scoring)
         return {r.file: cache_key(shared, spec.identity) for r, spec in plan.encodes.items()}
@@ -130,16 +130,16 @@ class RenditionFiles:
                 self._make_whole()
 
     def _make_in_chunks(self) -> None:
-        delivery = ChunkedDelivery(self.plan, self._due, self._metric, self._store)
-        for rendition, parts in delivery.encode(self._backend).items():
-            packets = with_progress(joined_packets(self._store, parts, rendition.step), 1)
+        delivery = ChunkEncoder(self.plan, self._backend, self._metric, self._workers)
+        for rendition, parts in delivery.encode(self._due).items():
+            packets = with_progress(joined_packets(parts, self._workers.workspace.cache), 1)
             with stage(rendition.file, rendition.frames):
                 self._write(rendition, packets, [each.trial for each in parts])
-        self._tally.chunks_made += delivery.encoded
-        self._tally.chunks_reused += delivery.reused
+        self._tally.chunks_made += delivery.chunks_encoded
+        self._tally.chunks_reused += delivery.chunks_reused
 
     def _make_whole(self) -> None:
-        plan, threads = self.plan, min(self._store.workers.runner.cores, usable_cores())
+        plan, threads = self.plan, min(self._workers.runner.cores, usable_cores())
         for rendition in self._due:
             trials: list[ChunkTrial] = []
             with closing(

@@ -16,6 +16,7 @@ from stadapt.delivery.renditions import Rendition, renditions_of, steps_of
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr, is_large
 from stadapt.ladder.record import Ladder, codec_of, settings_of
+from stadapt.measure.clip import Clip
 from stadapt.source.colour import display_colour, untagged_notes
 from stadapt.source.description import Source
 from stadapt.source.tone_mapping import tone_mapped
@@ -33,13 +34,18 @@ class DeliveryPlan:
     title. For `shots`, that is the two-pass encode which stands in where chunks cannot be had.
     """
 
-    source: Source
+    clip: Clip
     rate_control: str
     chunks: tuple[Chunk, ...]
     encodes: dict[Rendition, EncodeSpec]
     measured_with: Codec
     is_as_measured: bool  # or it is the SDR version of what the ladder measured
     notes: tuple[str, ...]
+
+    @property
+    def source(self) -> Source:
+        """The frames that its renditions are made from."""
+        return self.clip.source
 
     @property
     def codec(self) -> Codec:
@@ -110,18 +116,18 @@ def delivery_codec(ladder: Ladder, options: DeliveryOptions) -> Codec:
 
 
 def plan_deliveries(
-    ladders: Sequence[Ladder], source: Source, cuts: Sequence[int], options: DeliveryOptions
+    ladders: Sequence[Ladder], clip: Clip, cuts: Sequence[int], options: DeliveryOptions
 ) -> list[DeliveryPlan]:
     """Describe the encode of every rung from `source`: once, or for an HDR title in SDR as well.
 
     All the ladders get the same keyframes, so that they can share segments of sound and text.
     """
     kept_by_all = math.lcm(*(step for ladder in ladders for step in steps_of(ladder)))
-    plans = []
+    source, plans = clip.source, []
     for ladder in ladders:
         hdr, codec = source.colour.hdr, delivery_codec(ladder, options)
         suffix = f"_{codec.format.name}" if len(ladders) > 1 else ""
-        plan = partial(_plan, ladder, cuts, kept_by_all, options)
+        plan = partial(_plan, ladder, clip, cuts, kept_by_all, options)
         if hdr and (codec.depth == 8 or ladder.source.tone_mapped):
             reason = f"{codec.name} encodes 8 bits" if codec.depth == 8 else "the ladder is of SDR"
             note = f"The source is HDR ({hdr}), but {reason}, so every rung is tone-mapped to SDR."
@@ -136,6 +142,7 @@ def plan_deliveries(
 
 def _plan(
     ladder: Ladder,
+    clip: Clip,
     cuts: Sequence[int],
     kept_by_all: int,
     options: DeliveryOptions,
@@ -172,7 +179,7 @@ def _plan(
     measured = codec_of(ladder)
     notes += _encoder_notes(codec, measured, source, options.rate_control)
     return DeliveryPlan(
-        source,
+        replace(clip, source=source),
         mode,
         tuple(chunks),
         encodes,

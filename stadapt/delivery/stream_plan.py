@@ -1,7 +1,7 @@
 """Everything that a stream will hold, worked out before anything is encoded."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from stadapt.basics.errors import InputError
@@ -32,10 +32,6 @@ class StreamPlan:
         origins = (each.track.origin for each in self.tracks.subtitle_files)
         return [*files_of(self.clip.source.path), *(e for e in origins if isinstance(e, Path))]
 
-    def clip_of(self, plan: DeliveryPlan) -> Clip:
-        """The frames that one of its plans encodes."""
-        return replace(self.clip, source=plan.source)
-
 
 def plan_stream(
     ladders: Sequence[Ladder], settings: EncodeSettings, workers: Workers
@@ -51,7 +47,7 @@ def plan_stream(
                 "Make them with the same source options, such as --start, --fps and --crop."
             )
     tracks = plan_tracks(clip.source, settings.audio, settings.subtitles)
-    plans = plan_deliveries(ladders, clip.source, cuts_of(first, clip, workers), settings)
+    plans = plan_deliveries(ladders, clip, cuts_of(first, clip, workers), settings)
     handling = describe_stream_handling(clip.source, tracks)
     notes = [
         *(note for plan in plans for note in plan.notes),

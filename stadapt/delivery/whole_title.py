@@ -1,17 +1,18 @@
 """Make a rendition in one run of its encoder, for the rate controls that look over all of it."""
 
+from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from itertools import islice
 
 from stadapt.basics.errors import StadaptError
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial
-from stadapt.delivery.chunked import trial_of
+from stadapt.delivery.chunked import chunk_trial
 from stadapt.delivery.plan import DeliveryPlan
 from stadapt.delivery.renditions import Rendition
 from stadapt.encode.backend import Backend, Packet
-from stadapt.measure.chunks import chunk_frames, encode_frames, score_chunk
-from stadapt.measure.scorer import Scorer
+from stadapt.measure.measurement import encode_frames, measure_packets
+from stadapt.measure.reference import HeldReference, held_reference
 from stadapt.metrics.interface import Metric
 from stadapt.source.frames.cursor import Cursor
 from stadapt.source.frames.planes import Frame
@@ -37,7 +38,9 @@ def whole_title_packets(
             yield frame
         source.check_frame_count(count, 1)
 
-    with closing(encode_frames(read, source, spec, backend, threads, 0.9 * work)) as stream:
+    with closing(
+        encode_frames(HeldReference(source, read), spec, backend, threads, 0.9 * work)
+    ) as stream:
         for chunk in plan.chunks:
             window = source.window(chunk.start, chunk.frames)
             packets = list(islice(stream, window.frames_at(rendition.step)))
@@ -46,15 +49,11 @@ def whole_title_packets(
                     f"This build of {spec.codec.name} puts no keyframe where it is told to. "
                     "Use --rate-control shots or qp, or another FFmpeg program, by --ffmpeg."
                 )
-            with chunk_frames(cursor, window) as frames:
-                scorer = Scorer(window, frames, metric.extractor)
-                score = score_chunk(
-                    scorer, packets, spec, 0.1 * work * chunk.frames / source.frames
+            scoring_work = 0.1 * work * chunk.frames / source.frames
+            with held_reference(cursor, window) as reference:
+                measurement = measure_packets(
+                    reference, packets, spec, [metric.extractor], scoring_work
                 )
-            trials.append(trial_of(score, metric))
+            trials.append(chunk_trial(measurement, metric))
             yield from packets
-        if next(stream, None):
-            raise StadaptError(
-                f"The encoder gave more than the {rendition.frames} frames of {rendition.file}. "
-                "Try another FFmpeg program, by --ffmpeg."
-            )
+        deque(stream, maxlen=0)  # at its end, the encode checks its own frame count

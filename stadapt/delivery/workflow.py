@@ -22,7 +22,6 @@ from stadapt.encode.backend import Backend
 from stadapt.encode.preflight import checked_backend, encoder_notes
 from stadapt.ladder.record import Ladder, load_ladder, settings_of
 from stadapt.ladder.saved_source import metric_of
-from stadapt.measure.chunks import ChunkStore
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.registry import get_metric
 from stadapt.packaging.dash import dash_manifest
@@ -158,8 +157,9 @@ def _files(
 ) -> tuple[TrackFiles, list[RenditionFiles]]:
     tracks, videos = TrackFiles(stream.tracks, stream.clip, folder, tally), []
     for plan, (_, backend, metric) in zip(stream.plans, tools, strict=True):
-        store = ChunkStore(stream.clip_of(plan), metric.extractor, workers)
-        videos.append(RenditionFiles(plan, folder, backend, metric, store, tracks.embedded, tally))
+        videos.append(
+            RenditionFiles(plan, folder, backend, metric, workers, tracks.embedded, tally)
+        )
     return tracks, videos
 
 

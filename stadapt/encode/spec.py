@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from fractions import Fraction
 from typing import ClassVar, NamedTuple
 
-from stadapt.basics.units import Size
+from stadapt.basics.units import Size, format_bitrate, format_fps
 from stadapt.encode.codecs import Codec
 from stadapt.source.description import Colour, planar_420
 
@@ -21,6 +21,9 @@ class ConstantQp:
     qp: int
     mode: ClassVar[str] = "qp"
 
+    def __str__(self) -> str:
+        return f"QP {self.qp}"
+
 
 @dataclass(frozen=True)
 class Crf:
@@ -28,6 +31,9 @@ class Crf:
 
     crf: float
     mode: ClassVar[str] = "crf"
+
+    def __str__(self) -> str:
+        return f"CRF {self.crf:g}"
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,9 @@ class CappedCrf:
     crf: float
     bitrate: int
     mode: ClassVar[str] = "capped crf"
+
+    def __str__(self) -> str:
+        return f"CRF {self.crf:g} capped at {format_bitrate(self.bitrate)}"
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,9 @@ class Vbr:
     bitrate: int
     zones: tuple[tuple[int, int, float], ...] = ()
     mode: ClassVar[str] = "vbr"
+
+    def __str__(self) -> str:
+        return f"VBR at {format_bitrate(self.bitrate)}"
 
 
 RateControl = ConstantQp | Crf | CappedCrf | Vbr
@@ -76,6 +88,9 @@ class EncodeSpec:
     save_memory: bool = False  # looks less far ahead, where the preset allows that
     keyframes: tuple[int, ...] = ()  # forced on these frames
     is_chunk: bool = False  # will be joined to others, which may have another CRF
+
+    def __str__(self) -> str:
+        return f"{self.size} at {format_fps(self.fps)} fps, {self.rate_control}"
 
     @property
     def pix_fmt(self) -> str:

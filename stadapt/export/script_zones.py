@@ -6,14 +6,15 @@ the encoder which shots to favour.
 
 from dataclasses import replace
 
-from stadapt.delivery.chunked import ChunkedDelivery
+from stadapt.delivery.chunked import ChunkEncoder
 from stadapt.delivery.plan import DeliveryPlan
+from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import Vbr
-from stadapt.measure.chunks import ChunkStore
 from stadapt.metrics.interface import Metric
+from stadapt.run.workers import Workers
 
 
-def with_zones(plan: DeliveryPlan, metric: Metric, store: ChunkStore) -> DeliveryPlan:
+def with_zones(plan: DeliveryPlan, metric: Metric, workers: Workers) -> DeliveryPlan:
     """The plan with the proxies' allocation in its encodes, and a note on how far that goes."""
     codec = plan.codec
     if plan.rate_control != "shots" or plan.chunks[-1].shot == 0:
@@ -24,9 +25,9 @@ def with_zones(plan: DeliveryPlan, metric: Metric, store: ChunkStore) -> Deliver
             "plain VBR. `stadapt encode` shares the bits among the shots."
         )
         return plan.with_notes(note)
-    zones = ChunkedDelivery(plan, list(plan.encodes), metric, store).zones()
+    encoder = ChunkEncoder(plan, PYAV, metric, workers)  # it encodes only the proxies
     encodes = {
-        each: replace(spec, rate_control=Vbr(each.rung.promised.bitrate, zones[each]))
+        each: replace(spec, rate_control=Vbr(each.rung.promised.bitrate, encoder.zones(each)))
         for each, spec in plan.encodes.items()
     }
     note = (

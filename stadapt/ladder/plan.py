@@ -30,7 +30,7 @@ from stadapt.encode.codecs import Codec
 from stadapt.encode.descriptions import EncoderDescription, find_description
 from stadapt.encode.preflight import checked_backend, encoder_notes
 from stadapt.measure.clip import Clip
-from stadapt.measure.probes import Probe
+from stadapt.measure.encodes import Encode, probe_encode
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.registry import get_metric
 from stadapt.metrics.scoring import bars_note
@@ -55,9 +55,12 @@ class LadderRequest:
     viewers: Viewers | None
     notes: tuple[str, ...]  # on the presets, the encoder and the audience
 
-    def probe(self, clip: Clip, candidate: Candidate, speed: str | None = None) -> Probe:
-        """A trial encode by its encoder, at its own preset or at `speed`."""
-        return Probe(clip, candidate, self.codec, speed or self.settings.speed, self.backend)
+    def probe(
+        self, clip: Clip, candidate: Candidate, speed: str | None = None, effort: float = 1
+    ) -> Encode:
+        """Return a trial encode by this encoder, at the requested preset or else at `speed`."""
+        speed = speed or self.settings.speed
+        return probe_encode(clip, candidate, self.codec, speed, self.backend, effort=effort)
 
     @property
     def scout_preset(self) -> str | None:

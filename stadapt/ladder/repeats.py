@@ -7,7 +7,7 @@ from stadapt.decision.rungs.rung import Rung
 from stadapt.ladder.plan import LadderRequest
 from stadapt.ladder.record import RepeatsRecord
 from stadapt.measure.clip import Clip
-from stadapt.measure.jobs import MeasureJob, measure
+from stadapt.measure.measure_job import measure
 from stadapt.measure.staging import remove_staged_frames
 from stadapt.run.workers import Workers
 
@@ -18,14 +18,14 @@ def measure_repeats(
     clip: Clip, rung: Rung, request: LadderRequest, workers: Workers
 ) -> RepeatsRecord:
     """Encode the middle of a title that has a cadence, both as it is stored and as it is read."""
-    seconds, jobs = min(_SECONDS, clip.source.seconds), []
+    seconds, probes = min(_SECONDS, clip.source.seconds), []
     for source in (clip.source.before_cadence(), clip.source):
         frames = min(source.frames, round(seconds * source.fps))
         middle = replace(clip, source=source).window((source.frames - frames) // 2, frames)
         candidate = Candidate(Shape(rung.shape.size, source.fps), rung.qp)
-        probe = request.probe(middle, candidate)
-        jobs.append(MeasureJob(probe, (request.metric.extractor,)))
-    stored, read = (max(1, round(each.bitrate)) for each in measure(jobs, workers))
-    for job in jobs:
-        remove_staged_frames(job.probe.clip, workers.runner)
+        probes.append(request.probe(middle, candidate))
+    measurements = measure(probes, [request.metric.extractor], workers)
+    stored, read = (max(1, round(each.bitrate)) for each in measurements)
+    for probe in probes:
+        remove_staged_frames(probe.clip, workers.runner)
     return RepeatsRecord(seconds=round(seconds, 2), with_repeats=stored, without=read)

@@ -1,20 +1,26 @@
 """Measure candidates on a title, whole or by its samples."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stadapt.basics.progress import current_stage
+from stadapt.basics.units import format_bitrate
 from stadapt.decision.points import Candidate, Point
 from stadapt.decision.rungs.audience import ScreenScores
 from stadapt.decision.search.guided import Scouting
 from stadapt.decision.search.sampling import Sample, Sampling, scout_samples, split_into_segments
 from stadapt.ladder.plan import LadderRequest
 from stadapt.measure.analysis.source_analysis import AnalysedTitle
-from stadapt.measure.jobs import MeasureJob, Measurement, measure
+from stadapt.measure.measure_job import measure
+from stadapt.measure.measurement import Measurement
 from stadapt.measure.staging import remove_staged_frames
 from stadapt.metrics.interface import Metric
 from stadapt.run.workers import Workers
+
+logger = logging.getLogger(__name__)
 
 SCOUT_COST = 0.33  # beside a probe of the same frames
 # A search with scouts has few probes, so those of a longer title are cut up to keep all cores busy.
@@ -75,6 +81,7 @@ class Sweep:
             if self._sampling:
                 point = _with_intervals(point, self._sampling, results, metric)
             points.append(point)
+        _log_points("Probe", points, metric)
         return points
 
     @property
@@ -87,7 +94,9 @@ class Sweep:
         def scout(batch: Sequence[Candidate], later: Sequence[Candidate]) -> list[Point]:
             found = self._measured(batch, later, self._scouted, preset, metric)
             pairs = zip(batch, found, strict=True)
-            return [_pooled(each, self._scouted, results, metric) for each, results in pairs]
+            points = [_pooled(each, self._scouted, results, metric) for each, results in pairs]
+            _log_points("Scout", points, metric)
+            return points
 
         seen, whole = (sum(s.frames for s in each) for each in (self._scouted, self._samples))
         return Scouting(scout, SCOUT_COST * seen / whole)
@@ -110,22 +119,31 @@ class Sweep:
         clips = [self._clip.window(each.start, each.frames) for each in samples]
         others = self._audience_metrics if metric is self._request.metric else []
         extractors = tuple({e.extractor.identity: e.extractor for e in (metric, *others)}.values())
-        jobs = [
-            MeasureJob(self._request.probe(clip, candidate, speed), extractors, share)
+        probes = [
+            self._request.probe(clip, candidate, speed, share)
             for candidate in batch
             for clip in clips
         ]
         seconds = float(sum(each.frames for each in self._samples) / self._clip.source.fps)
         to_come = seconds * sum(each.cost for each in later)
-        results = measure(jobs, self._workers, to_come)
-        made = sum(each.encoded for each in results)
+        current_stage().set_remaining(to_come + sum(probe.cost for probe in probes))
+        results = measure(probes, extractors, self._workers)
+        made = sum(each.was_encoded for each in results)
         self._tally.encoded += made
         self._tally.reused += len(results) - made
-        found = [results[start : start + len(clips)] for start in range(0, len(jobs), len(clips))]
+        found = [results[start : start + len(clips)] for start in range(0, len(probes), len(clips))]
         for candidate, own in zip(batch, found, strict=True) if others else ():
             scores = [_pooled(candidate, samples, own, each).quality for each in (metric, *others)]
             self.screen_scores.add(scores[0], scores[1:])
         return found
+
+
+def _log_points(kind: str, points: Sequence[Point], metric: Metric) -> None:
+    for point in points:
+        bitrate = format_bitrate(point.bitrate)
+        logger.info(
+            "%s of %s: %s, %s %.4g.", kind, point.candidate, bitrate, metric.name, point.quality
+        )
 
 
 def _rounded(quality: float) -> float:

@@ -1,1 +1,1 @@
-"""Analyse sources, and measure probe encodes and pairs of files."""
+"""Encode frames and score them, analyse sources, and score pairs of files."""

@@ -30,6 +30,9 @@ class Filter(NamedTuple):
     name: str
     options: str = ""
 
+    def __str__(self) -> str:
+        return f"{self.name}={self.options}" if self.options else self.name
+
 
 class Irregularity(StrEnum):
     """Something that only decoding a source shows. The values are stored in ladders."""
@@ -237,6 +240,11 @@ class Source:
     def seconds(self) -> float:
         """The length of the window."""
         return float(self.frames / self.fps)
+
+    @property
+    def window_name(self) -> str:
+        """The window in words, such as "frames 0-47 of film.mov"."""
+        return f"frames {self.first_frame}-{self.first_frame + self.frames - 1} of {self.path.name}"
 
     @property
     def pix_fmt(self) -> str:

@@ -9,7 +9,9 @@ from stadapt.basics.progress import with_progress
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.search.candidates import fit_to_height
 from stadapt.measure.clip import Clip
-from stadapt.measure.probes import Probe, packets_of
+from stadapt.measure.encodes import probe_encode
+from stadapt.measure.measure_job import packets_of
+from stadapt.measure.reference import StagedReference
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.numeric import content
 from stadapt.run.workspace import Workspace
@@ -65,8 +67,9 @@ class BitrateJob(ContentJob):
         """See `Job`."""
         source = self.clip.source
         shape = Shape(fit_to_height(source.size, max(source.size)), source.fps)
-        packets, _ = packets_of(Probe(self.clip, Candidate(shape, STUDY_QP)), workspace, threads)
-        return {"bitrate_qp29": round(8 * sum(map(len, packets)) / source.seconds)}
+        probe = probe_encode(self.clip, Candidate(shape, STUDY_QP))
+        packets, _ = packets_of(probe, StagedReference(self.clip, workspace), workspace, threads)
+        return {"bitrate_qp29": round(8 * sum(len(each.data) for each in packets) / source.seconds)}
 
 
 def coverage(measures: list[dict[str, float]]) -> dict[str, dict[str, float]]:

@@ -13,7 +13,9 @@ from stadapt.decision.points import Candidate, Shape
 from stadapt.encode.codecs import CODECS, X265
 from stadapt.encode.spec import probe_spec
 from stadapt.measure.clip import Clip
-from stadapt.measure.probes import Probe, packets_of
+from stadapt.measure.encodes import probe_encode
+from stadapt.measure.measure_job import packets_of
+from stadapt.measure.reference import StagedReference
 from stadapt.run.workspace import open_workspace
 from stadapt.source.opening import open_source
 
@@ -23,11 +25,12 @@ SIZE = Size(128, 72)
 def probe_packets(qp=30, step=1, codec="x265", threads=1, size=SIZE, frames=75):
     """Through the product's whole path, from a Y4M file, whose frames all decode as intra."""
     source = open_source(save_y4m("in.y4m", clip_frames(*size, frames), fps=30))
-    probe = Probe(
+    probe = probe_encode(
         Clip(source, "in"), Candidate(Shape(size, Fraction(30, step)), qp), CODECS[codec], "faster"
     )
     with open_workspace(None) as workspace:
-        return list(packets_of(probe, workspace, threads)[0])
+        packets, _ = packets_of(probe, StagedReference(probe.clip, workspace), workspace, threads)
+        return [packet.data for packet in packets]
 
 
 def decoded(packets, codec):

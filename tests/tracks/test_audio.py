@@ -136,7 +136,7 @@ def test_unlabelled_channels_are_noted_and_can_be_mapped(cli, count):
 
 def test_sound_that_outlasts_the_pictures_is_noted():
     source = ffmpeg(*lavfi("testsrc2=s=320x180:r=25:d=2"), *BEEPS, *X264, "a.mp4")
-    assert "The sound runs 4 s past the last picture" in said(streamed(source))
+    assert "The audio runs 4 s past the last picture" in said(streamed(source))
 
 
 @pytest.fixture
@@ -185,7 +185,7 @@ def test_audio_picks_tracks_and_refuses_what_is_not_there(cli, two_languages):
     )
     for item, words in {
         "es": "1 (de), 2 (fr)",
-        "0": "has no sound",
+        "0": "has no audio",
         "2.7": "channels 1 to 6",
         "2.1-3": "1, 2, 6 or 8",
         "1:xx": "not a language",

@@ -1,83 +1,115 @@
-"""Encode and score a small copy of a title, a segment at a time, as its frames go by."""
+"""Encode and score a small copy of a title, a segment at a time, as its frames go by.
 
+The frames exist only during the analysis pass, so a proxy is measured within the job of its span,
+and its measurement is cached as a part of that span's entry.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stadapt.basics.limits import MIN_FRAMES
 from stadapt.basics.units import Size
 from stadapt.decision.allocation.proxies import PROXY_CRFS, PROXY_QP
 from stadapt.decision.search.sampling import segment_frames
 from stadapt.encode.codecs import X264
-from stadapt.encode.pyav import PYAV, decode_packets
+from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import ConstantQp, Crf, EncodeSpec, RateControl
-from stadapt.measure.scorer import Scorer
+from stadapt.measure.measurement import Measurement, encode_frames, measure_packets, score_frames
+from stadapt.measure.reference import HeldReference
 from stadapt.metrics.interface import Extractor
 from stadapt.metrics.numeric.analysis import Stretch
 from stadapt.source.description import Source
 from stadapt.source.frames.planes import Frame, Resizer
 
-_ROWS = 360  # the least that every metric takes
-_HALVED_FROM_FPS = 46
+_PROXY_HEIGHT = 360  # the smallest that every metric accepts
+_MIN_FPS_FOR_HALF_RATE = 46
 
 
 class SegmentProxies(NamedTuple):
-    """What `Proxies` holds for one segment, with features in place of scores."""
+    """One segment's proxy encodes, and what its small copy loses before any encode."""
 
-    frame_bytes: list[list[int]]
-    stretches: list[list[Stretch]]  # none, for a last segment that is too short to score
+    encodes: list[Measurement]  # at each of PROXY_CRFS, and last at PROXY_QP, which is not scored
+    # The features of the copy against the source and, at high frame rates, of its half rate.
+    downsampling: list[list[Stretch]]
+
+    @property
+    def stretches(self) -> list[list[Stretch]]:
+        """The features of everything that was scored. A very short last segment has none."""
+        scored = (features for each in self.encodes for features in each.stretches.values())
+        return [*scored, *self.downsampling]
+
+    def to_json(self) -> list[Any]:
+        """Return the form that the cache holds."""
+        return [[each.to_json() for each in self.encodes], self.downsampling]
+
+    @classmethod
+    def from_json(cls, entry: Sequence[Any]) -> "SegmentProxies":
+        """Read what `to_json` returned."""
+        encodes, downsampling = entry
+        return cls(
+            list(map(Measurement.from_json, encodes)),
+            [[Stretch(*each) for each in features] for features in downsampling],
+        )
 
 
 class ProxyMaker:
-    """Takes a source's frames in order, from the start of a segment."""
+    """Takes a source's frames in order, from the start of a segment, and makes their proxies."""
 
     def __init__(self, source: Source, extractor: Extractor) -> None:
-        scale = min(1, _ROWS / min(source.size))
+        scale = min(1, _PROXY_HEIGHT / min(source.size))
         self._size = Size(*(2 * min(round(side * scale / 2), side // 2) for side in source.size))
         self._source, self._extractor = source, extractor
         self._length, self._resize = segment_frames(source.fps), Resizer(self._size, 8)
-        self._small: list[Frame] = []
-        self._whole: list[Frame] = []  # only a few, as they are large
+        self._small_frames: list[Frame] = []
+        self._full_frames: list[Frame] = []  # only a few, as they are large
         self._segments: list[SegmentProxies] = []
 
     def push(self, frame: Frame) -> None:
         """Take the next frame."""
-        if len(self._small) % self._stride == 0 and len(self._whole) < MIN_FRAMES:
-            self._whole.append(frame)
-        self._small.append(self._resize(frame))
-        if len(self._small) == self._length:
+        if len(self._small_frames) % self._stride == 0 and len(self._full_frames) < MIN_FRAMES:
+            self._full_frames.append(frame)
+        self._small_frames.append(self._resize(frame))
+        if len(self._small_frames) == self._length:
             self._end_segment()
 
     def finish(self) -> list[SegmentProxies]:
-        """The segments of all the frames."""
-        if self._small:
+        """Return the proxies of every segment."""
+        if self._small_frames:
             self._end_segment()
         return self._segments
 
     @property
     def _stride(self) -> int:
+        """The distance between the frames that are kept at full size."""
         return self._length // MIN_FRAMES
 
     def _end_segment(self) -> None:
-        small, whole, source = self._small, self._whole, self._source
-        self._small, self._whole = [], []
-        controls: list[RateControl] = [*map(Crf, PROXY_CRFS), ConstantQp(PROXY_QP)]
-        specs = [
-            EncodeSpec(X264, "veryfast", self._size, source.fps, each, self._length, is_chunk=True)
-            for each in controls
-        ]
-        encodes = [list(PYAV.encode(lambda: small, spec)) for spec in specs]
-        sizes = [[len(p.data) for p in sorted(each, key=lambda p: p.frame)] for each in encodes]
-        stretches = []
-        if len(small) >= MIN_FRAMES:
-            copy = replace(source, size=self._size, depth=8, frames=len(small))
-            against_copy = Scorer(copy, lambda: small, self._extractor)
-            for packets in encodes[: len(PROXY_CRFS)]:
-                decoded = decode_packets((each.data for each in packets), specs[0].codec)
-                stretches.append(against_copy(decoded, 8))
-            picks = [min(index, len(whole) - 1) for index in range(MIN_FRAMES)]
-            few = [whole[index] for index in picks]
-            against_source = Scorer(source.window(0, MIN_FRAMES), lambda: few, self._extractor)
-            stretches.append(against_source((small[index * self._stride] for index in picks), 8))
-            if source.fps >= _HALVED_FROM_FPS:
-                stretches.append(against_copy(small[::2], 8, step=2))
-        self._segments.append(SegmentProxies(sizes, stretches))
+        small_frames, full_frames = self._small_frames, self._full_frames
+        self._small_frames, self._full_frames = [], []
+        window = self._source.window(len(self._segments) * self._length, len(small_frames))
+        small_copy = HeldReference(replace(window, size=self._size, depth=8), lambda: small_frames)
+        can_be_scored = len(small_frames) >= MIN_FRAMES
+        extractors = [self._extractor] if can_be_scored else []
+        encodes = [self._measure(small_copy, Crf(crf), extractors) for crf in PROXY_CRFS]
+        encodes.append(self._measure(small_copy, ConstantQp(PROXY_QP), []))
+        downsampling = []
+        if can_be_scored:
+            picks = [min(index, len(full_frames) - 1) for index in range(MIN_FRAMES)]
+            originals = [full_frames[index] for index in picks]
+            full_size = HeldReference(window.window(0, MIN_FRAMES), lambda: originals)
+            copies = [small_frames[index * self._stride] for index in picks]
+            downsampling.append(self._score(full_size, copies, step=1))
+            if window.fps >= _MIN_FPS_FOR_HALF_RATE:
+                downsampling.append(self._score(small_copy, small_frames[::2], step=2))
+        self._segments.append(SegmentProxies(encodes, downsampling))
+
+    def _measure(
+        self, small_copy: HeldReference, rate_control: RateControl, extractors: list[Extractor]
+    ) -> Measurement:
+        fps, gop = self._source.fps, self._length
+        spec = EncodeSpec(X264, "veryfast", self._size, fps, rate_control, gop, is_chunk=True)
+        return measure_packets(small_copy, encode_frames(small_copy, spec, PYAV), spec, extractors)
+
+    def _score(self, reference: HeldReference, frames: list[Frame], step: int) -> list[Stretch]:
+        return score_frames(reference, frames, 8, step, [self._extractor])[self._extractor.identity]

@@ -1,5 +1,6 @@
 """The analysis pass: decode a source once, before anything is planned."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from stadapt.basics import limits
 from stadapt.basics.progress import current_stage, stage
+from stadapt.basics.units import counted, format_fps
 from stadapt.decision.allocation.proxies import Proxies
 from stadapt.decision.search.sampling import segment_frames
 from stadapt.detect.cuts import FrameChanges, find_cuts, join_frame_changes
@@ -21,10 +23,13 @@ from stadapt.run.workers import Workers
 from stadapt.source.analysis import SourceAnalysis, with_scan
 from stadapt.source.deinterlace import without_deinterlacing
 from stadapt.source.description import Irregularity
+from stadapt.source.filters import source_filters
 from stadapt.source.frames.scan_detection import ScanStatistics, decide_bars, decide_scan
 from stadapt.source.opening import check_length
 
-_VERSION = "analysis/6"  # for the cache
+logger = logging.getLogger(__name__)
+
+_VERSION = "analysis/7"  # for the cache
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,15 @@ def analyse(
     if final.key != as_surveyed.key or (metric and not is_likely_final):
         found = run_analysis_pass(final, workers, metric)
         read.check_frame_count(found.frames, 1)
+    logger.info(
+        "Analysed %s: %s at %s fps, %s, scan %s. Its filters are: %s",
+        read.path.name,
+        read.size,
+        format_fps(read.fps),
+        counted(len(found.cuts) + 1, "shot"),
+        verdict.scan,
+        ",".join(map(str, source_filters(read))) or "none",
+    )
     return AnalysedTitle(final, replace(analysis, cuts=found.cuts), found.proxies)
 
 
@@ -133,11 +147,13 @@ def _summaries(
     found = {}
     for span in spans:
         if (kept := cache.get_json("sources", cache_key(title, span))) is not None:
-            found[span] = _summarised(SpanAnalysis.of(kept), metric)
+            window = clip.source.window(span.start, span.frames)
+            logger.debug("Cache hit: the analysis of %s.", window.window_name)
+            found[span] = _summarised(SpanAnalysis.from_json(kept), metric)
     if missing := [span for span in spans if span not in found]:
         with stage("analysing", sum(span.frames for span in missing) / clip.source.frames):
             for span, findings in _examined(clip, missing, workers, extractor):
-                cache.put_json("sources", cache_key(title, span), findings.plain())
+                cache.put_json("sources", cache_key(title, span), findings.to_json())
                 found[span] = _summarised(findings, metric)
     return [found[span] for span in spans]
 
@@ -161,14 +177,17 @@ def _examined(
 
 def _summarised(findings: SpanAnalysis, metric: Metric | None) -> _Summary:
     scores = []
-    for _, versions in findings.proxies:
-        if metric and versions:
+    for segment in findings.proxies:
+        if metric and (versions := segment.stretches):
             lit = sum(each.weight for each in versions[0])
             # To a precision that every machine shares.
             scores.append(
                 [float(f"{value:.5g}") for value in (*map(metric.quality, versions), lit)]
             )
-    sizes = [np.array(each.frame_bytes, np.float32) for each in findings.proxies]
+    sizes = [
+        np.array([encode.frame_bytes for encode in segment.encodes], np.float32)
+        for segment in findings.proxies
+    ]
     scan_statistics = findings.scan_statistics._replace(
         field_metrics=np.array(findings.scan_statistics.field_metrics)
     )

@@ -21,7 +21,6 @@ from stadapt.detect.cuts import (
 from stadapt.measure.analysis.proxies import ProxyMaker, SegmentProxies
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor
-from stadapt.metrics.numeric.analysis import Stretch
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Irregularity, Source
 from stadapt.source.frames.planes import Frame
@@ -49,30 +48,26 @@ class SpanAnalysis(NamedTuple):
     proxies: list[SegmentProxies]
     scan_statistics: ScanStatistics
 
-    def plain(self) -> list[Any]:
-        """For JSON."""
+    def to_json(self) -> list[Any]:
+        """Return the form that the cache holds."""
         return [
-            *self[:2],
+            self.frames,
+            self.irregularities,
             np.array(self.changes).tolist(),
-            self.proxies,
-            self.scan_statistics.plain(),
+            [segment.to_json() for segment in self.proxies],
+            self.scan_statistics.to_json(),
         ]
 
     @classmethod
-    def of(cls, plain: Sequence[Any]) -> "SpanAnalysis":
-        """The reverse of `plain`."""
-        frames, irregularities, changes, proxies, scan_statistics = plain
-        segments = [
-            SegmentProxies(sizes, [[Stretch(*each) for each in some] for some in stretches])
-            for sizes, stretches in proxies
-        ]
-        changes = FrameChanges(*np.array(changes, float))
+    def from_json(cls, entry: Sequence[Any]) -> "SpanAnalysis":
+        """Read what `to_json` returned."""
+        frames, irregularities, changes, proxies, scan_statistics = entry
         return cls(
             frames,
             list(map(Irregularity, irregularities)),
-            changes,
-            segments,
-            ScanStatistics.of(scan_statistics),
+            FrameChanges(*np.array(changes, float)),
+            list(map(SegmentProxies.from_json, proxies)),
+            ScanStatistics.from_json(scan_statistics),
         )
 
 
@@ -107,7 +102,10 @@ def analyse_spans(
             scan_detector.push(frame)
             scan_detector.take()
     for span in spans:
-        maker, lead = ProxyMaker(source, extractor) if extractor else None, list(recent)
+        maker, lead = (
+            ProxyMaker(source.window(span.start, span.frames), extractor) if extractor else None,
+            list(recent),
+        )
 
         def noted(frame: Frame, maker: ProxyMaker | None = maker) -> Thumbnail:
             if maker:

@@ -13,7 +13,9 @@ from stadapt.encode.spec import probe_gop
 from stadapt.ladder.record import Ladder, codec_of, settings_of
 from stadapt.ladder.saved_source import as_measured
 from stadapt.measure.clip import Clip
-from stadapt.measure.probes import Probe, packets_of
+from stadapt.measure.encodes import Encode, probe_encode
+from stadapt.measure.measure_job import packets_of
+from stadapt.measure.reference import StagedReference
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.numeric.content import to_rgb
 from stadapt.run.workers import Workers
@@ -54,21 +56,22 @@ def _busiest_area(frame: Frame) -> Area:
 
 @dataclass(frozen=True)
 class _CropJob(VideoJob):
-    probe: Probe
+    probe: Encode
     frame: int
     area: Area
 
     @property
     def cost(self) -> float:
-        return self.probe.candidate.cost
+        return self.probe.cost
 
     @property
     def sources(self) -> tuple[Source, ...]:
         return (self.probe.clip.source,)
 
     def __call__(self, workspace: Workspace, threads: int) -> Image:
-        source, (packets, _) = self.sources[0], packets_of(self.probe, workspace, threads)
-        frames = decode_packets(packets, self.probe.codec)
+        source, reference = self.sources[0], StagedReference(self.probe.clip, workspace)
+        packets, _ = packets_of(self.probe, reference, workspace, threads)
+        frames = decode_packets((packet.data for packet in packets), self.probe.spec.codec)
         frame = next(islice(frames, self.frame // self.probe.step, None))
         return _image(Resizer(source.size, 10)(frame), source, self.area)
 
@@ -84,9 +87,9 @@ def make_crops(ladder: Ladder, clip: Clip, workers: Workers, backend: Backend) -
         clip, start = clip.window(sample.start, sample.frames), sample.start
     second = clip.window(0, min(clip.source.frames, probe_gop(clip.source.fps)))
     encoder = codec_of(ladder), settings.speed, backend
-    probes = [Probe(clip, rung.candidate, *encoder) for rung in ladder.rungs]
-    if any(workers.workspace.cache.get("encodes", probe.key) is None for probe in probes):
-        probes = [Probe(second, rung.candidate, *encoder) for rung in ladder.rungs]
+    probes = [probe_encode(clip, rung.candidate, *encoder) for rung in ladder.rungs]
+    if any(probe.cached_packets(workers.workspace.cache) is None for probe in probes):
+        probes = [probe_encode(second, rung.candidate, *encoder) for rung in ladder.rungs]
     kept_by_all = lcm(*(probe.step for probe in probes))
     index = second.source.frames // 2 // kept_by_all * kept_by_all  # well away from the keyframe
     (frame,) = read_frames(clip.source.window(index, 1))

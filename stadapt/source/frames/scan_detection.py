@@ -36,17 +36,17 @@ class ScanStatistics(NamedTuple):
     field_metrics: Sequence[Sequence[float]] | Array
     brightness: LineBrightness | None
 
-    def plain(self) -> list[Any]:
-        """For JSON."""
+    def to_json(self) -> list[Any]:
+        """Return the form that the cache holds."""
         return [
             self.field_metrics,
             self.brightness and [np.array(each).tolist() for each in self.brightness],
         ]
 
     @classmethod
-    def of(cls, plain: Sequence[Any]) -> "ScanStatistics":
-        """The reverse of `plain`."""
-        field_metrics, sides = plain
+    def from_json(cls, entry: Sequence[Any]) -> "ScanStatistics":
+        """Read what `to_json` returned."""
+        field_metrics, sides = entry
         return cls(
             field_metrics, sides and LineBrightness(*(Lines(*np.array(each)) for each in sides))
         )

@@ -1,6 +1,6 @@
 """The calibration's feature table: one row for each encode, with its model-labelled score."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,8 +11,8 @@ from stadapt.files.atomic import write_file
 from stadapt.files.table import format_table, read_table
 from stadapt.measure.analysis.source_analysis import analyse
 from stadapt.measure.clip import identify_source
-from stadapt.measure.jobs import MeasureJob, measure
-from stadapt.measure.probes import Probe
+from stadapt.measure.encodes import probe_encode
+from stadapt.measure.measure_job import measure
 from stadapt.measure.staging import remove_staged_frames
 from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.registry import LEARNED
@@ -104,10 +104,14 @@ def measure_footage(
 ) -> CalibrationTable:
     """Encode every clip under the study's conditions, and extract the features."""
     clips, contents, rows = [], [], []
-    for each, jobs in _jobs(footage, extractors, workers, speed, on_progress):
-        for job, result in zip(jobs, measure(jobs, workers), strict=True):
-            ((_, height), fps), qp = job.probe.candidate
-            source = job.probe.clip.source
+    costs = [each.source.size.pixels * each.source.frames for each in footage]
+    for index, each in enumerate(footage):
+        on_progress(sum(costs[:index]), sum(costs[index:]), each.name)
+        clip = analyse(identify_source(each.source, workers.workspace.cache), workers).clip
+        source, candidates = clip.source, study_candidates(clip.source)
+        probes = [probe_encode(clip, candidate, speed=speed) for candidate in candidates]
+        for candidate, result in zip(candidates, measure(probes, extractors, workers), strict=True):
+            ((_, height), fps), qp = candidate
             row = {
                 "source_height": source.size.height,
                 "source_fps": float(source.fps),
@@ -119,26 +123,9 @@ def measure_footage(
             clips.append(each.name)
             contents.append(each.content)
             rows.append(row)
-        remove_staged_frames(jobs[0].probe.clip, workers.runner)
+        remove_staged_frames(clip, workers.runner)
     columns = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
     return CalibrationTable(np.array(clips), np.array(contents), columns)
-
-
-def _jobs(
-    footage: Sequence[Footage],
-    extractors: tuple[Extractor, ...],
-    workers: Workers,
-    speed: str,
-    on_progress: Callable[[float, float, str], None],
-) -> Iterator[tuple[Footage, list[MeasureJob]]]:
-    sizes = [each.source.size.pixels * each.source.frames for each in footage]
-    for place, each in enumerate(footage):
-        on_progress(sum(sizes[:place]), sum(sizes[place:]), each.name)
-        clip = analyse(identify_source(each.source, workers.workspace.cache), workers).clip
-        probes = (
-            Probe(clip, candidate, speed=speed) for candidate in study_candidates(clip.source)
-        )
-        yield each, [MeasureJob(probe, extractors) for probe in probes]
 
 
 def labelled(table: CalibrationTable, study: Study) -> CalibrationTable:

@@ -1,0 +1,75 @@
+"""One encode of one clip, be it a probe or a chunk, and its packets in the cache."""
+
+import struct
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from stadapt.decision.points import Candidate
+from stadapt.encode.backend import Backend, Packet
+from stadapt.encode.codecs import X265, Codec
+from stadapt.encode.pyav import PYAV
+from stadapt.encode.spec import EncodeSpec, probe_spec
+from stadapt.measure.clip import Clip
+from stadapt.run.cache import Cache, cache_key
+
+_PACKET_HEADER = struct.Struct("<I?")  # the frame's number, and whether it is a keyframe
+
+
+@dataclass(frozen=True)
+class Encode:
+    """The frames of `clip`, encoded as `spec` says."""
+
+    clip: Clip
+    spec: EncodeSpec
+    backend: Backend = PYAV
+    cost: float = field(default=1, compare=False)  # proportional to its time, within its batch
+
+    @property
+    def step(self) -> int:
+        """The number of source frames per coded frame: 2 at half rate."""
+        return int(self.clip.source.fps / self.spec.fps)
+
+    @cached_property
+    def key(self) -> str:
+        """Its name in the cache."""
+        return cache_key("packets", self.clip.key, self.spec.identity, self.backend.identity)
+
+    def cached_packets(self, cache: Cache) -> Iterator[Packet] | None:
+        """Return its packets, or None if the cache lacks them. Frames count from the clip's start."""
+        records = cache.get("encodes", self.key)
+        return None if records is None else map(_unpack, records)
+
+    def store_packets(self, cache: Cache, packets: Iterable[Packet]) -> Iterator[Packet]:
+        """Store its packets, and return a reader of them, so that they need not fit in memory."""
+        records = (_PACKET_HEADER.pack(p.frame, p.is_keyframe) + p.data for p in packets)
+        return map(_unpack, cache.put_and_get("encodes", self.key, records))
+
+    def discard_packets(self, cache: Cache) -> None:
+        """Free the space of an encode that will not be needed. Its measurement stays."""
+        cache.discard("encodes", self.key)
+
+    def __str__(self) -> str:
+        return f"{self.clip.source.window_name} as {self.spec}"
+
+
+def _unpack(record: bytes) -> Packet:
+    return Packet(record[_PACKET_HEADER.size :], *_PACKET_HEADER.unpack_from(record))
+
+
+def probe_encode(
+    clip: Clip,
+    candidate: Candidate,
+    codec: Codec = X265,
+    speed: str = "medium",
+    backend: Backend = PYAV,
+    *,
+    effort: float = 1,
+) -> Encode:
+    """Return the trial encode of a clip at a candidate's size, frame rate and QP.
+
+    `effort` is the time that this preset takes, relative to the others in the same search.
+    """
+    (size, fps), qp = candidate
+    cost = effort * candidate.cost * clip.source.seconds
+    return Encode(clip, probe_spec(codec, speed, size, fps, qp), backend, cost)

@@ -1,0 +1,155 @@
+"""The source frames that an encode is made from and scored against.
+
+A probe's clip may be long, and many jobs share it, so its frames wait in scratch files. A chunk or
+a proxy is short, and one job makes all of its encodes, so its frames are held in memory.
+"""
+
+import logging
+import tempfile
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+
+from filelock import Timeout
+from typing_extensions import override
+
+from stadapt.basics.progress import with_progress
+from stadapt.basics.units import Size
+from stadapt.files.arrays import pack, unpack
+from stadapt.measure.clip import Clip
+from stadapt.measure.staging import reference_frames, staged_frames
+from stadapt.metrics.interface import ReducedReference
+from stadapt.metrics.numeric.analysis import Description, Geometry
+from stadapt.metrics.restore import restore
+from stadapt.run.cache import cache_key
+from stadapt.run.workspace import Workspace
+from stadapt.source.description import Source, planar_420
+from stadapt.source.filters import needs_no_decoding
+from stadapt.source.frames.cursor import Cursor
+from stadapt.source.frames.planes import Frame, read_raw, scale_frames, write_raw
+from stadapt.source.raw_layout import Layout
+
+logger = logging.getLogger(__name__)
+
+MAX_HELD_BYTES = 800e6  # a chunk of 1080p60 at ten bits
+_SIGNATURE_SHARE = 0.02  # of a job's time, for its progress
+
+
+class Reference(ABC):
+    """Gives the frames that `source` describes, as often as they are asked for."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.geometry = Geometry(source.size, source.fps)
+
+    @abstractmethod
+    def frames(self) -> Iterable[Frame]:
+        """Return the frames at the source's own size."""
+
+    @abstractmethod
+    def scaled_frames(self, size: Size, depth: int, step: int) -> Iterable[Frame]:
+        """Return every `step`-th frame, at the size and bit depth that an encoder takes."""
+
+    @abstractmethod
+    def signature(self, extractor: ReducedReference) -> Iterator[Description]:
+        """Return the extractor's signature of the frames, which is computed only once."""
+
+
+class HeldReference(Reference):
+    """A short window, whose frames `read` gives each time that it is called.
+
+    With `reuse_scaled`, the frames at the latest size are kept for the next encode of that size.
+    """
+
+    def __init__(
+        self, source: Source, read: Callable[[], Iterable[Frame]], *, reuse_scaled: bool = False
+    ) -> None:
+        super().__init__(source)
+        self._read, self._reuse_scaled = read, reuse_scaled
+        self._scaled: dict[Layout, list[Frame]] = {}
+        self._signatures: dict[str, list[Description]] = {}
+
+    @override
+    def frames(self) -> Iterable[Frame]:
+        return self._read()
+
+    @override
+    def scaled_frames(self, size: Size, depth: int, step: int) -> Iterable[Frame]:
+        layout = Layout(size, planar_420(depth))
+        if not self._reuse_scaled or layout.frame_bytes * self.source.frames > MAX_HELD_BYTES:
+            return scale_frames(self._read(), size, depth, step)
+        if layout not in self._scaled:
+            self._scaled.clear()
+            self._scaled[layout] = list(scale_frames(self._read(), size, depth))
+        return self._scaled[layout][::step]
+
+    @override
+    def signature(self, extractor: ReducedReference) -> Iterator[Description]:
+        if extractor.identity not in self._signatures:
+            frames = restore(self._read(), self.source.size, self.source.depth)
+            self._signatures[extractor.identity] = list(extractor.signature(frames, self.geometry))
+        return iter(self._signatures[extractor.identity])
+
+
+def window_bytes(window: Source) -> int:
+    """Return the memory that all of a window's frames would take."""
+    return Layout(window.size, window.pix_fmt).frame_bytes * window.frames
+
+
+@contextmanager
+def held_reference(
+    cursor: Cursor, window: Source, *, reuse_scaled: bool = False
+) -> Iterator[HeldReference]:
+    """Decode a window once: into memory, or into a temporary file if it is too large for that."""
+    if window_bytes(window) <= MAX_HELD_BYTES:
+        frames = list(cursor.read(window))
+        window.check_frame_count(len(frames), 1)
+        yield HeldReference(window, lambda: frames, reuse_scaled=reuse_scaled)
+    elif window.storage.raw or needs_no_decoding(window):
+        yield HeldReference(window, lambda: cursor.read(window), reuse_scaled=reuse_scaled)
+    else:
+        layout, indices = Layout(window.size, window.pix_fmt), range(window.frames)
+        with tempfile.TemporaryFile() as file:
+            write_raw(file, cursor.read(window))
+            yield HeldReference(
+                window, lambda: read_raw(file, layout, indices), reuse_scaled=reuse_scaled
+            )
+
+
+class StagedReference(Reference):
+    """A clip whose frames are in the run's scratch files, and whose signatures are in the cache."""
+
+    def __init__(self, clip: Clip, workspace: Workspace) -> None:
+        super().__init__(clip.source)
+        self._clip, self._workspace = clip, workspace
+
+    @override
+    def frames(self) -> Iterable[Frame]:
+        return reference_frames(self._clip, self._workspace)
+
+    @override
+    def scaled_frames(self, size: Size, depth: int, step: int) -> Iterable[Frame]:
+        return staged_frames(self._clip, size, depth, step, self._workspace)
+
+    @override
+    def signature(self, extractor: ReducedReference) -> Iterator[Description]:
+        return self._signature(extractor, timeout=-1)
+
+    def prepare_signature(self, extractor: ReducedReference) -> None:
+        """Compute the signature now, unless another worker is already doing so."""
+        with suppress(Timeout):
+            self._signature(extractor, timeout=0)
+
+    def _signature(self, extractor: ReducedReference, timeout: float) -> Iterator[Description]:
+        clip, source, workspace = self._clip, self.source, self._workspace
+        key = cache_key(clip.key, extractor.identity)
+        with workspace.lock(key).acquire(timeout):
+            if (records := workspace.cache.get("signatures", key)) is None:
+                logger.debug("Computing the signature of %s.", source.window_name)
+                frames = reference_frames(clip, workspace, luma_only=not extractor.needs_colour)
+                restored = restore(frames, source.size, source.depth)
+                descriptions = extractor.signature(
+                    with_progress(restored, _SIGNATURE_SHARE / source.frames), self.geometry
+                )
+                records = workspace.cache.put_and_get("signatures", key, map(pack, descriptions))
+        return map(unpack, records)
