@@ -53,7 +53,7 @@ def encode(
 
 
 def _show_plan(ladders: "list[Ladder]", settings: EncodeSettings, *, as_json: bool) -> None:
-    from stadapt.delivery.stream_plan import plan_stream
+    from stadapt.delivery.planning.stream import plan_stream
     from stadapt.report.source_facts import handling_documents, handling_facts
     from stadapt.run.workers import open_workers
 

@@ -58,7 +58,7 @@ def export(
 
 
 def _mediaconvert(ladder: "Ladder", settings: EncodeSettings) -> str:
-    from stadapt.delivery.stream_plan import plan_stream
+    from stadapt.delivery.planning.stream import plan_stream
     from stadapt.export.mediaconvert import mediaconvert_job, mediaconvert_notes
     from stadapt.run.workers import open_workers
 
@@ -70,8 +70,8 @@ def _mediaconvert(ladder: "Ladder", settings: EncodeSettings) -> str:
 
 
 def _script(ladder: "Ladder", settings: EncodeSettings) -> str:
-    from stadapt.delivery.plan import delivery_codec
-    from stadapt.delivery.stream_plan import plan_stream
+    from stadapt.delivery.planning.stream import plan_stream
+    from stadapt.delivery.planning.video import delivery_codec
     from stadapt.delivery.workflow import delivery_backend, delivery_metric
     from stadapt.export.script import script_notes, shell_script
     from stadapt.export.script_zones import with_zones

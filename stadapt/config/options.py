@@ -40,8 +40,8 @@ from stadapt.encode.descriptions import plain_name
 from stadapt.encode.user_params import parse_params
 from stadapt.metrics.screens import Screen, parse_screen
 from stadapt.source.colour import NAMED_COLOURS
+from stadapt.source.headers.raw_layout import parse_pix_fmt
 from stadapt.source.overrides import SourceOverrides
-from stadapt.source.raw_layout import parse_pix_fmt
 
 SCANS = ("auto", "progressive", "interlaced", "telecine")
 _COLOUR_ALIASES = {name: name for name in NAMED_COLOURS} | {"hdr10": "pq"}

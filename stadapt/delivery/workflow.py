@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 from stadapt.basics.errors import InputError, StadaptError
 from stadapt.basics.progress import stage
 from stadapt.config.settings import EncodeSettings, validate
-from stadapt.delivery.files import RenditionFiles, Tally, TrackFiles
+from stadapt.delivery.encoding.files import RenditionFiles, Tally, TrackFiles
+from stadapt.delivery.encoding.summary import describe_rendition, missed_bitrates
 from stadapt.delivery.folder import StreamFolder, open_stream_folder
-from stadapt.delivery.page import PAGE_FILE, stream_page
-from stadapt.delivery.plan import delivery_codec
+from stadapt.delivery.planning.stream import StreamPlan, plan_stream
+from stadapt.delivery.planning.video import delivery_codec
 from stadapt.delivery.result import DeliveredRendition, Delivery
-from stadapt.delivery.stream_plan import StreamPlan, plan_stream
-from stadapt.delivery.summary import describe_rendition, missed_bitrates
 from stadapt.delivery.verify import broken_promises, scored_whole
 from stadapt.encode.backend import Backend
 from stadapt.encode.preflight import checked_backend, encoder_notes
@@ -29,6 +28,7 @@ from stadapt.packaging.hls import hls_manifest
 from stadapt.packaging.package import make_package
 from stadapt.packaging.segments import check_room
 from stadapt.packaging.streaming_rules import broken_rules
+from stadapt.report.web.player import PAGE_FILE, stream_page
 from stadapt.run.workers import Workers, open_workers
 
 LadderOrPath = Ladder | str | os.PathLike[str]

@@ -5,9 +5,9 @@ from typing import Any
 from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
 from stadapt.decision.allocation.chunking import GOPS_PER_SEGMENT
-from stadapt.delivery.plan import DeliveryPlan
-from stadapt.delivery.renditions import KEYFRAME_SECONDS, Rendition
-from stadapt.delivery.stream_plan import StreamPlan
+from stadapt.delivery.planning.renditions import KEYFRAME_SECONDS, Rendition
+from stadapt.delivery.planning.stream import StreamPlan
+from stadapt.delivery.planning.video import DeliveryPlan
 from stadapt.encode import formats
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import PEAK_RATIO

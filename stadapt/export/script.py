@@ -16,8 +16,8 @@ import ffmpeg
 
 from stadapt.basics.languages import iso_639_2_code
 from stadapt.delivery.folder import partial_name
-from stadapt.delivery.plan import DeliveryPlan
-from stadapt.delivery.renditions import Rendition, timescale
+from stadapt.delivery.planning.renditions import Rendition, timescale
+from stadapt.delivery.planning.video import DeliveryPlan
 from stadapt.encode.program import QUIET, bundled_program, device_options, keyframe_options
 from stadapt.encode.spec import EncodeSpec, Pass
 from stadapt.export.script_filters import picture_filters

@@ -6,8 +6,8 @@ the encoder which shots to favour.
 
 from dataclasses import replace
 
-from stadapt.delivery.chunked import ChunkEncoder
-from stadapt.delivery.plan import DeliveryPlan
+from stadapt.delivery.encoding.chunked import ChunkEncoder
+from stadapt.delivery.planning.video import DeliveryPlan
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import Vbr
 from stadapt.metrics.interface import Metric

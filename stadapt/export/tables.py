@@ -1,6 +1,6 @@
 """A ladder in the forms that other systems take."""
 
-from stadapt.delivery.renditions import (
+from stadapt.delivery.planning.renditions import (
     KEYFRAME_SECONDS,
 )
 from stadapt.files.table import format_table

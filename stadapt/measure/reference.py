@@ -27,7 +27,7 @@ from stadapt.source.description import Source, planar_420
 from stadapt.source.filters import needs_no_decoding
 from stadapt.source.frames.cursor import Cursor
 from stadapt.source.frames.planes import Frame, read_raw, scale_frames, write_raw
-from stadapt.source.raw_layout import Layout
+from stadapt.source.headers.raw_layout import Layout
 
 logger = logging.getLogger(__name__)
 

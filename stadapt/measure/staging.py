@@ -20,7 +20,7 @@ from stadapt.source.filters import source_filters
 from stadapt.source.frames.cursor import Cursor
 from stadapt.source.frames.planes import Frame, read_raw, scale_frames, write_raw
 from stadapt.source.frames.reader import read_frames
-from stadapt.source.raw_layout import Layout
+from stadapt.source.headers.raw_layout import Layout
 
 _STAGING = 0.01  # as a share of a job's time, for its progress
 

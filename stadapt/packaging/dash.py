@@ -7,7 +7,7 @@ from itertools import groupby
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from stadapt.basics.languages import UNKNOWN
-from stadapt.delivery.renditions import Timeline
+from stadapt.delivery.planning.renditions import Timeline
 from stadapt.packaging.package import Audio, Package, Text, Video
 from stadapt.packaging.segments import INIT_SEGMENT, Track, segment_name
 

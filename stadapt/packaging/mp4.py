@@ -18,7 +18,7 @@ from stadapt.basics.errors import StadaptError
 from stadapt.basics.languages import iso_639_2_code
 from stadapt.basics.progress import current_stage
 from stadapt.basics.units import Size
-from stadapt.delivery.renditions import Timeline
+from stadapt.delivery.planning.renditions import Timeline
 from stadapt.encode.backend import Packet
 from stadapt.encode.bitstream import as_file
 from stadapt.encode.formats import VP9

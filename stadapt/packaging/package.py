@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from stadapt.delivery.plan import DeliveryPlan
-from stadapt.delivery.renditions import Rendition, Timeline
+from stadapt.delivery.planning.renditions import Rendition, Timeline
+from stadapt.delivery.planning.video import DeliveryPlan
 from stadapt.packaging.segments import Track, cut_text, cut_track
 from stadapt.source.description import Colour
 from stadapt.tracks.plan import AudioFile, SubtitleFile, TrackPlan

@@ -12,7 +12,7 @@ from pathlib import Path
 from stadapt.basics.errors import InputError
 from stadapt.basics.progress import stage
 from stadapt.delivery.folder import partial_name
-from stadapt.delivery.renditions import Timeline
+from stadapt.delivery.planning.renditions import Timeline
 from stadapt.packaging.codec_strings import codec_string
 from stadapt.packaging.mp4 import fragments, timescale_of
 from stadapt.packaging.webvtt import webvtt_segments

@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import accumulate, combinations
 
 from stadapt.basics.units import format_fps
-from stadapt.delivery.renditions import KEYFRAME_SECONDS
+from stadapt.delivery.planning.renditions import KEYFRAME_SECONDS
 from stadapt.packaging.dash import video_sets
 from stadapt.packaging.package import Package, Video
 from stadapt.packaging.segments import Track

@@ -15,7 +15,7 @@ from stadapt.basics import units
 from stadapt.config.fixed_ladders import load_fixed_ladder
 from stadapt.config.presets import resolve
 from stadapt.config.settings import Settings, keys_of
-from stadapt.delivery.renditions import renditions_of
+from stadapt.delivery.planning.renditions import renditions_of
 from stadapt.export.tables import rung_csv
 from stadapt.files.table import read_table
 from stadapt.ladder.plan import placement_rules
@@ -23,7 +23,7 @@ from stadapt.metrics.registry import get_metric
 from stadapt.report.terminal.ladder import print_ladder
 from stadapt.report.web.ladder import render_page
 from stadapt.source.headers.file_names import hints_from_name
-from stadapt.source.raw_layout import parse_pix_fmt
+from stadapt.source.headers.raw_layout import parse_pix_fmt
 from stadapt.study.point_tables import read_points
 from stadapt.study.ratings.ratings_table import read_ratings
 

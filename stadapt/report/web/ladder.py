@@ -6,12 +6,12 @@ from typing import Any
 
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.points import Point
-from stadapt.files.html import data_url, render
 from stadapt.ladder.record import Ladder
 from stadapt.report import wording
 from stadapt.report.audience import audience_report
 from stadapt.report.series import lines_of
 from stadapt.report.web.crops import Crops
+from stadapt.report.web.html import data_url, render
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 880, 16, 420
 

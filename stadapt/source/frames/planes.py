@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from stadapt.basics.units import Box, Size
 from stadapt.source.description import planar_420
-from stadapt.source.raw_layout import Layout
+from stadapt.source.headers.raw_layout import Layout
 
 Plane = NDArray[Any]  # uint8, or uint16 holding ten bits
 Frame = tuple[Plane, ...]  # Y, U and V, or Y alone where only luma was asked for

@@ -28,8 +28,8 @@ from stadapt.source.frames.planes import (
     weave_fields,
 )
 from stadapt.source.headers.normalise import is_rgb
+from stadapt.source.headers.raw_layout import Layout
 from stadapt.source.headers.y4m import FRAME_MARK
-from stadapt.source.raw_layout import Layout
 
 _WORTH_SEEKING_FRAMES = 100
 _SEEK_MARGIN_SECONDS = 2

@@ -24,6 +24,7 @@ from stadapt.source.description import (
 )
 from stadapt.source.headers.file_names import RAW_SUFFIXES
 from stadapt.source.headers.normalise import is_tilted, plan_picture
+from stadapt.source.headers.raw_layout import Layout
 from stadapt.source.headers.tags import (
     colour_of,
     display_matrix,
@@ -36,7 +37,6 @@ from stadapt.source.headers.timestamps import read_timing
 from stadapt.source.headers.track_header import DolbyVision, read_track_header
 from stadapt.source.headers.y4m import y4m_extent
 from stadapt.source.overrides import SourceOverrides
-from stadapt.source.raw_layout import Layout
 
 _DOLBY_VISION_MATRIX = 15  # IPT-C2, in ITU-T H.273
 _FIELD_ORDERS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}  # by AVFieldOrder

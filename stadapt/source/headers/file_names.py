@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, parse_fps, parse_size
-from stadapt.source.raw_layout import RAW_FORMATS, parse_pix_fmt
+from stadapt.source.headers.raw_layout import RAW_FORMATS, parse_pix_fmt
 
 RAW_SUFFIXES = frozenset({".yuv", ".raw", ".nv12", ".p010", ".i420", ".gray"})
 VIDEO_SUFFIXES = RAW_SUFFIXES | {

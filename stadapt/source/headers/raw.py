@@ -6,8 +6,8 @@ from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size
 from stadapt.source.headers.file_names import NAMED_SIZES, NameHints
+from stadapt.source.headers.raw_layout import RAW_FORMATS, Layout
 from stadapt.source.headers.raw_statistics import ByteStatistics, Evidence
-from stadapt.source.raw_layout import RAW_FORMATS, Layout
 
 _WIDESCREEN = [
     Size(height * 16 // 9, height)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stadapt.source.raw_layout import Layout
+from stadapt.source.headers.raw_layout import Layout
 
 _RUNS, _RUN_SAMPLES = 384, 128
 _NEAR = 4200  # samples read after each run, which hold the next row of nearly any picture

@@ -29,10 +29,10 @@ from stadapt.source.headers.frame_rate import (
     with_last_frame_held,
 )
 from stadapt.source.headers.missing_rate import timing_without_rate
+from stadapt.source.headers.raw_layout import Layout
 from stadapt.source.headers.tags import CAPTIONED_CODECS, caption_forms
 from stadapt.source.headers.y4m import FRAME_MARK
 from stadapt.source.overrides import SourceOverrides
-from stadapt.source.raw_layout import Layout
 
 _NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS: an elementary stream
 _MAY_BE_DISCONTINUOUS = 0x200  # AVFMT_TS_DISCONT: a format whose files can be joined end to end

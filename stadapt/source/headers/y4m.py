@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stadapt.basics.units import Size
-from stadapt.source.raw_layout import RAW_FORMATS, Layout
+from stadapt.source.headers.raw_layout import RAW_FORMATS, Layout
 
 FRAME_MARK = b"FRAME\n"
 _LONGEST_HEADER = 4096

@@ -15,8 +15,8 @@ from stadapt.decision.allocation.bitrate_loop import BitrateLoop, ChunkTrial
 from stadapt.decision.allocation.chunking import Chunk
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.allocation.proxies import ChunkProxies
-from stadapt.delivery.plan import DeliveryPlan
-from stadapt.delivery.renditions import Rendition
+from stadapt.delivery.planning.renditions import Rendition
+from stadapt.delivery.planning.video import DeliveryPlan
 from stadapt.encode.backend import Backend, Packet
 from stadapt.encode.bitstream import parameter_sets
 from stadapt.encode.spec import Crf, RateControl

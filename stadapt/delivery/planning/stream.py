@@ -6,7 +6,7 @@ from pathlib import Path
 
 from stadapt.basics.errors import InputError
 from stadapt.config.settings import EncodeSettings
-from stadapt.delivery.plan import DeliveryPlan, delivery_codec, plan_deliveries
+from stadapt.delivery.planning.video import DeliveryPlan, delivery_codec, plan_deliveries
 from stadapt.ladder.record import Ladder
 from stadapt.ladder.saved_source import cuts_of, open_ladder_source
 from stadapt.measure.clip import Clip

@@ -12,7 +12,7 @@ from stadapt.config.settings import codec_for
 from stadapt.decision.allocation.chunking import Chunk, keyframes_of, plan_chunks
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.rungs.rung import Rung
-from stadapt.delivery.renditions import Rendition, renditions_of, steps_of
+from stadapt.delivery.planning.renditions import Rendition, renditions_of, steps_of
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr, is_large
 from stadapt.ladder.record import Ladder, codec_of, settings_of

@@ -7,9 +7,9 @@ from itertools import islice
 
 from stadapt.basics.errors import StadaptError
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial
-from stadapt.delivery.chunked import chunk_trial
-from stadapt.delivery.plan import DeliveryPlan
-from stadapt.delivery.renditions import Rendition
+from stadapt.delivery.encoding.chunked import chunk_trial
+from stadapt.delivery.planning.renditions import Rendition
+from stadapt.delivery.planning.video import DeliveryPlan
 from stadapt.encode.backend import Backend, Packet
 from stadapt.measure.measurement import encode_frames, measure_packets
 from stadapt.measure.reference import HeldReference, held_reference

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from stadapt.basics.progress import stage, with_progress
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial
-from stadapt.delivery.chunked import ChunkEncoder, joined_packets
+from stadapt.delivery.encoding.chunked import ChunkEncoder, joined_packets
+from stadapt.delivery.encoding.whole_title import whole_title_packets
 from stadapt.delivery.folder import StreamFolder
-from stadapt.delivery.plan import DeliveryPlan
-from stadapt.delivery.renditions import Rendition, timescale
-from stadapt.delivery.whole_title import whole_title_packets
+from stadapt.delivery.planning.renditions import Rendition, timescale
+from stadapt.delivery.planning.video import DeliveryPlan
 from stadapt.encode.backend import Backend, Packet
 from stadapt.measure.clip import Clip
 from stadapt.metrics.interface import Metric

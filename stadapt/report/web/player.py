@@ -8,12 +8,12 @@ import numpy as np
 
 from stadapt.basics.units import format_bitrate, format_time
 from stadapt.decision.search.candidates import fit_to_height
-from stadapt.delivery.files import RenditionFiles
+from stadapt.delivery.encoding.files import RenditionFiles
 from stadapt.delivery.result import DeliveredRendition, metrics_of
-from stadapt.files.html import COLOURS, data_url, render
 from stadapt.metrics.numeric.content import to_rgb
 from stadapt.packaging.package import Package
 from stadapt.packaging.segments import INIT_SEGMENT, Track, segment_name
+from stadapt.report.web.html import COLOURS, data_url, render
 from stadapt.source.frames.planes import Resizer
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
@@ -70,7 +70,7 @@ def stream_page(
         "segmentStarts": list(map(float, package.timeline.segment_starts)) if package else [],
     }
     return render(
-        "stadapt.delivery",
+        "stadapt.report.web",
         PAGE_FILE,
         {"bitrate": format_bitrate, "time": format_time, "score": "{:.3g}".format},
         title=title,

@@ -10,8 +10,8 @@ import numpy as np
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial, min_bitrate_share
 from stadapt.decision.allocation.chunking import Chunk
-from stadapt.delivery.plan import DeliveryPlan
-from stadapt.delivery.renditions import Rendition
+from stadapt.delivery.planning.renditions import Rendition
+from stadapt.delivery.planning.video import DeliveryPlan
 from stadapt.delivery.result import DeliveredRendition, DeliveredShot
 from stadapt.metrics.interface import Metric
 
