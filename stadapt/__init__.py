@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     from stadapt.decision.points import Point
     from stadapt.decision.rungs.rung import Rung
     from stadapt.delivery.result import Delivery
-    from stadapt.delivery.workflow import encode_ladder
     from stadapt.ladder.build import build_ladder
     from stadapt.ladder.record import Ladder, load_ladder
     from stadapt.measure.pair_files import score
     from stadapt.metrics.scoring import Score
+    from stadapt.streaming import encode_ladder
 
 __version__ = "0.1.0"
 __all__ = [
@@ -41,7 +41,7 @@ _HOMES = {
     "Rung": "stadapt.decision.rungs.rung",
     "Score": "stadapt.metrics.scoring",
     "build_ladder": "stadapt.ladder.build",
-    "encode_ladder": "stadapt.delivery.workflow",
+    "encode_ladder": "stadapt.streaming",
     "load_ladder": "stadapt.ladder.record",
     "score": "stadapt.measure.pair_files",
 }

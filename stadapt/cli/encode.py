@@ -30,6 +30,7 @@ def encode(
     from stadapt.delivery.workflow import deliver
     from stadapt.ladder.record import load_ladder
     from stadapt.report.terminal.delivery import delivery_table
+    from stadapt.report.web.player import player_page
 
     settings, loaded = (
         validate(EncodeSettings, flags),
@@ -39,17 +40,17 @@ def encode(
         _show_plan(loaded, settings, as_json=json)
         return
     with showing_progress(loaded[0].title):
-        outcome = deliver(loaded, output, settings, lambda note: print_notes([note]))
-    delivery, tally = outcome.delivery, outcome.tally
-    if tally.chunks_made or tally.chunks_reused:
-        tell(f"{tally.chunks_made} chunks encoded, {tally.chunks_reused} reused.")
+        outcome = deliver(loaded, output, settings, player_page, print_notes)
+    delivery, counts = outcome.delivery, outcome.counts
+    if counts.chunks_encoded or counts.chunks_reused:
+        tell(f"{counts.chunks_encoded} chunks encoded, {counts.chunks_reused} reused.")
     written = ", ".join(str(path) for path in (*delivery.manifests, delivery.page or output))
-    tell(f"{tally.files_made} files made, {tally.files_reused} already done. Wrote {written}")
+    tell(f"{counts.files_made} files made, {counts.files_reused} already done. Wrote {written}")
     if json:
         print_json(delivery.to_dict())
     else:
         make_console().print(delivery_table(delivery))
-    outcome.check()
+    outcome.check_promises()
 
 
 def _show_plan(ladders: "list[Ladder]", settings: EncodeSettings, *, as_json: bool) -> None:
@@ -59,7 +60,7 @@ def _show_plan(ladders: "list[Ladder]", settings: EncodeSettings, *, as_json: bo
 
     with open_workers(settings) as workers, showing_progress(ladders[0].title):
         stream = plan_stream(ladders, settings, workers)
-    files = [each.file for plan in stream.plans for each in plan.encodes]
+    files = [each.file for plan in stream.videos for each in plan.encodes]
     print_notes(stream.notes)
     if as_json:
         print_json(

@@ -71,8 +71,7 @@ def _mediaconvert(ladder: "Ladder", settings: EncodeSettings) -> str:
 
 def _script(ladder: "Ladder", settings: EncodeSettings) -> str:
     from stadapt.delivery.planning.stream import plan_stream
-    from stadapt.delivery.planning.video import delivery_codec
-    from stadapt.delivery.workflow import delivery_backend, delivery_metric
+    from stadapt.delivery.planning.tools import delivery_backend, delivery_codec, delivery_metric
     from stadapt.export.script import script_notes, shell_script
     from stadapt.export.script_zones import with_zones
     from stadapt.run.workers import open_workers
@@ -80,10 +79,11 @@ def _script(ladder: "Ladder", settings: EncodeSettings) -> str:
     codec = delivery_codec(ladder, settings)
     if codec.needs_program or codec.user_params:  # so that the script has no unchecked option
         delivery_backend(ladder, settings, runs_elsewhere=True)
-    metric = delivery_metric(ladder, settings, lambda note: print_notes([note]))
+    metric, metric_notes = delivery_metric(ladder, settings)
+    print_notes(metric_notes)
     with open_workers(settings) as workers, showing_progress(ladder.title):
         stream = plan_stream([ladder], settings, workers)
-        plans = [with_zones(each, metric, workers) for each in stream.plans]
+        plans = [with_zones(each, metric, workers) for each in stream.videos]
     notes = [*stream.notes, *plans[0].notes, *script_notes(stream.clip.source)]
     print_notes(dict.fromkeys(notes))
     return shell_script(ladder.title, plans, stream.tracks)

@@ -1,1 +1,1 @@
-"""From a ladder to renditions, manifests and exports."""
+"""From ladders to a stream: plan, encode, package and verify. workflow.py runs the steps."""

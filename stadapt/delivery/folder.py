@@ -9,16 +9,12 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from stadapt.basics.errors import InputError
-from stadapt.files.atomic import check_writable, write_file
+from stadapt.files.atomic import check_writable, partial_name, write_file
 from stadapt.run.cache import cache_key
 
+HLS_MANIFEST, DASH_MANIFEST, PAGE_FILE = "master.m3u8", "manifest.mpd", "player.html"
 _STATE_FILE, _TITLE_KEY = ".stadapt.json", "title"
 _UNFINISHED = (".*fps_*k*.partial", ".*fps_*k*.stats*", ".audio*.partial", ".subtitles*.partial")
-
-
-def partial_name(file: str) -> str:
-    """The name that a file has until it is whole."""
-    return f".{file}.partial"
 
 
 class StreamFolder:

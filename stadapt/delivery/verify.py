@@ -1,48 +1,42 @@
-"""Score the delivered files whole, and hold them to what the ladder promised."""
+"""Step 4 of a delivery: score the finished files whole, and compare them with their promises."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
+from stadapt.basics.progress import stage
+from stadapt.delivery.encoding.stream import EncodedRendition
 from stadapt.delivery.result import DeliveredRendition
 from stadapt.measure.pair_job import PairJob
-from stadapt.metrics.interface import Metric
 from stadapt.metrics.pairing import Pair
 from stadapt.run.workers import Workers
-from stadapt.source.description import Source
 from stadapt.source.opening import open_source
 
 
-def scored_whole(
-    renditions: Sequence[DeliveredRendition], source: Source, workers: Workers, metric: Metric
-) -> tuple[DeliveredRendition, ...]:
-    """The renditions with the scores of their finished files, in place of their chunks'."""
-    pairs = (
-        Pair(
-            source,
-            open_source(each.path.absolute(), shortest=1),
-            int(source.fps / each.rung.fps),
-            (),
-        )
-        for each in renditions
-    )
-    results = dict(workers.runner.run([PairJob(pair, (metric.extractor,)) for pair in pairs]))
-    return tuple(
-        replace(each, quality=metric.quality(results[place].stretches[metric.extractor.identity]))
-        for place, each in enumerate(renditions)
-    )
+def verify_stream(
+    renditions: Sequence[EncodedRendition], workers: Workers
+) -> tuple[list[DeliveredRendition], list[str]]:
+    """Return the renditions with the scores of their whole files, in place of their chunks'.
 
-
-def broken_promises(
-    renditions: Iterable[DeliveredRendition], metric: Metric, *, estimated: bool
-) -> list[str]:
-    """A sentence for each rendition that scores clearly under its rung.
-
-    A promise that was `estimated` from samples of the title is given twice the room.
+    Also returns a sentence for each that scores clearly under what its ladder promised.
     """
-    allowed = 2 * metric.tolerance if estimated else metric.tolerance
-    return [
-        f"{each.path.name} scores {each.quality:.3g} by {metric.name}, where the ladder promised "
-        f"{each.promised.quality:.3g}; up to {allowed:g} less would pass."
-        for each in renditions
-        if each.is_as_measured and each.quality < each.promised.quality - allowed
-    ]
+    with stage("verifying"):
+        results = dict(workers.runner.run([_scoring_job(each) for each in renditions]))
+    verified, broken_promises = [], []
+    for index, (task, delivered, _) in enumerate(renditions):
+        metric, promised = task.metric, delivered.promised.quality
+        quality = metric.quality(results[index].stretches[metric.extractor.identity])
+        verified.append(replace(delivered, quality=quality))
+        allowed = 2 * metric.tolerance if task.plan.is_estimated else metric.tolerance
+        if delivered.is_as_measured and quality < promised - allowed:
+            broken_promises.append(
+                f"{delivered.path.name} scores {quality:.3g} by {metric.name}, where the ladder "
+                f"promised {promised:.3g}; up to {allowed:g} less would pass."
+            )
+    return verified, broken_promises
+
+
+def _scoring_job(rendition: EncodedRendition) -> PairJob:
+    task, delivered, _ = rendition
+    source, file = task.plan.source, open_source(delivered.path.absolute(), shortest=1)
+    pair = Pair(source, file, int(source.fps / delivered.rung.fps), ())
+    return PairJob(pair, (task.metric.extractor,))

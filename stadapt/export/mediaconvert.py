@@ -7,7 +7,7 @@ from stadapt.config.options import DeliveryOptions
 from stadapt.decision.allocation.chunking import GOPS_PER_SEGMENT
 from stadapt.delivery.planning.renditions import KEYFRAME_SECONDS, Rendition
 from stadapt.delivery.planning.stream import StreamPlan
-from stadapt.delivery.planning.video import DeliveryPlan
+from stadapt.delivery.planning.video import VideoPlan
 from stadapt.encode import formats
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import PEAK_RATIO
@@ -67,7 +67,7 @@ def mediaconvert_job(title: str, stream: StreamPlan) -> Settings:
     source, tracks = stream.clip.source, stream.tracks
     sounds = [each for each in tracks.audio_files if each.channels in _CODING_MODES]
     groups = ",".join(dict.fromkeys(map(_group, sounds)))
-    outputs = [_video_output(plan, each, groups) for plan in stream.plans for each in plan.encodes]
+    outputs = [_video_output(plan, each, groups) for plan in stream.videos for each in plan.encodes]
     outputs += (_sound_output(each, tracks) for each in sounds)
     media: Settings = {
         "FileInput": f"s3://BUCKET/{source.path.name}",
@@ -129,7 +129,7 @@ def _preprocessors(source: Source) -> Settings:
     return found
 
 
-def _video_output(plan: DeliveryPlan, rendition: Rendition, sound_groups: str) -> Settings:
+def _video_output(plan: VideoPlan, rendition: Rendition, sound_groups: str) -> Settings:
     source, rung, codec = plan.source, rendition.rung.promised, plan.encodes[rendition].codec
     name, shared = _codec_settings(codec)
     # It takes no QP, and its AV1 has only a cap.
@@ -236,7 +236,7 @@ def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str
     is_listed_input = not (storage.raw or storage.first_number is not None) and (
         source.path.suffix.lower() != ".y4m"
     )
-    is_ntsc = any(r.gop != KEYFRAME_SECONDS * r.rung.fps for r in stream.plans[0].encodes)
+    is_ntsc = any(r.gop != KEYFRAME_SECONDS * r.rung.fps for r in stream.videos[0].encodes)
     limits = {
         "MediaConvert reads no raw YUV, Y4M or numbered images. Wrap the source in MOV or MXF "
         "first.": not is_listed_input,
@@ -245,7 +245,7 @@ def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str
         ),
         f"MediaConvert has no {flags}: the job uses its own rate control, at its best.": flags,
         "MediaConvert has no --encoder-params, so the job leaves them out.": (
-            stream.plans[0].codec.user_params
+            stream.videos[0].codec.user_params
         ),
         f"A fragment must be whole seconds, so the GOP is given as {KEYFRAME_SECONDS} s, which "
         "MediaConvert rounds to frames.": is_ntsc,

@@ -15,12 +15,13 @@ import av
 import ffmpeg
 
 from stadapt.basics.languages import iso_639_2_code
-from stadapt.delivery.folder import partial_name
-from stadapt.delivery.planning.renditions import Rendition, timescale
-from stadapt.delivery.planning.video import DeliveryPlan
+from stadapt.delivery.planning.renditions import Rendition
+from stadapt.delivery.planning.video import VideoPlan
 from stadapt.encode.program import QUIET, bundled_program, device_options, keyframe_options
 from stadapt.encode.spec import EncodeSpec, Pass
 from stadapt.export.script_filters import picture_filters
+from stadapt.files.atomic import partial_name
+from stadapt.packaging.timeline import timescale
 from stadapt.packaging.webvtt import webvtt
 from stadapt.source.container import ffmpeg_url
 from stadapt.source.description import Filter, Irregularity, Source
@@ -57,7 +58,7 @@ finish() {{
 """
 
 
-def shell_script(title: str, plans: Sequence[DeliveryPlan], tracks: TrackPlan) -> str:
+def shell_script(title: str, plans: Sequence[VideoPlan], tracks: TrackPlan) -> str:
     """The text of a POSIX script that makes a stream's files, without packaging them."""
     fallback = shlex.quote(bundled_program() or "ffmpeg")
     lines = [_PREAMBLE.format(title=json.dumps(title), fallback=fallback)]

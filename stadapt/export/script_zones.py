@@ -7,14 +7,15 @@ the encoder which shots to favour.
 from dataclasses import replace
 
 from stadapt.delivery.encoding.chunked import ChunkEncoder
-from stadapt.delivery.planning.video import DeliveryPlan
+from stadapt.delivery.planning.stream import VideoTask
+from stadapt.delivery.planning.video import VideoPlan
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import Vbr
 from stadapt.metrics.interface import Metric
 from stadapt.run.workers import Workers
 
 
-def with_zones(plan: DeliveryPlan, metric: Metric, workers: Workers) -> DeliveryPlan:
+def with_zones(plan: VideoPlan, metric: Metric, workers: Workers) -> VideoPlan:
     """The plan with the proxies' allocation in its encodes, and a note on how far that goes."""
     codec = plan.codec
     if plan.rate_control != "shots" or plan.chunks[-1].shot == 0:
@@ -25,7 +26,7 @@ def with_zones(plan: DeliveryPlan, metric: Metric, workers: Workers) -> Delivery
             "plain VBR. `stadapt encode` shares the bits among the shots."
         )
         return plan.with_notes(note)
-    encoder = ChunkEncoder(plan, PYAV, metric, workers)  # it encodes only the proxies
+    encoder = ChunkEncoder(VideoTask(plan, PYAV, metric), workers)  # it encodes only the proxies
     encodes = {
         each: replace(spec, rate_control=Vbr(each.rung.promised.bitrate, encoder.zones(each)))
         for each, spec in plan.encodes.items()

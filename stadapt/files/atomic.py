@@ -64,3 +64,8 @@ def check_writable(path: Path) -> None:
         raise InputError(
             f"{path} cannot be written, as {folder} is not a writable folder. Choose another path."
         )
+
+
+def partial_name(file: str) -> str:
+    """Return the name that a stream's file has until it is complete."""
+    return f".{file}.partial"

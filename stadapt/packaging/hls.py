@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from stadapt.basics.languages import UNKNOWN
-from stadapt.packaging.package import Audio, Package, Text, Video
+from stadapt.packaging.package import Package, PackagedAudio, PackagedSubtitles, PackagedVideo
 from stadapt.packaging.segments import KEYFRAME_PLAYLIST, MEDIA_PLAYLIST
 
 _TEXT_GROUP = "subtitles"
@@ -24,10 +24,15 @@ def hls_manifest(package: Package) -> str:
     )
     for name, group in groups.items():
         lines += [_sound(each, name, group[:place]) for place, each in enumerate(group)]
-    lines += [_text(each, package.text[:place]) for place, each in enumerate(package.text)]
+    lines += [
+        _text(each, package.subtitles[:place]) for place, each in enumerate(package.subtitles)
+    ]
     for name, group in groups.items() or [("", [])]:
         for video in package.video:
-            lines += [_variant(package, video, name, group), f"{video.track.name}/{MEDIA_PLAYLIST}"]
+            lines += [
+                _variant(package, video, name, group),
+                f"{video.segments.name}/{MEDIA_PLAYLIST}",
+            ]
     lines += map(_keyframes, package.video)
     return "\n".join(lines) + "\n"
 
@@ -45,7 +50,7 @@ def _yes(holds: bool) -> str:
     return "YES" if holds else "NO"
 
 
-def _sound(audio: Audio, group: str, earlier: Sequence[Audio]) -> str:
+def _sound(audio: PackagedAudio, group: str, earlier: Sequence[PackagedAudio]) -> str:
     """A player chooses by language and characteristics, so only the first of each may be chosen."""
     file, sound = audio.file, audio.file.track
     kinds = {(each.file.track.language, each.file.track.role) for each in earlier}
@@ -64,8 +69,8 @@ def _sound(audio: Audio, group: str, earlier: Sequence[Audio]) -> str:
     )
 
 
-def _text(text: Text, earlier: Sequence[Text]) -> str:
-    def kind(each: Text) -> tuple[object, ...]:
+def _text(text: PackagedSubtitles, earlier: Sequence[PackagedSubtitles]) -> str:
+    def kind(each: PackagedSubtitles) -> tuple[object, ...]:
         own = each.file.track
         return own.language, own.is_forced, own.is_for_hard_of_hearing
 
@@ -84,32 +89,34 @@ def _text(text: Text, earlier: Sequence[Text]) -> str:
     )
 
 
-def _variant(package: Package, video: Video, name: str, group: Sequence[Audio]) -> str:
+def _variant(
+    package: Package, video: PackagedVideo, name: str, group: Sequence[PackagedAudio]
+) -> str:
     peak, average = package.bandwidths(video, group)
-    codecs = dict.fromkeys([video.track.codec, *(each.track.codec for each in group)])
+    codecs = dict.fromkeys([video.segments.codec, *(each.segments.codec for each in group)])
     return _tag(
         "STREAM-INF",
         BANDWIDTH=peak,
         AVERAGE_BANDWIDTH=average,
         CODECS=_quoted(",".join(codecs)),
-        RESOLUTION=video.rendition.rung.shape.size,
-        FRAME_RATE=f"{float(video.rendition.rung.fps):.3f}",
-        VIDEO_RANGE=video.colour.hdr or "SDR",
+        RESOLUTION=video.file.size,
+        FRAME_RATE=f"{float(video.file.fps):.3f}",
+        VIDEO_RANGE=video.file.colour.hdr or "SDR",
         AUDIO=_quoted(name),
-        SUBTITLES=_quoted(package.text and _TEXT_GROUP),
+        SUBTITLES=_quoted(package.subtitles and _TEXT_GROUP),
         CLOSED_CAPTIONS="NONE",
     )
 
 
-def _keyframes(video: Video) -> str:
-    keyframes = video.track.keyframes
+def _keyframes(video: PackagedVideo) -> str:
+    keyframes = video.segments.keyframes
     assert keyframes is not None
     return _tag(
         "I-FRAME-STREAM-INF",
         BANDWIDTH=keyframes.peak_bitrate,
         AVERAGE_BANDWIDTH=keyframes.average_bitrate,
-        CODECS=_quoted(video.track.codec),
-        RESOLUTION=video.rendition.rung.shape.size,
-        VIDEO_RANGE=video.colour.hdr or "SDR",
-        URI=_quoted(f"{video.track.name}/{KEYFRAME_PLAYLIST}"),
+        CODECS=_quoted(video.segments.codec),
+        RESOLUTION=video.file.size,
+        VIDEO_RANGE=video.file.colour.hdr or "SDR",
+        URI=_quoted(f"{video.segments.name}/{KEYFRAME_PLAYLIST}"),
     )

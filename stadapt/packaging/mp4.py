@@ -2,6 +2,7 @@
 
 import heapq
 import io
+import logging
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,16 +19,18 @@ from stadapt.basics.errors import StadaptError
 from stadapt.basics.languages import iso_639_2_code
 from stadapt.basics.progress import current_stage
 from stadapt.basics.units import Size
-from stadapt.delivery.planning.renditions import Timeline
 from stadapt.encode.backend import Packet
 from stadapt.encode.bitstream import as_file
 from stadapt.encode.formats import VP9
 from stadapt.encode.spec import EncodeSpec
 from stadapt.packaging.codec_strings import vp9_level
+from stadapt.packaging.timeline import Timeline
 from stadapt.source.container import as_fraction, ffmpeg_url, open_container, packets
 from stadapt.source.description import Source
 from stadapt.tracks.audio import LAYOUTS, SAMPLE_RATE, read_audio
 from stadapt.tracks.plan import AudioFile
+
+logger = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -44,6 +47,7 @@ def _mp4(path: Path, **options: str) -> Iterator[OutputContainer]:
 
 def write_audio(path: Path, source: Source, file: AudioFile) -> None:
     """Encode a track of the source's sound as AAC, into a file of its own."""
+    logger.info("Encoding %s: aac, %s, %d bit/s.", file.file, LAYOUTS[file.channels], file.bitrate)
     with _mp4(path) as output:
         stream = output.add_stream("aac", SAMPLE_RATE)
         stream.codec_context.layout = LAYOUTS[file.channels]

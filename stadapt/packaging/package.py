@@ -2,76 +2,82 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
-from stadapt.delivery.planning.renditions import Rendition, Timeline
-from stadapt.delivery.planning.video import DeliveryPlan
-from stadapt.packaging.segments import Track, cut_text, cut_track
+from stadapt.basics.units import Size
+from stadapt.packaging.segments import SegmentedTrack, segment_file, segment_subtitles
+from stadapt.packaging.timeline import Timeline
 from stadapt.source.description import Colour
 from stadapt.tracks.plan import AudioFile, SubtitleFile, TrackPlan
 
 
-class Video(NamedTuple):
-    """A rendition in segments."""
+class VideoFile(NamedTuple):
+    """A finished rendition, by the name of its MP4 file."""
 
-    rendition: Rendition
-    track: Track
+    file: str
+    size: Size
+    fps: Fraction
     colour: Colour
 
 
-class Audio(NamedTuple):
-    """A sound file in segments."""
+class PackagedVideo(NamedTuple):
+    """A rendition and its segments."""
+
+    file: VideoFile
+    segments: SegmentedTrack
+
+
+class PackagedAudio(NamedTuple):
+    """An audio file and its segments."""
 
     file: AudioFile
-    track: Track
+    segments: SegmentedTrack
 
 
-class Text(NamedTuple):
-    """Subtitles in segments."""
+class PackagedSubtitles(NamedTuple):
+    """A subtitle file and its segments."""
 
     file: SubtitleFile
-    track: Track
+    segments: SegmentedTrack
 
 
 @dataclass(frozen=True)
 class Package:
-    """All of a stream's tracks."""
+    """All the tracks of a stream, cut into segments."""
 
-    video: list[Video]
-    audio: list[Audio]
-    text: list[Text]
+    video: list[PackagedVideo]
+    audio: list[PackagedAudio]
+    subtitles: list[PackagedSubtitles]
     timeline: Timeline
 
     @property
-    def audio_groups(self) -> dict[str, list[Audio]]:
-        """Sets that each have every sound track once: at most stereo, and then in all channels."""
+    def audio_groups(self) -> dict[str, list[PackagedAudio]]:
+        """HLS's audio groups. Each has every track: in at most stereo, or with all its channels."""
         stereo = [each for each in self.audio if each.file.channels <= 2]
-        fullest = [each for each in self.audio if each.file.channels == each.file.track.channels]
-        if stereo == fullest:
+        unmixed = [each for each in self.audio if each.file.channels == each.file.track.channels]
+        if stereo == unmixed:
             return {"audio": stereo} if stereo else {}
-        return {"audio": stereo, "surround": fullest}
+        return {"audio": stereo, "surround": unmixed}
 
-    def bandwidths(self, video: Video, group: Sequence[Audio]) -> tuple[int, int]:
-        """The peak and the average bit/s of a variant, with its costliest sound and text."""
-        choices = [[each.track for each in some] for some in ([video], group, self.text) if some]
+    def bandwidths(self, video: PackagedVideo, group: Sequence[PackagedAudio]) -> tuple[int, int]:
+        """Return a variant's peak and average bit/s, with its largest audio and subtitle tracks."""
+        kinds = [[e.segments for e in kind] for kind in ([video], group, self.subtitles) if kind]
         return (
-            sum(max(track.peak_bitrate for track in some) for some in choices),
-            sum(max(track.average_bitrate for track in some) for some in choices),
+            sum(max(track.peak_bitrate for track in kind) for kind in kinds),
+            sum(max(track.average_bitrate for track in kind) for kind in kinds),
         )
 
 
-def make_package(plans: Sequence[DeliveryPlan], tracks: TrackPlan, folder: Path) -> Package:
+def make_package(
+    folder: Path, videos: Sequence[VideoFile], tracks: TrackPlan, timeline: Timeline
+) -> Package:
     """Cut the finished files in `folder` into segments, and measure them."""
-    renditions = [each for plan in plans for each in plan.encodes]
-    timeline = Timeline.of(renditions, plans[0].chunks, plans[0].source.fps)
-    video = [
-        Video(each, cut_track(folder / each.file, timeline, spec.colour), spec.colour)
-        for plan in plans
-        for each, spec in plan.encodes.items()
+    video = [PackagedVideo(e, segment_file(folder / e.file, timeline, e.colour)) for e in videos]
+    audio = [PackagedAudio(e, segment_file(folder / e.file, timeline)) for e in tracks.audio_files]
+    subtitles = [
+        PackagedSubtitles(each, segment_subtitles(folder / each.name, each.track.cues, timeline))
+        for each in tracks.subtitle_files
     ]
-    audio = [Audio(each, cut_track(folder / each.file, timeline)) for each in tracks.audio_files]
-    text = [
-        Text(e, cut_text(folder / e.name, e.track.cues, timeline)) for e in tracks.subtitle_files
-    ]
-    return Package(video, audio, text, timeline)
+    return Package(video, audio, subtitles, timeline)

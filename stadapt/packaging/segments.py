@@ -11,10 +11,10 @@ from pathlib import Path
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.progress import stage
-from stadapt.delivery.folder import partial_name
-from stadapt.delivery.planning.renditions import Timeline
+from stadapt.files.atomic import partial_name
 from stadapt.packaging.codec_strings import codec_string
 from stadapt.packaging.mp4 import fragments, timescale_of
+from stadapt.packaging.timeline import Timeline
 from stadapt.packaging.webvtt import webvtt_segments
 from stadapt.source.container import open_container
 from stadapt.source.description import Colour
@@ -32,7 +32,7 @@ def segment_name(number: int | str, ending: str = "m4s") -> str:
 
 
 @dataclass(frozen=True)
-class Track:
+class SegmentedTrack:
     """A track that has been cut into segments, as measured."""
 
     name: str  # of its folder
@@ -42,7 +42,9 @@ class Track:
     ticks: list[int]  # each segment's duration
     sizes: list[int]  # in bytes
     target_duration: int
-    keyframes: "Track | None" = None  # each as a segment of its own, for seeking by pictures
+    keyframes: "SegmentedTrack | None" = (
+        None  # each as a segment of its own, for seeking by pictures
+    )
 
     @property
     def seconds(self) -> list[float]:
@@ -67,7 +69,7 @@ class Track:
         return math.ceil(max([*rates, self.average_bitrate]))
 
 
-def cut_track(file: Path, timeline: Timeline, colour: Colour = Colour()) -> Track:
+def segment_file(file: Path, timeline: Timeline, colour: Colour = Colour()) -> SegmentedTrack:
     """Write the segments and playlists of a file's first track, to a folder of the file's name."""
     starts, sizes, key_starts, key_sizes, key_places = [], [], [], [], []
     with (
@@ -97,7 +99,9 @@ def cut_track(file: Path, timeline: Timeline, colour: Colour = Colour()) -> Trac
         record = parts[0].header if coding == "vp9" else context.extradata
         codec = codec_string(coding, record or b"", colour)
         ticks, target = timescale_of(stream), timeline.target_duration
-        track = Track(file.stem, codec, ticks, starts[0], _lengths(starts, end), sizes, target)
+        track = SegmentedTrack(
+            file.stem, codec, ticks, starts[0], _lengths(starts, end), sizes, target
+        )
         header = f'#EXT-X-MAP:URI="{INIT_SEGMENT}"'
         names = (segment_name(number) for number in range(1, len(sizes) + 1))
         _write_playlist(
@@ -112,7 +116,7 @@ def cut_track(file: Path, timeline: Timeline, colour: Colour = Colour()) -> Trac
     return replace(track, keyframes=keyframes)
 
 
-def cut_text(path: Path, cues: Sequence[Cue], timeline: Timeline) -> Track:
+def segment_subtitles(path: Path, cues: Sequence[Cue], timeline: Timeline) -> SegmentedTrack:
     """Write the segments and playlist of subtitles, to the folder `path`."""
     *starts, end = (round(_TEXT_TIMESCALE * t) for t in (*timeline.segment_starts, timeline.end))
     names = [segment_name(number, "vtt") for number in range(1, len(starts) + 1)]
@@ -120,7 +124,7 @@ def cut_text(path: Path, cues: Sequence[Cue], timeline: Timeline) -> Track:
         pairs = zip(names, webvtt_segments(cues, timeline), strict=True)
         sizes = [(folder / name).write_bytes(text.encode()) for name, text in pairs]
         lengths, target = _lengths(starts, end), timeline.target_duration
-        track = Track(path.name, "wvtt", _TEXT_TIMESCALE, 0, lengths, sizes, target)
+        track = SegmentedTrack(path.name, "wvtt", _TEXT_TIMESCALE, 0, lengths, sizes, target)
         _write_playlist(folder / MEDIA_PLAYLIST, track, names)
     return track
 
@@ -148,7 +152,9 @@ def _replacing(folder: Path) -> Iterator[Path]:
     staging.rename(folder)
 
 
-def _write_playlist(path: Path, track: Track, places: Iterable[str], *headers: str) -> None:
+def _write_playlist(
+    path: Path, track: SegmentedTrack, places: Iterable[str], *headers: str
+) -> None:
     lines = [
         "#EXTM3U",
         "#EXT-X-VERSION:7",

@@ -6,16 +6,16 @@ from fractions import Fraction
 from itertools import accumulate, combinations
 
 from stadapt.basics.units import format_fps
-from stadapt.delivery.planning.renditions import KEYFRAME_SECONDS
 from stadapt.packaging.dash import video_sets
-from stadapt.packaging.package import Package, Video
-from stadapt.packaging.segments import Track
+from stadapt.packaging.package import Package, PackagedVideo
+from stadapt.packaging.segments import SegmentedTrack
 from stadapt.tracks.audio import SAMPLE_RATE
 
 _APPLE_RATES = {
     *map(Fraction, (24, 25, 30, 50, 60)),
     *(Fraction(n * 1000, 1001) for n in (24, 30, 60)),
 }
+_APPLE_KEYFRAME_SECONDS = 2
 _HEVC_LEVEL_5_1, _H264_LEVEL_5_2 = 153, 52
 _AAC_PACKET_SECONDS = 1024 / SAMPLE_RATE
 
@@ -26,8 +26,8 @@ def broken_rules(package: Package) -> list[str]:
     return [*found, *_of_segments(package), *_of_choices(package)]
 
 
-def _of_video(package: Package, video: Video) -> Iterator[str]:
-    track, fps = video.track, video.rendition.rung.fps
+def _of_video(package: Package, video: PackagedVideo) -> Iterator[str]:
+    track, fps = video.segments, video.file.fps
     if fps not in _APPLE_RATES:
         remedy = " Make the ladder with --max-fps 60." if fps > 60 else ""
         yield (
@@ -41,10 +41,10 @@ def _of_video(package: Package, video: Video) -> Iterator[str]:
             "Apple's HLS rules allow 2."
         )
     longest = max(track.keyframes.seconds) if track.keyframes else 0
-    if longest > KEYFRAME_SECONDS + 1 / fps + 0.01:
+    if longest > _APPLE_KEYFRAME_SECONDS + 1 / fps + 0.01:
         yield (
             f"{track.name} goes {longest:.3g} s without a keyframe; "
-            f"Apple's HLS rules ask for one every {KEYFRAME_SECONDS} s."
+            f"Apple's HLS rules ask for one every {_APPLE_KEYFRAME_SECONDS} s."
         )
     if hevc := re.search(r"^hvc1.*\.([LH])([0-9]+)", track.codec):
         if hevc[1] == "H":
@@ -56,13 +56,13 @@ def _of_video(package: Package, video: Video) -> Iterator[str]:
 
 
 def _of_segments(package: Package) -> Iterator[str]:
-    def starts(track: Track) -> list[float]:
+    def starts(track: SegmentedTrack) -> list[float]:
         ticks = accumulate(track.ticks[:-1], initial=track.first_tick)
         return [each / track.timescale for each in ticks]
 
-    shared = starts(package.video[0].track)
-    slack = {each.track.name: 1e-6 for each in package.video}
-    for track in [*(e.track for e in package.video), *(e.track for e in package.audio)]:
+    shared = starts(package.video[0].segments)
+    slack = {each.segments.name: 1e-6 for each in package.video}
+    for track in [*(e.segments for e in package.video), *(e.segments for e in package.audio)]:
         own = starts(track)
         # The first packet of sound only primes the decoder, and so comes early.
         drift = max((abs(a - b) for a, b in zip(own[1:], shared[1:], strict=False)), default=0)
@@ -74,18 +74,18 @@ def _of_segments(package: Package) -> Iterator[str]:
 
 def _of_choices(package: Package) -> Iterator[str]:
     languages = {each.file.name: each.file.track.language for each in package.audio}
-    languages |= {each.file.name: each.file.track.language for each in package.text}
+    languages |= {each.file.name: each.file.track.language for each in package.subtitles}
     if unnamed := [name for name, language in languages.items() if not language]:
         yield (
             f"No language is known for {', '.join(unnamed)}, and Apple's rule 8.10 asks for one. "
             "Give it as in --audio all:en or --subtitles all:en."
         )
-    if all(each.track.codec.startswith("vp09") for each in package.video):
+    if all(each.segments.codec.startswith("vp09") for each in package.video):
         yield "Apple's HLS rules do not allow VP9. For Apple's players, add a ladder of x264."
-    if all(each.colour.hdr for each in package.video):
+    if all(each.file.colour.hdr for each in package.video):
         yield "The stream has no SDR rung, which Apple's rule 1.24 asks of an HDR title."
     for videos in video_sets(package):
-        rates = sorted({each.rendition.rung.fps for each in videos})
+        rates = sorted({each.file.fps for each in videos})
         if any(higher % lower for lower, higher in combinations(rates, 2)):
             listed = ", ".join(map(format_fps, rates))
             yield f"The frame rates {listed} are not multiples of one another, as DASH asks."

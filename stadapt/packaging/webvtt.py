@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
-from stadapt.delivery.planning.renditions import Timeline
+from stadapt.packaging.timeline import Timeline
 from stadapt.tracks.subtitles import Cue, format_cue_time
 
 _MPEG_TICKS = 90_000

@@ -158,7 +158,7 @@ def test_a_ladder_whose_model_has_moved_still_encodes(cli, clip):
     Path("mine.json").write_bytes(shipped.read_bytes())
     ladder_with(clip, RUNGS[:1], codec="x264", metric="vstr", model="mine.json")
     Path("mine.json").unlink()
-    assert "model is not at hand" in encode(cli)["notes"][0]
+    assert "model is not available" in encode(cli)["notes"][0]
     cli("encode", "ladder.yaml", "-o", "out", "--verify").refused("mine.json")
 
 

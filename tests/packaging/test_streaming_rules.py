@@ -14,7 +14,7 @@ from mpegdash.parser import MPEGDASHParser
 import stadapt
 from masters import CARD, X264, lavfi, streamed
 from programs import ffmpeg, ladder_with, several_shots
-from stadapt.delivery import workflow
+from stadapt.delivery import package as packaging_step
 from stadapt.packaging.streaming_rules import broken_rules
 
 TWO_RATES = [(128, 72, 2, 34, 60_000), (192, 108, 1, 28, 300_000)]
@@ -63,7 +63,7 @@ def test_no_stub_of_sound_ends_the_stream():
 
 def test_each_rule_is_named_when_it_is_broken(monkeypatch):
     packages = []
-    monkeypatch.setattr(workflow, "broken_rules", lambda each: packages.append(each) or [])
+    monkeypatch.setattr(packaging_step, "broken_rules", lambda each: packages.append(each) or [])
     source = ffmpeg(
         *CARD, *lavfi("sine"), "-t", 12, *X264, "-metadata:s:a", "language=eng", "a.mp4"
     )
@@ -72,14 +72,13 @@ def test_each_rule_is_named_when_it_is_broken(monkeypatch):
     assert broken_rules(package) == []
 
     def with_video(**changes):
-        return replace(package, video=[video._replace(track=replace(video.track, **changes))])
+        return replace(package, video=[video._replace(segments=replace(video.segments, **changes))])
 
     def at_rate(fps):
-        rung = replace(video.rendition.rung, fps=fps)
-        return video._replace(rendition=replace(video.rendition, rung=rung))
+        return video._replace(file=video.file._replace(fps=fps))
 
-    late = replace(audio.track, first_tick=audio.track.first_tick + 4800)
-    rare = replace(video.track.keyframes, ticks=video.track.ticks, sizes=video.track.sizes)
+    late = replace(audio.segments, first_tick=audio.segments.first_tick + 4800)
+    rare = replace(video.segments.keyframes, ticks=video.segments.ticks, sizes=video.segments.sizes)
     for words, broken in {
         "High tier": with_video(codec="hvc1.2.4.H120.90"),
         "level 5.2": with_video(codec="hvc1.2.4.L156.90"),
@@ -87,7 +86,7 @@ def test_each_rule_is_named_when_it_is_broken(monkeypatch):
         "target duration": with_video(target_duration=5),
         "without a keyframe": with_video(keyframes=rare),
         "times its average": with_video(sizes=[10**7, 1], ticks=[4 * 30_000, 8 * 30_000]),
-        "rule 8.22": replace(package, audio=[audio._replace(track=late)]),
+        "rule 8.22": replace(package, audio=[audio._replace(segments=late)]),
         "as DASH asks": replace(package, video=[video, at_rate(30)]),
     }.items():
         assert words in " ".join(broken_rules(broken))

@@ -16,8 +16,8 @@ from stadapt.decision.allocation.chunking import Chunk
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.allocation.proxies import ChunkProxies
 from stadapt.delivery.planning.renditions import Rendition
-from stadapt.delivery.planning.video import DeliveryPlan
-from stadapt.encode.backend import Backend, Packet
+from stadapt.delivery.planning.stream import VideoTask
+from stadapt.encode.backend import Packet
 from stadapt.encode.bitstream import parameter_sets
 from stadapt.encode.spec import Crf, RateControl
 from stadapt.measure.analysis.source_analysis import run_analysis_pass
@@ -53,10 +53,9 @@ def chunk_trial(measurement: Measurement, metric: Metric, crf: float = 0) -> Chu
 class ChunkEncoder:
     """Encodes the chunks of a plan's renditions, unless the cache has them."""
 
-    def __init__(
-        self, plan: DeliveryPlan, backend: Backend, metric: Metric, workers: Workers
-    ) -> None:
-        self._plan, self._backend, self._metric, self._workers = plan, backend, metric, workers
+    def __init__(self, task: VideoTask, workers: Workers) -> None:
+        self._plan, self._backend, self._metric = task
+        self._workers = workers
         self.chunks_encoded = self.chunks_reused = 0
 
     def encode(self, renditions: Sequence[Rendition]) -> dict[Rendition, list[EncodedChunk]]:

@@ -1,166 +1,146 @@
-"""Write a stream's files, apart from those that an earlier run finished."""
+"""Write a stream's audio, subtitle and video files, apart from those that an earlier run finished.
+
+A file's recipe is a digest of everything that decides its content. The stream's folder remembers
+it, so that a later run can tell whether the file is still right.
+"""
 
 import json
+import logging
 from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
 
 from stadapt.basics.progress import stage, with_progress
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial
 from stadapt.delivery.encoding.chunked import ChunkEncoder, joined_packets
 from stadapt.delivery.encoding.whole_title import whole_title_packets
 from stadapt.delivery.folder import StreamFolder
-from stadapt.delivery.planning.renditions import Rendition, timescale
-from stadapt.delivery.planning.video import DeliveryPlan
-from stadapt.encode.backend import Backend, Packet
-from stadapt.measure.clip import Clip
-from stadapt.metrics.interface import Metric
+from stadapt.delivery.planning.renditions import Rendition
+from stadapt.delivery.planning.stream import StreamPlan, VideoTask
+from stadapt.encode.backend import Packet
 from stadapt.packaging.mp4 import write_audio, write_rendition
+from stadapt.packaging.timeline import timescale
 from stadapt.packaging.webvtt import webvtt
 from stadapt.run.cache import cache_key
 from stadapt.run.pool import usable_cores
 from stadapt.run.workers import Workers
 from stadapt.tracks.audio import window_filters
-from stadapt.tracks.plan import TrackPlan
 
-_SOUND = "sound/2"  # changes when the same recipe would give other sound
+logger = logging.getLogger(__name__)
+
+_AUDIO_VERSION = "audio/2"  # raise it when the same recipe would give other audio
 _TRACK_LIST = ".audio-and-text.json"
 
 
-@dataclass
-class Tally:
-    """How much of a delivery was new work."""
-
-    files_made: int = 0
-    files_reused: int = 0
-    chunks_made: int = 0
-    chunks_reused: int = 0
-
-
 class TrackFiles:
-    """The sound and the text of a stream, in a folder."""
+    """The audio and subtitle files of a stream. `missing` are the audio files still to make."""
 
-    def __init__(self, tracks: TrackPlan, clip: Clip, folder: StreamFolder, tally: Tally) -> None:
-        self._tracks, self._source, self._folder = tracks, clip.source, folder
-        timing = clip.digest, clip.source.start_seconds, window_filters(clip.source)
-        self.recipes = {each.file: cache_key(_SOUND, timing, each) for each in tracks.audio_files}
-        self._due = [e for e in tracks.audio_files if not folder.has(e.file, self.recipes[e.file])]
-        tally.files_made += len(self._due)
-        tally.files_reused += len(tracks.audio_files) - len(self._due)
-        self._recipe = cache_key(self.recipes, tracks.subtitle_files)
+    def __init__(self, stream: StreamPlan, folder: StreamFolder) -> None:
+        self._tracks, self._source, self._folder = stream.tracks, stream.clip.source, folder
+        audio_files = stream.tracks.audio_files
+        timing = stream.clip.digest, self._source.start_seconds, window_filters(self._source)
+        self.recipes = {each.file: cache_key(_AUDIO_VERSION, timing, each) for each in audio_files}
+        self.missing = [e for e in audio_files if not folder.has(e.file, self.recipes[e.file])]
+        self._list_recipe = cache_key(self.recipes, stream.tracks.subtitle_files)
         has_any = bool(self.names) or (folder.path / _TRACK_LIST).exists()
-        self.have_changed = has_any and not folder.has(_TRACK_LIST, self._recipe)
+        self.have_changed = has_any and not folder.has(_TRACK_LIST, self._list_recipe)
 
     @property
     def names(self) -> list[str]:
-        """Those of all its files."""
+        """The names of all the audio and subtitle files."""
         return [*self.recipes, *(each.file for each in self._tracks.subtitle_files)]
 
     @property
-    def embedded(self) -> tuple[str, str] | None:
-        """The name and the recipe of the sound that each rendition holds."""
+    def embedded_audio(self) -> tuple[str, str] | None:
+        """The name and the recipe of the audio file that is copied into every rendition."""
         return next(iter(self.recipes.items()), None)
 
     def make(self) -> None:
-        """Make whatever sound is missing, and all the text."""
-        for each in self._due:
+        """Encode the missing audio, and write all the subtitles."""
+        for audio in self.missing:
             with (
-                stage(each.file, 1),
-                self._folder.making(each.file, self.recipes[each.file]) as path,
+                stage(audio.file, 1),
+                self._folder.making(audio.file, self.recipes[audio.file]) as path,
             ):
-                write_audio(path, self._source, each)
-        for text in self._tracks.subtitle_files:
-            self._folder.write_text(text.file, webvtt(text.track.cues))
+                write_audio(path, self._source, audio)
+        for subtitles in self._tracks.subtitle_files:
+            self._folder.write_text(subtitles.file, webvtt(subtitles.track.cues))
         if self.names:
-            with self._folder.making(_TRACK_LIST, self._recipe) as path:
+            with self._folder.making(_TRACK_LIST, self._list_recipe) as path:
                 path.write_text(json.dumps(self.names))
         else:
             self._folder.discard([_TRACK_LIST])
 
 
 class RenditionFiles:
-    """The renditions of a plan, in a folder. `trials` are each one's chunks.
+    """The MP4 files of one task's renditions.
 
-    `sound` is as `TrackFiles.embedded`.
+    `trials` has the chunks' sizes and scores of each finished one, and `missing` are the others.
     """
 
     def __init__(
-        self,
-        plan: DeliveryPlan,
-        folder: StreamFolder,
-        backend: Backend,
-        metric: Metric,
-        workers: Workers,
-        sound: tuple[str, str] | None,
-        tally: Tally,
+        self, task: VideoTask, tracks: TrackFiles, folder: StreamFolder, workers: Workers
     ) -> None:
-        self.plan, self._folder, self._backend = plan, folder, backend
-        self._metric, self._workers, self._sound, self._tally = metric, workers, sound, tally
+        self.task, self._folder, self._workers = task, folder, workers
+        self._embedded_audio = tracks.embedded_audio
+        self.chunk_encoder = ChunkEncoder(task, workers)
         self.recipes = self._recipes()
         self.trials = {
-            each: found for each in plan.encodes if (found := self._finished_trials(each))
+            each: trials for each in task.plan.encodes if (trials := self._finished_trials(each))
         }
-        self._due = [each for each in plan.encodes if each not in self.trials]
-        tally.files_made += len(self._due)
-        tally.files_reused += len(self.trials)
-
-    def _recipes(self) -> dict[str, str]:
-        """For each file, a digest of everything that decides its content."""
-        plan, model = self.plan, self._metric.model
-        inputs = plan.clip.key, self._sound, self._backend.identity
-        scoring = self._metric.extractor.identity, model.model_dump() if model else None
-        shared = cache_key(inputs, plan.rate_control, plan.chunks, scoring)
-        return {r.file: cache_key(shared, spec.identity) for r, spec in plan.encodes.items()}
-
-    def _finished_trials(self, rendition: Rendition) -> list[ChunkTrial] | None:
-        recipe, log = self.recipes[rendition.file], _log_name(rendition)
-        if self._folder.has(rendition.file, recipe) and self._folder.has(log, recipe):
-            with suppress(OSError, ValueError, TypeError):
-                return [
-                    ChunkTrial(*each) for each in json.loads((self._folder.path / log).read_text())
-                ]
-        return None
+        self.missing = [each for each in task.plan.encodes if each not in self.trials]
 
     def make(self) -> None:
-        """Make whatever is missing."""
-        if self.plan.in_chunks:
+        """Encode and write the missing renditions."""
+        plan = self.task.plan
+        if plan.in_chunks:
             self._make_in_chunks()
         else:
-            with stage("encoding", sum(map(self.plan.cost_of, self._due))):
+            with stage("encoding", sum(map(plan.cost_of, self.missing))):
                 self._make_whole()
 
+    def _recipes(self) -> dict[str, str]:
+        plan, backend, metric = self.task
+        inputs = plan.clip.key, self._embedded_audio, backend.identity
+        scoring = metric.extractor.identity, metric.model.model_dump() if metric.model else None
+        shared = cache_key(inputs, plan.rate_control, plan.chunks, scoring)
+        return {each.file: cache_key(shared, spec.identity) for each, spec in plan.encodes.items()}
+
+    def _finished_trials(self, rendition: Rendition) -> list[ChunkTrial] | None:
+        recipe, name = self.recipes[rendition.file], _trials_name(rendition)
+        if self._folder.has(rendition.file, recipe) and self._folder.has(name, recipe):
+            with suppress(OSError, ValueError, TypeError):
+                stored = json.loads((self._folder.path / name).read_text())
+                logger.info("%s is kept from an earlier run.", rendition.file)
+                return [ChunkTrial(*each) for each in stored]
+        return None
+
     def _make_in_chunks(self) -> None:
-        delivery = ChunkEncoder(self.plan, self._backend, self._metric, self._workers)
-        for rendition, parts in delivery.encode(self._due).items():
-            packets = with_progress(joined_packets(parts, self._workers.workspace.cache), 1)
+        for rendition, chunks in self.chunk_encoder.encode(self.missing).items():
+            packets = with_progress(joined_packets(chunks, self._workers.workspace.cache), 1)
             with stage(rendition.file, rendition.frames):
-                self._write(rendition, packets, [each.trial for each in parts])
-        self._tally.chunks_made += delivery.chunks_encoded
-        self._tally.chunks_reused += delivery.chunks_reused
+                self._write(rendition, packets, [each.trial for each in chunks])
 
     def _make_whole(self) -> None:
-        plan, threads = self.plan, min(self._workers.runner.cores, usable_cores())
-        for rendition in self._due:
+        threads = min(self._workers.runner.cores, usable_cores())
+        for rendition in self.missing:
             trials: list[ChunkTrial] = []
-            with closing(
-                whole_title_packets(plan, rendition, self._backend, threads, self._metric, trials)
-            ) as packets:
+            with closing(whole_title_packets(self.task, rendition, threads, trials)) as packets:
                 self._write(rendition, packets, trials)
 
     def _write(
         self, rendition: Rendition, packets: Iterable[Packet], trials: Sequence[ChunkTrial]
     ) -> None:
-        """`trials` need be whole only once the packets have ended."""
-        plan, folder, recipe = self.plan, self._folder, self.recipes[rendition.file]
-        audio_file = folder.path / self._sound[0] if self._sound else None
+        """Write a rendition and its trials, which may still be filling up as the packets pass."""
+        plan, folder, recipe = self.task.plan, self._folder, self.recipes[rendition.file]
+        audio_file = folder.path / self._embedded_audio[0] if self._embedded_audio else None
         with folder.making(rendition.file, recipe) as path:
             ticks = timescale(plan.source.fps)
             write_rendition(path, packets, plan.encodes[rendition], ticks, audio_file)
-        with folder.making(_log_name(rendition), recipe) as path:
+        with folder.making(_trials_name(rendition), recipe) as path:
             path.write_text(json.dumps(trials))
         self.trials[rendition] = list(trials)
 
 
-def _log_name(rendition: Rendition) -> str:
-    """Holds the rendition's trials, so that a later run can report on it without the cache."""
+def _trials_name(rendition: Rendition) -> str:
+    """Name the file that lets a later run report on a rendition without the cache."""
     return f".{rendition.name}.json"

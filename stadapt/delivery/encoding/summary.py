@@ -11,7 +11,7 @@ from stadapt.basics.units import format_bitrate
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial, min_bitrate_share
 from stadapt.decision.allocation.chunking import Chunk
 from stadapt.delivery.planning.renditions import Rendition
-from stadapt.delivery.planning.video import DeliveryPlan
+from stadapt.delivery.planning.video import VideoPlan
 from stadapt.delivery.result import DeliveredRendition, DeliveredShot
 from stadapt.metrics.interface import Metric
 
@@ -19,7 +19,7 @@ Parts = Sequence[tuple[Chunk, ChunkTrial]]
 
 
 def describe_rendition(
-    plan: DeliveryPlan,
+    plan: VideoPlan,
     rendition: Rendition,
     trials: Sequence[ChunkTrial],
     metric: Metric,
@@ -66,7 +66,7 @@ def describe_rendition(
     )
 
 
-def missed_bitrates(plan: DeliveryPlan, renditions: Sequence[DeliveredRendition]) -> list[str]:
+def missed_bitrates(plan: VideoPlan, renditions: Sequence[DeliveredRendition]) -> list[str]:
     """A sentence for each rendition that `shots` could not bring to its bitrate."""
     if plan.rate_control != "shots":
         return []

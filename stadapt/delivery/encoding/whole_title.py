@@ -9,25 +9,20 @@ from stadapt.basics.errors import StadaptError
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial
 from stadapt.delivery.encoding.chunked import chunk_trial
 from stadapt.delivery.planning.renditions import Rendition
-from stadapt.delivery.planning.video import DeliveryPlan
-from stadapt.encode.backend import Backend, Packet
+from stadapt.delivery.planning.stream import VideoTask
+from stadapt.encode.backend import Packet
 from stadapt.measure.measurement import encode_frames, measure_packets
 from stadapt.measure.reference import HeldReference, held_reference
-from stadapt.metrics.interface import Metric
 from stadapt.source.frames.cursor import Cursor
 from stadapt.source.frames.planes import Frame
 from stadapt.source.frames.reader import read_frames
 
 
 def whole_title_packets(
-    plan: DeliveryPlan,
-    rendition: Rendition,
-    backend: Backend,
-    threads: int,
-    metric: Metric,
-    trials: list[ChunkTrial],
+    task: VideoTask, rendition: Rendition, threads: int, trials: list[ChunkTrial]
 ) -> Generator[Packet, None, None]:
     """Yield a rendition's packets, and append each chunk's score to `trials` as it passes."""
+    plan, backend, metric = task
     source, spec, cursor = plan.source, plan.encodes[rendition], Cursor()
     work = plan.cost_of(rendition)
 

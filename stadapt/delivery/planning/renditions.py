@@ -1,19 +1,14 @@
 """The files that a ladder's rungs become, and the time grid that they share."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
-from itertools import groupby, pairwise
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_fps
-from stadapt.decision.allocation.chunking import Chunk
 from stadapt.decision.rungs.rung import Rung
 from stadapt.ladder.record import Ladder
 
 KEYFRAME_SECONDS = 2
-_AUDIO_SLACK_SECONDS = 0.05  # a segment of sound may be up to two packets longer than its pictures
 
 
 @dataclass(frozen=True)
@@ -63,35 +58,3 @@ def renditions_of(ladder: Ladder, suffix: str = "", kept_by_all: int = 1) -> lis
             name += f"_{len(renditions) + 1}"
         renditions.append(Rendition(rung, name, step, math.ceil(source.frames / step), gop // step))
     return renditions
-
-
-def timescale(fps: Fraction) -> int:
-    """Ticks a second, such that every rendition's frames last whole ticks."""
-    return fps.numerator * math.ceil(30_000 / fps.numerator)
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """What all packaged tracks share."""
-
-    start: Fraction  # the time of the first picture and the first sound
-    segment_starts: tuple[Fraction, ...]  # in seconds after that
-    end: Fraction  # likewise
-    target_duration: int  # HLS's: the longest segment of any track, in whole seconds
-
-    @classmethod
-    def of(
-        cls, renditions: Sequence[Rendition], chunks: Sequence[Chunk], source_fps: Fraction
-    ) -> "Timeline":
-        """The timeline for these renditions of a source that runs at `source_fps`."""
-        slowest = min(each.rung.fps for each in renditions)
-        # B-frames are decoded up to two frames early, which is longer at half rate. To start at 0
-        # would take edit lists, which hls.js ignores, or negative offsets, which FFmpeg shifts.
-        lead = Fraction(math.ceil(10 * 2 / slowest), 10)
-        starts = [next(own).start / source_fps for _, own in groupby(chunks, lambda c: c.segment)]
-        end = math.ceil((chunks[-1].start + chunks[-1].frames) / source_fps * slowest) / slowest
-        longest = max(later - earlier for earlier, later in pairwise([*starts, end]))
-        length = (chunks[-1].start + chunks[-1].frames) / source_fps
-        return cls(
-            lead, tuple(starts), length, max(1, math.floor(longest + _AUDIO_SLACK_SECONDS + 0.5))
-        )

@@ -2,14 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 from stadapt.basics.errors import InputError
 from stadapt.config.settings import EncodeSettings
-from stadapt.delivery.planning.video import DeliveryPlan, delivery_codec, plan_deliveries
+from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST
+from stadapt.delivery.planning.tools import delivery_backend, delivery_codec, delivery_metric
+from stadapt.delivery.planning.video import VideoPlan, plan_videos
+from stadapt.encode.backend import Backend
+from stadapt.encode.preflight import encoder_notes
 from stadapt.ladder.record import Ladder
 from stadapt.ladder.saved_source import cuts_of, open_ladder_source
 from stadapt.measure.clip import Clip
+from stadapt.metrics.interface import Metric
+from stadapt.packaging.timeline import Timeline
 from stadapt.run.workers import Workers
 from stadapt.source.description import files_of
 from stadapt.tracks.plan import TrackPlan, plan_tracks
@@ -18,10 +26,11 @@ from stadapt.tracks.stream_handling import StreamHandling, describe_stream_handl
 
 @dataclass(frozen=True)
 class StreamPlan:
-    """The renditions in each codec and dynamic range, the sound and the text."""
+    """The renditions in each codec and dynamic range, the audio and the subtitles."""
 
+    title: str
     clip: Clip
-    plans: tuple[DeliveryPlan, ...]
+    videos: tuple[VideoPlan, ...]
     tracks: TrackPlan
     handling: tuple[StreamHandling, ...]
     notes: tuple[str, ...]
@@ -31,6 +40,54 @@ class StreamPlan:
         """The user's files that it is made from."""
         origins = (each.track.origin for each in self.tracks.subtitle_files)
         return [*files_of(self.clip.source.path), *(e for e in origins if isinstance(e, Path))]
+
+    @property
+    def timeline(self) -> Timeline:
+        """Where the segments of every track start."""
+        source, chunks = self.clip.source, self.videos[0].chunks
+        segments = groupby(chunks, lambda chunk: chunk.segment)
+        starts = [next(segment).start / source.fps for _, segment in segments]
+        lowest_fps = min(each.rung.fps for video in self.videos for each in video.encodes)
+        return Timeline.of(starts, source.frames / source.fps, lowest_fps)
+
+
+class VideoTask(NamedTuple):
+    """A plan for some renditions, with the back end that encodes and the metric that scores them."""
+
+    plan: VideoPlan
+    backend: Backend
+    metric: Metric
+
+
+@dataclass(frozen=True)
+class DeliveryPlan:
+    """Everything that the later steps of a delivery need. They never look at a ladder."""
+
+    stream: StreamPlan
+    tasks: tuple[VideoTask, ...]  # one for each of the stream's `videos`
+    manifests: tuple[str, ...]  # the names of those to write
+    notes: tuple[str, ...]
+
+
+def plan_delivery(
+    ladders: Sequence[Ladder], settings: EncodeSettings, workers: Workers
+) -> DeliveryPlan:
+    """Plan the stream, and check that its encoders and metrics can run."""
+    notes, tools = list[str](), {}
+    for ladder in ladders:  # first, as opening the source may take minutes
+        codec = delivery_codec(ladder, settings)
+        backend = delivery_backend(ladder, settings, runs_elsewhere=bool(settings.scheduler))
+        metric, metric_notes = delivery_metric(ladder, settings)
+        notes += (note for note in encoder_notes(codec, backend) if note not in ladder.notes)
+        notes += metric_notes
+        tools[codec.format] = backend, metric
+    stream, tasks = plan_stream(ladders, settings, workers), []
+    for video in stream.videos:
+        backend, metric = tools[video.codec.format]
+        tasks.append(VideoTask(video, backend, metric.within(stream.clip.source.picture)))
+    wanted = {HLS_MANIFEST: settings.hls, DASH_MANIFEST: settings.dash}
+    manifests = tuple(name for name, is_wanted in wanted.items() if is_wanted)
+    return DeliveryPlan(stream, tuple(tasks), manifests, (*notes, *stream.notes))
 
 
 def plan_stream(
@@ -43,11 +100,11 @@ def plan_stream(
     for other in ladders[1:]:
         if open_ladder_source(other, workers, clip.source.path).key != clip.key:
             raise InputError(
-                "The ladders read their source differently, so they cannot share sound and text. "
+                "The ladders read their source differently, so they cannot share audio and subtitles. "
                 "Make them with the same source options, such as --start, --fps and --crop."
             )
     tracks = plan_tracks(clip.source, settings.audio, settings.subtitles)
-    plans = plan_deliveries(ladders, clip, cuts_of(first, clip, workers), settings)
+    plans = plan_videos(ladders, clip, cuts_of(first, clip, workers), settings)
     handling = describe_stream_handling(clip.source, tracks)
     notes = [
         *(note for plan in plans for note in plan.notes),
@@ -60,7 +117,9 @@ def plan_stream(
         notes.append(
             f"--rate-control {whole[0].rate_control} cannot be cut into chunks, so it runs here."
         )
-    return StreamPlan(clip, tuple(plans), tracks, tuple(handling), tuple(dict.fromkeys(notes)))
+    return StreamPlan(
+        first.title, clip, tuple(plans), tracks, tuple(handling), tuple(dict.fromkeys(notes))
+    )
 
 
 def _check_go_together(ladders: Sequence[Ladder], settings: EncodeSettings) -> None:

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
-from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
-from stadapt.config.settings import codec_for
 from stadapt.decision.allocation.chunking import Chunk, keyframes_of, plan_chunks
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.rungs.rung import Rung
 from stadapt.delivery.planning.renditions import Rendition, renditions_of, steps_of
+from stadapt.delivery.planning.tools import delivery_codec
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr, is_large
 from stadapt.ladder.record import Ladder, codec_of, settings_of
@@ -27,7 +26,7 @@ _CRF_BASE_FPS = 25  # where x264 and x265 take a CRF as it is
 
 
 @dataclass(frozen=True)
-class DeliveryPlan:
+class VideoPlan:
     """The renditions to make from a source, in one dynamic range.
 
     `encodes` is in the order of the ladder's rungs, and describes each as one run over the whole
@@ -40,6 +39,7 @@ class DeliveryPlan:
     encodes: dict[Rendition, EncodeSpec]
     measured_with: Codec
     is_as_measured: bool  # or it is the SDR version of what the ladder measured
+    is_estimated: bool  # the ladder's promises come from samples of the title
     notes: tuple[str, ...]
 
     @property
@@ -57,7 +57,7 @@ class DeliveryPlan:
         """Whether chunks are encoded apart. A buffer or a second pass needs the whole title."""
         return self.rate_control in ("shots", "qp")
 
-    def with_notes(self, note: str) -> "DeliveryPlan":
+    def with_notes(self, note: str) -> "VideoPlan":
         """A copy with this note added."""
         return replace(self, notes=(*self.notes, note))
 
@@ -92,32 +92,9 @@ class DeliveryPlan:
         return crf - CRF_STEP_TO_HALVE_BITRATE * math.log2(rung.promised.bitrate / rung.bitrate)
 
 
-def delivery_codec(ladder: Ladder, options: DeliveryOptions) -> Codec:
-    """The codec to deliver with. Raises `InputError` if the other options do not suit it."""
-    settings, measured = settings_of(ladder), codec_of(ladder)
-    if options.codec in (None, settings.codec, measured.name):
-        own = options.encoder_params
-        params = settings.encoder_params if own is None else own
-        codec = codec_for(settings.codec, params, ladder.encoder)
-    elif options.rate_control in ("crf", "qp"):
-        raise InputError(
-            f"The ladder's QPs are {measured.name}'s. "
-            f"Use --rate-control shots or vbr, or make a ladder with --codec {options.codec}."
-        )
-    else:
-        codec = codec_for(options.codec, options.encoder_params)
-    codec.preset(options.speed or settings.speed)
-    if options.rate_control == "crf" and "capped crf" not in codec.rate_controls:
-        raise InputError(
-            f"--rate-control crf needs the key `capped` in the description of {codec.name}. "
-            "Add it, or use another --rate-control."
-        )
-    return codec
-
-
-def plan_deliveries(
+def plan_videos(
     ladders: Sequence[Ladder], clip: Clip, cuts: Sequence[int], options: DeliveryOptions
-) -> list[DeliveryPlan]:
+) -> list[VideoPlan]:
     """Describe the encode of every rung from `source`: once, or for an HDR title in SDR as well.
 
     All the ladders get the same keyframes, so that they can share segments of sound and text.
@@ -148,7 +125,7 @@ def _plan(
     options: DeliveryOptions,
     source: Source,
     suffix: str,
-) -> DeliveryPlan:
+) -> VideoPlan:
     settings, codec = settings_of(ladder), delivery_codec(ladder, options)
     mode = options.rate_control
     if mode == "shots" and codec.stitchable is None:
@@ -178,13 +155,14 @@ def _plan(
     notes = [each for each in untagged_notes(source) if each not in ladder.notes]
     measured = codec_of(ladder)
     notes += _encoder_notes(codec, measured, source, options.rate_control)
-    return DeliveryPlan(
+    return VideoPlan(
         replace(clip, source=source),
         mode,
         tuple(chunks),
         encodes,
         measured,
         bool(source.tone_mapped_from) == bool(ladder.source.tone_mapped),
+        ladder.estimated,
         tuple(notes),
     )
 

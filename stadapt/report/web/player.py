@@ -8,18 +8,17 @@ import numpy as np
 
 from stadapt.basics.units import format_bitrate, format_time
 from stadapt.decision.search.candidates import fit_to_height
-from stadapt.delivery.encoding.files import RenditionFiles
+from stadapt.delivery.encoding.stream import EncodedRendition
 from stadapt.delivery.result import DeliveredRendition, metrics_of
 from stadapt.metrics.numeric.content import to_rgb
 from stadapt.packaging.package import Package
-from stadapt.packaging.segments import INIT_SEGMENT, Track, segment_name
+from stadapt.packaging.segments import INIT_SEGMENT, SegmentedTrack, segment_name
 from stadapt.report.web.html import COLOURS, data_url, render
 from stadapt.source.frames.planes import Resizer
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
 from stadapt.source.tone_mapping import tone_mapped
 
-PAGE_FILE = "player.html"
 _PICTURE_HEIGHT = 540
 # For asking a browser whether it plays a file that was not packaged.
 _USUAL_CODEC_STRINGS = {
@@ -30,39 +29,31 @@ _USUAL_CODEC_STRINGS = {
 }
 
 
-def stream_page(
-    title: str,
-    videos: Sequence[RenditionFiles],
-    delivered: Sequence[DeliveredRendition],
-    package: Package | None,
-) -> str:
-    """The page's HTML. Without a `package` of segments, it plays the MP4 files."""
-    plan = videos[0].plan
-    trials = {each: files.trials[each] for files in videos for each in files.plan.encodes}
+def player_page(title: str, renditions: Sequence[EncodedRendition], package: Package | None) -> str:
+    """Return the page's HTML. Without a `package` of segments, it plays the MP4 files."""
+    plan, delivered = renditions[0].task.plan, [each.delivered for each in renditions]
     seconds = [float(chunk.frames / plan.source.fps) for chunk in plan.chunks]
-    tracks = {each.rendition: each.track for each in package.video} if package else {}
+    tracks = [each.segments for each in package.video] if package else []
     rungs = [
         {
-            "file": rendition.file,
-            "codec": tracks[rendition].codec if package else _USUAL_CODEC_STRINGS[made.coding],
-            "colour": COLOURS[place % len(COLOURS)],
-            "bitrates": [
-                round(t.bits / s) for t, s in zip(trials[rendition], seconds, strict=True)
-            ],
-            "scores": [float(f"{trial.quality:.4g}") for trial in trials[rendition]],
-            "worst": (made.worst_shot.start, made.worst_shot.end),
-            "track": _track(tracks[rendition]) if package else None,
+            "file": rendition.path.name,
+            "codec": tracks[index].codec if package else _USUAL_CODEC_STRINGS[rendition.coding],
+            "colour": COLOURS[index % len(COLOURS)],
+            "bitrates": [round(t.bits / s) for t, s in zip(trials, seconds, strict=True)],
+            "scores": [float(f"{trial.quality:.4g}") for trial in trials],
+            "worst": (rendition.worst_shot.start, rendition.worst_shot.end),
+            "track": _track(tracks[index]) if package else None,
         }
-        for place, (rendition, made) in enumerate(zip(trials, delivered, strict=True))
+        for index, (_, rendition, trials) in enumerate(renditions)
     ]
-    sounds = package.audio_groups.get("audio", []) if package else []
-    texts = [each.file for each in package.text] if package else []
+    audio = package.audio_groups.get("audio", []) if package else []
+    subtitles = [each.file for each in package.subtitles] if package else []
     stream = {
         "rungs": rungs,
-        "sounds": [{"label": each.file.label, **_track(each.track)} for each in sounds],
+        "sounds": [{"label": each.file.label, **_track(each.segments)} for each in audio],
         "texts": [
             {"label": each.label, "srclang": each.track.language or "", "src": each.file}
-            for each in texts
+            for each in subtitles
         ],
         "chunkStarts": [round(time, 3) for time in accumulate(seconds, initial=0)],
         "shotStarts": [shot.start for shot in delivered[0].shots],
@@ -71,7 +62,7 @@ def stream_page(
     }
     return render(
         "stadapt.report.web",
-        PAGE_FILE,
+        "player.html",
         {"bitrate": format_bitrate, "time": format_time, "score": "{:.3g}".format},
         title=title,
         metric=metrics_of(delivered),
@@ -83,7 +74,7 @@ def stream_page(
     )
 
 
-def _track(track: Track) -> dict[str, Any]:
+def _track(track: SegmentedTrack) -> dict[str, Any]:
     return {
         "codec": track.codec,
         "init": f"{track.name}/{INIT_SEGMENT}",

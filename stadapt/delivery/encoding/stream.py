@@ -1,0 +1,80 @@
+"""Encode every file that a delivery's plan calls for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stadapt.decision.allocation.bitrate_loop import ChunkTrial
+from stadapt.delivery.encoding.files import RenditionFiles, TrackFiles
+from stadapt.delivery.encoding.summary import describe_rendition, missed_bitrates
+from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST, PAGE_FILE, StreamFolder
+from stadapt.delivery.planning.stream import DeliveryPlan, VideoTask
+from stadapt.delivery.result import DeliveredRendition
+from stadapt.packaging.segments import check_room
+from stadapt.run.workers import Workers
+
+
+class EncodedRendition(NamedTuple):
+    """A finished MP4 file, with the size and the score of each of its chunks."""
+
+    task: VideoTask
+    delivered: DeliveredRendition
+    trials: Sequence[ChunkTrial]
+
+
+class WorkCounts(NamedTuple):
+    """How much of a delivery was new work."""
+
+    files_made: int
+    files_reused: int
+    chunks_encoded: int
+    chunks_reused: int
+
+
+@dataclass(frozen=True)
+class EncodedStream:
+    """A stream's files, before they are packaged."""
+
+    renditions: tuple[EncodedRendition, ...]
+    track_names: tuple[str, ...]  # of the audio and subtitle files
+    counts: WorkCounts
+    notes: tuple[str, ...]
+
+
+def encode_stream(plan: DeliveryPlan, folder: StreamFolder, workers: Workers) -> EncodedStream:
+    """Write the audio, the subtitles and the renditions, and keep those that are already right."""
+    tracks = TrackFiles(plan.stream, folder)
+    videos = [RenditionFiles(task, tracks, folder, workers) for task in plan.tasks]
+    names = [*tracks.names, *(name for video in videos for name in video.recipes)]
+    _check_nothing_is_lost(plan, folder, names)
+    to_make = len(tracks.missing) + sum(len(video.missing) for video in videos)
+    if to_make or tracks.have_changed:  # these describe files that are about to change
+        folder.discard([HLS_MANIFEST, DASH_MANIFEST, PAGE_FILE])
+
+    tracks.make()
+    renditions, notes = list[EncodedRendition](), []
+    for video in videos:
+        video.make()
+        task, delivered = video.task, []
+        for rendition in task.plan.encodes:
+            trials = video.trials[rendition]
+            delivered.append(
+                describe_rendition(task.plan, rendition, trials, task.metric, folder.path)
+            )
+            renditions.append(EncodedRendition(task, delivered[-1], trials))
+        notes += missed_bitrates(task.plan, delivered)
+    counts = WorkCounts(
+        to_make,
+        len(tracks.recipes) + len(renditions) - to_make,
+        sum(video.chunk_encoder.chunks_encoded for video in videos),
+        sum(video.chunk_encoder.chunks_reused for video in videos),
+    )
+    return EncodedStream(tuple(renditions), tuple(tracks.names), counts, tuple(notes))
+
+
+def _check_nothing_is_lost(plan: DeliveryPlan, folder: StreamFolder, names: Sequence[str]) -> None:
+    """Raise `InputError` if these files, or their segments, would replace something of the user's."""
+    folder.check_free([*names, *plan.manifests], plan.stream.inputs)
+    if plan.manifests:
+        for name in names:
+            check_room((folder.path / name).with_suffix(""))
