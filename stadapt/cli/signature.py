@@ -41,9 +41,9 @@ def signature(
     from stadapt.metrics.numeric.rred import PATCHES
     from stadapt.metrics.registry import get_metrics, strred
     from stadapt.metrics.signature import save_signature
-    from stadapt.source.description import title_from_path
     from stadapt.source.frames.quick_analysis import with_requested_scan
     from stadapt.source.opening import open_source
+    from stadapt.source.paths import title_from_path
 
     forms = {str(each or "all"): each for each in PATCHES}
     metrics = get_metrics(metric)

@@ -22,8 +22,8 @@ from stadapt.files.document import Document, check_format
 from stadapt.files.paths import relative_path
 from stadapt.files.yaml_io import dump_yaml, read_yaml
 from stadapt.metrics.registry import model_of_ladder
-from stadapt.source.description import title_from_path
 from stadapt.source.overrides import SourceOverrides
+from stadapt.source.paths import title_from_path
 
 PRESET_FORMAT = 1
 _SUFFIXES = (".yaml", ".yml")

@@ -4,8 +4,8 @@ from typing import Any
 
 from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
-from stadapt.decision.allocation.chunking import GOPS_PER_SEGMENT
-from stadapt.delivery.planning.renditions import KEYFRAME_SECONDS, Rendition
+from stadapt.decision.allocation.chunking import GOPS_PER_SEGMENT, KEYFRAME_SECONDS
+from stadapt.delivery.planning.renditions import Rendition
 from stadapt.delivery.planning.stream import StreamPlan
 from stadapt.delivery.planning.video import VideoPlan
 from stadapt.encode import formats

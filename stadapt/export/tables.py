@@ -1,8 +1,6 @@
 """A ladder in the forms that other systems take."""
 
-from stadapt.delivery.planning.renditions import (
-    KEYFRAME_SECONDS,
-)
+from stadapt.decision.allocation.chunking import KEYFRAME_SECONDS
 from stadapt.files.table import format_table
 from stadapt.ladder.record import Ladder, codec_of
 

@@ -36,8 +36,9 @@ from stadapt.metrics.registry import get_metric
 from stadapt.metrics.scoring import bars_note
 from stadapt.metrics.viewing import follows_screens, on_screen
 from stadapt.source.colour import untagged_notes
-from stadapt.source.description import Source, title_from_path
+from stadapt.source.description import Source
 from stadapt.source.opening import open_source
+from stadapt.source.paths import title_from_path
 from stadapt.source.tone_mapping import tone_mapped
 
 

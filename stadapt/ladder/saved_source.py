@@ -13,9 +13,10 @@ from stadapt.metrics.registry import get_metric, model_of_ladder
 from stadapt.metrics.viewing import on_screen
 from stadapt.run.workers import Workers
 from stadapt.source.analysis import SourceAnalysis
-from stadapt.source.description import NEED_CONFORMING, is_sequence
+from stadapt.source.description import NEED_CONFORMING
 from stadapt.source.discovery import find_sources
 from stadapt.source.opening import open_source
+from stadapt.source.paths import is_sequence
 from stadapt.source.tone_mapping import tone_mapped
 
 

@@ -8,8 +8,9 @@ import xxhash
 from stadapt.basics.progress import stage
 from stadapt.encode.pyav import library_version
 from stadapt.run.cache import Cache, cache_key
-from stadapt.source.description import Source, files_of
+from stadapt.source.description import Source
 from stadapt.source.filters import source_filters
+from stadapt.source.paths import files_of
 
 _REMEMBER_ABOVE_BYTES = 2**31
 

@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from pathlib import Path
 
-from stadapt.source.description import Source, is_sequence
+from stadapt.source.description import Source
+from stadapt.source.paths import is_sequence
 
 # A worker's peak, as measured with x265 at `medium`: 0.93 GB at 1080p and 2.3 GB at 2160p.
 _BASE_BYTES, _BYTES_A_PIXEL = 480e6, 220

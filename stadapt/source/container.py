@@ -13,7 +13,7 @@ from av.stream import Discard, Stream
 from av.video.stream import VideoStream
 
 from stadapt.basics.errors import InputError
-from stadapt.source.description import FRAME_NUMBER
+from stadapt.source.paths import FRAME_NUMBER
 
 _PLAYLIST_MARKS = (b"#extm3u", b"ffconcat", b"<mpd", b"[playlist]", b"v=0\r\n", b"v=0\n")
 _LIST_NO_STREAMS = ("mpeg", "flv")  # so one that starts late takes a long look to find

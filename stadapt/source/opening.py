@@ -9,13 +9,7 @@ from stadapt.basics.units import Box, checked_size
 from stadapt.source.colour import named_colour
 from stadapt.source.container import open_container
 from stadapt.source.deinterlace import deinterlaced
-from stadapt.source.description import (
-    Colour,
-    Source,
-    Storage,
-    is_sequence,
-    size_and_mtime,
-)
+from stadapt.source.description import Colour, Source, Storage
 from stadapt.source.headers.demux import demuxed_source
 from stadapt.source.headers.file_names import RAW_SUFFIXES, hints_from_name
 from stadapt.source.headers.missing_rate import timing_without_rate
@@ -23,6 +17,7 @@ from stadapt.source.headers.normalise import plan_picture
 from stadapt.source.headers.raw import resolve_raw_layout
 from stadapt.source.headers.y4m import y4m_size
 from stadapt.source.overrides import SourceOverrides
+from stadapt.source.paths import is_sequence, size_and_mtime
 
 _CONTAINER_MARKS = (b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"RIFF", b"DKIF", b"FLV\x01", b"#EXTM3U")
 

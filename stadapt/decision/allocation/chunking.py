@@ -7,10 +7,12 @@ a GOP apart.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import pairwise
 
 from stadapt.basics.limits import MIN_FRAMES
 
+KEYFRAME_SECONDS = 2  # the longest GOP of a stream, as Apple's HLS rules ask
 GOPS_PER_SEGMENT = 3
 
 
@@ -22,6 +24,12 @@ class Chunk:
     frames: int
     shot: int
     segment: int
+
+
+def gop_frames(fps: Fraction, unit: int) -> int:
+    """Return the longest GOP in source frames. It is even, and a multiple of `unit`."""
+    unit = math.lcm(2, unit)
+    return unit * max(1, round(KEYFRAME_SECONDS * fps / unit))
 
 
 def plan_chunks(frames: int, cuts: Sequence[int], gop: int, frame_step: int) -> list[Chunk]:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_fps
+from stadapt.decision.allocation.chunking import gop_frames
 from stadapt.decision.rungs.rung import Rung
 from stadapt.ladder.record import Ladder
-
-KEYFRAME_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -48,8 +47,7 @@ def renditions_of(ladder: Ladder, suffix: str = "", kept_by_all: int = 1) -> lis
     all keep every `kept_by_all`-th frame.
     """
     source, steps = ladder.source, steps_of(ladder)
-    unit = math.lcm(2, kept_by_all, *steps)
-    gop = unit * max(1, round(KEYFRAME_SECONDS * source.fps / unit))
+    gop = gop_frames(source.fps, math.lcm(kept_by_all, *steps))
     renditions: list[Rendition] = []
     for rung, step in zip(ladder.rungs, steps, strict=True):
         name = f"{rung.shape.size}_{round(rung.fps)}fps_{round(rung.promised.bitrate / 1000)}k"

@@ -19,7 +19,7 @@ from stadapt.measure.clip import Clip
 from stadapt.metrics.interface import Metric
 from stadapt.packaging.timeline import Timeline
 from stadapt.run.workers import Workers
-from stadapt.source.description import files_of
+from stadapt.source.paths import files_of
 from stadapt.tracks.plan import TrackPlan, plan_tracks
 from stadapt.tracks.stream_handling import StreamHandling, describe_stream_handling, dropped_notes
 

@@ -14,14 +14,7 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, checked_size, format_fps
 from stadapt.source.colour import named_colour
 from stadapt.source.container import as_fraction, decode, open_container
-from stadapt.source.description import (
-    BT709,
-    UNSPECIFIED,
-    Source,
-    Storage,
-    is_sequence,
-    numbered_files,
-)
+from stadapt.source.description import BT709, UNSPECIFIED, Source, Storage
 from stadapt.source.headers.file_names import RAW_SUFFIXES
 from stadapt.source.headers.normalise import is_tilted, plan_picture
 from stadapt.source.headers.raw_layout import Layout
@@ -37,6 +30,7 @@ from stadapt.source.headers.timestamps import read_timing
 from stadapt.source.headers.track_header import DolbyVision, read_track_header
 from stadapt.source.headers.y4m import y4m_extent
 from stadapt.source.overrides import SourceOverrides
+from stadapt.source.paths import is_sequence, numbered_files
 
 _DOLBY_VISION_MATRIX = 15  # IPT-C2, in ITU-T H.273
 _FIELD_ORDERS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}  # by AVFieldOrder

@@ -19,7 +19,7 @@ from stadapt.source.container import (
     packets,
     stated_end,
 )
-from stadapt.source.description import Join, Storage, files_of
+from stadapt.source.description import Join, Storage
 from stadapt.source.headers.frame_rate import (
     Timing,
     constant_frame_rate,
@@ -33,6 +33,7 @@ from stadapt.source.headers.raw_layout import Layout
 from stadapt.source.headers.tags import CAPTIONED_CODECS, caption_forms
 from stadapt.source.headers.y4m import FRAME_MARK
 from stadapt.source.overrides import SourceOverrides
+from stadapt.source.paths import files_of
 
 _NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS: an elementary stream
 _MAY_BE_DISCONTINUOUS = 0x200  # AVFMT_TS_DISCONT: a format whose files can be joined end to end
