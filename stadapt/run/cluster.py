@@ -17,6 +17,7 @@ from stadapt import __version__
 from stadapt.basics.errors import InputError, StadaptError
 from stadapt.run.cache import default_folder
 from stadapt.run.jobs import BatchProgress, Job, run_job, starting_order
+from stadapt.run.worker_log import call_with_log, process_name
 from stadapt.run.workspace import open_workspace
 
 Result = TypeVar("Result")
@@ -47,8 +48,8 @@ class _WorkerSpace(distributed.WorkerPlugin):
         self._stack.close()
 
 
-def _on_worker(job: Job[Result], run: str, expected: str, name: str) -> Result | StadaptError:
-    """An expected error travels as a result, so that Dask neither logs nor retries it."""
+def _on_worker(job: Job[Result], run: str, expected: str, name: str) -> Result:
+    """Check that this worker can run the job, and run it."""
     worker: Any = distributed.get_worker()
     try:
         if software() != expected:
@@ -65,7 +66,7 @@ def _on_worker(job: Job[Result], run: str, expected: str, name: str) -> Result |
         workspace = worker.plugins[run].workspace
         return run_job(job, workspace, 1, lambda share: worker.log_event(run, [name, share]))
     except StadaptError as error:
-        return StadaptError(f"Worker {worker.address}: {error}")
+        raise StadaptError(f"Worker {worker.address}: {error}") from None
 
 
 def _remove_scratch(prefix: str, run: str, dask_worker: Any) -> None:
@@ -125,8 +126,17 @@ class Cluster:
         executor, progress = self._client.get_executor(pure=False), BatchProgress(jobs)
         names, running = [uuid.uuid4().hex for _ in jobs], {}
         try:
+            # An expected error travels as a result, so that Dask neither logs nor retries it.
             running = {
-                executor.submit(_on_worker, jobs[p], self._run, software(), names[p]): p
+                executor.submit(
+                    call_with_log,
+                    process_name(),
+                    _on_worker,
+                    jobs[p],
+                    self._run,
+                    software(),
+                    names[p],
+                ): p
                 for p in starting_order(jobs, in_order=in_order)
             }
             while running:
@@ -134,9 +144,7 @@ class Cluster:
                 if not done:
                     self._await_workers()
                 for future in done:
-                    place, result = running.pop(future), future.result()
-                    if isinstance(result, StadaptError):
-                        raise result
+                    place, result = running.pop(future), future.result().unwrap()
                     progress.reach(place, 1)
                     yield place, result
                 for place in running.values():

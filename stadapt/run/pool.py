@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import math
 import os
 import signal
@@ -23,9 +24,12 @@ from threadpoolctl import threadpool_limits
 from stadapt.basics.allocator import keep_freed_memory
 from stadapt.basics.errors import StadaptError
 from stadapt.run.jobs import REPORT_SECONDS, BatchProgress, Job, run_job, starting_order
+from stadapt.run.worker_log import LoggedResult, call_with_log, process_name
 from stadapt.run.workspace import Workspace
 
 Result = TypeVar("Result")
+
+logger = logging.getLogger(__name__)
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _WORKER_ENVIRONMENT = {
@@ -100,7 +104,7 @@ class LocalPool:
     ) -> Iterator[tuple[int, Result]]:
         threads = share_threads([job.cost for job in jobs], max(1, self.cores // self._callers))
         waiting, batch = order[::-1], uuid.uuid4().hex
-        mine: dict[Future[Result], tuple[int, Any]] = {}
+        mine: dict[Future[LoggedResult[Result]], tuple[int, Any]] = {}
 
         def report_of(place: int) -> Path:
             return self._space.scratch / f"{batch}-{place}.share"
@@ -118,7 +122,7 @@ class LocalPool:
                 place, executor = mine.pop(future)
                 report_of(place).unlink(missing_ok=True)
                 try:
-                    result = future.result()
+                    result = future.result().unwrap()
                 except BrokenExecutor:
                     self._after_death(executor)
                     waiting.append(place)
@@ -131,7 +135,7 @@ class LocalPool:
 
     def _start(
         self, job: Job[Result], threads: int, report: Path
-    ) -> tuple[Future[Result], Any] | None:
+    ) -> tuple[Future[LoggedResult[Result]], Any] | None:
         """None while there is no room for it. The job says in `report` how far it is."""
         with self._lock, _interrupts_held():
             if self._closed:
@@ -142,6 +146,7 @@ class LocalPool:
             if len(self._running) >= room:
                 return None
             if self._executor is None:
+                logger.info("Starting %d workers, of which %d run at once.", self.cores, room)
                 self._executor = loky.ProcessPoolExecutor(
                     self.cores,
                     initializer=_prepare_worker,
@@ -150,7 +155,15 @@ class LocalPool:
                 )
             executor = self._executor
             try:
-                future = executor.submit(run_job, job, self._space, threads, partial(_tell, report))
+                future = executor.submit(
+                    call_with_log,
+                    process_name(),
+                    run_job,
+                    job,
+                    self._space,
+                    threads,
+                    partial(_tell, report),
+                )
             except BrokenExecutor as error:  # an idle worker died
                 future = Future()
                 future.set_exception(error)
@@ -164,6 +177,7 @@ class LocalPool:
                 executor.shutdown(kill_workers=True)
                 self._executor = None
                 self._deaths += 1
+                logger.info("A worker died, so its job runs again with half as many workers.")
             if self._deaths > _DEATHS_ALLOWED:
                 self._deaths = _DEATHS_ALLOWED
                 raise StadaptError(
