@@ -30,7 +30,7 @@ def main() -> None:
     for folder in (data_folder() / "awkward", data_folder() / "clips"):
         table = read_table(folder / f"{folder.name}.csv")
         columns = (
-            table.numbers(table.need(*names))
+            table.numbers(table.require(*names))
             for names in (["width"], ["height"], ["frames", "usable_frames"])
         )
         for name, width, height, frames in zip(table.texts("file"), *columns, strict=True):

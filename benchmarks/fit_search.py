@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 from grids import Grid, read_full_grids, read_presets
-from stadapt.decision.search.priors import FREE, Axes, Prior
+from stadapt.decision.search.priors import UNINFORMATIVE_SD, Axes, Prior
 from stadapt.decision.search.surrogate import quality_residuals, score_range
 
 POINTS_A_CLIP = 40  # of the full grid, so that both tables count alike
@@ -36,7 +36,7 @@ def fit(clips: list[tuple[Axes, np.ndarray]], *, free_level: bool) -> Prior:
     def fitted(logs):
         """The prior with the best trend for these departures, and its negative log likelihood."""
         level, *rest = np.exp(logs).tolist()
-        spread = (FREE if free_level else level, *rest[:7])
+        spread = (UNINFORMATIVE_SD if free_level else level, *rest[:7])
         prior = Prior((), spread, rest[7], tuple(rest[8:11]), *rest[11:])
         products, log_determinants = 0, 0
         for axes, values in clips:
@@ -84,7 +84,14 @@ def main() -> None:
     presets, full_grids = read_presets(), read_full_grids(parser.parse_args().table)
     with threadpool_limits(1):
         priors = [*fit_curves(presets, full_grids), *fit_gaps(presets)]
-    print(*map(as_source, ("BITS", "MERIT", "SCOUT_BITS", "SCOUT_MERIT"), priors), sep="\n")
+    print(
+        *map(
+            as_source,
+            ("LOG_BITRATE", "QUALITY_RESIDUAL", "SCOUT_LOG_BITRATE", "SCOUT_QUALITY_RESIDUAL"),
+            priors,
+        ),
+        sep="\n",
+    )
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from stadapt import Point
 from stadapt.basics.units import parse_size
 from stadapt.decision.points import Candidate, Shape
 from stadapt.files.table import Table, read_table
-from stadapt.study.ratings.columns import rates_of
+from stadapt.study.ratings.columns import read_frame_rates
 
 PRESETS = Path(__file__).parent.parent / "calibration" / "presets.csv"
 Grid = dict[Candidate, Point]
@@ -16,10 +16,10 @@ Grid = dict[Candidate, Point]
 
 def _by_clip(table: Table, values) -> dict[str, dict]:
     rows = zip(
-        table.texts(table.need("clip")),
-        table.parsed(table.need("size"), parse_size),
-        rates_of(table) or [Fraction(60)] * len(table.rows),
-        table.numbers(table.need("qp")),
+        table.texts(table.require("clip")),
+        table.parsed(table.require("size"), parse_size),
+        read_frame_rates(table) or [Fraction(60)] * len(table.rows),
+        table.numbers(table.require("qp")),
         values,
         strict=True,
     )
@@ -43,7 +43,7 @@ def read_full_grids(path: Path) -> list[tuple[Grid, dict[Candidate, float]]]:
     """Each clip's points, and the seconds that each took to encode."""
     table = read_table(path)
     megabytes, seconds, vmaf = (
-        table.numbers(table.need(name)) for name in ("megabytes", "encode_seconds", "vmaf")
+        table.numbers(table.require(name)) for name in ("megabytes", "encode_seconds", "vmaf")
     )
     grids, times = _grids(table, 8e6 * megabytes, vmaf), _by_clip(table, seconds)
     return [(grids[clip], times[clip]) for clip in grids]

@@ -12,7 +12,11 @@ from stadapt.run.workers import open_workers
 from stadapt.study.calibration.anchor import validate_anchor
 from stadapt.study.calibration.anchor_fit import figures, nested_predictions
 from stadapt.study.calibration.feature_table import load_table
-from stadapt.study.calibration.viewer_fit import gather_evidence, held_out_encodes, viewer_figures
+from stadapt.study.calibration.viewer_fit import (
+    gather_evidence,
+    held_out_encodes,
+    viewer_statistics,
+)
 from stadapt.study.ratings.etri import read_study
 
 
@@ -31,7 +35,7 @@ def main() -> None:
     table = load_table(REPOSITORY / "calibration" / "features.csv")
     with open_workers(Settings()) as workers:
         evidence = gather_evidence(table, data_folder(), workers.workspace.cache)
-    print("vstr-v2 against the viewers:", viewer_figures(evidence), "\n")
+    print("vstr-v2 against the viewers:", viewer_statistics(evidence), "\n")
 
     default = held_out_encodes(evidence)
     is_half = np.array([half for _, half in table.shapes])

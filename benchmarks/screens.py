@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 from common import REPOSITORY, data_folder, print_table
 from stadapt.files.table import read_table
 from stadapt.metrics.registry import get_metric
-from stadapt.metrics.screens import HALF_SEEN, visibility
+from stadapt.metrics.screens import HALF_WEIGHT_FREQUENCY, visibility
 from stadapt.metrics.vstr.detail import SCALE_ROWS
 from stadapt.study.calibration.feature_table import load_table
 
@@ -90,7 +90,9 @@ def held_out_errors(ratings: Ratings, shares: np.ndarray) -> dict[str, np.ndarra
 def main() -> None:
     ratings, shares = read_ratings(), shares_of_scales()
     print(f"{len(ratings.mos)} videos of {len(set(ratings.content))} contents")
-    print(f"Half seen at {fit(ratings, shares)[1]:.2g} cycles a degree; {HALF_SEEN} is in use\n")
+    print(
+        f"Half seen at {fit(ratings, shares)[1]:.2g} cycles a degree; {HALF_WEIGHT_FREQUENCY} is in use\n"
+    )
     rows = [
         [name, *map(float, np.sqrt([*(each**2).mean(axis=0), (each**2).mean()]))]
         for name, each in held_out_errors(ratings, shares).items()

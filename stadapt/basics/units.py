@@ -89,7 +89,7 @@ def parse_size(value: object) -> Size:
     match = re.fullmatch(r"([0-9]{1,6})\s*[x\u00d7*:]\s*([0-9]{1,6})p?", _normalise(value))
     if not match:
         raise InputError(f"'{value}' is not a picture size. Write it like 1920x1080.")
-    return checked_size(Size(int(match[1]), int(match[2])))
+    return check_size(Size(int(match[1]), int(match[2])))
 
 
 class Box(NamedTuple):
@@ -118,11 +118,11 @@ def parse_box(value: object) -> Box:
     box = Box(*map(int, numbers))
     if any(number % 2 for number in box):
         raise InputError(f"The crop {box} would split 4:2:0 samples. Give even numbers.")
-    checked_size(box.size)
+    check_size(box.size)
     return box
 
 
-def checked_size(size: Size) -> Size:
+def check_size(size: Size) -> Size:
     """Return `size`, or raise `InputError` if it is outside the limits."""
     if min(size) < limits.MIN_SIDE:
         raise InputError(

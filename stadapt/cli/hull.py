@@ -50,7 +50,9 @@ def hull(
             raise InputError(f"The table has no content '{content}'. {suggest(content, groups)}")
         groups = {name: groups[name] for name in names}
     studies = [study_hulls(name, group, wanted) for name, group in groups.items()]
-    means, notes = point_tables.averaged(table.observations) if len(groups) > 1 else ([], [])
+    means, notes = (
+        point_tables.average_over_contents(table.observations) if len(groups) > 1 else ([], [])
+    )
     average = study_hulls(f"Average of {len(groups)} contents", means, wanted) if means else None
     print_notes([*table.notes, *notes])
 

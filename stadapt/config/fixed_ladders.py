@@ -18,7 +18,7 @@ from stadapt.config.options import CodecName
 from stadapt.decision.points import Shape
 from stadapt.decision.search.candidates import fit_to_height, nominal_height
 from stadapt.encode.codecs import CODECS, Codec
-from stadapt.files.document import check_format, first_problem
+from stadapt.files.document import check_format, first_validation_error
 from stadapt.files.yaml_io import read_yaml
 
 FIXED_LADDER_FORMAT = 1
@@ -89,4 +89,4 @@ def load_fixed_ladder(name: str) -> FixedLadderFile:
     try:
         return FixedLadderFile.model_validate({"name": path.stem} | document.data)
     except ValidationError as error:
-        raise document.error(*first_problem(error)) from None
+        raise document.error(*first_validation_error(error)) from None

@@ -36,7 +36,7 @@ from stadapt.basics.fields import (
 )
 from stadapt.basics.units import Box, TrafficLimit, parse_bitrate, parse_box, split_list
 from stadapt.encode.codecs import CODEC_ALIASES
-from stadapt.encode.descriptions import plain_name
+from stadapt.encode.descriptions import normalise_encoder_name
 from stadapt.encode.user_params import parse_params
 from stadapt.metrics.screens import Screen, parse_screen
 from stadapt.source.colour import NAMED_COLOURS
@@ -66,7 +66,7 @@ def _text(value: object) -> str:
 
 def _codec_name(value: object) -> str:
     """Whether any other name has a description shows only when it is looked for."""
-    return CODEC_ALIASES.get(plain_name(_text(value)), _text(value))
+    return CODEC_ALIASES.get(normalise_encoder_name(_text(value)), _text(value))
 
 
 def _metric_name(value: object) -> str:

@@ -21,7 +21,7 @@ from stadapt.files.atomic import back_up, write_file
 from stadapt.files.document import Document, check_format
 from stadapt.files.paths import relative_path
 from stadapt.files.yaml_io import dump_yaml, read_yaml
-from stadapt.metrics.registry import model_of_ladder
+from stadapt.metrics.registry import model_for_saved_ladder
 from stadapt.source.overrides import SourceOverrides
 from stadapt.source.paths import title_from_path
 
@@ -143,7 +143,7 @@ def _with_parents(path: Path) -> list[Document]:
         if has_description:
             document.data["codec"] = path.name
         if isinstance(metric, dict) and metric.get("model") == "vstr":  # no longer the default
-            document.data["model"] = model_of_ladder(
+            document.data["model"] = model_for_saved_ladder(
                 "vstr", str(document.data.get("model") or "vstr")
             )
         document.lines = {

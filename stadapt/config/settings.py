@@ -25,8 +25,8 @@ from stadapt.config.options import (
 )
 from stadapt.encode.codecs import CODECS, Codec
 from stadapt.encode.descriptions import EncoderDescription, find_description
-from stadapt.encode.user_params import with_params
-from stadapt.files.document import Place, first_problem
+from stadapt.encode.user_params import with_user_params
+from stadapt.files.document import KeyPath, first_validation_error
 
 Group = TypeVar("Group", bound=Options)
 _SPELLINGS = {"color": "colour"}
@@ -75,7 +75,7 @@ def flag_of(key: str) -> str:
 class SettingError(InputError):
     """A wrong option. It knows its key, so that a preset can add the file and line."""
 
-    def __init__(self, place: Place, problem: str) -> None:
+    def __init__(self, place: KeyPath, problem: str) -> None:
         super().__init__(f"{flag_of(str(place[0]))}: {problem}")
         self.place, self.problem = place, problem
 
@@ -93,7 +93,7 @@ def validate(group: type[Group], values: Mapping[str, Any]) -> Group:
     try:
         return group.model_validate({k: v for k, v in values.items() if v is not None})
     except ValidationError as error:
-        raise SettingError(*first_problem(error)) from None
+        raise SettingError(*first_validation_error(error)) from None
 
 
 def codec_for(
@@ -108,7 +108,7 @@ def codec_for(
     except InputError as error:
         raise SettingError(("codec",), str(error)) from None
     try:
-        return with_params(description.codec() if description else CODECS[name], params)
+        return with_user_params(description.codec() if description else CODECS[name], params)
     except InputError as error:
         raise SettingError(("encoder_params",), str(error)) from None
 

@@ -27,7 +27,7 @@ _MIN_COVERAGE = 0.6  # the share of a bar's length that must have picture beside
 _MAX_ASYMMETRY = 0.02  # how much opposite bars may differ, as a share of the height or width
 
 
-class Lines(NamedTuple):
+class LineStatistics(NamedTuple):
     """The mean, median and peak luma of each row or column, each at its maximum over the frames."""
 
     mean: Array
@@ -38,8 +38,8 @@ class Lines(NamedTuple):
 class LineBrightness(NamedTuple):
     """The brightest that each row and each column has been in a set of frames."""
 
-    rows: Lines
-    columns: Lines
+    rows: LineStatistics
+    columns: LineStatistics
 
     @classmethod
     def of(cls, luma: NDArray[Any], earlier: "LineBrightness | None" = None) -> "LineBrightness":
@@ -50,7 +50,7 @@ class LineBrightness(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["LineBrightness"]) -> "LineBrightness":
         """Merge the measurements of several sets of frames."""
-        return cls(*(Lines(*np.max(each, axis=0)) for each in zip(*parts, strict=True)))
+        return cls(*(LineStatistics(*np.max(each, axis=0)) for each in zip(*parts, strict=True)))
 
     @property
     def rules_out_bars(self) -> bool:
@@ -58,11 +58,11 @@ class LineBrightness(NamedTuple):
         return all(max(lines.mean[[0, -1]]) > _MAX_BAR_LEVEL for lines in self)
 
 
-def _measure_rows(luma: NDArray[Any]) -> Lines:
+def _measure_rows(luma: NDArray[Any]) -> LineStatistics:
     """Measure each row of a luma plane in 8-bit levels, from a sample of its pixels."""
     step = max(1, luma.shape[1] // _SAMPLES_PER_LINE)
     samples = np.sort(luma[:, step // 2 :: step], axis=1) / (1 if luma.itemsize == 1 else 4)
-    return Lines(samples.mean(axis=1), samples[:, samples.shape[1] // 2], samples[:, -1])
+    return LineStatistics(samples.mean(axis=1), samples[:, samples.shape[1] // 2], samples[:, -1])
 
 
 class Bars(NamedTuple):
@@ -91,13 +91,13 @@ def find_bars(brightness: LineBrightness) -> Bars | None:
     return Bars(box, rows_sure and columns_sure)
 
 
-def _find_bar_pair(lines: Lines, crossing: Lines) -> tuple[int, int, bool]:
+def _find_bar_pair(lines: LineStatistics, crossing: LineStatistics) -> tuple[int, int, bool]:
     """Return the thickness of the bar at each end, rounded up to even, and whether both are sure.
 
     `crossing` are the lines at right angles to `lines`.
     """
     first, is_first_flat = _find_leading_bar(lines)
-    last, is_last_flat = _find_leading_bar(Lines(*(each[::-1] for each in lines)))
+    last, is_last_flat = _find_leading_bar(LineStatistics(*(each[::-1] for each in lines)))
     # A caption on black has low coverage, so the black around it is not taken for bars.
     coverage = np.mean(crossing.peak > lines.mean[0] + _MIN_PICTURE_PEAK)
     if min(first, last) < _MIN_BAR_LINES or coverage < _MIN_COVERAGE:
@@ -106,7 +106,7 @@ def _find_bar_pair(lines: Lines, crossing: Lines) -> tuple[int, int, bool]:
     return first + first % 2, last + last % 2, is_first_flat and is_last_flat and is_symmetric
 
 
-def _find_leading_bar(lines: Lines) -> tuple[int, bool]:
+def _find_leading_bar(lines: LineStatistics) -> tuple[int, bool]:
     """Return the thickness of the bar at the start of `lines`, or 0, and whether it is flat."""
     black = lines.mean[0]
     is_picture = lines.median > black + _MIN_PICTURE_MEDIAN

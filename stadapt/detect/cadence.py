@@ -83,14 +83,14 @@ class Cadence:
         """The number of frames that are left once the repeats are removed."""
         return sum(run.pictures for run in self.runs)
 
-    def places(self, first: int = 0) -> Iterator[int]:
+    def field_indices(self, first: int = 0) -> Iterator[int]:
         """Yield the field index of each picture, starting with picture number `first`."""
         for run in self.runs:
             if first < run.pictures:
-                yield from islice(self.places_of(run), first, None)
+                yield from islice(self.field_indices_of(run), first, None)
             first = max(0, first - run.pictures)
 
-    def places_of(self, run: Run) -> Iterator[int]:
+    def field_indices_of(self, run: Run) -> Iterator[int]:
         """Return an iterator over the field indices of one run's pictures."""
         return islice(_follow_pattern(self.pattern, run.phase, run.place), run.pictures)
 

@@ -110,7 +110,7 @@ class Combing:
         return self.clean >= _MIN_EVIDENCE_FRAMES and self.combed <= self.clean / 200
 
     @property
-    def is_seen(self) -> bool:
+    def is_noticeable(self) -> bool:
         """Whether there is enough combing to report to the user."""
         is_convincing = self.field_order is not None or self.combed > self.clean
         return self.combed >= _MIN_EVIDENCE_FRAMES and is_convincing

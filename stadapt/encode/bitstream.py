@@ -41,14 +41,14 @@ def parameter_sets(keyframe: bytes, codec: Codec) -> set[bytes]:
     return {unit for unit in _nal_units(keyframe) if _is_parameter_set(unit, codec)}
 
 
-def sample_bytes(data: bytes, codec: Codec) -> int:
+def mp4_sample_bytes(data: bytes, codec: Codec) -> int:
     """Return the size in bytes that a packet will have as an MP4 sample."""
     if not codec.format.parameter_set_types:
         return len(data.removeprefix(_AV1_TEMPORAL_DELIMITER))
     return sum(4 + len(unit) for unit in _nal_units(data) if not _is_parameter_set(unit, codec))
 
 
-def as_file(keyframe: bytes, codec: Codec, size: Size) -> bytes:
+def keyframe_as_file(keyframe: bytes, codec: Codec, size: Size) -> bytes:
     """Return a keyframe as a file for its demuxer. VP9 has no raw form, so it gets IVF headers."""
     if codec.format.demuxer != "ivf":
         return keyframe

@@ -27,7 +27,7 @@ from stadapt.decision.allocation.crf_scale import CrfScale
 from stadapt.decision.search.qp_scale import X265_MIDDLE, QpScale
 from stadapt.encode.codecs import CODECS, Codec, Options
 from stadapt.encode.formats import FORMATS
-from stadapt.files.document import Document, check_format, first_problem
+from stadapt.files.document import Document, check_format, first_validation_error
 from stadapt.files.yaml_io import read_yaml
 from stadapt.source.description import Filter
 
@@ -172,14 +172,14 @@ class EncoderDescription(_StrictModel):
         )
 
 
-def plain_name(name: str) -> str:
+def normalise_encoder_name(name: str) -> str:
     """Return an encoder's name for comparison: in lower case, without `-`, `_` or `.`."""
     return re.sub(r"[-_.]", "", name.lower())
 
 
 def _description_paths(folder: Path) -> dict[str, Path]:
     paths = sorted(path for suffix in _SUFFIXES for path in folder.glob(f"*{suffix}"))
-    return {plain_name(path.stem): path for path in paths}
+    return {normalise_encoder_name(path.stem): path for path in paths}
 
 
 def find_description(name: str) -> EncoderDescription | None:
@@ -193,7 +193,7 @@ def find_description(name: str) -> EncoderDescription | None:
     if name.lower().endswith((*_SUFFIXES, ".json")):
         return _load(Path(name).expanduser())
     paths = _description_paths(SHIPPED) | _description_paths(_USER_FOLDER)
-    if path := paths.get(plain_name(name)):
+    if path := paths.get(normalise_encoder_name(name)):
         return _load(path)
     names = [*CODECS, *(path.stem for path in paths.values())]
     raise InputError(
@@ -212,7 +212,7 @@ def _load(path: Path) -> EncoderDescription:
     values: dict[str, Any] = {"encoder": name}
     if (parent := document.data.pop("extends", None)) is not None:
         shipped = _description_paths(SHIPPED)
-        if (parent_path := shipped.get(plain_name(str(parent)))) is None:
+        if (parent_path := shipped.get(normalise_encoder_name(str(parent)))) is None:
             remedy = suggest(str(parent), (each.stem for each in shipped.values()))
             raise document.error(("extends",), f"No such description is shipped. {remedy}")
         values = _load(parent_path).model_dump(exclude_none=True)
@@ -224,4 +224,4 @@ def _load(path: Path) -> EncoderDescription:
     try:
         return EncoderDescription.model_validate({k: v for k, v in values.items() if v is not None})
     except ValidationError as error:
-        raise document.error(*first_problem(error)) from None
+        raise document.error(*first_validation_error(error)) from None

@@ -21,7 +21,7 @@ from stadapt.source.container import as_fraction, ffmpeg_url, open_container, pa
 from stadapt.source.description import Colour, Filter
 from stadapt.source.frames.planes import Frame, write_raw
 
-QUIET = ("-hide_banner", "-nostdin", "-loglevel", "error", "-y")
+QUIET_OPTIONS = ("-hide_banner", "-nostdin", "-loglevel", "error", "-y")
 
 
 def find_program(name: str) -> "ProgramBackend":
@@ -182,7 +182,7 @@ class ProgramBackend(Backend):
 
 def _build_arguments(spec: EncodeSpec, options: dict[str, str]) -> list[str]:
     """Return FFmpeg's arguments for an encode, apart from the output."""
-    arguments = [*QUIET, *device_options(spec.codec), "-f", "rawvideo"]
+    arguments = [*QUIET_OPTIONS, *device_options(spec.codec), "-f", "rawvideo"]
     arguments += ["-pixel_format", spec.pix_fmt, "-video_size", str(spec.size)]
     arguments += ["-framerate", str(spec.fps), "-i", "pipe:0"]
     filters = (tagging_filter(spec.colour), *spec.codec.input_filters)

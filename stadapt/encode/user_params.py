@@ -82,7 +82,7 @@ def parse_params(value: object) -> str:
     return ":".join(map("=".join, pairs))
 
 
-def with_params(codec: Codec, text: str | None) -> Codec:
+def with_user_params(codec: Codec, text: str | None) -> Codec:
     """Return `codec` with the user's settings, given as `parse_params` returns them.
 
     Raises `InputError` for a reserved setting.

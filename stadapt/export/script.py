@@ -17,7 +17,7 @@ import ffmpeg
 from stadapt.basics.languages import iso_639_2_code
 from stadapt.delivery.planning.renditions import Rendition
 from stadapt.delivery.planning.video import VideoPlan
-from stadapt.encode.program import QUIET, bundled_program, device_options, keyframe_options
+from stadapt.encode.program import QUIET_OPTIONS, bundled_program, device_options, keyframe_options
 from stadapt.encode.spec import EncodeSpec, Pass
 from stadapt.export.script_filters import picture_filters
 from stadapt.files.atomic import partial_name
@@ -25,7 +25,7 @@ from stadapt.packaging.timeline import timescale
 from stadapt.packaging.webvtt import webvtt
 from stadapt.source.container import ffmpeg_url
 from stadapt.source.description import Filter, Irregularity, Source
-from stadapt.tracks.audio import LAYOUTS, TO_STEREO, window_filters
+from stadapt.tracks.audio import LAYOUTS, STEREO_DOWNMIX_FILTERS, window_filters
 from stadapt.tracks.plan import AudioFile, TrackPlan
 
 _SOURCE = "source"  # stands in for the path, as ffmpeg-python fails on one that is not UTF-8
@@ -105,7 +105,7 @@ def _sound_command(source: Source, file: AudioFile) -> str:
     else:
         made = timed[0].filter("aformat", channel_layouts=layout)
     if file.channels < sound.channels:
-        made = _through(made, TO_STEREO)
+        made = _through(made, STEREO_DOWNMIX_FILTERS)
     options = {"c:a": "aac", "b:a": file.bitrate, **_language(file.track.language), **_NO_METADATA}
     output = ffmpeg.output(made, partial_name(file.file), f="mp4", **options)
     return _command(output, source, "-copyts")  # the filters go by the container's own clock
@@ -180,4 +180,4 @@ def _through(stream: Any, filters: Sequence[Filter]) -> Any:
 def _command(output: Any, source: Source, *global_options: str) -> str:
     url = ffmpeg_url(source.path, sequence=source.storage.first_number is not None)
     arguments = [url if each == _SOURCE else each for each in output.get_args()]
-    return f'"$FFMPEG" {shlex.join([*QUIET, *global_options, *arguments])}'
+    return f'"$FFMPEG" {shlex.join([*QUIET_OPTIONS, *global_options, *arguments])}'

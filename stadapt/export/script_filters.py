@@ -95,7 +95,7 @@ def _is_picture(cadence: Cadence, runs: Sequence[Run], fields: int) -> str:
         middle = len(runs) // 2
         earlier, later = (_is_picture(cadence, r, fields) for r in (runs[:middle], runs[middle:]))
         return f"if(lt(n,{runs[middle].place // fields}),{earlier},{later})"
-    places = [place // fields for place in cadence.places_of(runs[0])]
+    places = [place // fields for place in cadence.field_indices_of(runs[0])]
     period = sum(cadence.pattern) // fields
     cycle = "+".join(f"eq(mod(n,{period}),{p % period})" for p in places[: len(cadence.pattern)])
     return f"between(n,{places[0]},{places[-1]})*({cycle})"

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from stadapt.basics.errors import InputError
 
-Place = tuple[str | int, ...]  # the keys and list indices that lead to a value
+KeyPath = tuple[str | int, ...]  # the keys and list indices that lead to a value
 
 
 @dataclass
@@ -19,7 +19,7 @@ class Document:
 
     path: Path
     data: dict[str, Any] = field(default_factory=dict)
-    lines: dict[Place, int] = field(default_factory=dict)
+    lines: dict[KeyPath, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     def error(self, place: Sequence[str | int], problem: str) -> InputError:
@@ -34,7 +34,7 @@ class Document:
         return InputError(f"{where}, {key}: {problem}" if key else f"{where}: {problem}")
 
 
-def first_problem(error: ValidationError) -> tuple[Place, str]:
+def first_validation_error(error: ValidationError) -> tuple[KeyPath, str]:
     """Return the location of the first validation error, and a sentence that describes it."""
     detail = error.errors()[0]
     if detail["type"] == "missing":

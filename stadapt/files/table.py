@@ -85,7 +85,7 @@ class Table:
                 return matches[0]
         return None
 
-    def need(self, *names: str) -> str:
+    def require(self, *names: str) -> str:
         """Return the header of the first of these columns that exists, or raise `InputError`."""
         if column := self.find(*names):
             return column

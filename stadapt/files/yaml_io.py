@@ -13,7 +13,7 @@ import yaml
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
-from stadapt.files.document import Document, Place
+from stadapt.files.document import Document, KeyPath
 from stadapt.files.text import read_text
 
 _PLAIN_TAGS = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)|!")
@@ -74,11 +74,11 @@ class _Builder:
             raise self._document.error((), "The file has several YAML documents. Keep one.")
         return roots[0] if roots else None
 
-    def _error_at(self, event: Any, key_path: Place, problem: str) -> InputError:
+    def _error_at(self, event: Any, key_path: KeyPath, problem: str) -> InputError:
         self._document.lines[key_path] = _line_number(event)
         return self._document.error(key_path, problem)
 
-    def _read_node(self, event: Any, key_path: Place) -> Any:
+    def _read_node(self, event: Any, key_path: KeyPath) -> Any:
         nodes_before = self._nodes
         if len(key_path) > limits.MAX_NESTING:
             raise self._error_at(
@@ -107,7 +107,7 @@ class _Builder:
             self._anchors[event.anchor] = value, self._nodes - nodes_before
         return value
 
-    def _count_nodes(self, event: Any, key_path: Place, nodes: int) -> None:
+    def _count_nodes(self, event: Any, key_path: KeyPath, nodes: int) -> None:
         self._nodes += nodes
         if self._nodes > limits.MAX_YAML_NODES:
             raise self._error_at(
@@ -116,14 +116,14 @@ class _Builder:
                 f"Over {limits.MAX_YAML_NODES:,} values, aliases included. Shorten it.",
             )
 
-    def _read_sequence(self, key_path: Place) -> list[Any]:
+    def _read_sequence(self, key_path: KeyPath) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             self._document.lines[*key_path, len(items)] = _line_number(event)
             items.append(self._read_node(event, (*key_path, len(items))))
         return items
 
-    def _read_mapping(self, key_path: Place) -> dict[str, Any]:
+    def _read_mapping(self, key_path: KeyPath) -> dict[str, Any]:
         items: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):

@@ -34,7 +34,7 @@ from stadapt.measure.encodes import Encode, probe_encode
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.registry import get_metric
 from stadapt.metrics.scoring import bars_note
-from stadapt.metrics.viewing import follows_screens, on_screen
+from stadapt.metrics.viewing import depends_on_screen, on_screen
 from stadapt.source.colour import untagged_notes
 from stadapt.source.description import Source
 from stadapt.source.opening import open_source
@@ -80,7 +80,7 @@ class LadderRequest:
     def audience_metrics(self) -> list[Metric]:
         """The metric on each of the audience's screens, in the order of their numbers."""
         screens = self.viewers.screens if self.viewers else ()
-        is_followed = follows_screens(self.metric)
+        is_followed = depends_on_screen(self.metric)
         return [on_screen(self.metric, each if is_followed else None) for each in screens]
 
     def settings_as_read(self) -> Settings:
@@ -147,7 +147,7 @@ def make_request(
     notes = [*resolved.notes, *encoder_notes(codec, backend), *(viewers.notes if viewers else ())]
     metric, screen = get_metric(settings.metric, settings.model).score_only(), settings.screen
     if viewers and any(viewers.screens):
-        if follows_screens(metric):  # the nearest needs the most, and so sets the ladder's top
+        if depends_on_screen(metric):  # the nearest needs the most, and so sets the ladder's top
             nearest = min(filter(None, viewers.screens), key=lambda each: each.distance)
             if screen and screen.distance > nearest.distance:
                 notes.append(

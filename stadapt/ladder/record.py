@@ -33,7 +33,7 @@ from stadapt.decision.search.sampling import Sample
 from stadapt.encode.codecs import Codec
 from stadapt.encode.descriptions import EncoderDescription
 from stadapt.files.atomic import write_file
-from stadapt.files.document import check_format, first_problem
+from stadapt.files.document import check_format, first_validation_error
 from stadapt.files.paths import relative_path
 from stadapt.files.yaml_io import dump_yaml, read_yaml
 from stadapt.ladder.audience_record import AudienceRecord
@@ -256,7 +256,7 @@ def load_ladder(path: str | os.PathLike[str]) -> Ladder:
         settings = validate(Settings, ladder.settings).stored(only_given=True)
         codec_of(ladder)
     except ValidationError as error:
-        raise document.error(*first_problem(error)) from None
+        raise document.error(*first_validation_error(error)) from None
     except SettingError as error:
         raise document.error(("settings", *error.place), error.problem) from None
     ladder = ladder.model_copy(

@@ -9,7 +9,7 @@ from stadapt.ladder.record import Ladder, settings_of
 from stadapt.measure.analysis.source_analysis import run_analysis_pass
 from stadapt.measure.clip import Clip, content_digest, identify_source
 from stadapt.metrics.interface import Metric
-from stadapt.metrics.registry import get_metric, model_of_ladder
+from stadapt.metrics.registry import get_metric, model_for_saved_ladder
 from stadapt.metrics.viewing import on_screen
 from stadapt.run.workers import Workers
 from stadapt.source.analysis import SourceAnalysis
@@ -71,5 +71,5 @@ def cuts_of(ladder: Ladder, clip: Clip, workers: Workers) -> tuple[int, ...]:
 
 def metric_of(ladder: Ladder, model: str | None = None) -> Metric:
     """The metric that chose the ladder. `model` says where its model file is now."""
-    own = model_of_ladder(ladder.metric.model, settings_of(ladder).model)
+    own = model_for_saved_ladder(ladder.metric.model, settings_of(ladder).model)
     return on_screen(get_metric(ladder.metric.name, model or own), ladder.metric.screen)

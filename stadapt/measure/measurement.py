@@ -12,7 +12,7 @@ from typing import Any
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.progress import with_progress
 from stadapt.encode.backend import Backend, Packet, encode_with_progress
-from stadapt.encode.bitstream import sample_bytes
+from stadapt.encode.bitstream import mp4_sample_bytes
 from stadapt.encode.pyav import decode_packets
 from stadapt.encode.spec import EncodeSpec
 from stadapt.measure.reference import Reference
@@ -98,7 +98,7 @@ def measure_packets(
         nonlocal mp4_bytes
         for packet in packets:
             sizes.append((packet.frame, len(packet.data)))
-            mp4_bytes += sample_bytes(packet.data, codec)
+            mp4_bytes += mp4_sample_bytes(packet.data, codec)
             yield packet.data
 
     data, stretches = counted_data(), {}

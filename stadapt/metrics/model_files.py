@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.files.atomic import write_file
-from stadapt.files.document import Document, check_format, first_problem
+from stadapt.files.document import Document, check_format, first_validation_error
 from stadapt.files.text import read_text
 from stadapt.metrics.vstr.model import MODEL_FORMAT, Model
 
@@ -61,7 +61,7 @@ def load_model(path: Path) -> Model:
     try:
         return Model.model_validate(document.data)
     except ValidationError as error:
-        raise document.error(*first_problem(error)) from None
+        raise document.error(*first_validation_error(error)) from None
 
 
 def save_model(model: Model, path: Path) -> None:

@@ -23,9 +23,15 @@ from stadapt.metrics.vstr.version1 import VstrV1
 from stadapt.metrics.vstr.version2 import VstrV2
 
 DEFAULT_METRIC = "vstr"
-LEARNED: dict[str, Analysis] = {"vstr": VstrV2(), "vstr-2022": Vstr2022(), "vstr-2020": Vstr2020()}
+LEARNED_ANALYSES: dict[str, Analysis] = {
+    "vstr": VstrV2(),
+    "vstr-2022": Vstr2022(),
+    "vstr-2020": Vstr2020(),
+}
 # Every version of the features that a model file may name.
-_ANALYSES = {(name, each.identity): each for name, each in (*LEARNED.items(), ("vstr", VstrV1()))}
+_ANALYSES = {
+    (name, each.identity): each for name, each in (*LEARNED_ANALYSES.items(), ("vstr", VstrV1()))
+}
 # The shipped models' names, which are also their file names, and each metric's default model.
 SHIPPED_MODELS = ("vstr-v2", "vstr-v1", "vstr-2022", "vstr-2020")
 _DEFAULT_MODELS = {"vstr": "vstr-v2", "vstr-2022": "vstr-2022", "vstr-2020": "vstr-2020"}
@@ -147,11 +153,11 @@ def metric_name(written: object) -> str:
     return name
 
 
-def learned_name(written: object) -> str:
+def learned_metric_name(written: object) -> str:
     """Return the canonical name of a metric that has a model to fit, or raise `InputError`."""
     name = metric_name(written)
-    if name not in LEARNED:
-        raise InputError(f"{name} has no model to fit. Choose from {', '.join(LEARNED)}.")
+    if name not in LEARNED_ANALYSES:
+        raise InputError(f"{name} has no model to fit. Choose from {', '.join(LEARNED_ANALYSES)}.")
     return name
 
 
@@ -179,12 +185,12 @@ def get_metrics(names: str | Sequence[str] | None, model: str | None = None) -> 
     ]
 
 
-def model_of_ladder(recorded: str | None, asked: str | None) -> str | None:
+def model_for_saved_ladder(recorded: str | None, asked: str | None) -> str | None:
     """Return the `model` that reproduces a saved ladder's scores, whatever the default is today.
 
     `recorded` is the model's name in the ladder's `metric`, and `asked` is `model` in its settings.
     """
-    if asked is not None and asked.lower() not in LEARNED:
+    if asked is not None and asked.lower() not in LEARNED_ANALYSES:
         return asked
     # Older ladder files record the model vstr-v1 as "vstr".
     return "vstr-v1" if recorded == "vstr" else recorded
@@ -194,7 +200,7 @@ def _metric_for_model(path: str) -> Metric:
     """Return the metric that a model belongs to, using that model. `path` may also be a name."""
     if (name := path.lower()) in VMAF_MODELS or name in VMAF_MODELS.values():
         return _vmaf(VMAF_MODELS.get(name, name))
-    if name in LEARNED or name in SHIPPED_MODELS:
+    if name in LEARNED_ANALYSES or name in SHIPPED_MODELS:
         return _load_shipped_metric(_DEFAULT_MODELS.get(name, name))
     if not os.path.exists(path):
         raise InputError(

@@ -10,7 +10,7 @@ from stadapt.basics.errors import InputError, suggest
 STUDY_DISTANCE = 1.5  # in picture heights: the viewing distance that the model was fitted for
 RATED_DISTANCES = (1.6, 4.8)  # in picture heights: the range that viewers' scores cover
 # In cycles per degree: distortion this fine has half weight. `benchmarks/screens.py` fits it.
-HALF_SEEN = 7.0
+HALF_WEIGHT_FREQUENCY = 7.0
 
 _MIN_DISTANCE, _MAX_DISTANCE = 0.5, 20  # in picture heights
 _HEIGHT_PER_DIAGONAL = 9 / math.hypot(16, 9)
@@ -97,7 +97,7 @@ def _number(text: str) -> float:
     return float(text.replace(",", "."))
 
 
-def visibility(rows: Any, distance: Any, half_seen: float = HALF_SEEN) -> Any:
+def visibility(rows: Any, distance: Any, half_seen: float = HALF_WEIGHT_FREQUENCY) -> Any:
     """Return how visible distortion is at `distance`, relative to `STUDY_DISTANCE`.
 
     `rows` is the scale of the distortion, as a picture height in pixels. `distance` is in picture

@@ -19,7 +19,7 @@ from stadapt.basics.fields import Fps, PictureSize
 from stadapt.basics.progress import with_progress
 from stadapt.files.arrays import pack, unpack
 from stadapt.files.atomic import replacing
-from stadapt.files.document import Document, check_format, first_problem
+from stadapt.files.document import Document, check_format, first_validation_error
 from stadapt.metrics.interface import Metric, ReducedReference
 from stadapt.metrics.numeric.analysis import Describer, Description, Geometry
 from stadapt.metrics.numeric.rred import PATCHES
@@ -128,7 +128,7 @@ def _read_header(path: Path, archive: zipfile.ZipFile) -> _Header:
     try:
         return _Header.model_validate(document.data)
     except ValidationError as error:
-        raise document.error(*first_problem(error)) from None
+        raise document.error(*first_validation_error(error)) from None
 
 
 def _match_stored_metric(path: Path, header: _Header, metric: Metric, model: str | None) -> Metric:

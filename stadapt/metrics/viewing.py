@@ -15,7 +15,7 @@ _ROWS_BY_FEATURE = dict(zip(SPATIAL_FEATURES, SCALE_ROWS, strict=True))
 _MIN_PHONE_DISTANCE = 4.0  # in picture heights: halfway between VMAF's TV and phone models
 
 
-def follows_screens(metric: Metric) -> bool:
+def depends_on_screen(metric: Metric) -> bool:
     """Return whether the metric's score depends on the screen."""
     curve = metric.model.curve if metric.model else None
     has_scales = curve is not None and all(term.feature in _ROWS_BY_FEATURE for term in curve.terms)
@@ -31,7 +31,7 @@ def on_screen_where_possible(metrics: Sequence[Metric], screen: Screen | None) -
     """Return the metrics, adapted to `screen` where possible. Raises `InputError` if none is."""
     if screen is None:
         return list(metrics)
-    if not any(map(follows_screens, metrics)):
+    if not any(map(depends_on_screen, metrics)):
         name = metrics[0].model.name if metrics[0].model else metrics[0].name
         raise InputError(
             f"--screen: {name} scores the same on every screen. Use vstr's default model, or vmaf."
@@ -40,7 +40,7 @@ def on_screen_where_possible(metrics: Sequence[Metric], screen: Screen | None) -
 
 
 def _adapt_to_screen(metric: Metric, screen: Screen) -> Metric:
-    if not follows_screens(metric):
+    if not depends_on_screen(metric):
         return replace(metric, screen_note=f"{metric.name} scores the same on every screen.")
     if isinstance(metric.extractor, Vmaf):
         return _choose_vmaf_model(metric, metric.extractor, screen)

@@ -20,7 +20,7 @@ from stadapt.basics.languages import iso_639_2_code
 from stadapt.basics.progress import current_stage
 from stadapt.basics.units import Size
 from stadapt.encode.backend import Packet
-from stadapt.encode.bitstream import as_file
+from stadapt.encode.bitstream import keyframe_as_file
 from stadapt.encode.formats import VP9
 from stadapt.encode.spec import EncodeSpec
 from stadapt.packaging.codec_strings import vp9_level
@@ -150,7 +150,7 @@ def _add_video(
 ) -> Iterator["av.Packet[Any]"]:
     """The track is described by its first keyframe, and so alike for either back end."""
     first, coding = next(video), spec.codec.format
-    file = io.BytesIO(as_file(first.data, spec.codec, spec.size))
+    file = io.BytesIO(keyframe_as_file(first.data, spec.codec, spec.size))
     with av.open(file, "r", coding.demuxer) as keyframe:
         template = keyframe.streams.video[0]
         track = _add_copy(output, template, coding.mp4_tag)

@@ -133,7 +133,7 @@ def _lengths(starts: Sequence[int], end: int) -> list[int]:
     return [later - earlier for earlier, later in pairwise([*starts, end])]
 
 
-def check_room(folder: Path) -> None:
+def check_segment_folder(folder: Path) -> None:
     """Raise `InputError` if a track's segments would replace anything but earlier ones."""
     if not folder.exists():
         return
@@ -144,7 +144,7 @@ def check_room(folder: Path) -> None:
 @contextmanager
 def _replacing(folder: Path) -> Iterator[Path]:
     """Give an empty folder, which takes the place of an earlier run's once the block ends well."""
-    check_room(folder)
+    check_segment_folder(folder)
     staging = folder.with_name(partial_name(folder.name))
     staging.mkdir()
     yield staging

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
-from stadapt.basics.units import Box, checked_size
+from stadapt.basics.units import Box, check_size
 from stadapt.source.colour import named_colour
 from stadapt.source.container import open_container
 from stadapt.source.deinterlace import deinterlaced
@@ -86,7 +86,7 @@ def _check_file(path: Path) -> None:
     if path.stat().st_size < 16:
         raise InputError(f"{path} is empty. Check that it was written or copied whole.")
     if size := y4m_size(path):  # its demuxer would refuse a huge one with no reason
-        checked_size(size)
+        check_size(size)
 
 
 def is_raw(path: Path, overrides: SourceOverrides = SourceOverrides()) -> bool:

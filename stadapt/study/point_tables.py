@@ -69,16 +69,16 @@ def read_points(
     if len(paths) > 1 or paths[0].is_dir():
         raise InputError("Give one table, or the folder or files of the ETRI-LIVE study.")
     table = read_table(paths[0])
-    column = table.need(quality) if quality else table.need(*_QUALITY_COLUMNS)
+    column = table.require(quality) if quality else table.require(*_QUALITY_COLUMNS)
     values = table.numbers(column)
     lower_is_better |= columns.is_distortion(column)
     qualities = -values if lower_is_better else columns.to_higher_is_better(values, column)
     sizes = columns.read_sizes(table)
     if sizes is None:
-        table.need(*columns.SIZE, *columns.HEIGHT)
+        table.require(*columns.SIZE, *columns.HEIGHT)
     assert sizes is not None
     bitrates, notes = columns.read_bitrates(table, unit)
-    rates, count = columns.rates_of(table), len(table.rows)
+    rates, count = columns.read_frame_rates(table), len(table.rows)
     if rates is None:
         notes.append("The table has no fps column, so every row is taken to be at 60 fps.")
     content, qp = table.find(*columns.CONTENT), table.find("qp", "crf")
@@ -146,7 +146,9 @@ def by_content(observations: Sequence[Observation]) -> dict[str, list[Observatio
     return dict(groups)
 
 
-def averaged(observations: Sequence[Observation]) -> tuple[list[Observation], list[str]]:
+def average_over_contents(
+    observations: Sequence[Observation],
+) -> tuple[list[Observation], list[str]]:
     """Average the points over contents, and return the means and any notes.
 
     Points are averaged together if they have the same size, the same level, and the same fraction

@@ -18,7 +18,7 @@ from stadapt.tracks.clock import StreamClock, TimedPiece, without_outlier_timest
 SAMPLE_RATE = 48_000
 LAYOUTS = {1: "mono", 2: "stereo", 6: "5.1", 8: "7.1"}  # the deliverable layouts, by channels
 # The downmix is not attenuated, so it is as loud as the surround. A limiter catches rare peaks.
-TO_STEREO = (
+STEREO_DOWNMIX_FILTERS = (
     Filter("aformat", "sample_fmts=flt:channel_layouts=stereo"),
     Filter("alimiter", "limit=0.95:level=0:latency=1"),
 )
@@ -82,7 +82,7 @@ def read_audio(source: Source, track: AudioTrack, channels: int) -> Iterator[av.
             _decode_and_resample(source, track.stream, layout), window_filters(source), layout
         )
     if channels < track.channels:
-        frames = _apply_filters(_renumber_pts(frames), TO_STEREO, layout)
+        frames = _apply_filters(_renumber_pts(frames), STEREO_DOWNMIX_FILTERS, layout)
     yield from _renumber_pts(frames)
     source.check_unchanged()
 

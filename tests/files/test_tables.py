@@ -30,8 +30,8 @@ def table_of(text, encoding="utf-8"):
 )
 def test_a_table_as_spreadsheets_save_it(text, encoding):
     table = table_of(text, encoding)
-    assert table.texts(table.need("content")) == ["Caf\u00e9", "sea"]
-    assert [list(table.numbers(table.need(name))) for name in ("bitrate", "mos")] == [
+    assert table.texts(table.require("content")) == ["Caf\u00e9", "sea"]
+    assert [list(table.numbers(table.require(name))) for name in ("bitrate", "mos")] == [
         [1234.5, 800],
         [3.25, 4.5],
     ]
@@ -54,7 +54,7 @@ def test_a_table_as_spreadsheets_save_it(text, encoding):
 def test_faults_are_named_with_their_row(text, message):
     def read():
         table = table_of(text)
-        return table.numbers(table.need("mos"))
+        return table.numbers(table.require("mos"))
 
     with pytest.raises(InputError, match=message):
         read()

@@ -15,9 +15,9 @@ from clips import QUICK_OPTIONS, clip_frames, noisy, read_all, save_y4m, ten_bit
 from measuring import coded, score_of
 from stadapt.basics.units import Size
 from stadapt.metrics.model_files import SHIPPED, load_model
-from stadapt.metrics.registry import LEARNED, SHIPPED_MODELS, get_metric
+from stadapt.metrics.registry import LEARNED_ANALYSES, SHIPPED_MODELS, get_metric
 from stadapt.metrics.vstr.paper import PAPER_FEATURES
-from stadapt.metrics.vstr.version2 import OWN_FEATURES
+from stadapt.metrics.vstr.version2 import V2_FEATURES
 from stadapt.source.frames.planes import Resizer
 from stadapt.study.calibration.anchor import validate_anchor
 from stadapt.study.calibration.feature_table import labelled, load_table
@@ -76,9 +76,9 @@ def test_model_files_say_what_they_are():
             assert said == (1, "model-labelled", 50)
         assert stored["validation"]["margin"] > 0
     assert get_metric("vstr-2022").model.features == PAPER_FEATURES
-    assert get_metric("vstr-2020").model.features == LEARNED["vstr-2020"].feature_names
+    assert get_metric("vstr-2020").model.features == LEARNED_ANALYSES["vstr-2020"].feature_names
     assert "T3_ED_kept" in get_metric("vstr", "vstr-v1").model.features
-    assert get_metric("vstr").model.features == OWN_FEATURES
+    assert get_metric("vstr").model.features == V2_FEATURES
 
 
 def test_prediction_without_scikit_learn_matches_it():
@@ -113,7 +113,7 @@ def test_the_score_falls_with_qp():
     assert scores[-1] < 15
 
 
-@pytest.mark.parametrize("name", LEARNED)
+@pytest.mark.parametrize("name", LEARNED_ANALYSES)
 def test_wrong_videos_score_low_and_copies_100(name):
     black, flat = (with_luma(FRAMES, lambda y, level=level: 0 * y + level) for level in (16, 128))
     for frames in (FRAMES, black, [FRAMES[0]] * 10):

@@ -7,7 +7,7 @@ from clips import clip_frames, noisy, save_y4m
 from programs import ffmpeg
 from stadapt import InputError
 from stadapt.metrics.registry import get_metric
-from stadapt.metrics.screens import HALF_SEEN, named_screen, parse_screen
+from stadapt.metrics.screens import HALF_WEIGHT_FREQUENCY, named_screen, parse_screen
 from stadapt.metrics.viewing import on_screen
 
 GRID = {
@@ -112,6 +112,6 @@ def test_another_screen_costs_no_encode_and_a_phones_ladder_stops_sooner(cli, cl
 
 def test_the_constant_is_the_fit_to_viewers_and_beats_ignoring_distance(data):
     ratings, shares = benchmark.read_ratings(), benchmark.shares_of_scales()
-    assert benchmark.fit(ratings, shares)[1] == pytest.approx(HALF_SEEN, rel=0.05)
+    assert benchmark.fit(ratings, shares)[1] == pytest.approx(HALF_WEIGHT_FREQUENCY, rel=0.05)
     ours, *others = ((e**2).mean() for e in benchmark.held_out_errors(ratings, shares).values())
     assert ours < min(others)

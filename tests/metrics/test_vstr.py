@@ -16,13 +16,13 @@ from stadapt.basics.units import Size
 from stadapt.metrics.numeric.analysis import Geometry
 from stadapt.metrics.numeric.covariance import patch_covariance
 from stadapt.metrics.numeric.views import Fitted, Halved, Picture, apply, lattice_starts
-from stadapt.metrics.registry import LEARNED, get_metric
+from stadapt.metrics.registry import LEARNED_ANALYSES, get_metric
 from stadapt.metrics.restore import restore
 from stadapt.metrics.vstr import displacement
 from stadapt.metrics.vstr.paper import PAPER_FEATURES
 from stadapt.metrics.vstr.prototype import ggd_shape
 from stadapt.metrics.vstr.regularity import regularity_map
-from stadapt.metrics.vstr.version2 import OWN_FEATURES
+from stadapt.metrics.vstr.version2 import V2_FEATURES
 
 
 def signature(frames):
@@ -76,10 +76,10 @@ def test_a_dropped_frame_is_the_mean_of_its_neighbours_and_the_last_repeats():
     )
 
 
-@pytest.mark.parametrize("metric", LEARNED)
+@pytest.mark.parametrize("metric", LEARNED_ANALYSES)
 def test_each_metric_gives_the_features_that_it_declares(metric):
     features = features_of(clip_frames(), coded(clip_frames(), 35), metric)
-    assert sorted(features) == sorted(LEARNED[metric].feature_names)
+    assert sorted(features) == sorted(LEARNED_ANALYSES[metric].feature_names)
     assert len(features) == {"vstr": 34, "vstr-2022": 8, "vstr-2020": 16}[metric]
 
 
@@ -89,7 +89,7 @@ def test_seconds_join_without_losing_a_frame(frames):
     distorted = coded(reference, 35)
     # At 12 fps there are several seconds. Slow motion has no displacement at either rate.
     slow, fast = (features_of(reference, distorted, fps=fps) for fps in (12, 60))
-    for name in slow.keys() - {"lost_motion", *OWN_FEATURES}:
+    for name in slow.keys() - {"lost_motion", *V2_FEATURES}:
         assert slow[name] == pytest.approx(fast[name])
     # The default model's features are pooled second by second, so they agree frame by frame.
     slow, fast = (series_of(reference, distorted, get_metric("vstr"), 1, n)[0] for n in (12, 60))

@@ -11,7 +11,12 @@ from measuring import features_of
 from stadapt import InputError
 from stadapt.metrics.registry import get_metric
 from stadapt.run.cache import Cache
-from stadapt.study.calibration.motion_fit import Halvings, fit_motion, halvings_in, read_rate_costs
+from stadapt.study.calibration.motion_fit import (
+    HalfRatePairs,
+    find_half_rate_pairs,
+    fit_motion,
+    read_rate_costs,
+)
 from stadapt.study.calibration.rated_pictures import measure_pictures
 from stadapt.study.calibration.viewer_fit import EXTRACTOR
 from stadapt.study.ratings.etri import read_study
@@ -20,7 +25,7 @@ MODEL = get_metric("vstr").model
 
 
 def test_the_viewers_tables_give_the_known_costs(data):
-    halvings = halvings_in(read_study(data / "etri-live"))
+    halvings = find_half_rate_pairs(read_study(data / "etri-live"))
     means = [halvings.by_content(fps, good=good).mean() for fps in (60, 120) for good in (1, 0)]
     assert means == pytest.approx([4.6, 2.0, 2.0, 1.0], abs=0.5)
     costs = read_rate_costs(data / "bvi-hfr" / "BVI-HFR-MOS.csv")
@@ -36,7 +41,7 @@ def test_a_table_that_lacks_a_rate_is_refused():
 def test_the_fit_recovers_costs_that_follow_speed():
     speeds = np.array([0.02, 0.05, 0.1, 0.2, 0.4, 0.8])
     good = 8 * speeds / (speeds + 0.15)
-    halvings = Halvings(
+    halvings = HalfRatePairs(
         content=np.array([*"abcdef", *"abcdef", "g"]),
         source_fps=np.array([60] * 12 + [120]),
         dmos=np.array([30] * 6 + [55] * 6 + [30]),

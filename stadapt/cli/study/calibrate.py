@@ -55,14 +55,14 @@ def calibrate(
     """Calibrate the VSTR models on real clips, and on what viewers have said."""
     from stadapt.basics.units import split_list
     from stadapt.metrics.model_files import save_model
-    from stadapt.metrics.registry import learned_name
+    from stadapt.metrics.registry import learned_metric_name
     from stadapt.report.terminal.evaluation import print_validation
     from stadapt.run.workers import open_workers
     from stadapt.study.calibration import anchor_fit, feature_table, viewer_fit
     from stadapt.study.calibration.footage import find_footage
     from stadapt.study.ratings.etri import read_study
 
-    names = [learned_name(name) for name in split_list(metric)]
+    names = [learned_metric_name(name) for name in split_list(metric)]
     settings = validate(Settings, {**flags, "speed": speed})
     check_together(settings)
     table_path = output / "features.csv" if source.is_dir() else source

@@ -42,7 +42,7 @@ def evaluate(
     """Judge metrics against viewers' scores, by the protocol of the papers."""
     from stadapt.config.overwriting import check_output
     from stadapt.files.table import read_table
-    from stadapt.metrics.registry import learned_name
+    from stadapt.metrics.registry import learned_metric_name
     from stadapt.report.terminal.evaluation import print_evaluation
     from stadapt.study.training import evaluation
 
@@ -60,7 +60,7 @@ def evaluate(
         check_output(plot, paths)
     columns, trained = (
         list(map(str, split_list(metric or ""))),
-        list(map(learned_name, split_list(train or ""))),
+        list(map(learned_metric_name, split_list(train or ""))),
     )
     names_differ, results = len({path.name for path in paths}) == len(paths), {}
     for path in paths:

@@ -38,14 +38,16 @@ def train(
     from stadapt.config.overwriting import check_output
     from stadapt.files.table import read_table
     from stadapt.metrics.model_files import save_model
-    from stadapt.metrics.registry import LEARNED, learned_name
+    from stadapt.metrics.registry import LEARNED_ANALYSES, learned_metric_name
     from stadapt.study.training import regressor
 
     check_output(output, [features])
     table = read_table(features)
-    wanted = {name: regressor.analysis_in(table, name).feature_names for name in LEARNED}
+    wanted = {
+        name: regressor.choose_analysis(table, name).feature_names for name in LEARNED_ANALYSES
+    }
     present = (name for name, columns in wanted.items() if all(map(table.find, columns)))
-    name = learned_name(metric) if metric else next(present, "vstr-2022")
+    name = learned_metric_name(metric) if metric else next(present, "vstr-2022")
     model, notes = regressor.train(
         table, name, output.stem, score, _parse_scale(scale) if scale else None
     )

@@ -92,7 +92,7 @@ class BitrateLoop:
 
         self._weights = self._seconds * proxies.picture_shares + 1e-9
         log_bits, linear_quality = np.log(proxies.bits), self._linearise(proxies.scores)
-        proxy_crfs = scale.for_proxy(self.crfs)
+        proxy_crfs = scale.to_proxy_crf(self.crfs)
         self._log_bits, self._linear_quality = (
             _interpolate_proxies(log_bits, proxy_crfs),
             _interpolate_proxies(linear_quality, proxy_crfs),
@@ -112,7 +112,7 @@ class BitrateLoop:
         """Return the single CRF for all chunks that meets the bitrate, on the proxies' scale."""
         totals = np.log(self.forecast().bits.sum(axis=0))
         return float(
-            np.interp(-math.log(self._target_bits), -totals, self._scale.for_proxy(self.crfs))
+            np.interp(-math.log(self._target_bits), -totals, self._scale.to_proxy_crf(self.crfs))
         )
 
     def planned_crfs(self) -> Array:

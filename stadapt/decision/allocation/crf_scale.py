@@ -16,6 +16,6 @@ class CrfScale:
     slope: float = 1
     step: float = 0.25  # the smallest change of CRF that the encoder accepts
 
-    def for_proxy(self, crf: Any) -> Any:
+    def to_proxy_crf(self, crf: Any) -> Any:
         """Return the proxy CRF that equals this encoder's `crf`, which may be an array."""
         return (crf - self.offset) / self.slope

@@ -58,7 +58,7 @@ class Proxies:
         starts = np.arange(0, self.frame_bytes.shape[1], self.segment)
         return np.asarray((np.add.reduceat(self.frame_bytes, starts, axis=1) / self.lengths).T)
 
-    def of_chunks(self, chunks: Sequence[Chunk]) -> ChunkProxies:
+    def by_chunk(self, chunks: Sequence[Chunk]) -> ChunkProxies:
         """Return the results regrouped by chunk instead of by segment."""
         lengths, rows = self.lengths, []
         shots = np.repeat([each.shot for each in chunks], [each.frames for each in chunks])

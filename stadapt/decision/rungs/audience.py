@@ -92,7 +92,7 @@ class RungChoices:
     audience: Audience
     bitrates: Array
     qualities: Array
-    highest_first: float  # the lowest rung lies at or under this bitrate
+    max_first_bitrate: float  # the lowest rung lies at or under this bitrate
     min_step: float = 1
     max_step: float = np.inf
 
@@ -126,7 +126,7 @@ class RungChoices:
         """
         price += 1e-9 / self.bitrates[-1]  # ties go to the cheaper ladder
         first, gains = self._contributions(self.qualities - price * self.bitrates)
-        may_be_first = self.bitrates <= self.highest_first
+        may_be_first = self.bitrates <= self.max_first_bitrate
         return np.where(may_be_first, first, -np.inf), np.where(self._allowed, gains, -np.inf)
 
     def best_ladders(self, max_rungs: int, price: float = 0) -> list[list[int]]:

@@ -13,7 +13,9 @@ from stadapt.decision.rungs.curves import Array
 from stadapt.decision.search.qp_scale import X265_MIDDLE, QpScale
 
 LOGIT_PER_LOG_BITRATE = 0.6  # the typical slope of a score's logit against log bitrate
-FREE = 5.0  # a standard deviation so wide that only the title's own points set the level
+UNINFORMATIVE_SD = (
+    5.0  # a standard deviation so wide that only the title's own points set the level
+)
 
 
 class Axes(NamedTuple):
@@ -79,9 +81,9 @@ def _matern(coordinates: Array) -> Array:
 
 # The priors of log bitrate, of the quality residual (see `surrogate.quality_residuals`), and of a
 # scout's offset from the real encode in each of the two.
-BITS = Prior(
+LOG_BITRATE = Prior(
     trend=(15.687, -1.472, 0.757, 0.281, -0.035, -0.056, -0.012, 0.0),
-    spread=(FREE, 0.01, 0.01, 0.01, 0.003, 0.027, 0.05, 0.003),
+    spread=(UNINFORMATIVE_SD, 0.01, 0.01, 0.01, 0.003, 0.027, 0.05, 0.003),
     smooth=0.834,
     reach=(2.237, 5.571, 10.708),
     slant=0.544,
@@ -90,14 +92,14 @@ BITS = Prior(
 )
 QUALITY_RESIDUAL = Prior(
     trend=(-8.156, -0.132, 0.015, -0.029, -0.07, -0.021, -0.094, -0.068),
-    spread=(FREE, 0.01, 0.01, 0.01, 0.048, 0.004, 0.003, 0.018),
+    spread=(UNINFORMATIVE_SD, 0.01, 0.01, 0.01, 0.048, 0.004, 0.003, 0.018),
     smooth=0.555,
     reach=(1.81, 3.951, 5.574),
     slant=0.454,
     curve=0.007,
     point=0.006,
 )
-SCOUT_BITS = Prior(
+SCOUT_LOG_BITRATE = Prior(
     trend=(0.198, 0.082, 0.014, 0.023, 0.046, 0.007, 0.002, 0.001),
     spread=(0.081, 0.03, 0.01, 0.013, 0.003, 0.003, 0.003, 0.003),
     smooth=0.119,

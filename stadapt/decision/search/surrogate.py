@@ -99,7 +99,7 @@ class Surrogate:
         """
         if stretch not in self._priors:
             axes = self._axes._replace(qp=stretch * self._axes.qp)
-            bitrate_prior = _with_scouts(axes, priors.BITS, priors.SCOUT_BITS)
+            bitrate_prior = _with_scouts(axes, priors.LOG_BITRATE, priors.SCOUT_LOG_BITRATE)
             self._priors = {
                 stretch: (
                     bitrate_prior,
@@ -158,9 +158,9 @@ def likeliest_stretch(axes: Axes, log_bitrates: Array) -> float:
 
     def deviance(log_stretch: float) -> float:
         stretched = axes._replace(qp=np.exp(log_stretch) * axes.qp)
-        residuals = log_bitrates - priors.BITS.mean(stretched)
+        residuals = log_bitrates - priors.LOG_BITRATE.mean(stretched)
         residuals -= residuals.mean()
-        kernel = priors.BITS.kernel(stretched)
+        kernel = priors.LOG_BITRATE.kernel(stretched)
         squared_distance = residuals @ np.linalg.solve(kernel, residuals)
         # Student's t, so that an erratic quality parameter is not mistaken for a steep one.
         degrees_of_freedom = _PRIOR_WEIGHT + len(residuals) - 1

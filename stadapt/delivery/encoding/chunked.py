@@ -170,7 +170,7 @@ class ChunkEncoder:
         proxies = run_analysis_pass(self._plan.clip, self._workers, self._metric).proxies
         assert proxies is not None
         self._plan.source.check_frame_count(proxies.frame_bytes.shape[1], 1)
-        chunks = proxies.of_chunks(self._plan.chunks)
+        chunks = proxies.by_chunk(self._plan.chunks)
         return chunks, proxies.crf_over_qp(chunks)
 
     def _first_guess(self, rendition: Rendition) -> float:

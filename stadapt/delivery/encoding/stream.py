@@ -10,7 +10,7 @@ from stadapt.delivery.encoding.summary import describe_rendition, missed_bitrate
 from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST, PAGE_FILE, StreamFolder
 from stadapt.delivery.planning.stream import DeliveryPlan, VideoTask
 from stadapt.delivery.result import DeliveredRendition
-from stadapt.packaging.segments import check_room
+from stadapt.packaging.segments import check_segment_folder
 from stadapt.run.workers import Workers
 
 
@@ -77,4 +77,4 @@ def _check_nothing_is_lost(plan: DeliveryPlan, folder: StreamFolder, names: Sequ
     folder.check_free([*names, *plan.manifests], plan.stream.inputs)
     if plan.manifests:
         for name in names:
-            check_room((folder.path / name).with_suffix(""))
+            check_segment_folder((folder.path / name).with_suffix(""))

@@ -26,7 +26,7 @@ class Rendition:
         return f"{self.name}.mp4"
 
 
-def steps_of(ladder: Ladder) -> list[int]:
+def frame_steps(ladder: Ladder) -> list[int]:
     """For each rung, the source's frames to each of its own."""
     source, steps = ladder.source, []
     for rung in ladder.rungs:
@@ -40,14 +40,14 @@ def steps_of(ladder: Ladder) -> list[int]:
     return steps
 
 
-def renditions_of(ladder: Ladder, suffix: str = "", kept_by_all: int = 1) -> list[Rendition]:
+def renditions_of(ladder: Ladder, suffix: str = "", common_step: int = 1) -> list[Rendition]:
     """A rendition for each rung, with a `suffix` to its name.
 
     The GOP is set in time, so keyframes align across frame rates. The stream's other renditions
-    all keep every `kept_by_all`-th frame.
+    all keep every `common_step`-th frame.
     """
-    source, steps = ladder.source, steps_of(ladder)
-    gop = gop_frames(source.fps, math.lcm(kept_by_all, *steps))
+    source, steps = ladder.source, frame_steps(ladder)
+    gop = gop_frames(source.fps, math.lcm(common_step, *steps))
     renditions: list[Rendition] = []
     for rung, step in zip(ladder.rungs, steps, strict=True):
         name = f"{rung.shape.size}_{round(rung.fps)}fps_{round(rung.promised.bitrate / 1000)}k"

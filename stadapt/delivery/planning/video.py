@@ -10,7 +10,7 @@ from stadapt.config.options import DeliveryOptions
 from stadapt.decision.allocation.chunking import Chunk, keyframes_of, plan_chunks
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.rungs.rung import Rung
-from stadapt.delivery.planning.renditions import Rendition, renditions_of, steps_of
+from stadapt.delivery.planning.renditions import Rendition, frame_steps, renditions_of
 from stadapt.delivery.planning.tools import delivery_codec
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr, is_large
@@ -84,7 +84,7 @@ class VideoPlan:
         `crf_over_qp` is what the title's proxies say of a probe at the full frame rate.
         """
         rung, codec = rendition.rung, self.measured_with
-        crf: float = codec.crf_scale.for_proxy(rung.qp)
+        crf: float = codec.crf_scale.to_proxy_crf(rung.qp)
         if not codec.probes_by_crf:
             crf += crf_over_qp + codec.crf_over_proxy
         # Frames that lie further apart predict one another less, which undoes half of this.
@@ -99,12 +99,12 @@ def plan_videos(
 
     All the ladders get the same keyframes, so that they can share segments of sound and text.
     """
-    kept_by_all = math.lcm(*(step for ladder in ladders for step in steps_of(ladder)))
+    common_step = math.lcm(*(step for ladder in ladders for step in frame_steps(ladder)))
     source, plans = clip.source, []
     for ladder in ladders:
         hdr, codec = source.colour.hdr, delivery_codec(ladder, options)
         suffix = f"_{codec.format.name}" if len(ladders) > 1 else ""
-        plan = partial(_plan, ladder, clip, cuts, kept_by_all, options)
+        plan = partial(_plan, ladder, clip, cuts, common_step, options)
         if hdr and (codec.depth == 8 or ladder.source.tone_mapped):
             reason = f"{codec.name} encodes 8 bits" if codec.depth == 8 else "the ladder is of SDR"
             note = f"The source is HDR ({hdr}), but {reason}, so every rung is tone-mapped to SDR."
@@ -121,7 +121,7 @@ def _plan(
     ladder: Ladder,
     clip: Clip,
     cuts: Sequence[int],
-    kept_by_all: int,
+    common_step: int,
     options: DeliveryOptions,
     source: Source,
     suffix: str,
@@ -130,9 +130,9 @@ def _plan(
     mode = options.rate_control
     if mode == "shots" and codec.stitchable is None:
         mode = "vbr"
-    renditions = renditions_of(ladder, suffix, kept_by_all)
+    renditions = renditions_of(ladder, suffix, common_step)
     gop = renditions[0].gop * renditions[0].step
-    chunks = plan_chunks(source.frames, cuts, gop, kept_by_all)
+    chunks = plan_chunks(source.frames, cuts, gop, common_step)
     keyframes = keyframes_of(chunks, gop)
     forced = [frame for last, frame in pairwise(keyframes) if frame - last < gop]
     forces_all = bool(forced) and not codec.restarts_gop

@@ -21,7 +21,7 @@ from stadapt.basics.units import format_fps
 
 MODEL_FORMAT = 1
 LOG_OFFSET = 0.1  # added to a feature before its logarithm, since a feature may be 0
-LARGEST_CORRECTION = 1.0  # the most that the SVR may add to, or take from, ln(loss)
+MAX_CORRECTION = 1.0  # the most that the SVR may add to, or take from, ln(loss)
 _MOTION_FEATURES = ("motion_speed", "source_rate", "shown_rate")  # not 0 for an identical copy
 
 Array = NDArray[np.float64]
@@ -223,7 +223,7 @@ class Model(_Part):
             )
         loss = self.curve.picture_loss(features)
         if self.svr:
-            correction = self.svr.predict(features).clip(-LARGEST_CORRECTION, LARGEST_CORRECTION)
+            correction = self.svr.predict(features).clip(-MAX_CORRECTION, MAX_CORRECTION)
             loss = loss * np.exp(correction)
         loss = loss + self.curve.motion_loss(features) + self.curve.added_loss(features)
         picture = np.asarray(self.identical * np.exp(-loss))

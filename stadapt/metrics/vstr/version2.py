@@ -32,7 +32,7 @@ from stadapt.metrics.vstr.version1 import VstrV1
 
 SPATIAL_FEATURES = tuple(f"coded_ED_{rows}" for rows in detail.SCALE_ROWS)
 _FRAME_FEATURES = (*SPATIAL_FEATURES, "colour_error", "level_error")
-OWN_FEATURES = (*_FRAME_FEATURES, "motion_speed", "source_rate", "shown_rate")
+V2_FEATURES = (*_FRAME_FEATURES, "motion_speed", "source_rate", "shown_rate")
 
 _V1 = VstrV1()
 _CONTRAST_TOLERANCE = 1.08  # a contrast change up to this factor is undone before comparing
@@ -53,7 +53,7 @@ class VstrV2(Analysis):
     lookahead = _V1.lookahead
     describes_every_frame = True
     needs_colour = True
-    feature_names = (*_V1.feature_names, *OWN_FEATURES)
+    feature_names = (*_V1.feature_names, *V2_FEATURES)
 
     @property
     @override
@@ -62,7 +62,7 @@ class VstrV2(Analysis):
 
     @override
     def reduced_to(self, features: Collection[str]) -> "VstrV2":
-        return replace(self, with_v1=not set(features) <= set(OWN_FEATURES))
+        return replace(self, with_v1=not set(features) <= set(V2_FEATURES))
 
     @override
     def reduce(
@@ -120,7 +120,7 @@ class VstrV2(Analysis):
 
     @override
     def stretches(self, series: Series, geometry: Geometry) -> list[Stretch]:
-        v2_series = {n: v for n, v in series.items() if n in OWN_FEATURES or n.startswith("_")}
+        v2_series = {n: v for n, v in series.items() if n in V2_FEATURES or n.startswith("_")}
         v1_series = {name: values for name, values in series.items() if name not in v2_series}
         v1_features = _V1.pool(v1_series, geometry) if self.with_v1 else {}
         # Novelty is stored one frame early, so shift it to the frame that it describes.

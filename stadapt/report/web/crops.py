@@ -90,8 +90,8 @@ def make_crops(ladder: Ladder, clip: Clip, workers: Workers, backend: Backend) -
     probes = [probe_encode(clip, rung.candidate, *encoder) for rung in ladder.rungs]
     if any(probe.cached_packets(workers.workspace.cache) is None for probe in probes):
         probes = [probe_encode(second, rung.candidate, *encoder) for rung in ladder.rungs]
-    kept_by_all = lcm(*(probe.step for probe in probes))
-    index = second.source.frames // 2 // kept_by_all * kept_by_all  # well away from the keyframe
+    common_step = lcm(*(probe.step for probe in probes))
+    index = second.source.frames // 2 // common_step * common_step  # well away from the keyframe
     (frame,) = read_frames(clip.source.window(index, 1))
     area = _busiest_area(frame)
     images = dict(workers.runner.run([_CropJob(probe, index, area) for probe in probes]))

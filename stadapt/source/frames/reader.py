@@ -65,13 +65,13 @@ def _without_repeats(
     source: Source, luma_only: bool, threads: int, seen: set[Irregularity] | None
 ) -> Iterator[Frame]:
     assert source.cadence
-    first = next(source.cadence.places(source.first_frame), 0) // 2
+    first = next(source.cadence.field_indices(source.first_frame), 0) // 2
     stored = replace(source.before_cadence(), crop=None)
     frames = read_frames(
         stored.window(first, stored.frames - first), luma_only=luma_only, threads=threads, seen=seen
     )
     recent: deque[Frame] = deque(maxlen=2)
-    for place in islice(source.cadence.places(source.first_frame), source.frames):
+    for place in islice(source.cadence.field_indices(source.first_frame), source.frames):
         for _ in range((place + 1) // 2 + 1 - first):
             if (frame := next(frames, None)) is None:
                 return

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stadapt.basics.units import Box, counted
-from stadapt.detect.bars import LineBrightness, Lines, find_bars
+from stadapt.detect.bars import LineBrightness, LineStatistics, find_bars
 from stadapt.detect.cadence import Cadence
 from stadapt.detect.combing import (
     Array,
@@ -48,7 +48,8 @@ class ScanStatistics(NamedTuple):
         """Read what `to_json` returned."""
         field_metrics, sides = entry
         return cls(
-            field_metrics, sides and LineBrightness(*(Lines(*np.array(each)) for each in sides))
+            field_metrics,
+            sides and LineBrightness(*(LineStatistics(*np.array(each)) for each in sides)),
         )
 
 
@@ -110,7 +111,7 @@ def decide_scan(source: Source, scan_statistics: Sequence[ScanStatistics]) -> Sc
         return ScanDecision("progressive", forced.cadence, () if forced.is_sure else (doubt,))
 
     # The repeats of a retimed source may be those that made its rate constant.
-    fit = None if source.is_retimed or combing.is_seen else fit_repeats(field_metrics, fps)
+    fit = None if source.is_retimed or combing.is_noticeable else fit_repeats(field_metrics, fps)
     if combing.combed and not fit and _PULLDOWN_RATES[0] < fps < _PULLDOWN_RATES[1]:
         fit = fit_pulldown(field_metrics)
     if fit and fit.is_sure:
@@ -143,7 +144,7 @@ def _by_combing(source: Source, combing: Combing, frames: int) -> ScanDecision:
             f"{'against their flags' if flagged else 'though no flag says so'}."
         )
         return ScanDecision(order, notes=(note,))
-    if combing.is_seen and not flagged:
+    if combing.is_noticeable and not flagged:
         note = (
             f"Of {frames} frames, {combing.combed} look combed. That is not clear enough, so they "
             "stay as they are; --scan interlaced deinterlaces all."

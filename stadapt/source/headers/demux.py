@@ -11,7 +11,7 @@ from av.video.stream import VideoStream
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
-from stadapt.basics.units import Size, checked_size, format_fps
+from stadapt.basics.units import Size, check_size, format_fps
 from stadapt.source.colour import named_colour
 from stadapt.source.container import as_fraction, decode, open_container
 from stadapt.source.description import BT709, UNSPECIFIED, Source, Storage
@@ -43,7 +43,7 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
     with open_container(path, first_number) as container:
         stream, notes = _main_stream(path, container)
         if stream.codec_context.width:
-            checked_size(Size(stream.codec_context.width, stream.codec_context.height))
+            check_size(Size(stream.codec_context.width, stream.codec_context.height))
         header = read_track_header(stream)
         opening = list(islice(decode(container, stream), 2))
         if not opening:
@@ -109,7 +109,7 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
     return Source(
         path,
         storage,
-        checked_size(plan.size),
+        check_size(plan.size),
         fps,
         frames,
         plan.normalisation.depth,
@@ -125,7 +125,7 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
 
 
 def _storage(stream: VideoStream, first: av.VideoFrame, overrides: SourceOverrides) -> Storage:
-    context, size = stream.codec_context, checked_size(Size(first.width, first.height))
+    context, size = stream.codec_context, check_size(Size(first.width, first.height))
     codec, order = context.codec.canonical_name, None
     if first.interlaced_frame:
         order = flagged_field_order(first)

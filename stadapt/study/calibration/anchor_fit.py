@@ -10,8 +10,8 @@ from scipy.optimize import least_squares
 from scipy.stats import spearmanr
 
 from stadapt.basics.errors import InputError
-from stadapt.metrics.registry import LEARNED
-from stadapt.metrics.vstr.model import LARGEST_CORRECTION, Curve, Labels, Model, Term, ValidRange
+from stadapt.metrics.registry import LEARNED_ANALYSES
+from stadapt.metrics.vstr.model import MAX_CORRECTION, Curve, Labels, Model, Term, ValidRange
 from stadapt.metrics.vstr.paper import PAPER_FEATURES
 from stadapt.metrics.vstr.version1 import VstrV1
 from stadapt.study.calibration.feature_table import CalibrationTable
@@ -39,7 +39,7 @@ FEATURE_SETS = {
         for fine in (("lost_detail",), ("lost_share",), ("lost_detail", "lost_share"))
     ],
     "vstr-2022": [PAPER_FEATURES],
-    "vstr-2020": [LEARNED["vstr-2020"].feature_names],
+    "vstr-2020": [LEARNED_ANALYSES["vstr-2020"].feature_names],
 }
 _COSTS, _GAMMAS = (0.01, 0.03, 0.1), (0.1, 0.3)
 
@@ -150,7 +150,7 @@ def _fit_corrected_model(
     svr = fit_svr(
         table.columns,
         recipe.features,
-        np.log(target_loss / loss).clip(-LARGEST_CORRECTION, LARGEST_CORRECTION),
+        np.log(target_loss / loss).clip(-MAX_CORRECTION, MAX_CORRECTION),
         cost=recipe.cost,
         gamma=recipe.gamma,
         epsilon=0.05,
@@ -159,7 +159,7 @@ def _fit_corrected_model(
     return Model.model_construct(
         name="vstr-v1" if metric == "vstr" else metric,
         metric=metric,
-        analysis=(VstrV1() if metric == "vstr" else LEARNED[metric]).identity,
+        analysis=(VstrV1() if metric == "vstr" else LEARNED_ANALYSES[metric]).identity,
         labels=Labels(
             origin="model-labelled",
             description=(

@@ -15,7 +15,7 @@ from stadapt.measure.encodes import probe_encode
 from stadapt.measure.measure_job import measure
 from stadapt.measure.staging import remove_staged_frames
 from stadapt.metrics.interface import Extractor, ReducedReference
-from stadapt.metrics.registry import LEARNED
+from stadapt.metrics.registry import LEARNED_ANALYSES
 from stadapt.run.workers import Workers
 from stadapt.study.calibration.anchor import anchor_inputs, fit_anchor
 from stadapt.study.calibration.footage import Footage, study_candidates
@@ -76,9 +76,9 @@ class CalibrationTable:
 def load_table(path: Path) -> CalibrationTable:
     """Read a table that `CalibrationTable.save` wrote."""
     table = read_table(path)
-    words = table.need("clip"), table.need("content")
+    words = table.require("clip"), table.require("content")
     required = {
-        table.need(name): name
+        table.require(name): name
         for name in ("source_height", "source_fps", "height", "fps", "qp", "bitrate", LABEL)
     }
     columns = {
@@ -91,7 +91,9 @@ def load_table(path: Path) -> CalibrationTable:
 
 def extractors_for(metrics: Sequence[str]) -> tuple[Extractor, ...]:
     """The extractors that give the named metrics' features. Those of vstr include vstr-2022's."""
-    analyses = dict.fromkeys(LEARNED["vstr" if name == "vstr-2022" else name] for name in metrics)
+    analyses = dict.fromkeys(
+        LEARNED_ANALYSES["vstr" if name == "vstr-2022" else name] for name in metrics
+    )
     return tuple(map(ReducedReference, analyses))
 
 

@@ -116,7 +116,7 @@ def _rows(manifest: Path) -> list[tuple[str, str, Fraction | None, str]]:
             raise InputError(f"'{name}' is not a variant. {suggest(name, filter(None, VARIANTS))}")
         return name.lower()
 
-    files = table.texts(table.need("file"))
+    files = table.texts(table.require("file"))
     return list(
         zip(
             files,

@@ -25,7 +25,7 @@ _BVI_HFR_FRAME_RATES = (120, 60, 30, 15)
 
 
 @dataclass(frozen=True)
-class Halvings:
+class HalfRatePairs:
     """Pairs of ETRI-LIVE videos that differ only in frame rate, with one entry per pair."""
 
     content: NDArray[np.str_]
@@ -48,7 +48,7 @@ class Halvings:
         )
 
 
-def halvings_in(study: Study) -> Halvings:
+def find_half_rate_pairs(study: Study) -> HalfRatePairs:
     """Pair each half-rate video with full rate at the same size and QP.
 
     The study seldom has both at one QP, so the full-rate DMOS is interpolated between two QPs.
@@ -63,13 +63,13 @@ def halvings_in(study: Study) -> Halvings:
         if len(curve) and study.qp[curve[0]] <= study.qp[row] <= study.qp[curve[-1]]:
             pairs.append((row, np.interp(study.qp[row], study.qp[curve], study.dmos[curve])))
     rows, dmos = [row for row, _ in pairs], np.array([full for _, full in pairs])
-    return Halvings(study.content[rows], study.source_fps[rows], dmos, study.dmos[rows] - dmos)
+    return HalfRatePairs(study.content[rows], study.source_fps[rows], dmos, study.dmos[rows] - dmos)
 
 
 def read_rate_costs(path: Path) -> Array:
     """Read BVI-HFR's table, and return the median MOS lost by each halving from 120 to 15 fps."""
     table = read_table(path)
-    names, scores = table.texts(table.need("file_name")), table.numbers(table.need("MOS"))
+    names, scores = table.texts(table.require("file_name")), table.numbers(table.require("MOS"))
     mos = dict(zip(names, scores, strict=True))
     contents = [name.removesuffix("-120fps") for name in names if name.endswith("-120fps")]
     required_rows = {
@@ -84,7 +84,7 @@ def read_rate_costs(path: Path) -> Array:
 
 
 def fit_motion(
-    halvings: Halvings, rate_costs: Array, speeds: Array, source_label: float
+    halvings: HalfRatePairs, rate_costs: Array, speeds: Array, source_label: float
 ) -> MotionCost:
     """Fit how the cost of dropped frames depends on speed, frame rate and picture quality.
 

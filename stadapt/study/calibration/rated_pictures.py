@@ -53,7 +53,7 @@ def measure_pictures(folder: Path, extractor: ReducedReference, store: Cache) ->
     """
     table = read_table(folder / "index.csv")
     references, distorted = (
-        [folder / name for name in table.texts(table.need(column))]
+        [folder / name for name in table.texts(table.require(column))]
         for column in ("reference", "distorted")
     )
 
@@ -79,8 +79,8 @@ def measure_pictures(folder: Path, extractor: ReducedReference, store: Cache) ->
     columns = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
     heights, reference_mos = columns.pop("height"), table.find("reference_mos")
     return RatedPictures(
-        np.array(table.texts(table.need("content"))),
-        table.numbers(table.need("mos")),
+        np.array(table.texts(table.require("content"))),
+        table.numbers(table.require("mos")),
         table.numbers(reference_mos) if reference_mos else None,
         columns,
         heights,

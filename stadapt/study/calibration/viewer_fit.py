@@ -14,11 +14,16 @@ from scipy.stats import spearmanr
 from stadapt.basics.errors import InputError
 from stadapt.metrics.interface import ReducedReference
 from stadapt.metrics.vstr.model import Columns, Curve, Labels, Model, Term, ValidRange
-from stadapt.metrics.vstr.version2 import OWN_FEATURES, SPATIAL_FEATURES, VstrV2
+from stadapt.metrics.vstr.version2 import SPATIAL_FEATURES, V2_FEATURES, VstrV2
 from stadapt.run.cache import Cache
 from stadapt.study.calibration.anchor_fit import SOURCE_LABEL_BOUNDS, figures
 from stadapt.study.calibration.feature_table import CalibrationTable
-from stadapt.study.calibration.motion_fit import Halvings, fit_motion, halvings_in, read_rate_costs
+from stadapt.study.calibration.motion_fit import (
+    HalfRatePairs,
+    find_half_rate_pairs,
+    fit_motion,
+    read_rate_costs,
+)
 from stadapt.study.calibration.rated_pictures import RatedPictures, measure_pictures
 from stadapt.study.ratings.etri import CREDIT, read_study
 from stadapt.study.training.splits import leave_one_content_out
@@ -54,17 +59,17 @@ class Evidence:
     encodes: CalibrationTable  # model-labelled
     stills: RatedPictures
     frames: RatedPictures
-    halvings: Halvings
+    halvings: HalfRatePairs
     rate_costs: Array
 
 
 def gather_evidence(encodes: CalibrationTable, folder: Path, cache: Cache) -> Evidence:
     """Read and measure the viewers' data in `folder`, to go with the table of `encodes`."""
-    if missing := set(OWN_FEATURES) - encodes.columns.keys():
+    if missing := set(V2_FEATURES) - encodes.columns.keys():
         raise InputError(
             f"The table lacks {min(missing)}, which vstr needs. Calibrate from the clips again."
         )
-    halvings = halvings_in(read_study(folder / "etri-live"))
+    halvings = find_half_rate_pairs(read_study(folder / "etri-live"))
     rate_costs = read_rate_costs(folder / "bvi-hfr" / "BVI-HFR-MOS.csv")
     stills, frames = (
         measure_pictures(folder / name, EXTRACTOR, cache)
@@ -182,7 +187,7 @@ def held_out_encodes(evidence: Evidence) -> Array:
     return predicted
 
 
-def viewer_figures(evidence: Evidence) -> dict[str, float]:
+def viewer_statistics(evidence: Evidence) -> dict[str, float]:
     """Return pooled SRCCs against viewers' scores, with each content left out in turn."""
     stills, frames = evidence.stills, evidence.frames
     assert stills.reference_mos is not None
@@ -208,4 +213,4 @@ def calibrate_with_viewers(evidence: Evidence, *, validate: bool = True) -> Mode
         return model
     points_per_dmos = model.training["points_per_dmos"]
     label_statistics = figures(evidence.encodes, held_out_encodes(evidence), points_per_dmos)
-    return model.model_copy(update={"validation": label_statistics | viewer_figures(evidence)})
+    return model.model_copy(update={"validation": label_statistics | viewer_statistics(evidence)})

@@ -62,7 +62,7 @@ def _read_side_lengths(table: Table, column: str) -> list[int]:
     return [int(value) for value in values]
 
 
-def rates_of(table: Table) -> list[Fraction] | None:
+def read_frame_rates(table: Table) -> list[Fraction] | None:
     """Return each row's frame rate, or None if no column gives it."""
     column = table.find(*RATE)
     return table.parsed(column, parse_fps) if column else None
@@ -82,7 +82,7 @@ def read_bitrates(table: Table, unit: str | None = None) -> tuple[NDArray[np.flo
     column, match = next(((name, m) for name, m in matches.items() if m), (None, None))
     notes = []
     if column is None or match is None:
-        column = table.find("megabytes") or table.need("bitrate", "kbps", "mbps")
+        column = table.find("megabytes") or table.require("bitrate", "kbps", "mbps")
         values = 8e6 * table.numbers(column)
         notes.append("The table gives file sizes, so the bitrates assume one-second clips.")
     elif not table.is_numeric(column):

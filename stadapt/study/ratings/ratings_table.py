@@ -31,22 +31,22 @@ def read_ratings(path: Path) -> tuple[Ratings, list[str]]:
     """Read a CSV file in either layout, and return its ratings and notes on what was left out."""
     table = read_table(path)
     count, notes = len(table.rows), list(table.notes)
-    video = table.need("video", "video_name", "stimulus", "file")
+    video = table.require("video", "video_name", "stimulus", "file")
     content, session = table.find(*CONTENT), table.find("session")
     reference = table.find("is_reference", "reference", "hidden_reference", "is_ref")
     flags = table.parsed(reference, _parse_flag, empty=False) if reference else [False] * count
     if any(flags):
-        content = table.need(*CONTENT)
+        content = table.require(*CONTENT)
 
     if table.find(*_SUBJECT, *_SCORE):
-        rows, names = np.arange(count), table.texts(table.need(*_SUBJECT))
-        scores = table.numbers(table.need(*_SCORE), gaps=True)
+        rows, names = np.arange(count), table.texts(table.require(*_SUBJECT))
+        scores = table.numbers(table.require(*_SCORE), gaps=True)
     else:
         subject_columns = [
             name for name in table.header if name not in ("", video, content, session, reference)
         ]
         if len(subject_columns) < 2:
-            table.need(*_SUBJECT)
+            table.require(*_SUBJECT)
         notes.append(
             f"With no subject column, the {len(subject_columns)} columns from "
             f"{subject_columns[0]} on count as subjects."

@@ -44,7 +44,7 @@ def _metric_columns(
     table: Table, names: Sequence[str], opinion: str, *, required: bool
 ) -> list[str]:
     if names:
-        return [table.need(name, f"{name}_score") for name in names]
+        return [table.require(name, f"{name}_score") for name in names]
     metric_keys = set(map(column_key, METRIC_NAMES))
     metric_columns = [
         name
@@ -63,7 +63,7 @@ def _group_rows(table: Table, content: np.ndarray[Any, Any]) -> tuple[dict[str, 
     """Return the masks of the rows by frame rate and height, and the mask of reduced-rate rows."""
     groups: dict[str, Mask] = {}
     slower = np.zeros(len(content), bool)
-    if (rates := columns.rates_of(table)) and len(set(rates)) > 1:
+    if (rates := columns.read_frame_rates(table)) and len(set(rates)) > 1:
         fps = np.array(rates, float)
         share = fps / [fps[content == name].max() for name in content]
         slower = share < 1
@@ -90,10 +90,10 @@ def evaluate(
     `metrics` are names of columns in the table. Each metric in `trained` is fitted afresh for each
     of the `splits` random splits.
     """
-    opinion = table.need(column) if column else table.need(*columns.OPINION)
+    opinion = table.require(column) if column else table.require(*columns.OPINION)
     scores = table.numbers(opinion)
     truth = columns.to_higher_is_better(scores, opinion)
-    content = np.array(table.texts(table.need(*columns.CONTENT)))
+    content = np.array(table.texts(table.require(*columns.CONTENT)))
     if len(truth) < MIN_VIDEOS or not np.ptp(truth):
         raise InputError(
             f"{table.path} needs at least {MIN_VIDEOS} rows whose {opinion} varies. Add some."

@@ -36,9 +36,9 @@ def read_manifest(path: Path, overrides: SourceOverrides) -> tuple[list[Entry], 
     Paths are relative to the file. Columns such as `reference_size` describe raw video files.
     """
     table = read_table(path)
-    files = table.need("reference", "ref"), table.need("distorted", "dis", "video")
-    opinion = table.need(*OPINION)
-    table.texts(table.need(*CONTENT))
+    files = table.require("reference", "ref"), table.require("distorted", "dis", "video")
+    opinion = table.require(*OPINION)
+    table.texts(table.require(*CONTENT))
     scores = table.numbers(opinion)
     references, distorted = (
         table.parsed(column, lambda cell: _resolve_path(path, cell)) for column in files

@@ -10,7 +10,7 @@ from scipy.stats import spearmanr
 from stadapt.basics.errors import InputError
 from stadapt.files.table import Table, column_key
 from stadapt.metrics.numeric.analysis import Analysis
-from stadapt.metrics.registry import LEARNED
+from stadapt.metrics.registry import LEARNED_ANALYSES
 from stadapt.metrics.vstr.model import Labels, Model, Svr, ValidRange
 from stadapt.metrics.vstr.version1 import VstrV1
 from stadapt.study.ratings import columns
@@ -38,20 +38,20 @@ class Examples:
         return Examples(features, self.targets[rows], self.content[rows])
 
 
-def analysis_in(table: Table, metric: str) -> Analysis:
+def choose_analysis(table: Table, metric: str) -> Analysis:
     """Return the version of the metric's analysis to use with the table.
 
     For `vstr`, that is version 1 if the table lacks any feature of the latest version.
     """
-    if metric == "vstr" and not all(map(table.find, LEARNED[metric].feature_names)):
+    if metric == "vstr" and not all(map(table.find, LEARNED_ANALYSES[metric].feature_names)):
         return VstrV1()
-    return LEARNED[metric]
+    return LEARNED_ANALYSES[metric]
 
 
 def read_features(table: Table, metric: str) -> dict[str, Array]:
     """Return the table's columns of the named metric's features."""
-    names = analysis_in(table, metric).feature_names
-    return {name: table.numbers(table.need(name)) for name in names}
+    names = choose_analysis(table, metric).feature_names
+    return {name: table.numbers(table.require(name)) for name in names}
 
 
 def _fit(examples: Examples, cost: float, gamma: float) -> Svr:
@@ -104,7 +104,7 @@ def train(
 
     `scale` is the lowest and highest score that a viewer could give.
     """
-    column = table.need(column) if column else table.need(*columns.OPINION)
+    column = table.require(column) if column else table.require(*columns.OPINION)
     scores, features = table.numbers(column), read_features(table, metric)
     if np.ptp(scores) == 0:
         raise InputError(f"Every {column} in {table.path} is the same. There is nothing to learn.")
@@ -121,7 +121,7 @@ def train(
     examples = Examples(
         features,
         100 - targets if lower_is_better else targets,
-        np.array(table.texts(table.need(*columns.CONTENT))),
+        np.array(table.texts(table.require(*columns.CONTENT))),
     )
 
     validation = {}
@@ -149,7 +149,7 @@ def train(
     model = Model(
         name=name,
         metric=metric,
-        analysis=analysis_in(table, metric).identity,
+        analysis=choose_analysis(table, metric).identity,
         labels=Labels(origin="user-supplied", description=f"The column {description}."),
         training={
             "table": table.path.name,

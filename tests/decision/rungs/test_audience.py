@@ -35,7 +35,7 @@ def every_ladder(choices, count):
     return {
         places: viewer_by_viewer(choices, places)
         for places in combinations(range(len(rates)), count)
-        if rates[places[0]] <= choices.highest_first
+        if rates[places[0]] <= choices.max_first_bitrate
         and all(
             choices.min_step <= rates[b] / rates[a] <= choices.max_step for a, b in pairwise(places)
         )

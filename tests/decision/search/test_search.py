@@ -19,7 +19,7 @@ from stadapt.decision.rungs.selection import choose_rungs
 from stadapt.decision.search.candidates import shapes_of
 from stadapt.decision.search.expected_gain import compare_curves
 from stadapt.decision.search.guided import Scouting
-from stadapt.decision.search.priors import BITS, Axes
+from stadapt.decision.search.priors import LOG_BITRATE, Axes
 from stadapt.decision.search.qp_scale import QpScale
 from stadapt.decision.search.strategies import SearchResult, full_search, guided_search
 from stadapt.decision.search.summary import summarise
@@ -233,7 +233,9 @@ def test_a_close_call_between_whole_ladders_is_worth_measuring():
             known[grid.index(candidate) + len(grid)] = Point.of(candidate, bitrate, quality)
     forecast, goal = Surrogate(grid, 100).forecast(known), LadderGoal((10**6, 6 * 10**6))
     alone, together = (
-        compare_curves(forecast, curves, [full, full], goal, others).worths().max()
+        compare_curves(forecast, curves, [full, full], goal, others)
+        .expected_gain_per_candidate()
+        .max()
         for others in ([], [[half, half]])
     )
     assert together > 2 * alone
@@ -256,7 +258,7 @@ def test_the_search_learns_the_slope_of_a_knob(stretch):
     axes = Axes.of([point.candidate for point in points], scale)
     found = stretch * likeliest_stretch(axes, np.log([point.bitrate for point in points]))
     slope = np.log(points[-1].bitrate / points[0].bitrate) / 3.6  # in ten QPs
-    assert found == pytest.approx(slope / BITS.trend[1], rel=0.3)
+    assert found == pytest.approx(slope / LOG_BITRATE.trend[1], rel=0.3)
 
 
 def test_targets_that_lie_close_together_each_get_a_rung():
