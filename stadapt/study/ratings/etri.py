@@ -70,8 +70,8 @@ def read_study(*paths: Path) -> Study:
             tables[kind] = read_table(path)
     info, scores = tables["videoinfo"], tables["dmos"]
 
-    names = info.texts(info.need("videoName"))
-    scored_names = scores.texts(scores.need("videoName"))
+    names = info.texts(info.require("videoName"))
+    scored_names = scores.texts(scores.require("videoName"))
     for table, table_names, other_names, other_table in (
         (info, names, scored_names, scores),
         (scores, scored_names, names, info),
@@ -84,19 +84,19 @@ def read_study(*paths: Path) -> Study:
                     f"{name} must appear once here and once in {other_table.path.name}.",
                 )
     order = [scored_names.index(name) for name in names]
-    parts = info.parsed(info.need("videoName"), _split_name)
-    source_fps = info.numbers(info.need("sourceFrameRate"))
+    parts = info.parsed(info.require("videoName"), _split_name)
+    source_fps = info.numbers(info.require("sourceFrameRate"))
     deviation = scores.find("std")
     return Study(
         names,
         np.array([content for content, _ in parts]),
-        info.numbers(info.need("processedSpatialResolution")),
+        info.numbers(info.require("processedSpatialResolution")),
         source_fps,
-        source_fps * info.numbers(info.need("processedFrameRateRatio")),
+        source_fps * info.numbers(info.require("processedFrameRateRatio")),
         np.array([qp for _, qp in parts], float),
-        1e6 * info.numbers(info.need("bitrate")),
-        info.numbers(info.need("bitrateLevel")),
-        scores.numbers(scores.need("DMOS"))[order],
+        1e6 * info.numbers(info.require("bitrate")),
+        info.numbers(info.require("bitrateLevel")),
+        scores.numbers(scores.require("DMOS"))[order],
         scores.numbers(deviation)[order] if deviation else None,
     )
 
