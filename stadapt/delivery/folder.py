@@ -1,4 +1,4 @@
-"""A stream's folder: what an earlier run finished there, and what is not ours to replace."""
+"""A stream's output folder: which files an earlier run finished, and which are the user's."""
 
 import json
 import shutil
@@ -14,11 +14,19 @@ from stadapt.run.cache import cache_key
 
 HLS_MANIFEST, DASH_MANIFEST, PAGE_FILE = "master.m3u8", "manifest.mpd", "player.html"
 _STATE_FILE, _TITLE_KEY = ".stadapt.json", "title"
-_UNFINISHED = (".*fps_*k*.partial", ".*fps_*k*.stats*", ".audio*.partial", ".subtitles*.partial")
+_UNFINISHED_PATTERNS = (
+    ".*fps_*k*.partial",
+    ".*fps_*k*.stats*",
+    ".audio*.partial",
+    ".subtitles*.partial",
+)
 
 
 class StreamFolder:
-    """Keeps a record of each file that `encode` made there, and from which recipe."""
+    """Records each file that `encode` made in the folder, and the recipe that it was made from.
+
+    A recipe is a digest of everything that decides a file's content.
+    """
 
     def __init__(self, path: Path, title: str) -> None:
         self.path, self._title = path, title
@@ -27,7 +35,10 @@ class StreamFolder:
             self._state = dict(json.loads((path / _STATE_FILE).read_text()))
 
     def check_free(self, names: Iterable[str], inputs: Iterable[Path]) -> None:
-        """Raise `InputError` if writing `names` would lose an input, or anything else not ours."""
+        """Raise `InputError` if writing `names` would overwrite an input or a file of the user's.
+
+        Also raises it if the folder holds the stream of another title.
+        """
         protected = {path.resolve() for path in inputs}
         for name in names:
             path = self.path / name
@@ -40,27 +51,29 @@ class StreamFolder:
                     f"{path} was not made by stadapt encode, and would be overwritten. "
                     "Move it, or choose another -o."
                 )
-        if (other := self._state.get(_TITLE_KEY, self._title)) != self._title:
+        if (stored_title := self._state.get(_TITLE_KEY, self._title)) != self._title:
             raise InputError(
-                f"{self.path} holds the stream of {other}. Remove it, or choose another -o."
+                f"{self.path} holds the stream of {stored_title}. Remove it, or choose another -o."
             )
 
     def is_free(self, name: str) -> bool:
-        """Whether there is no such file, or one that `encode` made."""
+        """Return whether `name` may be written: it does not exist, or `encode` made it."""
         return name in self._state or not (self.path / name).exists()
 
-    def has(self, name: str, recipe: object) -> bool:
-        """Whether the file was made from this recipe, and has not changed since."""
-        return (self.path / name).is_file() and self._state.get(name) == self._mark(name, recipe)
+    def is_up_to_date(self, name: str, recipe: object) -> bool:
+        """Return whether the file was made from this recipe, and still has the same size."""
+        return (self.path / name).is_file() and self._state.get(name) == self._fingerprint(
+            name, recipe
+        )
 
     @contextmanager
     def making(self, name: str, recipe: object) -> Iterator[Path]:
-        """Give a path to write to, which becomes the file `name` once the block ends well."""
+        """Yield a temporary path, which is renamed to `name` if the block succeeds."""
         partial = self.path / partial_name(name)
         yield partial
         self._record(name, None)
         partial.replace(self.path / name)
-        self._record(name, self._mark(name, recipe))
+        self._record(name, self._fingerprint(name, recipe))
 
     def write_text(self, name: str, text: str) -> Path:
         """Write a small file, such as a manifest, that every run makes afresh."""
@@ -69,23 +82,23 @@ class StreamFolder:
         return self.path / name
 
     def discard(self, names: Iterable[str]) -> None:
-        """Delete those of these files that `encode` made."""
+        """Delete the named files, but only if `encode` made them."""
         for name in names:
             if name in self._state:
                 (self.path / name).unlink(missing_ok=True)
 
-    def _mark(self, name: str, recipe: object) -> str:
+    def _fingerprint(self, name: str, recipe: object) -> str:
         return cache_key(recipe, (self.path / name).stat().st_size)
 
-    def _record(self, name: str, mark: str | None) -> None:
-        """A file with no mark is ours, but never counts as finished."""
-        self._state |= {_TITLE_KEY: self._title, name: mark}
+    def _record(self, name: str, fingerprint: str | None) -> None:
+        """Record that `encode` made a file. With no fingerprint, it never counts as finished."""
+        self._state |= {_TITLE_KEY: self._title, name: fingerprint}
         write_file(self.path / _STATE_FILE, json.dumps(self._state, indent=1))
 
 
 @contextmanager
 def open_stream_folder(path: Path, title: str) -> Iterator[StreamFolder]:
-    """Hold the folder against other runs, and leave it with nothing unfinished in it."""
+    """Lock the folder against other runs, and delete unfinished files on entry and on exit."""
     check_writable(path / _STATE_FILE)
     path.mkdir(parents=True, exist_ok=True)
     try:
@@ -103,7 +116,7 @@ def open_stream_folder(path: Path, title: str) -> Iterator[StreamFolder]:
 
 
 def _remove_unfinished(folder: Path) -> None:
-    for path in (path for pattern in _UNFINISHED for path in folder.glob(pattern)):
+    for path in (path for pattern in _UNFINISHED_PATTERNS for path in folder.glob(pattern)):
         with suppress(OSError):
             if path.is_dir():
                 shutil.rmtree(path)

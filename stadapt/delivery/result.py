@@ -1,4 +1,4 @@
-"""What `encode` made."""
+"""The result of `encode`: a finished stream, its renditions and their shots."""
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
@@ -17,14 +17,14 @@ class DeliveredShot:
 
     start: float
     end: float
-    crf: float | None  # the mean of its chunks', if each shot was given its own
+    crf: float | None  # the mean CRF of its chunks; None unless the rate control is `shots`
     bitrate: int
     quality: float
 
 
 @dataclass(frozen=True)
 class DeliveredRendition:
-    """One MP4 file of a stream, beside the rung that it was made for.
+    """One MP4 file of a stream, with the rung that it was made for.
 
     Bitrates are in bit/s, of the video alone, and scores are by the ladder's metric.
     """
@@ -34,27 +34,27 @@ class DeliveredRendition:
     promised: Point
     frames: int
     bitrate: int
-    peak_bitrate: int  # of its costliest segment
-    quality: float  # pooled from its chunks; or, if the stream was verified, of the whole file
+    peak_bitrate: int  # the highest bitrate of any one segment
+    quality: float  # pooled from the chunks' scores, or with --verify the whole file's score
     shots: tuple[DeliveredShot, ...]
     worst_shot: DeliveredShot
-    dynamic_range: str = "SDR"  # or PQ, or HLG
-    is_as_measured: bool = True  # False for the SDR version of an HDR rung, whose score is its own
+    dynamic_range: str = "SDR"  # SDR, PQ or HLG
+    is_as_measured: bool = True  # False for the SDR version of a rung that was measured in HDR
     coding: str = ""  # h264, hevc, av1 or vp9
-    metric: str = ""  # its own ladder's
+    metric: str = ""  # the name of the metric that this rendition's ladder uses
 
 
 def metrics_of(renditions: Iterable[DeliveredRendition]) -> str:
-    """A heading for their scores, which several ladders may give by different metrics."""
+    """Return a heading that names the renditions' metrics in order, as ladders may differ."""
     return ", then ".join(name for name, _ in groupby(each.metric for each in renditions))
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """A finished stream: its renditions, its manifests, its page and notes.
+    """A finished stream: its renditions, manifests, player page and notes.
 
-    Each ladder's renditions come by rising bitrate, and then an HDR title's SDR ones. `metric` is
-    the first ladder's. `tracks` are the files of sound and of subtitles.
+    Each ladder's renditions come in order of rising bitrate, followed by their SDR versions if the
+    title is HDR. `metric` is the first ladder's metric. `tracks` are the audio and subtitle files.
     """
 
     renditions: tuple[DeliveredRendition, ...]
@@ -65,7 +65,7 @@ class Delivery:
     tracks: tuple[Path, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `stadapt encode --json` prints."""
+        """Return the document that `stadapt encode --json` prints."""
         renditions = [
             {
                 "file": each.path.name,

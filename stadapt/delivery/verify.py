@@ -15,9 +15,9 @@ from stadapt.source.opening import open_source
 def verify_stream(
     renditions: Sequence[EncodedRendition], workers: Workers
 ) -> tuple[list[DeliveredRendition], list[str]]:
-    """Return the renditions with the scores of their whole files, in place of their chunks'.
+    """Return the renditions with each whole file's score in place of the pooled chunk scores.
 
-    Also returns a sentence for each that scores clearly under what its ladder promised.
+    Also returns a message for each rendition that scores clearly under its promise.
     """
     with stage("verifying"):
         results = dict(workers.runner.run([_scoring_job(each) for each in renditions]))
@@ -26,11 +26,11 @@ def verify_stream(
         metric, promised = task.metric, delivered.promised.quality
         quality = metric.quality(results[index].stretches[metric.extractor.identity])
         verified.append(replace(delivered, quality=quality))
-        allowed = 2 * metric.tolerance if task.plan.is_estimated else metric.tolerance
-        if delivered.is_as_measured and quality < promised - allowed:
+        tolerance = 2 * metric.tolerance if task.plan.is_estimated else metric.tolerance
+        if delivered.is_as_measured and quality < promised - tolerance:
             broken_promises.append(
-                f"{delivered.path.name} scores {quality:.3g} by {metric.name}, where the ladder "
-                f"promised {promised:.3g}; up to {allowed:g} less would pass."
+                f"{delivered.path.name} scores {quality:.3g} by {metric.name}, but the ladder "
+                f"promised {promised:.3g}, with a tolerance of {tolerance:g}."
             )
     return verified, broken_promises
 

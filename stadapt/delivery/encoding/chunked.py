@@ -30,9 +30,10 @@ from stadapt.run.workers import Workers
 
 logger = logging.getLogger(__name__)
 
-_FEW_CHUNKS = 4  # with fewer, a rendition cannot correct a wrong first guess as it goes
+# With fewer chunks, a rendition cannot correct a wrong first guess at its CRF as it goes.
+_MIN_CHUNKS_TO_CORRECT_GUESS = 4
 
-Zone = tuple[int, int, float]  # a shot's first and last frame, and the factor on its bits
+Zone = tuple[int, int, float]  # a shot's first and last frame, and its bitrate multiplier
 
 
 class EncodedChunk(NamedTuple):
@@ -64,7 +65,7 @@ class ChunkEncoder:
             return {}
         with stage("encoding", sum(map(self._plan.cost_of, renditions))):
             if self._plan.rate_control == "shots":
-                encoded = self._encode_by_shots(renditions)
+                encoded = self._encode_per_shot(renditions)
             else:
                 encoded = self._encode_at_one_qp(renditions)
             encodes = (each.encode for chunks in encoded.values() for each in chunks)
@@ -73,10 +74,10 @@ class ChunkEncoder:
         return encoded
 
     def zones(self, rendition: Rendition) -> tuple[Zone, ...]:
-        """Return each shot's bits relative to those of one CRF, as the proxies alone predict."""
+        """Return a zone per shot: its bits relative to a uniform CRF, as the proxies predict."""
         crfs, zones = self._new_loop(rendition).planned_crfs(), []
-        halving = CRF_STEP_TO_HALVE_BITRATE * self._plan.codec.crf_scale.slope
-        factors = 2 ** ((crfs.mean() - crfs) / halving)
+        crf_step_to_halve = CRF_STEP_TO_HALVE_BITRATE * self._plan.codec.crf_scale.slope
+        factors = 2 ** ((crfs.mean() - crfs) / crf_step_to_halve)
         pairs = zip(self._plan.chunks, factors, strict=True)
         for _, shot in groupby(pairs, lambda pair: pair[0].shot):
             chunks, shot_factors = zip(*shot, strict=True)
@@ -102,11 +103,11 @@ class ChunkEncoder:
             encoded[rendition].append(EncodedChunk(chunk, encode, trial))
         return encoded
 
-    def _encode_by_shots(
+    def _encode_per_shot(
         self, renditions: Sequence[Rendition]
     ) -> dict[Rendition, list[EncodedChunk]]:
         groups, guess_error = [renditions], 0.0
-        if len(self._plan.chunks) < _FEW_CHUNKS and len(renditions) > 1:
+        if len(self._plan.chunks) < _MIN_CHUNKS_TO_CORRECT_GUESS and len(renditions) > 1:
             # A wrong guess costs a whole encode, so the top rung learns from the one below.
             groups = [renditions[:-1], renditions[-1:]]
         encoded: dict[Rendition, list[EncodedChunk]] = {}
@@ -126,19 +127,19 @@ class ChunkEncoder:
         batches = {rendition: loop.next_batch() for rendition, loop in loops.items()}
         chunks = self._plan.chunks
         encodes = {
-            (rendition, number): self._chunk_encode(rendition, chunks[number], Crf(crf))
+            (rendition, index): self._chunk_encode(rendition, chunks[index], Crf(crf))
             for rendition, crfs in batches.items()
-            for number, crf in crfs.items()
+            for index, crf in crfs.items()
         }
         for rendition, crfs in batches.items():
             _log_batch(rendition, crfs, loops[rendition])
         measurements = self._measure(encodes.values())
-        for (rendition, number), encode in encodes.items():
-            trials, measurement = loops[rendition].trials[number], measurements[encode.key]
+        for (rendition, index), encode in encodes.items():
+            trials, measurement = loops[rendition].trials[index], measurements[encode.key]
             if trials and measurement.was_encoded:
-                superseded = self._chunk_encode(rendition, chunks[number], Crf(trials[-1].crf))
+                superseded = self._chunk_encode(rendition, chunks[index], Crf(trials[-1].crf))
                 superseded.discard_packets(self._workers.workspace.cache)
-            trials.append(chunk_trial(measurement, self._metric, batches[rendition][number]))
+            trials.append(chunk_trial(measurement, self._metric, batches[rendition][index]))
         return {rendition: loops[rendition] for rendition, crfs in batches.items() if crfs}
 
     def _final_chunks(self, rendition: Rendition, loop: BitrateLoop) -> list[EncodedChunk]:
@@ -159,14 +160,14 @@ class ChunkEncoder:
         """Return each encode's measurement, by its key."""
         by_key = {encode.key: encode for encode in encodes}
         measurements = measure(list(by_key.values()), [self._metric.extractor], self._workers)
-        encoded = sum(each.was_encoded for each in measurements)
-        self.chunks_encoded += encoded
-        self.chunks_reused += len(measurements) - encoded
+        encoded_count = sum(each.was_encoded for each in measurements)
+        self.chunks_encoded += encoded_count
+        self.chunks_reused += len(measurements) - encoded_count
         return dict(zip(by_key, measurements, strict=True))
 
     @cached_property
     def _proxies(self) -> tuple[ChunkProxies, float]:
-        """The chunks' proxies and their `crf_over_qp`. A long title's are in the cache already."""
+        """The chunks' proxies and their `crf_over_qp`. For a long title they are cached already."""
         proxies = run_analysis_pass(self._plan.clip, self._workers, self._metric).proxies
         assert proxies is not None
         self._plan.source.check_frame_count(proxies.frame_bytes.shape[1], 1)
@@ -198,27 +199,27 @@ def _log_batch(rendition: Rendition, crfs: dict[int, float], loop: BitrateLoop) 
         )
         return
     logger.info(
-        "%s: encoding %s at CRF %g to %g, to reach %s. Of those, %d are made again because they "
+        "%s: encoding %s at CRF %g to %g, to reach %s. Of those, %d are re-encoded because they "
         "missed their share of the bits.",
         rendition.name,
         counted(len(crfs), "chunk"),
         min(crfs.values()),
         max(crfs.values()),
         target,
-        sum(bool(loop.trials[number]) for number in crfs),
+        sum(bool(loop.trials[index]) for index in crfs),
     )
 
 
 def joined_packets(chunks: Sequence[EncodedChunk], cache: Cache) -> Iterator[Packet]:
     """Yield the packets of a rendition's chunks, as if from one run of its encoder."""
-    shared_sets = None
+    first_sets = None
     for chunk, encode, _ in chunks:
         if (packets := encode.cached_packets(cache)) is None:
             raise StadaptError("The cache was cleared while in use. Run again.")
         for index, packet in enumerate(packets):
             if index == 0:
-                own_sets = parameter_sets(packet.data, encode.spec.codec)
-                if own_sets != (shared_sets := shared_sets or own_sets):
+                chunk_sets = parameter_sets(packet.data, encode.spec.codec)
+                if chunk_sets != (first_sets := first_sets or chunk_sets):
                     raise StadaptError(
                         "The encoder's chunks differ in their parameter sets, so they cannot be "
                         "joined. Use --rate-control vbr."

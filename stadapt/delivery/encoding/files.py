@@ -27,7 +27,7 @@ from stadapt.tracks.audio import window_filters
 
 logger = logging.getLogger(__name__)
 
-_AUDIO_VERSION = "audio/2"  # raise it when the same recipe would give other audio
+_AUDIO_VERSION = "audio/2"  # increase it when the same recipe would give different audio
 _TRACK_LIST = ".audio-and-text.json"
 
 
@@ -39,10 +39,12 @@ class TrackFiles:
         audio_files = stream.tracks.audio_files
         timing = stream.clip.digest, self._source.start_seconds, window_filters(self._source)
         self.recipes = {each.file: cache_key(_AUDIO_VERSION, timing, each) for each in audio_files}
-        self.missing = [e for e in audio_files if not folder.has(e.file, self.recipes[e.file])]
+        self.missing = [
+            e for e in audio_files if not folder.is_up_to_date(e.file, self.recipes[e.file])
+        ]
         self._list_recipe = cache_key(self.recipes, stream.tracks.subtitle_files)
         has_any = bool(self.names) or (folder.path / _TRACK_LIST).exists()
-        self.have_changed = has_any and not folder.has(_TRACK_LIST, self._list_recipe)
+        self.have_changed = has_any and not folder.is_up_to_date(_TRACK_LIST, self._list_recipe)
 
     @property
     def names(self) -> list[str]:
@@ -74,7 +76,8 @@ class TrackFiles:
 class RenditionFiles:
     """The MP4 files of one task's renditions.
 
-    `trials` has the chunks' sizes and scores of each finished one, and `missing` are the others.
+    `trials` holds the chunk sizes and scores of each finished rendition. `missing` are the
+    renditions still to make.
     """
 
     def __init__(
@@ -85,7 +88,7 @@ class RenditionFiles:
         self.chunk_encoder = ChunkEncoder(task, workers)
         self.recipes = self._recipes()
         self.trials = {
-            each: trials for each in task.plan.encodes if (trials := self._finished_trials(each))
+            each: trials for each in task.plan.encodes if (trials := self._load_trials(each))
         }
         self.missing = [each for each in task.plan.encodes if each not in self.trials]
 
@@ -96,7 +99,7 @@ class RenditionFiles:
             self._make_in_chunks()
         else:
             with stage("encoding", sum(map(plan.cost_of, self.missing))):
-                self._make_whole()
+                self._make_whole_title()
 
     def _recipes(self) -> dict[str, str]:
         plan, backend, metric = self.task
@@ -105,9 +108,12 @@ class RenditionFiles:
         shared = cache_key(inputs, plan.rate_control, plan.chunks, scoring)
         return {each.file: cache_key(shared, spec.identity) for each, spec in plan.encodes.items()}
 
-    def _finished_trials(self, rendition: Rendition) -> list[ChunkTrial] | None:
+    def _load_trials(self, rendition: Rendition) -> list[ChunkTrial] | None:
+        """Return the trials that an earlier run stored, or None if the rendition must be made."""
         recipe, name = self.recipes[rendition.file], _trials_name(rendition)
-        if self._folder.has(rendition.file, recipe) and self._folder.has(name, recipe):
+        if self._folder.is_up_to_date(rendition.file, recipe) and self._folder.is_up_to_date(
+            name, recipe
+        ):
             with suppress(OSError, ValueError, TypeError):
                 stored = json.loads((self._folder.path / name).read_text())
                 logger.info("%s is kept from an earlier run.", rendition.file)
@@ -120,7 +126,7 @@ class RenditionFiles:
             with stage(rendition.file, rendition.frames):
                 self._write(rendition, packets, [each.trial for each in chunks])
 
-    def _make_whole(self) -> None:
+    def _make_whole_title(self) -> None:
         threads = min(self._workers.runner.cores, usable_cores())
         for rendition in self.missing:
             trials: list[ChunkTrial] = []
@@ -130,17 +136,17 @@ class RenditionFiles:
     def _write(
         self, rendition: Rendition, packets: Iterable[Packet], trials: Sequence[ChunkTrial]
     ) -> None:
-        """Write a rendition and its trials, which may still be filling up as the packets pass."""
+        """Write a rendition, then its `trials`, which may grow while `packets` is being read."""
         plan, folder, recipe = self.task.plan, self._folder, self.recipes[rendition.file]
         audio_file = folder.path / self._embedded_audio[0] if self._embedded_audio else None
         with folder.making(rendition.file, recipe) as path:
-            ticks = timescale(plan.source.fps)
-            write_rendition(path, packets, plan.encodes[rendition], ticks, audio_file)
+            ticks_per_second = timescale(plan.source.fps)
+            write_rendition(path, packets, plan.encodes[rendition], ticks_per_second, audio_file)
         with folder.making(_trials_name(rendition), recipe) as path:
             path.write_text(json.dumps(trials))
         self.trials[rendition] = list(trials)
 
 
 def _trials_name(rendition: Rendition) -> str:
-    """Name the file that lets a later run report on a rendition without the cache."""
+    """Return the name of the file that lets a later run report on a rendition without the cache."""
     return f".{rendition.name}.json"

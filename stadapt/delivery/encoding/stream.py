@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial
 from stadapt.delivery.encoding.files import RenditionFiles, TrackFiles
-from stadapt.delivery.encoding.summary import describe_rendition, missed_bitrates
+from stadapt.delivery.encoding.summary import describe_rendition, missed_bitrate_notes
 from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST, PAGE_FILE, StreamFolder
 from stadapt.delivery.planning.stream import DeliveryPlan, VideoTask
 from stadapt.delivery.result import DeliveredRendition
@@ -42,13 +42,15 @@ class EncodedStream:
 
 
 def encode_stream(plan: DeliveryPlan, folder: StreamFolder, workers: Workers) -> EncodedStream:
-    """Write the audio, the subtitles and the renditions, and keep those that are already right."""
+    """Write the audio, the subtitles and the renditions, and keep those that are up to date."""
     tracks = TrackFiles(plan.stream, folder)
     videos = [RenditionFiles(task, tracks, folder, workers) for task in plan.tasks]
     names = [*tracks.names, *(name for video in videos for name in video.recipes)]
-    _check_nothing_is_lost(plan, folder, names)
-    to_make = len(tracks.missing) + sum(len(video.missing) for video in videos)
-    if to_make or tracks.have_changed:  # these describe files that are about to change
+    _check_no_overwrites(plan, folder, names)
+    missing_count = len(tracks.missing) + sum(len(video.missing) for video in videos)
+    if (
+        missing_count or tracks.have_changed
+    ):  # the manifests and page describe files that are about to change
         folder.discard([HLS_MANIFEST, DASH_MANIFEST, PAGE_FILE])
 
     tracks.make()
@@ -62,18 +64,18 @@ def encode_stream(plan: DeliveryPlan, folder: StreamFolder, workers: Workers) ->
                 describe_rendition(task.plan, rendition, trials, task.metric, folder.path)
             )
             renditions.append(EncodedRendition(task, delivered[-1], trials))
-        notes += missed_bitrates(task.plan, delivered)
+        notes += missed_bitrate_notes(task.plan, delivered)
     counts = WorkCounts(
-        to_make,
-        len(tracks.recipes) + len(renditions) - to_make,
+        missing_count,
+        len(tracks.recipes) + len(renditions) - missing_count,
         sum(video.chunk_encoder.chunks_encoded for video in videos),
         sum(video.chunk_encoder.chunks_reused for video in videos),
     )
     return EncodedStream(tuple(renditions), tuple(tracks.names), counts, tuple(notes))
 
 
-def _check_nothing_is_lost(plan: DeliveryPlan, folder: StreamFolder, names: Sequence[str]) -> None:
-    """Raise `InputError` if these files, or their segments, would replace something of the user's."""
+def _check_no_overwrites(plan: DeliveryPlan, folder: StreamFolder, names: Sequence[str]) -> None:
+    """Raise `InputError` if these files, or their segments, would overwrite the user's files."""
     folder.check_free([*names, *plan.manifests], plan.stream.inputs)
     if plan.manifests:
         for name in names:

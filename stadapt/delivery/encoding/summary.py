@@ -1,4 +1,4 @@
-"""From a rendition's chunks to its bitrate, peak, score and shots."""
+"""Work out a rendition's bitrate, peak bitrate, score and shots from its chunks."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,7 +15,7 @@ from stadapt.delivery.planning.video import VideoPlan
 from stadapt.delivery.result import DeliveredRendition, DeliveredShot
 from stadapt.metrics.interface import Metric
 
-Parts = Sequence[tuple[Chunk, ChunkTrial]]
+ChunkResults = Sequence[tuple[Chunk, ChunkTrial]]
 
 
 def describe_rendition(
@@ -26,37 +26,43 @@ def describe_rendition(
     folder: Path,
 ) -> DeliveredRendition:
     """Describe the rendition whose chunks gave these `trials`."""
-    fps, rung, parts = plan.source.fps, rendition.rung, list(zip(plan.chunks, trials, strict=True))
+    fps, rung, all_results = (
+        plan.source.fps,
+        rendition.rung,
+        list(zip(plan.chunks, trials, strict=True)),
+    )
 
-    def grouped(key: Callable[[Chunk], int]) -> list[Parts]:
-        return [list(group) for _, group in groupby(parts, lambda part: key(part[0]))]
+    def group_by(key: Callable[[Chunk], int]) -> list[ChunkResults]:
+        return [list(group) for _, group in groupby(all_results, lambda result: key(result[0]))]
 
-    def bitrate(some: Parts) -> int:
-        coded = sum(math.ceil(chunk.frames / rendition.step) for chunk, _ in some)
-        return round(sum(trial.bits for _, trial in some) * rung.fps / coded)
+    def bitrate(results: ChunkResults) -> int:
+        coded_frames = sum(math.ceil(chunk.frames / rendition.step) for chunk, _ in results)
+        return round(sum(trial.bits for _, trial in results) * rung.fps / coded_frames)
 
-    def quality(some: Parts) -> float:
-        weights = [chunk.frames * trial.weight + 1e-9 for chunk, trial in some]
-        pooled = metric.pooling.pooled([trial.quality for _, trial in some], weights)
+    def quality(results: ChunkResults) -> float:
+        weights = [chunk.frames * trial.weight + 1e-9 for chunk, trial in results]
+        pooled = metric.pooling.pooled([trial.quality for _, trial in results], weights)
         return float(f"{pooled:.6g}")
 
-    def shot(some: Parts) -> DeliveredShot:
-        (first, _), (last, _), crf = some[0], some[-1], None
+    def describe_shot(results: ChunkResults) -> DeliveredShot:
+        (first, _), (last, _), crf = results[0], results[-1], None
         if plan.rate_control == "shots":
-            crfs, lengths = zip(*((trial.crf, chunk.frames) for chunk, trial in some), strict=True)
+            crfs, lengths = zip(
+                *((trial.crf, chunk.frames) for chunk, trial in results), strict=True
+            )
             crf = round(float(np.average(crfs, weights=lengths)), 2)
         start, end = (round(float(f / fps), 3) for f in (first.start, last.start + last.frames))
-        return DeliveredShot(start, end, crf, bitrate(some), quality(some))
+        return DeliveredShot(start, end, crf, bitrate(results), quality(results))
 
-    shots = tuple(map(shot, grouped(lambda chunk: chunk.shot)))
+    shots = tuple(map(describe_shot, group_by(lambda chunk: chunk.shot)))
     return DeliveredRendition(
         folder / rendition.file,
         rung,
         rung if plan.rate_control == "qp" else rung.promised,
         rendition.frames,
-        bitrate(parts),
-        max(map(bitrate, grouped(lambda chunk: chunk.segment))),
-        quality(parts),
+        bitrate(all_results),
+        max(map(bitrate, group_by(lambda chunk: chunk.segment))),
+        quality(all_results),
         shots,
         min(shots, key=lambda each: each.quality),
         plan.source.colour.hdr or "SDR",
@@ -66,22 +72,24 @@ def describe_rendition(
     )
 
 
-def missed_bitrates(plan: VideoPlan, renditions: Sequence[DeliveredRendition]) -> list[str]:
-    """A sentence for each rendition that `shots` could not bring to its bitrate."""
+def missed_bitrate_notes(plan: VideoPlan, renditions: Sequence[DeliveredRendition]) -> list[str]:
+    """Return a note for each rendition that `--rate-control shots` left off its bitrate."""
     if plan.rate_control != "shots":
         return []
     notes = []
-    for each in renditions:
-        share = each.bitrate / each.promised.bitrate
-        took = f"{format_bitrate(each.bitrate)} of {format_bitrate(each.promised.bitrate)}"
-        if share > 1:
+    for rendition in renditions:
+        ratio = rendition.bitrate / rendition.promised.bitrate
+        usage = (
+            f"{format_bitrate(rendition.bitrate)} of {format_bitrate(rendition.promised.bitrate)}"
+        )
+        if ratio > 1:
             notes.append(
-                f"{each.path.name} cannot keep to its bitrate, and takes {took}. "
+                f"{rendition.path.name} cannot keep to its bitrate: it takes {usage}. "
                 "Give this target a smaller picture."
             )
-        elif share < min_bitrate_share(plan.source.seconds):
+        elif ratio < min_bitrate_share(plan.source.seconds):
             notes.append(
-                f"{each.path.name} cannot use its bits, and takes {took}: its shots are at the "
-                "encoder's finest CRF, or at the peak that a segment may have."
+                f"{rendition.path.name} cannot use all its bitrate, and takes {usage}: its "
+                "shots are at the encoder's lowest CRF, or at a segment's peak bitrate limit."
             )
     return notes

@@ -1,4 +1,4 @@
-"""Make a rendition in one run of its encoder, for the rate controls that look over all of it."""
+"""Encode a rendition in one run of its encoder, for rate controls that need the whole title."""
 
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -21,7 +21,7 @@ from stadapt.source.frames.reader import read_frames
 def whole_title_packets(
     task: VideoTask, rendition: Rendition, threads: int, trials: list[ChunkTrial]
 ) -> Generator[Packet, None, None]:
-    """Yield a rendition's packets, and append each chunk's score to `trials` as it passes."""
+    """Yield a rendition's packets, and append each chunk's size and score to `trials`."""
     plan, backend, metric = task
     source, spec, cursor = plan.source, plan.encodes[rendition], Cursor()
     work = plan.cost_of(rendition)
@@ -41,8 +41,8 @@ def whole_title_packets(
             packets = list(islice(stream, window.frames_at(rendition.step)))
             if packets and packets[0][1:] != (chunk.start // rendition.step, True):
                 raise StadaptError(
-                    f"This build of {spec.codec.name} puts no keyframe where it is told to. "
-                    "Use --rate-control shots or qp, or another FFmpeg program, by --ffmpeg."
+                    f"This build of {spec.codec.name} ignores forced keyframes. "
+                    "Use --rate-control shots or qp, or name another program with --ffmpeg."
                 )
             scoring_work = 0.1 * work * chunk.frames / source.frames
             with held_reference(cursor, window) as reference:

@@ -1,4 +1,4 @@
-"""The files that a ladder's rungs become, and the time grid that they share."""
+"""The rendition that each of a ladder's rungs becomes, and the GOP that they share."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,10 @@ from stadapt.ladder.record import Ladder
 
 @dataclass(frozen=True)
 class Rendition:
-    """The file that a rung becomes. It keeps every `step`-th frame, and `gop` is in its frames."""
+    """The file that a rung becomes.
+
+    It keeps every `step`-th frame of the source. `frames` and `gop` count its own frames.
+    """
 
     rung: Rung
     name: str  # made of numbers alone, so it is safe in any playlist or filter
@@ -22,29 +25,29 @@ class Rendition:
 
     @property
     def file(self) -> str:
-        """The name of its MP4 file."""
+        """The name of the rendition's MP4 file."""
         return f"{self.name}.mp4"
 
 
 def frame_steps(ladder: Ladder) -> list[int]:
-    """For each rung, the source's frames to each of its own."""
+    """Return each rung's frame step: the source's frame rate divided by the rung's."""
     source, steps = ladder.source, []
     for rung in ladder.rungs:
         ratio = source.fps / rung.fps
         if ratio.denominator != 1 or rung.width % 2 or rung.height % 2:
             raise InputError(
                 f"The rung {rung.shape} cannot be made from {format_fps(source.fps)} fps. "
-                "Give it even sides, and a whole fraction of that rate."
+                "Give it an even width and height, and that rate divided by a whole number."
             )
         steps.append(int(ratio))
     return steps
 
 
 def renditions_of(ladder: Ladder, suffix: str = "", common_step: int = 1) -> list[Rendition]:
-    """A rendition for each rung, with a `suffix` to its name.
+    """Return a rendition for each rung, with `suffix` added to its name.
 
-    The GOP is set in time, so keyframes align across frame rates. The stream's other renditions
-    all keep every `common_step`-th frame.
+    The GOP is set in time, so keyframes align across frame rates. `common_step` is a multiple of
+    the frame step of each of the stream's other renditions.
     """
     source, steps = ladder.source, frame_steps(ladder)
     gop = gop_frames(source.fps, math.lcm(common_step, *steps))

@@ -37,13 +37,13 @@ class StreamPlan:
 
     @property
     def inputs(self) -> list[Path]:
-        """The user's files that it is made from."""
+        """The user's files that the stream is made from."""
         origins = (each.track.origin for each in self.tracks.subtitle_files)
         return [*files_of(self.clip.source.path), *(e for e in origins if isinstance(e, Path))]
 
     @property
     def timeline(self) -> Timeline:
-        """Where the segments of every track start."""
+        """The segment boundaries that all the stream's tracks share."""
         source, chunks = self.clip.source, self.videos[0].chunks
         segments = groupby(chunks, lambda chunk: chunk.segment)
         starts = [next(segment).start / source.fps for _, segment in segments]
@@ -52,7 +52,7 @@ class StreamPlan:
 
 
 class VideoTask(NamedTuple):
-    """A plan for some renditions, with the back end that encodes and the metric that scores them."""
+    """A video plan, with the back end that encodes it and the metric that scores it."""
 
     plan: VideoPlan
     backend: Backend
@@ -65,7 +65,7 @@ class DeliveryPlan:
 
     stream: StreamPlan
     tasks: tuple[VideoTask, ...]  # one for each of the stream's `videos`
-    manifests: tuple[str, ...]  # the names of those to write
+    manifests: tuple[str, ...]  # the file names of the manifests to write
     notes: tuple[str, ...]
 
 
@@ -94,14 +94,15 @@ def plan_stream(
     ladders: Sequence[Ladder], settings: EncodeSettings, workers: Workers
 ) -> StreamPlan:
     """Open the ladders' source and plan their stream. Raises `InputError` for a wrong option."""
-    _check_go_together(ladders, settings)
+    _check_compatible(ladders, settings)
     first = ladders[0]
     clip = open_ladder_source(first, workers, settings.source)
     for other in ladders[1:]:
         if open_ladder_source(other, workers, clip.source.path).key != clip.key:
             raise InputError(
-                "The ladders read their source differently, so they cannot share audio and subtitles. "
-                "Make them with the same source options, such as --start, --fps and --crop."
+                "The ladders read their source differently, so they cannot share audio and "
+                "subtitles. Make them with the same source options, such as --start, --fps and "
+                "--crop."
             )
     tracks = plan_tracks(clip.source, settings.audio, settings.subtitles)
     plans = plan_videos(ladders, clip, cuts_of(first, clip, workers), settings)
@@ -111,31 +112,35 @@ def plan_stream(
         *tracks.notes,
         *dropped_notes(handling),
     ]
-    if first.analysis is None or first.analysis.scan is None:  # it could not say these
+    if first.analysis is None or first.analysis.scan is None:  # its notes predate scan detection
         notes[:0] = (each for each in clip.source.notes if each not in first.notes)
-    if settings.scheduler and (whole := [plan for plan in plans if not plan.in_chunks]):
+    if settings.scheduler and (unchunked := [plan for plan in plans if not plan.in_chunks]):
         notes.append(
-            f"--rate-control {whole[0].rate_control} cannot be cut into chunks, so it runs here."
+            f"--rate-control {unchunked[0].rate_control} cannot be cut into chunks, "
+            "so it runs locally."
         )
     return StreamPlan(
         first.title, clip, tuple(plans), tracks, tuple(handling), tuple(dict.fromkeys(notes))
     )
 
 
-def _check_go_together(ladders: Sequence[Ladder], settings: EncodeSettings) -> None:
+def _check_compatible(ladders: Sequence[Ladder], settings: EncodeSettings) -> None:
+    """Raise `InputError` unless the ladders are of one video and in different coding formats."""
     if len(ladders) == 1:
         return
     if settings.codec:
-        raise InputError("--codec would make the ladders alike. Give it to `stadapt ladder`.")
+        raise InputError(
+            "--codec would give all the ladders the same codec. Give it to `stadapt ladder`."
+        )
     if len({each.source.digest for each in ladders} - {None}) > 1:
         names = " and ".join(dict.fromkeys(each.source_path.name for each in ladders))
         raise InputError(
-            f"The ladders are of different videos ({names}), and a stream has one. "
+            f"The ladders are of different videos ({names}), but a stream holds only one. "
             "Encode each into a folder of its own."
         )
     formats = [delivery_codec(each, settings).format.name for each in ladders]
-    if twice := [name for name in formats if formats.count(name) > 1]:
+    if duplicates := [name for name in formats if formats.count(name) > 1]:
         raise InputError(
-            f"Two of the ladders are {twice[0]}, and a player could not tell them apart. "
+            f"Two of the ladders are {duplicates[0]}, and a player could not tell them apart. "
             "Give one ladder for each coding format."
         )

@@ -16,12 +16,12 @@ def delivery_codec(ladder: Ladder, options: DeliveryOptions) -> Codec:
     """Return the codec to deliver with. Raises `InputError` if the other options do not suit it."""
     settings, measured = settings_of(ladder), codec_of(ladder)
     if options.codec in (None, settings.codec, measured.name):
-        own = options.encoder_params
-        params = settings.encoder_params if own is None else own
+        given_params = options.encoder_params
+        params = settings.encoder_params if given_params is None else given_params
         codec = codec_for(settings.codec, params, ladder.encoder)
     elif options.rate_control in ("crf", "qp"):
         raise InputError(
-            f"The ladder's QPs are {measured.name}'s. "
+            f"The ladder's QPs apply only to {measured.name}. "
             f"Use --rate-control shots or vbr, or make a ladder with --codec {options.codec}."
         )
     else:
@@ -42,9 +42,10 @@ def delivery_backend(ladder: Ladder, settings: EncodeSettings, *, runs_elsewhere
 
 
 def delivery_metric(ladder: Ladder, settings: EncodeSettings) -> tuple[Metric, list[str]]:
-    """Return the ladder's metric, and notes.
+    """Return the ladder's metric, and any notes for the user.
 
-    If its model file is missing, the default metric stands in. That will not do for --verify.
+    If the ladder's model file is missing, the default metric is used instead. With --verify or
+    --model, that raises `InputError`.
     """
     try:
         return metric_of(ladder, settings.model).score_only(), []

@@ -1,4 +1,4 @@
-"""What each rendition's encoder is asked for. `encode` and the exported script both follow this."""
+"""Plan each rendition's encode. Both `encode` and the exported script follow this plan."""
 
 import math
 from collections.abc import Sequence
@@ -20,17 +20,18 @@ from stadapt.source.colour import display_colour, untagged_notes
 from stadapt.source.description import Source
 from stadapt.source.tone_mapping import tone_mapped
 
-_CRF_UNDER_QP = 2  # so that the cap, and not the CRF, sets the bitrate
-_ENDLESS_GOP = 30_000  # within the 16 bits that hardware has for it
-_CRF_BASE_FPS = 25  # where x264 and x265 take a CRF as it is
+_CRF_BELOW_QP = 2  # so that the cap, and not the CRF, sets the bitrate
+_UNLIMITED_GOP = 30_000  # frames: in effect no limit, yet it fits a hardware encoder's 16 bits
+_CRF_BASE_FPS = 25  # the frame rate at which x264 and x265 do not adjust the CRF
 
 
 @dataclass(frozen=True)
 class VideoPlan:
     """The renditions to make from a source, in one dynamic range.
 
-    `encodes` is in the order of the ladder's rungs, and describes each as one run over the whole
-    title. For `shots`, that is the two-pass encode which stands in where chunks cannot be had.
+    `encodes` is in the order of the ladder's rungs, and describes each rendition as one encode of
+    the whole title. For `shots`, that is the two-pass encode that is used where chunked encoding is
+    not possible.
     """
 
     clip: Clip
@@ -38,31 +39,31 @@ class VideoPlan:
     chunks: tuple[Chunk, ...]
     encodes: dict[Rendition, EncodeSpec]
     measured_with: Codec
-    is_as_measured: bool  # or it is the SDR version of what the ladder measured
+    is_as_measured: bool  # False for the SDR version of what the ladder measured in HDR
     is_estimated: bool  # the ladder's promises come from samples of the title
     notes: tuple[str, ...]
 
     @property
     def source(self) -> Source:
-        """The frames that its renditions are made from."""
+        """The source that the plan's renditions are made from."""
         return self.clip.source
 
     @property
     def codec(self) -> Codec:
-        """The encoder of all its renditions."""
+        """The codec that all the plan's renditions use."""
         return next(iter(self.encodes.values())).codec
 
     @property
     def in_chunks(self) -> bool:
-        """Whether chunks are encoded apart. A buffer or a second pass needs the whole title."""
+        """Whether chunks are encoded separately. A VBV or a second pass needs the whole title."""
         return self.rate_control in ("shots", "qp")
 
     def with_notes(self, note: str) -> "VideoPlan":
-        """A copy with this note added."""
+        """Return a copy of the plan with `note` added."""
         return replace(self, notes=(*self.notes, note))
 
     def chunk_spec(self, rendition: Rendition, rate_control: RateControl) -> EncodeSpec:
-        """The encode of one of a rendition's chunks."""
+        """Return the spec for encoding one chunk of a rendition."""
         spec = self.encodes[rendition]
         return replace(
             spec,
@@ -75,19 +76,21 @@ class VideoPlan:
         )
 
     def cost_of(self, rendition: Rendition) -> float:
-        """Roughly proportional to the time of one encode of it."""
+        """Return a figure roughly proportional to the time that encoding the rendition takes."""
         return float(rendition.rung.shape.pixel_rate * self.source.frames)
 
     def likely_crf(self, rendition: Rendition, crf_over_qp: float) -> float:
-        """A first guess at the CRF that gives a rendition's bitrate, on the proxies' scale.
+        """Return a first guess at the CRF that gives a rendition's bitrate, on the proxies' scale.
 
-        `crf_over_qp` is what the title's proxies say of a probe at the full frame rate.
+        `crf_over_qp` is how far above a full-rate probe's QP a CRF must be to take the same bits,
+        as measured by the title's proxies.
         """
         rung, codec = rendition.rung, self.measured_with
         crf: float = codec.crf_scale.to_proxy_crf(rung.qp)
         if not codec.probes_by_crf:
             crf += crf_over_qp + codec.crf_over_proxy
-        # Frames that lie further apart predict one another less, which undoes half of this.
+        # At a lower frame rate the same CRF gives a lower QP. Only half of that is corrected for,
+        # as frames that lie further apart predict one another less well.
         crf += codec.crf_for_double_rate / 2 * math.log2(rendition.step)
         return crf - CRF_STEP_TO_HALVE_BITRATE * math.log2(rung.promised.bitrate / rung.bitrate)
 
@@ -95,29 +98,29 @@ class VideoPlan:
 def plan_videos(
     ladders: Sequence[Ladder], clip: Clip, cuts: Sequence[int], options: DeliveryOptions
 ) -> list[VideoPlan]:
-    """Describe the encode of every rung from `source`: once, or for an HDR title in SDR as well.
+    """Return a plan for each ladder, and for an HDR title a tone-mapped SDR plan as well.
 
-    All the ladders get the same keyframes, so that they can share segments of sound and text.
+    All the ladders get the same keyframes, so that they can share audio and subtitle segments.
     """
     common_step = math.lcm(*(step for ladder in ladders for step in frame_steps(ladder)))
     source, plans = clip.source, []
     for ladder in ladders:
         hdr, codec = source.colour.hdr, delivery_codec(ladder, options)
         suffix = f"_{codec.format.name}" if len(ladders) > 1 else ""
-        plan = partial(_plan, ladder, clip, cuts, common_step, options)
+        make_plan = partial(_plan_video, ladder, clip, cuts, common_step, options)
         if hdr and (codec.depth == 8 or ladder.source.tone_mapped):
-            reason = f"{codec.name} encodes 8 bits" if codec.depth == 8 else "the ladder is of SDR"
+            reason = f"{codec.name} encodes 8 bits" if codec.depth == 8 else "the ladder is SDR"
             note = f"The source is HDR ({hdr}), but {reason}, so every rung is tone-mapped to SDR."
-            plans.append(plan(tone_mapped(source), suffix).with_notes(note))
+            plans.append(make_plan(tone_mapped(source), suffix).with_notes(note))
             continue
-        plans.append(plan(source, suffix))
+        plans.append(make_plan(source, suffix))
         if hdr and not options.no_sdr:
             note = "Each rung is also tone-mapped to SDR; --no-sdr leaves those out."
-            plans.append(replace(plan(tone_mapped(source), f"{suffix}_sdr"), notes=(note,)))
+            plans.append(replace(make_plan(tone_mapped(source), f"{suffix}_sdr"), notes=(note,)))
     return plans
 
 
-def _plan(
+def _plan_video(
     ladder: Ladder,
     clip: Clip,
     cuts: Sequence[int],
@@ -134,7 +137,7 @@ def _plan(
     gop = renditions[0].gop * renditions[0].step
     chunks = plan_chunks(source.frames, cuts, gop, common_step)
     keyframes = keyframes_of(chunks, gop)
-    forced = [frame for last, frame in pairwise(keyframes) if frame - last < gop]
+    forced = [frame for previous, frame in pairwise(keyframes) if frame - previous < gop]
     forces_all = bool(forced) and not codec.restarts_gop
     if forces_all:
         forced = keyframes[1:]
@@ -145,7 +148,7 @@ def _plan(
             each.rung.shape.size,
             each.rung.fps,
             _rate_control(mode, each.rung, codec),
-            _ENDLESS_GOP if forces_all else each.gop,
+            _UNLIMITED_GOP if forces_all else each.gop,
             display_colour(source),
             repeatable=False,
             keyframes=tuple(frame // each.step for frame in forced),
@@ -175,7 +178,9 @@ def _encoder_notes(codec: Codec, measured: Codec, source: Source, rate_control: 
             f"scores. For the best rungs, make one with --codec {codec.name}."
         )
         if measured.user_params and not codec.user_params:
-            notes.append(f"Its --encoder-params are {measured.name}'s, and were left out.")
+            notes.append(
+                f"The ladder's --encoder-params are for {measured.name}, and were left out."
+            )
     elif codec.user_params != measured.user_params:
         notes.append("The ladder was measured with other --encoder-params, so scores may differ.")
     if rate_control == "vbr" and not codec.pass_options:
@@ -195,12 +200,12 @@ def _rate_control(mode: str, rung: Rung, codec: Codec) -> RateControl:
     if mode == "qp":
         return ConstantQp(rung.qp)
     if mode == "crf":
-        crf = max(1, codec.qp_range[0], round(_crf_like(rung, codec), 1))
+        crf = max(1, codec.qp_range[0], round(_crf_for_rung(rung, codec), 1))
         return CappedCrf(crf, rung.promised.bitrate)
     return Vbr(rung.promised.bitrate)
 
 
-def _crf_like(rung: Rung, codec: Codec) -> float:
-    """A CRF that spends somewhat more than the rung's QP, whatever the frame rate."""
+def _crf_for_rung(rung: Rung, codec: Codec) -> float:
+    """Return a CRF that spends somewhat more bits than the rung's QP, at any frame rate."""
     doublings = math.log2(rung.fps / _CRF_BASE_FPS)
-    return rung.qp - _CRF_UNDER_QP - codec.crf_for_double_rate * doublings
+    return rung.qp - _CRF_BELOW_QP - codec.crf_for_double_rate * doublings
