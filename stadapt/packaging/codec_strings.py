@@ -6,7 +6,7 @@ from fractions import Fraction
 from stadapt.basics.units import Size
 from stadapt.source.description import Colour
 
-# Each level's most luma samples a second and in a picture, and its longest side.
+# Each level's limits: luma samples per second, luma samples per picture, and width or height.
 _VP9_LEVELS = {
     10: (829_440, 36_864, 512),
     11: (2_764_800, 73_728, 768),
@@ -25,19 +25,19 @@ _VP9_LEVELS = {
 
 
 def vp9_level(size: Size, fps: Fraction) -> int:
-    """The lowest level for this size and rate, in tenths."""
+    """Return the lowest VP9 level that allows this size and frame rate, in tenths (41 is 4.1)."""
     for level, (rate, pixels, side) in _VP9_LEVELS.items():
         if size.pixels * fps <= rate and size.pixels <= pixels and max(size) <= side:
             return level
     return 62
 
 
-def _avc(record: bytes) -> str:
+def _avc_string(record: bytes) -> str:
     return f"avc1.{record[1:4].hex()}"
 
 
-def _hevc(record: bytes) -> str:
-    """ISO/IEC 14496-15, annex E.3."""
+def _hevc_string(record: bytes) -> str:
+    """Return the HEVC codec string, as in ISO/IEC 14496-15, annex E.3."""
     space, tier, profile = record[1] >> 6, record[1] >> 5 & 1, record[1] & 31
     compatibility = int(f"{int.from_bytes(record[2:6]):032b}"[::-1], 2)
     constraints = "".join(f".{byte:02X}" for byte in record[6:12].rstrip(b"\0"))
@@ -45,8 +45,8 @@ def _hevc(record: bytes) -> str:
     return f"hvc1.{' ABC'[space].strip()}{profile}.{compatibility:X}.{level}{constraints}"
 
 
-def _av1(record: bytes, colour: Colour) -> str:
-    """Without its colour fields, the string would mean BT.709."""
+def _av1_string(record: bytes, colour: Colour) -> str:
+    """Return the AV1 codec string with its colour fields, without which it would mean BT.709."""
     profile, level, tier = record[1] >> 5, record[1] & 31, record[2] >> 7
     depth = 8 + 2 * (record[2] >> 6 & 1) + 2 * (record[2] >> 5 & 1)
     is_grey, sampling = record[2] >> 4 & 1, f"{record[2] >> 2 & 3:02b}{record[2] & 3}"
@@ -54,28 +54,32 @@ def _av1(record: bytes, colour: Colour) -> str:
     return f"av01.{profile}.{level:02}{'MH'[tier]}.{depth:02}.{is_grey}.{sampling}.{codes}.0"
 
 
-def _vp9(header: bytes) -> str:
-    """From the vpcC box, which FFmpeg does not hand over as a record."""
+def _vp9_string(header: bytes) -> str:
+    """Return the VP9 codec string from the vpcC box, which FFmpeg does not expose as extradata."""
     profile, level, packed, *colour = header.partition(b"vpcC")[2][4:10]
     fields = (profile, level, packed >> 4, packed >> 1 & 7, *colour, packed & 1)
     return "vp09." + ".".join(f"{each:02}" for each in fields)
 
 
-def _aac(record: bytes) -> str:
+def _aac_string(record: bytes) -> str:
     return f"mp4a.40.{record[0] >> 3}"
 
 
-_BY_FORMAT: dict[str, Callable[[bytes], str]] = {
-    "h264": _avc,
-    "hevc": _hevc,
-    "vp9": _vp9,
-    "aac": _aac,
+_STRING_BUILDERS: dict[str, Callable[[bytes], str]] = {
+    "h264": _avc_string,
+    "hevc": _hevc_string,
+    "vp9": _vp9_string,
+    "aac": _aac_string,
 }
 
 
 def codec_string(coding_format: str, record: bytes, colour: Colour = Colour()) -> str:
-    """The string for a manifest, from FFmpeg's name of the format and the track's `record`.
+    """Return a track's codec string for a manifest, given FFmpeg's name for its coding format.
 
-    For VP9, that is the whole initialisation segment.
+    `record` is the track's configuration record, or for VP9 its whole initialisation segment.
     """
-    return _av1(record, colour) if coding_format == "av1" else _BY_FORMAT[coding_format](record)
+    return (
+        _av1_string(record, colour)
+        if coding_format == "av1"
+        else _STRING_BUILDERS[coding_format](record)
+    )

@@ -6,34 +6,35 @@ from stadapt.basics.languages import UNKNOWN
 from stadapt.packaging.package import Package, PackagedAudio, PackagedSubtitles, PackagedVideo
 from stadapt.packaging.segments import KEYFRAME_PLAYLIST, MEDIA_PLAYLIST
 
-_TEXT_GROUP = "subtitles"
-_SOUND_CHARACTERISTICS = {
+_SUBTITLE_GROUP = "subtitles"
+_AUDIO_CHARACTERISTICS = {
     "description": "public.accessibility.describes-video",
     "hard-of-hearing": "public.accessibility.enhances-speech-intelligibility",
 }
-_SDH = (
+_SDH_CHARACTERISTICS = (
     "public.accessibility.transcribes-spoken-dialog,public.accessibility.describes-music-and-sound"
 )
 
 
 def hls_manifest(package: Package) -> str:
-    """The playlist's text."""
+    """Return the HLS multivariant playlist."""
     lines, groups = (
         ["#EXTM3U", "#EXT-X-VERSION:7", "#EXT-X-INDEPENDENT-SEGMENTS"],
         package.audio_groups,
     )
     for name, group in groups.items():
-        lines += [_sound(each, name, group[:place]) for place, each in enumerate(group)]
+        lines += [_audio_tag(each, name, group[:index]) for index, each in enumerate(group)]
     lines += [
-        _text(each, package.subtitles[:place]) for place, each in enumerate(package.subtitles)
+        _subtitles_tag(each, package.subtitles[:index])
+        for index, each in enumerate(package.subtitles)
     ]
     for name, group in groups.items() or [("", [])]:
         for video in package.video:
             lines += [
-                _variant(package, video, name, group),
+                _variant_tag(package, video, name, group),
                 f"{video.segments.name}/{MEDIA_PLAYLIST}",
             ]
-    lines += map(_keyframes, package.video)
+    lines += map(_iframe_variant_tag, package.video)
     return "\n".join(lines) + "\n"
 
 
@@ -42,55 +43,61 @@ def _tag(name: str, **attributes: object) -> str:
     return f"#EXT-X-{name}:{','.join(pairs)}"
 
 
-def _quoted(text: object) -> str | None:
-    return f'"{text}"' if text else None
+def _quoted(value: object) -> str | None:
+    return f'"{value}"' if value else None
 
 
-def _yes(holds: bool) -> str:
-    return "YES" if holds else "NO"
+def _yes_or_no(condition: bool) -> str:
+    return "YES" if condition else "NO"
 
 
-def _sound(audio: PackagedAudio, group: str, earlier: Sequence[PackagedAudio]) -> str:
-    """A player chooses by language and characteristics, so only the first of each may be chosen."""
-    file, sound = audio.file, audio.file.track
-    kinds = {(each.file.track.language, each.file.track.role) for each in earlier}
-    is_choosable = sound.role != "commentary" and (sound.language, sound.role) not in kinds
+def _audio_tag(audio: PackagedAudio, group: str, earlier: Sequence[PackagedAudio]) -> str:
+    """Return the EXT-X-MEDIA tag of an audio track.
+
+    A player selects by language and characteristics, so only the first track with each combination
+    may have AUTOSELECT.
+    """
+    file, track = audio.file, audio.file.track
+    earlier_kinds = {(each.file.track.language, each.file.track.role) for each in earlier}
+    can_autoselect = (
+        track.role != "commentary" and (track.language, track.role) not in earlier_kinds
+    )
     return _tag(
         "MEDIA",
         TYPE="AUDIO",
         GROUP_ID=_quoted(group),
         NAME=_quoted(file.label),
-        LANGUAGE=_quoted(sound.language or UNKNOWN),
-        DEFAULT=_yes(file.is_default),
-        AUTOSELECT=_yes(file.is_default or is_choosable),
-        CHARACTERISTICS=_quoted(_SOUND_CHARACTERISTICS.get(sound.role or "")),
+        LANGUAGE=_quoted(track.language or UNKNOWN),
+        DEFAULT=_yes_or_no(file.is_default),
+        AUTOSELECT=_yes_or_no(file.is_default or can_autoselect),
+        CHARACTERISTICS=_quoted(_AUDIO_CHARACTERISTICS.get(track.role or "")),
         CHANNELS=_quoted(file.channels),
         URI=_quoted(f"{file.name}/{MEDIA_PLAYLIST}"),
     )
 
 
-def _text(text: PackagedSubtitles, earlier: Sequence[PackagedSubtitles]) -> str:
+def _subtitles_tag(subtitles: PackagedSubtitles, earlier: Sequence[PackagedSubtitles]) -> str:
     def kind(each: PackagedSubtitles) -> tuple[object, ...]:
-        own = each.file.track
-        return own.language, own.is_forced, own.is_for_hard_of_hearing
+        each_track = each.file.track
+        return each_track.language, each_track.is_forced, each_track.is_for_hard_of_hearing
 
-    subtitles = text.file.track
+    track = subtitles.file.track
     return _tag(
         "MEDIA",
         TYPE="SUBTITLES",
-        GROUP_ID=_quoted(_TEXT_GROUP),
-        NAME=_quoted(text.file.label),
-        LANGUAGE=_quoted(subtitles.language or UNKNOWN),
+        GROUP_ID=_quoted(_SUBTITLE_GROUP),
+        NAME=_quoted(subtitles.file.label),
+        LANGUAGE=_quoted(track.language or UNKNOWN),
         DEFAULT="NO",
-        AUTOSELECT=_yes(kind(text) not in map(kind, earlier)),
-        FORCED=_yes(subtitles.is_forced),
-        CHARACTERISTICS=_quoted(subtitles.is_for_hard_of_hearing and _SDH),
-        URI=_quoted(f"{text.file.name}/{MEDIA_PLAYLIST}"),
+        AUTOSELECT=_yes_or_no(kind(subtitles) not in map(kind, earlier)),
+        FORCED=_yes_or_no(track.is_forced),
+        CHARACTERISTICS=_quoted(track.is_for_hard_of_hearing and _SDH_CHARACTERISTICS),
+        URI=_quoted(f"{subtitles.file.name}/{MEDIA_PLAYLIST}"),
     )
 
 
-def _variant(
-    package: Package, video: PackagedVideo, name: str, group: Sequence[PackagedAudio]
+def _variant_tag(
+    package: Package, video: PackagedVideo, group_name: str, group: Sequence[PackagedAudio]
 ) -> str:
     peak, average = package.bandwidths(video, group)
     codecs = dict.fromkeys([video.segments.codec, *(each.segments.codec for each in group)])
@@ -102,13 +109,13 @@ def _variant(
         RESOLUTION=video.file.size,
         FRAME_RATE=f"{float(video.file.fps):.3f}",
         VIDEO_RANGE=video.file.colour.hdr or "SDR",
-        AUDIO=_quoted(name),
-        SUBTITLES=_quoted(package.subtitles and _TEXT_GROUP),
+        AUDIO=_quoted(group_name),
+        SUBTITLES=_quoted(package.subtitles and _SUBTITLE_GROUP),
         CLOSED_CAPTIONS="NONE",
     )
 
 
-def _keyframes(video: PackagedVideo) -> str:
+def _iframe_variant_tag(video: PackagedVideo) -> str:
     keyframes = video.segments.keyframes
     assert keyframes is not None
     return _tag(

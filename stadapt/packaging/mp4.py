@@ -1,4 +1,4 @@
-"""Write MP4 files through PyAV: the sound, a rendition, and a track in fragments."""
+"""Write MP4 files through PyAV: an audio track, a rendition, and a track's fragments."""
 
 import heapq
 import io
@@ -34,7 +34,7 @@ logger = logging.getLogger(__name__)
 
 
 @contextmanager
-def _mp4(path: Path, **options: str) -> Iterator[OutputContainer]:
+def _open_mp4(path: Path, **options: str) -> Iterator[OutputContainer]:
     try:
         with av.open(ffmpeg_url(path), "w", "mp4", container_options={**options}) as container:
             yield container
@@ -46,9 +46,9 @@ def _mp4(path: Path, **options: str) -> Iterator[OutputContainer]:
 
 
 def write_audio(path: Path, source: Source, file: AudioFile) -> None:
-    """Encode a track of the source's sound as AAC, into a file of its own."""
+    """Encode one of the source's audio tracks as AAC, into a file of its own."""
     logger.info("Encoding %s: aac, %s, %d bit/s.", file.file, LAYOUTS[file.channels], file.bitrate)
-    with _mp4(path) as output:
+    with _open_mp4(path) as output:
         stream = output.add_stream("aac", SAMPLE_RATE)
         stream.codec_context.layout = LAYOUTS[file.channels]
         stream.codec_context.bit_rate = file.bitrate
@@ -61,72 +61,77 @@ def write_audio(path: Path, source: Source, file: AudioFile) -> None:
 def write_rendition(
     path: Path, video: Iterable[Packet], spec: EncodeSpec, timescale: int, audio_file: Path | None
 ) -> None:
-    """Put an encode's packets into an MP4 file, with a copy of the sound in `audio_file`."""
+    """Mux an encode's packets into an MP4 file, with a copy of the audio in `audio_file`."""
     options = {"movflags": "+faststart", "video_track_timescale": str(timescale)}
-    with _mp4(path, **options) as output, ExitStack() as inputs:
+    with _open_mp4(path, **options) as output, ExitStack() as inputs:
         tracks = [_add_video(output, iter(video), spec)]
         if audio_file:
             container = inputs.enter_context(open_container(audio_file))
-            sound = container.streams.audio[0]
-            tracks.append(_routed(packets(container, sound), _add_copy(output, sound)))
-        for packet in heapq.merge(*tracks, key=_decoding_seconds):
+            audio = container.streams.audio[0]
+            tracks.append(
+                _assign_to_track(packets(container, audio), _add_track_copy(output, audio))
+            )
+        for packet in heapq.merge(*tracks, key=_dts_seconds):
             output.mux(packet)
 
 
 class Fragment(NamedTuple):
-    """A GOP of video or a segment of sound, as fragmented MP4. Times are in the track's ticks."""
+    """A GOP of video or a segment of audio, as fragmented MP4. Times are in the track's ticks."""
 
-    segment: int
+    segment: int  # the number of the segment that it belongs to, from 1
     header: bytes  # the initialisation segment
     data: bytes
-    first_sample_end: int  # in bytes of `data`
+    first_sample_end: int  # a byte offset into `data`
     start: int
     end: int
 
 
 def fragments(container: InputContainer, timeline: Timeline) -> Iterator[Fragment]:
-    """A delivered file's first track, cut at the packets nearest to the timeline's segments."""
+    """Yield a file's first track in fragments, cut at the packets nearest the segment starts."""
     track = container.streams[0]
-    ticks, gops = timescale_of(track), 0
-    starts = [each * ticks for each in timeline.segment_starts]
-    offset = round(timeline.start * ticks)
+    ticks_per_second, gop_count = timescale_of(track), 0
+    starts = [each * ticks_per_second for each in timeline.segment_starts]
+    offset = round(timeline.start * ticks_per_second)
 
-    def place_of(packet: "av.Packet[Any]") -> tuple[int, int]:
-        nonlocal gops
-        gops += track.type == "video" and packet.is_keyframe
-        return max(1, bisect_right(starts, (packet.pts or 0) + (packet.duration or 0) // 2)), gops
+    def fragment_key(packet: "av.Packet[Any]") -> tuple[int, int]:
+        """Return the numbers of the segment and the GOP that a packet belongs to."""
+        nonlocal gop_count
+        gop_count += track.type == "video" and packet.is_keyframe
+        return max(
+            1, bisect_right(starts, (packet.pts or 0) + (packet.duration or 0) // 2)
+        ), gop_count
 
-    # PyAV cannot end a fragment at will, so each has a muxer of its own that carries the clock on.
-    for number, (place, group) in enumerate(groupby(packets(container, track), place_of), 1):
+    # PyAV cannot end a fragment at will, so each has its own muxer, which keeps the timestamps.
+    for number, (key, group) in enumerate(groupby(packets(container, track), fragment_key), 1):
         options = {
             "movflags": "+empty_moov+default_base_moof+frag_custom+frag_discont+skip_trailer",
             "fragment_index": str(number),
-            "video_track_timescale": str(ticks),
+            "video_track_timescale": str(ticks_per_second),
             "use_editlist": "0",
             "avoid_negative_ts": "disabled",  # or the muxer would move the start back to 0
         }
-        written, spans, sizes = io.BytesIO(), [], []
-        with av.open(written, "w", "mp4", container_options=options) as output:
-            for packet in _routed(group, _add_copy(output, track)):
-                time = packet.pts = (packet.pts or 0) + offset
+        buffer, intervals, sizes = io.BytesIO(), [], []
+        with av.open(buffer, "w", "mp4", container_options=options) as output:
+            for packet in _assign_to_track(group, _add_track_copy(output, track)):
+                pts = packet.pts = (packet.pts or 0) + offset
                 packet.dts = (packet.dts or 0) + offset
-                spans.append((time, time + (packet.duration or 0)))
+                intervals.append((pts, pts + (packet.duration or 0)))
                 sizes.append(packet.size)
                 output.mux(packet)
-        data, position = written.getvalue(), 0
+        data, position = buffer.getvalue(), 0
         while data[position + 4 : position + 8] in (b"ftyp", b"moov"):
             position += int.from_bytes(data[position : position + 4])
         header, data = data[:position], data[position:]
-        first_end = len(data) - sum(sizes[1:])
-        yield Fragment(place[0], header, data, first_end, min(spans)[0], max(spans)[1])
+        first_sample_end = len(data) - sum(sizes[1:])
+        yield Fragment(key[0], header, data, first_sample_end, min(intervals)[0], max(intervals)[1])
 
 
 def timescale_of(track: Stream) -> int:
-    """A track's ticks a second."""
+    """Return a track's timescale, in ticks per second."""
     return round(1 / (as_fraction(track.time_base) or 1))
 
 
-def _add_copy(output: OutputContainer, track: Any, tag: str | None = None) -> Any:
+def _add_track_copy(output: OutputContainer, track: Any, tag: str | None = None) -> Any:
     copy = output.add_stream_from_template(track, opaque=True)
     if track.language:
         copy.metadata["language"] = track.language
@@ -134,13 +139,13 @@ def _add_copy(output: OutputContainer, track: Any, tag: str | None = None) -> An
         assert track.codec_context is not None
         assert copy.codec_context is not None
         copy.codec_context.codec_tag = tag or track.codec_context.codec_tag
-        if track.codec_context.codec_tag == VP9.mp4_tag:  # its level is lost in reading
-            _state_level(copy, as_fraction(track.average_rate) or Fraction(0))
+        if track.codec_context.codec_tag == VP9.mp4_tag:  # demuxing loses the level
+            _set_vp9_level(copy, as_fraction(track.average_rate) or Fraction(0))
     return copy
 
 
-def _state_level(track: Any, fps: Fraction) -> None:
-    """For VP9, whose level the muxer would work out from the size alone."""
+def _set_vp9_level(track: Any, fps: Fraction) -> None:
+    """Set a VP9 track's level, which the muxer would derive from the picture size alone."""
     context = track.codec_context
     context.level = vp9_level(Size(context.width, context.height), fps)
 
@@ -148,13 +153,16 @@ def _state_level(track: Any, fps: Fraction) -> None:
 def _add_video(
     output: OutputContainer, video: Iterator[Packet], spec: EncodeSpec
 ) -> Iterator["av.Packet[Any]"]:
-    """The track is described by its first keyframe, and so alike for either back end."""
+    """Add a video track to `output`, and return its packets with timestamps, ready to mux.
+
+    The track's parameters are read from its first keyframe, so both back ends give the same header.
+    """
     first, coding = next(video), spec.codec.format
     file = io.BytesIO(keyframe_as_file(first.data, spec.codec, spec.size))
     with av.open(file, "r", coding.demuxer) as keyframe:
         template = keyframe.streams.video[0]
-        track = _add_copy(output, template, coding.mp4_tag)
-        stripper = av.BitStreamFilterContext(
+        track = _add_track_copy(output, template, coding.mp4_tag)
+        parameter_set_remover = av.BitStreamFilterContext(
             f"filter_units=remove_types={coding.parameter_set_types}"
             if coding.parameter_set_types
             else "null",
@@ -163,27 +171,29 @@ def _add_video(
     context = track.codec_context
     context.sample_aspect_ratio = Fraction(1)
     if coding == VP9:  # its bitstream states none of these, so the header must
-        _state_level(track, spec.fps)
+        _set_vp9_level(track, spec.fps)
         context.color_primaries, context.color_trc = spec.colour.primaries, spec.colour.transfer
 
-    def timed() -> Iterator["av.Packet[Any]"]:
+    def timed_packets() -> Iterator["av.Packet[Any]"]:
         for index, each in enumerate(chain([first], video)):
             packet: av.Packet[Any] = av.Packet(each.data)
             if each.is_keyframe:
-                (packet,) = stripper.filter(packet)
+                (packet,) = parameter_set_remover.filter(packet)
             packet.time_base, packet.duration = 1 / spec.fps, 1
             packet.pts, packet.dts = each.frame, index - coding.reorder_delay
             packet.is_keyframe = each.is_keyframe
             yield packet
 
-    return _routed(timed(), track)
+    return _assign_to_track(timed_packets(), track)
 
 
-def _routed(source: Iterable["av.Packet[Any]"], track: Stream) -> Iterator["av.Packet[Any]"]:
+def _assign_to_track(
+    source: Iterable["av.Packet[Any]"], track: Stream
+) -> Iterator["av.Packet[Any]"]:
     for packet in source:
         packet.stream = track
         yield packet
 
 
-def _decoding_seconds(packet: "av.Packet[Any]") -> Fraction:
+def _dts_seconds(packet: "av.Packet[Any]") -> Fraction:
     return (packet.dts or 0) * (as_fraction(packet.time_base) or Fraction(0))

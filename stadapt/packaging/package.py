@@ -54,12 +54,18 @@ class Package:
 
     @property
     def audio_groups(self) -> dict[str, list[PackagedAudio]]:
-        """HLS's audio groups. Each has every track: in at most stereo, or with all its channels."""
+        """The HLS audio groups by name.
+
+        `audio` has every track in at most stereo. `surround` has every track with all its channels,
+        and is left out if it would be the same.
+        """
         stereo = [each for each in self.audio if each.file.channels <= 2]
-        unmixed = [each for each in self.audio if each.file.channels == each.file.track.channels]
-        if stereo == unmixed:
+        all_channels = [
+            each for each in self.audio if each.file.channels == each.file.track.channels
+        ]
+        if stereo == all_channels:
             return {"audio": stereo} if stereo else {}
-        return {"audio": stereo, "surround": unmixed}
+        return {"audio": stereo, "surround": all_channels}
 
     def bandwidths(self, video: PackagedVideo, group: Sequence[PackagedAudio]) -> tuple[int, int]:
         """Return a variant's peak and average bit/s, with its largest audio and subtitle tracks."""

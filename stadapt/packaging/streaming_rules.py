@@ -11,7 +11,7 @@ from stadapt.packaging.package import Package, PackagedVideo
 from stadapt.packaging.segments import SegmentedTrack
 from stadapt.tracks.audio import SAMPLE_RATE
 
-_APPLE_RATES = {
+_APPLE_FRAME_RATES = {
     *map(Fraction, (24, 25, 30, 50, 60)),
     *(Fraction(n * 1000, 1001) for n in (24, 30, 60)),
 }
@@ -21,14 +21,14 @@ _AAC_PACKET_SECONDS = 1024 / SAMPLE_RATE
 
 
 def broken_rules(package: Package) -> list[str]:
-    """A sentence for each rule that the stream, as measured, does not meet."""
-    found = [each for video in package.video for each in _of_video(package, video)]
-    return [*found, *_of_segments(package), *_of_choices(package)]
+    """Return a note for each rule that the stream, as measured, does not meet."""
+    video_notes = [each for video in package.video for each in _check_video(package, video)]
+    return [*video_notes, *_check_segments(package), *_check_track_set(package)]
 
 
-def _of_video(package: Package, video: PackagedVideo) -> Iterator[str]:
+def _check_video(package: Package, video: PackagedVideo) -> Iterator[str]:
     track, fps = video.segments, video.file.fps
-    if fps not in _APPLE_RATES:
+    if fps not in _APPLE_FRAME_RATES:
         remedy = " Make the ladder with --max-fps 60." if fps > 60 else ""
         yield (
             f"{track.name} runs at {format_fps(fps)} fps, "
@@ -55,33 +55,38 @@ def _of_video(package: Package, video: PackagedVideo) -> Iterator[str]:
         yield f"{track.name} is H.264 level {level / 10:.1f}; Apple's HLS rules stop at 5.2."
 
 
-def _of_segments(package: Package) -> Iterator[str]:
+def _check_segments(package: Package) -> Iterator[str]:
     def starts(track: SegmentedTrack) -> list[float]:
         ticks = accumulate(track.ticks[:-1], initial=track.first_tick)
         return [each / track.timescale for each in ticks]
 
-    shared = starts(package.video[0].segments)
-    slack = {each.segments.name: 1e-6 for each in package.video}
+    reference_starts = starts(package.video[0].segments)
+    tolerances = {each.segments.name: 1e-6 for each in package.video}
     for track in [*(e.segments for e in package.video), *(e.segments for e in package.audio)]:
-        own = starts(track)
-        # The first packet of sound only primes the decoder, and so comes early.
-        drift = max((abs(a - b) for a, b in zip(own[1:], shared[1:], strict=False)), default=0)
-        if len(own) != len(shared) or drift > slack.get(track.name, _AAC_PACKET_SECONDS):
+        track_starts = starts(track)
+        # The first audio packet only primes the decoder and comes early, so skip the first start.
+        drift = max(
+            (abs(a - b) for a, b in zip(track_starts[1:], reference_starts[1:], strict=False)),
+            default=0,
+        )
+        if len(track_starts) != len(reference_starts) or drift > tolerances.get(
+            track.name, _AAC_PACKET_SECONDS
+        ):
             yield f"The segments of {track.name} do not start with the others' (Apple's rule 8.22)."
         if max(track.seconds) >= track.target_duration + 0.5:
             yield f"A segment of {track.name} is over the target duration, which RFC 8216 forbids."
 
 
-def _of_choices(package: Package) -> Iterator[str]:
+def _check_track_set(package: Package) -> Iterator[str]:
     languages = {each.file.name: each.file.track.language for each in package.audio}
     languages |= {each.file.name: each.file.track.language for each in package.subtitles}
-    if unnamed := [name for name, language in languages.items() if not language]:
+    if untagged := [name for name, language in languages.items() if not language]:
         yield (
-            f"No language is known for {', '.join(unnamed)}, and Apple's rule 8.10 asks for one. "
+            f"No language is known for {', '.join(untagged)}, and Apple's rule 8.10 asks for one. "
             "Give it as in --audio all:en or --subtitles all:en."
         )
     if all(each.segments.codec.startswith("vp09") for each in package.video):
-        yield "Apple's HLS rules do not allow VP9. For Apple's players, add a ladder of x264."
+        yield "Apple's HLS rules do not allow VP9. For Apple's players, add an x264 ladder."
     if all(each.file.colour.hdr for each in package.video):
         yield "The stream has no SDR rung, which Apple's rule 1.24 asks of an HDR title."
     for videos in video_sets(package):

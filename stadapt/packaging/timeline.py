@@ -17,7 +17,7 @@ class Timeline:
     start: Fraction  # the timestamp of the first picture and the first audio sample
     segment_starts: tuple[Fraction, ...]  # counted from `start`
     end: Fraction  # counted from `start`
-    target_duration: int  # HLS's: the longest segment of any track, rounded to whole seconds
+    target_duration: int  # EXT-X-TARGETDURATION: the longest segment of any track, rounded
 
     @classmethod
     def of(

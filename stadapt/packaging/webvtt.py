@@ -6,11 +6,11 @@ from itertools import pairwise
 from stadapt.packaging.timeline import Timeline
 from stadapt.tracks.subtitles import Cue, format_cue_time
 
-_MPEG_TICKS = 90_000
+_MPEG_TIMESCALE = 90_000
 
 
 def webvtt(cues: Iterable[Cue], *headers: str) -> str:
-    """The text of a file."""
+    """Return the content of a WebVTT file with these cues and extra header lines."""
     blocks = ["\n".join(["WEBVTT", *headers])]
     for start, end, (lines, settings) in cues:
         timing = f"{format_cue_time(start)} --> {format_cue_time(end)} {settings}"
@@ -19,7 +19,10 @@ def webvtt(cues: Iterable[Cue], *headers: str) -> str:
 
 
 def webvtt_segments(cues: Sequence[Cue], timeline: Timeline) -> Iterator[str]:
-    """One for each of the video's. A cue that spans several is whole in each, as RFC 8216 asks."""
-    clock = f"X-TIMESTAMP-MAP=MPEGTS:{round(timeline.start * _MPEG_TICKS)},LOCAL:00:00:00.000"
+    """Yield the content of a WebVTT segment for each segment of the timeline.
+
+    A cue that spans several segments is repeated whole in each, as RFC 8216 asks.
+    """
+    header = f"X-TIMESTAMP-MAP=MPEGTS:{round(timeline.start * _MPEG_TIMESCALE)},LOCAL:00:00:00.000"
     for start, end in pairwise(map(float, [*timeline.segment_starts, timeline.end])):
-        yield webvtt((cue for cue in cues if cue.start < end and cue.end > start), clock)
+        yield webvtt((cue for cue in cues if cue.start < end and cue.end > start), header)
