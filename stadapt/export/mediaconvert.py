@@ -1,4 +1,4 @@
-"""A stream as a job for AWS Elemental MediaConvert, with notes on where that cannot follow."""
+"""Export a stream as an AWS Elemental MediaConvert job, with notes on what the job leaves out."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ from stadapt.tracks.plan import AudioFile, TrackPlan
 
 Settings = dict[str, Any]
 
-_COLOURS = {"PQ": "HDR10", "HLG": "HLG_2020", "bt709": "REC_709", "bt601": "REC_601"}
+_COLOUR_SPACES = {"PQ": "HDR10", "HLG": "HLG_2020", "bt709": "REC_709", "bt601": "REC_601"}
 _ROTATIONS = {
     Orientation(): "DEGREE_0",
     Orientation(transposed=True, flipped_horizontally=True): "DEGREES_90",
@@ -26,13 +26,13 @@ _ROTATIONS = {
     Orientation(transposed=True, flipped_vertically=True): "DEGREES_270",
 }
 _CODING_MODES = {1: "CODING_MODE_1_0", 2: "CODING_MODE_2_0", 6: "CODING_MODE_5_1"}
-_FULL, _LOWER, _MUTE = 0.0, -3.0, -60.0  # in dB
-# Rows for left and right, from L R C LFE and the surrounds.
-_TO_STEREO = (
-    (_FULL, _MUTE, _LOWER, _MUTE, _LOWER, _MUTE, _LOWER, _MUTE),
-    (_MUTE, _FULL, _LOWER, _MUTE, _MUTE, _LOWER, _MUTE, _LOWER),
+_UNITY, _MINUS_3, _MUTE = 0.0, -3.0, -60.0  # gains in dB
+# The downmix matrix: rows are left and right; columns are L, R, C, LFE and the surrounds.
+_STEREO_DOWNMIX = (
+    (_UNITY, _MUTE, _MINUS_3, _MUTE, _MINUS_3, _MUTE, _MINUS_3, _MUTE),
+    (_MUTE, _UNITY, _MINUS_3, _MUTE, _MUTE, _MINUS_3, _MUTE, _MINUS_3),
 )
-_H26X = {
+_H26X_SETTINGS = {
     "RateControlMode": "VBR",
     "QualityTuningLevel": "MULTI_PASS_HQ",
     "ParControl": "SPECIFIED",
@@ -41,7 +41,7 @@ _H26X = {
     "GopClosedCadence": 1,
     "SceneChangeDetect": "DISABLED",
 }
-_AV1 = {
+_AV1_SETTINGS = {
     "RateControlMode": "QVBR",
     "QvbrSettings": {"QvbrQualityLevel": 10},  # so that the cap sets the bitrate
     "SceneChangeDetect": "DISABLED",
@@ -49,35 +49,42 @@ _AV1 = {
 
 
 def _codec_settings(codec: Codec) -> tuple[str, Settings]:
-    """MediaConvert's name for the codec's format, and the settings that every rung has."""
+    """Return MediaConvert's name for the codec's format, and the settings that all rungs share."""
     if codec.format == formats.H264:
-        return "H_264", _H26X | {"CodecProfile": "HIGH"}
+        return "H_264", _H26X_SETTINGS | {"CodecProfile": "HIGH"}
     if codec.format == formats.HEVC:
         profile = "MAIN10_MAIN" if codec.depth == 10 else "MAIN_MAIN"
-        return "H_265", _H26X | {"CodecProfile": profile, "WriteMp4PackagingType": "HVC1"}
+        return "H_265", _H26X_SETTINGS | {"CodecProfile": profile, "WriteMp4PackagingType": "HVC1"}
     if codec.format == formats.AV1:
-        return "AV1", _AV1 | {"BitDepth": f"BIT_{codec.depth}"}
+        return "AV1", _AV1_SETTINGS | {"BitDepth": f"BIT_{codec.depth}"}
     raise InputError(
         "MediaConvert's CMAF outputs take H.264, HEVC or AV1, and not VP9. Use --format ffmpeg."
     )
 
 
 def mediaconvert_job(title: str, stream: StreamPlan) -> Settings:
-    """A CreateJob request for CMAF with HLS and DASH. ROLE and BUCKET are the user's to fill in."""
+    """Return a CreateJob request for CMAF with HLS and DASH.
+
+    The user must fill in the placeholders ACCOUNT, ROLE and BUCKET.
+    """
     source, tracks = stream.clip.source, stream.tracks
-    sounds = [each for each in tracks.audio_files if each.channels in _CODING_MODES]
-    groups = ",".join(dict.fromkeys(map(_group, sounds)))
-    outputs = [_video_output(plan, each, groups) for plan in stream.videos for each in plan.encodes]
-    outputs += (_sound_output(each, tracks) for each in sounds)
-    media: Settings = {
+    audio_files = [each for each in tracks.audio_files if each.channels in _CODING_MODES]
+    audio_groups = ",".join(dict.fromkeys(map(_audio_group, audio_files)))
+    outputs = [
+        _video_output(plan, each, audio_groups) for plan in stream.videos for each in plan.encodes
+    ]
+    outputs += (_audio_output(each, tracks) for each in audio_files)
+    job_input: Settings = {
         "FileInput": f"s3://BUCKET/{source.path.name}",
         "TimecodeSource": "ZEROBASED",
         "VideoSelector": _video_selector(source),
     }
-    if sounds:
-        media["AudioSelectors"] = {each.name: _sound_selector(each, tracks) for each in sounds}
+    if audio_files:
+        job_input["AudioSelectors"] = {
+            each.name: _audio_selector(each, tracks) for each in audio_files
+        }
     if source.crop and _is_shown_as_stored(source):
-        media["Crop"] = dict(zip(("Width", "Height", "X", "Y"), source.crop, strict=True))
+        job_input["Crop"] = dict(zip(("Width", "Height", "X", "Y"), source.crop, strict=True))
     group = {
         # MediaConvert expands $words$ in a destination.
         "Destination": f"s3://BUCKET/{file_stem(title).replace('$', '_')}/",
@@ -90,7 +97,7 @@ def mediaconvert_job(title: str, stream: StreamPlan) -> Settings:
     return {
         "Role": "arn:aws:iam::ACCOUNT:role/ROLE",
         "Settings": {
-            "Inputs": [media],
+            "Inputs": [job_input],
             "OutputGroups": [{"OutputGroupSettings": settings, "Outputs": outputs}],
         },
     }
@@ -104,10 +111,10 @@ def _is_shown_as_stored(source: Source) -> bool:
 
 
 def _video_selector(source: Source) -> Settings:
-    # The angle is spelt out, as the service reads it only from MOV and MP4.
+    # The rotation is given explicitly, as the service reads it only from MOV and MP4.
     selector = {"Rotate": _ROTATIONS.get(source.normalisation.orientation, "DEGREE_0")}
     colour = display_colour(source)
-    if space := _COLOURS.get(colour.hdr or MATRIX_NAMES.get(colour.matrix, "")):
+    if space := _COLOUR_SPACES.get(colour.hdr or MATRIX_NAMES.get(colour.matrix, "")):
         usage = "FORCE" if source.overrides.colour else "FALLBACK"
         selector |= {"ColorSpace": space, "ColorSpaceUsage": usage}
     if source.overrides.range:
@@ -116,27 +123,27 @@ def _video_selector(source: Source) -> Settings:
 
 
 def _preprocessors(source: Source) -> Settings:
-    found: Settings = {}
+    preprocessors: Settings = {}
     is_pulldown = source.cadence is not None and source.cadence.is_pulldown
     if source.is_deinterlaced or is_pulldown:
-        found["Deinterlacer"] = {
+        preprocessors["Deinterlacer"] = {
             "Mode": "INVERSE_TELECINE" if is_pulldown else "DEINTERLACE",
             "Algorithm": "INTERPOLATE",
             "Control": "NORMAL" if source.storage.field_order else "FORCE_ALL_FRAMES",
         }
     if source.tone_mapped_from:
-        found["ColorCorrector"] = {"ColorSpaceConversion": "FORCE_709"}
-    return found
+        preprocessors["ColorCorrector"] = {"ColorSpaceConversion": "FORCE_709"}
+    return preprocessors
 
 
-def _video_output(plan: VideoPlan, rendition: Rendition, sound_groups: str) -> Settings:
+def _video_output(plan: VideoPlan, rendition: Rendition, audio_groups: str) -> Settings:
     source, rung, codec = plan.source, rendition.rung.promised, plan.encodes[rendition].codec
     name, shared = _codec_settings(codec)
-    # It takes no QP, and its AV1 has only a cap.
+    # MediaConvert takes no QP, and for AV1 only a maximum bitrate.
     rates = {"MaxBitrate": rung.bitrate}
     if shared["RateControlMode"] == "VBR":
         rates = {"Bitrate": rung.bitrate, "MaxBitrate": round(PEAK_RATIO * rung.bitrate)}
-    # A fragment is whole seconds and whole GOPs, which no count of frames gives at NTSC rates.
+    # A fragment must be whole seconds and whole GOPs. At NTSC rates, no GOP in frames gives both.
     gop = {"GopSize": rendition.gop, "GopSizeUnits": "FRAMES"}
     if rendition.gop != KEYFRAME_SECONDS * rung.fps:
         gop = {"GopSize": KEYFRAME_SECONDS, "GopSizeUnits": "SECONDS"}
@@ -163,8 +170,8 @@ def _video_output(plan: VideoPlan, rendition: Rendition, sound_groups: str) -> S
     if preprocessors := _preprocessors(source):
         video["VideoPreprocessors"] = preprocessors
     container = {"IFrameOnlyManifest": "INCLUDE"}
-    if sound_groups:
-        container["AudioRenditionSets"] = sound_groups
+    if audio_groups:
+        container["AudioRenditionSets"] = audio_groups
     return _output(rendition.name, container, VideoDescription=video)
 
 
@@ -173,90 +180,95 @@ def _output(name: str, container: Settings, **descriptions: object) -> Settings:
     return {"NameModifier": f"_{name}", "ContainerSettings": settings, **descriptions}
 
 
-def _group(file: AudioFile) -> str:
+def _audio_group(file: AudioFile) -> str:
     return "surround" if file.channels > 2 else "audio"
 
 
-def _sound_selector(file: AudioFile, tracks: TrackPlan) -> Settings:
-    numbers = [each.index for each in tracks.streams if each.kind == "audio"]
-    own = [numbers.index(each) + 1 for each in sorted(file.track.streams)]
-    return {"SelectorType": "TRACK", "Tracks": own}
+def _audio_selector(file: AudioFile, tracks: TrackPlan) -> Settings:
+    stream_indices = [each.index for each in tracks.streams if each.kind == "audio"]
+    track_numbers = [stream_indices.index(each) + 1 for each in sorted(file.track.streams)]
+    return {"SelectorType": "TRACK", "Tracks": track_numbers}
 
 
-def _remix(file: AudioFile, tracks: TrackPlan) -> list[list[float]]:
-    """For each channel of the output, the gain of each channel of the selected tracks."""
-    sound = file.track
-    given = [
-        (each.index, number)
+def _remix_matrix(file: AudioFile, tracks: TrackPlan) -> list[list[float]]:
+    """Return the remix matrix: for each output channel, each input channel's gain in dB."""
+    track = file.track
+    input_channels = [
+        (each.index, channel_index)
         for each in tracks.streams
-        if each.index in sound.streams
-        for number in range(len(each.channels))
+        if each.index in track.streams
+        for channel_index in range(len(each.channels))
     ]
-    picked = [tuple(each) for each in sound.picked] or given
-    rows = [[_FULL if c == r else _MUTE for c in range(len(picked))] for r in range(file.channels)]
-    if file.channels < sound.channels:
-        rows = [list(row[: len(picked)]) for row in _TO_STEREO]
+    picked = [tuple(each) for each in track.picked] or input_channels
+    rows = [[_UNITY if c == r else _MUTE for c in range(len(picked))] for r in range(file.channels)]
+    if file.channels < track.channels:
+        rows = [list(row[: len(picked)]) for row in _STEREO_DOWNMIX]
     gains = [dict(zip(picked, row, strict=False)) for row in rows]
-    return [[row.get(channel, _MUTE) for channel in given] for row in gains]
+    return [[row.get(channel, _MUTE) for channel in input_channels] for row in gains]
 
 
-def _sound_output(file: AudioFile, tracks: TrackPlan) -> Settings:
-    sound, mix = file.track, _remix(file, tracks)
+def _audio_output(file: AudioFile, tracks: TrackPlan) -> Settings:
+    track, matrix = file.track, _remix_matrix(file, tracks)
     aac = {
         "Bitrate": file.bitrate,
         "CodingMode": _CODING_MODES[file.channels],
         "SampleRate": 48_000,
     }
-    described: Settings = {
+    description: Settings = {
         "AudioSourceName": file.name,
         "StreamName": file.name,
         "CodecSettings": {"Codec": "AAC", "AacSettings": aac},
         "RemixSettings": {
-            "ChannelsIn": len(mix[0]),
-            "ChannelsOut": len(mix),
-            "ChannelMapping": {"OutputChannels": [{"InputChannelsFineTune": row} for row in mix]},
+            "ChannelsIn": len(matrix[0]),
+            "ChannelsOut": len(matrix),
+            "ChannelMapping": {
+                "OutputChannels": [{"InputChannelsFineTune": row} for row in matrix]
+            },
         },
     }
-    if sound.language:
-        described |= {"LanguageCodeControl": "USE_CONFIGURED", "CustomLanguageCode": sound.language}
+    if track.language:
+        description |= {
+            "LanguageCodeControl": "USE_CONFIGURED",
+            "CustomLanguageCode": track.language,
+        }
     container = {
-        "AudioGroupId": _group(file),
+        "AudioGroupId": _audio_group(file),
         "AudioTrackType": "ALTERNATE_AUDIO_AUTO_SELECT" + ("_DEFAULT" if file.is_default else ""),
-        "DescriptiveVideoServiceFlag": "FLAG" if sound.role == "description" else "DONT_FLAG",
+        "DescriptiveVideoServiceFlag": "FLAG" if track.role == "description" else "DONT_FLAG",
     }
-    return _output(file.name, container, AudioDescriptions=[described])
+    return _output(file.name, container, AudioDescriptions=[description])
 
 
 def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str]:
-    """What the user must do or know before submitting the job."""
+    """Return notes on what the user must do or know before submitting the job."""
     source, tracks = stream.clip.source, stream.tracks
     storage, overrides = source.storage, source.overrides
-    given = sorted(options.model_fields_set & {"speed", "rate_control"})
-    flags = " or ".join(f"--{name.replace('_', '-')}" for name in given)
-    is_listed_input = not (storage.raw or storage.first_number is not None) and (
+    unsupported_options = sorted(options.model_fields_set & {"speed", "rate_control"})
+    flags = " or ".join(f"--{name.replace('_', '-')}" for name in unsupported_options)
+    is_supported_input = not (storage.raw or storage.first_number is not None) and (
         source.path.suffix.lower() != ".y4m"
     )
     is_ntsc = any(r.gop != KEYFRAME_SECONDS * r.rung.fps for r in stream.videos[0].encodes)
     limits = {
         "MediaConvert reads no raw YUV, Y4M or numbered images. Wrap the source in MOV or MXF "
-        "first.": not is_listed_input,
+        "first.": not is_supported_input,
         "The ladder was made from a part of the source; this job encodes all of it.": (
             overrides.start or overrides.duration or overrides.frames
         ),
-        f"MediaConvert has no {flags}: the job uses its own rate control, at its best.": flags,
+        f"MediaConvert has no {flags}: the job uses its own rate control, at top quality.": flags,
         "MediaConvert has no --encoder-params, so the job leaves them out.": (
             stream.videos[0].codec.user_params
         ),
         f"A fragment must be whole seconds, so the GOP is given as {KEYFRAME_SECONDS} s, which "
         "MediaConvert rounds to frames.": is_ntsc,
         "--fps changed the pace. The job keeps every frame of a full-rate rung, but it cannot both "
-        "change the pace and drop frames, nor make the sound follow.": source.speed_factor != 1,
+        "change the pace and drop frames, nor retime the audio.": source.speed_factor != 1,
         "MediaConvert cannot mirror a picture, so the job leaves it as it is stored.": (
             source.normalisation.orientation not in _ROTATIONS
         ),
-        "The job has no crop, as MediaConvert counts it in stored pixels. Add one to the input, "
+        "The job has no crop, as MediaConvert crops in stored pixels. Add one to the input, "
         "or the picture is stretched.": source.crop and not _is_shown_as_stored(source),
-        "MediaConvert finds the repeated fields or frames by its own means, and may keep others.": (
+        "MediaConvert detects repeated fields or frames itself, and may keep different ones.": (
             source.cadence
         ),
         "MediaConvert's AAC stops at 5.1, so the job has only the stereo mix of a 7.1 track.": any(
@@ -265,8 +277,8 @@ def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str
         "The job has no subtitles or captions. Add the WebVTT files that `stadapt encode` writes "
         "as caption selectors.": tracks.subtitle_files,
     }
-    opening = (
+    first_note = (
         "Fill in ACCOUNT, ROLE and BUCKET. "
         "Another encoder will not match the ladder's scores exactly."
     )
-    return [opening, *(note for note, applies in limits.items() if applies)]
+    return [first_note, *(note for note, applies in limits.items() if applies)]

@@ -2,8 +2,8 @@
 
 This is the only module that imports ffmpeg-python, which is no longer maintained.
 
-Commands run in the output folder and name their own files plainly, so no path of the user's ever
-enters a filter or a parameter string.
+Commands run in the output folder and refer to its files by bare names, so no path of the user's
+ever enters a filter or a parameter string.
 """
 
 import json
@@ -28,7 +28,7 @@ from stadapt.source.description import Filter, Irregularity, Source
 from stadapt.tracks.audio import LAYOUTS, STEREO_DOWNMIX_FILTERS, window_filters
 from stadapt.tracks.plan import AudioFile, TrackPlan
 
-_SOURCE = "source"  # stands in for the path, as ffmpeg-python fails on one that is not UTF-8
+_SOURCE_PLACEHOLDER = "source"  # replaced by the path later: ffmpeg-python fails on a non-UTF-8 one
 # Chapters and timecodes would become extra tracks, at the source's times.
 _NO_METADATA = {"map_metadata": -1, "map_chapters": -1}
 _PREAMBLE = """\
@@ -59,79 +59,92 @@ finish() {{
 
 
 def shell_script(title: str, plans: Sequence[VideoPlan], tracks: TrackPlan) -> str:
-    """The text of a POSIX script that makes a stream's files, without packaging them."""
+    """Return a POSIX shell script that makes a stream's files, without packaging them."""
     fallback = shlex.quote(bundled_program() or "ffmpeg")
     lines = [_PREAMBLE.format(title=json.dumps(title), fallback=fallback)]
-    for sound in tracks.audio_files:
-        finish = f"mv -f {partial_name(sound.file)} {sound.file}"
-        lines += [_sound_command(plans[0].source, sound), finish, ""]
-    for (
-        text
-    ) in tracks.subtitle_files:  # printf is part of the shell, so its argument may be of any length
-        lines += [f"printf %s {shlex.quote(webvtt(text.track.cues))} > {text.file}", ""]
-    embedded = tracks.audio_files[0] if tracks.audio_files else None
+    for audio in tracks.audio_files:
+        finish = f"mv -f {partial_name(audio.file)} {audio.file}"
+        lines += [_audio_command(plans[0].source, audio), finish, ""]
+    for subtitles in tracks.subtitle_files:
+        # printf is a shell builtin, so its argument may be of any length.
+        lines += [f"printf %s {shlex.quote(webvtt(subtitles.track.cues))} > {subtitles.file}", ""]
+    embedded_audio = tracks.audio_files[0] if tracks.audio_files else None
     for plan in plans:
         for rendition, spec in plan.encodes.items():
-            lines += [*_rendition_commands(plan.source, rendition, spec, embedded), ""]
+            lines += [*_rendition_commands(plan.source, rendition, spec, embedded_audio), ""]
     return "\n".join(lines)
 
 
 def script_notes(source: Source) -> list[str]:
-    """Where the FFmpeg program cannot follow `encode`."""
+    """Return notes on where the script's output will differ from that of `encode`."""
     notes = []
     if Irregularity.SHAPE_CHANGE in source.irregularities:
         notes.append(
-            "Where the pixels' shape changes and not their number, the script stretches the "
-            "picture, as the FFmpeg program keeps their first shape. `stadapt encode` fits it."
+            "Where only the pixel aspect ratio changes, the script stretches the picture, as the "
+            "FFmpeg program keeps the first ratio. `stadapt encode` scales it to fit."
         )
     if source.storage.joins:
         notes.append(
-            "In the script, sound runs straight on over the joins, so check its sync. "
-            "`stadapt encode` keeps each part's sound with its pictures."
+            "The script ignores the audio's timestamps across joins, so check its sync. "
+            "`stadapt encode` keeps each part's audio in sync with its video."
         )
     return notes
 
 
-def _sound_command(source: Source, file: AudioFile) -> str:
-    sound, opened, layout = file.track, _input(source), LAYOUTS[file.track.channels]
-    clock = "STARTPTS+N/SR/TB" if source.storage.joins else "PTS"
-    timing = [Filter("asetpts", f"expr={clock}-({float(source.start_seconds):.6f})/TB")]
-    timed = [_through(opened[str(each)], timing + window_filters(source)) for each in sound.streams]
-    if sound.picked:
-        places = (f"{sound.streams.index(stream)}.{number}" for stream, number in sound.picked)
-        names = (channel.name for channel in av.AudioLayout(layout).channels)
-        mapping = "|".join(map("-".join, zip(places, names, strict=True)))
-        made = ffmpeg.filter(timed, "join", inputs=len(timed), channel_layout=layout, map=mapping)
+def _audio_command(source: Source, file: AudioFile) -> str:
+    track, source_input, layout = file.track, _source_input(source), LAYOUTS[file.track.channels]
+    pts = "STARTPTS+N/SR/TB" if source.storage.joins else "PTS"
+    timing = [Filter("asetpts", f"expr={pts}-({float(source.start_seconds):.6f})/TB")]
+    streams = [
+        _apply_filters(source_input[str(each)], timing + window_filters(source))
+        for each in track.streams
+    ]
+    if track.picked:
+        input_channels = (
+            f"{track.streams.index(stream)}.{index}" for stream, index in track.picked
+        )
+        output_channels = (channel.name for channel in av.AudioLayout(layout).channels)
+        mapping = "|".join(map("-".join, zip(input_channels, output_channels, strict=True)))
+        audio = ffmpeg.filter(
+            streams, "join", inputs=len(streams), channel_layout=layout, map=mapping
+        )
     else:
-        made = timed[0].filter("aformat", channel_layouts=layout)
-    if file.channels < sound.channels:
-        made = _through(made, STEREO_DOWNMIX_FILTERS)
-    options = {"c:a": "aac", "b:a": file.bitrate, **_language(file.track.language), **_NO_METADATA}
-    output = ffmpeg.output(made, partial_name(file.file), f="mp4", **options)
-    return _command(output, source, "-copyts")  # the filters go by the container's own clock
+        audio = streams[0].filter("aformat", channel_layouts=layout)
+    if file.channels < track.channels:
+        audio = _apply_filters(audio, STEREO_DOWNMIX_FILTERS)
+    options = {
+        "c:a": "aac",
+        "b:a": file.bitrate,
+        **_language_options(file.track.language),
+        **_NO_METADATA,
+    }
+    output = ffmpeg.output(audio, partial_name(file.file), f="mp4", **options)
+    return _shell_command(output, source, "-copyts")  # the filters use the container's timestamps
 
 
-def _language(tag: str | None) -> dict[str, str]:
+def _language_options(tag: str | None) -> dict[str, str]:
     return {"metadata:s:a": f"language={iso_639_2_code(tag)}"}
 
 
 def _rendition_commands(
-    source: Source, rendition: Rendition, spec: EncodeSpec, sound: AudioFile | None
+    source: Source, rendition: Rendition, spec: EncodeSpec, audio: AudioFile | None
 ) -> list[str]:
     partial, stats = partial_name(rendition.file), f".{rendition.file}.stats"
-    streams, commands = [_pictures(source, spec, rendition.step)], []
+    streams, commands = [_video_stream(source, spec, rendition.step)], []
     device = device_options(spec.codec)
     if spec.two_pass:
-        first_pass = ffmpeg.output(*streams, "-", f="null", **_encoder(spec, Pass(1, stats)))
-        commands.append(_command(first_pass, source, *device))
-    options = _encoder(spec, Pass(2, stats) if spec.two_pass else None) | _NO_METADATA
+        first_pass = ffmpeg.output(
+            *streams, "-", f="null", **_encoder_options(spec, Pass(1, stats))
+        )
+        commands.append(_shell_command(first_pass, source, *device))
+    options = _encoder_options(spec, Pass(2, stats) if spec.two_pass else None) | _NO_METADATA
     options |= {"tag:v": spec.codec.format.mp4_tag, "video_track_timescale": timescale(source.fps)}
-    if sound:
-        streams.append(ffmpeg.input(sound.file)["a"])
-        options |= {"c:a": "copy", **_language(sound.track.language)}
+    if audio:
+        streams.append(ffmpeg.input(audio.file)["a"])
+        options |= {"c:a": "copy", **_language_options(audio.track.language)}
     output = ffmpeg.output(*streams, partial, f="mp4", movflags="+faststart", **options)
     commands += [
-        _command(output, source, *device),
+        _shell_command(output, source, *device),
         f"finish {partial} {rendition.file} {rendition.frames}",
     ]
     if spec.two_pass:
@@ -139,27 +152,28 @@ def _rendition_commands(
     return commands
 
 
-def _encoder(spec: EncodeSpec, this_pass: Pass | None) -> dict[str, Any]:
-    own = spec.options(0, this_pass) | keyframe_options(spec)
-    options = {f"{name}:v": value for name, value in own.items()}
+def _encoder_options(spec: EncodeSpec, this_pass: Pass | None) -> dict[str, Any]:
+    encoder_options = spec.options(0, this_pass) | keyframe_options(spec)
+    options = {f"{name}:v": value for name, value in encoder_options.items()}
     return {"c:v": spec.codec.encoder, "r": str(spec.fps), **options}
 
 
-def _pictures(source: Source, spec: EncodeSpec, step: int) -> Any:
-    """The frames that `read_frames` gives, scaled as for an encoder."""
+def _video_stream(source: Source, spec: EncodeSpec, step: int) -> Any:
+    """Return a stream of the frames that `read_frames` gives, scaled for the encoder."""
     storage = source.storage
-    # At a change of size or tags the graph would start again, and count frames from 0.
+    # At a change of size or tags FFmpeg would rebuild the graph, and count frames from 0 again.
     options = {"reinit_filter": 0}
-    if storage.tilted:  # FFmpeg would turn it by the very angle
+    if storage.tilted:  # FFmpeg would rotate by the exact angle, which is not a right angle
         options["display_rotation"] = 0
     if storage.has_aperture:
-        # Only newer versions apply it, and all of them can only leave the codec's padding on too.
+        # Only newer versions apply the container's crop. The one setting that turns it off in all
+        # versions also leaves the codec's padding on, so a filter crops that off.
         options["apply_cropping"] = 0
     filters = picture_filters(source, spec, step)
-    return _through(_input(source, **options)[str(storage.stream)], filters)
+    return _apply_filters(_source_input(source, **options)[str(storage.stream)], filters)
 
 
-def _input(source: Source, **options: Any) -> Any:
+def _source_input(source: Source, **options: Any) -> Any:
     storage = source.storage
     if storage.raw:
         options |= {"f": "rawvideo", "pixel_format": storage.pix_fmt, "video_size": storage.size}
@@ -167,17 +181,17 @@ def _input(source: Source, **options: Any) -> Any:
     elif storage.first_number is not None:
         options |= {"f": "image2", "start_number": storage.first_number}
         options["framerate"] = str(source.fps)
-    return ffmpeg.input(_SOURCE, protocol_whitelist="file", **options)
+    return ffmpeg.input(_SOURCE_PLACEHOLDER, protocol_whitelist="file", **options)
 
 
-def _through(stream: Any, filters: Sequence[Filter]) -> Any:
+def _apply_filters(stream: Any, filters: Sequence[Filter]) -> Any:
     for name, options in filters:
         pairs = (pair.split("=", 1) for pair in options.split(":") if pair)
         stream = stream.filter(name, **dict(pairs))
     return stream
 
 
-def _command(output: Any, source: Source, *global_options: str) -> str:
+def _shell_command(output: Any, source: Source, *global_options: str) -> str:
     url = ffmpeg_url(source.path, sequence=source.storage.first_number is not None)
-    arguments = [url if each == _SOURCE else each for each in output.get_args()]
+    arguments = [url if each == _SOURCE_PLACEHOLDER else each for each in output.get_args()]
     return f'"$FFMPEG" {shlex.join([*QUIET_OPTIONS, *global_options, *arguments])}'

@@ -1,6 +1,7 @@
-"""The reader's work as FFmpeg filters, for the exported script.
+"""FFmpeg filters that do in the exported script what the frame reader does in `encode`.
 
-This is the one place that describes it a second time. Tests hold its pictures to those of `encode`.
+This is the only place that duplicates the reader's logic. Tests check that both give the same
+pictures.
 """
 
 from collections.abc import Sequence
@@ -15,23 +16,33 @@ from stadapt.source.headers.normalise import is_rgb
 
 
 def picture_filters(source: Source, spec: EncodeSpec, step: int) -> list[Filter]:
-    """From what the program decodes to every `step`-th frame, as the encoder takes it."""
+    """Return the filters that turn FFmpeg's decoded frames into the encoder's input.
+
+    They keep every `step`-th frame.
+    """
     stored = source.before_cadence()
-    filters = [*_as_decoded(source), *source_filters(source), *_counted(stored.fps)]
+    filters = [
+        *_decoder_fixup_filters(source),
+        *source_filters(source),
+        *_renumber_filters(stored.fps),
+    ]
     if source.is_retimed:  # versions differ on how long the last frame lasts
         filters.append(Filter("tpad", "stop_mode=clone:stop=2"))
-    filters += _window(stored)
+    filters += _trim_filters(stored)
     if source.cadence:
-        filters += [*_without_repeats(source.cadence), *_counted(source.fps), *_window(source)]
+        filters += [
+            *_drop_repeats_filters(source.cadence),
+            *_renumber_filters(source.fps),
+            *_trim_filters(source),
+        ]
     if source.crop:
         filters.append(Filter("crop", "w={}:h={}:x={}:y={}".format(*source.crop)))
     if step > 1:
         filters.append(Filter("framestep", f"step={step}"))
     size = f"w={spec.size.width}:h={spec.size.height}"
     filters += [
-        Filter(
-            "sidedata", "mode=delete:type=A53_CC"
-        ),  # or the encoder would keep scraps of the captions
+        # Otherwise the encoder would keep fragments of the closed captions.
+        Filter("sidedata", "mode=delete:type=A53_CC"),
         Filter("setparams", "range=tv"),
         Filter("scale", f"{size}:flags={SCALER_FLAGS}:in_range=tv:out_range=tv"),
         Filter("format", f"pix_fmts={spec.pix_fmt}"),
@@ -42,15 +53,15 @@ def picture_filters(source: Source, spec: EncodeSpec, step: int) -> list[Filter]
     return filters
 
 
-def _as_decoded(source: Source) -> list[Filter]:
-    """From the frames that the program gives to those that the source's own filters expect."""
+def _decoder_fixup_filters(source: Source) -> list[Filter]:
+    """Return the filters that turn the program's frames into what `source_filters` expects."""
     storage, filters = source.storage, []
     width, height = storage.size
     if not is_rgb(storage.pix_fmt) and not source.conforms_matrix:
         filters.append(Filter("setparams", "colorspace=unknown"))
     if not storage.tilted:
-        # FFmpeg's own rotation is left on, since only that clears the matrix in every version.
-        # Undoing it first lets the source's filters run in their own order.
+        # FFmpeg's own rotation is left on, since only that clears the display matrix in all
+        # versions. Undoing it first lets the source's filters run in their own order.
         filters += reversed(orientation_filters(source.normalisation.orientation))
     if storage.has_aperture:
         filters.append(Filter("crop", f"w=min(iw,{width}):h=min(ih,{height}):x=0:y=0:exact=1"))
@@ -60,8 +71,8 @@ def _as_decoded(source: Source) -> list[Filter]:
     return filters
 
 
-def _counted(fps: Fraction) -> list[Filter]:
-    """Frames are counted, not timed: rounded timestamps would repeat or drop some."""
+def _renumber_filters(fps: Fraction) -> list[Filter]:
+    """Return filters that time frames by index, as rounded timestamps would repeat or drop some."""
     return [
         Filter("settb", f"expr={1 / fps}"),
         Filter("setpts", "expr=N"),
@@ -69,33 +80,46 @@ def _counted(fps: Fraction) -> list[Filter]:
     ]
 
 
-def _window(source: Source) -> list[Filter]:
-    ends = f"start_frame={source.first_frame}:end_frame={source.first_frame + source.frames}"
-    return [Filter("trim", ends), Filter("setpts", "expr=PTS-STARTPTS")]
+def _trim_filters(source: Source) -> list[Filter]:
+    bounds = f"start_frame={source.first_frame}:end_frame={source.first_frame + source.frames}"
+    return [Filter("trim", bounds), Filter("setpts", "expr=PTS-STARTPTS")]
 
 
-def _without_repeats(cadence: Cadence) -> list[Filter]:
-    """The last picture is cloned, as versions differ on whether it lasts."""
-    fields, filters = 2, []
-    if cadence.is_pulldown:  # a frame for each place
+def _drop_repeats_filters(cadence: Cadence) -> list[Filter]:
+    """Return the filters that drop a cadence's repeated fields or frames.
+
+    The last picture is cloned, as FFmpeg versions differ on whether they keep it.
+    """
+    fields_per_frame, filters = 2, []
+    if cadence.is_pulldown:  # weave a frame at every field index
         first = "top" if cadence.field_order == "tff" else "bottom"
-        fields = 1
+        fields_per_frame = 1
         filters += [
             Filter("setfield", f"mode={cadence.field_order}"),
             Filter("separatefields"),
             Filter("doubleweave", f"first_field={first}"),
         ]
-    filters.append(Filter("select", f"expr={_is_picture(cadence, cadence.runs, fields)}"))
+    filters.append(
+        Filter("select", f"expr={_select_expression(cadence, cadence.runs, fields_per_frame)}")
+    )
     return [*filters, Filter("tpad", "stop_mode=clone:stop=2")]
 
 
-def _is_picture(cadence: Cadence, runs: Sequence[Run], fields: int) -> str:
-    """An expression of frame `n`, of so many `fields`. It is a tree, as its depth is limited."""
+def _select_expression(cadence: Cadence, runs: Sequence[Run], fields_per_frame: int) -> str:
+    """Return a `select` expression that is true if frame `n` is an original picture.
+
+    Each frame advances by `fields_per_frame` fields. The runs form a binary tree of `if`s, as
+    FFmpeg limits an expression's depth.
+    """
     if len(runs) > 1:
         middle = len(runs) // 2
-        earlier, later = (_is_picture(cadence, r, fields) for r in (runs[:middle], runs[middle:]))
-        return f"if(lt(n,{runs[middle].place // fields}),{earlier},{later})"
-    places = [place // fields for place in cadence.field_indices_of(runs[0])]
-    period = sum(cadence.pattern) // fields
-    cycle = "+".join(f"eq(mod(n,{period}),{p % period})" for p in places[: len(cadence.pattern)])
-    return f"between(n,{places[0]},{places[-1]})*({cycle})"
+        earlier, later = (
+            _select_expression(cadence, r, fields_per_frame) for r in (runs[:middle], runs[middle:])
+        )
+        return f"if(lt(n,{runs[middle].place // fields_per_frame}),{earlier},{later})"
+    indices = [field_index // fields_per_frame for field_index in cadence.field_indices_of(runs[0])]
+    period = sum(cadence.pattern) // fields_per_frame
+    cycle = "+".join(
+        f"eq(mod(n,{period}),{index % period})" for index in indices[: len(cadence.pattern)]
+    )
+    return f"between(n,{indices[0]},{indices[-1]})*({cycle})"

@@ -1,7 +1,7 @@
-"""What the exported script can keep of `--rate-control shots`.
+"""Approximate `--rate-control shots` in the exported script with encoder zones.
 
-A script cannot steer chunks by their results, so it lets two passes meet the bitrate, and tells
-the encoder which shots to favour.
+A script cannot adjust each chunk's CRF from the results of others. It uses a two-pass encode to
+meet the bitrate, and zones to tell the encoder which shots to favour.
 """
 
 from dataclasses import replace
@@ -16,7 +16,7 @@ from stadapt.run.workers import Workers
 
 
 def with_zones(plan: VideoPlan, metric: Metric, workers: Workers) -> VideoPlan:
-    """The plan with the proxies' allocation in its encodes, and a note on how far that goes."""
+    """Return the plan with a zone for each shot, from the proxies, and a note on its limits."""
     codec = plan.codec
     if plan.rate_control != "shots" or plan.chunks[-1].shot == 0:
         return plan

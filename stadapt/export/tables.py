@@ -1,4 +1,4 @@
-"""A ladder in the forms that other systems take."""
+"""Export a ladder as CSV, and say what the formats other than the script leave out."""
 
 from stadapt.decision.allocation.chunking import KEYFRAME_SECONDS
 from stadapt.files.table import format_table
@@ -8,7 +8,7 @@ FORMATS = ("ffmpeg", "json", "csv", "mediaconvert")
 
 
 def rung_csv(ladder: Ladder) -> str:
-    """The ladder as a table with a row for each rung."""
+    """Return the ladder as CSV, with a row for each rung."""
     codec = codec_of(ladder).name
     header = "title rung target width height fps qp bitrate quality metric codec estimated".split()
     header += ["delivery_bitrate", "delivery_quality"]
@@ -16,37 +16,37 @@ def rung_csv(ladder: Ladder) -> str:
     rows = (
         (
             ladder.title,
-            n,
-            r.target,
-            r.width,
-            r.height,
-            round(float(r.fps), 3),
-            r.qp,
-            r.bitrate,
-            r.quality,
+            number,
+            rung.target,
+            rung.width,
+            rung.height,
+            round(float(rung.fps), 3),
+            rung.qp,
+            rung.bitrate,
+            rung.quality,
             ladder.metric.name,
             codec,
             int(ladder.estimated),
-            r.promised.bitrate,
-            r.promised.quality,
-            *(r.bitrate_interval or ("", "")),
-            *(r.quality_interval or ("", "")),
+            rung.promised.bitrate,
+            rung.promised.quality,
+            *(rung.bitrate_interval or ("", "")),
+            *(rung.quality_interval or ("", "")),
         )
-        for n, r in enumerate(ladder.rungs, 1)
+        for number, rung in enumerate(ladder.rungs, 1)
     )
     return format_table(header, rows)
 
 
 def uncarried_notes(ladder: Ladder, kind: str) -> list[str]:
-    """What an export of this `kind`, other than the script, cannot say of a title's shots."""
+    """Return a note on the per-shot settings that a json, csv or mediaconvert export leaves out."""
     if ladder.analysis and ladder.analysis.cuts == ():
         return []
     limits = {
         "json": "The ladder holds the cuts, but no CRF for each shot.",
-        "csv": "A row for each rung has no room for keyframes, nor for a CRF for each shot.",
+        "csv": "The CSV holds neither the keyframes nor a CRF for each shot.",
         "mediaconvert": (
             "MediaConvert takes neither a list of keyframes nor a CRF for each shot. This job has "
-            f"a keyframe every {KEYFRAME_SECONDS} s, and leaves the bits to its own rate control."
+            f"a keyframe every {KEYFRAME_SECONDS} s, and uses MediaConvert's own rate control."
         ),
     }
     return [f"{limits[kind]} --format ffmpeg carries both, and `encode --json` lists the CRFs."]
