@@ -1,4 +1,4 @@
-"""What PyAV and the FFmpeg program both do with an `EncodeSpec`."""
+"""The interface that both encoder back ends, PyAV and the FFmpeg program, implement."""
 
 import tempfile
 from abc import ABC, abstractmethod
@@ -19,19 +19,19 @@ class Packet(NamedTuple):
     """One coded frame. A keyframe carries the parameter sets, so decoding can start at any one."""
 
     data: bytes  # Annex B, AV1's low-overhead format, or a VP9 superframe
-    frame: int  # its place in display order, from 0
+    frame: int  # its index in display order, from 0
     is_keyframe: bool
 
 
 class TrialResult(NamedTuple):
-    """How a trial encode went, and the warnings and errors that it gave."""
+    """Whether a trial encode failed, and the warnings and errors that it logged."""
 
     failed: bool
     log: str
 
 
 def trial_options(spec: EncodeSpec) -> dict[str, str]:
-    """The spec's options, but x265 may say what is wrong."""
+    """Return the spec's options for a trial encode, with x265's error logging turned on."""
     return {k: v.replace("log-level=none", "log-level=error") for k, v in spec.options(1).items()}
 
 
@@ -41,16 +41,16 @@ class Backend(ABC):
     @property
     @abstractmethod
     def identity(self) -> str:
-        """Names the build of the encoders, for cache keys."""
+        """A string that identifies the build of the encoders, for cache keys."""
 
     @property
     def version(self) -> str:
-        """The same in a line, for a ladder."""
+        """A one-line description of the encoders' build, which is stored in a ladder."""
         return self.identity
 
     @property
     def files(self) -> tuple[Path, ...]:
-        """What a worker must be able to read, to run it."""
+        """The files that a worker must be able to read to run this back end."""
         return ()
 
     @abstractmethod
@@ -59,14 +59,14 @@ class Backend(ABC):
 
     @abstractmethod
     def option_names(self, codec: Codec) -> set[str]:
-        """The libavcodec options that the encoder takes."""
+        """Return the names of the libavcodec options that the encoder takes."""
 
     @abstractmethod
     def try_encode(self, frames: Sequence[Frame], spec: EncodeSpec) -> TrialResult:
-        """Encode a few frames in another process, where nothing the encoder does can hurt."""
+        """Encode a few frames in a separate process, so that an encoder crash does no harm."""
 
     def has_two_passes(self, codec: Codec) -> bool:
-        """Whether it can hand the encoder's first pass to its second."""
+        """Return whether this back end can run a two-pass encode with the codec."""
         return codec.pass_options is not None
 
     def encode(
@@ -91,7 +91,10 @@ class Backend(ABC):
     def _run_pass(
         self, frames: Iterable[Frame], spec: EncodeSpec, options: dict[str, str]
     ) -> Iterator[Packet]:
-        """By the time that this ends, the encoder is closed and its statistics are written."""
+        """Run one pass of the encoder and yield its packets.
+
+        When the iterator ends, the encoder is closed and its statistics file is written.
+        """
 
 
 def encode_with_progress(
@@ -99,11 +102,11 @@ def encode_with_progress(
     read: Callable[[], Iterable[Frame]],
     spec: EncodeSpec,
     threads: int,
-    work_a_frame: float,
+    work_per_frame: float,
 ) -> Generator[Packet, None, None]:
-    """As `Backend.encode`, with progress both as frames go in and as packets come out."""
+    """Yield the packets of `Backend.encode`, and report progress as frames go in and come out."""
     passes = 2 if spec.two_pass and backend.has_two_passes(spec.codec) else 1
     with closing(
-        backend.encode(lambda: with_progress(read(), 0.4 * work_a_frame / passes), spec, threads)
+        backend.encode(lambda: with_progress(read(), 0.4 * work_per_frame / passes), spec, threads)
     ) as packets:
-        yield from with_progress(packets, 0.6 * work_a_frame)
+        yield from with_progress(packets, 0.6 * work_per_frame)

@@ -1,4 +1,4 @@
-"""The one description of an encode: it is the probe, the delivered rendition and the cache key."""
+"""The description of an encode, shared by probes, delivered renditions and cache keys."""
 
 import re
 from dataclasses import asdict, dataclass
@@ -9,6 +9,7 @@ from stadapt.basics.units import Size, format_bitrate, format_fps
 from stadapt.encode.codecs import Codec
 from stadapt.source.description import Colour, planar_420
 
+# The VBV's maximum rate, as a multiple of the bitrate, and its buffer size, in seconds.
 # Together they keep a segment's peak under twice the average, as Apple's HLS rules ask.
 PEAK_RATIO = 1.5
 BUFFER_SECONDS = 2
@@ -67,7 +68,7 @@ RateControl = ConstantQp | Crf | CappedCrf | Vbr
 
 
 class Pass(NamedTuple):
-    """One pass of a two-pass encode, and the file through which the first informs the second."""
+    """One pass of a two-pass encode, and the statistics file that the passes share."""
 
     number: int
     stats_file: str
@@ -82,10 +83,10 @@ class EncodeSpec:
     size: Size
     fps: Fraction
     rate_control: RateControl
-    gop: int  # the most frames from one keyframe to the next; every GOP is closed
+    gop: int  # the maximum keyframe interval, in frames; every GOP is closed
     colour: Colour = Colour()
     repeatable: bool = True  # gives the same bytes on any number of threads, at some cost in speed
-    save_memory: bool = False  # looks less far ahead, where the preset allows that
+    save_memory: bool = False  # uses a shorter lookahead, where the preset allows that
     keyframes: tuple[int, ...] = ()  # forced on these frames
     is_chunk: bool = False  # will be joined to others, which may have another CRF
 
@@ -94,7 +95,7 @@ class EncodeSpec:
 
     @property
     def pix_fmt(self) -> str:
-        """The format of the frames that the encoder takes."""
+        """The pixel format of the frames that the encoder takes."""
         return planar_420(self.codec.depth)
 
     @property
@@ -105,18 +106,21 @@ class EncodeSpec:
 
     @property
     def identity(self) -> tuple[object, ...]:
-        """For cache keys. It holds the encoder's own options, so it follows the codec table too."""
-        plain: list[object] = [self.codec.encoder, self.pix_fmt, self.size, self.fps]
-        plain.append(self.options(threads=1))
-        plain += filter(None, [self.codec.input_filters, self.codec.always_two_passes])
+        """The spec's part of a cache key.
+
+        It includes the encoder's options, so it also changes when the codec table does.
+        """
+        parts: list[object] = [self.codec.encoder, self.pix_fmt, self.size, self.fps]
+        parts.append(self.options(threads=1))
+        parts += filter(None, [self.codec.input_filters, self.codec.always_two_passes])
         if self.keyframes or self.is_chunk:
-            return *plain, self.keyframes, self.is_chunk
-        return tuple(plain)
+            return *parts, self.keyframes, self.is_chunk
+        return tuple(parts)
 
     def options(self, threads: int, this_pass: Pass | None = None) -> dict[str, str]:
-        """The encoder's options by libavcodec's names, which both back ends take.
+        """Return the encoder's options under libavcodec's names, which both back ends take.
 
-        `threads` is how many cores the encoder may use, where 0 leaves that to it.
+        `threads` is the number of cores that the encoder may use; 0 lets the encoder choose.
         """
         codec = self.codec
         layers = [codec.options, codec.rate_controls[self.rate_control.mode]]
@@ -147,9 +151,9 @@ class EncodeSpec:
         if this_pass and codec.pass_options:
             layers.append(codec.pass_options)
             number, stats = this_pass
-            values |= {"number": number, "stats": stats, "escaped_stats": _escaped(stats)}
+            values |= {"number": number, "stats": stats, "escaped_stats": _escape_param(stats)}
 
-        options, params = self._user_options()  # first, so that a probe's own win over them
+        options, params = self._user_options()  # first, so that the layers override them
         for layer in layers:
             options |= {key: template.format(**values) for key, template in layer.items()}
             if "params" in options:
@@ -161,13 +165,13 @@ class EncodeSpec:
         return options
 
     def _user_options(self) -> tuple[dict[str, str], list[str]]:
-        """Those that are libavcodec's, and those for the encoder's own parameter string."""
+        """Return the user's libavcodec options, and their entries for the parameter string."""
         options, params = {}, []
         for key, value in self.codec.user_params:
             if self.codec.takes_as_option(key):
                 options[key] = value
             else:
-                params.append(f"{key}={_escaped(value)}")
+                params.append(f"{key}={_escape_param(value)}")
         return options, params
 
     def _colour_options(self) -> dict[str, str]:
@@ -178,23 +182,23 @@ class EncodeSpec:
         return tags | {"color_range": "tv"} if tags else {}
 
 
-def _escaped(value: str) -> str:
-    """For an encoder's parameter string, in which a colon would end the value."""
+def _escape_param(value: str) -> str:
+    """Escape a value for an encoder's parameter string, in which a colon would end it."""
     return re.sub(r"([\\:='\s])", r"\\\1", value)
 
 
 def probe_gop(fps: Fraction) -> int:
-    """The frames in a probe's GOP: one second, as in the study."""
+    """Return a probe's GOP length in frames: one second, as in the ETRI-LIVE study."""
     return max(1, round(fps))
 
 
 def probe_spec(codec: Codec, preset: str, size: Size, fps: Fraction, qp: int) -> EncodeSpec:
-    """An encode as the ETRI-LIVE study made them: constant QP, and a keyframe every second."""
+    """Return a probe's spec: constant QP and a keyframe every second, as in the ETRI-LIVE study."""
     return EncodeSpec(
         codec, preset, size, fps, ConstantQp(qp), probe_gop(fps), save_memory=is_large(size)
     )
 
 
 def is_large(size: Size) -> bool:
-    """Whether a worker has to save memory to encode pictures of this size."""
+    """Return whether a worker has to save memory to encode pictures of this size."""
     return size.pixels > 2560 * 1600
