@@ -1,4 +1,4 @@
-"""Fit the search's priors by maximum likelihood, and print them for stadapt/decision/search/priors.py.
+"""Fit the search's priors by maximum likelihood, and print them for decision/search/priors.py.
 
 The curves are fitted to calibration/presets.csv, by vstr, and to as many clips of a full grid, by
 VMAF. The gap between a scout and the real preset is fitted to the first alone.

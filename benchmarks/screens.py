@@ -91,7 +91,8 @@ def main() -> None:
     ratings, shares = read_ratings(), shares_of_scales()
     print(f"{len(ratings.mos)} videos of {len(set(ratings.content))} contents")
     print(
-        f"Half seen at {fit(ratings, shares)[1]:.2g} cycles a degree; {HALF_WEIGHT_FREQUENCY} is in use\n"
+        f"Half seen at {fit(ratings, shares)[1]:.2g} cycles a degree; "
+        f"{HALF_WEIGHT_FREQUENCY} is in use\n"
     )
     rows = [
         [name, *map(float, np.sqrt([*(each**2).mean(axis=0), (each**2).mean()]))]

@@ -1,23 +1,23 @@
 """`stadapt cache`."""
 
-import typer
-
 from stadapt.basics.units import format_bytes
 from stadapt.cli.common import print_json
 from stadapt.cli.flags import Flags, with_flags
+from stadapt.cli.groups import command_group
+from stadapt.cli.help import with_guide
 from stadapt.config.options import CommandLineOptions, RunOptions
 from stadapt.config.settings import validate
 from stadapt.report.terminal.console import make_console, plain_table, say
 from stadapt.run.cache import KINDS, Cache, default_folder, size_limit
-
-app = typer.Typer(help="Look after the cache of encodes and scores.", no_args_is_help=True)
 
 
 def _cache(flags: Flags) -> Cache:
     return Cache(validate(RunOptions, flags).cache_dir or default_folder())
 
 
-@app.command()
+@with_guide(
+    ("See how much disk the cache takes", "cache info"),
+)
 @with_flags(CommandLineOptions, "json")
 @with_flags(RunOptions, "cache_dir")
 def info(flags: Flags, json: bool = False) -> None:
@@ -38,8 +38,13 @@ def info(flags: Flags, json: bool = False) -> None:
     console.print(table)
 
 
-@app.command()
+@with_guide(
+    ("Free that disk", "cache clear"),
+)
 @with_flags(RunOptions, "cache_dir")
 def clear(flags: Flags) -> None:
     """Delete everything that stadapt has cached, and nothing else in the folder."""
     say(make_console(), f"Freed {format_bytes(_cache(flags).trim(0))}.")
+
+
+app = command_group("Show or clear the cache of encodes and scores.", info, clear)

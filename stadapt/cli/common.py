@@ -12,7 +12,7 @@ from stadapt.basics.errors import InputError, suggest
 from stadapt.report.terminal.console import make_console, note_style, say
 
 
-def choice(flag: str, written: str, choices: Sequence[str]) -> str:
+def parse_choice(flag: str, written: str, choices: Sequence[str]) -> str:
     """Return the value `written` for `flag` in lower case, if it is one of `choices`."""
     if written.lower() not in choices:
         raise InputError(f"{flag}: '{written}' is unknown. {suggest(written, choices)}")
@@ -24,7 +24,7 @@ def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
-def tell(message: object) -> None:
+def print_status(message: object) -> None:
     """Print a line on standard error."""
     say(make_console(stderr=True), message)
 
@@ -35,13 +35,13 @@ def print_notes(notes: Iterable[str]) -> None:
         say(make_console(stderr=True), f"Note: {note}", note_style(note))
 
 
-def complain(problem: object, label: str = "Error: ") -> None:
+def print_error(problem: object, label: str = "Error: ") -> None:
     """Print a problem in red on standard error, after `label`."""
     say(make_console(stderr=True), f"{label}{problem}", "red")
 
 
 def exit_status(error: BaseException) -> int:
-    """2 for a wrong input, and 1 for any other error."""
+    """Return 2 for a wrong input, and 1 for any other error."""
     return 2 if isinstance(error, InputError) else 1
 
 
@@ -61,4 +61,4 @@ def write_result(
         return
     check_output(path, inputs)
     write_file(path, text, executable=executable)
-    tell(f"Wrote {path}")
+    print_status(f"Wrote {path}")

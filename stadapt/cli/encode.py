@@ -3,8 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from stadapt.cli.common import print_json, print_notes, tell
+from stadapt.basics.units import counted
+from stadapt.cli.common import print_json, print_notes, print_status
 from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.cli.help import with_guide
 from stadapt.config.options import CommandLineOptions
 from stadapt.config.settings import EncodeSettings, validate
 from stadapt.report.terminal.console import make_console, print_facts
@@ -14,19 +16,33 @@ if TYPE_CHECKING:
     from stadapt.ladder.record import Ladder
 
 
+@with_guide(
+    ("Make the HLS and DASH stream of a ladder", "encode ladders/film.yaml -o stream --hls --dash"),
+    ("Put HEVC and H.264 into one stream", "encode hevc.yaml h264.yaml -o stream --hls"),
+    (
+        "Keep only the English audio, and add French subtitles",
+        "encode ladders/film.yaml -o stream --hls --audio en --subtitles film.srt:fr",
+    ),
+    common="-o --hls --dash --verify",
+)
 @with_flags(CommandLineOptions, "json", "dry_run")
 @with_flags(EncodeSettings)
 def encode(
-    ladder: Annotated[Path, argument("LADDER", "A saved ladder.")],
-    output: Annotated[Path, option("DIR", "Where the renditions go.", None, "-o", "--output")],
+    ladder: Annotated[Path, argument("LADDER", "A file that `stadapt ladder` wrote.")],
+    output: Annotated[Path, option("DIR", "The folder for the stream.", None, "-o", "--output")],
     flags: Flags,
     others: Annotated[
-        list[Path] | None, argument("[OTHERS]...", "More ladders of its source, in other codecs.")
+        list[Path] | None,
+        argument("[OTHERS]...", "More ladders of the same source, in other codecs."),
     ] = None,
     json: bool = False,
     dry_run: bool = False,
 ) -> None:
-    """Make every rung from the whole source, and package them. An interrupted run resumes."""
+    """Encode every rung of a ladder, and package the stream.
+
+    The folder gets an MP4 file for each rung, and player.html to play them. An interrupted run
+    resumes when it is run again.
+    """
     from stadapt.delivery.workflow import deliver
     from stadapt.ladder.record import load_ladder
     from stadapt.report.terminal.delivery import delivery_table
@@ -43,9 +59,14 @@ def encode(
         outcome = deliver(loaded, output, settings, player_page, print_notes)
     delivery, counts = outcome.delivery, outcome.counts
     if counts.chunks_encoded or counts.chunks_reused:
-        tell(f"{counts.chunks_encoded} chunks encoded, {counts.chunks_reused} reused.")
+        print_status(
+            f"{counted(counts.chunks_encoded, 'chunk')} encoded, {counts.chunks_reused} reused."
+        )
     written = ", ".join(str(path) for path in (*delivery.manifests, delivery.page or output))
-    tell(f"{counts.files_made} files made, {counts.files_reused} already done. Wrote {written}")
+    print_status(
+        f"{counted(counts.files_made, 'file')} made, {counts.files_reused} already done. "
+        f"Wrote {written}"
+    )
     if json:
         print_json(delivery.to_dict())
     else:

@@ -4,8 +4,9 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from stadapt.cli.common import choice, print_notes, write_result
+from stadapt.cli.common import parse_choice, print_notes, write_result
 from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.cli.help import with_guide
 from stadapt.config.options import TrackOptions
 from stadapt.config.settings import EncodeSettings, validate
 from stadapt.report.terminal.progress import showing_progress
@@ -14,34 +15,47 @@ if TYPE_CHECKING:
     from stadapt.ladder.record import Ladder
 
 
+@with_guide(
+    (
+        "Write a shell script that makes the renditions with FFmpeg alone",
+        "export ladders/film.yaml -o encode.sh",
+    ),
+    (
+        "Write a job for AWS Elemental MediaConvert",
+        "export ladders/film.yaml --format mediaconvert -o job.json",
+    ),
+    common="--format -o",
+)
 @with_flags(TrackOptions)
 @with_flags(EncodeSettings, "source", "jobs", "cache_dir", "ffmpeg")
 @with_flags(EncodeSettings, "rate_control", "speed", "encoder_params", "no_sdr")
 def export(
-    ladder: Annotated[Path, argument("LADDER", "A saved ladder.")],
+    ladder: Annotated[Path, argument("LADDER", "A file that `stadapt ladder` wrote.")],
     kind: Annotated[
         str | None,
         option(
             "NAME",
-            "ffmpeg (a shell script), json, csv or mediaconvert. Default: by -o, else ffmpeg.",
+            "ffmpeg (a shell script), json, csv or mediaconvert. "
+            "Default: json or csv if the name given to -o ends so, and otherwise ffmpeg.",
             None,
             "--format",
             "-f",
         ),
     ] = None,
     output: Annotated[
-        Path | None, option("FILE", "Default: standard output.", None, "-o", "--output")
+        Path | None,
+        option("FILE", "The file to write. Default: standard output.", None, "-o", "--output"),
     ] = None,
     *,
     flags: Flags,
 ) -> None:
-    """Hand the decision to another system."""
+    """Write a ladder as an FFmpeg script, a MediaConvert job, JSON or CSV."""
     from stadapt.export import tables as exports
     from stadapt.ladder.record import load_ladder
 
     ending = output.suffix.lower()[1:] if output else ""
     by_ending = ending if ending in ("csv", "json") else "ffmpeg"
-    kind = choice("--format", kind or by_ending, exports.FORMATS)
+    kind = parse_choice("--format", kind or by_ending, exports.FORMATS)
     settings = validate(EncodeSettings, flags)
     loaded = load_ladder(ladder)
     if kind == "ffmpeg":

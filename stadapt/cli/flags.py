@@ -5,7 +5,7 @@ Values stay text here, so that flags, presets and the library are all parsed by 
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any
 
 import typer
@@ -18,19 +18,19 @@ Flags = dict[str, Any]  # the flags that were given, by their options' names
 
 
 def option(metavar: str, text: str, panel: str | None = None, *names: str) -> Any:
-    """A flag with a value that belongs to one command alone."""
+    """Declare a flag with a value that belongs to one command alone."""
     return typer.Option(
         *names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False
     )
 
 
 def switch(name: str, text: str, panel: str | None = None) -> Any:
-    """A flag without a value that belongs to one command alone."""
+    """Declare a flag without a value that belongs to one command alone."""
     return typer.Option(name, help=text, rich_help_panel=panel)
 
 
 def argument(metavar: str, text: str) -> Any:
-    """A positional argument."""
+    """Declare a positional argument."""
     return typer.Argument(metavar=metavar, help=text, show_default=False, readable=False)
 
 
@@ -58,12 +58,17 @@ def with_flags(group: type[Options], *keys: str) -> Callable[[Command], Command]
                 arguments["flags"] = flags
             command(**arguments)
 
-        parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*kept, *declared.values())]
-        call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        call.__annotations__ = {each.name: each.annotation for each in parameters}
+        set_parameters(call, [*kept, *declared.values()])
         return call
 
     return decorate
+
+
+def set_parameters(command: Command, parameters: Iterable[inspect.Parameter]) -> None:
+    """Make Typer see these as the command's parameters, in place of its real ones."""
+    by_keyword = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters]
+    command.__signature__ = inspect.Signature(by_keyword)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in by_keyword}
 
 
 def _parameter(group: type[Options], key: str) -> inspect.Parameter:

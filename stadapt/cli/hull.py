@@ -6,6 +6,7 @@ from typing import Annotated
 from stadapt.basics.errors import InputError, suggest
 from stadapt.cli.common import print_json, print_notes
 from stadapt.cli.flags import Flags, argument, option, switch, with_flags
+from stadapt.cli.help import with_guide
 from stadapt.config.options import (
     CommandLineOptions,
     RungOptions,
@@ -14,20 +15,31 @@ from stadapt.config.settings import validate
 from stadapt.report.terminal.console import make_console
 
 
+@with_guide(
+    (
+        "Choose rungs from your own encodes' bitrates and scores",
+        "hull points.csv --targets 1M,3M,6M",
+    ),
+    ("Use another column as the quality", "hull points.csv --quality psnr"),
+    common="--targets --quality",
+)
 @with_flags(CommandLineOptions, "json")
 @with_flags(RungOptions, "targets")
 def hull(
     points: Annotated[
         list[Path],
-        argument("POINTS.csv", "Size, fps, bitrate and quality; or the ETRI-LIVE score files."),
+        argument("POINTS.csv", "A table of size, fps, bitrate and quality; or ETRI-LIVE's scores."),
     ],
     quality: Annotated[
-        str | None, option("COLUMN", "Default: quality, dmos, mos, score or vmaf.")
+        str | None,
+        option("COLUMN", "The column of quality. Default: quality, dmos, mos, score or vmaf."),
     ] = None,
     lower_is_better: Annotated[
-        bool, switch("--lower-is-better", "The column measures distortion.")
+        bool, switch("--lower-is-better", "The quality column measures distortion.")
     ] = False,
-    bitrate_unit: Annotated[str | None, option("UNIT", "bit/s, kbit/s or Mbit/s.")] = None,
+    bitrate_unit: Annotated[
+        str | None, option("UNIT", "The table's unit: bit/s, kbit/s or Mbit/s.")
+    ] = None,
     content: Annotated[str | None, option("NAME", "Show this content alone.")] = None,
     by_content: Annotated[
         bool, switch("--by-content", "Show every content, not the average.")
@@ -36,7 +48,7 @@ def hull(
     *,
     flags: Flags,
 ) -> None:
-    """Hulls, crossovers, rungs and BD-rates from your own measurements or viewers' scores."""
+    """Find hulls, rungs and BD-rates in your own measurements or viewers' scores."""
     from stadapt.report.terminal.hulls import print_hull_study, print_savings_by_content
     from stadapt.study import point_tables
     from stadapt.study.hulls import mean_savings, study_hulls

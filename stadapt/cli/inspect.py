@@ -7,6 +7,7 @@ from stadapt.basics.progress import stage
 from stadapt.basics.units import format_bitrate
 from stadapt.cli.common import print_json, print_notes
 from stadapt.cli.flags import Flags, argument, option, switch, with_flags
+from stadapt.cli.help import with_guide
 from stadapt.config.options import (
     CommandLineOptions,
     CropOptions,
@@ -23,6 +24,14 @@ _LABELS = {
 }
 
 
+@with_guide(
+    (
+        "See how a file will be read, and what happens to each of its streams",
+        "inspect film.mov --no-encode",
+    ),
+    ("Compare the sources in a folder", "inspect masters/"),
+    common="--no-encode --json",
+)
 @with_flags(CommandLineOptions, "json")
 @with_flags(RunOptions)
 @with_flags(CropOptions)
@@ -30,7 +39,9 @@ def inspect(
     sources: Annotated[
         list[Path], argument("SOURCE...", "Videos, raw YUV files or folders of them.")
     ],
-    preset: Annotated[str | None, option("FILE", "The title's preset.", "Running")] = None,
+    preset: Annotated[
+        str | None, option("FILE", "A preset file that says how to read the source.", "Running")
+    ] = None,
     no_encode: Annotated[
         bool, switch("--no-encode", "Skip the slow encode at QP 29.", "Running")
     ] = False,
@@ -38,7 +49,7 @@ def inspect(
     *,
     flags: Flags,
 ) -> None:
-    """Show how sources will be read, their streams, and their detail, motion and complexity."""
+    """Show how a source will be read, its streams, and its detail and motion."""
     from stadapt.config.presets import resolve
     from stadapt.measure.analysis.source_analysis import analyse
     from stadapt.measure.clip import identify_source

@@ -6,9 +6,20 @@ from typing import Annotated
 import typer
 
 from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.cli.help import with_guide
 from stadapt.config.settings import Settings
 
 
+@with_guide(
+    ("Choose the rungs automatically, and write ladders/film.yaml", "ladder film.mov"),
+    (
+        "Find the best size, frame rate and QP at three bitrates",
+        "ladder film.mov --targets 500k,2M,8M",
+    ),
+    ("Make an H.264 ladder that is chosen by VMAF", "ladder film.mov --codec x264 --metric vmaf"),
+    ("Read a raw file", "ladder clip.yuv --size 1920x1080 --fps 50 --pix-fmt yuv420p10le"),
+    common="--targets -o --codec --speed --metric --dry-run",
+)
 @with_flags(Settings)
 def ladder(
     sources: Annotated[
@@ -16,10 +27,20 @@ def ladder(
     ],
     flags: Flags,
     preset: Annotated[
-        str | None, option("NAME|FILE", "study, quick, apple-hls, or a preset file.")
+        str | None,
+        option(
+            "NAME|FILE",
+            "Saved settings: study, quick, apple-hls or a YAML file. "
+            "For the encoder's preset, see --speed.",
+            "Source",
+        ),
     ] = None,
 ) -> None:
-    """Decide the ladder of each source, print its report and save it."""
+    """Decide the bitrate ladder of each source, print its report and save it.
+
+    It encodes and scores smaller pictures and half frame rate over a range of QPs, and picks the
+    best at each bitrate. `stadapt encode` then makes the stream.
+    """
     from stadapt.cli.ladder_run import run_ladders
 
     raise typer.Exit(run_ladders(sources, flags, preset))

@@ -1,4 +1,4 @@
-"""Take titles from plan to report. One bad title does not stop the rest."""
+"""Run `stadapt ladder` on each title. One bad title does not stop the rest."""
 
 import os
 import shlex
@@ -10,7 +10,8 @@ from typing import Any
 from rich.progress import Progress as Display
 
 from stadapt.basics.errors import StadaptError
-from stadapt.cli.common import complain, exit_status, print_json, print_notes, tell
+from stadapt.basics.units import counted
+from stadapt.cli.common import exit_status, print_error, print_json, print_notes, print_status
 from stadapt.config.overwriting import check_output
 from stadapt.config.presets import preset_path, save_preset
 from stadapt.config.settings import Settings, validate
@@ -28,7 +29,10 @@ from stadapt.run.workers import Workers, open_workers
 from stadapt.source.discovery import find_sources
 from stadapt.tracks.stream_handling import default_stream_handling
 
-_NOT_YET_DECODED = "Bars, combing and repeats show only in the pictures; `inspect` looks for them."
+_NOT_YET_DECODED = (
+    "A dry run does not decode, so it cannot see black bars, interlacing or pulldown. "
+    "`stadapt inspect` looks for them."
+)
 
 
 def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | None) -> int:
@@ -41,7 +45,7 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
     def failed(source: Path, error: StadaptError) -> None:
         if not several:
             raise error
-        complain(error, label=f"Error in {source.name}: ")
+        print_error(error, label=f"Error in {source.name}: ")
         results[source] = error
 
     plans = []
@@ -85,14 +89,14 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
     if work and not several and not as_json:
         output = work[sources[0]][1]
         command = ["stadapt", "encode", str(output), "-o", f"streams/{output.stem}", "--hls"]
-        tell(f"Next: {shlex.join(command)}")
+        print_status(f"Next: {shlex.join(command)}")
     statuses = {exit_status(each) for each in ordered.values() if isinstance(each, StadaptError)}
     return min(statuses, default=0)
 
 
 def _prepare(plan: SearchPlan, *, as_json: bool) -> None:
     if not plan.request.settings.dry_run:
-        tell(f"{plan.request.title}: {source_line(plan.request.source)}")
+        print_status(f"{plan.request.title}: {source_line(plan.request.source)}")
     elif not as_json:
         heading(make_console(), plan.request.title)
         handling, track_notes = default_stream_handling(plan.request.source)
@@ -102,7 +106,7 @@ def _prepare(plan: SearchPlan, *, as_json: bool) -> None:
     if plan.request.settings.save_preset:
         path = preset_path(plan.request.source.path)
         backup = save_preset(path, plan.request.settings_as_read())
-        tell(
+        print_status(
             f"Saved the preset {path}"
             + (f"; the earlier one is now {backup.name}." if backup else ".")
         )
@@ -113,14 +117,15 @@ def _decide(plan: SearchPlan, output: Path, workers: Workers, display: Display) 
     with metered(display, plan.request.title):
         ladder = make_ladder(plan.request, workers, counts)
     if backup := keep_other_title(output, ladder):
-        tell(f"{output} held another video's ladder, which is now {backup.name}.")
+        print_status(f"{output} held another video's ladder, which is now {backup.name}.")
     ladder.save(output)
     if plan.request.settings.json_:
         print_notes(
             note for note in ladder.notes if note not in (*plan.request.source.notes, *plan.notes)
         )
-    tell(
-        f"{plan.request.title}: {counts.encoded} encodes made, {counts.reused} reused. Wrote {output}"
+    print_status(
+        f"{plan.request.title}: {counted(counts.encoded, 'encode')} made, {counts.reused} reused. "
+        f"Wrote {output}"
     )
     return ladder
 

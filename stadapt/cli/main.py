@@ -1,4 +1,4 @@
-"""The commands, and the one way out of all of them."""
+"""The `stadapt` command: its subcommands, and how errors and signals end it."""
 
 import atexit
 import gc
@@ -26,28 +26,22 @@ from stadapt.cli import (
     score,
     signature,
 )
-from stadapt.cli.common import complain, exit_status
+from stadapt.cli.common import exit_status, print_error
+from stadapt.cli.groups import command_group
 from stadapt.cli.study import main as study
 
-app = typer.Typer(
-    help="Decide a video's bitrate ladder over resolution, frame rate and QP.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (
+app = command_group(
+    "Decide a video's bitrate ladder over resolution, frame rate and QP, and make the stream.",
     ladder.ladder,
-    demo.demo,
+    encode.encode,
+    report.report,
+    export.export,
     inspect.inspect,
     score.score,
     signature.signature,
-    report.report,
-    encode.encode,
-    export.export,
     hull.hull,
-):
-    app.command()(command)
+    demo.demo,
+)
 app.add_typer(study.app, name="study")
 app.add_typer(cache.app, name="cache")
 
@@ -97,13 +91,13 @@ def main() -> None:
     try:
         app(prog_name="stadapt")
     except _Stopped as stop:
-        complain("Interrupted. Finished work is kept; run the same command to resume.", label="")
+        print_error("Interrupted. Finished work is kept; run the same command to resume.", label="")
         sys.exit(128 + stop.args[0])
     except StadaptError as error:
-        complain(error)
+        print_error(error)
         sys.exit(exit_status(error))
     except OSError as error:
-        complain(
+        print_error(
             f"{error.filename or 'A file'}: {error.strerror}. "
             "Check the disk's space and permissions."
         )

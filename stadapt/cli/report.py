@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.progress import stage
-from stadapt.cli.common import print_json, print_notes, tell, write_result
+from stadapt.cli.common import print_json, print_notes, print_status, write_result
 from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.cli.help import with_guide
 from stadapt.config.options import (
     CommandLineOptions,
 )
@@ -18,17 +19,25 @@ if TYPE_CHECKING:
     from stadapt.ladder.record import Ladder
 
 
+@with_guide(
+    ("Print the report again", "report ladders/film.yaml"),
+    (
+        "Write it as a web page, with crops from each rung",
+        "report ladders/film.yaml --html report.html",
+    ),
+    common="--html --plot",
+)
 @with_flags(CommandLineOptions, "json")
 @with_flags(EncodeSettings, "source", "jobs", "cache_dir", "ffmpeg")
 def report(
-    ladder: Annotated[Path, argument("LADDER", "A saved ladder.")],
+    ladder: Annotated[Path, argument("LADDER", "A file that `stadapt ladder` wrote.")],
     html: Annotated[Path | None, option("FILE", "Also write one self-contained web page.")] = None,
     plot: Annotated[Path | None, option("FILE", "Also write the curves, as PNG or SVG.")] = None,
     json: bool = False,
     *,
     flags: Flags,
 ) -> None:
-    """Show a saved ladder again."""
+    """Show a saved ladder in the terminal, as a web page or as a plot."""
     from stadapt.config.overwriting import check_output
     from stadapt.ladder.record import load_ladder
     from stadapt.report.terminal.ladder import print_ladder
@@ -41,7 +50,7 @@ def report(
         from stadapt.report.plots.ladder import save_plot
 
         save_plot(plot, loaded)
-        tell(f"Wrote {plot}")
+        print_status(f"Wrote {plot}")
     if html:
         write_result(html, _page(loaded, validate(EncodeSettings, flags)), inputs)
     if json:
@@ -67,6 +76,6 @@ def _page(ladder: "Ladder", settings: EncodeSettings) -> str:
                 raise
             print_notes([f"The page has no crops. {error}"])
             return render_page(
-                ladder, None, "The source or its encoder was not at hand for this page."
+                ladder, None, "The source or its encoder was not available for this page."
             )
         return render_page(ladder, make_crops(ladder, clip, workers, backend))

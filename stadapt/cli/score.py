@@ -6,6 +6,7 @@ from typing import Annotated
 from stadapt.basics.progress import stage
 from stadapt.cli.common import print_json, print_notes, write_result
 from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.cli.help import with_guide
 from stadapt.config.options import (
     CommandLineOptions,
     ModelOptions,
@@ -16,15 +17,25 @@ from stadapt.report.terminal.console import make_console, print_facts
 from stadapt.report.terminal.progress import showing_progress
 
 
+@with_guide(
+    ("Score an encode from 0 to 100", "score film.mov encode.mp4"),
+    (
+        "Score by several metrics, and keep each frame's values",
+        "score film.mov encode.mp4 --metric vstr,vmaf,psnr --per-frame frames.csv",
+    ),
+    common="--metric --per-frame --json",
+)
 @with_flags(CommandLineOptions, "json")
 @with_flags(PairOptions)
 @with_flags(ScreenOptions)
 @with_flags(ModelOptions)
 def score(
     reference: Annotated[Path, argument("REFERENCE", "The source, or its saved signature.")],
-    distorted: Annotated[Path, argument("DISTORTED", "Restored first, if smaller or slower.")],
+    distorted: Annotated[
+        Path, argument("DISTORTED", "The encode. It may be smaller, or at a lower frame rate.")
+    ],
     metric: Annotated[
-        str | None, option("LIST", "Such as vstr,vmaf. Default: vstr.", "Quality")
+        str | None, option("LIST", "The metrics, such as vstr,vmaf. Default: vstr.", "Quality")
     ] = None,
     model: str | None = None,
     per_frame: Annotated[

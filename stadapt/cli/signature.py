@@ -6,36 +6,46 @@ from typing import Annotated
 from stadapt.basics.errors import InputError
 from stadapt.basics.progress import stage
 from stadapt.basics.units import format_bytes
-from stadapt.cli.common import print_notes, tell
+from stadapt.cli.common import print_notes, print_status
 from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.cli.help import with_guide
 from stadapt.config.options import (
     SourceOptions,
 )
 from stadapt.report.terminal.progress import showing_progress
 
 
+@with_guide(
+    (
+        "Save a source's signature, which `stadapt score` takes in place of the source",
+        "signature film.mov -o film.sig",
+    ),
+    common="-o --metric",
+)
 @with_flags(SourceOptions)
 def signature(
     source: Annotated[Path, argument("SOURCE", "The reference video.")],
     output: Annotated[
-        Path | None, option("FILE", "Default: the source's name with .sig.", None, "-o", "--output")
+        Path | None,
+        option("FILE", "The file to write. Default: TITLE.sig.", None, "-o", "--output"),
     ] = None,
     metric: Annotated[
         str | None,
-        option("LIST", "Of vstr (default), vstr-2022, vstr-2020, strred, speed.", "Quality"),
+        option("LIST", "Any of vstr (default), vstr-2022, vstr-2020, strred and speed.", "Quality"),
     ] = None,
     patch: Annotated[
         str,
         option(
             "N|all",
-            "For strred: keep only sums over 2, 4, 8 or 16 blocks a side, or all.",
+            "Make a strred signature smaller, by summing over 2, 4, 8 or 16 blocks a side, "
+            "or over all.",
             "Quality",
         ),
     ] = "1",
     *,
     flags: Flags,
 ) -> None:
-    """Save what `stadapt score` needs of a source, so that the source itself can be absent."""
+    """Save the features of a source, so that encodes can be scored without it."""
     from stadapt.config.overwriting import check_output
     from stadapt.config.presets import resolve
     from stadapt.metrics.numeric.rred import PATCHES
@@ -58,4 +68,4 @@ def signature(
         save_signature(
             output, opened, [strred(forms[patch]) if m.name == "strred" else m for m in metrics]
         )
-    tell(f"Wrote {output} ({format_bytes(output.stat().st_size)})")
+    print_status(f"Wrote {output} ({format_bytes(output.stat().st_size)})")

@@ -54,7 +54,7 @@ class Flag:
 
     metavar: str | None
     help: str
-    short: str | None = None  # or any other name for it
+    short: str | None = None  # or any other alias
     repeatable: bool = False
 
 
@@ -65,7 +65,7 @@ def _text(value: object) -> str:
 
 
 def _codec_name(value: object) -> str:
-    """Whether any other name has a description shows only when it is looked for."""
+    """Resolve an alias. Any other name is checked later, when its description is looked up."""
     return CODEC_ALIASES.get(normalise_encoder_name(_text(value)), _text(value))
 
 
@@ -113,7 +113,7 @@ def _plain_digits(value: object) -> object:
 
 
 def _none_as_unset(value: object) -> object:
-    """So that a flag can undo a preset."""
+    """Read the word `none` as not given, so that a flag can undo a preset."""
     return None if str(value).strip().lower() == "none" else value
 
 
@@ -142,29 +142,33 @@ class Options(BaseModel):
 class SourceOptions(Options, title="Source"):
     """How a file is stored, and which part of it to use."""
 
-    size: Annotated[PictureSize | None, Flag("WxH", "Picture size of a raw file.")] = None
-    fps: Annotated[Fps | None, Flag("RATE", "Frame rate, such as 60 or 30000/1001.")] = None
-    pix_fmt: Annotated[
-        _PixFmt | None, Flag("NAME", "Format of a raw file, such as yuv420p10le.")
+    size: Annotated[PictureSize | None, Flag("WxH", "The picture size of a raw file.")] = None
+    fps: Annotated[
+        Fps | None, Flag("RATE", "The source's frame rate, such as 60 or 30000/1001.")
     ] = None
-    start: Annotated[Seconds | None, Flag("TIME", "Where to start, in seconds or as 1:30.")] = None
-    duration: Annotated[Seconds | None, Flag("TIME", "How much to use.")] = None
-    frames: Annotated[_Count | None, Flag("N", "How many frames to use.")] = None
+    pix_fmt: Annotated[
+        _PixFmt | None, Flag("NAME", "The pixel format of a raw file, such as yuv420p10le.")
+    ] = None
+    start: Annotated[
+        Seconds | None, Flag("TIME", "Start this far into the source: seconds, or 1:30.")
+    ] = None
+    duration: Annotated[Seconds | None, Flag("TIME", "Use only this much of the source.")] = None
+    frames: Annotated[_Count | None, Flag("N", "Use only this many frames.")] = None
     scan: Annotated[
         Annotated[str, one_of("scan", SCANS)] | None,
-        Flag("KIND", "auto (default), progressive, interlaced or telecine."),
+        Flag("KIND", "How to read fields: auto (default), progressive, interlaced or telecine."),
     ] = None
     colour: Annotated[
         Annotated[str, one_of("colour", NAMED_COLOURS, **_COLOUR_ALIASES)] | None,
-        Flag("NAME", "For a missing or wrong tag: bt709, bt601, bt2020, pq or hlg.", "--color"),
+        Flag("NAME", "Override the colour tags: bt709, bt601, bt2020, pq or hlg.", "--color"),
     ] = None
     range: Annotated[
         Annotated[str, one_of("range", ("limited", "full"), tv="limited", pc="full")] | None,
-        Flag("KIND", "Likewise: limited or full."),
+        Flag("KIND", "Override the range tag: limited or full."),
     ] = None
 
     def overrides(self, prefix: str = "") -> SourceOverrides:
-        """The options whose names start with `prefix`, in the form that the reader takes."""
+        """Return the options whose names start with `prefix`, as `open_source` takes them."""
         names = (each.name for each in fields(SourceOverrides))
         declared = type(self).model_fields
         return SourceOverrides(
@@ -173,48 +177,64 @@ class SourceOptions(Options, title="Source"):
 
 
 class CropOptions(SourceOptions, title="Source"):
-    """With the part of each picture to use."""
+    """The source's options, with the part of each picture to use."""
 
     crop: Annotated[
         Annotated[Box | str, PlainValidator(_crop), PlainSerializer(str)] | None,
-        Flag("W:H:X:Y", "Or auto, for black bars; or none (default)."),
+        Flag("W:H:X:Y", "Crop as in FFmpeg. auto removes black bars. Default: none."),
     ] = None
 
 
 class PairOptions(SourceOptions, title="Source"):
-    """The same for a reference and a distorted video."""
+    """The source's options, with those of a distorted video that is stored differently."""
 
     distorted_size: Annotated[
-        PictureSize | None, Flag("WxH", "If it differs from the reference's.")
+        PictureSize | None, Flag("WxH", "The size of a raw distorted file, if not the reference's.")
     ] = None
-    distorted_fps: Annotated[Fps | None, Flag("RATE", "Likewise.")] = None
-    distorted_pix_fmt: Annotated[_PixFmt | None, Flag("NAME", "Likewise.")] = None
+    distorted_fps: Annotated[
+        Fps | None, Flag("RATE", "Its frame rate, if not the reference's.")
+    ] = None
+    distorted_pix_fmt: Annotated[
+        _PixFmt | None, Flag("NAME", "Its pixel format, if not the reference's.")
+    ] = None
 
 
 class CandidateOptions(Options, title="Candidates"):
     """Which encodes a ladder may try."""
 
     heights: Annotated[
-        Heights | None, Flag("LIST", "Default: the source's own, 2160 to 540, and less if needed.")
+        Heights | None,
+        Flag(
+            "LIST", "The heights to try. Default: the source's, 2160 to 540, and lower if needed."
+        ),
     ] = None
-    min_fps: Annotated[Fps, Flag("RATE", "Skip half rate under this. Default: 23.")] = Fraction(23)
-    max_fps: Annotated[Fps | None, Flag("RATE", "Drop frames to stay at or under this.")] = None
-    qps: Annotated[Qps | None, Flag("LIST", "A list, or a range such as 19:51:2.")] = None
+    min_fps: Annotated[
+        Fps, Flag("RATE", "Try half frame rate only if it is at least this. Default: 23.")
+    ] = Fraction(23)
+    max_fps: Annotated[
+        Fps | None, Flag("RATE", "Drop frames to stay at or under this frame rate.")
+    ] = None
+    qps: Annotated[Qps | None, Flag("LIST", "The QPs to try, such as 22,27,32 or 19:51:2.")] = None
     codec: Annotated[
-        CodecName, Flag("NAME", "x265 (default), x264, svtav1, vp9, or an FFmpeg encoder's name.")
+        CodecName,
+        Flag("NAME", "The encoder: x265 (default), x264, svtav1, vp9, or another of FFmpeg's."),
     ] = "x265"
     encoder_params: Annotated[
-        _EncoderParams | None, Flag("TEXT", "The encoder's own settings, as tune=grain:aq-mode=3.")
+        _EncoderParams | None,
+        Flag("TEXT", "The encoder's own settings, such as tune=grain:aq-mode=3."),
     ] = None
-    speed: Annotated[_PresetName, Flag("NAME", "The encoder's preset. Default: medium.")] = "medium"
+    speed: Annotated[
+        _PresetName,
+        Flag("NAME", "The encoder's preset, as FFmpeg's -preset takes it. Default: medium."),
+    ] = "medium"
     search: Annotated[
         str,
         one_of("kind of search", ("guided", "full")),
-        Flag("KIND", "guided (default), or full for the whole grid."),
+        Flag("KIND", "guided (default) encodes only likely rungs; full encodes every candidate."),
     ] = "guided"
     samples: Annotated[
         Annotated[int, Field(ge=0, le=1000), BeforeValidator(_off_as_zero)] | None,
-        Flag("N", "Segments to probe in a long title; 0 probes it whole."),
+        Flag("N", "How many short samples stand for a long title. 0 uses all of it."),
     ] = None
 
 
@@ -227,30 +247,36 @@ class PlacementOptions(Options, title="Automatic rungs, without --targets"):
     audience: Annotated[
         Text | None,
         BeforeValidator(_none_as_unset),
-        Flag("NAME|FILE", "Viewers' bandwidths: a table; or 3g, 4g or mixed."),
+        Flag("NAME|FILE", "Place rungs for viewers' bandwidths: 3g, 4g, mixed or your table."),
     ] = None
     max_traffic: Annotated[
         Annotated[TrafficLimit, PlainValidator(_traffic_limit), PlainSerializer(str)] | None,
-        Flag("RATE", "The audience's mean bitrate at most; or as 90%, of equal steps'."),
+        Flag("RATE", "Cap the audience's mean bitrate: 2M, or 90% of an evenly spaced ladder's."),
     ] = None
-    min_bitrate: Annotated[Bitrate | None, Flag("RATE", "The lowest target.")] = None
-    max_bitrate: Annotated[Bitrate | None, Flag("RATE", "No target goes over this.")] = None
+    min_bitrate: Annotated[Bitrate | None, Flag("RATE", "The bitrate of the lowest rung.")] = None
+    max_bitrate: Annotated[
+        Bitrate | None, Flag("RATE", "The highest bitrate that a rung may have.")
+    ] = None
     min_step: Annotated[
-        _Step | None, Flag("RATIO", "Least step in bitrate. Default: 1.5; 1.25 for an audience.")
+        _Step | None,
+        Flag("RATIO", "The smallest ratio between rungs. Default: 1.5, or 1.25 with --audience."),
     ] = None
     max_step: Annotated[
-        _Step | None, Flag("RATIO", "Greatest step in bitrate. Default: 2; none for an audience.")
+        _Step | None,
+        Flag("RATIO", "The largest ratio between rungs. Default: 2, or none with --audience."),
     ] = None
     max_quality: Annotated[
         _ScoreOrAuto | None,
-        Flag("SCORE", "Stop the ladder at this score; auto is where more bits stop showing."),
+        Flag("SCORE", "The top rung's score. auto is where more bits stop being visible."),
     ] = None
 
 
 class RungOptions(Options, title="Rungs"):
     """The rungs that the user asks for outright."""
 
-    targets: Annotated[Bitrates | None, Flag("LIST", "Bitrates, such as 500k,2M,8M.")] = None
+    targets: Annotated[
+        Bitrates | None, Flag("LIST", "The rungs' bitrates, such as 500k,2M,8M.")
+    ] = None
     require_heights: Annotated[Heights | None, Flag("LIST", "Heights that must have a rung.")] = (
         None
     )
@@ -260,7 +286,7 @@ class ModelOptions(Options, title="Quality"):
     """Which model turns a metric's features into a score."""
 
     model: Annotated[
-        Text | None, Flag("FILE", "A model file, vstr-v1, or a VMAF model's name.")
+        Text | None, Flag("FILE", "Score with this model: a file, vstr-v1, or a VMAF model's name.")
     ] = None
 
 
@@ -270,7 +296,10 @@ class ScreenOptions(Options, title="Quality"):
     screen: Annotated[
         ScreenName | None,
         BeforeValidator(_none_as_unset),
-        Flag("NAME", "tv, desktop, tablet, phone, or as 55in@2.5m. Default: large and close."),
+        Flag(
+            "NAME",
+            "Score for tv, desktop, tablet, phone or 55in@2.5m. Default: a large, close one.",
+        ),
     ] = None
 
 
@@ -279,10 +308,11 @@ class QualityOptions(ScreenOptions, ModelOptions, title="Quality"):
 
     metric: Annotated[
         Annotated[str, PlainValidator(_metric_name)] | None,
-        Flag("NAME", "vstr (default), vmaf, psnr and others."),
+        Flag("NAME", "The metric that picks the rungs: vstr (default), vmaf, psnr and others."),
     ] = None
     compare: Annotated[
-        Text | None, Flag("NAME|FILE", "Also encode a fixed ladder: apple-hevc, apple-h264.")
+        Text | None,
+        Flag("NAME|FILE", "Compare with a fixed ladder: apple-hevc, apple-h264 or a file."),
     ] = None
 
 
@@ -291,22 +321,26 @@ class RunOptions(Options, title="Running"):
 
     jobs: Annotated[
         Annotated[_Count, Field(le=limits.MAX_JOBS)] | None,
-        Flag("N", "Cores to use. Default: all that are allowed."),
+        Flag("N", "How many cores to use. Default: all."),
     ] = None
-    cache_dir: Annotated[FilePath | None, Flag("DIR", "Where finished work is kept.")] = None
-    no_cache: Annotated[bool, Flag(None, "Neither read nor keep earlier work.")] = False
+    cache_dir: Annotated[
+        FilePath | None, Flag("DIR", "The folder in which encodes and scores are cached.")
+    ] = None
+    no_cache: Annotated[bool, Flag(None, "Neither read the cache nor add to it.")] = False
 
 
 class CommandLineOptions(Options, title="Running"):
-    """What only a command can do, so that the library does not take them."""
+    """The options that only the command line has. The library refuses them."""
 
-    json_: Annotated[bool, Field(alias="json"), Flag(None, "Print one JSON document.")] = False
-    dry_run: Annotated[bool, Flag(None, "Show what would be tried, and encode nothing.")] = False
-    save_preset: Annotated[bool, Flag(None, "Keep these settings as the title's preset.")] = False
+    json_: Annotated[bool, Field(alias="json"), Flag(None, "Print the result as JSON.")] = False
+    dry_run: Annotated[bool, Flag(None, "Show what would be done, and encode nothing.")] = False
+    save_preset: Annotated[
+        bool, Flag(None, "Save these settings for later runs on this title.")
+    ] = False
 
 
 class ClusterOptions(RunOptions, title="Running"):
-    """Likewise, for the work that a cluster can take."""
+    """The options for running, with the address of a cluster."""
 
     scheduler: Annotated[Text | None, Flag("ADDRESS", "Run the jobs on a Dask cluster.")] = None
 
@@ -324,28 +358,38 @@ class LadderRunOptions(CommandLineOptions, ProgramOptions, ClusterOptions, title
 
     output: Annotated[
         FilePath | None,
-        Flag("FILE", "Default: ladders/TITLE.yaml. A folder, for several titles.", "-o"),
+        Flag(
+            "FILE", "The ladder file, or a folder for several. Default: ladders/TITLE.yaml.", "-o"
+        ),
     ] = None
 
 
 class TitleOptions(Options, title="Source"):
     """What a ladder and its file are called."""
 
-    title: Annotated[Text | None, Flag("TEXT", "Default: the source's name.")] = None
+    title: Annotated[Text | None, Flag("TEXT", "The title's name. Default: the file's.")] = None
 
 
-class TrackOptions(Options, title="Sound and text"):
+class TrackOptions(Options, title="Audio and subtitles"):
     """Which tracks go with the video."""
 
     audio: Annotated[
         tuple[str, ...],
         PlainValidator(_listed_texts),
-        Flag("LIST", "all (default), none; or tracks, as en,2,1.1-6,3+4:fr.", repeatable=True),
+        Flag(
+            "LIST",
+            "all (default), none, languages (en,fr), streams (2) or channels (1.1-6).",
+            repeatable=True,
+        ),
     ] = ()
     subtitles: Annotated[
         tuple[str, ...],
         PlainValidator(_texts),
-        Flag("FILE", "Add a file, as film.srt:fr:forced; or pick the source's.", repeatable=True),
+        Flag(
+            "FILE",
+            "Add a file (film.srt:fr:forced), or pick the source's by language.",
+            repeatable=True,
+        ),
     ] = ()
 
 
@@ -355,13 +399,14 @@ class DeliveryOptions(Options, title="Stream"):
     hls: Annotated[bool, Flag(None, "Also package for HLS.")] = False
     dash: Annotated[bool, Flag(None, "Also package for DASH.")] = False
     verify: Annotated[
-        bool, Flag(None, "Score what was delivered, and fail if it is clearly under its promise.")
+        bool, Flag(None, "Score each file, and fail if it is clearly under the ladder's score.")
     ] = False
     rate_control: Annotated[
         str,
         one_of("rate control", ("shots", "vbr", "crf", "qp")),
         Flag(
-            "MODE", "shots (a CRF each; default), vbr (two passes), crf (capped), qp (as probed)."
+            "MODE",
+            "shots (a CRF for each; default), vbr (two passes), crf (capped) or qp (constant).",
         ),
     ] = "shots"
     speed: Annotated[
@@ -369,10 +414,10 @@ class DeliveryOptions(Options, title="Stream"):
     ] = None
     codec: Annotated[
         CodecName | None,
-        Flag("NAME", "Default: the ladder's, which its bitrates were measured for."),
+        Flag("NAME", "The encoder. Default: the one that the ladder was measured with."),
     ] = None
     encoder_params: Annotated[
         _EncoderParams | None, Flag("TEXT", "The encoder's own settings. Default: the ladder's.")
     ] = None
-    no_sdr: Annotated[bool, Flag(None, "Give an HDR title no SDR rungs.")] = False
+    no_sdr: Annotated[bool, Flag(None, "Do not add SDR renditions to an HDR title.")] = False
     source: Annotated[Path | None, Flag("FILE", "Where the source is now, if it has moved.")] = None

@@ -17,6 +17,7 @@ from stadapt.config.settings import (
     keys_of,
     validate,
 )
+from stadapt.encode.codecs import PRESET_NAMES
 from stadapt.files.atomic import back_up, write_file
 from stadapt.files.document import Document, check_format
 from stadapt.files.paths import relative_path
@@ -53,7 +54,7 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
     if preset is not None and str(preset).lower() in built_in and not os.path.isfile(preset):
         layers += _with_parents(built_in[str(preset).lower()])
         preset = None
-    own = _own_preset(source) if preset is None else _named_preset(Path(preset))
+    own = _title_preset(source) if preset is None else _named_preset(Path(preset))
     if own is not None:
         layers += _with_parents(own)
         notes += [f"Settings come from the preset {own.name}.", *layers[-1].notes]
@@ -70,7 +71,7 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
         if "encoder_params" in values.keys() - layer.keys() and _changes_codec(values, layer):
             del values["encoder_params"]
             notes.append("The preset's encoder_params are another codec's, and were left out.")
-        if layer.keys() & _LENGTH_KEYS:  # two ways to say one thing
+        if layer.keys() & _LENGTH_KEYS:  # frames and duration both set the length
             values = {key: value for key, value in values.items() if key not in _LENGTH_KEYS}
         values |= layer
         origins |= dict.fromkeys(layer, document)
@@ -82,9 +83,11 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
         raise (origin.error(error.place, error.problem) if origin else error) from None
     placing = (key for key in _PLACEMENT_KEYS if values.get(key) is not None and key != "audience")
     if settings.targets and (
-        idle := [key for key in placing if origins[key] is origins["targets"]]
+        overridden := [key for key in placing if origins[key] is origins["targets"]]
     ):
-        notes.append(f"{flag_of(idle[0])} places rungs automatically, so --targets overrides it.")
+        notes.append(
+            f"{flag_of(overridden[0])} places rungs automatically, so --targets overrides it."
+        )
     return Resolved(settings, tuple(layer.path for layer in layers), tuple(notes))
 
 
@@ -110,7 +113,7 @@ def with_preset_layout(source: Path, overrides: SourceOverrides) -> SourceOverri
     )
 
 
-def _own_preset(source: Path) -> Path | None:
+def _title_preset(source: Path) -> Path | None:
     for folder in (source.parent, Path("presets")):
         for suffix in _SUFFIXES:
             path = folder / f"{title_from_path(source)}{suffix}"
@@ -120,7 +123,7 @@ def _own_preset(source: Path) -> Path | None:
 
 
 def _is_ladder(path: Path) -> bool:
-    """A result that was saved beside its source, under the name that a preset would have."""
+    """Return whether the file is a ladder, which may have been saved under a preset's name."""
     return {"candidates", "source"} <= read_yaml(path).data.keys()
 
 
@@ -128,6 +131,10 @@ def _named_preset(name: Path) -> Path:
     for path in (name, *(Path("presets") / f"{name}{suffix}" for suffix in _SUFFIXES)):
         if os.path.isfile(path):
             return path
+    if str(name).lower() in PRESET_NAMES or str(name).isdigit():
+        raise InputError(
+            f"--preset names stadapt's saved settings. For the encoder's preset, give --speed {name}."
+        )
     raise InputError(
         f"There is no preset file or built-in '{name}'. {suggest(str(name), bundled('presets'))}"
     )
@@ -136,7 +143,7 @@ def _named_preset(name: Path) -> Path:
 def _with_parents(path: Path) -> list[Document]:
     document = read_yaml(path)
     check_format(document, "preset", PRESET_FORMAT, required=False)
-    if {"candidates", "source"} <= document.data.keys():  # a ladder repeats its own run
+    if {"candidates", "source"} <= document.data.keys():  # a ladder serves as its own preset
         settings, metric = document.data.get("settings"), document.data.get("metric")
         has_description = "encoder" in document.data
         document.data = settings if isinstance(settings, dict) else {}
@@ -150,7 +157,7 @@ def _with_parents(path: Path) -> list[Document]:
             place[1:]: n for place, n in document.lines.items() if place[0] == "settings"
         }
     parent = document.data.pop("extends", None)
-    if "ffmpeg" in document.data:  # a preset is read just for lying beside a source
+    if "ffmpeg" in document.data:  # a preset beside a source is read without being asked for
         raise document.error(("ffmpeg",), "A preset cannot name a program. Give it by --ffmpeg.")
     try:
         validate(Settings, document.data)
@@ -170,8 +177,8 @@ def _with_parents(path: Path) -> list[Document]:
 
 
 def preset_path(source: Path) -> Path:
-    """Where the next run on `source` will look for its preset."""
-    return _own_preset(source) or Path("presets") / f"{title_from_path(source)}.yaml"
+    """Return where the next run on `source` will look for its preset."""
+    return _title_preset(source) or Path("presets") / f"{title_from_path(source)}.yaml"
 
 
 def save_preset(path: Path, settings: Settings) -> Path | None:

@@ -45,7 +45,7 @@ class Settings(
     """The flags of `stadapt ladder`, the keys of a preset and the options of `build_ladder`."""
 
     def stored(self, *, only_given: bool = False) -> dict[str, Any]:
-        """The settings that shape a ladder, as plain values for a preset or a ladder file.
+        """Return the settings that shape a ladder, as plain values for a preset or a ladder file.
 
         With `only_given`, defaults are left out.
         """
@@ -63,12 +63,12 @@ class EncodeSettings(ProgramOptions, ClusterOptions, ModelOptions, TrackOptions,
 
 
 def keys_of(group: type[Options]) -> tuple[str, ...]:
-    """The names that a group's options go by in presets and in the library."""
+    """Return the names that a group's options go by in presets and in the library."""
     return tuple(info.alias or name for name, info in group.model_fields.items())
 
 
 def flag_of(key: str) -> str:
-    """An option's flag, such as `--min-fps` for `min_fps`."""
+    """Return an option's flag, such as `--min-fps` for `min_fps`."""
     return f"--{key.replace('_', '-')}"
 
 
@@ -99,9 +99,9 @@ def validate(group: type[Group], values: Mapping[str, Any]) -> Group:
 def codec_for(
     name: str, params: str | None, description: EncoderDescription | None = None
 ) -> Codec:
-    """The encoder that `--codec` names, with `--encoder-params`. Raises `SettingError` for either.
+    """Return the encoder that `--codec` names, with its `--encoder-params`.
 
-    Its `description` is looked for, unless it is given.
+    Its `description` is looked up, unless it is given. Raises `SettingError` if either is wrong.
     """
     try:
         description = description or find_description(name)
@@ -120,7 +120,9 @@ def check_together(settings: Settings) -> None:
         if lower and upper and lower > upper:
             raise SettingError((low,), f"It is above {flag_of(high)}. Swap or change them.")
     if settings.max_traffic and not settings.audience:
-        raise SettingError(("max_traffic",), "It is an audience's traffic. Give --audience too.")
+        raise SettingError(
+            ("max_traffic",), "It limits an audience's traffic. Give --audience too."
+        )
     codec = codec_for(settings.codec, settings.encoder_params)
     try:
         codec.preset(settings.speed)

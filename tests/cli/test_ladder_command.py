@@ -15,7 +15,7 @@ TARGETS = ("--targets", "100k,300k,1M")
 
 def encodes_made(run):
     assert run.status == 0, run.err
-    return int(re.search(r"(\d+) encodes made", run.err)[1])
+    return int(re.search(r"(\d+) encodes? made", run.err)[1])
 
 
 def test_the_main_job_on_a_bare_raw_file(cli):

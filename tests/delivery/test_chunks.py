@@ -190,7 +190,7 @@ def files_in(folder):
 
 def chunks_encoded(*options):
     said = subprocess.run([*COMMAND, *options], check=True, capture_output=True, text=True).stderr
-    return int(re.search(r"(\d+) chunks encoded", said)[1])
+    return int(re.search(r"(\d+) chunks? encoded", said)[1])
 
 
 def finished(kind):

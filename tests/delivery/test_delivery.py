@@ -214,7 +214,7 @@ def test_encode_resumes_and_redoes_what_changed(cli, clip):
     low, high = (Path("out", each["file"]) for each in encode(cli, "--hls")["renditions"])
     made = low.stat().st_mtime_ns
     high.write_bytes(high.read_bytes()[:500])
-    assert "1 files made, 1 already done" in cli("encode", "ladder.yaml", "-o", "out", *WITH).err
+    assert "1 file made, 1 already done" in cli("encode", "ladder.yaml", "-o", "out", *WITH).err
     assert (low.stat().st_mtime_ns, len(played(high).times)) == (made, 16)
     assert not Path("out/master.m3u8").exists()
     assert (

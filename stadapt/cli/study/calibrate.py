@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Annotated
 
 from stadapt.basics.errors import InputError
-from stadapt.cli.common import print_json, print_notes, tell
+from stadapt.cli.common import print_json, print_notes, print_status
 from stadapt.cli.flags import Flags, argument, option, switch, with_flags
+from stadapt.cli.help import with_guide
 from stadapt.config.options import (
     CommandLineOptions,
     RunOptions,
@@ -15,6 +16,13 @@ from stadapt.report.terminal.console import make_console
 from stadapt.report.terminal.progress import Meter, progress_display
 
 
+@with_guide(
+    (
+        "Fit the earlier models again from the repository's table",
+        "study calibrate calibration/features.csv -o calibrated",
+    ),
+    common="-o --viewers",
+)
 @with_flags(CommandLineOptions, "json")
 @with_flags(RunOptions, "jobs", "cache_dir")
 def calibrate(
@@ -22,7 +30,7 @@ def calibrate(
         Path, argument("CLIPS|TABLE", "A folder of clips, or an earlier run's features.csv.")
     ],
     output: Annotated[
-        Path, option("DIR", "For the models and features.csv.", None, "-o", "--output")
+        Path, option("DIR", "The folder for the models and features.csv.", None, "-o", "--output")
     ] = Path("calibrated"),
     ratings: Annotated[
         Path | None,
@@ -32,7 +40,7 @@ def calibrate(
         Path | None,
         option(
             "DIR",
-            "Holds etri-live, bvi-hfr, rated-stills and rated-frames. "
+            "The folder that holds etri-live, bvi-hfr, rated-stills and rated-frames. "
             "Without it, vstr is fitted as vstr-v1 was.",
         ),
     ] = None,
@@ -40,10 +48,13 @@ def calibrate(
         Path | None,
         option(
             "FILE",
-            "Columns file, and optionally content, fps, variant. Default: clips.csv in the folder.",
+            "A table of file, and optionally content, fps and variant. "
+            "Default: clips.csv in the folder.",
         ),
     ] = None,
-    metric: Annotated[str, option("LIST", "Default: all three.")] = "vstr,vstr-2022,vstr-2020",
+    metric: Annotated[
+        str, option("LIST", "The models to fit. Default: vstr,vstr-2022,vstr-2020.")
+    ] = "vstr,vstr-2022,vstr-2020",
     speed: Annotated[str, option("NAME", "x265's preset. Default: medium.")] = "medium",
     no_validation: Annotated[
         bool, switch("--no-validation", "Skip the nested validation.")
@@ -52,7 +63,7 @@ def calibrate(
     *,
     flags: Flags,
 ) -> None:
-    """Calibrate the VSTR models on real clips, and on what viewers have said."""
+    """Calibrate the VSTR models on real clips, and on viewers' scores."""
     from stadapt.basics.units import split_list
     from stadapt.metrics.model_files import save_model
     from stadapt.metrics.registry import learned_metric_name
@@ -87,7 +98,7 @@ def calibrate(
             else:
                 model = anchor_fit.calibrate(name, table, validate=not no_validation)
             save_model(model, output / f"{name}.json")
-            tell(f"Wrote {output / name}.json, the model {model.name}")
+            print_status(f"Wrote {output / name}.json, the model {model.name}")
             results[name] = model.validation
     if json:
         print_json(results)

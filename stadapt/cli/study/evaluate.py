@@ -7,8 +7,9 @@ import typer
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import split_list
-from stadapt.cli.common import print_json, print_notes, tell
+from stadapt.cli.common import print_json, print_notes, print_status
 from stadapt.cli.flags import argument, option, with_flags
+from stadapt.cli.help import with_guide
 from stadapt.config.options import (
     CommandLineOptions,
 )
@@ -16,12 +17,20 @@ from stadapt.report.terminal.console import make_console
 from stadapt.report.terminal.progress import Meter, progress_display
 
 
+@with_guide(
+    (
+        "See how well two metrics agree with the viewers",
+        "study evaluate features.csv --metric vmaf,psnr",
+    ),
+    common="--metric --score --plot",
+)
 @with_flags(CommandLineOptions, "json")
 def evaluate(
     tables: Annotated[
         list[Path],
         argument(
-            "TABLE.csv...", "content, a dmos, mos or score, and the metrics; or a folder of such."
+            "TABLE.csv...",
+            "Tables with a content, a viewers' score and metrics in each row; or a folder of them.",
         ),
     ],
     metric: Annotated[
@@ -34,12 +43,18 @@ def evaluate(
         str | None, option("COLUMN", "The viewers' scores. Default: dmos, mos or score.")
     ] = None,
     splits: Annotated[
-        int, typer.Option(min=0, max=100_000, help="Random content-wise splits.")
+        int,
+        typer.Option(
+            min=0,
+            max=100_000,
+            metavar="N",
+            help="The number of random splits by content. Default: 1000.",
+        ),
     ] = 1000,
     plot: Annotated[Path | None, option("FILE", "Scatter plots, as PNG or SVG.")] = None,
     json: bool = False,
 ) -> None:
-    """Judge metrics against viewers' scores, by the protocol of the papers."""
+    """Measure how well metrics agree with viewers' scores."""
     from stadapt.config.overwriting import check_output
     from stadapt.files.table import read_table
     from stadapt.metrics.registry import learned_metric_name
@@ -79,4 +94,4 @@ def evaluate(
         from stadapt.report.plots.scatter import save_scatter
 
         save_scatter(plot, results)
-        tell(f"Wrote {plot}")
+        print_status(f"Wrote {plot}")

@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Annotated
 
 from stadapt.basics.errors import InputError
-from stadapt.cli.common import print_notes, tell, write_result
+from stadapt.cli.common import print_notes, print_status, write_result
 from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.cli.help import with_guide
 from stadapt.config.options import (
     RunOptions,
 )
@@ -14,22 +15,27 @@ from stadapt.report.terminal.console import make_console
 from stadapt.report.terminal.progress import Meter, progress_display
 
 
+@with_guide(
+    ("Extract the features of every pair in a study", "study features pairs.csv -o features.csv"),
+    common="-o --metric",
+)
 @with_flags(RunOptions)
 @with_flags(Settings, "model", "size", "fps", "pix_fmt", "frames")
 def features(
     manifest: Annotated[
         Path,
         argument(
-            "MANIFEST.csv", "reference, distorted, content, score; or the ETRI-LIVE scores' folder."
+            "MANIFEST.csv",
+            "A table of reference, distorted, content and score; or ETRI-LIVE's scores.",
         ),
     ],
     output: Annotated[
-        Path, option("FILE", "Default: features.csv.", None, "-o", "--output")
+        Path, option("FILE", "The table to write. Default: features.csv.", None, "-o", "--output")
     ] = Path("features.csv"),
     originals: Annotated[Path | None, option("DIR", "For ETRI-LIVE: the 15 originals.")] = None,
     distorted: Annotated[Path | None, option("DIR", "For ETRI-LIVE: the 437 videos.")] = None,
     metric: Annotated[
-        str | None, option("LIST", "Such as vstr-2022,vmaf. Default: vstr.", "Quality")
+        str | None, option("LIST", "The metrics, such as vstr-2022,vmaf. Default: vstr.", "Quality")
     ] = None,
     *,
     flags: Flags,
@@ -58,7 +64,7 @@ def features(
         rows, computed = feature_rows(
             entries, work, metrics, workers, Meter(display, "features").show
         )
-    tell(
+    print_status(
         f"{computed} pairs scored, {len(rows) - computed} reused; "
         "the notes column says what was assumed."
     )

@@ -1,13 +1,17 @@
 """`stadapt study`."""
 
-import typer
-
+from stadapt.cli.groups import command_group
 from stadapt.cli.study.calibrate import calibrate
 from stadapt.cli.study.evaluate import evaluate
 from stadapt.cli.study.features import features
 from stadapt.cli.study.opinions import opinions
 from stadapt.cli.study.train import train
 
-app = typer.Typer(help="From viewers' ratings to a validated model.", no_args_is_help=True)
-for command in (opinions, features, train, evaluate, calibrate):
-    app.command()(command)
+app = command_group(
+    "Research tools: from viewers' ratings to a validated quality model.",
+    opinions,
+    features,
+    train,
+    evaluate,
+    calibrate,
+)

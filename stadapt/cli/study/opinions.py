@@ -4,19 +4,25 @@ import math
 from pathlib import Path
 from typing import Annotated, Any
 
-from stadapt.cli.common import print_json, print_notes, tell, write_result
+from stadapt.cli.common import print_json, print_notes, print_status, write_result
 from stadapt.cli.flags import argument, option, switch, with_flags
+from stadapt.cli.help import with_guide
 from stadapt.config.options import (
     CommandLineOptions,
 )
 
 
+@with_guide(
+    ("Turn raw ratings into MOS and DMOS", "study opinions ratings.csv -o scores.csv"),
+    common="-o",
+)
 @with_flags(CommandLineOptions, "json")
 def opinions(
     ratings: Annotated[
         Path,
         argument(
-            "RATINGS.csv", "subject, video, score; optionally content, is_reference, session."
+            "RATINGS.csv",
+            "A table of subject, video and score; perhaps content, is_reference and session.",
         ),
     ],
     output: Annotated[
@@ -60,7 +66,9 @@ def opinions(
             for row, value in zip(rows, values.tolist(), strict=True):
                 row[kind + suffix] = None if math.isnan(value) else round(value, 6)
         agreement = f"; split-half SRCC {each.split_half['median']:.3f}" if each.split_half else ""
-        tell(f"{kind.upper()}: rejected subjects: {', '.join(each.rejected) or 'none'}{agreement}")
+        print_status(
+            f"{kind.upper()}: rejected subjects: {', '.join(each.rejected) or 'none'}{agreement}"
+        )
     if output or not json:
         write_result(
             output, format_table(list(rows[0]), (list(row.values()) for row in rows)), [ratings]

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Annotated
 
 from stadapt.basics.errors import InputError
-from stadapt.cli.common import print_json, print_notes, tell
+from stadapt.cli.common import print_json, print_notes, print_status
 from stadapt.cli.flags import argument, option, with_flags
+from stadapt.cli.help import with_guide
 from stadapt.config.options import (
     CommandLineOptions,
 )
@@ -20,17 +21,25 @@ def _parse_scale(text: str) -> tuple[float, float]:
     return float(match[1]), float(match[2])
 
 
+@with_guide(
+    ("Train a model on MOS from 1 to 5", "study train features.csv --scale 1:5 -o model.json"),
+    common="-o --score",
+)
 @with_flags(CommandLineOptions, "json")
 def train(
-    features: Annotated[Path, argument("FEATURES.csv", "As `stadapt study features` writes it.")],
-    output: Annotated[Path, option("FILE", "Default: model.json.", None, "-o", "--output")] = Path(
-        "model.json"
-    ),
+    features: Annotated[
+        Path, argument("FEATURES.csv", "A table that `stadapt study features` wrote.")
+    ],
+    output: Annotated[
+        Path, option("FILE", "The model file. Default: model.json.", None, "-o", "--output")
+    ] = Path("model.json"),
     metric: Annotated[
         str | None,
         option("NAME", "vstr, vstr-2022 or vstr-2020. Default: the first that the table has."),
     ] = None,
-    score: Annotated[str | None, option("COLUMN", "Default: dmos, mos or score.")] = None,
+    score: Annotated[
+        str | None, option("COLUMN", "The column of viewers' scores. Default: dmos, mos or score.")
+    ] = None,
     scale: Annotated[str | None, option("LOW:HIGH", "The rating scale, such as 1:5.")] = None,
     json: bool = False,
 ) -> None:
@@ -60,4 +69,4 @@ def train(
             make_console(),
             [("metric", name), *((k, f"{v:g}") for k, v in model.validation.items())],
         )
-    tell(f"Wrote {output}")
+    print_status(f"Wrote {output}")
