@@ -1,4 +1,4 @@
-"""Line a distorted video up with its reference by stated rules, or refuse the pair by name."""
+"""Align a distorted video with its reference, or raise an error that names the mismatch."""
 
 import math
 from contextlib import suppress
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, format_fps
-from stadapt.source.colour import in_matrix
+from stadapt.source.colour import converted_to_matrix
 from stadapt.source.deinterlace import deinterlaced, without_deinterlacing, without_repeats
 from stadapt.source.description import MATRIX_NAMES, UNSPECIFIED, Source
 from stadapt.source.frames.quick_analysis import picture_between_bars, with_detected_scan
@@ -16,14 +16,16 @@ from stadapt.source.headers.file_names import hints_from_name
 from stadapt.source.opening import is_raw, open_source
 from stadapt.source.overrides import SourceOverrides
 
-_SHAPE_TOLERANCE, _THIN_BARS = 0.02, 0.002
-_RATE_TOLERANCE = 0.002  # lets 30 stand for half of 59.94
-_SPARE_FRAMES = 2
+# Relative differences in aspect ratio: the most that is accepted, and the least at which the
+# reference is checked for black bars.
+_ASPECT_TOLERANCE, _BAR_CHECK_ASPECT_ERROR = 0.02, 0.002
+_RATE_TOLERANCE = 0.002  # relative; lets 30 fps count as half of 59.94
+_MAX_EXTRA_FRAMES = 2  # lengths may differ by this many distorted frames, or by 1% if that is more
 
 
 @dataclass(frozen=True)
 class Extent:
-    """What pairing needs to know of a reference, be it a video or a signature."""
+    """A reference's name, size, frame rate and length, whether it is a video or a signature."""
 
     name: str
     size: Size
@@ -37,29 +39,36 @@ class Pair:
 
     reference: Source
     distorted: Source
-    step: int  # reference frames to each distorted one
+    step: int  # reference frames per distorted frame
     notes: tuple[str, ...]
 
 
 def open_pair(
-    reference_path: Path, distorted_path: Path, overrides: SourceOverrides, own: SourceOverrides
+    reference_path: Path,
+    distorted_path: Path,
+    overrides: SourceOverrides,
+    distorted_overrides: SourceOverrides,
 ) -> Pair:
-    """Open two videos and line them up. Raises `InputError` if they do not pair.
+    """Open two videos and align them. Raises `InputError` if they cannot be compared.
 
-    `overrides` describe the reference, and also a raw distorted file that has none of its `own`.
+    `overrides` describe the reference. They also fill in what `distorted_overrides` leave unsaid
+    about a raw distorted file.
     """
-    reference, distorted = _open_whole(reference_path, distorted_path, overrides, own)
-    stated = reference.storage.stated_fps
+    reference, distorted = _open_untrimmed(
+        reference_path, distorted_path, overrides, distorted_overrides
+    )
+    stated_fps = reference.storage.stated_fps
     if reference.fps_assumed and not distorted.fps_assumed:
-        step = _step_by_length(reference.frames, distorted.frames)
-        reference = _at_rate(reference, distorted.fps * step)
-    elif stated and distorted.storage.stated_fps and not own.fps:
-        distorted = replace(distorted, fps=distorted.fps * reference.fps / stated)  # as --fps asked
-    reference, distorted = _read_alike(reference, distorted)
+        step = _step_from_lengths(reference.frames, distorted.frames)
+        reference = _with_inferred_rate(reference, distorted.fps * step)
+    elif stated_fps and distorted.storage.stated_fps and not distorted_overrides.fps:
+        # If --fps changed the reference's speed, change the distorted video's to match.
+        distorted = replace(distorted, fps=distorted.fps * reference.fps / stated_fps)
+    reference, distorted = _match_scans(reference, distorted)
     _check_transfer(reference, distorted)
-    distorted = _in_matrix_of(reference, distorted)
-    if _shape_error(distorted.size, reference.size) > _THIN_BARS:
-        reference = _without_bars(reference, distorted.size)
+    distorted = _match_matrix(reference, distorted)
+    if _aspect_error(distorted.size, reference.size) > _BAR_CHECK_ASPECT_ERROR:
+        reference = _crop_bars(reference, distorted.size)
     extent = Extent(reference.path.name, reference.size, reference.fps, reference.frames)
     distorted, step, start, frames, notes = align(extent, distorted, overrides)
     return Pair(
@@ -70,119 +79,142 @@ def open_pair(
     )
 
 
-def _open_whole(
-    reference_path: Path, distorted_path: Path, overrides: SourceOverrides, own: SourceOverrides
+def _open_untrimmed(
+    reference_path: Path,
+    distorted_path: Path,
+    overrides: SourceOverrides,
+    distorted_overrides: SourceOverrides,
 ) -> tuple[Source, Source]:
-    cut = overrides.frames is not None or overrides.duration is not None
-    overrides = replace(overrides, start=None, frames=None, duration=None, partial=cut)
-    own = replace(own, partial=cut)
+    """Open both videos at full length. `align` applies --start, --frames and --duration later."""
+    is_trimmed = overrides.frames is not None or overrides.duration is not None
+    overrides = replace(overrides, start=None, frames=None, duration=None, partial=is_trimmed)
+    distorted_overrides = replace(distorted_overrides, partial=is_trimmed)
     if is_raw(distorted_path, overrides):
-        own = replace(own, range=overrides.range)
+        distorted_overrides = replace(distorted_overrides, range=overrides.range)
     if is_raw(distorted_path, overrides) and not is_raw(reference_path, overrides):
-        own = replace(
-            own, size=own.size or overrides.size, pix_fmt=own.pix_fmt or overrides.pix_fmt
+        distorted_overrides = replace(
+            distorted_overrides,
+            size=distorted_overrides.size or overrides.size,
+            pix_fmt=distorted_overrides.pix_fmt or overrides.pix_fmt,
         )
         overrides = replace(overrides, size=None, pix_fmt=None)
     reference = open_source(reference_path, overrides, shortest=1)
-    stored = reference.storage
+    storage = reference.storage
     distorted = open_distorted(
-        distorted_path, own, stored.size, stored.pix_fmt if stored.raw else None
+        distorted_path, distorted_overrides, storage.size, storage.pix_fmt if storage.raw else None
     )
-    if stored.size == distorted.storage.size and sorted(stored.size) != sorted(reference.size):
-        # Stored alike, so stretching them to square pixels would only blur the comparison.
+    if storage.size == distorted.storage.size and sorted(storage.size) != sorted(reference.size):
+        # Both have the same stored size, so scaling to square pixels would only blur them.
         reference = open_source(reference_path, replace(overrides, square_pixels=False), shortest=1)
         if not distorted.storage.raw:
-            distorted = open_source(distorted_path, replace(own, square_pixels=False), shortest=1)
+            distorted = open_source(
+                distorted_path, replace(distorted_overrides, square_pixels=False), shortest=1
+            )
     return reference, distorted
 
 
-def _read_alike(reference: Source, distorted: Source) -> tuple[Source, Source]:
-    """Examine the reference's fields and repeats, if --scan or the two rates call for that.
+def _match_scans(reference: Source, distorted: Source) -> tuple[Source, Source]:
+    """Return both videos, with interlacing and repeats handled so that their frames correspond.
 
-    Videos of one rate are otherwise compared as their flags say.
+    The reference's pictures are examined only if --scan asks for it or the frame rates differ.
+    Otherwise each video is read as its flags say.
     """
-    is_stored_alike = without_deinterlacing(reference).fps == without_deinterlacing(distorted).fps
+    has_same_woven_rate = (
+        without_deinterlacing(reference).fps == without_deinterlacing(distorted).fps
+    )
     if reference.overrides.scan not in (None, "auto"):
-        read = with_detected_scan(reference)
-        if is_stored_alike or distorted.fps_assumed:
-            distorted = _read_as(read, distorted)
-        return read, distorted
+        detected = with_detected_scan(reference)
+        if has_same_woven_rate or distorted.fps_assumed:
+            distorted = _copy_scan(detected, distorted)
+        return detected, distorted
     if reference.fps == distorted.fps or reference.fps_assumed or distorted.fps_assumed:
         return reference, distorted
-    pairs_already = _step_by_rate(reference.fps, distorted.fps) is not None
-    read = with_detected_scan(
-        reference, may_stop_early=pairs_already and not reference.is_deinterlaced
+    rates_match = _step_from_rates(reference.fps, distorted.fps) is not None
+    detected = with_detected_scan(
+        reference, may_stop_early=rates_match and not reference.is_deinterlaced
     )
-    return read if _step_by_rate(read.fps, distorted.fps) else reference, distorted
+    return detected if _step_from_rates(detected.fps, distorted.fps) else reference, distorted
 
 
-def _read_as(model: Source, source: Source) -> Source:
-    """With the fields and repeats of `model`, which is stored alike."""
+def _copy_scan(template: Source, source: Source) -> Source:
+    """Return `source` with the deinterlacing or cadence of `template`, which is stored alike."""
     source = without_deinterlacing(source)
-    if model.cadence:
-        return without_repeats(source, model.cadence)
-    if model.is_deinterlaced:
-        return deinterlaced(source, model.forced_field_order or model.storage.field_order or "tff")
+    if template.cadence:
+        return without_repeats(source, template.cadence)
+    if template.is_deinterlaced:
+        return deinterlaced(
+            source, template.forced_field_order or template.storage.field_order or "tff"
+        )
     return source
 
 
-def _in_matrix_of(reference: Source, distorted: Source) -> Source:
-    ours, theirs = (MATRIX_NAMES.get(each.colour.matrix) for each in (reference, distorted))
-    if not ours or not theirs or ours == theirs:
+def _match_matrix(reference: Source, distorted: Source) -> Source:
+    """Return the distorted video in the reference's colour matrix, if both matrices are known."""
+    to_name, from_name = (MATRIX_NAMES.get(each.colour.matrix) for each in (reference, distorted))
+    if not to_name or not from_name or to_name == from_name:
         return distorted
-    return in_matrix(distorted, reference.colour.matrix).with_notes(
-        f"It was converted from the BT.{theirs[2:]} matrix to the reference's BT.{ours[2:]}."
+    return converted_to_matrix(distorted, reference.colour.matrix).with_notes(
+        f"It was converted from the BT.{from_name[2:]} matrix to the reference's BT.{to_name[2:]}."
     )
 
 
-def _without_bars(reference: Source, size: Size) -> Source:
-    """Cropped, if that brings it nearer to the shape of `size`."""
+def _crop_bars(reference: Source, size: Size) -> Source:
+    """Return the reference without black bars, if that brings its aspect ratio nearer to `size`."""
     picture = picture_between_bars(reference)
-    if picture is None or _shape_error(size, picture.size) >= _shape_error(size, reference.size):
+    if picture is None or _aspect_error(size, picture.size) >= _aspect_error(size, reference.size):
         return reference
     return reference.cropped(picture).with_notes(f"Its black bars were cropped, to {picture.size}.")
 
 
-def _has_shape(size: Size, model: Size) -> bool:
-    return _shape_error(size, model) <= max(_SHAPE_TOLERANCE, 2 / min(size))
+def _has_same_aspect(size: Size, other: Size) -> bool:
+    return _aspect_error(size, other) <= max(_ASPECT_TOLERANCE, 2 / min(size))
 
 
-def _shape_error(size: Size, model: Size) -> float:
-    return abs(model.width * size.height / (model.height * size.width) - 1)
+def _aspect_error(size: Size, other: Size) -> float:
+    """Return the relative difference between the aspect ratios of two sizes."""
+    return abs(other.width * size.height / (other.height * size.width) - 1)
 
 
-def _step_by_rate(reference: Fraction, distorted: Fraction) -> int | None:
-    step = round(reference / distorted)
-    return step if step and abs(step * distorted / reference - 1) <= _RATE_TOLERANCE else None
+def _step_from_rates(reference_fps: Fraction, distorted_fps: Fraction) -> int | None:
+    """Return the reference frames per distorted frame, or None if that is not a whole number."""
+    step = round(reference_fps / distorted_fps)
+    return (
+        step if step and abs(step * distorted_fps / reference_fps - 1) <= _RATE_TOLERANCE else None
+    )
 
 
 def named_notes(source: Source) -> list[str]:
-    """A source's notes, each under its file's name, since a pair has two."""
+    """Return a source's notes, each prefixed with its file's name, since a pair has two sources."""
     notes = list(source.conversion_notes)
-    if source.fps_assumed:  # it matters less to a score than to a bitrate, so it is said quietly
+    if source.fps_assumed:  # a plain note, as the rate matters less to a score than to a bitrate
         rate = format_fps(source.fps)
         notes.insert(0, f"Nothing states the frame rate, so {rate} fps was assumed; see --fps.")
     return [f"{source.path.name}: {note}" for note in notes]
 
 
-def open_distorted(path: Path, own: SourceOverrides, size: Size, pix_fmt: str | None) -> Source:
+def open_distorted(
+    path: Path, distorted_overrides: SourceOverrides, size: Size, pix_fmt: str | None
+) -> Source:
     """Open a distorted video, given the reference's `size` and `pix_fmt`.
 
-    A raw file that says nothing of itself is first tried in the reference's layout.
+    A raw file is first tried with those two, wherever its overrides and its name give none.
     """
-    if is_raw(path, own):
+    if is_raw(path, distorted_overrides):
         hints = hints_from_name(path.stem)
-        named_format = hints.pix_fmt or hints.depth or hints.sampling
-        like = replace(
-            own,
-            size=own.size or hints.size or (None if hints.height else size),
-            pix_fmt=own.pix_fmt or (None if named_format else pix_fmt),
+        format_hint = hints.pix_fmt or hints.depth or hints.sampling
+        like_reference = replace(
+            distorted_overrides,
+            size=distorted_overrides.size or hints.size or (None if hints.height else size),
+            pix_fmt=distorted_overrides.pix_fmt or (None if format_hint else pix_fmt),
         )
-        for overrides in (like, replace(like, pix_fmt=own.pix_fmt)):
+        for overrides in (
+            like_reference,
+            replace(like_reference, pix_fmt=distorted_overrides.pix_fmt),
+        ):
             with suppress(InputError):
                 return open_source(path, overrides, shortest=1)
     try:
-        return open_source(path, own, shortest=1)
+        return open_source(path, distorted_overrides, shortest=1)
     except InputError as error:
         message = (
             str(error)
@@ -192,13 +224,14 @@ def open_distorted(path: Path, own: SourceOverrides, size: Size, pix_fmt: str | 
         raise InputError(message) from None
 
 
-def _step_by_length(reference_frames: int, distorted_frames: int) -> int:
+def _step_from_lengths(reference_frames: int, distorted_frames: int) -> int:
+    """Return 2 if the distorted video has half as many frames as the reference, or else 1."""
     is_half = abs(reference_frames - 2 * distorted_frames) <= 1
     return 2 if is_half and distorted_frames > 1 else 1
 
 
-def _at_rate(source: Source, fps: Fraction) -> Source:
-    note = f"Nothing states the frame rate; {format_fps(fps)} fps follows from the other video."
+def _with_inferred_rate(source: Source, fps: Fraction) -> Source:
+    note = f"Nothing states the frame rate; {format_fps(fps)} fps is inferred from the other video."
     return replace(source, fps=fps, fps_assumed=False, reading_notes=(note, *source.reading_notes))
 
 
@@ -214,18 +247,18 @@ def _check_transfer(reference: Source, distorted: Source) -> None:
 def align(
     reference: Extent, distorted: Source, overrides: SourceOverrides
 ) -> tuple[Source, int, int, int, list[str]]:
-    """Line `distorted` up with the reference, within the part that `overrides` ask for.
+    """Align `distorted` with the reference, within the part that `overrides` ask for.
 
-    Returns the distorted video's window, the reference frames to each of its frames, the
-    reference's first frame and number of frames, and notes.
+    Return the distorted video's window, the reference frames per distorted frame, the reference's
+    first frame, its number of frames, and notes.
     """
     names = reference.name, distorted.path.name
-    notes = _shape_notes(reference, distorted)
+    notes = _check_sizes(reference, distorted)
     if distorted.fps_assumed:
-        distorted = _at_rate(
-            distorted, reference.fps / _step_by_length(reference.frames, distorted.frames)
+        distorted = _with_inferred_rate(
+            distorted, reference.fps / _step_from_lengths(reference.frames, distorted.frames)
         )
-    step = _step_by_rate(reference.fps, distorted.fps)
+    step = _step_from_rates(reference.fps, distorted.fps)
     if step is None:
         raise InputError(
             f"The frame rates do not pair: {names[0]} is {format_fps(reference.fps)} fps and "
@@ -240,7 +273,7 @@ def align(
 
     start = round((overrides.start or 0) * reference.fps) // step * step
     lengths = [reference.frames - start, distorted.frames * step - start]
-    asked = [
+    requested = [
         n
         for n in (
             overrides.frames,
@@ -248,7 +281,7 @@ def align(
         )
         if n is not None
     ]
-    lengths = [min([length, *map(int, asked)]) for length in lengths]
+    lengths = [min([length, *map(int, requested)]) for length in lengths]
     frames = min(lengths)
     if frames < 1:
         raise InputError("No frames are left to score. Check --start and --duration.")
@@ -257,15 +290,19 @@ def align(
 
 
 def length_notes(names: tuple[str, str], reference: int, restored: int, step: int) -> list[str]:
-    """Note a small difference in the two frame counts, and raise `InputError` for a large one."""
-    spare = abs(reference - restored)
+    """Return a note if the frame counts differ a little, and raise `InputError` if by a lot.
+
+    `reference` is the reference's frame count, and `restored` is the distorted video's count once
+    it is restored to the reference's rate.
+    """
+    difference = abs(reference - restored)
     if 0 <= restored - reference < step:
         return []
     lengths = (
         f"{names[0]} has {reference} frames and {names[1]} {'restores to' if step > 1 else 'has'} "
         f"{restored}"
     )
-    if spare > max(_SPARE_FRAMES * step, reference // 100):
+    if difference > max(_MAX_EXTRA_FRAMES * step, reference // 100):
         raise InputError(
             f"The lengths differ: {lengths}. "
             f"If they start together, give --frames {min(reference, restored)}."
@@ -273,16 +310,22 @@ def length_notes(names: tuple[str, str], reference: int, restored: int, step: in
     return [f"The lengths differ: {lengths}. The first {min(reference, restored)} were scored."]
 
 
-def _shape_notes(reference: Extent, distorted: Source) -> list[str]:
-    ours, theirs = reference.size, distorted.size
-    if not _has_shape(theirs, ours):
+def _check_sizes(reference: Extent, distorted: Source) -> list[str]:
+    """Return a note if the sizes differ, and raise `InputError` if the aspect ratios do."""
+    reference_size, size = reference.size, distorted.size
+    if not _has_same_aspect(size, reference_size):
         raise InputError(
-            f"The shapes differ: {reference.name} is {ours} and {distorted.path.name} is {theirs}. "
+            f"The shapes differ: {reference.name} is {reference_size} and "
+            f"{distorted.path.name} is {size}. "
             "Undo the crop, padding or rotation, so that both show the same picture."
         )
-    if ours == theirs:
+    if reference_size == size:
         return []
-    swapped = (
-        " It is the larger one: are the two swapped?" if theirs.pixels > 1.1 * ours.pixels else ""
+    swap_hint = (
+        " It is the larger one: are the two swapped?"
+        if size.pixels > 1.1 * reference_size.pixels
+        else ""
     )
-    return [f"{distorted.path.name} was scaled from {theirs} to {ours} with Lanczos.{swapped}"]
+    return [
+        f"{distorted.path.name} was scaled from {size} to {reference_size} with Lanczos.{swap_hint}"
+    ]

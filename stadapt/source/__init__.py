@@ -1,1 +1,1 @@
-"""Open a source, and read its frames in the one way that every command shares."""
+"""Open a source video and read its frames. Every command reads sources through this package."""

@@ -15,17 +15,18 @@ from av.video.stream import VideoStream
 from stadapt.basics.errors import InputError
 from stadapt.source.paths import FRAME_NUMBER
 
-_PLAYLIST_MARKS = (b"#extm3u", b"ffconcat", b"<mpd", b"[playlist]", b"v=0\r\n", b"v=0\n")
-_LIST_NO_STREAMS = ("mpeg", "flv")  # so one that starts late takes a long look to find
+_PLAYLIST_PREFIXES = (b"#extm3u", b"ffconcat", b"<mpd", b"[playlist]", b"v=0\r\n", b"v=0\n")
+# These formats have no list of streams, so FFmpeg must read far to find one that starts late.
+_FORMATS_WITHOUT_STREAM_LIST = ("mpeg", "flv")
 _PLAYLIST_FORMATS = {"hls", "dash", "concat", "imf", "sdp"}
 # PyAV 18 fails on a tag that is not UTF-8 unless told otherwise. PyAV 19 has no such argument.
-_LENIENT_TAGS: dict[str, Any] = (
+_LENIENT_METADATA_OPTIONS: dict[str, Any] = (
     {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 )
 
 
 def as_fraction(ratio: Any) -> Fraction | None:
-    """A rate or time base from PyAV, or None if it is unset.
+    """Return a rate or time base from PyAV as a `Fraction`, or None if it is unset.
 
     PyAV 18 gives a `Fraction` or None, and PyAV 19 an `AVRational` that may be 0/1 or 0/0.
     """
@@ -35,21 +36,24 @@ def as_fraction(ratio: Any) -> Fraction | None:
 
 
 def ffmpeg_url(path: Path, *, sequence: bool = False) -> str:
-    """A name that FFmpeg takes as a local file, whatever colons and dashes it holds."""
+    """Return a `file:` URL, so that FFmpeg cannot take a path for a protocol or an option."""
     path = path.absolute()
     if not sequence:
         return f"file:{path}"
-    before, width, after = FRAME_NUMBER.split(path.name)
-    return f"file:{f'{path.parent}/{before}'.replace('%', '%%')}%{width}d{after.replace('%', '%%')}"
+    head, width, tail = FRAME_NUMBER.split(path.name)
+    return f"file:{f'{path.parent}/{head}'.replace('%', '%%')}%{width}d{tail.replace('%', '%%')}"
 
 
-def open_container(path: Path, first_number: int | None = None, **more: str) -> InputContainer:
-    """Open a local file, or the image sequence that starts at `first_number`, with `more` options.
+def open_container(
+    path: Path, first_number: int | None = None, **extra_options: str
+) -> InputContainer:
+    """Open a local file, or the image sequence that starts at `first_number`.
 
-    Raises `InputError` for a playlist, and for a file that FFmpeg cannot read.
+    `extra_options` go to the demuxer. Raises `InputError` for a playlist, and for a file that
+    FFmpeg cannot read.
     """
-    # The whitelist also binds whatever the file refers to, so nothing reaches the network.
-    options = {"protocol_whitelist": "file", **more}
+    # The whitelist also covers any URL inside the file, so nothing reaches the network.
+    options = {"protocol_whitelist": "file", **extra_options}
     sequence = first_number is not None
     if sequence:
         options["start_number"] = str(first_number)
@@ -60,7 +64,7 @@ def open_container(path: Path, first_number: int | None = None, **more: str) -> 
             ffmpeg_url(path, sequence=sequence),
             format="image2" if sequence else None,
             container_options=options,
-            **_LENIENT_TAGS,
+            **_LENIENT_METADATA_OPTIONS,
         )
     except av.FFmpegError as error:
         raise InputError(
@@ -74,9 +78,12 @@ def open_container(path: Path, first_number: int | None = None, **more: str) -> 
 
 
 def open_tracks(path: Path, only: Collection[int] | None = None) -> InputContainer:
-    """Open a file for its sound and text. The demuxer skips what it can of all but `only`."""
+    """Open a file to read its audio and subtitles.
+
+    If `only` gives stream indices, the demuxer skips the other streams as far as it can.
+    """
     container = open_container(path)
-    if container.format.name in _LIST_NO_STREAMS:
+    if container.format.name in _FORMATS_WITHOUT_STREAM_LIST:
         container.close()
         container = open_container(path, None, probesize="200M", analyzeduration="120M")
     for stream in container.streams:
@@ -88,7 +95,7 @@ def open_tracks(path: Path, only: Collection[int] | None = None) -> InputContain
 def _is_playlist(path: Path) -> bool:
     with path.open("rb") as file:
         head = file.read(512).removeprefix(b"\xef\xbb\xbf").lstrip().lower()
-    return head.startswith(_PLAYLIST_MARKS) or (head.startswith(b"<?xml") and b"<mpd" in head)
+    return head.startswith(_PLAYLIST_PREFIXES) or (head.startswith(b"<?xml") and b"<mpd" in head)
 
 
 def _playlist_error(path: Path) -> InputError:
@@ -96,7 +103,7 @@ def _playlist_error(path: Path) -> InputError:
 
 
 def packets(container: InputContainer, *streams: Stream) -> Iterator["av.Packet[Any]"]:
-    """The streams' packets, up to the end of the file or the point where it stops parsing."""
+    """Yield the streams' non-empty packets, until the file ends or can no longer be parsed."""
     try:
         yield from (packet for packet in container.demux(*streams) if packet.size)
     except (av.InvalidDataError, av.EOFError):
@@ -104,31 +111,34 @@ def packets(container: InputContainer, *streams: Stream) -> Iterator["av.Packet[
 
 
 def stated_end(stream: Stream, start: float) -> float | None:
-    """The time at which the headers say that a stream ends, given that at which it starts."""
+    """Return a stream's end time in seconds according to its headers, given its `start` time."""
     if stream.duration:
         return start + float(stream.duration * (as_fraction(stream.time_base) or 0))
-    clock = stream.metadata.get("DURATION", "").split(":")[:3]
+    time_parts = stream.metadata.get("DURATION", "").split(":")[:3]
     try:  # Matroska's tag gives the time at which the track ends
-        return sum(float(part) * 60.0**place for place, part in enumerate(reversed(clock)))
+        return sum(float(part) * 60.0**power for power, part in enumerate(reversed(time_parts)))
     except ValueError:
         return None
 
 
 def lacks_presentation_times(container: InputContainer) -> bool:
-    """Whether the format stores only decoding times. With B-frames, FFmpeg guesses the rest."""
+    """Return whether the format stores DTS only, so that FFmpeg guesses the PTS of B-frames."""
     return container.format.name in ("avi", "asf")
 
 
 def decode(container: InputContainer, stream: VideoStream) -> Iterator[av.VideoFrame]:
-    """Every frame that decodes, in display order. As in FFmpeg, a damaged packet is passed over."""
+    """Return the decoded frames in display order. As in FFmpeg, damaged packets are skipped."""
     frames = (frame for frame, _ in decode_stream(container, stream))
-    return _timed_by_decoding(frames) if lacks_presentation_times(container) else frames
+    return _set_pts_from_dts(frames) if lacks_presentation_times(container) else frames
 
 
 def decode_stream(
     container: InputContainer, stream: VideoStream | AudioStream
 ) -> Iterator[tuple[Any, int | None]]:
-    """A stream's frames, timed as their packets were, and the byte that each came from."""
+    """Yield each decoded frame, with the byte position of the packet that made it come out.
+
+    Frames keep their packets' timestamps. The position is None while the decoder is flushed.
+    """
     for packet in chain(packets(container, stream), [None]):
         try:
             for frame in stream.codec_context.decode(packet):
@@ -138,14 +148,14 @@ def decode_stream(
                 raise
 
 
-def _timed_by_decoding(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
-    """Show each frame at the decoding time of the packet that released it, as FFmpeg does."""
-    last, step = None, 1
+def _set_pts_from_dts(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+    """Yield each frame with its PTS set to the DTS of the packet that output it, as FFmpeg does."""
+    last_pts, step = None, 1
     for frame in frames:
         if frame.dts is not None:
-            step = 1 if last is None else max(1, frame.dts - last)
+            step = 1 if last_pts is None else max(1, frame.dts - last_pts)
             frame.pts = frame.dts
-        elif last is not None:  # released by the end of the file
-            frame.pts = last + step
-        last = frame.pts
+        elif last_pts is not None:  # flushed from the decoder at the end of the file
+            frame.pts = last_pts + step
+        last_pts = frame.pts
         yield frame

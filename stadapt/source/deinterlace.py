@@ -1,4 +1,4 @@
-"""Change how a source's fields are read: woven, deinterlaced, or with pulldown undone."""
+"""Change how a source's fields are read: woven, deinterlaced or inverse-telecined."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -9,7 +9,7 @@ from stadapt.source.description import Source
 
 
 def without_deinterlacing(source: Source) -> Source:
-    """Return the same window with each pair of fields left woven as one frame."""
+    """Return the source with each pair of fields left woven as one frame."""
     if not source.is_deinterlaced:
         return source
     woven = replace(source, is_deinterlaced=False, forced_field_order=None)
@@ -17,7 +17,7 @@ def without_deinterlacing(source: Source) -> Source:
 
 
 def deinterlaced(source: Source, field_order: str) -> Source:
-    """Return the same window with a frame for each field. `field_order` is tff or bff."""
+    """Return the source deinterlaced to one frame per field. `field_order` is tff or bff."""
     if not source.is_deinterlaced:
         source = _with_rate_multiplied(source, Fraction(2))
     return replace(source, is_deinterlaced=True, forced_field_order=field_order)
@@ -36,7 +36,10 @@ def _with_rate_multiplied(source: Source, ratio: Fraction) -> Source:
 
 
 def without_repeats(source: Source, cadence: Cadence) -> Source:
-    """Return a woven source with each picture once, by the `cadence` found in its window."""
+    """Return a woven source without the repeated fields or frames that `cadence` describes.
+
+    The cadence must have been detected in this source's window.
+    """
     fps = source.fps * cadence.kept_ratio
     breaks = ", with breaks in its cadence" if len(cadence.runs) > 1 else ""
     return replace(
@@ -48,6 +51,6 @@ def without_repeats(source: Source, cadence: Cadence) -> Source:
         cadence=cadence,
         cadence_origin=source.first_frame,
     ).with_notes(
-        f"The pictures show {cadence.name}{breaks}, so {format_fps(source.fps)} fps is read as "
+        f"The video has {cadence.name}{breaks}, so {format_fps(source.fps)} fps is read as "
         f"{format_fps(fps)}; --scan progressive keeps every frame."
     )

@@ -1,4 +1,4 @@
-"""A source, and the one way in which every command reads it."""
+"""Describe a source: how its pictures are stored, and how they become frames."""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,11 +14,12 @@ from stadapt.source.overrides import SourceOverrides
 from stadapt.source.paths import size_and_mtime
 
 SCALER_FLAGS = "lanczos+accurate_rnd+bitexact"
-SHAPE_TOLERANCE = 0.03  # a larger change in aspect ratio counts as a change of shape
+SHAPE_TOLERANCE = 0.03  # a larger relative change in aspect ratio is a `SHAPE_CHANGE`
 
+# Code points of ITU-T H.273.
 UNSPECIFIED = 2
-BT709, BT601_625, BT601_525, BT2020 = 1, 5, 6, 9  # code points of a matrix, and of primaries
-PQ, HLG = 16, 18
+BT709, BT601_625, BT601_525, BT2020 = 1, 5, 6, 9  # for both the matrix and the primaries
+PQ, HLG = 16, 18  # transfer characteristics
 MATRIX_NAMES = {BT709: "bt709", BT601_625: "bt601", BT601_525: "bt601", BT2020: "bt2020"}
 _HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
 
@@ -34,35 +35,35 @@ class Filter(NamedTuple):
 
 
 class Irregularity(StrEnum):
-    """Something that only decoding a source shows. The values are stored in ladders."""
+    """Damage or a mid-stream change that only decoding reveals. Ladders store these values."""
 
-    COLOUR_CHANGE = "colour-change"  # a matrix tag comes or goes, or names the same matrix anew
+    COLOUR_CHANGE = "colour-change"  # any change of the matrix tag, even to an equivalent one
     DAMAGED_FRAMES = "damaged-frames"
     LOST_FRAMES = "lost-frames"
     MATRIX_OR_RANGE_CHANGE = "matrix-or-range-change"
-    SHAPE_CHANGE = "shape-change"
-    SIZE_CHANGE = "size-change"  # or a change of pixel format
+    SHAPE_CHANGE = "shape-change"  # a change of display aspect ratio
+    SIZE_CHANGE = "size-change"  # a change of size or of pixel format
     TRANSFER_CHANGE = "transfer-change"  # between SDR, PQ and HLG
     TURNS_INTERLACED = "turns-interlaced"
 
     @property
     def note(self) -> str:
-        """What the user is told of it."""
+        """The note that tells the user of this irregularity."""
         return _IRREGULARITY_NOTES[self]
 
 
+# The irregularities that need filters to make later pictures match the first.
 NEED_CONFORMING = frozenset({Irregularity.MATRIX_OR_RANGE_CHANGE, Irregularity.SHAPE_CHANGE})
 _IRREGULARITY_NOTES = {
     Irregularity.COLOUR_CHANGE: (
-        "The colour matrix tag changes part way; all of the video is taken to have that of its "
-        "start."
+        "The colour matrix tag changes part way; the first frame's tag is used throughout."
     ),
     Irregularity.DAMAGED_FRAMES: (
-        "Some frames are damaged; they are used as the decoder patched them."
+        "Some frames are damaged; they are used as the decoder concealed them."
     ),
     Irregularity.LOST_FRAMES: "Some frames do not decode, so those after them come early.",
     Irregularity.MATRIX_OR_RANGE_CHANGE: (
-        "The colour matrix or range changes part way; all of it is converted to that of its start."
+        "The colour matrix or range changes part way; all frames are converted to match the first."
     ),
     Irregularity.SHAPE_CHANGE: (
         "The picture changes shape part way; it is fitted into its first shape, with black bars."
@@ -72,7 +73,7 @@ _IRREGULARITY_NOTES = {
         "will look wrong. Split the file there, and encode each part."
     ),
     Irregularity.SIZE_CHANGE: (
-        "The picture changes size or format part way; all of it is scaled to match its start."
+        "The picture changes size or format part way; all frames are scaled to match the first."
     ),
     Irregularity.TURNS_INTERLACED: (
         "The video turns interlaced part way; those frames were left woven."
@@ -82,23 +83,24 @@ _IRREGULARITY_NOTES = {
 
 @dataclass(frozen=True)
 class Colour:
-    """Code points of ITU-T H.273."""
+    """A video's colour tags, as code points of ITU-T H.273, and its HDR10 metadata."""
 
     primaries: int = UNSPECIFIED
     transfer: int = UNSPECIFIED
     matrix: int = UNSPECIFIED
-    # HDR10: x and y of red, green, blue and white, then the least and greatest luminance in cd/m2.
+    # The mastering display: x and y of red, green, blue and white, then its minimum and maximum
+    # luminance in cd/m2.
     mastering: tuple[Fraction, ...] | None = None
     light_levels: tuple[int, int] | None = None  # MaxCLL and MaxFALL
-    chroma_siting: str | None = None  # by FFmpeg's name, unless it is the usual one
+    chroma_siting: str | None = None  # FFmpeg's name for the chroma location; None for left
 
     @property
     def hdr(self) -> str | None:
-        """PQ or HLG, or None for standard dynamic range."""
+        """The HDR transfer function, "PQ" or "HLG", or None for SDR."""
         return _HDR_TRANSFERS.get(self.transfer)
 
     def tags(self) -> dict[str, int]:
-        """The code points that are known, by the names of FFmpeg's options."""
+        """Return the code points that are specified, keyed by the names of FFmpeg's options."""
         codes = {
             "color_primaries": self.primaries,
             "color_trc": self.transfer,
@@ -108,38 +110,38 @@ class Colour:
 
 
 class Join(NamedTuple):
-    """A part of joined recordings: where it begins, and what turns its timestamps into time."""
+    """The start of one part of a file that was made by concatenating recordings."""
 
-    byte: int
-    offset: float  # in seconds
+    byte: int  # the part's position in the file
+    offset: float  # the seconds to add to the part's timestamps to get playing time
 
 
 @dataclass(frozen=True)
 class Storage:
-    """How the pictures lie in the file."""
+    """How a source's pictures are stored in its file."""
 
     size: Size
     pix_fmt: str
     codec: str
     raw: bool = False
-    y4m_header: int | None = None  # its length, if every frame lies at a known place after it
-    stream: int = 0
-    first_number: int | None = None  # of an image sequence
+    y4m_header: int | None = None  # the header's bytes, if frames follow it at fixed intervals
+    stream: int = 0  # the video stream's index in the container
+    first_number: int | None = None  # the number of an image sequence's first file
     start_seconds: Fraction = Fraction(0)  # the first picture's timestamp
-    seekable: bool = False  # timestamps tell where in the video a frame lies
-    stated_fps: Fraction | None = None  # of the frames after any deinterlacing
-    full_range: bool = False  # as it is read
+    seekable: bool = False  # a frame's index can be computed from its timestamp
+    stated_fps: Fraction | None = None  # the file's own rate, counted after any deinterlacing
+    full_range: bool = False  # the range that is used, after any --range
     # The first picture's tags, even if they make no sense. Those that the user overrode are None.
     matrix: int | None = UNSPECIFIED
     tagged_full: bool | None = False
     transfer: int | None = UNSPECIFIED
-    pixel_aspect: Fraction | None = None  # by the bitstream
+    pixel_aspect: Fraction | None = None  # the sample aspect ratio in the bitstream
     field_order: str | None = None  # tff or bff, if it is flagged as interlaced
     field_coded: bool = False  # each picture is one field
     has_aperture: bool = False  # the container asks for a crop
-    tilted: bool = False  # its display matrix is not a right angle
-    captions: tuple[str, ...] = ()  # the forms in which the video stream holds any
-    joins: tuple[Join, ...] = ()  # if its clock starts again, or leaps, part way
+    tilted: bool = False  # its display matrix rotates by other than a multiple of 90 degrees
+    captions: tuple[str, ...] = ()  # the formats of any closed captions in the video stream
+    joins: tuple[Join, ...] = ()  # the file's parts, if its timestamps restart or jump
 
     @property
     def is_mistagged_as_full_range(self) -> bool:
@@ -148,7 +150,7 @@ class Storage:
 
 
 class Orientation(NamedTuple):
-    """How the stored picture is turned for display. The three steps apply in this order."""
+    """How the stored picture is rotated or mirrored for display, as three steps in this order."""
 
     transposed: bool = False  # rows become columns
     flipped_horizontally: bool = False
@@ -157,9 +159,9 @@ class Orientation(NamedTuple):
 
 @dataclass(frozen=True)
 class Normalisation:
-    """What makes the stored pictures upright, square-pixelled, limited-range 4:2:0."""
+    """The conversions that make stored pictures upright, square-pixelled, limited-range 4:2:0."""
 
-    depth: int  # the bits per sample that it gives
+    depth: int  # bits per sample after the conversions
     aperture: Box | None = None  # the crop that the container asks for
     scaled_size: Size | None = None  # None if size, pixel format and range are right as stored
     rgb_matrix: int | None = None  # converts the pictures to Y'CbCr, if they are RGB
@@ -168,11 +170,11 @@ class Normalisation:
 
 @dataclass(frozen=True)
 class Source:
-    """A window of a video as displayed: upright, progressive, square pixels, constant rate.
+    """A video as it is displayed: upright, progressive, with square pixels and a constant rate.
 
-    Its fields state as facts what is done to the stored pictures, and `source/filters.py` derives
-    the FFmpeg filters from them. After those filters, `cadence` drops repeated pictures, and last
-    comes `crop`.
+    It covers a window of the video: `frames` frames, starting at `first_frame`. Its fields say what
+    is done to the stored pictures, and `source/filters.py` derives the FFmpeg filters from them.
+    After those filters, `cadence` drops repeated pictures, and last comes `crop`.
     """
 
     path: Path
@@ -192,14 +194,14 @@ class Source:
     irregularities: tuple[Irregularity, ...] = ()  # known only after the analysis pass
     converted_from_matrix: int | None = None  # the stored matrix, if `colour` has another
     hdr_colour: Colour | None = None  # the stored colour, if it is tone-mapped to SDR
-    has_added_grain: bool = False  # only in the model's calibration
+    has_added_grain: bool = False  # used only to calibrate the model
 
     cadence: Cadence | None = None
-    cadence_origin: int = 0  # the filtered frame at which the cadence starts
+    cadence_origin: int = 0  # the cadence's first frame, counted before repeats are dropped
     crop: Box | None = None
     picture: Box | None = None  # the area between black bars, if the frames have any
 
-    overrides: SourceOverrides = SourceOverrides()  # what the user said about the source
+    overrides: SourceOverrides = SourceOverrides()  # the user's settings for this source
     colour: Colour = Colour()
     reading_notes: tuple[str, ...] = ()
     fps_assumed: bool = False
@@ -207,7 +209,7 @@ class Source:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Everything that was assumed or converted, for the user."""
+        """The notes that tell the user everything that was assumed or converted."""
         if not self.fps_assumed:
             return self.conversion_notes
         warning = (
@@ -218,7 +220,7 @@ class Source:
 
     @property
     def conversion_notes(self) -> tuple[str, ...]:
-        """The notes, apart from that on an assumed frame rate."""
+        """The source's notes, without the warning about an assumed frame rate."""
         if not self.is_deinterlaced:
             return self.reading_notes
         note = f"Interlaced: each field became a frame, {format_fps(self.fps)} a second (bwdif)."
@@ -226,18 +228,18 @@ class Source:
 
     @property
     def speed_factor(self) -> Fraction:
-        """How much faster than the file states --fps makes it play."""
+        """The playback speed: the rate that is used, such as --fps, over the file's own rate."""
         return self.before_cadence().fps / (self.storage.stated_fps or self.before_cadence().fps)
 
     @property
     def start_seconds(self) -> Fraction:
-        """When the window begins, by the file's own clock."""
+        """The timestamp of the window's first frame in the file, in seconds."""
         elapsed = self.first_frame / self.fps + self.cadence_origin / self.before_cadence().fps
         return self.storage.start_seconds + elapsed * self.speed_factor
 
     @property
     def seconds(self) -> float:
-        """The length of the window."""
+        """The length of the window in seconds."""
         return float(self.frames / self.fps)
 
     @property
@@ -247,7 +249,7 @@ class Source:
 
     @property
     def pix_fmt(self) -> str:
-        """The format of the frames that the reader gives."""
+        """The pixel format of the frames that `read_frames` yields."""
         return planar_420(self.depth)
 
     @property
@@ -262,7 +264,7 @@ class Source:
 
     @property
     def is_conformed(self) -> bool:
-        """Whether pictures that change shape or colour part way are made to match the first."""
+        """Whether filters undo a mid-stream change of aspect ratio, colour matrix or range."""
         return not NEED_CONFORMING.isdisjoint(self.irregularities)
 
     @property
@@ -273,26 +275,26 @@ class Source:
 
     @property
     def rows_are_fields(self) -> bool:
-        """Whether even and odd rows are still the two fields, as no turn or crop has moved them."""
+        """Whether even and odd rows are still the two fields. A rotation or crop may move them."""
         orientation, aperture = self.normalisation.orientation, self.normalisation.aperture
         return not (orientation.transposed or orientation.flipped_vertically or aperture)
 
     @property
     def needs_neighbouring_frames(self) -> bool:
-        """Whether a frame depends on other stored pictures than its own."""
+        """Whether making a frame needs the stored pictures before or after it."""
         return self.is_deinterlaced or self.storage.field_coded or self.held_frames > 0
 
     @property
     def tone_mapped_from(self) -> str | None:
-        """PQ or HLG, if this is the SDR version of an HDR source."""
+        """The original transfer function, "PQ" or "HLG", if this source is tone-mapped to SDR."""
         return self.hdr_colour.hdr if self.hdr_colour else None
 
     def window(self, start: int, frames: int) -> "Source":
-        """The `frames` frames that begin `start` frames into this window."""
+        """Return a copy that covers `frames` frames, beginning `start` frames into this window."""
         return replace(self, first_frame=self.first_frame + start, frames=frames)
 
     def before_cadence(self) -> "Source":
-        """All the frames that the cadence chooses from, repeats included."""
+        """Return the source before its cadence is applied: all its frames, repeats included."""
         if self.cadence is None:
             return self
         return replace(
@@ -305,25 +307,28 @@ class Source:
         )
 
     def cropped(self, box: Box) -> "Source":
-        """A copy that shows only `box` of this one's frames."""
+        """Return a copy cropped to `box`, which is relative to any earlier crop."""
         if self.crop:
             box = box._replace(x=box.x + self.crop.x, y=box.y + self.crop.y)
         return replace(self, size=box.size, crop=box, picture=None)
 
     def unseekable(self) -> "Source":
-        """A copy that is read from its start: with frames missing, a timestamp tells no index."""
+        """Return a copy that is always decoded from the file's start.
+
+        When frames are missing, a frame's index cannot be computed from its timestamp.
+        """
         return replace(self, storage=replace(self.storage, seekable=False))
 
     def with_notes(self, *notes: str) -> "Source":
-        """A copy with these notes added."""
+        """Return a copy with these notes added."""
         return replace(self, reading_notes=self.reading_notes + notes)
 
     def frames_at(self, step: int) -> int:
-        """How many frames are left when only every `step`-th is kept, starting with the first."""
+        """Return how many frames remain if every `step`-th is kept, starting with the first."""
         return math.ceil(self.frames / step)
 
     def check_frame_count(self, count: int, step: int) -> None:
-        """Raise `StadaptError` unless reading every `step`-th frame gave all that it should."""
+        """Raise `StadaptError` unless `count` is the number of frames expected at this `step`."""
         if count != self.frames_at(step):
             raise StadaptError(
                 f"{self.path.name} gave {count} frames where {self.frames_at(step)} were "
@@ -344,5 +349,5 @@ class Source:
 
 
 def planar_420(depth: int) -> str:
-    """FFmpeg's name for 4:2:0 of 8 or 10 bits."""
+    """Return FFmpeg's pixel format for planar 4:2:0 of 8 or 10 bits."""
     return "yuv420p" if depth == 8 else "yuv420p10le"

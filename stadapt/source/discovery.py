@@ -15,28 +15,28 @@ _NUMBERED_IMAGE = re.compile(
 
 
 def find_sources(paths: Iterable[Path]) -> list[Path]:
-    """The sources that `paths` name, each once.
+    """Return the sources that `paths` name, without duplicates.
 
-    A folder stands for its videos and its numbered image sequences, but not its subfolders.
+    A folder contributes its videos and numbered image sequences. Subfolders are not searched.
     """
-    found: dict[Path, Path] = {}
+    sources: dict[Path, Path] = {}
     for path in paths:
-        for source in _in_folder(path) if os.path.isdir(path) else [path]:
-            found.setdefault(source.absolute(), source)
-    return list(found.values())
+        for source in _list_folder_sources(path) if os.path.isdir(path) else [path]:
+            sources.setdefault(source.absolute(), source)
+    return list(sources.values())
 
 
-def _in_folder(folder: Path) -> list[Path]:
+def _list_folder_sources(folder: Path) -> list[Path]:
     files = sorted(
         path for path in folder.iterdir() if path.is_file() and not path.name.startswith(".")
     )
-    widths: dict[tuple[str, str], list[int]] = {}
+    digit_counts: dict[tuple[str, str], list[int]] = {}
     for path in files:
         if match := _NUMBERED_IMAGE.fullmatch(path.name):
-            widths.setdefault((match[1], match[3]), []).append(len(match[2]))
+            digit_counts.setdefault((match[1], match[3]), []).append(len(match[2]))
     sources = [path for path in files if path.suffix.lower() in VIDEO_SUFFIXES] + [
-        folder / f"{before}%0{min(digits)}d{after}"
-        for (before, after), digits in widths.items()
+        folder / f"{prefix}%0{min(digits)}d{suffix}"
+        for (prefix, suffix), digits in digit_counts.items()
         if len(digits) >= limits.MIN_FRAMES
     ]
     if not sources:

@@ -1,7 +1,7 @@
-"""The FFmpeg filters that turn a source's stored pictures into its frames.
+"""Build the FFmpeg filters that turn a source's stored pictures into its frames.
 
-This is the only code that derives them from a `Source`. To learn what is done to a source, ask the
-`Source` itself, and never search this list.
+No other code derives filters from a `Source`. To learn what is done to a source, read the fields of
+the `Source`, and never search the list of filters.
 """
 
 from stadapt.source.description import (
@@ -49,21 +49,21 @@ def orientation_filters(orientation: Orientation) -> list[Filter]:
 
 
 def _conforming_filters(source: Source) -> list[Filter]:
-    """Make pictures that change shape, matrix or range part way match the first."""
+    """Return the filters that undo a mid-stream change of aspect ratio, colour matrix or range."""
     if not source.is_conformed:
         return []
     storage = source.storage
     width, height = storage.size
     aspect = float(width / height * (storage.pixel_aspect or 1))
-    width_share, height_share = f"dar/{aspect:.6f}", f"{aspect:.6f}/dar"
+    width_ratio, height_ratio = f"dar/{aspect:.6f}", f"{aspect:.6f}/dar"
     options = ":".join(
-        f"{name}=if(lt({share},{1 - SHAPE_TOLERANCE}),2*round({side}*{share}/2),{side})"
-        for name, side, share in (("w", width, width_share), ("h", height, height_share))
+        f"{name}=if(lt({ratio},{1 - SHAPE_TOLERANCE}),2*round({side}*{ratio}/2),{side})"
+        for name, side, ratio in (("w", width, width_ratio), ("h", height, height_ratio))
     )
     options += f":eval=frame:flags={SCALER_FLAGS}:out_range={_stored_range(source)}"
     if source.conforms_matrix and storage.matrix:
         options += f":out_color_matrix={MATRIX_NAMES[storage.matrix]}"
-    filters = _scale(source, options, storage.pix_fmt)
+    filters = _scale_filters(source, options, storage.pix_fmt)
     if Irregularity.SHAPE_CHANGE in source.irregularities:
         filters.append(Filter("pad", f"w={width}:h={height}:x=-1:y=-1:eval=frame"))
     return [*filters, Filter("setparams", "colorspace=unknown")]
@@ -87,7 +87,7 @@ def _timing_filters(source: Source, may_start_anywhere: bool) -> list[Filter]:
         if may_start_anywhere:
             pts = f"round(PTS-({source.storage.start_seconds})/TB)"
         filters += [Filter("setpts", f"expr={pts}"), Filter("fps", f"fps={source.retimed_to}")]
-    if source.held_frames:  # doubled, so that it is enough for fields too
+    if source.held_frames:  # doubled, to be enough when each field has become a frame
         filters.append(Filter("tpad", f"stop_mode=clone:stop={2 * source.held_frames}"))
     return filters
 
@@ -102,33 +102,35 @@ def _normalising_filters(source: Source) -> list[Filter]:
         if normalisation.rgb_matrix:
             levels = f"out_range=tv:out_color_matrix={MATRIX_NAMES[normalisation.rgb_matrix]}"
         elif source.storage.is_mistagged_as_full_range:
-            # The scaler takes yuvj for full range whatever it is told, so it must not convert.
+            # The scaler always reads yuvj as full range, so full-range output keeps the levels.
             levels = "in_range=pc:out_range=pc"
         else:
             levels = f"out_range=tv:in_range={_stored_range(source)}"
         options = f"w={size.width}:h={size.height}:flags={SCALER_FLAGS}:{levels}"
-        filters += _scale(source, options, planar_420(normalisation.depth))
+        filters += _scale_filters(source, options, planar_420(normalisation.depth))
     return [*filters, *orientation_filters(normalisation.orientation)]
 
 
 def _colour_and_grain_filters(source: Source) -> list[Filter]:
     filters = []
     if source.converted_from_matrix:
-        stored, wanted = (
+        in_matrix, out_matrix = (
             MATRIX_NAMES[m] for m in (source.converted_from_matrix, source.colour.matrix)
         )
-        options = f"in_color_matrix={stored}:out_color_matrix={wanted}:in_range=tv:out_range=tv"
+        options = (
+            f"in_color_matrix={in_matrix}:out_color_matrix={out_matrix}:in_range=tv:out_range=tv"
+        )
         filters.append(Filter("scale", f"{options}:flags={SCALER_FLAGS}"))
         filters.append(Filter("format", f"pix_fmts={source.pix_fmt}"))
     if source.hdr_colour:
         filters += tone_mapping_filters(source.hdr_colour)
     if source.has_added_grain:
-        filters.append(Filter("format", "pix_fmts=yuv420p"))  # all that the noise filter takes
+        filters.append(Filter("format", "pix_fmts=yuv420p"))  # the noise filter takes 8 bits only
         filters.append(Filter("noise", "c0_strength=6:c0_flags=t:c0_seed=1"))
     return filters
 
 
-def _scale(source: Source, options: str, pix_fmt: str) -> list[Filter]:
+def _scale_filters(source: Source, options: str, pix_fmt: str) -> list[Filter]:
     if source.scales_fields_apart:
         options += ":interl=1"
     return [Filter("scale", options), Filter("format", f"pix_fmts={pix_fmt}")]

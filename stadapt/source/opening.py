@@ -1,4 +1,4 @@
-"""Work out how to read a file."""
+"""Open a source: check the file, describe it from its headers, and apply the user's overrides."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +19,7 @@ from stadapt.source.headers.y4m import y4m_size
 from stadapt.source.overrides import SourceOverrides
 from stadapt.source.paths import is_sequence, size_and_mtime
 
-_CONTAINER_MARKS = (b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"RIFF", b"DKIF", b"FLV\x01", b"#EXTM3U")
+_CONTAINER_MAGIC = (b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"RIFF", b"DKIF", b"FLV\x01", b"#EXTM3U")
 
 
 def open_source(
@@ -35,7 +35,9 @@ def open_source(
             _check_file(path)
         stamp = size_and_mtime(path)
         source = (
-            _raw(path, overrides) if is_raw(path, overrides) else demuxed_source(path, overrides)
+            _describe_raw_source(path, overrides)
+            if is_raw(path, overrides)
+            else demuxed_source(path, overrides)
         )
     except OSError as error:
         raise InputError(
@@ -43,13 +45,13 @@ def open_source(
         ) from None
     source = replace(source, stamp=stamp, overrides=overrides)
     if overrides.scan == "interlaced" and not source.is_deinterlaced:
-        source = deinterlaced(source, "tff")  # until the pictures tell the order
+        source = deinterlaced(source, "tff")  # a guess, until the field order is detected
     if isinstance(overrides.crop, Box):
-        source = _cropped(source, overrides.crop)
-    return check_length(_cut(source, overrides), shortest)
+        source = _apply_crop(source, overrides.crop)
+    return check_length(_select_window(source, overrides), shortest)
 
 
-def _cropped(source: Source, box: Box) -> Source:
+def _apply_crop(source: Source, box: Box) -> Source:
     if box.x + box.width > source.size.width or box.y + box.height > source.size.height:
         raise InputError(
             f"--crop {box} reaches outside {source.path.name}, which is shown as {source.size}. "
@@ -66,7 +68,7 @@ def check_length(source: Source, shortest: int = limits.MIN_FRAMES) -> Source:
         raise InputError(
             f"{source.path.name} gives {source.frames} frames, which is too "
             f"{'short' if source.frames < shortest else 'long'}. "
-            f"Use a stretch of {shortest} to {limits.MAX_FRAMES:,} frames."
+            f"Use a section of {shortest} to {limits.MAX_FRAMES:,} frames."
         )
     return source
 
@@ -85,48 +87,55 @@ def _check_file(path: Path) -> None:
         )
     if path.stat().st_size < 16:
         raise InputError(f"{path} is empty. Check that it was written or copied whole.")
-    if size := y4m_size(path):  # its demuxer would refuse a huge one with no reason
+    if size := y4m_size(path):  # the Y4M demuxer rejects a huge size without saying why
         check_size(size)
 
 
 def is_raw(path: Path, overrides: SourceOverrides = SourceOverrides()) -> bool:
-    """Whether the file is headerless video, by its name and its first bytes."""
+    """Return whether the file is headerless video, judging by its name and its first bytes."""
     if not path.is_file():
         return False
     if path.suffix.lower() in RAW_SUFFIXES:
-        return not _has_container_mark(path)
+        return not _has_container_magic(path)
     if overrides.size is None and path.suffix:
         return False
     try:
         with open_container(path) as container:
             return not container.streams.video
     except InputError:
-        return not _has_container_mark(path)
+        return not _has_container_magic(path)
 
 
-def _has_container_mark(path: Path) -> bool:
+def _has_container_magic(path: Path) -> bool:
+    """Return whether the file starts like a known container, a playlist or an Annex B stream."""
     with path.open("rb") as file:
         head = file.read(5 * 188)
     transport_stream = (
         head[::188] == b"G" * 5 and head[3::188] != head[4::188] and b"\xff\xff\xff" in head
     )
     annex_b = head.startswith(b"\0\0\0\1") and head.count(b"\0\0\1") > 1
-    return head.startswith(_CONTAINER_MARKS) or head[4:8] == b"ftyp" or transport_stream or annex_b
+    return head.startswith(_CONTAINER_MAGIC) or head[4:8] == b"ftyp" or transport_stream or annex_b
 
 
-def _raw(path: Path, overrides: SourceOverrides) -> Source:
-    whole = overrides.frames is None and overrides.duration is None and not overrides.partial
-    layout, notes = resolve_raw_layout(
-        path, overrides.size, overrides.pix_fmt, hints_from_name(path.stem), whole=whole
+def _describe_raw_source(path: Path, overrides: SourceOverrides) -> Source:
+    whole_frames_only = (
+        overrides.frames is None and overrides.duration is None and not overrides.partial
     )
-    is_full = overrides.range == "full"
+    layout, notes = resolve_raw_layout(
+        path,
+        overrides.size,
+        overrides.pix_fmt,
+        hints_from_name(path.stem),
+        whole_frames_only=whole_frames_only,
+    )
+    is_full_range = overrides.range == "full"
     storage = Storage(
-        layout.size, layout.pix_fmt, "raw", raw=True, seekable=True, full_range=is_full
+        layout.size, layout.pix_fmt, "raw", raw=True, seekable=True, full_range=is_full_range
     )
     plan = plan_picture(storage)
-    frames, spare = divmod(path.stat().st_size, layout.frame_bytes)
+    frames, extra_bytes = divmod(path.stat().st_size, layout.frame_bytes)
     timing = timing_without_rate(path, frames, overrides)
-    if spare:
+    if extra_bytes:
         notes.append("The file ends inside a frame.")
     return Source(
         path,
@@ -142,19 +151,20 @@ def _raw(path: Path, overrides: SourceOverrides) -> Source:
     )
 
 
-def _cut(source: Source, overrides: SourceOverrides) -> Source:
+def _select_window(source: Source, overrides: SourceOverrides) -> Source:
+    """Return the part of the source that --start, --frames and --duration ask for."""
     start = round((overrides.start or 0) * source.fps)
     if start and start >= source.frames:
         raise InputError(
             f"--start {overrides.start:g} lies past the end of {source.path.name}. "
             f"Give less than {source.seconds:.3g} s."
         )
-    asked = [] if overrides.frames is None else [overrides.frames]
+    requested = [] if overrides.frames is None else [overrides.frames]
     if overrides.duration is not None:
-        asked.append(round(overrides.duration * source.fps))
-    left = source.frames - start
-    if asked and min(asked) > left:
+        requested.append(round(overrides.duration * source.fps))
+    available = source.frames - start
+    if requested and min(requested) > available:
         source = source.with_notes(
-            f"{min(asked)} frames were asked for, but there are only {left}."
+            f"{min(requested)} frames were asked for, but there are only {available}."
         )
-    return source.window(start, min([left, *asked]))
+    return source.window(start, min([available, *requested]))

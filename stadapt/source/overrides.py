@@ -1,4 +1,4 @@
-"""What the user says about a source, by flags or a preset."""
+"""The properties of a source that the user gives by flags or a preset."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,7 +8,10 @@ from stadapt.basics.units import Box, Size
 
 @dataclass(frozen=True)
 class SourceOverrides:
-    """None leaves a thing to be read from the file, or worked out. Times are in seconds."""
+    """The user's settings for reading a source.
+
+    A field that is None is read from the file or detected. Times are in seconds.
+    """
 
     size: Size | None = None
     fps: Fraction | None = None
@@ -16,12 +19,12 @@ class SourceOverrides:
     start: float | None = None
     duration: float | None = None
     frames: int | None = None
-    crop: Box | str | None = None  # or auto, or none
+    crop: Box | str | None = None  # a box, "auto" or "none"
     scan: str | None = None  # auto, progressive, interlaced or telecine
     colour: str | None = None  # a name in `NAMED_COLOURS`
     range: str | None = None  # limited or full
     partial: bool = False  # a raw file may end inside a frame
     square_pixels: bool = True  # False reads non-square pixels as they are stored
-    # For a ladder from before pictures were examined: fields, held frames and Dolby Vision are
-    # taken as its release took them.
+    # Set for a ladder written by a release that did not examine the pictures. Fields, held frames
+    # and Dolby Vision are then read as that release read them.
     legacy_reading: bool = False

@@ -1,4 +1,4 @@
-"""A source's path: one file, or a pattern of numbered images such as `shot_%04d.png`."""
+"""Handle a source's path: one file, or an image sequence pattern such as `shot_%04d.png`."""
 
 import re
 from pathlib import Path
@@ -9,38 +9,38 @@ FRAME_NUMBER = re.compile(r"%(0?[0-9]?)d")
 
 
 def is_sequence(path: Path) -> bool:
-    """Whether the path is a pattern for numbered images, such as `shot_%04d.png`."""
+    """Return whether the path is a pattern for numbered images, such as `shot_%04d.png`."""
     return not path.exists() and len(FRAME_NUMBER.findall(path.name)) == 1
 
 
 def numbered_files(pattern: Path) -> dict[int, Path]:
-    """The files that a pattern such as `shot_%04d.png` names, by rising number."""
-    before, width, after = FRAME_NUMBER.split(pattern.name)
-    shape = re.compile(f"{re.escape(before)}([0-9]+){re.escape(after)}")
-    found = {
+    """Return the files that match a pattern such as `shot_%04d.png`, keyed and sorted by number."""
+    prefix, width, suffix = FRAME_NUMBER.split(pattern.name)
+    name_regex = re.compile(f"{re.escape(prefix)}([0-9]+){re.escape(suffix)}")
+    files = {
         int(match[1]): path
         for path in (pattern.parent.iterdir() if pattern.parent.is_dir() else ())
-        if (match := shape.fullmatch(path.name))
+        if (match := name_regex.fullmatch(path.name))
         and match[1] == match[1].lstrip("0").zfill(int(width or 1))
     }
-    if not found:
+    if not files:
         raise InputError(f"No file matches {pattern}. Check the folder and the number of digits.")
-    return dict(sorted(found.items()))
+    return dict(sorted(files.items()))
 
 
 def title_from_path(path: Path) -> str:
-    """The title that a file's name gives."""
+    """Return the title's name: the file name without its extension or frame number pattern."""
     if is_sequence(path):
         return FRAME_NUMBER.sub("", path.stem).strip("._- ") or path.absolute().parent.name
     return path.stem
 
 
 def files_of(path: Path) -> list[Path]:
-    """The file itself, or all the images that a pattern names."""
+    """Return a source's files: the file itself, or every image of a sequence."""
     return list(numbered_files(path).values()) if is_sequence(path) else [path]
 
 
 def size_and_mtime(path: Path) -> tuple[int, int]:
-    """Total bytes and latest change: enough to notice a file being rewritten."""
-    states = [each.stat() for each in files_of(path)]
-    return sum(state.st_size for state in states), max(state.st_mtime_ns for state in states)
+    """Return a source's total bytes and latest modification time in ns, to detect a rewrite."""
+    file_stats = [each.stat() for each in files_of(path)]
+    return sum(stat.st_size for stat in file_stats), max(stat.st_mtime_ns for stat in file_stats)

@@ -1,8 +1,8 @@
-"""Read an HDR source as BT.709 SDR.
+"""Tone-map an HDR source to BT.709 SDR.
 
 Each of R', G' and B' goes through ITU-R BT.2390's curve, which leaves shadows and midtones as they
-are and rolls the highlights off. BT.2408's HDR reference white becomes SDR's peak. The filters are
-those that both PyAV's wheel and any FFmpeg program have.
+are and rolls the highlights off. BT.2408's HDR reference white becomes SDR's peak. Only filters
+that are in both PyAV's wheel and every FFmpeg program are used.
 """
 
 from dataclasses import replace
@@ -19,17 +19,18 @@ from stadapt.source.description import (
     planar_420,
 )
 
-SDR_PEAK = 203  # in cd/m2, as are the others
-_USUAL_PEAK = 1000  # of an HLG display, and of a PQ master that states none
+SDR_PEAK = 203  # cd/m2: BT.2408's HDR reference white
+_DEFAULT_PEAK = 1000  # cd/m2: assumed for an HLG display, and for a PQ master that states no peak
 _SDR_GAMMA, _HLG_GAMMA = 2.4, 1.2
-_M1, _M2, _C1, _C2, _C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128  # PQ's
-_P3 = 12
-# Linear light to BT.709's primaries, by rows.
+# The constants of the PQ transfer function (SMPTE ST 2084).
+_M1, _M2, _C1, _C2, _C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128
+_P3 = 12  # the H.273 code point of the Display P3 primaries
+# 3x3 matrices, row by row, that convert linear RGB from these primaries to BT.709's.
 _TO_BT709 = {
     BT2020: (1.6605, -0.5876, -0.0728, -0.1246, 1.1329, -0.0083, -0.0182, -0.1006, 1.1187),
     _P3: (1.2249, -0.2249, 0, -0.0421, 1.0421, 0, -0.0196, -0.0786, 1.0982),
 }
-_FLAGS = "bicubic+accurate_rnd+full_chroma_int+bitexact"
+_SCALE_FLAGS = "bicubic+accurate_rnd+full_chroma_int+bitexact"
 
 
 def tone_mapped(source: Source) -> Source:
@@ -42,55 +43,56 @@ def tone_mapping_filters(colour: Colour) -> list[Filter]:
     """Return the filters that turn HDR pictures of this colour into 10-bit BT.709."""
     matrix = MATRIX_NAMES.get(colour.matrix, "bt2020")
     filters = [
-        Filter("scale", f"in_color_matrix={matrix}:in_range=tv:flags={_FLAGS}"),
+        Filter("scale", f"in_color_matrix={matrix}:in_range=tv:flags={_SCALE_FLAGS}"),
         Filter("format", "pix_fmts=gbrp16le"),
-        _each_channel(_to_sdr_light(colour)),
+        _rgb_lut_filter(_sdr_light_expression(colour)),
     ]
     if weights := _TO_BT709.get(colour.primaries):
-        names = (made + used for made in "rgb" for used in "rgb")
+        names = (to_channel + from_channel for to_channel in "rgb" for from_channel in "rgb")
         pairs = zip(names, weights, strict=True)
         filters.append(Filter("colorchannelmixer", ":".join(f"{n}={w}" for n, w in pairs)))
     filters += [
-        _each_channel(f"pow(val/65535,1/{_SDR_GAMMA})"),
-        Filter("scale", f"out_color_matrix=bt709:out_range=tv:flags={_FLAGS}"),
+        _rgb_lut_filter(f"pow(val/65535,1/{_SDR_GAMMA})"),
+        Filter("scale", f"out_color_matrix=bt709:out_range=tv:flags={_SCALE_FLAGS}"),
         Filter("format", f"pix_fmts={planar_420(10)}"),
     ]
     return filters
 
 
-def peak_of(colour: Colour) -> float:
-    """The brightest that the source gets, in cd/m2: by MaxCLL, else by its mastering display."""
+def peak_luminance(colour: Colour) -> float:
+    """Return the source's peak luminance in cd/m2, from MaxCLL or else its mastering display."""
     stated = [colour.light_levels[0]] if colour.light_levels else []
     stated += [round(colour.mastering[-1])] if colour.mastering else []
     plausible = [peak for peak in stated if 100 <= peak <= 10_000]
     if colour.transfer == HLG or not plausible:
-        return _USUAL_PEAK
+        return _DEFAULT_PEAK
     return max(plausible[0], 1.1 * SDR_PEAK)
 
 
-def _each_channel(expression: str) -> Filter:
+def _rgb_lut_filter(expression: str) -> Filter:
+    """Return a filter that applies `expression`, whose result is 0 to 1, to 16-bit R, G and B."""
     return Filter("lutrgb", ":".join(f"{name}=0.5+65535*({expression})" for name in "rgb"))
 
 
-def _pq(nits: float) -> float:
+def _pq_encode(nits: float) -> float:
     power = (nits / 10_000) ** _M1
     return float(((_C1 + _C2 * power) / (1 + _C3 * power)) ** _M2)
 
 
-def _to_sdr_light(colour: Colour) -> str:
-    """An expression from a 16-bit code `val` to linear light, where 1 is SDR's peak."""
+def _sdr_light_expression(colour: Colour) -> str:
+    """Return an FFmpeg expression that maps 16-bit `val` to linear light, with SDR's peak at 1."""
     steps = ["st(0,val/65535)"]
-    if colour.transfer == HLG:  # to the light of its display, and from there to PQ
+    if colour.transfer == HLG:  # convert HLG to display light, and then to PQ
         steps += [
             "st(0,if(lte(ld(0),0.5),ld(0)*ld(0)/3,(exp((ld(0)-0.55991073)/0.17883277)+0.28466892)/12))",
-            f"st(0,pow({_USUAL_PEAK / 10_000}*pow(ld(0),{_HLG_GAMMA}),{_M1}))",
+            f"st(0,pow({_DEFAULT_PEAK / 10_000}*pow(ld(0),{_HLG_GAMMA}),{_M1}))",
             f"st(0,pow(({_C1}+{_C2}*ld(0))/(1+{_C3}*ld(0)),{_M2}))",
         ]
-    top, white = _pq(peak_of(colour)), _pq(SDR_PEAK)
-    knee = 1.5 * white - 0.5 * top
-    # From the knee on, BT.2390's Hermite spline comes down to this cubic.
+    peak, white = _pq_encode(peak_luminance(colour)), _pq_encode(SDR_PEAK)
+    knee = 1.5 * white - 0.5 * peak
+    # Above the knee, BT.2390's Hermite spline simplifies to this cubic.
     steps += [
-        f"st(1,clip((ld(0)-{knee:.6f})/{top - knee:.6f},0,1))",
+        f"st(1,clip((ld(0)-{knee:.6f})/{peak - knee:.6f},0,1))",
         f"st(0,min(ld(0),{white:.6f}-{white - knee:.6f}*pow(1-ld(1),3)))",
         f"st(0,pow(ld(0),1/{_M2}))",
         f"pow(max(ld(0)-{_C1},0)/({_C2}-{_C3}*ld(0)),1/{_M1})*{10_000 / SDR_PEAK:.4f}",

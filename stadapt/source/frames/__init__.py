@@ -1,1 +1,1 @@
-"""Decode a source's pictures, and look at them for interlacing and black bars."""
+"""Decode a source's pictures, and detect interlacing and black bars in them."""

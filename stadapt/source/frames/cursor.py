@@ -11,17 +11,21 @@ from stadapt.source.filters import needs_no_decoding
 from stadapt.source.frames.planes import Frame
 from stadapt.source.frames.reader import read_frames
 
-_NEAR_SECONDS = 4  # about what a seek costs, as it lands on the keyframe before
+# A shorter gap is decoded through. A seek costs about as much, as it lands on an earlier keyframe.
+_MIN_SEEK_SECONDS = 4
 
 
 class Cursor:
-    """Keeps its place in a file, which spares a stream that cannot seek many passes."""
+    """A reader that keeps its decoder open between windows.
+
+    Without it, a stream that cannot seek would be decoded from its start for every window.
+    """
 
     def __init__(self) -> None:
-        self._file: Source | None = None
+        self._source: Source | None = None
         self._frames: Iterator[Frame] | None = None
         self._position = 0
-        # A reader that is left to the end of the process would find its modules gone.
+        # Close the reader before the interpreter shuts down and unloads the modules that it needs.
         weakref.finalize(self, vars(self).clear)
 
     def read(self, window: Source) -> Iterator[Frame]:
@@ -30,16 +34,16 @@ class Cursor:
             yield from read_frames(window)
             return
         source = replace(window, first_frame=0, frames=MAX_FRAMES)
-        if source != self._file:
-            self._file, self._frames = source, None
+        if source != self._source:
+            self._source, self._frames = source, None
         start, count = window.first_frame, window.frames
         gap = start - self._position
-        far = source.storage.seekable and gap > _NEAR_SECONDS * source.fps
+        should_seek = source.storage.seekable and gap > _MIN_SEEK_SECONDS * source.fps
         frames, self._frames = self._frames, None  # kept only if the window is read to its end
-        if frames is None or gap < 0 or far:
+        if frames is None or gap < 0 or should_seek:
             frames, gap = read_frames(source.window(start, MAX_FRAMES)), 0
         for index, frame in enumerate(islice(frames, gap, gap + count), 1):
             if index == count:
                 source.check_unchanged()
-                self._file, self._frames, self._position = source, frames, start + count
+                self._source, self._frames, self._position = source, frames, start + count
             yield frame

@@ -1,4 +1,4 @@
-"""Notice, as frames are decoded, where they differ from the first."""
+"""Detect damaged frames, and frames whose format differs from the first, during decoding."""
 
 from collections.abc import Iterable, Iterator
 
@@ -16,26 +16,32 @@ from stadapt.source.description import (
 )
 from stadapt.source.headers.tags import is_full_range
 
-_MOST_REORDERED = 6  # the decoder has a new pixel shape some frames before it gives them out
+# The decoder reports a new sample aspect ratio up to this many frames before it outputs them.
+_MAX_REORDER_FRAMES = 6
 
 
 def detect_irregularities(
-    frames: Iterable[av.VideoFrame], stream: VideoStream, storage: Storage, seen: set[Irregularity]
+    frames: Iterable[av.VideoFrame],
+    stream: VideoStream,
+    storage: Storage,
+    irregularities: set[Irregularity],
 ) -> Iterator[av.VideoFrame]:
-    """Pass the stream's `frames` on, and add what is irregular in them to `seen`."""
-    shape = storage.size.width / storage.size.height * (storage.pixel_aspect or 1)
-    misshapen = 0
+    """Yield `frames` unchanged, and add whatever is irregular about them to `irregularities`."""
+    first_aspect = storage.size.width / storage.size.height * (storage.pixel_aspect or 1)
+    changed_frames = 0
     for frame in frames:
-        seen.update(_irregularities(frame, storage))
-        aspect = as_fraction(stream.codec_context.sample_aspect_ratio) or 1
-        is_misshapen = abs(frame.width / frame.height * aspect / shape - 1) > SHAPE_TOLERANCE
-        misshapen = misshapen + 1 if is_misshapen else 0
-        if misshapen > _MOST_REORDERED:
-            seen.add(Irregularity.SHAPE_CHANGE)
+        irregularities.update(_frame_irregularities(frame, storage))
+        pixel_aspect = as_fraction(stream.codec_context.sample_aspect_ratio) or 1
+        has_changed = (
+            abs(frame.width / frame.height * pixel_aspect / first_aspect - 1) > SHAPE_TOLERANCE
+        )
+        changed_frames = changed_frames + 1 if has_changed else 0
+        if changed_frames > _MAX_REORDER_FRAMES:
+            irregularities.add(Irregularity.SHAPE_CHANGE)
         yield frame
 
 
-def _irregularities(frame: av.VideoFrame, storage: Storage) -> Iterator[Irregularity]:
+def _frame_irregularities(frame: av.VideoFrame, storage: Storage) -> Iterator[Irregularity]:
     if frame.is_corrupt:
         yield Irregularity.DAMAGED_FRAMES
     if frame.interlaced_frame and storage.field_order is None:

@@ -1,4 +1,4 @@
-"""Frames as plain arrays, so that no tag or picture type of the source reaches an encoder."""
+"""Hold frames as arrays, so that no tag or picture type of the source reaches an encoder."""
 
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -19,38 +19,40 @@ Frame = tuple[Plane, ...]  # Y, U and V, or Y alone where only luma was asked fo
 LANCZOS = Interpolation.LANCZOS | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
 
 
-def _rows(plane: av.video.plane.VideoPlane, dtype: np.dtype[Any]) -> Plane:
-    """The plane with the padding at the end of each row."""
+def _padded_rows(plane: av.video.plane.VideoPlane, dtype: np.dtype[Any]) -> Plane:
+    """Return a view of the plane that includes the padding at the end of each row."""
     samples: Plane = np.frombuffer(plane, dtype)
     return samples.reshape(plane.height, -1)
 
 
 def from_av(frame: av.VideoFrame) -> Frame:
-    """Views of a planar frame's samples."""
+    """Return the planes of a planar PyAV frame as array views."""
     dtype = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)
-    if frame.planes[0].line_size < 0:  # flipped by pointer, which a buffer cannot express
+    if frame.planes[0].line_size < 0:  # a vertical flip by negative stride has no buffer view
         frame.make_writable()
-    return tuple(_rows(plane, dtype)[:, : plane.width] for plane in frame.planes)
+    return tuple(_padded_rows(plane, dtype)[:, : plane.width] for plane in frame.planes)
 
 
 def to_av(frame: Frame, pix_fmt: str | None = None) -> av.VideoFrame:
-    """Copy a frame into PyAV's form. It is 4:2:0 unless `pix_fmt` says otherwise."""
+    """Return a copy of the frame as a PyAV frame, in `pix_fmt` or else 4:2:0."""
     height, width = frame[0].shape
-    made = av.VideoFrame(width, height, pix_fmt or planar_420(8 if frame[0].itemsize == 1 else 10))
-    for plane, samples in zip(made.planes, frame, strict=True):
-        _rows(plane, samples.dtype)[:, : samples.shape[1]] = samples
-    return made
+    av_frame = av.VideoFrame(
+        width, height, pix_fmt or planar_420(8 if frame[0].itemsize == 1 else 10)
+    )
+    for plane, samples in zip(av_frame.planes, frame, strict=True):
+        _padded_rows(plane, samples.dtype)[:, : samples.shape[1]] = samples
+    return av_frame
 
 
 def cropped(frame: Frame, box: Box) -> Frame:
-    """Views of a part of a 4:2:0 frame. The box has even numbers."""
+    """Return a view of `box` in a 4:2:0 frame. The box's size and position must be even."""
     width, height, x, y = box
     chroma = (plane[y // 2 : (y + height) // 2, x // 2 : (x + width) // 2] for plane in frame[1:])
     return frame[0][y : y + height, x : x + width], *chroma
 
 
 def weave_fields(top: Frame, bottom: Frame) -> Frame:
-    """The top field of one frame, with the bottom field of another."""
+    """Return a frame woven from the top field of `top` and the bottom field of `bottom`."""
     planes = tuple(plane.copy() for plane in top)
     for plane, other in zip(planes, bottom, strict=True):
         plane[1::2] = other[1::2]
@@ -58,14 +60,14 @@ def weave_fields(top: Frame, bottom: Frame) -> Frame:
 
 
 class Resizer:
-    """Scales with Lanczos and changes the bit depth."""
+    """Scales frames to one size with Lanczos, and converts them to one bit depth."""
 
     def __init__(self, size: Size, depth: int) -> None:
         self._size, self._depth = size, depth
         self._scaler = VideoReformatter()
 
     def __call__(self, frame: Frame) -> Frame:
-        """The frame at the new size and depth, or the frame itself if it has them already."""
+        """Return the frame at the new size and depth. One that already has both is not copied."""
         size = self._size
         if frame[0].shape == size[::-1] and (frame[0].itemsize == 1) == (self._depth == 8):
             return frame
@@ -77,7 +79,7 @@ class Resizer:
 
 
 def scale_frames(frames: Iterable[Frame], size: Size, depth: int, step: int = 1) -> Iterator[Frame]:
-    """Ready a source's frames for an encoder: keep every `step`-th, at `size` and `depth` bits."""
+    """Return every `step`-th frame, scaled to `size` and converted to `depth` bits."""
     return map(Resizer(size, depth), islice(frames, 0, None, step))
 
 
@@ -99,7 +101,7 @@ def read_raw(
 ) -> Iterator[Frame]:
     """Yield the frames at `indices` of an uncompressed file, and stop at one that is incomplete.
 
-    The file and each frame may open with a header of so many bytes.
+    `header` and `frame_header` are the bytes to skip at the start of the file and of each frame.
     """
     planes = layout.planes[:1] if luma_only else layout.planes
     for index in indices:

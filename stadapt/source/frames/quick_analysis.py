@@ -1,4 +1,4 @@
-"""Examine a source's pictures in this process, for the commands that have no analysis pass."""
+"""Detect scan type and black bars in this process, for commands that have no analysis pass."""
 
 from stadapt.basics.progress import stage, with_progress
 from stadapt.basics.units import Box
@@ -9,13 +9,13 @@ from stadapt.source.description import Source
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.frames.scan_detection import BAR_CHECK_INTERVAL, ScanDetector, decide_scan
 
-_FIRST_LOOK_FRAMES = 24
+_EARLY_STOP_FRAMES = 24
 
 
 def with_detected_scan(source: Source, *, may_stop_early: bool = False) -> Source:
-    """The source as `ladder` reads its fields and repeats.
+    """Return the source with its interlacing and repeats detected and handled as `ladder` does.
 
-    If it `may_stop_early`, an opening of plain progressive motion stands for all of it.
+    With `may_stop_early`, stop after 24 frames if they are progressive and have no repeats.
     """
     woven, scan_detector = without_deinterlacing(source), ScanDetector()
     with stage("examining the pictures", woven.frames):
@@ -23,29 +23,29 @@ def with_detected_scan(source: Source, *, may_stop_early: bool = False) -> Sourc
             scan_detector.push(frame)
             if (
                 may_stop_early
-                and count == _FIRST_LOOK_FRAMES
+                and count == _EARLY_STOP_FRAMES
                 and scan_detector.is_clearly_progressive
             ):
                 return source
-    verdict = decide_scan(source, [scan_detector.take()])
-    source = with_scan(source, verdict.scan).with_notes(*verdict.notes)
-    return without_repeats(source, verdict.cadence) if verdict.cadence else source
+    decision = decide_scan(source, [scan_detector.take()])
+    source = with_scan(source, decision.scan).with_notes(*decision.notes)
+    return without_repeats(source, decision.cadence) if decision.cadence else source
 
 
 def with_requested_scan(source: Source) -> Source:
-    """Follow a --scan that needs the pictures: for the order of fields, or for the cadence."""
+    """Return the source with the field order or cadence detected, if its --scan needs either."""
     is_needed = source.overrides.scan in ("interlaced", "telecine")
     return with_detected_scan(source) if is_needed else source
 
 
 def picture_between_bars(source: Source) -> Box | None:
-    """What lies between black bars. Without any, the first frame is usually enough to tell."""
-    seen = None
+    """Return the area inside black bars, or None. The first frame usually rules bars out."""
+    brightness = None
     with stage("looking for bars", source.frames):
         for index, frame in enumerate(with_progress(read_frames(source, luma_only=True), 1)):
             if index % BAR_CHECK_INTERVAL == 0:
-                seen = LineBrightness.of(frame[0], seen)
-                if seen.rules_out_bars:
+                brightness = LineBrightness.of(frame[0], brightness)
+                if brightness.rules_out_bars:
                     return None
-    bars = find_bars(seen) if seen else None
+    bars = find_bars(brightness) if brightness else None
     return bars.picture if bars and bars.is_sure else None

@@ -29,11 +29,11 @@ from stadapt.source.frames.planes import (
 )
 from stadapt.source.headers.normalise import is_rgb
 from stadapt.source.headers.raw_layout import Layout
-from stadapt.source.headers.y4m import FRAME_MARK
+from stadapt.source.headers.y4m import FRAME_MARKER
 
-_WORTH_SEEKING_FRAMES = 100
-_SEEK_MARGIN_SECONDS = 2
-_FILTER_HISTORY_FRAMES = 4
+_MIN_SEEK_FRAMES = 100  # a window that starts earlier is reached by decoding from the start
+_SEEK_MARGIN_SECONDS = 2  # how much earlier a failed seek is first retried
+_FILTER_HISTORY_FRAMES = 4  # read before a window, for filters that use earlier frames
 
 
 def read_frames(
@@ -43,15 +43,16 @@ def read_frames(
     threads: int = 1,
     seen: set[Irregularity] | None = None,
 ) -> Iterator[Frame]:
-    """The one reader: yield the frames of a source's window, or fewer if the file is damaged.
+    """Yield the frames of a source's window, or fewer if the file is damaged.
 
-    With `luma_only`, the colour planes may be left out. `threads` are the decoder's, where 0 means
-    all cores. `seen` collects the irregularities that decoding meets.
+    Every command reads frames through this function. With `luma_only`, the chroma planes may be
+    left out. `threads` is the decoder's thread count, where 0 means all cores. Irregularities that
+    are found during decoding are added to `seen`.
     """
     source.check_unchanged()
     frames: Iterator[Frame]
     if source.cadence:
-        frames = _without_repeats(source, luma_only, threads, seen)
+        frames = _frames_without_repeats(source, luma_only, threads, seen)
     elif source.storage.raw or needs_no_decoding(source):
         frames = _raw_frames(source, luma_only)
     else:
@@ -61,23 +62,27 @@ def read_frames(
     source.check_unchanged()
 
 
-def _without_repeats(
-    source: Source, luma_only: bool, threads: int, seen: set[Irregularity] | None
+def _frames_without_repeats(
+    source: Source, luma_only: bool, threads: int, irregularities: set[Irregularity] | None
 ) -> Iterator[Frame]:
+    """Yield each original picture of the source's cadence once, weaving fields where needed."""
     assert source.cadence
-    first = next(source.cadence.field_indices(source.first_frame), 0) // 2
+    next_index = next(source.cadence.field_indices(source.first_frame), 0) // 2
     stored = replace(source.before_cadence(), crop=None)
     frames = read_frames(
-        stored.window(first, stored.frames - first), luma_only=luma_only, threads=threads, seen=seen
+        stored.window(next_index, stored.frames - next_index),
+        luma_only=luma_only,
+        threads=threads,
+        seen=irregularities,
     )
     recent: deque[Frame] = deque(maxlen=2)
-    for place in islice(source.cadence.field_indices(source.first_frame), source.frames):
-        for _ in range((place + 1) // 2 + 1 - first):
+    for field_index in islice(source.cadence.field_indices(source.first_frame), source.frames):
+        for _ in range((field_index + 1) // 2 + 1 - next_index):
             if (frame := next(frames, None)) is None:
                 return
             recent.append(frame)
-            first += 1
-        if place % 2 == 0:
+            next_index += 1
+        if field_index % 2 == 0:
             yield recent[-1]
         else:  # the second field of one frame, and the first of the next
             earlier, later = recent
@@ -95,22 +100,26 @@ def _raw_frames(source: Source, luma_only: bool) -> Iterator[Frame]:
     with source.path.open("rb") as file:
         if not filters:
             header = source.storage.y4m_header
-            place = (0, 0) if header is None else (header, len(FRAME_MARK))
-            yield from read_raw(file, layout, range(start, stop), *place, luma_only=luma_only)
+            header_bytes = (0, 0) if header is None else (header, len(FRAME_MARKER))
+            yield from read_raw(
+                file, layout, range(start, stop), *header_bytes, luma_only=luma_only
+            )
             return
         indices, skipped = range(start, stop), 0
-        if source.is_deinterlaced:  # which looks at the frames on both sides
+        if source.is_deinterlaced:  # bwdif needs the frames before and after the window
             indices = range(max(0, start - _FILTER_HISTORY_FRAMES) // 2, stop // 2 + 2)
             skipped = start - 2 * indices[0]
         stored = (to_av(frame, layout.pix_fmt) for frame in read_raw(file, layout, indices))
-        made = _filtered(_numbered(stored), filters, 1 / source.fps)
-        yield from map(from_av, islice(made, skipped, skipped + source.frames))
+        filtered = _apply_filters(_set_pts_to_index(stored), filters, 1 / source.fps)
+        yield from map(from_av, islice(filtered, skipped, skipped + source.frames))
 
 
-def _decoded_frames(source: Source, threads: int, seen: set[Irregularity]) -> Iterator[Frame]:
+def _decoded_frames(
+    source: Source, threads: int, irregularities: set[Irregularity]
+) -> Iterator[Frame]:
     with ExitStack() as stack:
 
-        def opened() -> tuple[InputContainer, VideoStream]:
+        def open_stream() -> tuple[InputContainer, VideoStream]:
             container = stack.enter_context(
                 open_container(source.path, source.storage.first_number)
             )
@@ -120,76 +129,89 @@ def _decoded_frames(source: Source, threads: int, seen: set[Irregularity]) -> It
             stream.codec_context.thread_type = "AUTO"
             return container, stream
 
-        container, stream = opened()
-        frames, landed = decode(container, stream), 0
-        if source.storage.seekable and source.first_frame > _WORTH_SEEKING_FRAMES:
-            if found := _seek(source, container, stream):
-                frames, landed = found
+        container, stream = open_stream()
+        frames, start_index = decode(container, stream), 0
+        if source.storage.seekable and source.first_frame > _MIN_SEEK_FRAMES:
+            if seek_result := _seek(source, container, stream):
+                frames, start_index = seek_result
             else:
-                container, stream = opened()
+                container, stream = open_stream()
                 frames = decode(container, stream)
-        frames = _steady(detect_irregularities(frames, stream, source.storage, seen), source)
+        frames = _match_first_format(
+            detect_irregularities(frames, stream, source.storage, irregularities), source
+        )
         if source.is_retimed:
-            frames = _retimed(frames, source, as_fraction(stream.time_base) or Fraction(1))
+            frames = _retime(frames, source, as_fraction(stream.time_base) or Fraction(1))
         else:
             if source.storage.seekable:
-                frames = _counted(frames, source, as_fraction(stream.time_base), landed, seen)
-            early = source.first_frame - landed
+                frames = _detect_lost_frames(
+                    frames, source, as_fraction(stream.time_base), start_index, irregularities
+                )
+            lead_in = source.first_frame - start_index
             if not source.needs_neighbouring_frames:
-                frames, early = islice(frames, early, None), 0  # the filters need not see those
+                # The filters do not need the frames before the window, so drop those first.
+                frames, lead_in = islice(frames, lead_in, None), 0
             if filters := source_filters(source):
-                frames = _filtered(_numbered(frames), filters, 1 / source.fps)
-            frames = islice(frames, early, None)
+                frames = _apply_filters(_set_pts_to_index(frames), filters, 1 / source.fps)
+            frames = islice(frames, lead_in, None)
         yield from map(from_av, islice(frames, source.frames))
 
 
 def _seek(
     source: Source, container: InputContainer, stream: VideoStream
 ) -> tuple[Iterator[av.VideoFrame], int] | None:
-    """Frames from a keyframe shortly before the window, and that keyframe's index."""
+    """Seek to a keyframe shortly before the window.
+
+    Return the frames from that keyframe on and its frame index, or None if no seek reaches one.
+    """
     start, rate = source.storage.start_seconds, source.storage.stated_fps
-    tick = as_fraction(stream.time_base)
+    time_base = as_fraction(stream.time_base)
     assert rate
-    assert tick
-    latest = source.first_frame - _FILTER_HISTORY_FRAMES
+    assert time_base
+    latest_index = source.first_frame - _FILTER_HISTORY_FRAMES
     # Transport streams land near the time asked for, not on the keyframe before it.
     margin = Fraction(0)
-    while margin < latest / rate:
+    while margin < latest_index / rate:
         with suppress(av.FFmpegError):
-            container.seek(int((start + latest / rate - margin) / tick), stream=stream)
+            container.seek(int((start + latest_index / rate - margin) / time_base), stream=stream)
             frames = decode(container, stream)
             first = next((frame for frame in frames if frame.key_frame), None)
             if first is not None and first.pts is not None:
-                picture = round((first.pts * tick - start) * rate / source.frames_per_picture)
-                landed = int(picture * source.frames_per_picture)
-                is_second_field = source.storage.field_coded and picture % 2
-                if 0 <= landed <= latest and not is_second_field:
-                    return chain([first], frames), landed
+                picture_index = round(
+                    (first.pts * time_base - start) * rate / source.frames_per_picture
+                )
+                keyframe_index = int(picture_index * source.frames_per_picture)
+                is_second_field = source.storage.field_coded and picture_index % 2
+                if 0 <= keyframe_index <= latest_index and not is_second_field:
+                    return chain([first], frames), keyframe_index
         margin = 2 * margin + _SEEK_MARGIN_SECONDS
     return None
 
 
-def _retimed(
+def _retime(
     frames: Iterable[av.VideoFrame], source: Source, time_base: Fraction
 ) -> Iterator[av.VideoFrame]:
-    """Time counts from the file's first picture, wherever decoding began."""
+    """Return constant-rate frames from the window's start on.
+
+    Time counts from the file's first picture, wherever decoding began.
+    """
     filters = source_filters(source, may_start_anywhere=True)
-    made = _filtered(frames, filters, time_base)
-    return (frame for frame in made if (frame.pts or 0) >= source.first_frame)
+    filtered = _apply_filters(frames, filters, time_base)
+    return (frame for frame in filtered if (frame.pts or 0) >= source.first_frame)
 
 
-def _steady(frames: Iterable[av.VideoFrame], source: Source) -> Iterator[av.VideoFrame]:
-    """Hold every frame to the size and format of the first, unless the filters do that."""
+def _match_first_format(frames: Iterable[av.VideoFrame], source: Source) -> Iterator[av.VideoFrame]:
+    """Yield each frame in the size and pixel format of the first, unless the filters convert it."""
     storage, scaler = source.storage, VideoReformatter()
     for frame in frames:
         if not is_rgb(frame.format.name) and not source.conforms_matrix:
-            # Scaling needs no matrix, and the scaler refuses those that it could not convert.
+            # Scaling needs no matrix, and the scaler rejects matrices that it cannot convert.
             frame.colorspace = UNSPECIFIED
-        is_alike = (frame.width, frame.height, frame.format.name) == (
+        matches_first = (frame.width, frame.height, frame.format.name) == (
             *storage.size,
             storage.pix_fmt,
         )
-        if is_alike or source.is_conformed:
+        if matches_first or source.is_conformed:
             yield frame
         else:
             yield scaler.reformat(
@@ -197,37 +219,40 @@ def _steady(frames: Iterable[av.VideoFrame], source: Source) -> Iterator[av.Vide
             )
 
 
-def _counted(
+def _detect_lost_frames(
     frames: Iterable[av.VideoFrame],
     source: Source,
-    tick: Fraction | None,
-    first: int,
-    seen: set[Irregularity],
+    time_base: Fraction | None,
+    start_index: int,
+    irregularities: set[Irregularity],
 ) -> Iterator[av.VideoFrame]:
-    """Notice a frame whose timestamp is not that of its index, as seeking would go wrong there."""
-    storage, fields = source.storage, source.frames_per_picture
-    assert tick
+    """Yield `frames`, and record `LOST_FRAMES` if a timestamp is later than its index implies.
+
+    A seek to such a frame would land on the wrong index.
+    """
+    storage, frames_per_picture = source.storage, source.frames_per_picture
+    assert time_base
     assert storage.stated_fps
     for count, frame in enumerate(frames):
-        stamped = ((frame.pts or 0) * tick - storage.start_seconds) * storage.stated_fps
-        if stamped - (first + fields * count) > fields / 2:
-            seen.add(Irregularity.LOST_FRAMES)
+        index_from_pts = ((frame.pts or 0) * time_base - storage.start_seconds) * storage.stated_fps
+        if index_from_pts - (start_index + frames_per_picture * count) > frames_per_picture / 2:
+            irregularities.add(Irregularity.LOST_FRAMES)
         yield frame
 
 
-def _numbered(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+def _set_pts_to_index(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
     for index, frame in enumerate(frames):
         frame.pts = index
         yield frame
 
 
-def _filtered(
+def _apply_filters(
     frames: Iterable[av.VideoFrame], filters: Sequence[Filter], time_base: Fraction
 ) -> Iterator[av.VideoFrame]:
     graph = None
     for frame in frames:
         if graph is None:
-            graph = _graph(frame, filters, time_base)
+            graph = _build_graph(frame, filters, time_base)
         graph.vpush(frame)
         yield from drain(graph)
     if graph is not None:
@@ -235,10 +260,10 @@ def _filtered(
         yield from drain(graph)
 
 
-def _graph(first: av.VideoFrame, filters: Sequence[Filter], time_base: Fraction) -> Graph:
+def _build_graph(first: av.VideoFrame, filters: Sequence[Filter], time_base: Fraction) -> Graph:
     graph = Graph()
     graph.threads = 1
-    entry = graph.add(
+    buffer = graph.add(
         "buffer",
         video_size=f"{first.width}x{first.height}",
         pix_fmt=first.format.name,
@@ -248,13 +273,13 @@ def _graph(first: av.VideoFrame, filters: Sequence[Filter], time_base: Fraction)
         colorspace=str(int(first.colorspace)),
         range=str(int(first.color_range)),
     )
-    steps = [graph.add(each.name, each.options or None) for each in filters]
-    graph.link_nodes(entry, *steps, graph.add("buffersink")).configure()
+    nodes = [graph.add(each.name, each.options or None) for each in filters]
+    graph.link_nodes(buffer, *nodes, graph.add("buffersink")).configure()
     return graph
 
 
 def drain(graph: Graph) -> Iterator[av.VideoFrame]:
-    """The frames that a filter graph has ready."""
+    """Yield the frames that a filter graph has ready."""
     while True:
         try:
             yield graph.vpull()

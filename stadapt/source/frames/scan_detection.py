@@ -1,4 +1,4 @@
-"""Look at a source's woven frames, and judge how it should be read."""
+"""Detect interlacing, repeated frames and black bars in a source's woven frames."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,18 +26,18 @@ from stadapt.source.deinterlace import without_deinterlacing
 from stadapt.source.description import Source
 from stadapt.source.frames.planes import Frame
 
-BAR_CHECK_INTERVAL = 4
-_PULLDOWN_RATES = (29, 31)
+BAR_CHECK_INTERVAL = 4  # one frame in this many is checked for black bars
+_PULLDOWN_FPS_RANGE = (29, 31)  # 3:2 pulldown is looked for only between these rates
 
 
 class ScanStatistics(NamedTuple):
-    """What a run of frames showed. `field_metrics` has a row for each."""
+    """Measurements of consecutive frames. `field_metrics` has one row per frame."""
 
     field_metrics: Sequence[Sequence[float]] | Array
     brightness: LineBrightness | None
 
     def to_json(self) -> list[Any]:
-        """Return the form that the cache holds."""
+        """Return the statistics as JSON values, for the cache."""
         return [
             self.field_metrics,
             self.brightness and [np.array(each).tolist() for each in self.brightness],
@@ -45,47 +45,50 @@ class ScanStatistics(NamedTuple):
 
     @classmethod
     def from_json(cls, entry: Sequence[Any]) -> "ScanStatistics":
-        """Read what `to_json` returned."""
-        field_metrics, sides = entry
+        """Return the statistics that `to_json` stored."""
+        field_metrics, brightness = entry
         return cls(
             field_metrics,
-            sides and LineBrightness(*(LineStatistics(*np.array(each)) for each in sides)),
+            brightness
+            and LineBrightness(*(LineStatistics(*np.array(each)) for each in brightness)),
         )
 
 
 class ScanDetector:
-    """Takes a source's frames in order."""
+    """Collects `ScanStatistics` from a source's frames, which must be pushed in order."""
 
     def __init__(self) -> None:
-        self._last: Columns | None = None
-        self._signs: list[list[float]] = []
-        self._brightest: LineBrightness | None = None
+        self._previous_columns: Columns | None = None
+        self._field_metrics: list[list[float]] = []
+        self._brightness: LineBrightness | None = None
 
     def push(self, frame: Frame) -> None:
-        """Take the next frame."""
+        """Measure the next frame's fields and, at intervals, the brightness of its lines."""
         columns = sample_columns(frame[0])
-        field_metrics = measure_fields(columns if self._last is None else self._last, columns)
-        is_due = len(self._signs) % BAR_CHECK_INTERVAL == 0
-        if is_due and not (self._brightest and self._brightest.rules_out_bars):
-            self._brightest = LineBrightness.of(frame[0], self._brightest)
-        self._signs.append([round(each, 4) for each in field_metrics])
-        self._last = columns
+        field_metrics = measure_fields(
+            columns if self._previous_columns is None else self._previous_columns, columns
+        )
+        should_check_bars = len(self._field_metrics) % BAR_CHECK_INTERVAL == 0
+        if should_check_bars and not (self._brightness and self._brightness.rules_out_bars):
+            self._brightness = LineBrightness.of(frame[0], self._brightness)
+        self._field_metrics.append([round(each, 4) for each in field_metrics])
+        self._previous_columns = columns
 
     @property
     def is_clearly_progressive(self) -> bool:
         """Whether the frames so far are clearly progressive, with no repeats."""
-        return is_clearly_progressive(FieldMetrics(*np.transpose(self._signs)))
+        return is_clearly_progressive(FieldMetrics(*np.transpose(self._field_metrics)))
 
     def take(self) -> ScanStatistics:
-        """What has been seen since the last call."""
-        scan_statistics = ScanStatistics(self._signs, self._brightest)
-        self._signs, self._brightest = [], None
+        """Return the statistics collected since the last call, and start collecting anew."""
+        scan_statistics = ScanStatistics(self._field_metrics, self._brightness)
+        self._field_metrics, self._brightness = [], None
         return scan_statistics
 
 
 @dataclass(frozen=True)
 class ScanDecision:
-    """How to read the fields, with notes on what was seen."""
+    """How to read a source's fields and repeats, with notes for the user."""
 
     scan: Scan
     cadence: Cadence | None = None
@@ -93,9 +96,13 @@ class ScanDecision:
 
 
 def decide_scan(source: Source, scan_statistics: Sequence[ScanStatistics]) -> ScanDecision:
-    """From all the woven frames of a `source` that was opened by its headers and flags."""
-    asked = source.overrides.scan or "auto"
-    if asked == "progressive":
+    """Decide whether to deinterlace a source, remove its repeats or follow its flags.
+
+    `source` must be as its headers and the user's overrides describe it, and `scan_statistics` must
+    cover all of its woven frames.
+    """
+    requested = source.overrides.scan or "auto"
+    if requested == "progressive":
         return ScanDecision("progressive")
     field_metrics = FieldMetrics(
         *np.vstack([each.field_metrics for each in scan_statistics if len(each.field_metrics)]).T
@@ -103,72 +110,82 @@ def decide_scan(source: Source, scan_statistics: Sequence[ScanStatistics]) -> Sc
     combing, fps = find_combing(field_metrics), without_deinterlacing(source).fps
     if not source.rows_are_fields:
         combing = Combing(0, 0, None)
-    if asked == "interlaced":
+    if requested == "interlaced":
         return ScanDecision(combing.field_order or "as-flagged")
-    if asked == "telecine":
+    if requested == "telecine":
         forced = fit_pulldown(field_metrics)
-        doubt = "--scan telecine was followed, but the pictures do not all bear it out."
-        return ScanDecision("progressive", forced.cadence, () if forced.is_sure else (doubt,))
+        warning = "--scan telecine was followed, but not all of the video shows pulldown."
+        return ScanDecision("progressive", forced.cadence, () if forced.is_sure else (warning,))
 
-    # The repeats of a retimed source may be those that made its rate constant.
+    # A retimed source's repeats may have been added by the retiming itself.
     fit = None if source.is_retimed or combing.is_noticeable else fit_repeats(field_metrics, fps)
-    if combing.combed and not fit and _PULLDOWN_RATES[0] < fps < _PULLDOWN_RATES[1]:
+    if combing.combed and not fit and _PULLDOWN_FPS_RANGE[0] < fps < _PULLDOWN_FPS_RANGE[1]:
         fit = fit_pulldown(field_metrics)
     if fit and fit.is_sure:
         return ScanDecision("progressive", fit.cadence)
-    verdict = _by_combing(source, combing, len(field_metrics.comb))
+    decision = _decide_from_combing(source, combing, len(field_metrics.comb))
     if fit and fit.is_likely:
-        remedy = "; --scan telecine undoes it anyway" if fit.cadence.is_pulldown else ""
-        note = f"Some of the pictures show {fit.cadence.name}, but not all, so it stays{remedy}."
-        return replace(verdict, notes=(*verdict.notes, note))
-    return verdict
+        remedy = "; --scan telecine removes the pulldown anyway" if fit.cadence.is_pulldown else ""
+        note = (
+            f"Some of the pictures show {fit.cadence.name}, but not all, "
+            f"so every frame is kept{remedy}."
+        )
+        return replace(decision, notes=(*decision.notes, note))
+    return decision
 
 
-def _by_combing(source: Source, combing: Combing, frames: int) -> ScanDecision:
-    flagged, order = source.storage.field_order, combing.field_order
-    if flagged and combing.is_progressive and source.speed_factor != 1:  # --fps counted its fields
+def _decide_from_combing(source: Source, combing: Combing, frames: int) -> ScanDecision:
+    """Decide the scan of a source with no sure cadence, by comparing its combing with its flags."""
+    flagged_order, order = source.storage.field_order, combing.field_order
+    if flagged_order and combing.is_progressive and source.speed_factor != 1:
+        # The user's --fps was taken as the field rate, so weaving the fields would halve it.
         note = (
             "The video is flagged as interlaced, and --fps counts its fields, but its pictures "
             "look progressive. Add --scan progressive."
         )
         return ScanDecision("as-flagged", notes=(note,))
-    if flagged and combing.is_progressive:
+    if flagged_order and combing.is_progressive:
         note = (
-            "The video is flagged as interlaced, but its pictures are progressive and are read so; "
-            "--scan interlaced follows the flag."
+            "The video is flagged as interlaced, but its pictures are progressive, so it is not "
+            "deinterlaced; --scan interlaced follows the flag."
         )
         return ScanDecision("progressive", notes=(note,))
-    if order and combing.is_interlaced and order != flagged:
+    if order and combing.is_interlaced and order != flagged_order:
         note = (
             f"The pictures are combed, {'top' if order == 'tff' else 'bottom'} field first, "
-            f"{'against their flags' if flagged else 'though no flag says so'}."
+            f"{'against their flags' if flagged_order else 'though no flag says so'}."
         )
         return ScanDecision(order, notes=(note,))
-    if combing.is_noticeable and not flagged:
+    if combing.is_noticeable and not flagged_order:
         note = (
-            f"Of {frames} frames, {combing.combed} look combed. That is not clear enough, so they "
-            "stay as they are; --scan interlaced deinterlaces all."
+            f"Of {frames} frames, {combing.combed} look combed. That is inconclusive, so they "
+            "stay as they are; --scan interlaced deinterlaces every frame."
         )
         return ScanDecision("as-flagged", notes=(note,))
     return ScanDecision("as-flagged")
 
 
 def decide_bars(scan_statistics: Sequence[ScanStatistics]) -> tuple[Box | None, list[str]]:
-    """What lies between the bars that every frame has; or else notes on any that were seen."""
+    """Return the area inside the black bars that every frame has, or else None and any notes.
+
+    The notes tell of bars that are doubtful, or that only most of the title has.
+    """
     parts = [each.brightness for each in scan_statistics if each.brightness]
     bars = find_bars(LineBrightness.joined(parts))
     if bars and bars.is_sure:
         return bars.picture, []
     if bars:
         return None, [
-            "The picture's edges are dark, but uneven or not blank, so they count as picture; "
-            f"--crop {bars.picture} leaves them out."
+            "The picture's edges are dark, but uneven or not blank, so they are not cropped; "
+            f"--crop {bars.picture} removes them."
         ]
-    partial = [found.picture for found in map(find_bars, parts) if found and found.is_sure]
-    if len(partial) > len(parts) / 2:
-        box = max(partial, key=partial.count)
+    boxes = [
+        part_bars.picture for part_bars in map(find_bars, parts) if part_bars and part_bars.is_sure
+    ]
+    if len(boxes) > len(parts) / 2:
+        box = max(boxes, key=boxes.count)
         return None, [
-            f"Most of the title has black bars, but {counted(len(parts) - len(partial), 'part')} "
-            f"of {len(parts)} may not, so they count as picture; --crop {box} leaves them out."
+            f"Most of the title has black bars, but {counted(len(parts) - len(boxes), 'part')} "
+            f"of {len(parts)} may not, so they are not cropped; --crop {box} removes them."
         ]
     return None, []

@@ -1,4 +1,4 @@
-"""A generated clip with the statistics of natural footage."""
+"""Generate a clip with the statistics of natural footage."""
 
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
@@ -16,7 +16,7 @@ _Canvas = NDArray[np.float32]  # Y, U and V at full size
 
 
 def _texture(rng: np.random.Generator, height: int, width: int) -> NDArray[np.float64]:
-    """Noise whose amplitude falls with frequency, as in photographs."""
+    """Return 1/f noise, whose amplitude falls with frequency as in photographs."""
     frequency = np.hypot(np.fft.fftfreq(height)[:, None], np.fft.rfftfreq(width)).clip(0.02)
     noise = np.fft.irfft2(
         np.fft.rfft2(rng.normal(size=(height, width))) / frequency, (height, width)
@@ -25,7 +25,7 @@ def _texture(rng: np.random.Generator, height: int, width: int) -> NDArray[np.fl
 
 
 def _scene(rng: np.random.Generator, height: int, width: int) -> _Canvas:
-    """The dead-leaves model: textured discs of every size that hide one another."""
+    """Return a picture by the dead-leaves model: overlapping textured discs of every size."""
     canvas = np.full((3, height, width), 128, np.float32)
     texture = _texture(rng, height, width)
     radii = (height / 3 / np.sqrt(np.arange(1, 1500))).clip(2)
@@ -44,7 +44,7 @@ def _scene(rng: np.random.Generator, height: int, width: int) -> _Canvas:
 
 
 def _crop(canvas: _Canvas, top: float, left: float, height: int, width: int) -> _Canvas:
-    """At a fraction of a pixel, since whole-pixel motion would cost an encoder nothing."""
+    """Return a crop at a sub-pixel offset, as whole-pixel motion would cost an encoder nothing."""
     y, x = int(top), int(left)
     part = canvas[:, y : y + height + 1, x : x + width + 1]
     part = part[:, :-1] + np.float32(top - y) * np.diff(part, axis=1)
@@ -53,11 +53,13 @@ def _crop(canvas: _Canvas, top: float, left: float, height: int, width: int) -> 
 
 
 def natural_clip(size: Size, frames: int, *, pace: float = 1.0, seed: int = 0) -> Iterator[Frame]:
-    """8-bit 4:2:0: a panning scene with two objects crossing it. `pace` scales all motion."""
+    """Yield 8-bit 4:2:0 frames of a pan with two moving objects. `pace` scales all motion."""
     rng = np.random.default_rng(seed)
     width, height = size
-    pan = pace * width / 700
-    scene = _scene(rng, height + int(pan * frames / 3) + 2, width + int(pan * frames) + 2)
+    pan_per_frame = pace * width / 700
+    scene = _scene(
+        rng, height + int(pan_per_frame * frames / 3) + 2, width + int(pan_per_frame * frames) + 2
+    )
     side = height // 4
     sprites = [_scene(rng, side, side) for _ in range(2)]
     rows, columns = np.ogrid[:side, :side]
@@ -65,7 +67,7 @@ def natural_clip(size: Size, frames: int, *, pace: float = 1.0, seed: int = 0) -
         (side / 2 - 1 - np.hypot(rows - side / 2, columns - side / 2)).clip(0, 1).astype(np.float32)
     )
     for index in range(frames):
-        picture = _crop(scene, pan * index / 3, pan * index, height, width)
+        picture = _crop(scene, pan_per_frame * index / 3, pan_per_frame * index, height, width)
         for number, sprite in enumerate(sprites):
             phase = pace * index / (45 + 20 * number) + 2.5 * number
             top = round((height - side) * (0.5 + 0.4 * np.sin(1.7 * phase)))
@@ -79,7 +81,7 @@ def natural_clip(size: Size, frames: int, *, pace: float = 1.0, seed: int = 0) -
 def write_y4m(
     path: Path, frames: Iterable[Frame], size: Size, fps: Fraction, depth: int = 8
 ) -> None:
-    """Write 4:2:0 frames as a Y4M file, whole or not at all."""
+    """Write 4:2:0 frames as a Y4M file, which appears only once it is complete."""
     sampling = "420mpeg2" if depth == 8 else "420p10"
     rate = f"{fps.numerator}:{fps.denominator}"
     header = f"YUV4MPEG2 W{size.width} H{size.height} F{rate} Ip A1:1 C{sampling}\n"

@@ -1,1 +1,1 @@
-"""What a file says of itself: its container, timestamps and tags, or a raw file's layout."""
+"""Describe a file from its container, timestamps and tags, or detect a raw file's layout."""

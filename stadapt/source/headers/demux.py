@@ -1,4 +1,4 @@
-"""Work out how to read a file that FFmpeg can open."""
+"""Describe a source that FFmpeg can demux, from its headers, first frames and timestamps."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -34,25 +34,26 @@ from stadapt.source.paths import is_sequence, numbered_files
 
 _DOLBY_VISION_MATRIX = 15  # IPT-C2, in ITU-T H.273
 _FIELD_ORDERS = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}  # by AVFieldOrder
-_FLAG_THEIR_FIELDS = {"h264", "hevc", "vvc", "vp8", "vp9", "av1", "mpeg2video", "prores"}
+# For these codecs the frame's own interlace flag is trusted, and the container's is ignored.
+_CODECS_WITH_FIELD_FLAGS = {"h264", "hevc", "vvc", "vp8", "vp9", "av1", "mpeg2video", "prores"}
 
 
 def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
     """Describe a container, elementary stream or image sequence, without decoding it all."""
-    first_number = _first_number(path) if is_sequence(path) else None
+    first_number = _first_image_number(path) if is_sequence(path) else None
     with open_container(path, first_number) as container:
-        stream, notes = _main_stream(path, container)
+        stream, notes = _select_video_stream(path, container)
         if stream.codec_context.width:
             check_size(Size(stream.codec_context.width, stream.codec_context.height))
         header = read_track_header(stream)
-        opening = list(islice(decode(container, stream), 2))
-        if not opening:
+        first_frames = list(islice(decode(container, stream), 2))
+        if not first_frames:
             raise InputError(f"No frame of {path.name} decodes. It is damaged; get a whole copy.")
-        first = opening[0]
+        first = first_frames[0]
         notes += _dolby_vision_notes(path, header.dolby_vision, first, overrides)
         notes += uncarried_tag_notes(first)
         storage = replace(
-            _storage(stream, first, overrides),
+            _describe_storage(stream, first, overrides),
             first_number=first_number,
             has_aperture=any(header.margins),
         )
@@ -79,9 +80,9 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
         "progressive",
         "telecine",
     )
-    only_container_tells = is_deinterlaced and not first.interlaced_frame
+    only_container_has_order = is_deinterlaced and not first.interlaced_frame
     frames_per_picture = Fraction(2 if is_deinterlaced else 1, 2 if storage.field_coded else 1)
-    timing, storage = read_timing(path, storage, opening, overrides, frames_per_picture)
+    timing, storage = read_timing(path, storage, first_frames, overrides, frames_per_picture)
     fps = frames_per_picture * timing.fps
     frames = int(
         frames_per_picture * (timing.frames - timing.frames % (2 if storage.field_coded else 1))
@@ -115,7 +116,7 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
         plan.normalisation.depth,
         plan.normalisation,
         is_deinterlaced=is_deinterlaced,
-        forced_field_order=storage.field_order if only_container_tells else None,
+        forced_field_order=storage.field_order if only_container_has_order else None,
         retimed_to=None if timing.regular else fps,
         held_frames=timing.held_frames,
         colour=colour,
@@ -124,14 +125,17 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
     )
 
 
-def _storage(stream: VideoStream, first: av.VideoFrame, overrides: SourceOverrides) -> Storage:
+def _describe_storage(
+    stream: VideoStream, first: av.VideoFrame, overrides: SourceOverrides
+) -> Storage:
     context, size = stream.codec_context, check_size(Size(first.width, first.height))
     codec, order = context.codec.canonical_name, None
     if first.interlaced_frame:
         order = flagged_field_order(first)
-    elif codec not in _FLAG_THEIR_FIELDS:  # these have no flag, and only the container tells
+    elif codec not in _CODECS_WITH_FIELD_FLAGS:  # only the container can give the order
         order = _FIELD_ORDERS.get(context.field_order)
-    # HEVC flags only single fields, but some encoders are given whole frames to flag so.
+    # In HEVC the flag should mean that each picture is one field, but some encoders set it on whole
+    # frames. A field is recognised by being at least twice as wide as it is high.
     field_coded = codec == "hevc" and order is not None and size.width >= 2 * size.height
     return Storage(
         size,
@@ -153,9 +157,13 @@ def _storage(stream: VideoStream, first: av.VideoFrame, overrides: SourceOverrid
 def _dolby_vision_notes(
     path: Path, record: DolbyVision | None, first: av.VideoFrame, overrides: SourceOverrides
 ) -> list[str]:
-    """Raises `InputError` if the pictures make sense only with their Dolby Vision metadata."""
+    """Return notes on any Dolby Vision metadata.
+
+    Raises `InputError` if the pictures cannot be shown correctly without that metadata.
+    """
     has_metadata = record is not None or has_side_data(first, "DOVI_RPU_BUFFER")
-    # A bare stream has no record, but every compatible base layer is tagged or in limited range.
+    # An elementary stream has no configuration record, so its tags decide: every compatible base
+    # layer has a transfer tag or is in limited range.
     is_ipt = has_metadata and first.color_trc == UNSPECIFIED and is_full_range(first)
     if record:
         is_ipt = not record.has_compatible_base
@@ -172,7 +180,8 @@ def _dolby_vision_notes(
     return []
 
 
-def _first_number(pattern: Path) -> int:
+def _first_image_number(pattern: Path) -> int:
+    """Return the number of a sequence's first image. Raises `InputError` if the numbers skip."""
     numbers = list(numbered_files(pattern))
     for expected, number in enumerate(numbers, numbers[0]):
         if number != expected:
@@ -182,8 +191,8 @@ def _first_number(pattern: Path) -> int:
     return numbers[0]
 
 
-def _main_stream(path: Path, container: InputContainer) -> tuple[VideoStream, list[str]]:
-    """The largest moving picture, preferring the track marked as the default."""
+def _select_video_stream(path: Path, container: InputContainer) -> tuple[VideoStream, list[str]]:
+    """Return the largest stream of moving video, and notes. The default one wins ties."""
     stills = av.stream.Disposition.attached_pic | av.stream.Disposition.timed_thumbnails
     tracks = [s for s in container.streams.video if s.codec_context and not s.disposition & stills]
     if not tracks:

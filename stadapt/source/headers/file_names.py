@@ -1,4 +1,4 @@
-"""What a file's name says about the video in it."""
+"""Read a video's size, frame rate and pixel format from its file name."""
 
 import re
 from contextlib import suppress
@@ -26,9 +26,10 @@ NAMED_SIZES = {
     "vga": Size(640, 480),
 }
 _HEIGHTS = "144|216|234|240|270|288|360|432|480|486|540|576|720|768|1080|1440|2160|4320"
-# A bare number may be a QP or a take, so only these count as rates.
+# A bare number may be a QP or a take number, so only these count as frame rates.
 _BARE_RATES = r"23\.976|23\.98|24|25|29\.97|2997|30|48|50|59\.94|5994|60|100|119\.88|120"
 _UNDOTTED_RATES = {"2398": "23.98", "23976": "23.976", "2997": "29.97", "5994": "59.94"}
+# Word boundaries. Unlike `\b`, they treat an underscore as a separator.
 _START, _END = r"(?<![a-z0-9])", r"(?![a-z0-9])"
 _SIZE = r"(?<![0-9])([0-9]{2,5}[x\u00d7][0-9]{2,5})(?![0-9])"
 _RATE = r"([0-9]{1,5}(?:\.[0-9]{1,3})?)"
@@ -36,7 +37,7 @@ _RATE = r"([0-9]{1,5}(?:\.[0-9]{1,3})?)"
 
 @dataclass(frozen=True)
 class NameHints:
-    """What a name states, with None for the rest. `sampling` is "420", "422" or "444"."""
+    """What a file name states; the other fields are None. `sampling` is "420", "422" or "444"."""
 
     size: Size | None = None
     height: int | None = None
@@ -46,47 +47,49 @@ class NameHints:
     sampling: str | None = None
 
 
-def _first(text: str, *patterns: str) -> str | None:
+def _first_match(text: str, *patterns: str) -> str | None:
     return next((m[1] for pattern in patterns if (m := re.search(pattern, text))), None)
 
 
 def hints_from_name(name: str) -> NameHints:
-    """Read names such as `Jockey_3840x2160_120fps_420_10bit.yuv` or `foreman_cif.yuv`."""
+    """Return the hints in a name such as `Jockey_3840x2160_120fps_420_10bit` or `foreman_cif`."""
     text = name.lower()
-    height = _first(text, rf"(?<![0-9])({_HEIGHTS})p(?![a-z])")
-    depth = _first(text, r"(?<![0-9])(8|10|12|16)[-_]?(?:bits?|b)(?![a-z])", r"4[24][024]p(1[026])")
+    height = _first_match(text, rf"(?<![0-9])({_HEIGHTS})p(?![a-z])")
+    depth = _first_match(
+        text, r"(?<![0-9])(8|10|12|16)[-_]?(?:bits?|b)(?![a-z])", r"4[24][024]p(1[026])"
+    )
     return NameHints(
-        size=_size(text),
+        size=_find_size(text),
         height=int(height) if height else None,
-        fps=_fps(text),
-        pix_fmt=_pix_fmt(text),
+        fps=_find_fps(text),
+        pix_fmt=_find_pix_fmt(text),
         depth=int(depth) if depth else None,
-        sampling=_first(text, rf"(?:{_START}[pi]?|yuv|bit|[0-9]b)(420|422|444)(?![0-9x])"),
+        sampling=_first_match(text, rf"(?:{_START}[pi]?|yuv|bit|[0-9]b)(420|422|444)(?![0-9x])"),
     )
 
 
-def _size(text: str) -> Size | None:
-    # The last one: tools that scale a clip append the new size to its old name.
-    for written in reversed(re.findall(_SIZE, text)):
+def _find_size(text: str) -> Size | None:
+    # Take the last size, as tools that scale a clip append the new size to its name.
+    for matched in reversed(re.findall(_SIZE, text)):
         with suppress(InputError):
-            return parse_size(written)
-    return NAMED_SIZES.get(_first(text, rf"{_START}({'|'.join(NAMED_SIZES)}){_END}") or "")
+            return parse_size(matched)
+    return NAMED_SIZES.get(_first_match(text, rf"{_START}({'|'.join(NAMED_SIZES)}){_END}") or "")
 
 
-def _fps(text: str) -> Fraction | None:
-    written = _first(
+def _find_fps(text: str) -> Fraction | None:
+    matched = _first_match(
         text,
         rf"(?<![0-9]){_RATE}[-_ ]?(?:fps|hz)(?![a-z])",
         rf"(?:(?<![0-9])(?:{_HEIGHTS})|[0-9]x[0-9]{{2,5}})[p@]{_RATE}(?![0-9a-z])",
         rf"(?:[0-9]x[0-9]{{2,5}}|(?:{_HEIGHTS})p|cif)[-_ ]({_BARE_RATES})p?{_END}",
     )
     with suppress(InputError):
-        return parse_fps(_UNDOTTED_RATES.get(written, written)) if written else None
+        return parse_fps(_UNDOTTED_RATES.get(matched, matched)) if matched else None
     return None
 
 
-def _pix_fmt(text: str) -> str | None:
+def _find_pix_fmt(text: str) -> str | None:
     # `yuv420p` alone is often followed by `10bit`, so it names the sampling only.
     exact = [name for name in RAW_FORMATS if name[-1] != "p" and not name.startswith("gray")]
-    written = _first(text, rf"{_START}({'|'.join(exact)}|p010){_END}")
-    return parse_pix_fmt(written) if written else None
+    matched = _first_match(text, rf"{_START}({'|'.join(exact)}|p010){_END}")
+    return parse_pix_fmt(matched) if matched else None

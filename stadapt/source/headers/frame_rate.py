@@ -1,4 +1,4 @@
-"""From a stream's timestamps to one constant frame rate."""
+"""Derive one constant frame rate from a stream's timestamps."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,14 +11,14 @@ from stadapt.basics import limits
 from stadapt.basics.units import counted, format_fps, snap_fps
 from stadapt.source.description import Join
 
-_USUAL_RATES = tuple(
+_STANDARD_RATES = tuple(
     snap_fps(Fraction(rate))
     for rate in "24 25 30 48 50 60 90 100 120 144 240 23.976 29.97 47.952 59.94 119.88".split()
 )
-_LONGEST_REORDER = 8
-_SHORTEST_HOLD = 3  # in frames; less is a muxer's rounding
-_WITH_REPEATED_FIELD = 1.5
-_LONGEST_GAP_SECONDS = 10  # as in FFmpeg
+_MAX_REORDER_FRAMES = 8  # the most stray frames that B-frame reordering leaves at a cut
+_MIN_HELD_FRAMES = 3  # a shorter hold of the last frame is only a muxer's rounding
+_REPEATED_FIELD_RATIO = 1.5  # a frame with a repeated field lasts three fields, not two
+_MAX_GAP_SECONDS = 10  # as in FFmpeg, a longer gap in the timestamps is a discontinuity
 
 
 @dataclass(frozen=True)
@@ -27,73 +27,74 @@ class Timing:
 
     fps: Fraction
     frames: int
-    regular: bool = True  # else frames are repeated and dropped to hold the rate
+    regular: bool = True  # False if frames must be repeated and dropped to keep the rate constant
     notes: tuple[str, ...] = ()
     joins: tuple[Join, ...] = ()
     assumed: bool = False  # nothing states the rate
     cut_short: bool = False  # stray frames at the end were left out
-    held_frames: int = 0  # for how many more the last one is shown
+    held_frames: int = 0  # how many more times the last frame is shown
 
 
 def plausible_rates(*rates: Fraction | None) -> list[Fraction]:
-    """Those of the stated rates that a video could have, with rounded NTSC rates made exact."""
+    """Return the `rates` that a video could have, with rounded NTSC rates made exact."""
     return [snap_fps(rate) for rate in rates if rate and 0.1 <= rate <= limits.MAX_FPS]
 
 
-def spliced_timing(
-    seconds: NDArray[np.float64], frames: int, stated: Sequence[Fraction], *, interlaced: bool
+def timing_of_joined_recordings(
+    seconds: NDArray[np.float64], frames: int, stated_rates: Sequence[Fraction], *, interlaced: bool
 ) -> Timing | None:
-    """The timing of joined recordings, or None if the stream is not such.
+    """Return the timing of concatenated recordings, or None if the stream is a single one.
 
-    `seconds` are the decoding times in the file's order, which fall back or leap at a join.
+    `seconds` are the decoding times in the file's order, which jump back or forward at a join.
     """
     steps = np.diff(seconds)
-    breaks = (steps < 0) | (steps > _LONGEST_GAP_SECONDS)
+    breaks = (steps < 0) | (steps > _MAX_GAP_SECONDS)
     steps = steps[~breaks & (steps > 0)]
     if not breaks.any() or len(steps) <= breaks.sum():
         return None
-    # A rate guessed from the whole file is thrown off, but fields may come one to a packet.
-    if stated and interlaced:
-        fps = stated[0]
-    else:  # in twos, as film with repeat flags has steps of two lengths in turn
-        in_twos = (steps[:-1] + steps[1:]) / 2 if len(steps) > 1 else steps
-        measured = 1 / float(np.median(in_twos))
-        exact = [rate for rate in _USUAL_RATES if abs(rate / measured - 1) < 4e-4]
-        fps = exact[0] if exact else _rate_for_irregular(steps, stated)
+    # The joins distort the rate that FFmpeg guesses, so measure it. Interlaced video is the
+    # exception, as it may have one field per packet.
+    if stated_rates and interlaced:
+        fps = stated_rates[0]
+    else:  # average pairs of steps, as soft telecine alternates between two step lengths
+        pair_means = (steps[:-1] + steps[1:]) / 2 if len(steps) > 1 else steps
+        measured = 1 / float(np.median(pair_means))
+        exact = [rate for rate in _STANDARD_RATES if abs(rate / measured - 1) < 4e-4]
+        fps = exact[0] if exact else _choose_rate_for_vfr(steps, stated_rates)
     note = (
         f"The timestamps break {counted(int(breaks.sum()), 'time')}, as in joined recordings. "
-        f"Frames follow one another at {format_fps(fps)} fps, each part with its own sound."
+        f"Frames follow one another at {format_fps(fps)} fps, each part with its own audio."
     )
     return Timing(fps, frames, notes=(note,))
 
 
 def constant_frame_rate(
     seconds: NDArray[np.float64],
-    stated: Sequence[Fraction],
-    wanted: Fraction | None,
+    stated_rates: Sequence[Fraction],
+    requested_rate: Fraction | None,
     *,
     reordered: bool,
 ) -> Timing:
-    """Find the constant rate of a stream, or choose one if it has none.
+    """Return the timing at the stream's constant rate, or at a chosen rate if its rate varies.
 
-    `seconds` are the sorted timestamps, at least two and not all alike. `stated` are the rates in
-    the headers, and `wanted` is the user's. `reordered` says that the stream has B-frames.
+    `seconds` are the sorted timestamps, at least two and not all alike. `stated_rates` come from
+    the headers, and `requested_rate` from the user. `reordered` says that the stream has B-frames.
     """
     seconds = seconds - seconds[0]
-    if fps := _constant_rate(seconds, stated):
+    if fps := _find_constant_rate(seconds, stated_rates):
         return Timing(fps, len(seconds))
 
     steps = np.diff(seconds)
-    usual_step = float(np.median(steps[steps > 0]))
-    # A stream cut inside a group of pictures ends on the few that were sent ahead.
-    stragglers = int(np.argmin(steps[::-1] > 1.5 * usual_step))
-    if reordered and 1 < stragglers <= _LONGEST_REORDER:
-        kept = seconds[:-stragglers]
-        if fps := _constant_rate(kept, stated):
-            note = f"The stream is cut short: {stragglers} stray frames at its end are left out."
-            return Timing(fps, len(kept), notes=(note,), cut_short=True)
+    median_step = float(np.median(steps[steps > 0]))
+    # A stream cut inside a GOP ends with reference frames whose B-frames are missing.
+    stray_frames = int(np.argmin(steps[::-1] > 1.5 * median_step))
+    if reordered and 1 < stray_frames <= _MAX_REORDER_FRAMES:
+        trimmed = seconds[:-stray_frames]
+        if fps := _find_constant_rate(trimmed, stated_rates):
+            note = f"The stream is cut short: {stray_frames} stray frames at its end are left out."
+            return Timing(fps, len(trimmed), notes=(note,), cut_short=True)
 
-    fps = wanted or _rate_for_irregular(steps[steps > 0], stated)
+    fps = requested_rate or _choose_rate_for_vfr(steps[steps > 0], stated_rates)
     frames = round(float(seconds[-1] * fps)) + 1
     note = (
         f"The frame rate varies or has gaps. Its {len(seconds)} frames became {frames} at a "
@@ -103,9 +104,9 @@ def constant_frame_rate(
 
 
 def with_last_frame_held(timing: Timing, seconds: float) -> Timing:
-    """The timing of a stream whose last frame lasts so long, as in a GIF or a screen recording."""
+    """Return the timing with its last frame lasting `seconds`, as in a GIF or screen recording."""
     held = round(seconds * timing.fps) - 1
-    if held < _SHORTEST_HOLD:
+    if held < _MIN_HELD_FRAMES:
         return timing
     note = f"The last frame is held for {seconds:.3g} s, as the file asks."
     return replace(
@@ -116,19 +117,19 @@ def with_last_frame_held(timing: Timing, seconds: float) -> Timing:
     )
 
 
-def untimed_timing(stated: Fraction, durations: Sequence[int]) -> Timing:
-    """The timing of a stream without timestamps, whose frames may ask for a field to be repeated.
+def timing_without_timestamps(stated_rate: Fraction, durations: Sequence[int]) -> Timing:
+    """Return the timing of a stream without timestamps, allowing for repeat-field flags.
 
-    `durations` are the frames', in any unit.
+    `durations` has each frame's duration, in any unit.
     """
     count, shortest = len(durations), min(durations)
-    if not shortest or max(durations) / shortest != _WITH_REPEATED_FIELD:
-        return Timing(stated, count)
-    measured = stated * shortest * count / sum(durations)
-    film = stated * 4 / 5
-    if abs(count / film - count / measured) * film < 1:
-        note = f"Its repeat flags are ignored, which leaves the film's {format_fps(film)} fps."
-        return Timing(film, count, notes=(note,))
+    if not shortest or max(durations) / shortest != _REPEATED_FIELD_RATIO:
+        return Timing(stated_rate, count)
+    measured = stated_rate * shortest * count / sum(durations)
+    film_rate = stated_rate * 4 / 5
+    if abs(count / film_rate - count / measured) * film_rate < 1:
+        note = f"Its repeat flags are ignored, which leaves the film's {format_fps(film_rate)} fps."
+        return Timing(film_rate, count, notes=(note,))
     fps = measured.limit_denominator(1001)
     note = (
         f"Repeat flags come and go, so the frames play at their mean rate, {format_fps(fps)} fps. "
@@ -137,29 +138,35 @@ def untimed_timing(stated: Fraction, durations: Sequence[int]) -> Timing:
     return Timing(fps, count, notes=(note,))
 
 
-def _constant_rate(seconds: NDArray[np.float64], stated: Sequence[Fraction]) -> Fraction | None:
-    """A rate that puts every frame within half a frame of its timestamp."""
+def _find_constant_rate(
+    seconds: NDArray[np.float64], stated_rates: Sequence[Fraction]
+) -> Fraction | None:
+    """Return a rate that puts every frame within half a frame of its timestamp, or None."""
     if seconds[-1] <= 0:
         return None
     measured = (len(seconds) - 1) / float(seconds[-1])
-    nearest = min(_USUAL_RATES, key=lambda rate: abs(rate / measured - 1))
-    options = [
-        *(rate for rate in stated if rate in _USUAL_RATES or rate.denominator <= 2),
+    nearest = min(_STANDARD_RATES, key=lambda rate: abs(rate / measured - 1))
+    rates = [
+        *(rate for rate in stated_rates if rate in _STANDARD_RATES or rate.denominator <= 2),
         *([nearest] if abs(nearest / measured - 1) < 0.01 else []),
-        *stated,
+        *stated_rates,
         Fraction(measured).limit_denominator(1001),
     ]
     index = np.arange(len(seconds))
-    return next((r for r in options if np.abs(seconds * float(r) - index).max() < 0.45), None)
+    return next((r for r in rates if np.abs(seconds * float(r) - index).max() < 0.45), None)
 
 
-def _rate_for_irregular(steps: NDArray[np.float64], stated: Sequence[Fraction]) -> Fraction:
+def _choose_rate_for_vfr(steps: NDArray[np.float64], stated_rates: Sequence[Fraction]) -> Fraction:
+    """Return a constant rate for a variable-rate stream, given the seconds between its frames."""
     typical = steps[np.abs(steps / np.median(steps) - 1) < 0.15]
     if len(typical) > len(steps) / 2:
         measured = 1 / float(typical.mean())
-        for rate in (*(rate for rate in stated if rate.denominator in (1, 1001)), *_USUAL_RATES):
+        for rate in (
+            *(rate for rate in stated_rates if rate.denominator in (1, 1001)),
+            *_STANDARD_RATES,
+        ):
             if abs(rate / measured - 1) < 0.015:
                 return rate
-    # No rate dominates: keep up with the busy stretches.
-    busy = 1 / float(np.quantile(steps, 0.25))
-    return Fraction(next((rate for rate in (24, 30, 60) if rate >= 0.95 * busy), 60))
+    # No rate dominates, so pick one that is high enough for the parts with the most frames.
+    high_rate = 1 / float(np.quantile(steps, 0.25))
+    return Fraction(next((rate for rate in (24, 30, 60) if rate >= 0.95 * high_rate), 60))

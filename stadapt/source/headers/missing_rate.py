@@ -1,4 +1,4 @@
-"""The frame rate of a file that states none."""
+"""Choose the frame rate of a file that states none."""
 
 from fractions import Fraction
 from pathlib import Path
@@ -12,10 +12,10 @@ ASSUMED_FPS = Fraction(60)
 
 
 def timing_without_rate(path: Path, frames: int, overrides: SourceOverrides) -> Timing:
-    """Take the rate from the user, else from the file's name, else assume it."""
+    """Return the timing at the user's rate, or else that in the file's name, or else 60 fps."""
     if overrides.fps:
         return Timing(overrides.fps, frames)
-    if named := hints_from_name(path.stem).fps:
-        note = f"The frame rate, {format_fps(named)} fps, comes from the file's name."
-        return Timing(named, frames, notes=(note,))
+    if fps_in_name := hints_from_name(path.stem).fps:
+        note = f"The frame rate, {format_fps(fps_in_name)} fps, comes from the file's name."
+        return Timing(fps_in_name, frames, notes=(note,))
     return Timing(ASSUMED_FPS, frames, assumed=True)

@@ -1,4 +1,4 @@
-"""Plan the conversions that bring stored pictures to the form of a `Source`."""
+"""Plan how to make stored pictures upright, square-pixelled, limited-range 4:2:0."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,7 +18,7 @@ from stadapt.source.headers.track_header import Margins
 
 Matrix = tuple[int, int, int, int]  # a, b, c, d of a display matrix
 UPRIGHT: Matrix = (1, 0, 0, 1)
-_OVERSCAN = 0.97
+_OVERSCAN_RATIO = 0.97  # a centred crop that keeps more than this share of each side is ignored
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,9 @@ class PicturePlan:
 
 
 def is_rgb(pix_fmt: str) -> bool:
-    """Whether a pixel format holds RGB, directly or through a palette."""
-    form = av.VideoFormat(pix_fmt)
-    return form.is_rgb or form.has_palette
+    """Return whether a pixel format holds RGB, directly or through a palette."""
+    video_format = av.VideoFormat(pix_fmt)
+    return video_format.is_rgb or video_format.has_palette
 
 
 def plan_picture(
@@ -43,16 +43,16 @@ def plan_picture(
     margins: Margins = Margins(),
     rgb_matrix: int = BT709,
 ) -> PicturePlan:
-    """Plan the crop, scaling and turns that make stored pictures upright, square and 4:2:0.
+    """Plan the crop, scaling and rotation that make pictures upright, square-pixelled and 4:2:0.
 
     `matrix` is the display matrix, and `margins` are what the container asks to hide. RGB is
     converted by `rgb_matrix`.
     """
-    form = av.VideoFormat(storage.pix_fmt)
-    bits = max(component.bits for component in form.components)
+    video_format = av.VideoFormat(storage.pix_fmt)
+    bits = max(component.bits for component in video_format.components)
     rgb = is_rgb(storage.pix_fmt)
     woven = Size(storage.size.width, storage.size.height * (2 if storage.field_coded else 1))
-    aperture, notes = _aperture(woven, margins)
+    aperture, notes = _plan_aperture_crop(woven, margins)
     visible = aperture.size if aperture else woven
 
     size = visible
@@ -74,50 +74,54 @@ def plan_picture(
             notes.append("Full-range levels were converted to limited range.")
         if storage.pix_fmt.replace("yuvj", "yuv") not in (planar_420(8), planar_420(10)):
             notes.append(f"{storage.pix_fmt} was converted to {depth}-bit 4:2:0.")
-    if any(component.is_alpha for component in form.components):
+    if any(component.is_alpha for component in video_format.components):
         notes.append("The alpha channel is ignored.")
 
-    is_right_as_stored = (
+    needs_no_scaler = (
         size == visible and storage.pix_fmt == planar_420(depth) and not storage.full_range
     )
-    orientation, turn_notes = _orientation(matrix)
+    orientation, orientation_notes = _plan_orientation(matrix)
     normalisation = Normalisation(
         depth,
         aperture,
-        scaled_size=None if is_right_as_stored else size,
+        scaled_size=None if needs_no_scaler else size,
         rgb_matrix=rgb_matrix if rgb else None,
         orientation=orientation,
     )
     if orientation.transposed:
         size = Size(size.height, size.width)
-    return PicturePlan(size, normalisation, (*notes, *turn_notes))
+    return PicturePlan(size, normalisation, (*notes, *orientation_notes))
 
 
-def _aperture(size: Size, margins: Margins) -> tuple[Box | None, list[str]]:
+def _plan_aperture_crop(size: Size, margins: Margins) -> tuple[Box | None, list[str]]:
+    """Return the crop that the container's `margins` ask for, or None, and notes."""
     left, right, top, bottom = margins
     visible = Size(size.width - left - right, size.height - top - bottom)
     if visible == size:
         return None, []
     # Broadcast masters mark a thin border as overscan, and are streamed with it.
-    thin = min(visible.width / size.width, visible.height / size.height) > _OVERSCAN
-    if (thin and (left, top) == (right, bottom)) or min(visible) < 1:
+    is_thin_border = min(visible.width / size.width, visible.height / size.height) > _OVERSCAN_RATIO
+    if (is_thin_border and (left, top) == (right, bottom)) or min(visible) < 1:
         return None, [f"The whole picture is used, not its clean aperture of {visible}."]
     note = f"The picture was cropped as its container asks: {size} to {visible}."
     return Box(*visible, left, top), [note]
 
 
 def is_tilted(matrix: Matrix) -> bool:
-    """Whether a display matrix is half a degree or more from a right angle."""
+    """Return whether a display matrix is half a degree or more from a multiple of 90 degrees."""
     smaller, larger = sorted(map(abs, matrix[:2]))
     return smaller > 0.008 * larger
 
 
-def _orientation(matrix: Matrix) -> tuple[Orientation, list[str]]:
-    """The matrix takes a stored (x, y) to (a x + c y, b x + d y) on the screen."""
+def _plan_orientation(matrix: Matrix) -> tuple[Orientation, list[str]]:
+    """Return the orientation that a display matrix asks for, and notes.
+
+    The matrix takes a stored (x, y) to (a x + c y, b x + d y) on the screen.
+    """
     a, b, c, d = matrix
-    sideways = abs(b) > abs(a)
-    across, down = (c, b) if sideways else (a, d)
-    orientation = Orientation(sideways, across < 0, down < 0)
+    transposed = abs(b) > abs(a)
+    x_scale, y_scale = (c, b) if transposed else (a, d)
+    orientation = Orientation(transposed, x_scale < 0, y_scale < 0)
     notes = []
     if any(orientation):
         action = "mirrored" if a * d - b * c < 0 else "rotated"

@@ -1,4 +1,4 @@
-"""Settle the layout of a headerless file from overrides, its name and its bytes."""
+"""Find a raw file's size and pixel format from the user's overrides, its name and its bytes."""
 
 from pathlib import Path
 
@@ -7,64 +7,76 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size
 from stadapt.source.headers.file_names import NAMED_SIZES, NameHints
 from stadapt.source.headers.raw_layout import RAW_FORMATS, Layout
-from stadapt.source.headers.raw_statistics import ByteStatistics, Evidence
+from stadapt.source.headers.raw_statistics import ByteStatistics, LayoutEvidence
 
-_WIDESCREEN = [
+_WIDESCREEN_SIZES = [
     Size(height * 16 // 9, height)
     for height in (144, 180, 216, 234, 270, 288, 324, 360, 432, 540, 576, 720, 900, 1080)
 ] + [Size(2560, 1440), Size(3840, 2160), Size(7680, 4320), Size(854, 480), Size(426, 240)]
 _COMMON_SIZES = (
-    *_WIDESCREEN,
-    *(Size(height, width) for width, height in _WIDESCREEN if height >= 360),
+    *_WIDESCREEN_SIZES,
+    *(Size(height, width) for width, height in _WIDESCREEN_SIZES if height >= 360),
     *NAMED_SIZES.values(),
     *(Size(720, 480), Size(720, 486), Size(720, 576), Size(832, 480), Size(800, 600)),
     *(Size(1024, 768), Size(1440, 1080), Size(1920, 1088), Size(1920, 800), Size(1080, 1080)),
     *(Size(2048, 1080), Size(2048, 858), Size(2560, 1600), Size(4096, 2160), Size(4096, 1716)),
 )
-_LISTED_READINGS = 6
+_MAX_LISTED_LAYOUTS = 6  # in the error for an ambiguous file
 
 
 def resolve_raw_layout(
-    path: Path, size: Size | None, pix_fmt: str | None, hints: NameHints, *, whole: bool
+    path: Path, size: Size | None, pix_fmt: str | None, hints: NameHints, *, whole_frames_only: bool
 ) -> tuple[Layout, list[str]]:
-    """The layout and the notes on how it was found.
+    """Return a raw file's layout, and notes on how it was found.
 
-    With `whole`, the file must hold a whole number of frames.
+    With `whole_frames_only`, the file must hold a whole number of frames. Raises `InputError` if no
+    layout fits, if several do, or if the bytes contradict what was stated.
     """
     statistics = ByteStatistics(path)
     size = size or hints.size
-    total = path.stat().st_size
-    formats = _formats(path, pix_fmt, hints, statistics.depth)
+    file_bytes = path.stat().st_size
+    formats = _possible_formats(path, pix_fmt, hints, statistics.depth)
     sizes = [size] if size else [s for s in _COMMON_SIZES if hints.height in (None, min(s))]
-    stated = [Layout(each, name) for each in sizes for name in formats]
-    fitting = [each for each in stated if total % each.frame_bytes == 0 or (size and not whole)]
+    layouts = [Layout(each, name) for each in sizes for name in formats]
+    fitting = [
+        each
+        for each in layouts
+        if file_bytes % each.frame_bytes == 0 or (size and not whole_frames_only)
+    ]
     if not fitting:
-        raise _misfit(path, statistics, stated[0] if size else None)
+        raise _length_mismatch_error(path, statistics, layouts[0] if size else None)
 
-    winners = _unbeaten([statistics.weigh(layout) for layout in fitting])
+    best = _best_layouts([statistics.evaluate(layout) for layout in fitting])
     if size or pix_fmt or hints != NameHints():
-        _refuse_if_outdone(path, statistics, winners[0], sizes)
+        _check_no_better_layout(path, statistics, best[0], sizes)
     if not size:
-        winners = [each for each in winners if each.has_rows] or winners
-    if len(winners) > 1 or not (size or winners[0].has_rows):
-        readings = "; ".join(str(each.layout) for each in winners[:_LISTED_READINGS])
+        best = [each for each in best if each.has_plausible_stride] or best
+    if len(best) > 1 or not (size or best[0].has_plausible_stride):
+        listing = "; ".join(str(each.layout) for each in best[:_MAX_LISTED_LAYOUTS])
         raise InputError(
             f"The bytes of {path.name} do not settle how to read it. Give --size and --pix-fmt. "
-            f"Readings that fit its length: {readings}."
+            f"Layouts that fit its length: {listing}."
         )
-    chosen = winners[0]
+    chosen = best[0]
 
     notes = []
     if not size or len(formats) > 1:
-        found = chosen.layout.pix_fmt if size else f"{chosen.layout.size} {chosen.layout.pix_fmt}"
-        notes.append(f"Read as {found}, worked out from the bytes.")
-    if not chosen.has_rows:
+        detected = (
+            chosen.layout.pix_fmt if size else f"{chosen.layout.size} {chosen.layout.pix_fmt}"
+        )
+        notes.append(f"Read as {detected}, worked out from the bytes.")
+    if not chosen.has_plausible_stride:
         notes.append(f"The bytes neither confirm nor rule out {chosen.layout.size}: check it.")
     return chosen.layout, notes
 
 
-def _formats(path: Path, pix_fmt: str | None, hints: NameHints, depth: int | None) -> list[str]:
-    """The pixel formats that the overrides allow, once the stated depth is checked."""
+def _possible_formats(
+    path: Path, pix_fmt: str | None, hints: NameHints, depth: int | None
+) -> list[str]:
+    """Return the pixel formats that the overrides and the file's name allow.
+
+    Raises `InputError` if they state a bit depth that contradicts the detected `depth`.
+    """
     pix_fmt = pix_fmt or hints.pix_fmt
     stated_depth = RAW_FORMATS[pix_fmt].depth if pix_fmt else hints.depth
     # A dark or dull 12-bit picture may use no more than ten of its bits.
@@ -82,21 +94,30 @@ def _formats(path: Path, pix_fmt: str | None, hints: NameHints, depth: int | Non
 
 
 def _formats_of_depth(depth: int | None) -> list[str]:
-    return [name for name, form in RAW_FORMATS.items() if form.depth == depth and form.chroma_step]
+    return [
+        name
+        for name, raw_format in RAW_FORMATS.items()
+        if raw_format.depth == depth and raw_format.chroma_step
+    ]
 
 
-def _unbeaten(readings: list[Evidence]) -> list[Evidence]:
-    standing = [a for a in readings if not any(a.loses_to(b) for b in readings)] or readings
-    # Planar and interleaved chroma tie only when it is flat, and then they give one picture.
-    distinct: dict[tuple[Size, int], Evidence] = {}
-    for each in standing:
+def _best_layouts(layouts: list[LayoutEvidence]) -> list[LayoutEvidence]:
+    """Return the layouts that no other clearly beats, one for each size and frame length."""
+    unbeaten = [
+        a for a in layouts if not any(a.is_clearly_worse_than(b) for b in layouts)
+    ] or layouts
+    # Planar and interleaved chroma tie only if the chroma is flat, and then give the same picture.
+    distinct: dict[tuple[Size, int], LayoutEvidence] = {}
+    for each in unbeaten:
         distinct.setdefault((each.layout.size, each.layout.frame_bytes), each)
     return list(distinct.values())
 
 
-def _rivals(path: Path, statistics: ByteStatistics, sizes: list[Size]) -> list[Evidence]:
-    """The best readings that look like a picture, whatever was stated."""
-    total = path.stat().st_size
+def _plausible_layouts(
+    path: Path, statistics: ByteStatistics, sizes: list[Size]
+) -> list[LayoutEvidence]:
+    """Return the best layouts under which the bytes look like a picture, whatever was stated."""
+    file_bytes = path.stat().st_size
     layouts = [
         Layout(size, name)
         for size in dict.fromkeys([*sizes, *(Size(h, w) for w, h in sizes), *_COMMON_SIZES])
@@ -105,43 +126,54 @@ def _rivals(path: Path, statistics: ByteStatistics, sizes: list[Size]) -> list[E
     fitting = [
         layout
         for layout in layouts
-        if total % layout.frame_bytes == 0 and total // layout.frame_bytes < limits.MAX_FRAMES
+        if file_bytes % layout.frame_bytes == 0
+        and file_bytes // layout.frame_bytes < limits.MAX_FRAMES
     ]
-    return _unbeaten([each for each in map(statistics.weigh, fitting) if each.has_rows])
+    return _best_layouts(
+        [each for each in map(statistics.evaluate, fitting) if each.has_plausible_stride]
+    )
 
 
-def _refuse_if_outdone(
-    path: Path, statistics: ByteStatistics, chosen: Evidence, sizes: list[Size]
+def _check_no_better_layout(
+    path: Path, statistics: ByteStatistics, chosen: LayoutEvidence, sizes: list[Size]
 ) -> None:
-    for rival in _rivals(path, statistics, sizes):
-        if rival.layout.sample_bytes != chosen.layout.sample_bytes:
+    """Raise `InputError` if another layout fits the bytes much better than the chosen one."""
+    for other in _plausible_layouts(path, statistics, sizes):
+        if other.layout.sample_bytes != chosen.layout.sample_bytes:
             continue
-        by_rows, by_frames = chosen.worse_by(rival)
-        rows_far_worse = by_rows > 1.5 and by_frames > 0.95
-        both_worse = by_rows > 1.15 and by_frames > 1.1
-        frames_far_worse = by_frames > 2 and by_rows > 1
+        row_ratio, frame_ratio = chosen.cost_ratios(other)
+        rows_far_worse = row_ratio > 1.5 and frame_ratio > 0.95
+        both_worse = row_ratio > 1.15 and frame_ratio > 1.1
+        frames_far_worse = frame_ratio > 2 and row_ratio > 1
         if rows_far_worse or both_worse or frames_far_worse:
             size = chosen.layout.size
-            stated = chosen.layout.pix_fmt if rival.layout.size == size else size
+            stated = chosen.layout.pix_fmt if other.layout.size == size else size
             raise InputError(
-                f"{path.name} does not look like {stated}. Its bytes suggest {rival.layout}."
+                f"{path.name} does not look like {stated}. Its bytes suggest {other.layout}."
             )
 
 
-def _misfit(path: Path, statistics: ByteStatistics, stated: Layout | None) -> InputError:
-    total = path.stat().st_size
-    rivals = _rivals(path, statistics, [stated.size] if stated else [])
+def _length_mismatch_error(
+    path: Path, statistics: ByteStatistics, stated: Layout | None
+) -> InputError:
+    """Return the error for a file whose length is not a whole number of frames."""
+    file_bytes = path.stat().st_size
+    alternatives = _plausible_layouts(path, statistics, [stated.size] if stated else [])
     if stated is None:
-        cause = f"{path.name} ({total} bytes) is not a whole number of frames at any likely size."
+        cause = (
+            f"{path.name} ({file_bytes} bytes) is not a whole number of frames at any likely size."
+        )
         remedy = "Give --size and --pix-fmt, and --frames if the file was cut short."
     else:
         cause = (
-            f"{path.name} is {total / stated.frame_bytes:.2f} frames of "
+            f"{path.name} is {file_bytes / stated.frame_bytes:.2f} frames of "
             f"{stated.size} {stated.pix_fmt}: it is truncated, or that layout is wrong."
         )
         remedy = "Check --size and --pix-fmt"
-        whole = total // stated.frame_bytes
-        remedy += f", or give --frames {whole}." if whole >= limits.MIN_FRAMES else "."
-    if len(rivals) == 1:
-        remedy = f"Its bytes suggest {rivals[0].layout}."
+        whole_frames = file_bytes // stated.frame_bytes
+        remedy += (
+            f", or give --frames {whole_frames}." if whole_frames >= limits.MIN_FRAMES else "."
+        )
+    if len(alternatives) == 1:
+        remedy = f"Its bytes suggest {alternatives[0].layout}."
     return InputError(f"{cause} {remedy}")

@@ -8,10 +8,10 @@ from stadapt.basics.units import Size
 
 
 class RawFormat(NamedTuple):
-    """A pixel format: bits a sample, chroma subsampling, and whether U and V share a plane."""
+    """A pixel format: bits per sample, chroma subsampling, and whether U and V share a plane."""
 
     depth: int
-    chroma_step: tuple[int, int] | None  # across and down; None for grey
+    chroma_step: tuple[int, int] | None  # horizontal and vertical; None for grey
     interleaved: bool = False
 
 
@@ -31,7 +31,7 @@ RAW_FORMATS = {
 
 
 def parse_pix_fmt(value: object) -> str:
-    """FFmpeg's name for a raw format, from that name or a usual short form such as `420p10`."""
+    """Return FFmpeg's name for a raw pixel format, given that or a short form such as `420p10`."""
     name = str(value).strip().lower().replace("grey", "gray")
     name = {"i420": "420", "i422": "422", "i444": "444"}.get(name, name)
     for spelling in (name, f"{name}le", f"{name}p", f"yuv{name}", f"yuv{name}p", f"yuv{name}le"):
@@ -49,12 +49,12 @@ class Layout:
 
     @property
     def format(self) -> RawFormat:
-        """What the name `pix_fmt` stands for."""
+        """The bit depth and chroma layout of `pix_fmt`."""
         return RAW_FORMATS[self.pix_fmt]
 
     @property
     def sample_bytes(self) -> int:
-        """1 for 8 bits, and 2 for more."""
+        """The bytes per sample: 1 for 8 bits, and 2 for more."""
         return 1 if self.format.depth == 8 else 2
 
     @property
@@ -62,15 +62,15 @@ class Layout:
         """The size of each stored plane, in samples."""
         if self.format.chroma_step is None:
             return (self.size,)
-        across, down = self.format.chroma_step
-        chroma = Size(-(-self.size.width // across), -(-self.size.height // down))
+        step_x, step_y = self.format.chroma_step
+        chroma = Size(-(-self.size.width // step_x), -(-self.size.height // step_y))
         if self.format.interleaved:
             return self.size, Size(2 * chroma.width, chroma.height)
         return self.size, chroma, chroma
 
     @property
     def frame_bytes(self) -> int:
-        """The length of one frame in the file."""
+        """The length of one frame in the file, in bytes."""
         return sum(plane.pixels for plane in self.planes) * self.sample_bytes
 
     def __str__(self) -> str:

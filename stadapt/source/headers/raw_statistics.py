@@ -1,7 +1,8 @@
-"""Judge readings of a headerless file by its bytes.
+"""Score the possible layouts of a raw file by its bytes.
 
-Under the right reading a sample resembles the one below it and the one a frame later. Readings
-are compared on the same samples, and only where they disagree about who those neighbours are.
+In the right layout, a sample resembles the one below it and the one a frame later. A layout's cost
+measures how much they differ. Two layouts are compared on the same samples, and only where they
+disagree about which samples those neighbours are.
 """
 
 from functools import cache, cached_property, partial
@@ -13,26 +14,26 @@ from numpy.typing import NDArray
 
 from stadapt.source.headers.raw_layout import Layout
 
-_RUNS, _RUN_SAMPLES = 384, 128
-_NEAR = 4200  # samples read after each run, which hold the next row of nearly any picture
+_RUN_COUNT, _RUN_SAMPLES = 384, 128  # the runs read from a file, and the samples in each
+_LOOKAHEAD_SAMPLES = 4200  # read after each run; enough for the next row of nearly any picture
 _NOISE_FLOOR = 0.02  # keeps ratios near one on flat and frozen pictures
-_CLEARLY = 1.08
+_DECISIVE_RATIO = 1.08  # a layout whose cost is this many times another's is clearly worse
 
 
-class _Runs:
-    """Short runs of samples from all over a file.
+class _SampleRuns:
+    """Short runs of consecutive samples, from random positions all over a file.
 
-    They are read and not mapped, as a mapping takes in far more of the file than is touched.
+    They are read and not memory-mapped, as a mapping loads far more of the file than is touched.
     """
 
     def __init__(self, path: Path, sample_bytes: int) -> None:
         self._path, self._dtype = path, np.dtype(f"<u{sample_bytes}")
         self.count = path.stat().st_size // sample_bytes
         self._length = min(_RUN_SAMPLES, self.count // 2)
-        self._near = min(_NEAR, self.count // 4)
-        room = self.count - self._length - self._near
-        self.starts = np.sort(np.random.default_rng(0).integers(0, room + 1, _RUNS))
-        self._windows = self._read(self.starts, self._length + self._near)
+        self._lookahead = min(_LOOKAHEAD_SAMPLES, self.count // 4)
+        max_start = self.count - self._length - self._lookahead
+        self.starts = np.sort(np.random.default_rng(0).integers(0, max_start + 1, _RUN_COUNT))
+        self._windows = self._read(self.starts, self._length + self._lookahead)
         self.samples = self._windows[:, : self._length]
         self._costs: dict[tuple[int, int], NDArray[np.float32]] = {}
 
@@ -45,87 +46,92 @@ class _Runs:
         return runs
 
     def costs(self, lag: int, depth: int) -> NDArray[np.float32]:
-        """For each run, how unlike it is to the samples that lie `lag` further on."""
+        """Return each run's mean log difference from the samples that lie `lag` samples later."""
         if (lag, depth) not in self._costs:
-            if 0 <= lag <= self._near:
-                there = self._windows[:, lag : lag + self._length]
+            if 0 <= lag <= self._lookahead:
+                lagged = self._windows[:, lag : lag + self._length]
             else:
                 ahead = self.starts + lag
                 inside = ahead + self._length <= self.count
-                there = self._read(np.where(inside, ahead, self.starts - lag).clip(0), self._length)
-            change = np.abs(np.subtract(there, self.samples, dtype=np.float32))
-            self._costs[lag, depth] = np.log1p(change * 2.0 ** (8 - depth)).mean(axis=1)
+                lagged = self._read(
+                    np.where(inside, ahead, self.starts - lag).clip(0), self._length
+                )
+            difference = np.abs(np.subtract(lagged, self.samples, dtype=np.float32))
+            self._costs[lag, depth] = np.log1p(difference * 2.0 ** (8 - depth)).mean(axis=1)
         return self._costs[lag, depth]
 
 
-class Evidence:
-    """What the bytes say of one reading. Each part is worked out when first asked for."""
+class LayoutEvidence:
+    """How well one layout fits a file's bytes. Each measure is computed when first used."""
 
-    def __init__(self, layout: Layout, runs: _Runs) -> None:
+    def __init__(self, layout: Layout, runs: _SampleRuns) -> None:
         self.layout, self._runs = layout, runs
         ends = np.cumsum([plane.pixels for plane in layout.planes])
-        self._frame = int(ends[-1])
-        self._planes = np.searchsorted(ends, runs.starts % self._frame, side="right")
-        self.strides = np.array([size.width for size in layout.planes])[self._planes]
+        self._frame_samples = int(ends[-1])
+        self._run_planes = np.searchsorted(ends, runs.starts % self._frame_samples, side="right")
+        self.strides = np.array([size.width for size in layout.planes])[self._run_planes]
 
     def _costs(self, lag: int) -> NDArray[np.float32]:
         return self._runs.costs(lag, self.layout.format.depth)
 
     @cached_property
     def row_costs(self) -> NDArray[np.float32]:
-        """For each run of samples, how unlike it is to the row that this reading puts below it."""
+        """Each run's difference from the row that this layout puts below it."""
         costs = [self._costs(size.width) for size in self.layout.planes]
-        return np.asarray(np.choose(self._planes, costs))
+        return np.asarray(np.choose(self._run_planes, costs))
 
     @cached_property
     def frame_cost(self) -> float | None:
-        """None when the reading leaves one frame."""
-        several = self._runs.count >= 2 * self._frame
-        return float(self._costs(self._frame).mean()) if several else None
+        """The runs' mean difference from the next frame, or None if there are under two frames."""
+        has_two_frames = self._runs.count >= 2 * self._frame_samples
+        return float(self._costs(self._frame_samples).mean()) if has_two_frames else None
 
     @cached_property
-    def has_rows(self) -> bool:
-        """The stride does better than those near it, and than its fractions."""
+    def has_plausible_stride(self) -> bool:
+        """Whether luma rows match better at this width than at nearby widths or fractions of it."""
 
         def cost(lag: int) -> float:
-            return float(self._costs(lag)[self._planes == 0].mean())
+            return float(self._costs(lag)[self._run_planes == 0].mean())
 
         width = self.layout.size.width
-        down = cost(width)
+        row_cost = cost(width)
         # Several true rows laid side by side also look like a picture.
-        return all(_ratio(down, cost(width + nudge)) < 0.9 for nudge in (-16, 16)) and all(
-            down < cost(width // parts) for parts in (2, 3, 5)
+        return all(
+            _cost_ratio(row_cost, cost(width + offset)) < 0.9 for offset in (-16, 16)
+        ) and all(row_cost < cost(width // divisor) for divisor in (2, 3, 5))
+
+    def cost_ratios(self, other: "LayoutEvidence") -> tuple[float, float]:
+        """Return this layout's costs divided by the other's: between rows, and between frames."""
+        differ = self.strides != other.strides
+        row_ratio = frame_ratio = 1.0
+        if differ.any():
+            row_ratio = _cost_ratio(self.row_costs[differ].mean(), other.row_costs[differ].mean())
+        if self.frame_cost is not None and other.frame_cost is not None:
+            frame_ratio = _cost_ratio(self.frame_cost, other.frame_cost)
+        return row_ratio, frame_ratio
+
+    def is_clearly_worse_than(self, other: "LayoutEvidence") -> bool:
+        """Return whether `other` is clearly better overall, and hardly worse in rows or frames."""
+        row_ratio, frame_ratio = self.cost_ratios(other)
+        return (
+            row_ratio * frame_ratio > _DECISIVE_RATIO
+            and min(row_ratio, frame_ratio) > 1 / _DECISIVE_RATIO**2
         )
 
-    def worse_by(self, other: "Evidence") -> tuple[float, float]:
-        """This reading's cost over the other's: from row to row, and from frame to frame."""
-        differ = self.strides != other.strides
-        by_rows = by_frames = 1.0
-        if differ.any():
-            by_rows = _ratio(self.row_costs[differ].mean(), other.row_costs[differ].mean())
-        if self.frame_cost is not None and other.frame_cost is not None:
-            by_frames = _ratio(self.frame_cost, other.frame_cost)
-        return by_rows, by_frames
 
-    def loses_to(self, other: "Evidence") -> bool:
-        """Whether the other reading is clearly better, and hardly worse in either respect."""
-        by_rows, by_frames = self.worse_by(other)
-        return by_rows * by_frames > _CLEARLY and min(by_rows, by_frames) > 1 / _CLEARLY**2
-
-
-def _ratio(cost: float, other: float) -> float:
+def _cost_ratio(cost: float, other: float) -> float:
     return float((cost + _NOISE_FLOOR) / (other + _NOISE_FLOOR))
 
 
 class ByteStatistics:
-    """What a file's bytes show, read as samples of one byte or of two."""
+    """Statistics of a raw file, read as 8-bit or 16-bit samples. `depth` is the detected depth."""
 
     def __init__(self, path: Path) -> None:
-        self._runs = cache(partial(_Runs, path))
-        self.depth = self._depth()
+        self._runs = cache(partial(_SampleRuns, path))
+        self.depth = self._detect_depth()
 
-    def _depth(self) -> int | None:
-        """Bits a sample, or None when the bytes are too uniform to tell."""
+    def _detect_depth(self) -> int | None:
+        """Return the bits per sample, or None if the bytes are too uniform to tell."""
         words = self._runs(2).samples.ravel()
         low, high = (words & 0xFF).astype(int), (words >> 8).astype(int)
         if np.array_equal(low, high):
@@ -138,6 +144,6 @@ class ByteStatistics:
         low_change, high_change = (np.abs(np.diff(part)).mean() for part in (low, high))
         return 16 if not (low & 0x3F).any() or low_change > 4 * high_change + 20 else 8
 
-    def weigh(self, layout: Layout) -> Evidence:
-        """What the bytes say for and against reading the file in this layout."""
-        return Evidence(layout, self._runs(layout.sample_bytes))
+    def evaluate(self, layout: Layout) -> LayoutEvidence:
+        """Return the evidence of how well `layout` fits the file's bytes."""
+        return LayoutEvidence(layout, self._runs(layout.sample_bytes))

@@ -1,4 +1,4 @@
-"""Read a video stream's timestamps, and settle its rate and length by them."""
+"""Read a video stream's timestamps, and derive its frame rate and length from them."""
 
 import math
 from dataclasses import replace
@@ -24,200 +24,228 @@ from stadapt.source.headers.frame_rate import (
     Timing,
     constant_frame_rate,
     plausible_rates,
-    spliced_timing,
-    untimed_timing,
+    timing_of_joined_recordings,
+    timing_without_timestamps,
     with_last_frame_held,
 )
 from stadapt.source.headers.missing_rate import timing_without_rate
 from stadapt.source.headers.raw_layout import Layout
-from stadapt.source.headers.tags import CAPTIONED_CODECS, caption_forms
-from stadapt.source.headers.y4m import FRAME_MARK
+from stadapt.source.headers.tags import CAPTIONED_CODECS, caption_formats
+from stadapt.source.headers.y4m import FRAME_MARKER
 from stadapt.source.overrides import SourceOverrides
 from stadapt.source.paths import files_of
 
 _NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS: an elementary stream
 _MAY_BE_DISCONTINUOUS = 0x200  # AVFMT_TS_DISCONT: a format whose files can be joined end to end
-_WILD_SECONDS = 2
+_OUTLIER_SECONDS = 2  # a lone timestamp this far from the one before it is damaged
 
 
-class _Packets(NamedTuple):
-    """A stream's packets in the file's order, with times in its ticks."""
+class _PacketTable(NamedTuple):
+    """The properties of a stream's packets in the file's order. Times are in its time base."""
 
-    stamps: list[int | None]  # when each is shown
-    clock: list[int | None]  # when each is decoded
+    pts: list[int | None]
+    dts: list[int | None]
     durations: list[int]
     positions: list[int]  # in bytes
     end: int  # the byte at which the last one ends
-    captions: set[str]  # the forms of any that they hold
+    captions: set[str]  # the formats of any closed captions in the packets
 
 
 def read_timing(
     path: Path,
     storage: Storage,
-    opening: list[av.VideoFrame],
+    first_frames: list[av.VideoFrame],
     overrides: SourceOverrides,
     frames_per_picture: Fraction,
 ) -> tuple[Timing, Storage]:
-    """The timing of the stored pictures, and the `storage` with what their packets show.
+    """Return the timing of the stored pictures, and `storage` updated from their packets.
 
-    `opening` are the first pictures. The user's rate counts the frames, of which each gives `frames_per_picture`.
+    `first_frames` are the first decoded pictures. Each stored picture becomes `frames_per_picture`
+    frames, and the user's --fps counts those frames.
     """
     with open_container(path, storage.first_number) as container:
         stream = container.streams[storage.stream]
         assert isinstance(stream, VideoStream)
-        found = _read_packets(path, container, stream, storage)
-        tick = float(as_fraction(stream.time_base) or 0)
-        may_splice = container.format.flags & _MAY_BE_DISCONTINUOUS
-        is_damaged = may_splice and _drop_wild_stamps(found, tick)
-        stamps, clock = found.stamps, [each for each in found.clock if each is not None]
+        table = _read_packets(path, container, stream, storage)
+        time_base = float(as_fraction(stream.time_base) or 0)
+        may_have_joins = container.format.flags & _MAY_BE_DISCONTINUOUS
+        is_damaged = may_have_joins and _drop_outlier_timestamps(table, time_base)
+        pts, dts = table.pts, [each for each in table.dts if each is not None]
         if lacks_presentation_times(container):
-            stamps = _presentation_times(clock, opening[0].pts or 0)
-        clockless = storage.first_number is not None or bool(
+            pts = _presentation_times(dts, first_frames[0].pts or 0)
+        lacks_timestamps = storage.first_number is not None or bool(
             container.format.flags & _NO_TIMESTAMPS
         )
-        stated = plausible_rates(as_fraction(stream.guessed_rate), as_fraction(stream.average_rate))
-        if clockless:  # the demuxer's 25 fps is only a default
-            stated = plausible_rates(as_fraction(stream.codec_context.framerate))
+        stated_rates = plausible_rates(
+            as_fraction(stream.guessed_rate), as_fraction(stream.average_rate)
+        )
+        if lacks_timestamps:  # the demuxer's 25 fps is only a default
+            stated_rates = plausible_rates(as_fraction(stream.codec_context.framerate))
         if storage.first_number is not None:
-            stated = []
-        cut_short = _is_cut_short(path, container, stream, stamps, found)
+            stated_rates = []
+        is_truncated = _is_truncated(path, container, stream, pts, table)
 
     def result(timing: Timing, *, seekable: bool = False) -> tuple[Timing, Storage]:
         return timing, replace(
             storage,
             seekable=seekable,
             stated_fps=frames_per_picture * timing.fps
-            if stated or seekable or timing.joins
+            if stated_rates or seekable or timing.joins
             else None,
             joins=timing.joins,
-            captions=tuple(sorted(found.captions)),
+            captions=tuple(sorted(table.captions)),
         )
 
-    first_stamp = opening[0].pts
-    is_flagged = storage.field_order is not None and not storage.field_coded
-    if may_splice and (
-        joined := spliced_timing(np.array(clock) * tick, len(stamps), stated, interlaced=is_flagged)
-    ):
-        joins = _joins(found, tick, joined.fps, first_stamp or 0)
-        return result(replace(joined, joins=joins))
-    timed = not clockless and first_stamp is not None and None not in stamps
-    if is_damaged and stated:
-        note = "Some timestamps are damaged, so the frames are taken one after another."
-        frames = sum(stamp is None or stamp >= (first_stamp or 0) for stamp in stamps)
-        return result(Timing(stated[0], frames, notes=(note,)))
-    shown = np.sort([s for s in stamps if s is not None and s >= (first_stamp or 0)])
-    distinct = np.unique(shown)
-    if timed and len(distinct) > max(1, len(stamps) // 2):
-        ticks = distinct if is_flagged else shown  # two fields may share a timestamp
-        if is_flagged and len(ticks) > 2 and opening[-1].pts == ticks[2]:
-            ticks = ticks[::2]  # each field came in a packet of its own
-        timing = constant_frame_rate(
-            ticks * tick,
-            stated,
-            overrides.fps and overrides.fps / frames_per_picture,
-            reordered=stamps != sorted(s or 0 for s in stamps),
+    first_pts = first_frames[0].pts
+    is_interlaced = storage.field_order is not None and not storage.field_coded
+    if may_have_joins and (
+        joined := timing_of_joined_recordings(
+            np.array(dts) * time_base, len(pts), stated_rates, interlaced=is_interlaced
         )
-        if not (overrides.legacy_reading or cut_short or timing.cut_short):
-            timing = with_last_frame_held(timing, _last_duration(found) * tick)
-    elif stated:
-        durations = [0] * len(stamps) if overrides.legacy_reading else found.durations
-        timing, timed = untimed_timing(stated[0], durations), False
+    ):
+        joins = _find_joins(table, time_base, joined.fps, first_pts or 0)
+        return result(replace(joined, joins=joins))
+    has_usable_pts = not lacks_timestamps and first_pts is not None and None not in pts
+    if is_damaged and stated_rates:
+        note = "Some timestamps are damaged, so the frames are taken one after another."
+        frames = sum(stamp is None or stamp >= (first_pts or 0) for stamp in pts)
+        return result(Timing(stated_rates[0], frames, notes=(note,)))
+    sorted_pts = np.sort([s for s in pts if s is not None and s >= (first_pts or 0)])
+    distinct_pts = np.unique(sorted_pts)
+    if has_usable_pts and len(distinct_pts) > max(1, len(pts) // 2):
+        # Two fields may share a timestamp.
+        frame_pts = distinct_pts if is_interlaced else sorted_pts
+        if is_interlaced and len(frame_pts) > 2 and first_frames[-1].pts == frame_pts[2]:
+            frame_pts = frame_pts[::2]  # each field came in a packet of its own
+        timing = constant_frame_rate(
+            frame_pts * time_base,
+            stated_rates,
+            overrides.fps and overrides.fps / frames_per_picture,
+            reordered=pts != sorted(s or 0 for s in pts),
+        )
+        if not (overrides.legacy_reading or is_truncated or timing.cut_short):
+            timing = with_last_frame_held(timing, _last_frame_duration(table) * time_base)
+    elif stated_rates:
+        durations = [0] * len(pts) if overrides.legacy_reading else table.durations
+        timing, has_usable_pts = timing_without_timestamps(stated_rates[0], durations), False
     else:
-        timing = timing_without_rate(path, len(stamps), overrides)
+        timing = timing_without_rate(path, len(pts), overrides)
         return result(replace(timing, fps=timing.fps / frames_per_picture))
-    if cut_short and timing.regular and not timing.cut_short:
+    if is_truncated and timing.regular and not timing.cut_short:
         note = f"The file is truncated: only the {timing.frames} frames in it are used."
         timing = replace(timing, notes=(note,))
-    return result(timing, seekable=timed)
+    return result(timing, seekable=has_usable_pts)
 
 
 def _read_packets(
     path: Path, container: InputContainer, stream: VideoStream, storage: Storage
-) -> _Packets:
-    length = sum(each.stat().st_size for each in files_of(path))
+) -> _PacketTable:
+    total_bytes = sum(each.stat().st_size for each in files_of(path))
     if storage.y4m_header is not None:
-        stride = len(FRAME_MARK) + Layout(storage.size, storage.pix_fmt).frame_bytes
-        places = range(storage.y4m_header, length - stride + 1, stride)
-        indices: list[int | None] = list(range(len(places)))
-        return _Packets(indices, indices, [1] * len(places), list(places), length, set())
-    found, end = _Packets([], [], [], [], 0, set()), 0
-    with stage("reading the timestamps", length) as reading:
+        stride = len(FRAME_MARKER) + Layout(storage.size, storage.pix_fmt).frame_bytes
+        positions = range(storage.y4m_header, total_bytes - stride + 1, stride)
+        indices: list[int | None] = list(range(len(positions)))
+        return _PacketTable(
+            indices, indices, [1] * len(positions), list(positions), total_bytes, set()
+        )
+    table, end = _PacketTable([], [], [], [], 0, set()), 0
+    with stage("reading the timestamps", total_bytes) as progress:
         for packet in packets(container, stream):
             if packet.is_discard:
                 continue
             if storage.codec in CAPTIONED_CODECS:
-                found.captions.update(caption_forms(packet))
-            found.stamps.append(packet.pts)
-            found.clock.append(packet.dts)
-            found.durations.append(packet.duration or 0)
-            found.positions.append(end if packet.pos is None else packet.pos)
-            end = found.positions[-1] + packet.size
-            if len(found.stamps) % 100 == 0:
-                reading.advance(max(0, end - reading.done))
-    return found._replace(end=end)
+                table.captions.update(caption_formats(packet))
+            table.pts.append(packet.pts)
+            table.dts.append(packet.dts)
+            table.durations.append(packet.duration or 0)
+            table.positions.append(end if packet.pos is None else packet.pos)
+            end = table.positions[-1] + packet.size
+            if len(table.pts) % 100 == 0:
+                progress.advance(max(0, end - progress.done))
+    return table._replace(end=end)
 
 
-def _last_duration(found: _Packets) -> int:
-    """That of the frame that is shown last."""
-    return max(zip((stamp or 0 for stamp in found.stamps), found.durations, strict=True))[1]
+def _last_frame_duration(table: _PacketTable) -> int:
+    """Return the duration of the frame that is shown last, in the stream's time base."""
+    return max(zip((stamp or 0 for stamp in table.pts), table.durations, strict=True))[1]
 
 
-def _drop_wild_stamps(found: _Packets, tick: float) -> bool:
-    """Forget the times of a few frames that lie far from their neighbours'. Says if any did."""
-    times = np.array([np.nan if each is None else each * tick for each in found.stamps])
-    before, own, after = times[:-2], times[1:-1], times[2:]
-    is_wild = (abs(own - before) > _WILD_SECONDS) & (abs(after - before) < _WILD_SECONDS / 2)
-    if not 0 < is_wild.sum() <= 1 + len(times) / 100:
+def _drop_outlier_timestamps(table: _PacketTable, time_base: float) -> bool:
+    """Clear timestamps that lie far from their neighbours', and return whether any were cleared.
+
+    None are cleared if more than about 1% of them are outliers.
+    """
+    times = np.array([np.nan if each is None else each * time_base for each in table.pts])
+    before, current, after = times[:-2], times[1:-1], times[2:]
+    is_outlier = (abs(current - before) > _OUTLIER_SECONDS) & (
+        abs(after - before) < _OUTLIER_SECONDS / 2
+    )
+    if not 0 < is_outlier.sum() <= 1 + len(times) / 100:
         return False
-    for index in np.flatnonzero(is_wild) + 1:
-        found.stamps[index] = found.clock[index] = None
+    for index in np.flatnonzero(is_outlier) + 1:
+        table.pts[index] = table.dts[index] = None
     return True
 
 
-def _joins(found: _Packets, tick: float, fps: Fraction, first_stamp: int) -> tuple[Join, ...]:
-    """The first part, and each later one that begins where the clock breaks or skips frames."""
-    starts, last = [0], None
-    for index, time in enumerate(found.clock):
-        if time is not None:
-            if last and not 0 <= (time - last[1]) * tick * fps < index - last[0] + 0.6:
+def _find_joins(
+    table: _PacketTable, time_base: float, fps: Fraction, first_pts: int
+) -> tuple[Join, ...]:
+    """Return a `Join` for the first part, and for each point where the DTS jumps back or skips."""
+    starts, previous = [0], None
+    for index, dts in enumerate(table.dts):
+        if dts is not None:
+            if (
+                previous
+                and not 0 <= (dts - previous[1]) * time_base * fps < index - previous[0] + 0.6
+            ):
                 starts.append(index)
-            last = index, time
-    joins, played = [], 0
+            previous = index, dts
+    joins, frames_before = [], 0
     for start, end in zip(starts, [*starts[1:], None], strict=True):
-        stamps = sorted({stamp for stamp in found.stamps[start:end] if stamp is not None})
-        if not played:  # a recording starts between keyframes, with pictures that never decode
-            stamps = [stamp for stamp in stamps if stamp >= first_stamp]
-        if stamps:
-            joins.append(Join(found.positions[start], float(played / fps) - stamps[0] * tick))
-            # Fields may come one to a packet, and a part may end on frames that were sent ahead.
-            packets_in_it = len(found.stamps[start:end]) if played else len(stamps)
-            by_time = math.floor((stamps[-1] - stamps[0]) * tick * fps + 0.4) + 1
-            played += by_time if None in found.stamps[start:end] else min(packets_in_it, by_time)
+        part_pts = sorted({stamp for stamp in table.pts[start:end] if stamp is not None})
+        if not frames_before:  # a recording may start mid-GOP, with pictures that never decode
+            part_pts = [stamp for stamp in part_pts if stamp >= first_pts]
+        if part_pts:
+            joins.append(
+                Join(table.positions[start], float(frames_before / fps) - part_pts[0] * time_base)
+            )
+            # Either count can be too high: there may be one field per packet, and a part may end
+            # with reference frames whose B-frames are missing.
+            packet_count = len(table.pts[start:end]) if frames_before else len(part_pts)
+            frames_by_time = math.floor((part_pts[-1] - part_pts[0]) * time_base * fps + 0.4) + 1
+            frames_before += (
+                frames_by_time
+                if None in table.pts[start:end]
+                else min(packet_count, frames_by_time)
+            )
     return tuple(joins)
 
 
-def _presentation_times(decoding_times: list[int], first: int) -> list[int | None]:
-    """The times that `decode` gives to frames when the container stores none."""
-    shown = [time for time in decoding_times if time >= first]
+def _presentation_times(decoding_times: list[int], first_pts: int) -> list[int | None]:
+    """Return the PTS that `decode` gives to each frame when the container stores none."""
+    shown = [time for time in decoding_times if time >= first_pts]
     step = shown[-1] - shown[-2] if len(shown) > 1 else 1
-    held_back = len(decoding_times) - len(shown)  # these come out once the packets have ended
-    last = shown[-1] if shown else first - step
-    return [*shown, *(last + step * count for count in range(1, held_back + 1))]
+    delayed = len(decoding_times) - len(shown)  # these come out when the decoder is flushed
+    last = shown[-1] if shown else first_pts - step
+    return [*shown, *(last + step * count for count in range(1, delayed + 1))]
 
 
-def _is_cut_short(
+def _is_truncated(
     path: Path,
     container: InputContainer,
     stream: VideoStream,
-    stamps: list[int | None],
-    found: _Packets,
+    pts: list[int | None],
+    table: _PacketTable,
 ) -> bool:
+    """Return whether the video ends before its headers say, or a Y4M file ends inside a frame."""
     if container.format.name == "yuv4mpegpipe":
-        return path.stat().st_size - found.end > len(FRAME_MARK)
-    known = [stamp for stamp in stamps if stamp is not None]
+        return path.stat().st_size - table.end > len(FRAME_MARKER)
+    known_pts = [stamp for stamp in pts if stamp is not None]
     time_base = as_fraction(stream.time_base)
-    if not known or not time_base:
+    if not known_pts or not time_base:
         return False
-    first, last = (float(each * time_base) for each in (min(known), max(known)))
-    missing = (stated_end(stream, first) or 0) - last - _last_duration(found) * float(time_base)
-    return missing > 2 * (last - first) / len(known) + 0.1
+    first, last = (float(each * time_base) for each in (min(known_pts), max(known_pts)))
+    missing_seconds = (
+        (stated_end(stream, first) or 0) - last - _last_frame_duration(table) * float(time_base)
+    )
+    return missing_seconds > 2 * (last - first) / len(known_pts) + 0.1

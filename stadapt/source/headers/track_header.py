@@ -1,6 +1,6 @@
-"""What a track's header says and PyAV does not show: its crop, chroma siting and Dolby Vision.
+"""Read what PyAV does not expose of a track: its crop, chroma siting and Dolby Vision record.
 
-PyAV's muxer carries them over, so they are read from an empty Matroska copy of the stream.
+PyAV's muxer copies them, so they are read from an empty Matroska copy of the stream.
 """
 
 import io
@@ -10,11 +10,14 @@ from typing import NamedTuple
 import av
 from av.video.stream import VideoStream
 
+# Matroska element IDs.
 _TRACK_PATH = (0x18538067, 0x1654AE6B, 0xAE)  # Segment, Tracks, TrackEntry
-_VIDEO, _COLOUR, _SITING = 0xE0, 0x55B0, (0x55B7, 0x55B8)
-_SIDES = (0x54CC, 0x54DD, 0x54BB, 0x54AA)
-_MAPPING, _MAPPING_TYPE, _MAPPING_DATA = 0x41E4, 0x41E7, 0x41ED
-_SITINGS = {(1, 1): "topleft", (2, 1): "top", (2, 2): "center"}  # left needs no tag
+_VIDEO, _COLOUR, _SITING = 0xE0, 0x55B0, (0x55B7, 0x55B8)  # Video, Colour, ChromaSitingHorz/Vert
+_PIXEL_CROP = (0x54CC, 0x54DD, 0x54BB, 0x54AA)  # PixelCropLeft, Right, Top and Bottom
+_MAPPING, _MAPPING_TYPE, _MAPPING_DATA = 0x41E4, 0x41E7, 0x41ED  # BlockAdditionMapping
+
+# FFmpeg's name for each horizontal and vertical chroma siting. The default, left, needs no tag.
+_SITING_NAMES = {(1, 1): "topleft", (2, 1): "top", (2, 2): "center"}
 
 
 class Margins(NamedTuple):
@@ -27,23 +30,23 @@ class Margins(NamedTuple):
 
 
 class DolbyVision(NamedTuple):
-    """From its configuration record. A compatible base layer plays as HDR10, HLG or SDR."""
+    """A Dolby Vision configuration record. A compatible base layer plays as HDR10, HLG or SDR."""
 
     profile: int
     has_compatible_base: bool
 
 
 class TrackHeader(NamedTuple):
-    """`margins` are QuickTime's clean aperture, or Matroska's PixelCrop."""
+    """A video track's header. `margins` are QuickTime's clean aperture or Matroska's PixelCrop."""
 
     margins: Margins = Margins()
-    chroma_siting: str | None = None  # by FFmpeg's name
+    chroma_siting: str | None = None  # FFmpeg's name for the chroma location
     dolby_vision: DolbyVision | None = None
 
 
 def read_track_header(stream: VideoStream) -> TrackHeader:
-    """Describe a stream of an open container."""
-    if stream.container.format.name == "yuv4mpegpipe":  # its writers state a siting at random
+    """Return the track header of a video stream, whose container must be open."""
+    if stream.container.format.name == "yuv4mpegpipe":  # a Y4M file's chroma siting is unreliable
         return TrackHeader()
     header = io.BytesIO()
     try:
@@ -54,33 +57,37 @@ def read_track_header(stream: VideoStream) -> TrackHeader:
         return TrackHeader()
     content = header.getvalue()
     video, colour, mapping = (
-        _children(content, *_TRACK_PATH, *path)
+        _read_children(content, *_TRACK_PATH, *path)
         for path in ((_VIDEO,), (_VIDEO, _COLOUR), (_MAPPING,))
     )
-    across, down = (int.from_bytes(colour.get(name, b"")) for name in _SITING)
+    siting_x, siting_y = (int.from_bytes(colour.get(element_id, b"")) for element_id in _SITING)
     dolby_vision = None
     if mapping.get(_MAPPING_TYPE, b"").startswith(b"dv"):
         record = mapping[_MAPPING_DATA]
         dolby_vision = DolbyVision(record[2] >> 1, record[4] >> 4 != 0)
     return TrackHeader(
-        Margins(*(int.from_bytes(video.get(side, b"")) for side in _SIDES)),
-        _SITINGS.get((across, down)),
+        Margins(*(int.from_bytes(video.get(side, b"")) for side in _PIXEL_CROP)),
+        _SITING_NAMES.get((siting_x, siting_y)),
         dolby_vision,
     )
 
 
-def _children(content: bytes, *path: int) -> dict[int, bytes]:
-    for name in path:
-        content = dict(_elements(content)).get(name, b"")
-    return dict(_elements(content))
+def _read_children(content: bytes, *path: int) -> dict[int, bytes]:
+    """Return the children, by ID, of the EBML element that the IDs in `path` lead to."""
+    for element_id in path:
+        content = dict(_parse_elements(content)).get(element_id, b"")
+    return dict(_parse_elements(content))
 
 
-def _elements(content: bytes) -> Iterator[tuple[int, bytes]]:
-    """EBML: a name and a size, each as long as its leading zero bits say, and then the body."""
+def _parse_elements(content: bytes) -> Iterator[tuple[int, bytes]]:
+    """Yield the ID and body of each EBML element.
+
+    An element is an ID, a size and a body. Leading zero bits give the length of the first two.
+    """
     while content:
         length = 9 - content[0].bit_length()
-        name, content = int.from_bytes(content[:length]), content[length:]
+        element_id, content = int.from_bytes(content[:length]), content[length:]
         length = 9 - content[0].bit_length()
         end = length + int.from_bytes(content[:length]) - (1 << 7 * length)
-        yield name, content[length:end]
+        yield element_id, content[length:end]
         content = content[end:]
