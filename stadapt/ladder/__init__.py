@@ -1,1 +1,1 @@
-"""Plan, build and compare a ladder; the `Ladder` and its file."""
+"""Plan, build and compare a ladder, and define the `Ladder` and its file."""

@@ -1,4 +1,4 @@
-"""What a ladder gives its audience, beside what others would."""
+"""Estimate the quality and traffic that a ladder, and its alternatives, give an audience."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,53 +25,63 @@ def describe_audience(
     *,
     was_placed: bool,
 ) -> AudienceRecord:
-    """For a title of this many `seconds`. Rungs that were not placed for it have no `by_count`."""
+    """Return the audience's results with this ladder, with equal steps and with a fixed ladder.
+
+    `seconds` is the title's duration. `by_count` is filled in only if `was_placed`, which means
+    that the targets were placed for this audience and not given by the user.
+    """
     audience, curves = viewers.audience, search_result.curves
 
-    def of_rungs(name: str, some: Sequence[Rung]) -> LadderForAudience:
-        promised = sorted((rung.promised.bitrate, rung.promised.quality) for rung in some)
+    def evaluate_rungs(name: str, ladder_rungs: Sequence[Rung]) -> LadderForAudience:
+        promised = sorted((rung.promised.bitrate, rung.promised.quality) for rung in ladder_rungs)
         bitrates, qualities = np.transpose(promised)
-        got = experience(audience, bitrates, placement.on_screens(qualities))
+        outcome = experience(audience, bitrates, placement.on_screens(qualities))
         return LadderForAudience(
             name=name,
-            quality=float(f"{got.quality:.5g}"),
-            traffic=round(got.traffic),
+            quality=float(f"{outcome.quality:.5g}"),
+            traffic=round(outcome.traffic),
             storage=round(bitrates.sum() * seconds / 8),
-            stalling=round(got.stalling, 4),
+            stalling=round(outcome.stalling, 4),
             bitrates=tuple(map(round, bitrates)),
-            shares=tuple(round(float(each), 4) + 0.0 for each in got.shares),
+            shares=tuple(round(float(each), 4) + 0.0 for each in outcome.shares),
         )
 
-    def of_targets(name: str, targets: Sequence[int]) -> LadderForAudience:
-        """Under the same rules as its own rungs."""
+    def evaluate_targets(name: str, targets: Sequence[int]) -> LadderForAudience:
+        """Choose rungs for `targets` by the same rules as the title's own, and evaluate them."""
         goal = replace(search_result.goal, targets=tuple(targets))
-        return of_rungs(name, choose_rungs(curves, goal, curves=curves)[0])
+        return evaluate_rungs(name, choose_rungs(curves, goal, curves=curves)[0])
 
-    own = of_rungs("This ladder", rungs)
-    ladders = [own, of_targets("Equal steps", placement.equal_steps(curves, len(rungs)))]
+    this_ladder = evaluate_rungs("This ladder", rungs)
+    ladders = [
+        this_ladder,
+        evaluate_targets("Equal steps", placement.equal_steps(curves, len(rungs))),
+    ]
     if comparison:
-        ladders.append(of_rungs(comparison.name, comparison.rungs))
+        ladders.append(evaluate_rungs(comparison.name, comparison.rungs))
     by_count = []
     for targets in placement.by_count(curves, len(rungs)) if was_placed else ():
-        best = own if len(targets) == len(rungs) else of_targets("", targets)
+        best = this_ladder if len(targets) == len(rungs) else evaluate_targets("", targets)
         by_count.append(
             RungCountRecord(rungs=len(targets), quality=best.quality, traffic=best.traffic)
         )
-    on_screens = zip(viewers.screens, audience.screen_shares, strict=True)
+    screen_shares = zip(viewers.screens, audience.screen_shares, strict=True)
     low, median, high = (round(audience.bandwidth_at(share)) for share in (0.1, 0.5, 0.9))
     return AudienceRecord(
         name=viewers.name,
         bandwidths=(low, median, high),
-        screens=tuple((s.name, round(float(share), 4)) for s, share in on_screens if s),
+        screens=tuple((s.name, round(float(share), 4)) for s, share in screen_shares if s),
         ladders=tuple(ladders),
         by_count=tuple(by_count),
     )
 
 
 def traffic_notes(audience: AudienceRecord) -> list[str]:
-    """The best quality usually takes more traffic, which somebody pays for."""
-    own, equal = audience.ladders[:2]
-    if (extra := own.traffic / equal.traffic - 1) < 0.05:
+    """Return a note if the ladder takes at least 5% more traffic than equal steps.
+
+    The best quality usually takes more traffic, and traffic costs money.
+    """
+    this_ladder, equal_steps = audience.ladders[:2]
+    if (extra := this_ladder.traffic / equal_steps.traffic - 1) < 0.05:
         return []
     return [
         f"For this audience the ladder takes {extra:.0%} more traffic than equal steps. "

@@ -1,4 +1,4 @@
-"""What a ladder's file says of its audience. Bitrates and traffic are in bit/s."""
+"""The audience section of a ladder file. Bitrates and traffic are in bit/s."""
 
 from typing import Annotated, Self
 
@@ -6,19 +6,19 @@ from pydantic import Field, model_validator
 
 from stadapt.basics.fields import Number, Record
 
-_Whole = Annotated[int, Field(ge=0, le=10**18)]
+_NonNegativeInt = Annotated[int, Field(ge=0, le=10**18)]
 _Share = Annotated[Number, Field(ge=0, le=1)]
 
 
 class LadderForAudience(Record):
-    """The means that one ladder gives the audience, and the share of it on each rung."""
+    """One ladder's mean quality and traffic for the audience, and each rung's share of viewers."""
 
     name: str
     quality: Number
-    traffic: _Whole
-    storage: _Whole  # the bytes of all its rungs' video
-    stalling: _Share  # cannot afford the lowest rung
-    bitrates: tuple[_Whole, ...]
+    traffic: _NonNegativeInt
+    storage: _NonNegativeInt  # the bytes of all its rungs' video
+    stalling: _Share  # the share of viewers whose bandwidth is too low for any rung
+    bitrates: tuple[_NonNegativeInt, ...]
     shares: tuple[_Share, ...]
 
     @model_validator(mode="after")
@@ -29,18 +29,19 @@ class LadderForAudience(Record):
 
 
 class RungCountRecord(Record):
-    """What the best ladder of so many rungs would give."""
+    """The mean quality and traffic of the best ladder that has `rungs` rungs."""
 
-    rungs: _Whole
+    rungs: _NonNegativeInt
     quality: Number
-    traffic: _Whole
+    traffic: _NonNegativeInt
 
 
 class AudienceRecord(Record):
-    """The audience in brief. The first of its `ladders` is the title's own."""
+    """A summary of the audience. The first of `ladders` is the title's own ladder."""
 
     name: str
-    bandwidths: tuple[_Whole, _Whole, _Whole]  # the 10th, 50th and 90th percentile
+    # The 10th, 50th and 90th percentiles.
+    bandwidths: tuple[_NonNegativeInt, _NonNegativeInt, _NonNegativeInt]
     screens: tuple[tuple[str, _Share], ...] = ()
     ladders: Annotated[tuple[LadderForAudience, ...], Field(min_length=1)]
     by_count: tuple[RungCountRecord, ...] = ()

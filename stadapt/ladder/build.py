@@ -1,4 +1,4 @@
-"""From a source to its ladder."""
+"""Build a title's ladder: analyse the source, search the candidates and choose the rungs."""
 
 import logging
 import os
@@ -39,7 +39,8 @@ from stadapt.tracks.streams import list_streams
 
 logger = logging.getLogger(__name__)
 
-_LEAST_GAIN = 0.1  # for another rung, as a share of the metric's tolerance: half a point of vstr
+# The quality that one more rung must add, as a share of the metric's tolerance: 0.5 points of vstr.
+_MIN_RUNG_GAIN = 0.1
 
 
 def build_ladder(
@@ -65,11 +66,11 @@ def build_ladder(
         InputError: The source or an option is wrong.
         StadaptError: The work could not be finished.
     """
-    if for_commands := options.keys() & set(keys_of(CommandLineOptions)):
-        raise InputError(f"{min(for_commands)} belongs to the command line. Leave it out.")
+    if cli_only_keys := options.keys() & set(keys_of(CommandLineOptions)):
+        raise InputError(f"{min(cli_only_keys)} is only for the command line. Leave it out.")
     flags = {"targets": targets, **options}
     request = make_request(Path(source), flags, Path(preset) if preset else None)
-    make_plan(request, request.source)  # refuses what it can before the analysis pass
+    make_plan(request, request.source)  # to raise errors before the analysis pass
     settings = request.settings
     if settings.output:
         check_output(settings.output, request.input_files)
@@ -87,8 +88,8 @@ def make_ladder(
 
     The encodes are counted in `counts`.
     """
-    metric, asked = request.metric, request.settings.samples
-    needs_proxies = is_sampled(request.source.frames, request.source.fps, asked)
+    metric, requested_samples = request.metric, request.settings.samples
+    needs_proxies = is_sampled(request.source.frames, request.source.fps, requested_samples)
     title = analyse(
         identify_source(request.source, workers.workspace.cache),
         workers,
@@ -98,7 +99,7 @@ def make_ladder(
     metric = metric.within(source.picture)
     request = replace(request, metric=metric)
     plan = make_plan(request, source)
-    sampling, sampling_notes = _sampling(title, metric, asked)
+    sampling, sampling_notes = _plan_sampling(title, metric, requested_samples)
     logger.info(
         "The candidates are %s, at QP %d to %d of %s.",
         "; ".join(map(str, plan.shapes)),
@@ -108,7 +109,7 @@ def make_ladder(
     )
     sweep = Sweep(request, title, sampling, workers, counts or EncodeCounts())
     with closing(sweep), stage("probing"):
-        rules = _rules(request, sweep)
+        rules = _target_rules(request, sweep)
         search_result = _search(plan, sweep, rules)
         points = sorted(search_result.points, key=_largest_first)
         rungs, rung_notes = choose_rungs(
@@ -197,7 +198,10 @@ def make_ladder(
 
 
 def _portable_settings(request: LadderRequest) -> dict[str, Any]:
-    """The ladder holds the encoder's description, and says nothing of the machine."""
+    """Return the settings to store, without paths that are specific to this machine.
+
+    The codec is stored by name, because the ladder holds a copy of the encoder's description.
+    """
     stored = request.settings_as_read().stored() | {"codec": request.codec.name}
     if os.path.isabs(stored.get("audience", "")):
         stored["audience"] = relative_path(Path(stored["audience"]), Path())
@@ -208,14 +212,15 @@ def _largest_first(point: Point) -> tuple[int, Fraction, int]:
     return -point.shape.size.pixels, -point.fps, point.qp
 
 
-def _sampling(
-    title: AnalysedTitle, metric: Metric, asked: int | None
+def _plan_sampling(
+    title: AnalysedTitle, metric: Metric, requested: int | None
 ) -> tuple[Sampling | None, list[str]]:
+    """Return the samples to probe, or None to probe the whole title, and any notes."""
     source, proxies = title.clip.source, title.proxies
-    if proxies is None or not is_sampled(source.frames, source.fps, asked):
-        too_short = f"The title is too short for {asked} samples, so it was probed whole."
-        return None, [too_short] if asked else []
-    count = asked or sample_count(proxies, metric.tolerance)
+    if proxies is None or not is_sampled(source.frames, source.fps, requested):
+        too_short = f"The title is too short for {requested} samples, so it was probed whole."
+        return None, [too_short] if requested else []
+    count = requested or sample_count(proxies, metric.tolerance)
     sampling = Sampling(proxies, metric.pooling.utility(proxies.scores), count)
     count = len(sampling.samples)
     note = (
@@ -225,12 +230,12 @@ def _sampling(
     return sampling, [note]
 
 
-def _rules(request: LadderRequest, sweep: Sweep) -> Rules:
+def _target_rules(request: LadderRequest, sweep: Sweep) -> Rules:
     settings, metric = request.settings, request.metric
     rules = placement_rules(settings, metric.good_enough)
     if request.viewers is None:
         return rules
-    min_gain = _LEAST_GAIN * metric.tolerance
+    min_gain = _MIN_RUNG_GAIN * metric.tolerance
     return AudiencePlacement(
         request.viewers.audience, sweep.screen_scores, rules, min_gain, settings.max_traffic
     )
@@ -240,7 +245,7 @@ def _search(plan: SearchPlan, sweep: Sweep, rules: Rules) -> SearchResult:
     settings, metric = plan.request.settings, plan.request.metric
     if settings.search == "full":
         return full_search(plan.grid, sweep, plan.goal, rules, plan.reserve_grids)
-    # With one curve there is nothing to rank, but a scout still tells where a probe will land.
+    # With one curve there is nothing to rank, but a scout still predicts a probe's result.
     return guided_search(
         plan.grid,
         sweep,

@@ -1,4 +1,4 @@
-"""Encode a fixed ladder's rungs, and see what the title's own ladder saves."""
+"""Encode a fixed ladder's rungs, and compute the BD-rate of the title's ladder against them."""
 
 from collections.abc import Sequence
 
@@ -19,10 +19,10 @@ from stadapt.metrics.viewing import on_screen
 def compare(
     plan: SearchPlan, points: Sequence[Point], rungs: Sequence[Rung], sweep: Sweep
 ) -> tuple[Comparison, list[str]]:
-    """Encode the plan's fixed ladder, and return what `rungs` save against it, with notes.
+    """Encode the plan's fixed ladder, and return the BD-rate of `rungs` against it, with notes.
 
-    `points` are those measured so far. Both ladders are probe encodes, so that rate control favours
-    neither.
+    `points` are the points measured so far. Both ladders are probe encodes, so that rate control
+    favours neither.
     """
     assert plan.fixed_ladder
     codec = plan.request.codec
@@ -33,14 +33,14 @@ def compare(
         for point, (_, bitrate) in zip(matched, plan.fixed_ladder.rungs, strict=True)
     ]
     notes = [
-        f"The fixed rung of {format_bitrate(rung.target)} is out of reach of any QP; "
-        f"{describe(rung)} stands in."
+        f"No QP reaches the fixed rung of {format_bitrate(rung.target)}; "
+        f"{describe(rung)} is used instead."
         for rung in fixed_rungs
         if not 0.75 < rung.bitrate / rung.target < 1.33
     ]
-    found, vmafs = {plan.request.metric.name: bd_rate(fixed_rungs, rungs)}, {}
+    bd_rates, vmaf_scores = {plan.request.metric.name: bd_rate(fixed_rungs, rungs)}, {}
     if plan.request.metric.name != "vmaf":
-        # A ladder judged only by the metric that chose it flatters itself.
+        # The metric that chose the ladder is biased in its favour, so report VMAF as well.
         vmaf = on_screen(get_metric("vmaf"), plan.request.metric.screen)
         try:
             vmaf.extractor.check(plan.request.source.size)
@@ -49,19 +49,21 @@ def compare(
         else:
             scored = sweep([rung.candidate for rung in (*fixed_rungs, *rungs)], metric=vmaf)
             sides = {"fixed": scored[: len(fixed_rungs)], "ladder": scored[len(fixed_rungs) :]}
-            found["vmaf"] = bd_rate(sides["fixed"], sides["ladder"])
-            vmafs = {side: tuple(point.quality for point in each) for side, each in sides.items()}
+            bd_rates["vmaf"] = bd_rate(sides["fixed"], sides["ladder"])
+            vmaf_scores = {
+                side: tuple(point.quality for point in each) for side, each in sides.items()
+            }
     drops_frames = any(rung.fps < plan.request.source.fps for rung in rungs)
-    if drops_frames and plan.request.metric.name != "vmaf" and (found.get("vmaf") or 0) > 0:
+    if drops_frames and plan.request.metric.name != "vmaf" and (bd_rates.get("vmaf") or 0) > 0:
         notes.append(
-            "VMAF charges far more for half rate than the study's viewers did. If you are judged "
-            "by it, choose by it: --metric vmaf."
+            "VMAF penalises half frame rate far more than the study's viewers did. If your "
+            "streams are judged by VMAF, use --metric vmaf."
         )
-    if None in found.values():
+    if None in bd_rates.values():
         notes.append(
             "A saving needs two or more rungs that overlap the fixed ladder's range of quality."
         )
-    savings = {name: round(value, 2) for name, value in found.items() if value is not None}
+    savings = {name: round(value, 2) for name, value in bd_rates.items() if value is not None}
     return Comparison(
-        name=plan.fixed_ladder.name, rungs=tuple(fixed_rungs), bd_rate=savings, vmaf=vmafs
+        name=plan.fixed_ladder.name, rungs=tuple(fixed_rungs), bd_rate=savings, vmaf=vmaf_scores
     ), notes

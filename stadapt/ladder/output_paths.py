@@ -1,4 +1,4 @@
-"""Find a safe place for each title's ladder."""
+"""Choose the path of each title's ladder file, without losing another title's ladder."""
 
 import re
 from collections import Counter
@@ -12,12 +12,12 @@ from stadapt.ladder.record import Ladder, load_ladder
 
 
 def file_stem(title: str) -> str:
-    """A title as a file name that stays inside its folder."""
+    """Return a title as a safe file name, which cannot point outside its folder."""
     return re.sub(r'[\x00-\x1f\ud800-\udfff/\\:*?"<>|]', "_", title).strip(". ")[:120] or "untitled"
 
 
 def output_paths(requests: Sequence[LadderRequest], *, to_folder: bool) -> list[Path]:
-    """The ladder file for each title. Titles of the same name get their source's suffix.
+    """Return each title's ladder path. Titles that share a name get their source's extension.
 
     With `to_folder`, `-o` is taken as a folder even if it does not exist yet.
     """
@@ -38,12 +38,12 @@ def output_paths(requests: Sequence[LadderRequest], *, to_folder: bool) -> list[
 
 
 def keep_other_title(path: Path, ladder: Ladder) -> Path | None:
-    """If the file is the ladder of another video, copy it aside and say where."""
+    """Back up `path` if it holds another video's ladder, and return the backup's path or None."""
     if not path.is_file() or not path.stat().st_size:
         return None
     try:
-        earlier = load_ladder(path)
+        existing = load_ladder(path)
     except InputError:  # damaged, or of a newer format
         return back_up(path)
-    same_place = earlier.source_path.resolve() == ladder.source_path.resolve()
-    return None if same_place or earlier.source.digest == ladder.source.digest else back_up(path)
+    same_path = existing.source_path.resolve() == ladder.source_path.resolve()
+    return None if same_path or existing.source.digest == ladder.source.digest else back_up(path)

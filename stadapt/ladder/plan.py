@@ -1,4 +1,4 @@
-"""From what the user asks for to the candidates that a title's ladder may try."""
+"""Turn the user's settings into the candidates that a title's ladder may try."""
 
 import math
 from collections.abc import Mapping
@@ -44,7 +44,7 @@ from stadapt.source.tone_mapping import tone_mapped
 
 @dataclass(frozen=True)
 class LadderRequest:
-    """A title and its settings, checked as far as its headers allow."""
+    """A title and its settings, validated as far as the source's headers allow."""
 
     title: str
     source: Source
@@ -65,33 +65,36 @@ class LadderRequest:
 
     @property
     def scout_preset(self) -> str | None:
-        """The fast preset that ranks sizes and rates, if the search has a use for one."""
+        """The fast preset at which scouts rank sizes and rates, or None if there are no scouts."""
         settings, codec = self.settings, self.codec
-        is_worth_it = settings.search == "guided" and settings.speed in codec.scouted_presets
-        return codec.scout_preset if is_worth_it else None
+        uses_scouts = settings.search == "guided" and settings.speed in codec.scouted_presets
+        return codec.scout_preset if uses_scouts else None
 
     @property
     def input_files(self) -> list[Path]:
-        """The source, and whatever other files its settings may name."""
+        """The paths of the source and of any other files that the settings name."""
         named = (getattr(self.settings, key) for key in FILE_KEYS)
         return [self.source.path, *(Path(each).expanduser() for each in named if each)]
 
     @property
     def audience_metrics(self) -> list[Metric]:
-        """The metric on each of the audience's screens, in the order of their numbers."""
+        """The metric for each of the audience's screens, in the order of `viewers.screens`."""
         screens = self.viewers.screens if self.viewers else ()
-        is_followed = depends_on_screen(self.metric)
-        return [on_screen(self.metric, each if is_followed else None) for each in screens]
+        uses_screen = depends_on_screen(self.metric)
+        return [on_screen(self.metric, each if uses_screen else None) for each in screens]
 
     def settings_as_read(self) -> Settings:
-        """With what was worked out about the source written down, but never a guessed rate."""
+        """Return the settings, plus the size, pixel format and rate inferred for the source.
+
+        A frame rate that was only assumed is left out.
+        """
         source = self.source
-        found: dict[str, Any] = {}
+        inferred: dict[str, Any] = {}
         if source.storage.raw:
-            found |= {"size": source.storage.size, "pix_fmt": source.storage.pix_fmt}
+            inferred |= {"size": source.storage.size, "pix_fmt": source.storage.pix_fmt}
         if source.storage.stated_fps is None and not source.fps_assumed:
-            found["fps"] = source.fps
-        return self.settings.model_copy(update=found)
+            inferred["fps"] = source.fps
+        return self.settings.model_copy(update=inferred)
 
 
 @dataclass(frozen=True)
@@ -104,16 +107,16 @@ class SearchPlan:
     qps: tuple[int, ...]
     goal: LadderGoal
     fixed_ladder: FixedLadder | None  # to compare with
-    notes: tuple[str, ...]  # beyond the source's own
+    notes: tuple[str, ...]  # in addition to the source's notes
 
     @property
     def grid(self) -> list[Candidate]:
-        """Every size and frame rate at every QP."""
+        """The candidates: every size and frame rate at every QP."""
         return [Candidate(shape, qp) for shape in self.shapes for qp in self.qps]
 
     @property
     def reserve_grids(self) -> list[list[Candidate]]:
-        """Likewise for each size in reserve."""
+        """One grid of candidates for each size in `reserve`."""
         rates = list(dict.fromkeys(shape.fps for shape in self.shapes))
         return [replace(self, shapes=tuple(shapes_of([size], rates))).grid for size in self.reserve]
 
@@ -121,7 +124,7 @@ class SearchPlan:
 def make_request(
     path: Path, flags: Mapping[str, Any], preset: str | Path | None = None
 ) -> LadderRequest:
-    """Open the source at `path`, under its presets and `flags`. Decodes next to nothing.
+    """Resolve the presets and `flags`, and open the source at `path`. Almost nothing is decoded.
 
     Raises `InputError` for a wrong source or setting.
     """
@@ -147,7 +150,8 @@ def make_request(
     notes = [*resolved.notes, *encoder_notes(codec, backend), *(viewers.notes if viewers else ())]
     metric, screen = get_metric(settings.metric, settings.model).score_only(), settings.screen
     if viewers and any(viewers.screens):
-        if depends_on_screen(metric):  # the nearest needs the most, and so sets the ladder's top
+        if depends_on_screen(metric):
+            # The nearest screen is the most demanding, so it sets the ladder's top rung.
             nearest = min(filter(None, viewers.screens), key=lambda each: each.distance)
             if screen and screen.distance > nearest.distance:
                 notes.append(
@@ -157,7 +161,8 @@ def make_request(
             screen = screen or nearest
         else:
             notes.append(
-                f"{metric.name} scores alike on every screen, so the audience's are ignored."
+                f"{metric.name} scores alike on every screen, "
+                "so the audience's screens are ignored."
             )
     title = settings.title or title_from_path(path)
     metric = on_screen(metric, screen)
@@ -167,10 +172,9 @@ def make_request(
 
 
 def make_plan(request: LadderRequest, source: Source) -> SearchPlan:
-    """Choose the sizes, frame rates and QPs to try on `source`, as the analysis pass left it.
+    """Choose the sizes, frame rates and QPs to try on `source`, the analysis pass's result.
 
-    Given the request's own source, it shows what a run would try, and refuses early what would be
-    refused after that pass.
+    Calling it before that pass, with `request.source`, previews the plan and raises errors early.
     """
     settings, metric, codec = request.settings, request.metric, request.codec
     metric.extractor.check(source.size)
@@ -202,7 +206,8 @@ def make_plan(request: LadderRequest, source: Source) -> SearchPlan:
     if source.picture:
         notes.append(bars_note(source.picture, [metric]))
     required_sizes = dict.fromkeys(fit_to_height(source.size, height) for height in required)
-    # Only a model that weighs lost motion apart knows that its cost is that of blended frames.
+    # A model's motion term is the cost of blended frames, but players repeat frames, which looks
+    # worse. So with such a model, a lower frame rate has to win by the model's margin.
     model = metric.model
     rate_margin = (model.margin or 0.0) if model and model.motion else 0.0
     goal = LadderGoal(settings.targets or (), tuple(required_sizes), rate_margin=rate_margin)
@@ -211,16 +216,16 @@ def make_plan(request: LadderRequest, source: Source) -> SearchPlan:
 
 
 def placement_rules(settings: Settings, good_enough: float | None) -> Placement:
-    """The rules for automatic targets. The ladder stops at `good_enough`, unless told otherwise.
+    """Return the rules for automatic targets. By default, the top quality is `good_enough`.
 
-    A bound on the step that the user did not give makes way for one that they did.
+    If the user gives only one of the minimum and maximum step, the other's default adapts to it.
     """
-    usual = Placement()
+    defaults = Placement()
     min_step = settings.min_step or min(
-        usual.min_step, (settings.max_step or usual.max_step) ** 0.6
+        defaults.min_step, (settings.max_step or defaults.max_step) ** 0.6
     )
-    max_step = settings.max_step or max(usual.max_step, min_step * 4 / 3)
-    if settings.audience:  # it has its own reasons for each step
+    max_step = settings.max_step or max(defaults.max_step, min_step * 4 / 3)
+    if settings.audience:  # the audience decides the steps, so the default bounds are looser
         min_step = settings.min_step or min(min_step, 1.25)
         max_step = settings.max_step or math.inf
     if settings.rungs and not settings.min_step:

@@ -1,4 +1,4 @@
-"""The ladder: the product's result, and its file."""
+"""The `Ladder`, which is stadapt's main result, and how it is saved and loaded."""
 
 import json
 import os
@@ -67,33 +67,33 @@ class _RungRecord(_PointRecord):
 
 
 class _StoredAs:
-    """Check a plain dataclass by the rules of a record."""
+    """A pydantic annotation that validates a plain dataclass with a `Record`'s fields."""
 
     def __init__(self, record: type[Record]) -> None:
         self._record = record
 
     def __get_pydantic_core_schema__(
-        self, kind: type[Point], handler: GetCoreSchemaHandler
+        self, point_type: type[Point], handler: GetCoreSchemaHandler
     ) -> CoreSchema:
         def convert(value: Any, check: core_schema.ValidatorFunctionWrapHandler) -> Point:
-            return value if type(value) is kind else kind(**dict(check(value)))
+            return value if type(value) is point_type else point_type(**dict(check(value)))
 
         return core_schema.no_info_wrap_validator_function(
             convert, handler.generate_schema(self._record)
         )
 
 
-def _plain(point: Point) -> dict[str, Any]:
+def _serialise_point(point: Point) -> dict[str, Any]:
     values = asdict(point) | {"fps": serialise_fps(point.fps)}
     return {name: value for name, value in values.items() if value is not None}
 
 
-_Points = tuple[Annotated[Point, _StoredAs(_PointRecord), PlainSerializer(_plain)], ...]
-_Rungs = tuple[Annotated[Rung, _StoredAs(_RungRecord), PlainSerializer(_plain)], ...]
+_Points = tuple[Annotated[Point, _StoredAs(_PointRecord), PlainSerializer(_serialise_point)], ...]
+_Rungs = tuple[Annotated[Rung, _StoredAs(_RungRecord), PlainSerializer(_serialise_point)], ...]
 _Items = TypeVar("_Items", bound=tuple[Any, ...])
 
 
-def _some(items: _Items) -> _Items:
+def _check_entry_count(items: _Items) -> _Items:
     if not 1 <= len(items) <= limits.MAX_CANDIDATES:
         raise InputError(f"Expected 1 to {limits.MAX_CANDIDATES} entries. Make the ladder again.")
     return items
@@ -107,10 +107,10 @@ class SourceRecord(Record):
     height: Side
     fps: Fps
     frames: Annotated[int, Field(ge=1, le=limits.MAX_FRAMES)]
-    pix_fmt: str | None = None  # as stored
+    pix_fmt: str | None = None  # as the file stores it
     codec: str | None = None
     hdr: str | None = None
-    tone_mapped: bool | None = None  # it was measured as SDR
+    tone_mapped: bool | None = None  # true if the source was measured as SDR
     audio: bool = False
     digest: str | None = None
 
@@ -123,11 +123,11 @@ class MetricRecord(Record):
     labels: str | None = None
     screen: ScreenName | None = None
     margin: Number | None = None  # scores closer than this are within the model's validated error
-    grades: Mapping[str, Number] | None = None  # viewers' words, and the score where each begins
+    grades: Mapping[str, Number] | None = None  # the lowest score of each grade, such as "good"
 
 
 class CrossoverRecord(Record):
-    """Somewhere between two bitrates, the best size or frame rate changes."""
+    """A range of bitrates within which the best size or frame rate changes."""
 
     between: tuple[_AnyBitrate, _AnyBitrate]
     sizes: tuple[PictureSize, PictureSize]
@@ -135,7 +135,7 @@ class CrossoverRecord(Record):
 
     @classmethod
     def of(cls, crossover: Crossover) -> "CrossoverRecord":
-        """The stored form of a crossover."""
+        """Return the stored form of a crossover."""
         sizes, fps = zip(crossover.below, crossover.above, strict=True)
         return cls.model_validate(
             {"between": (crossover.low_bitrate, crossover.high_bitrate), "sizes": sizes, "fps": fps}
@@ -149,7 +149,7 @@ class CrossoverRecord(Record):
 
 
 class Comparison(Record):
-    """A fixed ladder, really encoded."""
+    """The measured rungs of a fixed ladder, and what the title's ladder saves against them."""
 
     name: str
     rungs: _Rungs
@@ -158,7 +158,7 @@ class Comparison(Record):
 
 
 class RepeatsRecord(Record):
-    """The bitrates of one stretch at the top rung's size and QP, with its repeats and without."""
+    """An excerpt's bitrate at the top rung's size and QP, with and without its repeats."""
 
     seconds: Number
     with_repeats: _AnyBitrate
@@ -170,8 +170,8 @@ class ScoutsRecord(Record):
 
     speed: str
     points: Annotated[
-        tuple[Annotated[Scout, _StoredAs(_ScoutRecord), PlainSerializer(_plain)], ...],
-        AfterValidator(_some),
+        tuple[Annotated[Scout, _StoredAs(_ScoutRecord), PlainSerializer(_serialise_point)], ...],
+        AfterValidator(_check_entry_count),
     ]
 
 
@@ -183,18 +183,18 @@ class Ladder(Record):
     analysis: SourceAnalysis | None = None
     metric: MetricRecord
     settings: Mapping[str, Any] = {}
-    encoder: EncoderDescription | None = None  # so that it can be encoded where that file is not
+    encoder: EncoderDescription | None = None  # a copy, so that its own file is not needed later
     versions: Mapping[str, str] = {}
-    estimated: bool = False  # bitrates and scores stand for the title but come from `samples`
+    estimated: bool = False  # true if bitrates and scores are estimated from `samples`
     samples: tuple[Sample, ...] = ()
-    rungs: Annotated[_Rungs, AfterValidator(_some)]
+    rungs: Annotated[_Rungs, AfterValidator(_check_entry_count)]
     bd_rate: Savings | None = None
     crossovers: tuple[CrossoverRecord, ...] | None = None  # estimated, if `bd_rate` is
     comparison: Comparison | None = None
     audience: AudienceRecord | None = None
     repeats: RepeatsRecord | None = None
-    hull: Annotated[_Points, AfterValidator(_some)]
-    candidates: Annotated[_Points, AfterValidator(_some)]
+    hull: Annotated[_Points, AfterValidator(_check_entry_count)]
+    candidates: Annotated[_Points, AfterValidator(_check_entry_count)]
     scouts: ScoutsRecord | None = None  # `hull` and `candidates` hold none of these
     notes: tuple[str, ...] = ()
 
@@ -205,18 +205,18 @@ class Ladder(Record):
 
     @property
     def scouted(self) -> list[Point]:
-        """What is expected of each candidate that was scouted, and not measured."""
+        """The estimated point of each candidate that was scouted but not probed."""
         measured = {point.candidate for point in self.candidates}
         scouts = self.scouts.points if self.scouts else ()
         return [each.expected for each in scouts if each.candidate not in measured]
 
     @property
     def source_path(self) -> Path:
-        """Where the source is, with the stored path resolved against the ladder's folder."""
+        """The source's path, resolved against the folder of the ladder's file."""
         return Path(os.path.normpath(self._folder / self.source.path))
 
     def to_dict(self, folder: str | os.PathLike[str] = ".") -> dict[str, Any]:
-        """The document, with the source's path as seen from `folder`."""
+        """Return the ladder file's contents, with the source's path relative to `folder`."""
         document = json.loads(json.dumps(self.model_dump(exclude_none=True)))
         document["source"]["path"] = relative_path(self.source_path, Path(folder))
         if not self.samples:
@@ -224,9 +224,9 @@ class Ladder(Record):
         return {"format": LADDER_FORMAT, **document}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the ladder as YAML, or as JSON if the name ends so.
+        """Write the ladder as YAML, or as JSON if `path` ends in .json.
 
-        Never leaves half a file, and raises `InputError` rather than replace a video or a preset.
+        The write is atomic. Raises `InputError` rather than overwrite a video or a preset.
         """
         path = Path(path)
         check_output(path, [self.source_path])
@@ -236,12 +236,12 @@ class Ladder(Record):
 
 
 def settings_of(ladder: Ladder) -> Settings:
-    """The settings that a ladder was made with, parsed."""
+    """Return the parsed settings that a ladder was made with."""
     return validate(Settings, ladder.settings)
 
 
 def codec_of(ladder: Ladder) -> Codec:
-    """The encoder that a ladder was measured with."""
+    """Return the encoder that a ladder was measured with."""
     settings = settings_of(ladder)
     return codec_for(settings.codec, settings.encoder_params, ladder.encoder)
 

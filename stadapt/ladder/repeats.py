@@ -1,4 +1,4 @@
-"""Measure what dropping a source's repeated fields or frames saves."""
+"""Measure the bitrate saved by dropping a source's repeated fields or frames."""
 
 from dataclasses import replace
 
@@ -11,21 +11,23 @@ from stadapt.measure.measure_job import measure
 from stadapt.measure.staging import remove_staged_frames
 from stadapt.run.workers import Workers
 
-_SECONDS = 2
+_EXCERPT_SECONDS = 2
 
 
 def measure_repeats(
     clip: Clip, rung: Rung, request: LadderRequest, workers: Workers
 ) -> RepeatsRecord:
-    """Encode the middle of a title that has a cadence, both as it is stored and as it is read."""
-    seconds, probes = min(_SECONDS, clip.source.seconds), []
+    """Return the bitrates of a title's middle, encoded with and without its cadence's repeats."""
+    seconds, probes = min(_EXCERPT_SECONDS, clip.source.seconds), []
     for source in (clip.source.before_cadence(), clip.source):
         frames = min(source.frames, round(seconds * source.fps))
         middle = replace(clip, source=source).window((source.frames - frames) // 2, frames)
         candidate = Candidate(Shape(rung.shape.size, source.fps), rung.qp)
         probes.append(request.probe(middle, candidate))
     measurements = measure(probes, [request.metric.extractor], workers)
-    stored, read = (max(1, round(each.bitrate)) for each in measurements)
+    with_repeats, without_repeats = (max(1, round(each.bitrate)) for each in measurements)
     for probe in probes:
         remove_staged_frames(probe.clip, workers.runner)
-    return RepeatsRecord(seconds=round(seconds, 2), with_repeats=stored, without=read)
+    return RepeatsRecord(
+        seconds=round(seconds, 2), with_repeats=with_repeats, without=without_repeats
+    )

@@ -1,4 +1,4 @@
-"""Find a saved ladder's source again, and make sure that it is the same one."""
+"""Reopen a saved ladder's source, and check that it is still the same video."""
 
 import os
 from dataclasses import replace
@@ -21,55 +21,58 @@ from stadapt.source.tone_mapping import tone_mapped
 
 
 def open_ladder_source(ladder: Ladder, workers: Workers, moved_to: Path | None = None) -> Clip:
-    """The source that a ladder was made from, read as it was then.
+    """Return the source that a ladder was made from, read the same way as it was then.
 
-    `moved_to` says where it is now. Raises `InputError` if it is missing or is another video.
+    `moved_to` is the source's new path. Raises `InputError` if the source is missing or is a
+    different video.
     """
     path = find_sources([moved_to])[0] if moved_to else ladder.source_path
     record, cache = ladder.source, workers.workspace.cache
     if not (os.path.isfile(path) or is_sequence(path)):
-        raise InputError(f"The ladder's source is not at {path}. Point at it with --source.")
-    changed = InputError(
-        f"{path} is not the video that this ladder was made from. Point at that one with "
+        raise InputError(f"The ladder's source is not at {path}. Give its path with --source.")
+    mismatch_error = InputError(
+        f"{path} is not the video that this ladder was made from. Give that video with "
         "--source, or run `stadapt ladder` on this one."
     )
     if record.digest and content_digest(path, cache) != record.digest:
-        raise changed
+        raise mismatch_error
     analysis = ladder.analysis
-    is_earlier = analysis is None or analysis.scan is None
-    overrides = replace(settings_of(ladder).overrides(), legacy_reading=is_earlier)
+    is_legacy = analysis is None or analysis.scan is None
+    overrides = replace(settings_of(ladder).overrides(), legacy_reading=is_legacy)
     source = open_source(path, overrides)
-    read_at = (analysis.applied_to(source) if analysis else source).fps
-    # Its name, which gave its rate, has changed; or an earlier release rounded that rate.
-    is_rounded = is_earlier and abs(read_at / record.fps - 1) < 0.002
-    if read_at != record.fps and (source.storage.stated_fps is None or is_rounded):
-        source = open_source(path, replace(overrides, fps=source.fps * record.fps / read_at))
+    read_fps = (analysis.applied_to(source) if analysis else source).fps
+    # The rate may differ if it came from a file name that changed, or an older release rounded it.
+    is_rounded = is_legacy and abs(read_fps / record.fps - 1) < 0.002
+    if read_fps != record.fps and (source.storage.stated_fps is None or is_rounded):
+        source = open_source(path, replace(overrides, fps=source.fps * record.fps / read_fps))
     clip = identify_source(source, cache, record.digest)
-    if is_earlier and not (analysis and record.digest):
-        surveyed = run_analysis_pass(clip, workers)
-        kept = tuple(each for each in surveyed.irregularities if each not in NEED_CONFORMING)
-        analysis = SourceAnalysis(surveyed.frames, kept)
+    if is_legacy and not (analysis and record.digest):
+        pass_result = run_analysis_pass(clip, workers)
+        irregularities = tuple(
+            each for each in pass_result.irregularities if each not in NEED_CONFORMING
+        )
+        analysis = SourceAnalysis(pass_result.frames, irregularities)
     assert analysis
     clip = replace(clip, source=analysis.applied_to(clip.source))
-    found = (*clip.source.size, clip.source.fps, clip.source.frames)
-    if found != (record.width, record.height, record.fps, record.frames):
-        raise changed
+    actual = (*clip.source.size, clip.source.fps, clip.source.frames)
+    if actual != (record.width, record.height, record.fps, record.frames):
+        raise mismatch_error
     return clip
 
 
 def as_measured(ladder: Ladder, clip: Clip) -> Clip:
-    """The ladder's source as its probes saw it, which for an 8-bit codec is SDR."""
+    """Return the ladder's source as its probes saw it: tone-mapped to SDR for an 8-bit codec."""
     return replace(clip, source=tone_mapped(clip.source)) if ladder.source.tone_mapped else clip
 
 
 def cuts_of(ladder: Ladder, clip: Clip, workers: Workers) -> tuple[int, ...]:
-    """The frames that open the shots of a ladder's source. An earlier release kept none."""
+    """Return the frame numbers of the source's cuts, detecting them if the ladder stores none."""
     if ladder.analysis and ladder.analysis.cuts is not None:
         return ladder.analysis.cuts
     return run_analysis_pass(clip, workers).cuts
 
 
 def metric_of(ladder: Ladder, model: str | None = None) -> Metric:
-    """The metric that chose the ladder. `model` says where its model file is now."""
-    own = model_for_saved_ladder(ladder.metric.model, settings_of(ladder).model)
-    return on_screen(get_metric(ladder.metric.name, model or own), ladder.metric.screen)
+    """Return the metric that chose the ladder. `model` is the new path of its model file."""
+    saved_model = model_for_saved_ladder(ladder.metric.model, settings_of(ladder).model)
+    return on_screen(get_metric(ladder.metric.name, model or saved_model), ladder.metric.screen)

@@ -22,9 +22,9 @@ from stadapt.run.workers import Workers
 
 logger = logging.getLogger(__name__)
 
-SCOUT_COST = 0.33  # beside a probe of the same frames
-# A search with scouts has few probes, so those of a longer title are cut up to keep all cores busy.
-_WHOLE_SECONDS = 5
+SCOUT_COST = 0.33  # a scout's time, as a share of a probe's on the same frames
+# A search with scouts has few probes, so a longer title is split to keep all cores busy.
+_MAX_UNSPLIT_SECONDS = 5
 
 
 @dataclass
@@ -38,7 +38,7 @@ class EncodeCounts:
 class Sweep:
     """Measures candidates on the samples of `sampling`, or on the whole title if there is none.
 
-    `screen_scores` learns from each measurement how the audience's screens score.
+    Each measurement also adds its scores on the audience's screens to `screen_scores`.
     """
 
     def __init__(
@@ -50,17 +50,17 @@ class Sweep:
         counts: EncodeCounts,
     ) -> None:
         self._request, self._clip, self._sampling = request, title.clip, sampling
-        self._workers, self._tally = workers, counts
+        self._workers, self._counts = workers, counts
         self._audience_metrics = request.audience_metrics
         self.screen_scores = ScreenScores(request.metric.ceiling)
         source = title.clip.source
         if sampling:
-            self._samples, self._scouted = sampling.samples, sampling.scout_subset().samples
+            self._samples, self._scout_samples = sampling.samples, sampling.scout_subset().samples
         else:
             self._samples = [Sample(0, source.frames, 1, 1)]
-            if request.scout_preset and source.seconds > _WHOLE_SECONDS:
+            if request.scout_preset and source.seconds > _MAX_UNSPLIT_SECONDS:
                 self._samples = split_into_segments(source.frames, source.fps)
-            self._scouted = scout_samples(
+            self._scout_samples = scout_samples(
                 source.frames, source.fps, len(title.analysis.cuts or ()) + 1
             )
 
@@ -75,9 +75,11 @@ class Sweep:
         `later` is a guess at the candidates still to come, for the progress bar.
         """
         metric, points = metric or self._request.metric, []
-        found = self._measured(batch, later, self._samples, self._request.settings.speed, metric)
-        for candidate, results in zip(batch, found, strict=True):
-            point = _pooled(candidate, self._samples, results, metric)
+        measurements = self._measure_samples(
+            batch, later, self._samples, self._request.settings.speed, metric
+        )
+        for candidate, results in zip(batch, measurements, strict=True):
+            point = _pool_samples(candidate, self._samples, results, metric)
             if self._sampling:
                 point = _with_intervals(point, self._sampling, results, metric)
             points.append(point)
@@ -86,27 +88,31 @@ class Sweep:
 
     @property
     def scouting(self) -> Scouting | None:
-        """Measures with a fast preset and on fewer frames, if the request has such a preset."""
+        """The search's way to scout, with a fast preset on fewer frames. None without a preset."""
         preset, metric = self._request.scout_preset, self._request.metric
         if preset is None:
             return None
 
         def scout(batch: Sequence[Candidate], later: Sequence[Candidate]) -> list[Point]:
-            found = self._measured(batch, later, self._scouted, preset, metric)
-            pairs = zip(batch, found, strict=True)
-            points = [_pooled(each, self._scouted, results, metric) for each, results in pairs]
+            measurements = self._measure_samples(batch, later, self._scout_samples, preset, metric)
+            pairs = zip(batch, measurements, strict=True)
+            points = [
+                _pool_samples(each, self._scout_samples, results, metric) for each, results in pairs
+            ]
             _log_points("Scout", points, metric)
             return points
 
-        seen, whole = (sum(s.frames for s in each) for each in (self._scouted, self._samples))
-        return Scouting(scout, SCOUT_COST * seen / whole)
+        scout_frames, probe_frames = (
+            sum(s.frames for s in each) for each in (self._scout_samples, self._samples)
+        )
+        return Scouting(scout, SCOUT_COST * scout_frames / probe_frames)
 
     def close(self) -> None:
         """Delete the title's scratch files."""
-        for start, frames in {(s.start, s.frames) for s in (*self._samples, *self._scouted)}:
+        for start, frames in {(s.start, s.frames) for s in (*self._samples, *self._scout_samples)}:
             remove_staged_frames(self._clip.window(start, frames), self._workers.runner)
 
-    def _measured(
+    def _measure_samples(
         self,
         batch: Sequence[Candidate],
         later: Sequence[Candidate],
@@ -114,28 +120,37 @@ class Sweep:
         speed: str,
         metric: Metric,
     ) -> list[list[Measurement]]:
-        """For each candidate, each sample's measurement."""
-        share = 1 if speed == self._request.settings.speed else SCOUT_COST
+        """Return the measurements, indexed by candidate and then by sample."""
+        effort = 1 if speed == self._request.settings.speed else SCOUT_COST
         clips = [self._clip.window(each.start, each.frames) for each in samples]
-        others = self._audience_metrics if metric is self._request.metric else []
-        extractors = tuple({e.extractor.identity: e.extractor for e in (metric, *others)}.values())
+        screen_metrics = self._audience_metrics if metric is self._request.metric else []
+        extractors = tuple(
+            {e.extractor.identity: e.extractor for e in (metric, *screen_metrics)}.values()
+        )
         probes = [
-            self._request.probe(clip, candidate, speed, share)
+            self._request.probe(clip, candidate, speed, effort)
             for candidate in batch
             for clip in clips
         ]
         seconds = float(sum(each.frames for each in self._samples) / self._clip.source.fps)
-        to_come = seconds * sum(each.cost for each in later)
-        current_stage().set_remaining(to_come + sum(probe.cost for probe in probes))
+        later_cost = seconds * sum(each.cost for each in later)
+        current_stage().set_remaining(later_cost + sum(probe.cost for probe in probes))
         results = measure(probes, extractors, self._workers)
-        made = sum(each.was_encoded for each in results)
-        self._tally.encoded += made
-        self._tally.reused += len(results) - made
-        found = [results[start : start + len(clips)] for start in range(0, len(probes), len(clips))]
-        for candidate, own in zip(batch, found, strict=True) if others else ():
-            scores = [_pooled(candidate, samples, own, each).quality for each in (metric, *others)]
+        encoded = sum(each.was_encoded for each in results)
+        self._counts.encoded += encoded
+        self._counts.reused += len(results) - encoded
+        by_candidate = [
+            results[start : start + len(clips)] for start in range(0, len(probes), len(clips))
+        ]
+        for candidate, measurements in (
+            zip(batch, by_candidate, strict=True) if screen_metrics else ()
+        ):
+            scores = [
+                _pool_samples(candidate, samples, measurements, each).quality
+                for each in (metric, *screen_metrics)
+            ]
             self.screen_scores.add(scores[0], scores[1:])
-        return found
+        return by_candidate
 
 
 def _log_points(kind: str, points: Sequence[Point], metric: Metric) -> None:
@@ -146,38 +161,50 @@ def _log_points(kind: str, points: Sequence[Point], metric: Metric) -> None:
         )
 
 
-def _rounded(quality: float) -> float:
-    """Six figures are past any metric's precision, and hide the last bits of a float."""
+def _round_quality(quality: float) -> float:
+    """Round to six figures, which exceeds any metric's precision and hides floating-point noise."""
     return float(f"{quality:.6g}")
 
 
-def _pooled(
+def _pool_samples(
     candidate: Candidate, samples: Sequence[Sample], results: Sequence[Measurement], metric: Metric
 ) -> Point:
+    """Return a candidate's point, from the weighted measurements of its samples."""
     bitrate, stretches = 0.0, []
     for sample, result in zip(samples, results, strict=True):
         bitrate += sample.bitrate_weight * result.bitrate
         for each in result.stretches[metric.extractor.identity]:
             stretches.append(each._replace(weight=sample.weight * each.weight))
-    return Point.of(candidate, max(1, round(bitrate)), _rounded(metric.quality(stretches)))
+    return Point.of(candidate, max(1, round(bitrate)), _round_quality(metric.quality(stretches)))
 
 
 def _with_intervals(
     point: Point, sampling: Sampling, results: Sequence[Measurement], metric: Metric
 ) -> Point:
-    parts = [each.stretches[metric.extractor.identity] for each in results]
-    utilities = metric.pooling.utility(np.array([_rounded(metric.quality(each)) for each in parts]))
-    lit = np.array([sum(each.weight for each in part) for part in parts]).round(4)
-    bits = sampling.bitrate_margin(np.array([each.bitrate for each in results]))
-    utility = sampling.utility_margin(utilities, lit)
-    if bits is None or utility is None:
+    """Return the point with 95% confidence intervals, if there are enough samples for them."""
+    sample_stretches = [each.stretches[metric.extractor.identity] for each in results]
+    utilities = metric.pooling.utility(
+        np.array([_round_quality(metric.quality(each)) for each in sample_stretches])
+    )
+    picture_shares = np.array(
+        [sum(each.weight for each in stretches) for stretches in sample_stretches]
+    ).round(4)
+    bitrate_margin = sampling.bitrate_margin(np.array([each.bitrate for each in results]))
+    utility_margin = sampling.utility_margin(utilities, picture_shares)
+    if bitrate_margin is None or utility_margin is None:
         return point
-    margin = utility / metric.pooling.utility_slope(point.quality)
-    best = point.quality + margin
+    quality_margin = utility_margin / metric.pooling.utility_slope(point.quality)
+    max_quality = point.quality + quality_margin
     if metric.ceiling is not None:
-        best = max(point.quality, min(best, metric.ceiling))
+        max_quality = max(point.quality, min(max_quality, metric.ceiling))
     return replace(
         point,
-        bitrate_interval=(max(1, round(point.bitrate - bits)), round(point.bitrate + bits)),
-        quality_interval=(_rounded(point.quality - margin), _rounded(best)),
+        bitrate_interval=(
+            max(1, round(point.bitrate - bitrate_margin)),
+            round(point.bitrate + bitrate_margin),
+        ),
+        quality_interval=(
+            _round_quality(point.quality - quality_margin),
+            _round_quality(max_quality),
+        ),
     )
