@@ -1,4 +1,4 @@
-"""A source together with the identity of its content."""
+"""A source together with the digest of its content."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,19 +12,19 @@ from stadapt.source.description import Source
 from stadapt.source.filters import source_filters
 from stadapt.source.paths import files_of
 
-_REMEMBER_ABOVE_BYTES = 2**31
+_MIN_BYTES_TO_CACHE_DIGEST = 2**31
 
 
 @dataclass(frozen=True)
 class Clip:
-    """A stretch of a source, with the digest that its cached work is filed under."""
+    """A range of a source's frames, with the digest under which work on them is cached."""
 
     source: Source
     digest: str  # of the whole file
 
     @property
     def key(self) -> str:
-        """Changes whenever the frames would, and not with the file's name or place."""
+        """The clip's cache key. It changes with the frames, but not with the file's path."""
         source, storage = self.source, self.source.storage
         return cache_key(
             self.digest,
@@ -37,12 +37,12 @@ class Clip:
         )
 
     def window(self, start: int, frames: int) -> "Clip":
-        """The `frames` frames that begin `start` frames into this clip."""
+        """Return the clip of `frames` frames that begins `start` frames into this one."""
         return replace(self, source=self.source.window(start, frames))
 
 
 def identify_source(source: Source, cache: Cache, digest: str | None = None) -> Clip:
-    """Pair a source with the `digest` of its content, which is computed unless it is known."""
+    """Return the source as a `Clip`, computing the digest of its content unless it is given."""
     source = replace(source, path=source.path.absolute())  # workers have other working folders
     clip = Clip(source, digest or content_digest(source.path, cache))
     source.check_unchanged()
@@ -50,21 +50,21 @@ def identify_source(source: Source, cache: Cache, digest: str | None = None) -> 
 
 
 def content_digest(path: Path, cache: Cache | None = None) -> str:
-    """A hash of every byte. A large file's is remembered until its inode changes."""
+    """Return the XXH3 hash of every byte. A large file's is cached until its inode changes."""
     files = files_of(path)
-    states = [file.stat() for file in files]
-    if sum(state.st_size for state in states) < _REMEMBER_ABOVE_BYTES:
+    stats = [file.stat() for file in files]
+    if sum(stat.st_size for stat in stats) < _MIN_BYTES_TO_CACHE_DIGEST:
         cache = None
-    key = cache_key([(s.st_dev, s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in states])
-    if cache and (known := cache.get_json("sources", key)):
-        return str(known)
+    key = cache_key([(s.st_dev, s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in stats])
+    if cache and (cached_digest := cache.get_json("sources", key)):
+        return str(cached_digest)
     digest = xxhash.xxh3_128()
-    with stage("checking the source", sum(state.st_size for state in states)) as checking:
+    with stage("checking the source", sum(stat.st_size for stat in stats)) as checking:
         for file in files:
             with file.open("rb") as stream:
-                while piece := stream.read(2**20):
-                    digest.update(piece)
-                    checking.advance(len(piece))
+                while block := stream.read(2**20):
+                    digest.update(block)
+                    checking.advance(len(block))
     if cache:
         cache.put_json("sources", key, digest.hexdigest())
     return digest.hexdigest()

@@ -1,4 +1,4 @@
-"""One encode of one clip, be it a probe or a chunk, and its packets in the cache."""
+"""One encode of one clip, either a probe or a chunk, and its packets in the cache."""
 
 import struct
 from collections.abc import Iterable, Iterator
@@ -32,21 +32,21 @@ class Encode:
 
     @cached_property
     def key(self) -> str:
-        """Its name in the cache."""
+        """The encode's key in the cache."""
         return cache_key("packets", self.clip.key, self.spec.identity, self.backend.identity)
 
     def cached_packets(self, cache: Cache) -> Iterator[Packet] | None:
-        """Return its packets, or None if the cache lacks them. Frames count from the clip's start."""
+        """Return the cached packets, or None. Frame numbers count from the clip's start."""
         records = cache.get("encodes", self.key)
         return None if records is None else map(_unpack, records)
 
     def store_packets(self, cache: Cache, packets: Iterable[Packet]) -> Iterator[Packet]:
-        """Store its packets, and return a reader of them, so that they need not fit in memory."""
+        """Cache the packets and return a reader of them, so that they need not fit in memory."""
         records = (_PACKET_HEADER.pack(p.frame, p.is_keyframe) + p.data for p in packets)
         return map(_unpack, cache.put_and_get("encodes", self.key, records))
 
     def discard_packets(self, cache: Cache) -> None:
-        """Free the space of an encode that will not be needed. Its measurement stays."""
+        """Delete the cached packets to free their space. The measurement stays in the cache."""
         cache.discard("encodes", self.key)
 
     def __str__(self) -> str:

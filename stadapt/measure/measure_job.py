@@ -1,4 +1,4 @@
-"""The job that measures encodes on a worker, and the cache entries that spare it."""
+"""The job that measures encodes on a worker, and the caching of its measurements."""
 
 import logging
 from collections import defaultdict
@@ -62,9 +62,9 @@ class MeasureJob(VideoJob):
     @property
     @override
     def peak_bytes(self) -> float:
-        held = window_bytes(self.sources[0])
-        is_held = self._is_chunk and held <= MAX_HELD_BYTES
-        return super().peak_bytes + (2 * held if is_held else 0)
+        held_bytes = window_bytes(self.sources[0])
+        is_held = self._is_chunk and held_bytes <= MAX_HELD_BYTES
+        return super().peak_bytes + (2 * held_bytes if is_held else 0)
 
     @property
     @override
@@ -131,7 +131,7 @@ def measure(
     """
     measurements, missing, stage = {}, [], current_stage()
     for key, encode in {encode.key: encode for encode in encodes}.items():
-        if cached := _recall(workers.workspace.cache, encode, extractors):
+        if cached := _load_measurement(workers.workspace.cache, encode, extractors):
             logger.debug("Cache hit: the measurement of %s.", encode)
             measurements[key] = cached
             stage.set_remaining(max(0, stage.left - encode.cost))
@@ -152,7 +152,10 @@ def remake_lost_chunks(
 def _run_jobs(
     encodes: Sequence[Encode], extractors: Sequence[Extractor], workers: Workers
 ) -> dict[str, Measurement]:
-    jobs = [MeasureJob(group, tuple(extractors)) for group in _group(encodes, workers.runner.cores)]
+    jobs = [
+        MeasureJob(group, tuple(extractors))
+        for group in _group_into_jobs(encodes, workers.runner.cores)
+    ]
     # In a file that cannot seek, a worker would have to start again to reach an earlier chunk.
     in_order = any(e.spec.is_chunk and not e.clip.source.storage.seekable for e in encodes)
     cache, measurements = workers.workspace.cache, {}
@@ -165,7 +168,7 @@ def _run_jobs(
     return measurements
 
 
-def _group(encodes: Sequence[Encode], cores: int) -> list[tuple[Encode, ...]]:
+def _group_into_jobs(encodes: Sequence[Encode], cores: int) -> list[tuple[Encode, ...]]:
     """Give each probe a job. A chunk's encodes share one, so that its frames are decoded once."""
     by_first_frame = defaultdict(list)
     for encode in sorted(encodes, key=lambda encode: encode.spec.size):
@@ -188,7 +191,9 @@ def _remember(cache: Cache, encode: Encode, measurement: Measurement) -> None:
         cache.put_json("scores", _entry_key(encode, identity), entry)
 
 
-def _recall(cache: Cache, encode: Encode, extractors: Sequence[Extractor]) -> Measurement | None:
+def _load_measurement(
+    cache: Cache, encode: Encode, extractors: Sequence[Extractor]
+) -> Measurement | None:
     stretches: dict[str, list[Stretch]] = {}
     measurement = None
     for extractor in extractors:

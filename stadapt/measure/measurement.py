@@ -1,4 +1,4 @@
-"""The one measurement: encode frames, decode them, restore them, and compare them with the source.
+"""Measure an encode: encode frames, decode them, restore them, and compare them with the source.
 
 Probes, proxies and delivered chunks are all measured here.
 """

@@ -1,4 +1,4 @@
-"""Score two files, as `stadapt score` and `stadapt.score` describe them."""
+"""Score a pair of files, for the command `stadapt score` and the function `stadapt.score`."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -30,7 +30,7 @@ def score(
 
     Args:
         reference: The source, or its saved signature.
-        distorted: The video to judge. If it is smaller or slower, it is restored first.
+        distorted: The video to judge. It is first restored to the reference's size and frame rate.
         metric: Names, as a list or as text such as "vstr,vmaf". The default is `vstr`.
         model: A model file, or the name of a VMAF model.
         options: The command's other flags, with underscores: `screen`, `size`, `fps`,
@@ -40,7 +40,7 @@ def score(
         A `Score` for each metric, by its name.
 
     Raises:
-        InputError: A file or an option is wrong, or the two videos do not pair.
+        InputError: A file or an option is wrong, or the two videos cannot be paired.
     """
     return score_files(reference, distorted, metric, model, options)
 
@@ -54,19 +54,24 @@ def score_files(
     *,
     all_features: bool = True,
 ) -> dict[str, Score]:
-    """As `score`. Without `all_features`, those that no score depends on may be left out."""
-    given = validate(ScoreSettings, options)
-    overrides, distorted_overrides = given.overrides(), given.overrides("distorted_")
+    """Return a `Score` for each metric. The arguments are those of `score`.
+
+    Without `all_features`, features that no score depends on may be left out.
+    """
+    settings = validate(ScoreSettings, options)
+    overrides, distorted_overrides = settings.overrides(), settings.overrides("distorted_")
     paths, model_name = (Path(reference), Path(distorted)), os.fspath(model) if model else None
-    with threadpool_limits(1):  # the products are too small to share out
+    with threadpool_limits(1):  # the matrix products are too small to gain from threads
         if is_signature(paths[1]):
             raise InputError(f"{paths[1].name} is a signature. Give it first, as the reference.")
         if is_signature(paths[0]):
-            own = {key: value for key, value in vars(distorted_overrides).items() if value}
+            distorted_values = {
+                key: value for key, value in vars(distorted_overrides).items() if value
+            }
             return score_against_signature(
-                *paths, replace(overrides, **own), metric, model_name, given.screen
+                *paths, replace(overrides, **distorted_values), metric, model_name, settings.screen
             )
         metrics = [m if all_features else m.score_only() for m in get_metrics(metric, model_name)]
-        metrics = on_screen_where_possible(metrics, given.screen)
+        metrics = on_screen_where_possible(metrics, settings.screen)
         overrides = with_preset_layout(paths[0], overrides)
         return score_pair(open_pair(*paths, overrides, distorted_overrides), metrics)

@@ -1,4 +1,4 @@
-"""The work of scoring one pair of files, cached by their content."""
+"""The job that scores one pair of files. Its results are cached by the files' content."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,11 +17,11 @@ from stadapt.source.description import Source
 
 
 class PairResult(NamedTuple):
-    """The features of a pair, and notes on what decoding it showed."""
+    """The features of a pair of files, and the notes from decoding them."""
 
     stretches: dict[str, list[Stretch]]  # by the extractor's identity
     notes: list[str]
-    computed: bool  # False when all came from the cache
+    computed: bool  # False if everything came from the cache
 
 
 @dataclass(frozen=True)
@@ -42,26 +42,26 @@ class PairJob(VideoJob):
         return self.pair.reference.size.pixels * self.pair.reference.frames
 
     def __call__(self, workspace: Workspace, threads: int) -> PairResult:
-        """See `Job`."""
+        """Return the pair's features, computing only those that the cache lacks."""
         pair, cache = self.pair, workspace.cache
-        clips = [Clip(each, content_digest(each.path, cache)).key for each in self.sources]
+        clip_keys = [Clip(each, content_digest(each.path, cache)).key for each in self.sources]
         keys = {
-            each.identity: cache_key("stretches", clips, pair.step, each.identity)
+            each.identity: cache_key("stretches", clip_keys, pair.step, each.identity)
             for each in self.extractors
         }
-        known = {identity: cache.get_json("scores", key) for identity, key in keys.items()}
-        missing = [each for each in self.extractors if known[each.identity] is None]
+        entries = {identity: cache.get_json("scores", key) for identity, key in keys.items()}
+        missing = [each for each in self.extractors if entries[each.identity] is None]
         if missing:
             series, notes = compare_pair(pair, missing)
             geometry = Geometry(pair.reference.size, pair.reference.fps)
             for each in missing:
-                known[each.identity] = {
+                entries[each.identity] = {
                     "stretches": each.stretches(series[each.identity], geometry),
                     "notes": notes,
                 }
-                cache.put_json("scores", keys[each.identity], known[each.identity])
-        found = {
+                cache.put_json("scores", keys[each.identity], entries[each.identity])
+        stretches = {
             identity: [Stretch(*each) for each in entry["stretches"]]
-            for identity, entry in known.items()
+            for identity, entry in entries.items()
         }
-        return PairResult(found, next(iter(known.values()))["notes"], bool(missing))
+        return PairResult(stretches, next(iter(entries.values()))["notes"], bool(missing))

@@ -31,12 +31,12 @@ from stadapt.source.headers.raw_layout import Layout
 
 logger = logging.getLogger(__name__)
 
-MAX_HELD_BYTES = 800e6  # a chunk of 1080p60 at ten bits
+MAX_HELD_BYTES = 800e6  # the most frame data to keep in memory: a chunk of 1080p60 at ten bits
 _SIGNATURE_SHARE = 0.02  # of a job's time, for its progress
 
 
 class Reference(ABC):
-    """Gives the frames that `source` describes, as often as they are asked for."""
+    """Supplies the frames of `source`, any number of times."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -56,7 +56,7 @@ class Reference(ABC):
 
 
 class HeldReference(Reference):
-    """A short window, whose frames `read` gives each time that it is called.
+    """A short window of a source. Each call of `read` returns its frames from the start.
 
     With `reuse_scaled`, the frames at the latest size are kept for the next encode of that size.
     """
@@ -92,7 +92,7 @@ class HeldReference(Reference):
 
 
 def window_bytes(window: Source) -> int:
-    """Return the memory that all of a window's frames would take."""
+    """Return the bytes of memory that all of a window's frames would take."""
     return Layout(window.size, window.pix_fmt).frame_bytes * window.frames
 
 

@@ -1,7 +1,7 @@
 """Decode and scale a clip once for all the probes that share a size.
 
-The frames wait in a scratch file. Past the disk budget they are made again for each probe, with
-the same result.
+The frames are staged, that is, written to a scratch file. If that would exceed the disk budget,
+they are decoded and scaled again for each probe, with the same result.
 """
 
 from collections.abc import Iterator
@@ -22,26 +22,26 @@ from stadapt.source.frames.planes import Frame, read_raw, scale_frames, write_ra
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.headers.raw_layout import Layout
 
-_STAGING = 0.01  # as a share of a job's time, for its progress
+_STAGING_SHARE = 0.01  # of a job's time, for its progress
 
 
 def reference_frames(
     clip: Clip, workspace: Workspace, *, luma_only: bool = False
 ) -> Iterator[Frame]:
-    """The clip's own frames, from a scratch file if that is quicker than decoding them again."""
+    """Return the clip's unscaled frames, from a scratch file if that is quicker than decoding."""
     source = clip.source
-    stored_as_needed = source.storage.codec in ("raw", "rawvideo") and not source_filters(source)
+    is_unfiltered_raw = source.storage.codec in ("raw", "rawvideo") and not source_filters(source)
     layout = Layout(source.size, source.pix_fmt)
-    # The scaled copies save more for their size, so the full-size one may take only half.
-    budget = 0 if stored_as_needed else workspace.scratch_limit // 2
-    frames = read_frames(source, luma_only=luma_only and stored_as_needed)
+    # The scaled copies save more for their size, so the full-size one gets half the budget.
+    budget = 0 if is_unfiltered_raw else workspace.scratch_limit // 2
+    frames = read_frames(source, luma_only=luma_only and is_unfiltered_raw)
     if source.first_frame and not source.storage.seekable:  # a sample, with others to follow
         frames = worker_cursor(workspace).read(source)
-    return _staged(clip, layout, frames, workspace, budget, luma_only=luma_only)
+    return _read_through_scratch(clip, layout, frames, workspace, budget, luma_only=luma_only)
 
 
 def worker_cursor(workspace: Workspace) -> Cursor:
-    """The cursor that this worker keeps from one job to the next."""
+    """Return the cursor that this worker keeps from one job to the next."""
     cursor = workspace.worker_state.setdefault("cursor", Cursor())
     assert isinstance(cursor, Cursor)
     return cursor
@@ -50,12 +50,12 @@ def worker_cursor(workspace: Workspace) -> Cursor:
 def staged_frames(
     clip: Clip, size: Size, depth: int, step: int, workspace: Workspace
 ) -> Iterator[Frame]:
-    """What `scale_frames` gives for the clip, by way of a scratch file if there is room."""
+    """Return every `step`-th frame at `size` and `depth`, from a scratch file if there is room."""
     frames = reference_frames(clip, workspace)
     if size == clip.source.size:
         return scale_frames(frames, size, depth, step)
     layout = Layout(size, planar_420(depth))
-    return _staged(
+    return _read_through_scratch(
         clip, layout, scale_frames(frames, size, depth), workspace, workspace.scratch_limit, step
     )
 
@@ -65,7 +65,7 @@ def remove_staged_frames(clip: Clip, runner: Runner) -> None:
     runner.remove_scratch(f"{clip.key}-")
 
 
-def _staged(
+def _read_through_scratch(
     clip: Clip,
     layout: Layout,
     frames: Iterator[Frame],
@@ -75,14 +75,15 @@ def _staged(
     *,
     luma_only: bool = False,
 ) -> Iterator[Frame]:
+    """Yield every `step`-th frame, staging `frames` first if they fit in `budget` bytes."""
     name = f"{clip.key}-{cache_key(layout)}"
     path = workspace.scratch / f"{name}.yuv"
     with workspace.lock(name):
-        if not path.exists() and _reserve(
+        if not path.exists() and _reserve_space(
             path, layout.frame_bytes * clip.source.frames, budget, workspace
         ):
             with replacing(path) as partial, partial.open("wb") as file:
-                write_raw(file, with_progress(frames, _STAGING / clip.source.frames))
+                write_raw(file, with_progress(frames, _STAGING_SHARE / clip.source.frames))
     if not path.exists():
         yield from islice(frames, 0, None, step)
         clip.source.check_unchanged()
@@ -91,7 +92,8 @@ def _staged(
         yield from read_raw(file, layout, range(0, clip.source.frames, step), luma_only=luma_only)
 
 
-def _reserve(path: Path, needed: int, budget: int, workspace: Workspace) -> bool:
+def _reserve_space(path: Path, needed: int, budget: int, workspace: Workspace) -> bool:
+    """Reserve `needed` bytes of the scratch budget for `path`, and return whether they fit."""
     if needed > budget:
         return False
     with workspace.lock("budget"):

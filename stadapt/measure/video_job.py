@@ -1,4 +1,4 @@
-"""What all jobs that read video have in common."""
+"""The base class of all jobs that read video."""
 
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -6,35 +6,35 @@ from pathlib import Path
 from stadapt.source.description import Source
 from stadapt.source.paths import is_sequence
 
-# A worker's peak, as measured with x265 at `medium`: 0.93 GB at 1080p and 2.3 GB at 2160p.
-_BASE_BYTES, _BYTES_A_PIXEL = 480e6, 220
+# A worker's peak memory, as measured with x265 at `medium`: 0.93 GB at 1080p and 2.3 GB at 2160p.
+_BASE_BYTES, _BYTES_PER_PIXEL = 480e6, 220
 
 
 def peak_bytes(pixels: int) -> float:
-    """The memory that a worker needs to encode and score pictures of this many pixels."""
-    return _BASE_BYTES + _BYTES_A_PIXEL * pixels
+    """Return the bytes of memory that a worker needs to encode and score frames of `pixels`."""
+    return _BASE_BYTES + _BYTES_PER_PIXEL * pixels
 
 
 class VideoJob(ABC):
-    """Works out a `Job`'s memory and inputs from the sources that it reads."""
+    """Derives a `Job`'s peak memory and input files from the sources that it reads."""
 
     @property
     @abstractmethod
     def sources(self) -> tuple[Source, ...]:
-        """What the job reads, the largest first."""
+        """The sources that the job reads, the largest first."""
 
     @property
     @abstractmethod
     def cost(self) -> float:
-        """Roughly proportional to the job's time."""
+        """A number that is roughly proportional to the job's running time."""
 
     @property
     def peak_bytes(self) -> float:
-        """See `Job`."""
+        """The worker's expected peak memory, in bytes."""
         return peak_bytes(self.sources[0].size.pixels)
 
     @property
     def inputs(self) -> tuple[Path, ...]:
-        """See `Job`."""
+        """The sources' files, or their folders for image sequences."""
         paths = (source.path for source in self.sources)
         return tuple(path.parent if is_sequence(path) else path for path in paths)

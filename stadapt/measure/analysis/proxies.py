@@ -27,15 +27,16 @@ _MIN_FPS_FOR_HALF_RATE = 46
 
 
 class SegmentProxies(NamedTuple):
-    """One segment's proxy encodes, and what its small copy loses before any encode."""
+    """One segment's proxy encodes, and the quality lost by downsampling alone."""
 
     encodes: list[Measurement]  # at each of PROXY_CRFS, and last at PROXY_QP, which is not scored
-    # The features of the copy against the source and, at high frame rates, of its half rate.
+    # The features of the small copy against the source and, at high frame rates, of the copy at
+    # half rate against the copy at full rate.
     downsampling: list[list[Stretch]]
 
     @property
     def stretches(self) -> list[list[Stretch]]:
-        """The features of everything that was scored. A very short last segment has none."""
+        """The features of each scored version of the segment. A very short last one has none."""
         scored = (features for each in self.encodes for features in each.stretches.values())
         return [*scored, *self.downsampling]
 
@@ -60,7 +61,7 @@ class ProxyMaker:
         scale = min(1, _PROXY_HEIGHT / min(source.size))
         self._size = Size(*(2 * min(round(side * scale / 2), side // 2) for side in source.size))
         self._source, self._extractor = source, extractor
-        self._length, self._resize = segment_frames(source.fps), Resizer(self._size, 8)
+        self._segment_frames, self._resize = segment_frames(source.fps), Resizer(self._size, 8)
         self._small_frames: list[Frame] = []
         self._full_frames: list[Frame] = []  # only a few, as they are large
         self._segments: list[SegmentProxies] = []
@@ -70,7 +71,7 @@ class ProxyMaker:
         if len(self._small_frames) % self._stride == 0 and len(self._full_frames) < MIN_FRAMES:
             self._full_frames.append(frame)
         self._small_frames.append(self._resize(frame))
-        if len(self._small_frames) == self._length:
+        if len(self._small_frames) == self._segment_frames:
             self._end_segment()
 
     def finish(self) -> list[SegmentProxies]:
@@ -82,12 +83,12 @@ class ProxyMaker:
     @property
     def _stride(self) -> int:
         """The distance between the frames that are kept at full size."""
-        return self._length // MIN_FRAMES
+        return self._segment_frames // MIN_FRAMES
 
     def _end_segment(self) -> None:
         small_frames, full_frames = self._small_frames, self._full_frames
         self._small_frames, self._full_frames = [], []
-        window = self._source.window(len(self._segments) * self._length, len(small_frames))
+        window = self._source.window(len(self._segments) * self._segment_frames, len(small_frames))
         small_copy = HeldReference(replace(window, size=self._size, depth=8), lambda: small_frames)
         can_be_scored = len(small_frames) >= MIN_FRAMES
         extractors = [self._extractor] if can_be_scored else []
@@ -107,7 +108,7 @@ class ProxyMaker:
     def _measure(
         self, small_copy: HeldReference, rate_control: RateControl, extractors: list[Extractor]
     ) -> Measurement:
-        fps, gop = self._source.fps, self._length
+        fps, gop = self._source.fps, self._segment_frames
         spec = EncodeSpec(X264, "veryfast", self._size, fps, rate_control, gop, is_chunk=True)
         return measure_packets(small_copy, encode_frames(small_copy, spec, PYAV), spec, extractors)
 

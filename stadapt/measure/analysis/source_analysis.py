@@ -29,34 +29,34 @@ from stadapt.source.opening import check_length
 
 logger = logging.getLogger(__name__)
 
-_VERSION = "analysis/7"  # for the cache
+_CACHE_VERSION = "analysis/7"
 
 
 @dataclass(frozen=True)
 class AnalysedTitle:
-    """A source as it really decodes."""
+    """A title after the analysis pass: the clip as it decodes, the findings and any proxies."""
 
     clip: Clip
     analysis: SourceAnalysis
     proxies: Proxies | None
 
 
-class _Summary(NamedTuple):
-    """A span's findings, with its features reduced to scores so that a film's fit in memory."""
+class _SpanSummary(NamedTuple):
+    """A span's analysis, with features reduced to scores so that a whole film fits in memory."""
 
     frames: int
     irregularities: list[Irregularity]
     changes: FrameChanges
     frame_bytes: list[np.ndarray]
     scan_statistics: ScanStatistics
-    scores: list[list[float]]  # for each segment: its scores, and the share of it that is lit
+    scores: list[list[float]]  # for each segment: its scores, then its share of non-black frames
 
 
 @dataclass(frozen=True)
 class PassResult:
-    """What one pass found in a source, read as it was given."""
+    """The findings of one pass over a source, read exactly as the given clip describes it."""
 
-    frames: int  # that decode
+    frames: int  # the number of frames that decode
     irregularities: tuple[Irregularity, ...]
     cuts: tuple[int, ...]
     proxies: Proxies | None
@@ -66,106 +66,114 @@ class PassResult:
 def analyse(
     clip: Clip, workers: Workers, metric: Metric | None = None, *, shortest: int = limits.MIN_FRAMES
 ) -> AnalysedTitle:
-    """Find how a source is to be read, its length and shots; and, given a `metric`, its proxies.
+    """Detect a source's scan, bars, length and cuts. With a `metric`, make its proxies too.
 
-    That takes a second pass if the frames to encode are not those that the file stores.
+    A second pass is needed if the frames to encode differ from the frames that the file stores.
     Raises `InputError` if fewer than `shortest` frames are left.
     """
     source, woven = clip.source, without_deinterlacing(clip.source)
     is_likely_final = woven == source and source.overrides.scan != "telecine"
-    found = run_analysis_pass(
+    pass_result = run_analysis_pass(
         replace(clip, source=woven), workers, metric if is_likely_final else None
     )
-    check_length(source.window(0, found.frames * source.frames // woven.frames), shortest)
-    verdict = decide_scan(source, found.scan_statistics)
-    picture, bar_notes = decide_bars(found.scan_statistics)
+    check_length(source.window(0, pass_result.frames * source.frames // woven.frames), shortest)
+    verdict = decide_scan(source, pass_result.scan_statistics)
+    picture, bar_notes = decide_bars(pass_result.scan_statistics)
 
-    scanned, irregularities = with_scan(source, verdict.scan), set(found.irregularities)
+    scanned, irregularities = with_scan(source, verdict.scan), set(pass_result.irregularities)
     if scanned.is_deinterlaced or verdict.cadence:
         irregularities.discard(Irregularity.TURNS_INTERLACED)
     if Irregularity.SHAPE_CHANGE in irregularities:
-        picture = None  # it was looked for in stretched frames
+        picture = None  # the bars were detected in stretched frames
     frames = scanned.frames
     if verdict.cadence:
         frames = verdict.cadence.pictures
-    elif found.frames < woven.frames:
-        frames = found.frames * (2 if scanned.is_deinterlaced else 1)
+    elif pass_result.frames < woven.frames:
+        frames = pass_result.frames * (2 if scanned.is_deinterlaced else 1)
     analysis = SourceAnalysis(
         frames, tuple(sorted(irregularities)), None, verdict.scan, verdict.cadence, picture
     )
-    read = analysis.applied_to(source.with_notes(*verdict.notes, *bar_notes))
-    final = replace(clip, source=check_length(read, shortest))
-    as_surveyed = replace(clip, source=woven).window(0, frames)
-    if final.key != as_surveyed.key or (metric and not is_likely_final):
-        found = run_analysis_pass(final, workers, metric)
-        read.check_frame_count(found.frames, 1)
+    final_source = analysis.applied_to(source.with_notes(*verdict.notes, *bar_notes))
+    final_clip = replace(clip, source=check_length(final_source, shortest))
+    first_pass_clip = replace(clip, source=woven).window(0, frames)
+    if final_clip.key != first_pass_clip.key or (metric and not is_likely_final):
+        pass_result = run_analysis_pass(final_clip, workers, metric)
+        final_source.check_frame_count(pass_result.frames, 1)
     logger.info(
         "Analysed %s: %s at %s fps, %s, scan %s. Its filters are: %s",
-        read.path.name,
-        read.size,
-        format_fps(read.fps),
-        counted(len(found.cuts) + 1, "shot"),
+        final_source.path.name,
+        final_source.size,
+        format_fps(final_source.fps),
+        counted(len(pass_result.cuts) + 1, "shot"),
         verdict.scan,
-        ",".join(map(str, source_filters(read))) or "none",
+        ",".join(map(str, source_filters(final_source))) or "none",
     )
-    return AnalysedTitle(final, replace(analysis, cuts=found.cuts), found.proxies)
+    return AnalysedTitle(final_clip, replace(analysis, cuts=pass_result.cuts), pass_result.proxies)
 
 
 def run_analysis_pass(clip: Clip, workers: Workers, metric: Metric | None = None) -> PassResult:
-    """Pass over a source once, unless the cache has that. With a `metric`, make its proxies."""
+    """Analyse a source in one pass, unless that is cached. With a `metric`, make proxies too."""
     source, spans = clip.source, plan_spans(clip.source)
     metric = metric and metric.within(None)  # the proxies are of whole frames
-    found = _summaries(clip, spans, workers, metric)
-    irregularities = {each for part in found for each in part.irregularities}
-    is_short = any(part.frames < span.frames for part, span in zip(found[:-1], spans, strict=False))
+    summaries = _summarise_spans(clip, spans, workers, metric)
+    irregularities = {each for summary in summaries for each in summary.irregularities}
+    has_short_span = any(
+        summary.frames < span.frames for summary, span in zip(summaries[:-1], spans, strict=False)
+    )
     if (
         len(spans) > 1
         and source.storage.seekable
-        and (is_short or Irregularity.LOST_FRAMES in irregularities)
+        and (has_short_span or Irregularity.LOST_FRAMES in irregularities)
     ):
-        # The spans were found by their timestamps, and with frames missing they do not meet.
-        found = _summaries(replace(clip, source=source.unseekable()), spans, workers, metric)
-    frames = sum(part.frames for part in found)
-    parts = [(s.start - s.lead, f.changes) for s, f in zip(spans, found, strict=True) if f.frames]
+        # Spans are located by timestamp, so lost frames misalign them. Reread without seeking.
+        summaries = _summarise_spans(
+            replace(clip, source=source.unseekable()), spans, workers, metric
+        )
+    frames = sum(summary.frames for summary in summaries)
+    span_changes = [
+        (s.start - s.lead, f.changes) for s, f in zip(spans, summaries, strict=True) if f.frames
+    ]
     has_proxies = metric and frames >= limits.MIN_FRAMES
     return PassResult(
         frames,
         tuple(sorted(irregularities)),
-        tuple(find_cuts(join_frame_changes(parts), source.fps)) if parts else (),
-        _proxies(found, segment_frames(source.fps)) if has_proxies else None,
-        [part.scan_statistics for part in found],
+        tuple(find_cuts(join_frame_changes(span_changes), source.fps)) if span_changes else (),
+        _join_proxies(summaries, segment_frames(source.fps)) if has_proxies else None,
+        [summary.scan_statistics for summary in summaries],
     )
 
 
-def _summaries(
+def _summarise_spans(
     clip: Clip, spans: Sequence[Span], workers: Workers, metric: Metric | None
-) -> list[_Summary]:
+) -> list[_SpanSummary]:
+    """Return each span's summary, analysing and caching the spans that the cache lacks."""
     cache, extractor = workers.workspace.cache, metric.extractor if metric else None
-    title = cache_key(
-        _VERSION, clip.key, clip.source.storage.seekable, extractor and extractor.identity
+    title_key = cache_key(
+        _CACHE_VERSION, clip.key, clip.source.storage.seekable, extractor and extractor.identity
     )
-    found = {}
+    summaries = {}
     for span in spans:
-        if (kept := cache.get_json("sources", cache_key(title, span))) is not None:
+        if (cached := cache.get_json("sources", cache_key(title_key, span))) is not None:
             window = clip.source.window(span.start, span.frames)
             logger.debug("Cache hit: the analysis of %s.", window.window_name)
-            found[span] = _summarised(SpanAnalysis.from_json(kept), metric)
-    if missing := [span for span in spans if span not in found]:
+            summaries[span] = _summarise_span(SpanAnalysis.from_json(cached), metric)
+    if missing := [span for span in spans if span not in summaries]:
         with stage("analysing", sum(span.frames for span in missing) / clip.source.frames):
-            for span, findings in _examined(clip, missing, workers, extractor):
-                cache.put_json("sources", cache_key(title, span), findings.to_json())
-                found[span] = _summarised(findings, metric)
-    return [found[span] for span in spans]
+            for span, analysis in _analyse_missing_spans(clip, missing, workers, extractor):
+                cache.put_json("sources", cache_key(title_key, span), analysis.to_json())
+                summaries[span] = _summarise_span(analysis, metric)
+    return [summaries[span] for span in spans]
 
 
-def _examined(
+def _analyse_missing_spans(
     clip: Clip, missing: Sequence[Span], workers: Workers, extractor: Extractor | None
 ) -> Iterator[tuple[Span, SpanAnalysis]]:
+    """Yield each missing span with its analysis. A sequential read also yields all later spans."""
     source, spans = clip.source, plan_spans(clip.source)
     if source.storage.seekable and len(spans) > 1:
         jobs = [SpanJob(source, span, extractor) for span in missing]
-        for place, findings in workers.runner.run(jobs):
-            yield missing[place], findings
+        for index, analysis in workers.runner.run(jobs):
+            yield missing[index], analysis
         return
     # Each worker would have to decode all that comes before its span, so one pass serves them all.
     spans = spans[spans.index(missing[0]) :]
@@ -175,27 +183,27 @@ def _examined(
         yield from zip(spans, analyse_spans(source, spans, extractor, threads), strict=True)
 
 
-def _summarised(findings: SpanAnalysis, metric: Metric | None) -> _Summary:
+def _summarise_span(analysis: SpanAnalysis, metric: Metric | None) -> _SpanSummary:
     scores = []
-    for segment in findings.proxies:
+    for segment in analysis.proxies:
         if metric and (versions := segment.stretches):
-            lit = sum(each.weight for each in versions[0])
-            # To a precision that every machine shares.
+            picture_share = sum(each.weight for each in versions[0])
+            # Round, so that every machine gives the same values.
             scores.append(
-                [float(f"{value:.5g}") for value in (*map(metric.quality, versions), lit)]
+                [float(f"{value:.5g}") for value in (*map(metric.quality, versions), picture_share)]
             )
     sizes = [
         np.array([encode.frame_bytes for encode in segment.encodes], np.float32)
-        for segment in findings.proxies
+        for segment in analysis.proxies
     ]
-    scan_statistics = findings.scan_statistics._replace(
-        field_metrics=np.array(findings.scan_statistics.field_metrics)
+    scan_statistics = analysis.scan_statistics._replace(
+        field_metrics=np.array(analysis.scan_statistics.field_metrics)
     )
-    return _Summary(*findings[:3], sizes, scan_statistics, scores)
+    return _SpanSummary(*analysis[:3], sizes, scan_statistics, scores)
 
 
-def _proxies(found: Sequence[_Summary], segment: int) -> Proxies:
-    sizes = [each for part in found for each in part.frame_bytes]
-    scores = [each for part in found for each in part.scores]
+def _join_proxies(summaries: Sequence[_SpanSummary], segment: int) -> Proxies:
+    sizes = [each for summary in summaries for each in summary.frame_bytes]
+    scores = [each for summary in summaries for each in summary.scores]
     table = np.array(scores + scores[-1:] * (len(sizes) - len(scores)))
     return Proxies(segment, np.hstack(sizes, dtype=float), table[:, :-1], table[:, -1])

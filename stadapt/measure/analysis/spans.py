@@ -1,4 +1,4 @@
-"""The work of the analysis pass, a span of the source at a time."""
+"""Split a source into spans for the analysis pass, and analyse each span."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -27,12 +27,12 @@ from stadapt.source.frames.planes import Frame
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.frames.scan_detection import ScanDetector, ScanStatistics
 
-# A span has to decode a second before its start, and from the keyframe before that.
-_FEWEST_SEGMENTS, _MOST_SEGMENTS, _SPANS = 10, 30, 16
+# Short spans are wasteful: each also decodes the second before it, from the previous keyframe.
+_MIN_SEGMENTS_PER_SPAN, _MAX_SEGMENTS_PER_SPAN, _TARGET_SPAN_COUNT = 10, 30, 16
 
 
 class Span(NamedTuple):
-    """Whole segments of a source. The `lead` frames before them are looked at for cuts."""
+    """A run of whole segments. Cut detection also reads the `lead` frames before it."""
 
     start: int
     frames: int
@@ -40,9 +40,9 @@ class Span(NamedTuple):
 
 
 class SpanAnalysis(NamedTuple):
-    """What a span shows. Its `changes` start with its lead."""
+    """The findings for one span. `changes` also covers the span's lead frames."""
 
-    frames: int  # that decode
+    frames: int  # the number of frames that decode
     irregularities: list[Irregularity]
     changes: FrameChanges
     proxies: list[SegmentProxies]
@@ -72,9 +72,15 @@ class SpanAnalysis(NamedTuple):
 
 
 def plan_spans(source: Source) -> list[Span]:
-    """They follow from the title's length alone, so that a rerun on other workers finds them."""
+    """Split a source into spans.
+
+    They depend only on the title's length, so a rerun with other workers finds them in the cache.
+    """
     segment = segment_frames(source.fps)
-    segments = min(max(source.frames // segment // _SPANS, _FEWEST_SEGMENTS), _MOST_SEGMENTS)
+    segments = min(
+        max(source.frames // segment // _TARGET_SPAN_COUNT, _MIN_SEGMENTS_PER_SPAN),
+        _MAX_SEGMENTS_PER_SPAN,
+    )
     return [
         Span(
             start,
@@ -88,45 +94,51 @@ def plan_spans(source: Source) -> list[Span]:
 def analyse_spans(
     source: Source, spans: Sequence[Span], extractor: Extractor | None, threads: int
 ) -> Iterator[SpanAnalysis]:
-    """Read through spans that follow one another. With an `extractor`, make their proxies too.
+    """Yield the analysis of each of these consecutive spans, with proxies if given an `extractor`.
 
-    Reading them all counts as 1 for the progress.
+    Reading all of them advances the progress by 1.
     """
-    first, seen = spans[0].start - spans[0].lead, set[Irregularity]()
+    first, irregularities = spans[0].start - spans[0].lead, set[Irregularity]()
     window = source.window(first, spans[-1].start + spans[-1].frames - first)
-    frames = with_progress(read_frames(window, threads=threads, seen=seen), 1 / window.frames)
-    recent, scan_detector = deque[Thumbnail](maxlen=lookback_frames(source.fps)), ScanDetector()
+    frames = with_progress(
+        read_frames(window, threads=threads, seen=irregularities), 1 / window.frames
+    )
+    thumbnails, scan_detector = deque[Thumbnail](maxlen=lookback_frames(source.fps)), ScanDetector()
     for index, frame in enumerate(islice(frames, spans[0].lead), 1):
-        recent.append(thumbnail(frame))
+        thumbnails.append(thumbnail(frame))
         if index == spans[0].lead:
             scan_detector.push(frame)
             scan_detector.take()
     for span in spans:
         maker, lead = (
             ProxyMaker(source.window(span.start, span.frames), extractor) if extractor else None,
-            list(recent),
+            list(thumbnails),
         )
 
-        def noted(frame: Frame, maker: ProxyMaker | None = maker) -> Thumbnail:
+        def process_frame(frame: Frame, maker: ProxyMaker | None = maker) -> Thumbnail:
             if maker:
                 maker.push(frame)
             scan_detector.push(frame)
-            recent.append(thumbnail(frame))
-            return recent[-1]
+            thumbnails.append(thumbnail(frame))
+            return thumbnails[-1]
 
         changes = measure_frame_changes(
-            chain(lead, map(noted, islice(frames, span.frames))), source.fps
+            chain(lead, map(process_frame, islice(frames, span.frames))), source.fps
         )
         source.check_unchanged()
         count = len(changes.contrast) - len(lead)
         yield SpanAnalysis(
-            count, sorted(seen), changes, maker.finish() if maker else [], scan_detector.take()
+            count,
+            sorted(irregularities),
+            changes,
+            maker.finish() if maker else [],
+            scan_detector.take(),
         )
 
 
 @dataclass(frozen=True)
 class SpanJob(VideoJob):
-    """Examine one span."""
+    """Analyses one span on a worker."""
 
     source: Source
     span: Span
@@ -143,6 +155,6 @@ class SpanJob(VideoJob):
         return self.span.frames / self.source.frames
 
     def __call__(self, workspace: Workspace, threads: int) -> SpanAnalysis:
-        """See `Job`."""
-        (findings,) = analyse_spans(self.source, [self.span], self.extractor, threads)
-        return findings
+        """Return the span's analysis."""
+        (analysis,) = analyse_spans(self.source, [self.span], self.extractor, threads)
+        return analysis
