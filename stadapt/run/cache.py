@@ -32,17 +32,17 @@ _ABANDONED_SECONDS = 24 * 3600
 
 
 def default_folder() -> Path:
-    """The cache's folder when --cache-dir is not given."""
+    """Return the cache's folder when --cache-dir is not given."""
     return Path(os.environ.get("STADAPT_CACHE_DIR") or platformdirs.user_cache_dir("stadapt"))
 
 
 def size_limit() -> int:
-    """The bytes that the cache is trimmed to after a run."""
+    """Return the size in bytes that the cache is trimmed to after a run."""
     return parse_bytes(os.environ.get("STADAPT_CACHE_LIMIT") or DEFAULT_LIMIT)
 
 
 def cache_key(*parts: object) -> str:
-    """A name for an entry, which changes with any of `parts`."""
+    """Return a key for an entry, which changes with any of `parts`."""
     return xxhash.xxh3_128_hexdigest(json.dumps(parts, default=str, sort_keys=True).encode())
 
 
@@ -55,11 +55,11 @@ class Cache:
     run: str = "run"  # marks this run's unfinished entries
 
     def get(self, kind: Kind, key: str) -> Iterator[bytes] | None:
-        """The entry's records, or None if it is absent or damaged."""
+        """Return the entry's records, or None if it is absent or damaged."""
         for folder in filter(None, (self.folder, self.read_only)):
             path = folder / kind / key
             with suppress(OSError):
-                records = _records(path, key)
+                records = _read_records(path, key)
                 if next(records, None) is not None:
                     with suppress(OSError):
                         os.utime(path)  # eviction goes by last use
@@ -67,7 +67,7 @@ class Cache:
         return None
 
     def put(self, kind: Kind, key: str, records: Iterable[bytes]) -> None:
-        """Store an entry. It appears only once `records` has ended well."""
+        """Store an entry. It appears only once `records` has ended without an error."""
         path = self.folder / kind / key
         partial = path.with_name(
             f"{key}.{self.run}-{os.getpid()}-{time.monotonic_ns()}{PARTIAL_SUFFIX}"
@@ -104,7 +104,7 @@ class Cache:
             (self.folder / kind / key).unlink()
 
     def get_json(self, kind: Kind, key: str) -> Any:
-        """The value that `put_json` stored, or None."""
+        """Return the value that `put_json` stored, or None."""
         records = self.get(kind, key)
         return None if records is None else json.loads(b"".join(records))
 
@@ -113,14 +113,14 @@ class Cache:
         self.put(kind, key, [json.dumps(value).encode()])
 
     def entries(self, kind: Kind) -> list[tuple[Path, os.stat_result]]:
-        """Each entry's path and status. The user's own files in the folder are left out."""
-        found = []
+        """Return each entry's path and stat. The user's own files in the folder are left out."""
+        entries = []
         with suppress(OSError):
             for path in (self.folder / kind).iterdir():
                 if _ENTRY_NAME.fullmatch(path.name):
                     with suppress(OSError):
-                        found.append((path, path.stat()))
-        return found
+                        entries.append((path, path.stat()))
+        return entries
 
     def discard_unfinished(self, run: str) -> None:
         """Delete the entries that the named run began and never finished."""
@@ -151,11 +151,11 @@ class Cache:
         return total - remaining
 
 
-def _records(path: Path, key: str) -> Iterator[bytes]:
-    """An empty record if the entry is sound, then its records; else nothing."""
+def _read_records(path: Path, key: str) -> Iterator[bytes]:
+    """Yield an empty record and then the entry's records, or nothing if its checksum fails."""
     with path.open("rb") as file:
         end = os.fstat(file.fileno()).st_size - _CHECKSUM_BYTES
-        if not _is_sound(file, key, end):
+        if not _checksum_matches(file, key, end):
             return
         yield b""
         file.seek(0)
@@ -163,7 +163,7 @@ def _records(path: Path, key: str) -> Iterator[bytes]:
             yield file.read(*_LENGTH.unpack(file.read(_LENGTH.size)))
 
 
-def _is_sound(file: BinaryIO, key: str, end: int) -> bool:
+def _checksum_matches(file: BinaryIO, key: str, end: int) -> bool:
     checksum = xxhash.xxh3_64(key.encode())
     while file.tell() < end and (piece := file.read(min(2**20, end - file.tell()))):
         checksum.update(piece)

@@ -1,4 +1,4 @@
-"""Run the same jobs on a Dask cluster. Sources lie on storage that every worker sees."""
+"""Run jobs on a Dask cluster. Sources must be on storage that every worker can read."""
 
 import os
 import time
@@ -28,12 +28,12 @@ _POLL_SECONDS = 1
 
 
 def software() -> str:
-    """The versions that every worker must share with this machine, to give the same bytes."""
+    """Return the versions that every worker must share with this machine to give the same bytes."""
     return f"stadapt {__version__}, PyAV {version('av')}"
 
 
-class _WorkerSpace(distributed.WorkerPlugin):
-    """Gives each worker, also one that joins later, a workspace for the length of the run."""
+class _WorkspacePlugin(distributed.WorkerPlugin):
+    """Gives each worker, including any that joins later, a workspace for the length of the run."""
 
     def __init__(self, cache_dir: Path | None, no_cache: bool) -> None:
         self._cache_dir, self._no_cache = cache_dir, no_cache
@@ -48,13 +48,13 @@ class _WorkerSpace(distributed.WorkerPlugin):
         self._stack.close()
 
 
-def _on_worker(job: Job[Result], run: str, expected: str, name: str) -> Result:
+def _run_on_worker(job: Job[Result], run_id: str, expected_software: str, job_name: str) -> Result:
     """Check that this worker can run the job, and run it."""
     worker: Any = distributed.get_worker()
     try:
-        if software() != expected:
+        if software() != expected_software:
             raise StadaptError(
-                f"It runs {software()}, but this machine runs {expected}. "
+                f"It runs {software()}, but this machine runs {expected_software}. "
                 "Install the same versions on both."
             )
         for path in job.inputs:
@@ -63,22 +63,22 @@ def _on_worker(job: Job[Result], run: str, expected: str, name: str) -> Result:
                     f"It cannot see {path}. "
                     "Put the source on storage that every worker has at that path."
                 )
-        workspace = worker.plugins[run].workspace
-        return run_job(job, workspace, 1, lambda share: worker.log_event(run, [name, share]))
+        workspace = worker.plugins[run_id].workspace
+        return run_job(job, workspace, 1, lambda share: worker.log_event(run_id, [job_name, share]))
     except StadaptError as error:
         raise StadaptError(f"Worker {worker.address}: {error}") from None
 
 
-def _remove_scratch(prefix: str, run: str, dask_worker: Any) -> None:
-    dask_worker.plugins[run].workspace.remove_scratch(prefix)
+def _remove_scratch(prefix: str, run_id: str, dask_worker: Any) -> None:
+    dask_worker.plugins[run_id].workspace.remove_scratch(prefix)
 
 
 class Cluster:
     """The `Runner` for the Dask scheduler at `address`. Each worker uses its own cache."""
 
     def __init__(self, address: str, cache_dir: Path | None, *, no_cache: bool) -> None:
-        self._address, self._run = address, f"stadapt-{uuid.uuid4().hex}"
-        self._shares: dict[str, float] = {}  # how far each running job is, by its name
+        self._address, self._run_id = address, f"stadapt-{uuid.uuid4().hex}"
+        self._progress_by_job: dict[str, float] = {}  # the share that is done, by job name
         try:
             self._client: Any = distributed.Client(
                 address, timeout=CONNECT_SECONDS, set_as_default=False
@@ -90,9 +90,9 @@ class Cluster:
             ) from None
         try:
             self.cores = self._await_workers()
-            self._client.subscribe_topic(self._run, self._hear)  # type: ignore[no-untyped-call]
+            self._client.subscribe_topic(self._run_id, self._on_progress_event)  # type: ignore[no-untyped-call]
             self._client.register_plugin(
-                _WorkerSpace(cache_dir and cache_dir.absolute(), no_cache), name=self._run
+                _WorkspacePlugin(cache_dir and cache_dir.absolute(), no_cache), name=self._run_id
             )
         except ImportError as error:
             self.close()
@@ -104,9 +104,9 @@ class Cluster:
             self.close()
             raise
 
-    def _hear(self, event: tuple[float, tuple[str, float]]) -> None:
+    def _on_progress_event(self, event: tuple[float, tuple[str, float]]) -> None:
         _, (name, share) = event
-        self._shares[name] = share
+        self._progress_by_job[name] = share
 
     def _await_workers(self) -> int:
         deadline = time.monotonic() + WAIT_FOR_WORKERS_SECONDS
@@ -122,7 +122,7 @@ class Cluster:
     def run(
         self, jobs: Sequence[Job[Result]], *, in_order: bool = False
     ) -> Iterator[tuple[int, Result]]:
-        """See `Runner`. Dask runs a lost worker's jobs again elsewhere."""
+        """Yield each job's index and result as it ends. Dask reruns a lost worker's jobs."""
         executor, progress = self._client.get_executor(pure=False), BatchProgress(jobs)
         names, running = [uuid.uuid4().hex for _ in jobs], {}
         try:
@@ -131,27 +131,27 @@ class Cluster:
                 executor.submit(
                     call_with_log,
                     process_name(),
-                    _on_worker,
-                    jobs[p],
-                    self._run,
+                    _run_on_worker,
+                    jobs[job_index],
+                    self._run_id,
                     software(),
-                    names[p],
-                ): p
-                for p in starting_order(jobs, in_order=in_order)
+                    names[job_index],
+                ): job_index
+                for job_index in starting_order(jobs, in_order=in_order)
             }
             while running:
                 done = wait(running, _POLL_SECONDS, FIRST_COMPLETED).done
                 if not done:
                     self._await_workers()
                 for future in done:
-                    place, result = running.pop(future), future.result().unwrap()
-                    progress.reach(place, 1)
-                    yield place, result
-                for place in running.values():
-                    progress.reach(place, self._shares.pop(names[place], 0))
+                    index, result = running.pop(future), future.result().unwrap()
+                    progress.reach(index, 1)
+                    yield index, result
+                for index in running.values():
+                    progress.reach(index, self._progress_by_job.pop(names[index], 0))
         except distributed.KilledWorker:
             raise StadaptError(
-                "One job killed several workers, most likely for memory. Give them more; "
+                "One job killed several workers, most likely for lack of memory. Give them more; "
                 "finished work is kept."
             ) from None
         except (OSError, CancelledError, distributed.client.ClosedClientError):
@@ -163,15 +163,15 @@ class Cluster:
             executor.shutdown(wait=False)
 
     def remove_scratch(self, prefix: str) -> None:
-        """See `Runner`."""
+        """Delete every worker's scratch files whose names start with `prefix`."""
         if self._client.status == "running":
             with suppress(OSError):
-                self._client.run(_remove_scratch, prefix, self._run, on_error="ignore")
+                self._client.run(_remove_scratch, prefix, self._run_id, on_error="ignore")
 
     def close(self) -> None:
         """Clear up on the workers, and disconnect. The cluster keeps running."""
         if self._client.status == "running":
             # The plugin may never have been registered, or the scheduler may be gone.
             with suppress(OSError, ValueError, KeyError):
-                self._client.unregister_worker_plugin(self._run)
+                self._client.unregister_worker_plugin(self._run_id)
         self._client.close()

@@ -1,4 +1,4 @@
-"""What the workers need to know of a piece of work, and of whatever runs it."""
+"""The `Job` and `Runner` protocols, and the code that all runners share."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -12,7 +12,7 @@ from stadapt.run.workspace import Workspace
 Result = TypeVar("Result")
 Result_co = TypeVar("Result_co", covariant=True)
 
-REPORT_SECONDS = 0.5  # how often a job says how far it is
+REPORT_SECONDS = 0.5  # the interval between a job's progress reports
 
 
 class Job(Protocol[Result_co]):
@@ -20,20 +20,20 @@ class Job(Protocol[Result_co]):
 
     @property
     def cost(self) -> float:
-        """Roughly proportional to its time."""
+        """A number that is roughly proportional to the job's running time."""
 
     @property
     def peak_bytes(self) -> float:
-        """The most memory that its worker is expected to need."""
+        """The worker's expected peak memory, in bytes."""
 
     @property
     def inputs(self) -> tuple[Path, ...]:
-        """The files and folders that its worker must be able to read."""
+        """The files and folders that the worker must be able to read."""
 
     def __call__(self, workspace: Workspace, threads: int) -> Result_co:
         """Do the work with the worker's cache and scratch folder, on up to `threads` cores.
 
-        It may tell `basics.progress` how far it is, where the whole job counts as 1.
+        The job may report its progress to `basics.progress`, where the whole job counts as 1.
         """
 
 
@@ -42,7 +42,7 @@ class Runner(Protocol):
 
     @property
     def cores(self) -> int:
-        """How many jobs can run at once."""
+        """The number of jobs that can run at once."""
 
     def run(
         self, jobs: Sequence[Job[Result]], *, in_order: bool = False
@@ -60,23 +60,23 @@ class Runner(Protocol):
 
 
 def starting_order(jobs: Sequence[Job[Result]], *, in_order: bool) -> list[int]:
-    """The indices of the jobs, as a `Runner` starts them."""
-    return sorted(range(len(jobs)), key=lambda place: 0 if in_order else -jobs[place].cost)
+    """Return the jobs' indices in starting order: the costliest first, unless `in_order`."""
+    return sorted(range(len(jobs)), key=lambda index: 0 if in_order else -jobs[index].cost)
 
 
 class BatchProgress:
-    """Advances the caller's stage as the jobs of a batch get on."""
+    """Advances the caller's progress stage as the jobs of a batch report their progress."""
 
     def __init__(self, jobs: Sequence[Job[Result]]) -> None:
         self._costs, self._shares = [job.cost for job in jobs], [0.0] * len(jobs)
         self._stage = current_stage()
         self._stage.set_remaining(max(self._stage.left, sum(self._costs)))
 
-    def reach(self, place: int, share: float) -> None:
-        """Note that the job of this index has done `share` of its work."""
-        if (gain := min(share, 1) - self._shares[place]) > 0:
-            self._shares[place] += gain
-            self._stage.advance(gain * self._costs[place])
+    def reach(self, index: int, share: float) -> None:
+        """Record that the job at `index` has done `share` of its work."""
+        if (gain := min(share, 1) - self._shares[index]) > 0:
+            self._shares[index] += gain
+            self._stage.advance(gain * self._costs[index])
 
 
 def run_job(
@@ -84,18 +84,18 @@ def run_job(
 ) -> Result:
     """Run a job in this process, and turn a lack of disk or memory into a `StadaptError`.
 
-    Now and then, `on_share` is told how much of the job is done.
+    `on_share` is called with the share of the job that is done, at most every `REPORT_SECONDS`.
     """
-    told = time.monotonic()
+    last_report = time.monotonic()
 
-    def now_and_then(share: float) -> None:
-        nonlocal told
-        if time.monotonic() - told > REPORT_SECONDS:
-            told = time.monotonic()
+    def report_throttled(share: float) -> None:
+        nonlocal last_report
+        if time.monotonic() - last_report > REPORT_SECONDS:
+            last_report = time.monotonic()
             on_share(share)
 
     try:
-        with job_progress(now_and_then):
+        with job_progress(report_throttled):
             return job(workspace, threads)
     except OSError as error:
         raise StadaptError(

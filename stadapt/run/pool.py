@@ -35,18 +35,18 @@ _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.lim
 _WORKER_ENVIRONMENT = {
     **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")},
     "VECLIB_MAXIMUM_THREADS": "1",
-    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",  # or it takes a large picture's buffers for a leak
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12",  # or loky takes large frame buffers for a leak
 }
-_DEATHS_ALLOWED = 3
+_MAX_WORKER_DEATHS = 3
 
 
 def usable_cores() -> int:
-    """The cores that this process may use, given its CPU affinity and a container's quota."""
+    """Return the number of cores available, given CPU affinity and a container's quota."""
     return int(loky.cpu_count())
 
 
 def usable_memory() -> float:
-    """The bytes of memory that are free, within a container's limit."""
+    """Return the bytes of memory that are free, within a container's limit."""
     limits = [float(psutil.virtual_memory().available)]
     for path in _CGROUP_LIMITS:
         with suppress(OSError, ValueError):
@@ -55,7 +55,7 @@ def usable_memory() -> float:
 
 
 def workers_for(peak_bytes: float, cores: int, memory: float) -> int:
-    """How many jobs of `peak_bytes` each can run at once on `cores` and `memory` bytes."""
+    """Return how many jobs of `peak_bytes` each can run at once on `cores` and `memory` bytes."""
     return max(1, min(cores, int(0.9 * memory / peak_bytes)))
 
 
@@ -69,7 +69,7 @@ class LocalPool:
     """The `Runner` for this machine. Workers start when first needed, and threads may share it."""
 
     def __init__(self, workspace: Workspace, cores: int | None = None) -> None:
-        self._space = workspace
+        self._workspace = workspace
         self.cores = cores or usable_cores()
         self._memory = usable_memory()
         self._executor: Any = None
@@ -82,14 +82,14 @@ class LocalPool:
     def run(
         self, jobs: Sequence[Job[Result]], *, in_order: bool = False
     ) -> Iterator[tuple[int, Result]]:
-        """See `Runner`. With one core, the jobs run in this process."""
+        """Yield each job's index and result as it ends. With one core, jobs run in this process."""
         progress = BatchProgress(jobs)
         if self.cores == 1:
-            for place, job in enumerate(jobs):
+            for index, job in enumerate(jobs):
                 with threadpool_limits(1):
-                    result = run_job(job, self._space, 1, partial(progress.reach, place))
-                progress.reach(place, 1)
-                yield place, result
+                    result = run_job(job, self._workspace, 1, partial(progress.reach, index))
+                progress.reach(index, 1)
+                yield index, result
             return
         with self._lock:
             self._callers += 1
@@ -103,54 +103,61 @@ class LocalPool:
         self, jobs: Sequence[Job[Result]], order: list[int], progress: BatchProgress
     ) -> Iterator[tuple[int, Result]]:
         threads = share_threads([job.cost for job in jobs], max(1, self.cores // self._callers))
-        waiting, batch = order[::-1], uuid.uuid4().hex
-        mine: dict[Future[LoggedResult[Result]], tuple[int, Any]] = {}
+        waiting, batch_id = order[::-1], uuid.uuid4().hex
+        submitted: dict[Future[LoggedResult[Result]], tuple[int, Any]] = {}
 
-        def report_of(place: int) -> Path:
-            return self._space.scratch / f"{batch}-{place}.share"
+        def progress_path(index: int) -> Path:
+            return self._workspace.scratch / f"{batch_id}-{index}.share"
 
-        while waiting or mine:
+        while waiting or submitted:
             while waiting and (
-                started := self._start(
-                    jobs[waiting[-1]], threads[waiting[-1]], report_of(waiting[-1])
+                started := self._try_start(
+                    jobs[waiting[-1]], threads[waiting[-1]], progress_path(waiting[-1])
                 )
             ):
-                mine[started[0]] = waiting.pop(), started[1]
-            if not mine:
+                submitted[started[0]] = waiting.pop(), started[1]
+            if not submitted:
                 time.sleep(0.05)  # other titles hold every worker
-            for future in wait(mine, REPORT_SECONDS, FIRST_COMPLETED).done:
-                place, executor = mine.pop(future)
-                report_of(place).unlink(missing_ok=True)
+            for future in wait(submitted, REPORT_SECONDS, FIRST_COMPLETED).done:
+                index, executor = submitted.pop(future)
+                progress_path(index).unlink(missing_ok=True)
                 try:
                     result = future.result().unwrap()
                 except BrokenExecutor:
-                    self._after_death(executor)
-                    waiting.append(place)
+                    self._handle_worker_death(executor)
+                    waiting.append(index)
                 else:
-                    progress.reach(place, 1)
-                    yield place, result
-            for place, _ in mine.values():
+                    progress.reach(index, 1)
+                    yield index, result
+            for index, _ in submitted.values():
                 with suppress(OSError, ValueError):  # not written yet, or being written
-                    progress.reach(place, float(report_of(place).read_text()))
+                    progress.reach(index, float(progress_path(index).read_text()))
 
-    def _start(
-        self, job: Job[Result], threads: int, report: Path
+    def _try_start(
+        self, job: Job[Result], threads: int, progress_path: Path
     ) -> tuple[Future[LoggedResult[Result]], Any] | None:
-        """None while there is no room for it. The job says in `report` how far it is."""
-        with self._lock, _interrupts_held():
+        """Submit a job and return its future and executor, or None if there is no room yet.
+
+        The job writes the share of its work that is done to `progress_path`.
+        """
+        with self._lock, _sigint_blocked():
             if self._closed:
                 raise StadaptError("The run was stopped.")
             self._running = {future for future in self._running if not future.done()}
             # Each death of a worker halves the number that run at once.
-            room = max(1, workers_for(job.peak_bytes, self.cores, self._memory) >> self._deaths)
-            if len(self._running) >= room:
+            max_running = max(
+                1, workers_for(job.peak_bytes, self.cores, self._memory) >> self._deaths
+            )
+            if len(self._running) >= max_running:
                 return None
             if self._executor is None:
-                logger.info("Starting %d workers, of which %d run at once.", self.cores, room)
+                logger.info(
+                    "Starting %d workers, of which %d run at once.", self.cores, max_running
+                )
                 self._executor = loky.ProcessPoolExecutor(
                     self.cores,
                     initializer=_prepare_worker,
-                    initargs=(os.getpid(), self._space.scratch),
+                    initargs=(os.getpid(), self._workspace.scratch),
                     env=_WORKER_ENVIRONMENT,
                 )
             executor = self._executor
@@ -160,9 +167,9 @@ class LocalPool:
                     process_name(),
                     run_job,
                     job,
-                    self._space,
+                    self._workspace,
                     threads,
-                    partial(_tell, report),
+                    partial(_write_progress, progress_path),
                 )
             except BrokenExecutor as error:  # an idle worker died
                 future = Future()
@@ -170,24 +177,24 @@ class LocalPool:
             self._running.add(future)
             return future, executor
 
-    def _after_death(self, executor: Any) -> None:
-        """The usual cause is memory, so carry on with half as many workers."""
+    def _handle_worker_death(self, executor: Any) -> None:
+        """Drop the broken executor and halve the workers, as the usual cause is lack of memory."""
         with self._lock:
             if executor is self._executor:
                 executor.shutdown(kill_workers=True)
                 self._executor = None
                 self._deaths += 1
                 logger.info("A worker died, so its job runs again with half as many workers.")
-            if self._deaths > _DEATHS_ALLOWED:
-                self._deaths = _DEATHS_ALLOWED
+            if self._deaths > _MAX_WORKER_DEATHS:
+                self._deaths = _MAX_WORKER_DEATHS
                 raise StadaptError(
-                    "Workers keep being killed, most likely for memory. Free some, or leave out "
-                    "the largest of --heights, and run again; finished work is kept."
+                    "Workers keep being killed, most likely for lack of memory. Free some, or "
+                    "leave out the largest of --heights, and run again; finished work is kept."
                 )
 
     def remove_scratch(self, prefix: str) -> None:
-        """See `Runner`."""
-        self._space.remove_scratch(prefix)
+        """Delete the scratch files whose names start with `prefix`."""
+        self._workspace.remove_scratch(prefix)
 
     def close(self) -> None:
         """End the workers, and any job that they are still running."""
@@ -197,29 +204,29 @@ class LocalPool:
                 self._executor.shutdown(kill_workers=any(not f.done() for f in self._running))
 
 
-def _tell(report: Path, share: float) -> None:
+def _write_progress(path: Path, share: float) -> None:
     with suppress(OSError):
-        report.write_text(f"{share:f}")
+        path.write_text(f"{share:f}")
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """Workers inherit the mask, so a Ctrl-C during their start-up reaches the parent alone."""
+def _sigint_blocked() -> Iterator[None]:
+    """Block SIGINT. New workers inherit the mask, so Ctrl-C at start-up reaches only the parent."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    previous_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous_mask)
 
 
 def _prepare_worker(parent: int, scratch: Path) -> None:
-    tempfile.tempdir = str(scratch)  # so that what a killed worker leaves goes with the run
+    tempfile.tempdir = str(scratch)  # so that a killed worker's files are deleted with the run's
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     keep_freed_memory()
-    gc.set_threshold(20_000)  # as the libraries load, collecting takes tenths of a second
+    gc.set_threshold(20_000)  # or garbage collection adds tenths of a second to the imports
     atexit.register(gc.freeze)
 
     def end_with_parent() -> None:

@@ -21,7 +21,7 @@ _LOGGER = logging.getLogger("stadapt")
 
 
 def process_name() -> str:
-    """Return a name that tells this process from every worker, on any machine."""
+    """Return a name that distinguishes this process from every worker, on any machine."""
     return f"{socket.gethostname()}:{os.getpid()}"
 
 

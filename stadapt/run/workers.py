@@ -40,11 +40,11 @@ class Workers:
             except StadaptError as error:
                 return item, error
 
-        at_once = min(len(items), self.runner.cores // jobs_each)
-        if at_once < 2:
+        concurrency = min(len(items), self.runner.cores // jobs_each)
+        if concurrency < 2:
             yield from map(attempt, items)
             return
-        threads = ThreadPoolExecutor(at_once)
+        threads = ThreadPoolExecutor(concurrency)
         try:
             yield from threads.map(attempt, items)
         finally:
@@ -53,19 +53,19 @@ class Workers:
 
 @contextmanager
 def open_workers(options: RunOptions, scheduler: str | None = None) -> Iterator[Workers]:
-    """Use this machine's cores, or the Dask cluster at the address `scheduler`.
+    """Yield workers on this machine's cores, or on the Dask cluster at the address `scheduler`.
 
-    However the block ends, the workers and the scratch files end with it.
+    However the block ends, the workers are stopped and the scratch files are deleted.
     """
     folder = None if options.no_cache else options.cache_dir or default_folder()
     with (
         open_workspace(folder) as workspace,
-        closing(_runner(options, scheduler, workspace)) as runner,
+        closing(_make_runner(options, scheduler, workspace)) as runner,
     ):
         yield Workers(workspace, runner)
 
 
-def _runner(options: RunOptions, scheduler: str | None, workspace: Workspace) -> Runner:
+def _make_runner(options: RunOptions, scheduler: str | None, workspace: Workspace) -> Runner:
     if scheduler is None:
         return LocalPool(workspace, options.jobs)
     if find_spec("distributed") is None:

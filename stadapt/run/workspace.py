@@ -1,4 +1,4 @@
-"""The disk space of one run: the cache, and scratch files that end with the run."""
+"""The disk space of one run: the cache, and scratch files that are deleted when the run ends."""
 
 import os
 import shutil
@@ -32,11 +32,11 @@ class Workspace:
 
     @property
     def worker_state(self) -> dict[str, object]:
-        """What a job leaves in memory for this worker's next one. It ends with the run."""
+        """A dict in which a job leaves objects for this worker's next job, until the run ends."""
         return _WORKER_STATE.setdefault(self.scratch, {}).setdefault(threading.get_ident(), {})
 
     def lock(self, name: str) -> FileLock:
-        """A lock of this name, held by the worker that makes a thing which the others wait for."""
+        """Return the named file lock. A worker holds it while making a file that others need."""
         return FileLock(self.scratch / f"{name}.lock")
 
     def remove_scratch(self, prefix: str) -> None:
@@ -48,7 +48,7 @@ class Workspace:
 
 @contextmanager
 def open_workspace(cache_folder: Path | None) -> Iterator[Workspace]:
-    """Give a workspace whose scratch files end with the block.
+    """Yield a workspace whose scratch files are deleted when the block ends.
 
     With no `cache_folder`, work is kept for this run only.
     """
@@ -97,9 +97,9 @@ def _is_writable(folder: Path) -> bool:
 
 
 def _remove_abandoned(cache_folder: Path | None) -> None:
-    """Clear up after runs that were killed: their lock is free."""
-    for mark in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*/owned"):
-        with suppress(Timeout, OSError), FileLock(mark.parent / _OWNER_LOCK, timeout=0):
+    """Delete the files of runs that were killed, which are those whose owner lock is free."""
+    for marker in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*/owned"):
+        with suppress(Timeout, OSError), FileLock(marker.parent / _OWNER_LOCK, timeout=0):
             if cache_folder is not None:
-                Cache(cache_folder).discard_unfinished(_run_name(mark.parent))
-            shutil.rmtree(mark.parent, ignore_errors=True)
+                Cache(cache_folder).discard_unfinished(_run_name(marker.parent))
+            shutil.rmtree(marker.parent, ignore_errors=True)
