@@ -1,1 +1,1 @@
-"""Show a ladder."""
+"""Present results in the terminal, as plots and as web pages."""

@@ -13,7 +13,7 @@ Columns = dict[str, list[str]]
 
 
 class AudienceReport(NamedTuple):
-    """A title, the facts under it, and then tables by their own titles."""
+    """The audience section: a title, (label, value) pairs, and tables keyed by their titles."""
 
     title: str
     facts: list[tuple[str, str]]
@@ -21,7 +21,7 @@ class AudienceReport(NamedTuple):
 
 
 def audience_report(ladder: Ladder) -> AudienceReport | None:
-    """None for a ladder that was made without an audience."""
+    """Return the report's audience section, or None if the ladder was made without an audience."""
     if (audience := ladder.audience) is None:
         return None
     low, median, high = map(format_bitrate, audience.bandwidths)
@@ -30,15 +30,17 @@ def audience_report(ladder: Ladder) -> AudienceReport | None:
         facts.append(("Screens", ", ".join(f"{name} {s:.0%}" for name, s in audience.screens)))
     facts.append(("Player", f"takes the best rung under {PLAYER_SHARE:.0%} of the bandwidth"))
     tables = {
-        "What the mean viewer gets": _means(ladder, audience),
-        "Viewers on each rung": _shares(audience),
+        "What the mean viewer gets": _mean_columns(ladder, audience),
+        "Viewers on each rung": _share_columns(audience),
     }
     if audience.by_count:
-        tables["What each rung adds, with all placed anew"] = _by_count(ladder, audience)
+        tables["What each rung adds (all rungs are placed again)"] = _rung_count_columns(
+            ladder, audience
+        )
     return AudienceReport(f"The audience {audience.name} (estimated)", facts, tables)
 
 
-def _means(ladder: Ladder, audience: AudienceRecord) -> Columns:
+def _mean_columns(ladder: Ladder, audience: AudienceRecord) -> Columns:
     ladders = audience.ladders
     return {
         "Ladder": [each.name for each in ladders],
@@ -49,7 +51,7 @@ def _means(ladder: Ladder, audience: AudienceRecord) -> Columns:
     }
 
 
-def _shares(audience: AudienceRecord) -> Columns:
+def _share_columns(audience: AudienceRecord) -> Columns:
     numbers = range(1, 1 + max(len(each.bitrates) for each in audience.ladders))
     columns = {"Rung": list(map(str, numbers))}
     for each in audience.ladders:
@@ -61,7 +63,7 @@ def _shares(audience: AudienceRecord) -> Columns:
     return columns
 
 
-def _by_count(ladder: Ladder, audience: AudienceRecord) -> Columns:
+def _rung_count_columns(ladder: Ladder, audience: AudienceRecord) -> Columns:
     rows = audience.by_count
     gains = (more.quality - fewer.quality for fewer, more in pairwise(rows))
     return {

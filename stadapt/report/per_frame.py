@@ -1,4 +1,4 @@
-"""Scores frame by frame."""
+"""Format per-frame scores as CSV or JSON."""
 
 import json
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from stadapt.metrics.scoring import Score
 
 
 def format_per_frame(scores: Mapping[str, Score], *, as_json: bool) -> str:
-    """The values for each frame, as CSV or JSON. A cell is empty, or null, where there is none."""
+    """Return each frame's values as CSV or JSON. A missing value is an empty cell, or null."""
     if as_json:
         return json.dumps({name: each.per_frame for name, each in scores.items()}) + "\n"
     columns = {

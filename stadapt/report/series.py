@@ -1,4 +1,4 @@
-"""What both pictures of a ladder draw."""
+"""The curves of a ladder's chart, which the image file and the web page share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,12 +9,12 @@ from stadapt.decision.rungs.hull import three_hulls
 from stadapt.ladder.record import Ladder
 from stadapt.report.web.html import COLOURS
 
-_WIDEST_STEP = 4
+_MAX_JOINED_BITRATE_RATIO = 4
 
 
 @dataclass(frozen=True)
 class Line:
-    """One curve of a plot, with its style. A further piece of a curve has no label."""
+    """One curve of a plot, with its style. Only the first piece of a split curve has a label."""
 
     label: str
     points: Sequence[Point]
@@ -25,10 +25,10 @@ class Line:
 
 
 def lines_of(ladder: Ladder) -> list[Line]:
-    """The hulls, then each size and rate's curve: a colour a size, and dashes for a lower rate."""
+    """Return the hulls and each shape's curve. Colour marks the size, and dashes a lower rate."""
     promised = [rung.promised for rung in ladder.rungs]
     tried = [*ladder.candidates, *ladder.scouted]
-    hulls, top = three_hulls([*tried, *promised]), max(point.fps for point in tried)
+    hulls, max_fps = three_hulls([*tried, *promised]), max(point.fps for point in tried)
     lines = [
         Line("Space-time hull", hulls.space_time, "#c8c8c8", 7),
         Line("Spatial hull", hulls.spatial, "#555555", 1.2),
@@ -39,9 +39,9 @@ def lines_of(ladder: Ladder) -> list[Line]:
     for shape in shapes:
         points = sorted((p for p in tried if p.shape == shape), key=lambda p: -p.qp)
         colour = COLOURS[sizes.index(shape.size) % len(COLOURS)]
-        for number, run in enumerate(_runs(points)):
+        for number, piece in enumerate(_split_at_gaps(points)):
             label = "" if number else str(shape)
-            lines.append(Line(label, run, colour, 1.6, dashed=shape.fps < top, marked=True))
+            lines.append(Line(label, piece, colour, 1.6, dashed=shape.fps < max_fps, marked=True))
     if ladder.comparison:
         lines.append(
             Line(
@@ -55,11 +55,11 @@ def lines_of(ladder: Ladder) -> list[Line]:
     return lines
 
 
-def _runs(points: Sequence[Point]) -> list[list[Point]]:
-    """Points that lie far apart stay unjoined, as a straight line would stray from their curve."""
-    runs = [[points[0]]]
-    for before, point in pairwise(points):
-        if point.bitrate > _WIDEST_STEP * before.bitrate:
-            runs.append([])
-        runs[-1].append(point)
-    return runs
+def _split_at_gaps(points: Sequence[Point]) -> list[list[Point]]:
+    """Split a curve where points lie far apart, as a straight line there would stray from it."""
+    pieces = [[points[0]]]
+    for previous, point in pairwise(points):
+        if point.bitrate > _MAX_JOINED_BITRATE_RATIO * previous.bitrate:
+            pieces.append([])
+        pieces[-1].append(point)
+    return pieces

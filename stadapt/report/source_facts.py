@@ -1,4 +1,4 @@
-"""How a source will be read, and what a run would try."""
+"""Describe how a source will be read and what a run would try, as text and as JSON."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -11,7 +11,7 @@ from stadapt.tracks.stream_handling import StreamHandling, default_stream_handli
 
 
 def source_line(source: Source) -> str:
-    """How a source is read, on one line."""
+    """Return one line that gives a source's size, frame rate, length, codec and pixel format."""
     return (
         f"{source.size}, {format_fps(source.fps)} fps, {source.frames} frames "
         f"({source.seconds:.2f} s), {source.storage.codec} {source.storage.pix_fmt}"
@@ -19,7 +19,7 @@ def source_line(source: Source) -> str:
 
 
 def source_document(source: Source) -> dict[str, Any]:
-    """How a source is read, for JSON."""
+    """Return a source's properties as a dict for JSON."""
     return {
         "path": str(source.path),
         "width": source.size.width,
@@ -33,7 +33,7 @@ def source_document(source: Source) -> dict[str, Any]:
 
 
 def handling_facts(handling: Iterable[StreamHandling]) -> list[tuple[str, str]]:
-    """Each stream and what will become of it, as labels and facts."""
+    """Return a (label, value) pair for each stream, saying whether it is carried or dropped."""
     return [
         (
             "Also" if each.stream is None else f"Stream {each.stream}",
@@ -44,7 +44,7 @@ def handling_facts(handling: Iterable[StreamHandling]) -> list[tuple[str, str]]:
 
 
 def handling_documents(handling: Iterable[StreamHandling]) -> list[dict[str, Any]]:
-    """Likewise, for JSON."""
+    """Return a JSON-ready dict for each stream, saying whether it is carried or dropped."""
     return [
         {"index": index, "what": what, "carried": is_carried, "outcome": outcome}
         for index, what, is_carried, outcome in handling
@@ -52,16 +52,18 @@ def handling_documents(handling: Iterable[StreamHandling]) -> list[dict[str, Any
 
 
 def plan_facts(plan: SearchPlan) -> list[tuple[str, str]]:
-    """What a run would try, as labels and facts."""
+    """Return (label, value) pairs that describe what a run would try."""
     settings = plan.request.settings
-    effort = "all of them" if settings.search == "full" else "two or three a target"
+    effort = "all of them" if settings.search == "full" else "two or three per target"
     if scout := plan.request.scout_preset:
-        effort = f"one or two a target, and scouts at {scout}"
+        effort = f"one or two per target, and scouts at {scout}"
     viewers = plan.request.viewers
     placed = f"placed for the audience {viewers.name}" if viewers else "placed automatically"
     sizes = ", ".join(dict.fromkeys(str(shape.size) for shape in plan.shapes))
     if plan.reserve:
-        sizes += f"; {' and '.join(map(str, plan.reserve))} if the lowest target calls for less"
+        sizes += (
+            f"; {' and '.join(map(str, plan.reserve))} if the lowest target needs a smaller size"
+        )
     return [
         ("Source", source_line(plan.request.source)),
         ("Sizes", sizes),
@@ -79,7 +81,7 @@ def plan_facts(plan: SearchPlan) -> list[tuple[str, str]]:
 
 
 def plan_document(plan: SearchPlan) -> dict[str, Any]:
-    """What a run would try, for JSON."""
+    """Return what a run would try, as a dict for JSON."""
     handling, track_notes = default_stream_handling(plan.request.source)
     return {
         "title": plan.request.title,

@@ -14,7 +14,7 @@ INTERVALS_TITLE = "What the whole title would measure (95% intervals)"
 
 
 def source_facts(ladder: Ladder) -> list[tuple[str, str]]:
-    """The labels and facts that open a report: the source, the probes and the metric."""
+    """Return the (label, value) pairs that open a report: the source, probes and metric."""
     source, metric, settings = ladder.source, ladder.metric, ladder.settings
     stored = " ".join(filter(None, (source.codec, source.pix_fmt)))
     model = ", ".join(
@@ -61,20 +61,23 @@ def _repeats_facts(ladder: Ladder) -> list[tuple[str, str]]:
 
 
 def format_quality(quality: float, among: Sequence[Point]) -> str:
-    """A score with enough decimals to tell the points `among` apart, on a scale of 1 or of 100."""
+    """Format a score with 1 decimal, or with 4 if the points `among` are on a scale of about 1."""
     return f"{quality:.{1 if max(abs(point.quality) for point in among) > 2 else 4}f}"
 
 
 def grade_of(quality: float, grades: Mapping[str, float]) -> str:
-    """The viewers' word for a score, such as "good". `grades` give the score where each begins."""
-    rising = sorted(grades, key=grades.__getitem__)
-    return next((word for word in reversed(rising) if quality >= grades[word]), rising[0])
+    """Return a score's grade, such as "good". `grades` holds the lowest score of each grade."""
+    ascending = sorted(grades, key=grades.__getitem__)
+    return next((grade for grade in reversed(ascending) if quality >= grades[grade]), ascending[0])
 
 
 def rung_columns(
     rungs: Sequence[Rung], metric: str, grades: Mapping[str, float] | None, *, with_qp: bool = True
 ) -> dict[str, list[str]]:
-    """A table of rungs, by heading. `metric` heads the scores, and `grades` word them."""
+    """Return the columns of a table of rungs, keyed by heading.
+
+    `metric` is the heading of the scores. With `grades`, a further column gives each score's grade.
+    """
     promised = [rung.promised for rung in rungs]
     at_targets = any(rung.delivery_bitrate for rung in rungs)
     columns = {
@@ -98,7 +101,7 @@ def rung_columns(
 
 
 def interval_facts(rungs: Sequence[Rung]) -> list[tuple[str, str]]:
-    """For each rung that was estimated from samples, where the whole title should lie."""
+    """Return the bitrate and score intervals of each rung that was estimated from samples."""
     return [
         (
             f"{format_bitrate(rung.target)}, at QP {rung.qp}",
@@ -111,11 +114,11 @@ def interval_facts(rungs: Sequence[Rung]) -> list[tuple[str, str]]:
 
 
 def short_bitrate(bitrate: float) -> str:
-    """A bitrate as a user would type it, such as "1.5M"."""
+    """Format a bitrate as a user would type it, such as "1.5M"."""
     return format_bitrate(bitrate).replace(" ", "").removesuffix("bit/s")
 
 
-def _change(crossover: Crossover) -> str:
+def _describe_crossover(crossover: Crossover) -> str:
     below, above = crossover.below, crossover.above
     if below.fps == above.fps:
         return f"{below.size} to {above.size}, at {format_fps(above.fps)} fps"
@@ -125,22 +128,25 @@ def _change(crossover: Crossover) -> str:
 
 
 def crossovers_of(ladder: Ladder) -> list[Crossover]:
-    """The ladder's stored crossovers, or else those of its hull."""
+    """Return the ladder's stored crossovers, or else compute them from its hull."""
     if ladder.crossovers is None:
         return crossovers(ladder.hull)
     return [each.crossover for each in ladder.crossovers]
 
 
-def crossover_facts(found: Sequence[Crossover]) -> list[tuple[str, str]]:
-    """Each crossover's range of bitrates, and what changes there."""
+def crossover_facts(all_crossovers: Sequence[Crossover]) -> list[tuple[str, str]]:
+    """Return each crossover's range of bitrates, and what changes there."""
     return [
-        (f"{format_bitrate(each.low_bitrate)} - {format_bitrate(each.high_bitrate)}", _change(each))
-        for each in found
+        (
+            f"{format_bitrate(each.low_bitrate)} - {format_bitrate(each.high_bitrate)}",
+            _describe_crossover(each),
+        )
+        for each in all_crossovers
     ] or [("None", "one size and frame rate leads throughout")]
 
 
 def format_saving(bd_rate: float | None) -> str:
-    """A BD-rate in words, such as "12.5% less bitrate"."""
+    """Return a BD-rate in words, such as "12.5% less bitrate"."""
     if bd_rate is None:
         return "not measurable: the curves share no range of quality"
     if abs(bd_rate) < 0.05:
@@ -149,9 +155,12 @@ def format_saving(bd_rate: float | None) -> str:
 
 
 def saving_facts(savings: Savings, points: Sequence[Point]) -> list[tuple[str, str]]:
-    """The three savings in words. `points` show whether sizes and rates were tried at all."""
+    """Return the spatial, temporal and total savings in words.
 
-    def told(bd_rate: float | None, against: str, *, tried: bool) -> str:
+    `points` show whether more than one size, and more than one frame rate, were tried.
+    """
+
+    def describe(bd_rate: float | None, against: str, *, tried: bool) -> str:
         if not tried:
             return "not tried"
         return format_saving(bd_rate) + (
@@ -160,25 +169,31 @@ def saving_facts(savings: Savings, points: Sequence[Point]) -> list[tuple[str, s
             else ""
         )
 
-    sizes, rates = len({p.shape.size for p in points}) > 1, len({p.fps for p in points}) > 1
+    tried_sizes, tried_rates = (
+        len({p.shape.size for p in points}) > 1,
+        len({p.fps for p in points}) > 1,
+    )
     return [
-        ("Spatial", told(savings.spatial, "the native size", tried=sizes)),
-        ("Temporal", told(savings.temporal, "spatial alone", tried=rates)),
-        ("Both", told(savings.total, "the native size and rate", tried=sizes or rates)),
+        ("Spatial", describe(savings.spatial, "the native size", tried=tried_sizes)),
+        ("Temporal", describe(savings.temporal, "spatial alone", tried=tried_rates)),
+        (
+            "Both",
+            describe(savings.total, "the native size and rate", tried=tried_sizes or tried_rates),
+        ),
     ]
 
 
 def comparison_facts(ladder: Ladder) -> list[tuple[str, str]]:
-    """The saving against the fixed ladder in words, by each metric."""
-    found = ladder.comparison.bd_rate if ladder.comparison else {}
+    """Return the saving against the fixed ladder in words, for each metric."""
+    bd_rates = ladder.comparison.bd_rate if ladder.comparison else {}
     return [
-        (f"At equal {name}", format_saving(found.get(name)))
+        (f"At equal {name}", format_saving(bd_rates.get(name)))
         for name in dict.fromkeys((ladder.metric.name, "vmaf"))
     ]
 
 
 def hull_titles(savings: Savings | None) -> tuple[str, str]:
-    """The headings of the crossovers and of the savings, which say if those are estimates."""
+    """Return the headings of the crossovers and of the savings, marked if they are estimates."""
     if savings and savings.estimated:
         return (
             "Crossovers (estimated)",
@@ -187,13 +202,16 @@ def hull_titles(savings: Savings | None) -> tuple[str, str]:
     return "Crossovers", "Saved at equal quality (BD-rate)"
 
 
-def bitrate_ticks(lowest: float, highest: float, most: int = 8) -> list[tuple[float, str]]:
-    """Round bitrates for a log axis, with short labels."""
+def bitrate_ticks(lowest: float, highest: float, max_ticks: int = 8) -> list[tuple[float, str]]:
+    """Return ticks for a log axis: round bitrates in bit/s, each with a short label."""
     decades = range(math.floor(math.log10(lowest)), math.floor(math.log10(highest)) + 1)
-    for leads in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
+    for mantissas in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
         ticks = [
-            lead * 10.0**d for d in decades for lead in leads if lowest <= lead * 10.0**d <= highest
+            mantissa * 10.0**d
+            for d in decades
+            for mantissa in mantissas
+            if lowest <= mantissa * 10.0**d <= highest
         ]
-        if len(ticks) <= most:
+        if len(ticks) <= max_ticks:
             break
     return [(tick, short_bitrate(tick)) for tick in ticks or [lowest]]

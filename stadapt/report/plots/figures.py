@@ -1,4 +1,4 @@
-"""Save a matplotlib figure, with users' text kept as text."""
+"""Save a matplotlib figure, without reading users' text as maths markup."""
 
 import io
 import warnings
@@ -12,20 +12,20 @@ from matplotlib.figure import Figure
 from stadapt.basics.errors import InputError
 from stadapt.files.atomic import write_file
 
-_KINDS = ("png", "svg", "pdf")
+_IMAGE_FORMATS = ("png", "svg", "pdf")
 
 
 def picture_kind(path: Path) -> str:
-    """The picture format that a file's name asks for. Raises `InputError` if none."""
+    """Return the image format that a file's extension names, or raise `InputError`."""
     kind = path.suffix.lower().lstrip(".")
-    if kind not in _KINDS:
-        raise InputError(f"{path.name} names no picture format. End it in .png or .svg.")
+    if kind not in _IMAGE_FORMATS:
+        raise InputError(f"{path.name} has no known image extension. Use .png or .svg.")
     return kind
 
 
 @contextmanager
 def figure_file(path: Path, size: tuple[float, float]) -> Iterator[Figure]:
-    """Give a figure of `size` inches to draw on, which is saved to `path` as the block ends."""
+    """Yield a figure of `size` inches to draw on, and save it to `path` when the block ends."""
     kind, data = picture_kind(path), io.BytesIO()
     with (
         matplotlib.rc_context({"text.parse_math": False, "svg.fonttype": "none"}),

@@ -1,4 +1,4 @@
-"""A ladder as a picture file."""
+"""Plot a ladder to an image file."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from stadapt.report.wording import bitrate_ticks
 
 
 def save_plot(path: Path, ladder: Ladder) -> None:
-    """Draw the ladder's curves, hulls and rungs, in the format that the name of `path` gives."""
+    """Draw the ladder's curves, hulls and rungs, in the format given by the extension of `path`."""
     with figure_file(path, (9, 5.4)) as figure:
         axes = figure.add_subplot(xscale="log")
         for line in lines_of(ladder):

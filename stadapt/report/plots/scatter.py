@@ -1,4 +1,4 @@
-"""Each metric against the viewers, as in the study's figure 13."""
+"""Plot each metric against the viewers' scores, as in the study's figure 13."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,20 +14,27 @@ from stadapt.study.training.evaluation import Evaluation
 def save_scatter(path: Path, evaluations: Mapping[str, Evaluation]) -> None:
     """Draw a panel for each metric of each evaluation, and save them to `path`."""
     panels = [
-        (title, each, name) for title, each in evaluations.items() for name in each.predictions
+        (title, result, name)
+        for title, result in evaluations.items()
+        for name in result.predictions
     ]
-    across = min(4, len(panels))
-    down = -(-len(panels) // across)
-    with figure_file(path, (3.6 * across, 3.2 * down)) as figure:
-        for place, (title, each, name) in enumerate(panels, 1):
-            axes, values = figure.add_subplot(down, across, place), each.predictions[name]
-            for rows, label in ((~each.slower, "full rate"), (each.slower, "lower rate")):
+    column_count = min(4, len(panels))
+    row_count = -(-len(panels) // column_count)
+    with figure_file(path, (3.6 * column_count, 3.2 * row_count)) as figure:
+        for number, (title, result, name) in enumerate(panels, 1):
+            axes, values = (
+                figure.add_subplot(row_count, column_count, number),
+                result.predictions[name],
+            )
+            for rows, label in ((~result.slower, "full rate"), (result.slower, "lower rate")):
                 if rows.any():
-                    axes.scatter(values[rows], each.truth[rows], s=10, alpha=0.7, label=label)
+                    axes.scatter(values[rows], result.truth[rows], s=10, alpha=0.7, label=label)
             order = np.argsort(values)
             axes.plot(
-                values[order], linearised(values, each.truth)[order], color="black", linewidth=1
+                values[order], linearised(values, result.truth)[order], color="black", linewidth=1
             )
-            axes.set(xlabel=printable(name), ylabel=printable(each.opinion), title=printable(title))
-            if each.slower.any():
+            axes.set(
+                xlabel=printable(name), ylabel=printable(result.opinion), title=printable(title)
+            )
+            if result.slower.any():
                 axes.legend(fontsize="small")

@@ -1,4 +1,4 @@
-"""The hull and the rungs, drawn in characters."""
+"""Draw the hull and the rungs as a text chart."""
 
 import math
 import re

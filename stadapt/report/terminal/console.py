@@ -1,4 +1,4 @@
-"""Consoles on which a user's text stays text."""
+"""Print to the terminal, without reading users' text as markup."""
 
 import re
 
@@ -10,12 +10,12 @@ from stadapt.basics.printable import printable
 
 
 def make_console(*, stderr: bool = False) -> Console:
-    """A console that reads no markup or emoji codes in what it prints."""
+    """Return a console that reads no markup or emoji codes in what it prints."""
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
 def say(console: Console, message: object, style: str = "") -> None:
-    """One line, never folded, so that a command or a path in it can be copied."""
+    """Print one line without wrapping it, so that a command or a path in it can be copied."""
     console.print(Text(printable(message), style), soft_wrap=True)
 
 
@@ -26,17 +26,17 @@ def heading(console: Console, title: str) -> None:
 
 
 def plain_table(*columns: str, left: int = 0) -> Table:
-    """A table without borders. The first `left` columns hold words, and the rest numbers."""
+    """Return a borderless table. The first `left` columns align left, and the rest right."""
     table = Table(box=None, pad_edge=False, header_style="bold", padding=(0, 1))
-    for place, name in enumerate(columns):
+    for index, name in enumerate(columns):
         table.add_column(
-            printable(name), justify="left" if place < left else "right", overflow="fold"
+            printable(name), justify="left" if index < left else "right", overflow="fold"
         )
     return table
 
 
 def print_facts(console: Console, facts: list[tuple[str, str]]) -> None:
-    """Print labels and their facts in two columns."""
+    """Print (label, value) pairs in two columns."""
     table = Table.grid(padding=(0, 2))
     table.add_column(style="dim", no_wrap=True)
     table.add_column(overflow="fold")
@@ -46,7 +46,7 @@ def print_facts(console: Console, facts: list[tuple[str, str]]) -> None:
 
 
 def note_style(note: str) -> str:
-    """The style to print a note in. One that opens in capitals is highlighted."""
+    """Return the style to print a note in. A note that opens in capitals is highlighted."""
     return "bold yellow" if re.match(r"[A-Z ]{6,}:", note) else ""
 
 

@@ -1,4 +1,4 @@
-"""What was delivered, beside what the ladder promised."""
+"""The table that compares the delivered files with what the ladder promised."""
 
 from rich.table import Table
 
@@ -9,7 +9,7 @@ from stadapt.report.wording import format_quality, short_bitrate
 
 
 def delivery_table(delivery: Delivery) -> Table:
-    """A row for each file: its bitrate, its costliest segment's, its score and its worst shot."""
+    """Return a table of each file's bitrate, peak segment bitrate, score and worst shot."""
     columns = (
         "File",
         "Delivered",

@@ -26,11 +26,11 @@ _VALIDATION_TABLES = {
 }
 
 
-def _figure(value: float | None) -> str:
+def _format_number(value: float | None) -> str:
     return "" if value is None else f"{value:.3f}"
 
 
-def _spread(summary: Mapping[str, Any] | None, measure: str) -> str:
+def _format_median_and_std(summary: Mapping[str, Any] | None, measure: str) -> str:
     if not summary:
         return "too few"
     return f"{summary[measure]['median']:.3f} ({summary[measure]['std']:.3f})"
@@ -44,14 +44,16 @@ def print_evaluation(console: Console, title: str, document: Mapping[str, Any]) 
     heading(console, f"All {document['videos']} videos of {document['contents']} contents")
     table = plain_table("Metric", *_HEADERS, "Regret", left=1)
     for name, each in metrics.items():
-        table.add_row(name, *(_figure(each[key]) for key in (*MEASURES, "regret")))
+        table.add_row(name, *(_format_number(each[key]) for key in (*MEASURES, "regret")))
     console.print(table)
 
     if document["splits"]:
         heading(console, f"Median (deviation) over {document['splits']} content-wise splits")
         table = plain_table("Metric", *_HEADERS, left=1)
         for name, each in metrics.items():
-            table.add_row(name, *(_spread(each["splits"], measure) for measure in MEASURES))
+            table.add_row(
+                name, *(_format_median_and_std(each["splits"], measure) for measure in MEASURES)
+            )
         console.print(table)
 
     if len(document["groups"]) > 1:
@@ -60,32 +62,38 @@ def print_evaluation(console: Console, title: str, document: Mapping[str, Any]) 
             "Metric", "Group", "SRCC", "PLCC", "SRCC, splits", "PLCC, splits", left=2
         )
         for name, each in metrics.items():
-            for place, (group, part) in enumerate(each["groups"].items()):
+            for index, (group, group_result) in enumerate(each["groups"].items()):
                 whole, split = zip(
-                    *((_figure(part[m]), _spread(part["splits"], m)) for m in ("srcc", "plcc")),
+                    *(
+                        (
+                            _format_number(group_result[m]),
+                            _format_median_and_std(group_result["splits"], m),
+                        )
+                        for m in ("srcc", "plcc")
+                    ),
                     strict=True,
                 )
-                table.add_row("" if place else name, group, *whole, *split)
+                table.add_row("" if index else name, group, *whole, *split)
         console.print(table)
 
     if len(metrics) > 1:
-        _print_tests(console, document)
+        _print_significance_tests(console, document)
 
 
 def print_validation(console: Console, results: Mapping[str, Mapping[str, float]]) -> None:
-    """Print each model's validation. Figures against labels and against viewers stand apart."""
+    """Print each model's validation, in one table against model labels and one against viewers."""
     for title, columns in _VALIDATION_TABLES.items():
         table = plain_table(title, *columns.values(), left=1)
-        for name, found in results.items():
-            if columns.keys() <= found.keys():
-                table.add_row(name, *(_figure(found[key]) for key in columns))
+        for name, figures in results.items():
+            if columns.keys() <= figures.keys():
+                table.add_row(name, *(_format_number(figures[key]) for key in columns))
         if table.row_count:
             console.print(table)
 
 
-def _print_tests(console: Console, document: Mapping[str, Any]) -> None:
+def _print_significance_tests(console: Console, document: Mapping[str, Any]) -> None:
     names = list(document["metrics"])
-    across = max(
+    columns_per_table = max(
         1, (console.width - 6 - max(map(len, names))) // (max(len(document["groups"]), 2) + 2)
     )
     for key, title in (
@@ -93,8 +101,8 @@ def _print_tests(console: Console, document: Mapping[str, Any]) -> None:
         ("f_test", "F-test on the residuals"),
     ):
         heading(console, title)
-        for start in range(0, len(names), across):
-            others = names[start : start + across]
+        for start in range(0, len(names), columns_per_table):
+            others = names[start : start + columns_per_table]
             table = plain_table("", *(str(names.index(other) + 1) for other in others), left=1)
             for number, name in enumerate(names, 1):
                 table.add_row(

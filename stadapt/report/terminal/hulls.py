@@ -51,8 +51,8 @@ def print_savings_by_content(
 ) -> None:
     """Print each content's BD-rates, and under them their `means`."""
 
-    def percent(value: float | None, form: str = "{:+.1f}%") -> str:
-        return "" if value is None else form.format(value)
+    def percent(value: float | None, template: str = "{:+.1f}%") -> str:
+        return "" if value is None else template.format(value)
 
     table = plain_table("Content", "Spatial", "Temporal", "Both", left=1)
     for each in studies:

@@ -1,4 +1,4 @@
-"""A ladder, for the terminal."""
+"""Print a ladder's report in the terminal."""
 
 from collections.abc import Mapping, Sequence
 
@@ -103,7 +103,7 @@ def rung_table(
     *,
     with_qp: bool = True,
 ) -> Table:
-    """A table with a row for each rung. `metric` heads the scores, and `grades` word them."""
+    """Return a table with a row for each rung. `metric` and `grades` go to `rung_columns`."""
     columns = wording.rung_columns(rungs, metric, grades, with_qp=with_qp)
     table = plain_table("Rung", *columns)
     for row in zip(RUNG_MARKS, *columns.values(), strict=False):
@@ -112,21 +112,23 @@ def rung_table(
 
 
 def catalogue_table(results: Sequence[tuple[str, Ladder | None]]) -> Table:
-    """A table with a row for each title, where None stands for one that failed."""
+    """Return a table with a row for each title. A ladder of None marks a title that failed."""
     table = plain_table("Title", "Rungs", "Lowest", "Highest", "Top score", "BD-rate", left=1)
-    tops = [ladder.rungs[-1] for _, ladder in results if ladder]
+    top_rungs = [ladder.rungs[-1] for _, ladder in results if ladder]
     for name, ladder in results:
         if ladder is None:
             table.add_row(printable(name), Text("failed", "red"))
             continue
-        chose = len({point.shape for point in (*ladder.candidates, *ladder.scouted)}) > 1
-        saved = ladder.bd_rate.total if ladder.bd_rate and chose else None
+        has_several_shapes = (
+            len({point.shape for point in (*ladder.candidates, *ladder.scouted)}) > 1
+        )
+        bd_rate = ladder.bd_rate.total if ladder.bd_rate and has_several_shapes else None
         table.add_row(
             printable(name),
             str(len(ladder.rungs)),
             format_bitrate(ladder.rungs[0].promised.bitrate),
             format_bitrate(ladder.rungs[-1].promised.bitrate),
-            wording.format_quality(ladder.rungs[-1].promised.quality, tops),
-            "" if saved is None else f"{saved:+.1f}%",
+            wording.format_quality(ladder.rungs[-1].promised.quality, top_rungs),
+            "" if bd_rate is None else f"{bd_rate:+.1f}%",
         )
     return table

@@ -13,12 +13,13 @@ from stadapt.basics.progress import report_progress_to
 from stadapt.report.terminal.console import make_console, say
 
 _LOG_EVERY_SECONDS = 15
-_STEADY_SHARE = 0.002  # under this, start-up is most of the time spent
-_STEADY_SECONDS = 5  # the first work carries the start-up, so its pace says little
+# Start-up dominates the first work, so the time left is not estimated until both of these are past.
+_MIN_SHARE_FOR_ETA = 0.002
+_MIN_SECONDS_FOR_ETA = 5
 
 
 class Meter:
-    """One line of the display. Work is in any unit that is proportional to time."""
+    """One progress bar of the display. Work is in any unit that is proportional to time."""
 
     def __init__(self, display: Progress, name: str) -> None:
         self._display, self._name = display, printable(name)
@@ -33,7 +34,7 @@ class Meter:
             self._started = now
         self._done = done
         if done:
-            detail += _share_and_time(done, left, now - self._started)
+            detail += _format_progress(done, left, now - self._started)
         self._display.update(self._task, completed=done, total=done + left or None, detail=detail)
         if self._display.disable and now - self._logged > _LOG_EVERY_SECONDS:
             self._logged = now
@@ -44,19 +45,19 @@ class Meter:
         self._display.remove_task(self._task)
 
 
-def _share_and_time(done: float, left: float, seconds_spent: float) -> str:
+def _format_progress(done: float, left: float, seconds_spent: float) -> str:
     seconds_left = seconds_spent * left / done
-    # With enough decimals for the last to move a few times a second, however long the stage.
+    # Use enough decimals for the last digit to change a few times a second, however long the stage.
     decimals = max(1, math.ceil(math.log10(1 + (seconds_spent + seconds_left) / 30)))
-    said = f", {done / (done + left):.{min(decimals, 4)}%}"
-    if left and seconds_spent > _STEADY_SECONDS and done > _STEADY_SHARE * (done + left):
-        said += ", about {}:{:02} left".format(*divmod(round(seconds_left), 60))
-    return said
+    text = f", {done / (done + left):.{min(decimals, 4)}%}"
+    if left and seconds_spent > _MIN_SECONDS_FOR_ETA and done > _MIN_SHARE_FOR_ETA * (done + left):
+        text += ", about {}:{:02} left".format(*divmod(round(seconds_left), 60))
+    return text
 
 
 @contextmanager
 def progress_display(console: Console) -> Iterator[Progress]:
-    """Give a display for meters, which is live only if `console` is a terminal."""
+    """Yield a display for progress bars, which is live only if `console` is a terminal."""
     display = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(bar_width=16),
@@ -76,7 +77,7 @@ def progress_display(console: Console) -> Iterator[Progress]:
 
 @contextmanager
 def metered(display: Progress, name: str) -> Iterator[None]:
-    """Show the stages that this thread goes through in the block, on a line of `display`."""
+    """Show this thread's progress during the block, as one bar of `display`."""
     meter = Meter(display, name)
     try:
         with report_progress_to(meter.show):
@@ -87,6 +88,6 @@ def metered(display: Progress, name: str) -> Iterator[None]:
 
 @contextmanager
 def showing_progress(name: str) -> Iterator[None]:
-    """As `metered`, on a display of its own."""
+    """Show this thread's progress during the block, on a new display on standard error."""
     with progress_display(make_console(stderr=True)) as display, metered(display, name):
         yield

@@ -1,4 +1,4 @@
-"""The same detail of the source and of each rung, as a viewer would see it."""
+"""Crop the same area from the source and from each rung, as a viewer would see it."""
 
 from dataclasses import dataclass
 from itertools import islice
@@ -27,7 +27,7 @@ from stadapt.source.frames.reader import read_frames
 Image = NDArray[np.uint8]
 Area = tuple[slice, slice]
 
-_CROP = (360, 640)
+_CROP_SHAPE = (360, 640)  # rows and columns
 
 
 @dataclass(frozen=True)
@@ -39,18 +39,22 @@ class Crops:
     rungs: list[Image]
 
 
-def _image(frame: Frame, source: Source, area: Area) -> Image:
+def _crop_to_rgb(frame: Frame, source: Source, area: Area) -> Image:
     rgb = to_rgb(frame, source.colour.matrix, tall=min(source.size) > 576)
     return np.rint(rgb[area]).astype(np.uint8)
 
 
-def _busiest_area(frame: Frame) -> Area:
+def _most_detailed_area(frame: Frame) -> Area:
     detail = np.abs(np.diff(frame[0].astype(np.float32), axis=1))
     tops, lefts = (
         np.linspace(0, max(0, side - crop), 5).astype(int)
-        for side, crop in zip(frame[0].shape, _CROP, strict=True)
+        for side, crop in zip(frame[0].shape, _CROP_SHAPE, strict=True)
     )
-    areas = [np.s_[top : top + _CROP[0], left : left + _CROP[1]] for top in tops for left in lefts]
+    areas = [
+        np.s_[top : top + _CROP_SHAPE[0], left : left + _CROP_SHAPE[1]]
+        for top in tops
+        for left in lefts
+    ]
     return max(areas, key=lambda area: float(detail[area].mean()))
 
 
@@ -73,30 +77,31 @@ class _CropJob(VideoJob):
         packets, _ = packets_of(self.probe, reference, workspace, threads)
         frames = decode_packets((packet.data for packet in packets), self.probe.spec.codec)
         frame = next(islice(frames, self.frame // self.probe.step, None))
-        return _image(Resizer(source.size, 10)(frame), source, self.area)
+        return _crop_to_rgb(Resizer(source.size, 10)(frame), source, self.area)
 
 
 def make_crops(ladder: Ladder, clip: Clip, workers: Workers, backend: Backend) -> Crops:
-    """Crop the source's busiest area, and the same area of each rung.
+    """Crop the source's most detailed area, and the same area of each rung.
 
-    They come from the probes if the cache still has them, or else from one second encoded again.
+    The rungs' crops come from the cached probes, or else from one second that is encoded again.
     """
     settings, start, clip = settings_of(ladder), 0, as_measured(ladder, clip)
     if ladder.samples:
         sample = max(ladder.samples, key=lambda each: each.bitrate_weight)
         clip, start = clip.window(sample.start, sample.frames), sample.start
-    second = clip.window(0, min(clip.source.frames, probe_gop(clip.source.fps)))
+    first_second = clip.window(0, min(clip.source.frames, probe_gop(clip.source.fps)))
     encoder = codec_of(ladder), settings.speed, backend
     probes = [probe_encode(clip, rung.candidate, *encoder) for rung in ladder.rungs]
     if any(probe.cached_packets(workers.workspace.cache) is None for probe in probes):
-        probes = [probe_encode(second, rung.candidate, *encoder) for rung in ladder.rungs]
+        probes = [probe_encode(first_second, rung.candidate, *encoder) for rung in ladder.rungs]
     common_step = lcm(*(probe.step for probe in probes))
-    index = second.source.frames // 2 // common_step * common_step  # well away from the keyframe
+    # Take a frame that every rung keeps, well away from the keyframe.
+    index = first_second.source.frames // 2 // common_step * common_step
     (frame,) = read_frames(clip.source.window(index, 1))
-    area = _busiest_area(frame)
+    area = _most_detailed_area(frame)
     images = dict(workers.runner.run([_CropJob(probe, index, area) for probe in probes]))
     return Crops(
         start + index,
-        _image(frame, clip.source, area),
-        [images[place] for place in range(len(probes))],
+        _crop_to_rgb(frame, clip.source, area),
+        [images[rung_index] for rung_index in range(len(probes))],
     )

@@ -1,4 +1,4 @@
-"""Fill in a web page, with users' text kept as text."""
+"""Render a web page from a template, with users' text escaped."""
 
 import base64
 import io
@@ -18,7 +18,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#9
 
 
 def data_url(rgb: NDArray[np.uint8]) -> str:
-    """A picture as a URL that holds it, without loss."""
+    """Return an RGB image as a lossless PNG data URL."""
     data = io.BytesIO()
     Image.fromarray(rgb).save(data, "PNG")
     return f"data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}"
@@ -27,7 +27,7 @@ def data_url(rgb: NDArray[np.uint8]) -> str:
 def render(
     package: str, template: str, filters: Mapping[str, Callable[..., Any]], **values: Any
 ) -> str:
-    """The HTML that a package's Jinja template gives for these `values`."""
+    """Return the HTML of a package's Jinja template, rendered with `values`."""
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,

@@ -1,4 +1,4 @@
-"""A ladder as one web page that needs nothing else."""
+"""Render a ladder's report as one self-contained web page."""
 
 import math
 from collections.abc import Callable
@@ -13,28 +13,39 @@ from stadapt.report.series import lines_of
 from stadapt.report.web.crops import Crops
 from stadapt.report.web.html import data_url, render
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 56, 880, 16, 420
+_LEFT, _RIGHT, _TOP, _BOTTOM = 56, 880, 16, 420  # the edges of the plot area, in SVG units
 
 
 def render_page(ladder: Ladder, crops: Crops | None, why_no_crops: str = "") -> str:
-    """The HTML of a ladder's report. Without `crops`, `why_no_crops` stands in their place."""
+    """Return the HTML of a ladder's report. Without `crops`, `why_no_crops` is shown instead."""
     lines = lines_of(ladder)
     points = [
         *(rung.promised for rung in ladder.rungs),
         *(point for line in lines for point in line.points),
     ]
-    least, most = min(p.bitrate for p in points) / 1.15, max(p.bitrate for p in points) * 1.15
-    low, high = min(p.quality for p in points), max(p.quality for p in points)
-    margin = 0.06 * (high - low) or 1
+    min_bitrate, max_bitrate = (
+        min(p.bitrate for p in points) / 1.15,
+        max(p.bitrate for p in points) * 1.15,
+    )
+    min_quality, max_quality = min(p.quality for p in points), max(p.quality for p in points)
+    margin = 0.06 * (max_quality - min_quality) or 1
 
     def x(bitrate: float) -> float:
         return round(
-            _LEFT + (_RIGHT - _LEFT) * math.log(bitrate / least) / math.log(most / least), 1
+            _LEFT
+            + (_RIGHT - _LEFT)
+            * math.log(bitrate / min_bitrate)
+            / math.log(max_bitrate / min_bitrate),
+            1,
         )
 
     def y(quality: float) -> float:
         return round(
-            _BOTTOM - (_BOTTOM - _TOP) * (quality - low + margin) / (high - low + 2 * margin), 1
+            _BOTTOM
+            - (_BOTTOM - _TOP)
+            * (quality - min_quality + margin)
+            / (max_quality - min_quality + 2 * margin),
+            1,
         )
 
     def score(quality: float) -> str:
@@ -64,8 +75,8 @@ def render_page(ladder: Ladder, crops: Crops | None, why_no_crops: str = "") -> 
         lines=lines,
         scouted=ladder.scouted,
         frame={"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM},
-        bitrate_ticks=wording.bitrate_ticks(least, most, 10),
-        quality_ticks=sorted({low + (high - low) * k / 5 for k in range(6)}),
+        bitrate_ticks=wording.bitrate_ticks(min_bitrate, max_bitrate, 10),
+        quality_ticks=sorted({min_quality + (max_quality - min_quality) * k / 5 for k in range(6)}),
         crops=crops,
         why_no_crops=why_no_crops,
     )

@@ -1,4 +1,4 @@
-"""The page beside a stream: it plays it, and shows its bitrate and quality over time."""
+"""Render the page that plays a stream, and shows its bitrate and quality over time."""
 
 from collections.abc import Sequence
 from itertools import accumulate
@@ -21,7 +21,7 @@ from stadapt.source.tone_mapping import tone_mapped
 
 _PICTURE_HEIGHT = 540
 # For asking a browser whether it plays a file that was not packaged.
-_USUAL_CODEC_STRINGS = {
+_DEFAULT_CODEC_STRINGS = {
     "h264": "avc1.640028",
     "hevc": "hvc1.2.4.L120.90",
     "av1": "av01.0.08M.10",
@@ -37,12 +37,12 @@ def player_page(title: str, renditions: Sequence[EncodedRendition], package: Pac
     rungs = [
         {
             "file": rendition.path.name,
-            "codec": tracks[index].codec if package else _USUAL_CODEC_STRINGS[rendition.coding],
+            "codec": tracks[index].codec if package else _DEFAULT_CODEC_STRINGS[rendition.coding],
             "colour": COLOURS[index % len(COLOURS)],
             "bitrates": [round(t.bits / s) for t, s in zip(trials, seconds, strict=True)],
             "scores": [float(f"{trial.quality:.4g}") for trial in trials],
             "worst": (rendition.worst_shot.start, rendition.worst_shot.end),
-            "track": _track(tracks[index]) if package else None,
+            "track": _track_document(tracks[index]) if package else None,
         }
         for index, (_, rendition, trials) in enumerate(renditions)
     ]
@@ -50,7 +50,7 @@ def player_page(title: str, renditions: Sequence[EncodedRendition], package: Pac
     subtitles = [each.file for each in package.subtitles] if package else []
     stream = {
         "rungs": rungs,
-        "sounds": [{"label": each.file.label, **_track(each.segments)} for each in audio],
+        "sounds": [{"label": each.file.label, **_track_document(each.segments)} for each in audio],
         "texts": [
             {"label": each.label, "srclang": each.track.language or "", "src": each.file}
             for each in subtitles
@@ -68,13 +68,13 @@ def player_page(title: str, renditions: Sequence[EncodedRendition], package: Pac
         metric=metrics_of(delivered),
         stream=stream,
         renditions=delivered,
-        pictures=[_worst_picture(each) for each in delivered],
+        pictures=[_worst_shot_image(each) for each in delivered],
         is_hdr=any(each.dynamic_range != "SDR" for each in delivered),
         has_several_codecs=len({each.coding for each in delivered}) > 1,
     )
 
 
-def _track(track: SegmentedTrack) -> dict[str, Any]:
+def _track_document(track: SegmentedTrack) -> dict[str, Any]:
     return {
         "codec": track.codec,
         "init": f"{track.name}/{INIT_SEGMENT}",
@@ -82,8 +82,8 @@ def _track(track: SegmentedTrack) -> dict[str, Any]:
     }
 
 
-def _worst_picture(rendition: DeliveredRendition) -> str:
-    """The middle frame of its worst shot, from the delivered file."""
+def _worst_shot_image(rendition: DeliveredRendition) -> str:
+    """Return a data URL of the middle frame of the rendition's worst shot, as delivered."""
     file, shot = open_source(rendition.path, shortest=1), rendition.worst_shot
     file = tone_mapped(file) if file.colour.hdr else file
     index = min(int((shot.start + shot.end) / 2 * rendition.rung.fps), file.frames - 1)
