@@ -18,12 +18,12 @@ from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
 from stadapt.source.frames.reader import read_frames
 
-STUDY_QP = 29
+STUDY_QP = 29  # the QP at which the study measures encoding complexity
 
 
 @dataclass(frozen=True)
 class ContentJob(VideoJob):
-    """SI and TI as their maxima over time, and the mean colourfulness."""
+    """Measures a clip's peak spatial and temporal information (SI, TI) and mean colourfulness."""
 
     clip: Clip
 
@@ -38,15 +38,15 @@ class ContentJob(VideoJob):
         return self.clip.source.size.pixels * self.clip.source.frames
 
     def __call__(self, workspace: Workspace, threads: int) -> dict[str, float]:
-        """See `Job`."""
+        """Return the clip's SI, TI and colourfulness, by name."""
         source = self.clip.source
-        spatial, temporal, colour, earlier = [], [0.0], [], None
+        spatial, temporal, colour, previous_luma = [], [0.0], [], None
         for frame in with_progress(read_frames(source), 1 / source.frames):
             luma = content.full_range(frame[0])
             spatial.append(content.spatial_information(luma))
-            if earlier is not None:
-                temporal.append(content.temporal_information(earlier, luma))
-            earlier = luma
+            if previous_luma is not None:
+                temporal.append(content.temporal_information(previous_luma, luma))
+            previous_luma = luma
             rgb = content.to_rgb(
                 frame, source.colour.matrix, tall=min(source.size) > 576, halve=True
             )
@@ -56,7 +56,7 @@ class ContentJob(VideoJob):
 
 @dataclass(frozen=True)
 class BitrateJob(ContentJob):
-    """Encoding complexity: x265's bitrate at the source's own size and rate."""
+    """Measures encoding complexity: x265's bitrate at the source's own size and frame rate."""
 
     @property
     @override
@@ -64,7 +64,7 @@ class BitrateJob(ContentJob):
         return 10 * super().cost
 
     def __call__(self, workspace: Workspace, threads: int) -> dict[str, float]:
-        """See `Job`."""
+        """Return the clip's bitrate at `STUDY_QP`, in bit/s."""
         source = self.clip.source
         shape = Shape(fit_to_height(source.size, max(source.size)), source.fps)
         probe = probe_encode(self.clip, Candidate(shape, STUDY_QP))
@@ -73,7 +73,7 @@ class BitrateJob(ContentJob):
 
 
 def coverage(measures: list[dict[str, float]]) -> dict[str, dict[str, float]]:
-    """How widely and evenly a set of sources covers each of their `measures`."""
+    """Return the relative range and the uniformity of each measure, over a set of sources."""
     return {
         name: {
             "relative_range": content.relative_range([each[name] for each in measures]),

@@ -46,12 +46,12 @@ class CalibrationTable:
 
     @property
     def shapes(self) -> list[tuple[float, bool]]:
-        """Each row's height, and whether it is at half rate."""
+        """Each row's height, and whether the row is at half frame rate."""
         half = self.columns["fps"] < self.columns["source_fps"]
         return list(zip(self.columns["height"].tolist(), half.tolist(), strict=True))
 
     def choices(self, predicted: Array) -> list[Choice]:
-        """The choices of size and rate that these predicted scores face, at equal bitrates."""
+        """Return each clip's choices between shapes at equal bitrate, scored by `predicted`."""
         return list(
             choices_on_curves(
                 self.clip.tolist(), self.shapes, self.columns["bitrate"], self.labels, predicted
@@ -59,7 +59,7 @@ class CalibrationTable:
         )
 
     def save(self, path: Path) -> None:
-        """Write the table as CSV, to six figures."""
+        """Write the table as CSV, to six significant figures."""
         numbers = ([f"{value:.6g}" for value in values] for values in self.columns.values())
         rows = zip(
             self.clip.tolist(),
@@ -67,30 +67,32 @@ class CalibrationTable:
             *(map(float, n) for n in numbers),
             strict=True,
         )
-        plain = (
+        tidy_rows = (
             [int(c) if isinstance(c, float) and c.is_integer() else c for c in row] for row in rows
         )
-        write_file(path, format_table(["clip", "content", *self.columns], plain))
+        write_file(path, format_table(["clip", "content", *self.columns], tidy_rows))
 
 
 def load_table(path: Path) -> CalibrationTable:
     """Read a table that `CalibrationTable.save` wrote."""
     table = read_table(path)
-    words = table.require("clip"), table.require("content")
+    text_columns = table.require("clip"), table.require("content")
     required = {
         table.require(name): name
         for name in ("source_height", "source_fps", "height", "fps", "qp", "bitrate", LABEL)
     }
     columns = {
-        required.get(name, name): table.numbers(name) for name in table.header if name not in words
+        required.get(name, name): table.numbers(name)
+        for name in table.header
+        if name not in text_columns
     }
     return CalibrationTable(
-        np.array(table.texts(words[0])), np.array(table.texts(words[1])), columns
+        np.array(table.texts(text_columns[0])), np.array(table.texts(text_columns[1])), columns
     )
 
 
 def extractors_for(metrics: Sequence[str]) -> tuple[Extractor, ...]:
-    """The extractors that give the named metrics' features. Those of vstr include vstr-2022's."""
+    """Return the extractors of the named metrics' features. vstr's also serves vstr-2022."""
     analyses = dict.fromkeys(
         LEARNED_ANALYSES["vstr" if name == "vstr-2022" else name] for name in metrics
     )
@@ -131,13 +133,13 @@ def measure_footage(
 
 
 def labelled(table: CalibrationTable, study: Study) -> CalibrationTable:
-    """The table with the labels of an anchor that is fitted to `study`."""
+    """Return the table with a column of labels, predicted by an anchor fitted to `study`."""
     columns = table.columns
     inputs = anchor_inputs(
         *(columns[name] for name in ("qp", "height", "fps", "source_fps", "bitrate"))
     )
     labels = fit_anchor(study).predict(inputs)
-    # At the edge of its data a kernel can turn over. A lower QP never looks worse.
+    # The SVR may not be monotonic at the edge of its data, but a lower QP never looks worse.
     curves = [(clip, shape) for clip, shape in zip(table.clip, table.shapes, strict=True)]
     for curve in set(curves):
         rows = sorted(
@@ -145,6 +147,6 @@ def labelled(table: CalibrationTable, study: Study) -> CalibrationTable:
         )
         labels[rows] = np.maximum.accumulate(labels[rows])
     names = list(columns)
-    place = names.index("bitrate") + 1
-    ordered = {name: columns[name] for name in names[:place]} | {LABEL: labels}
-    return replace(table, columns=ordered | {name: columns[name] for name in names[place:]})
+    label_index = names.index("bitrate") + 1
+    ordered = {name: columns[name] for name in names[:label_index]} | {LABEL: labels}
+    return replace(table, columns=ordered | {name: columns[name] for name in names[label_index:]})

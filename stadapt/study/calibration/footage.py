@@ -1,4 +1,4 @@
-"""The encodes that a model is calibrated on: the study's conditions, on the clips at hand."""
+"""Choose the clips that a model is calibrated on, and the study's conditions to encode them at."""
 
 import re
 from collections.abc import Callable
@@ -16,51 +16,51 @@ from stadapt.source.discovery import find_sources
 from stadapt.source.opening import open_source
 from stadapt.source.overrides import SourceOverrides
 
-# The viewers saw each size only at the QPs that met the study's bitrates. These keep to those
-# bands and a step beyond, where the anchor's labels rest on evidence.
+# The viewers saw each size only at the QPs that met the study's bitrates. These QPs stay within
+# one step of those ranges, where the anchor's labels rest on evidence.
 QPS_BY_HEIGHT = {
     2160: (25, 31, 37, 43, 49),
     1080: (21, 27, 33, 39, 45),
     720: (18, 24, 30, 36, 42),
     540: (16, 22, 28, 34, 40),
 }
-LOWEST_FPS = 50
+MIN_FPS = 50
 
 
-def _grainy(source: Source) -> Source:
+def _add_grain(source: Source) -> Source:
     return replace(source, depth=8, has_added_grain=True)
 
 
-def _cropped(source: Source) -> Source:
-    """The middle 720p: on a large source, the same motion crosses much more of the picture."""
+def _crop_to_720p(source: Source) -> Source:
+    """Return the central 1280x720, in which the same motion crosses much more of the picture."""
     size = Size(1280, 720)
     if source.size.width < size.width or source.size.height < size.height:
-        raise InputError(f"{source.path.name} is smaller than {size}. Remove its variant, crop.")
+        raise InputError(f"{source.path.name} is smaller than {size}. Remove its 'crop' variant.")
     left, top = ((whole - part) // 4 * 2 for whole, part in zip(source.size, size, strict=True))
     return source.cropped(Box(*size, left, top))
 
 
 VARIANTS: dict[str, Callable[[Source], Source]] = {
     "": lambda source: source,
-    "grain": _grainy,
-    "crop": _cropped,
+    "grain": _add_grain,
+    "crop": _crop_to_720p,
 }
 
 
 def in_anchor_range(source: Source) -> bool:
-    """Whether the study had sources of such a size and frame rate."""
-    return source.fps >= LOWEST_FPS and min(QPS_BY_HEIGHT) <= source.size.height <= max(
-        QPS_BY_HEIGHT
-    )
+    """Return whether the source's size and frame rate are in the range of the study's sources."""
+    return source.fps >= MIN_FPS and min(QPS_BY_HEIGHT) <= source.size.height <= max(QPS_BY_HEIGHT)
 
 
 def study_candidates(source: Source) -> list[Candidate]:
-    """The study's sizes, rates and QPs, up to the source's own size."""
-    width, height = source.size
+    """Return the study's sizes, frame rates and QPs, up to the source's own size."""
+    source_width, source_height = source.size
     return [
-        Candidate(Shape(Size(2 * round(width * rows / height / 2), rows), fps), qp)
-        for rows, qps in QPS_BY_HEIGHT.items()
-        if rows <= height
+        Candidate(
+            Shape(Size(2 * round(source_width * height / source_height / 2), height), fps), qp
+        )
+        for height, qps in QPS_BY_HEIGHT.items()
+        if height <= source_height
         for fps in (source.fps, source.fps / 2)
         for qp in qps
     ]
@@ -76,15 +76,19 @@ class Footage:
 
 
 def find_footage(folder: Path, manifest: Path | None = None) -> tuple[list[Footage], list[str]]:
-    """The first second of each clip in the anchor's range, and a note on each one left out."""
+    """Return the first second of each clip in the anchor's range, and notes on those left out."""
     manifest = manifest or (folder / "clips.csv" if (folder / "clips.csv").exists() else None)
-    rows = _rows(manifest) if manifest else [(p.name, "", None, "") for p in find_sources([folder])]
+    rows = (
+        _read_manifest(manifest)
+        if manifest
+        else [(p.name, "", None, "") for p in find_sources([folder])]
+    )
     footage, notes = [], []
     for file, content, fps, variant in rows:
         source = open_source(folder / file, SourceOverrides(fps=fps))
         if not in_anchor_range(source) or source.fps_assumed:
             notes.append(
-                f"{file} is left out: the anchor covers 540p to 2160p at a known {LOWEST_FPS} fps "
+                f"{file} is left out: the anchor covers 540p to 2160p at a known {MIN_FPS} fps "
                 "and up."
             )
             continue
@@ -99,19 +103,20 @@ def find_footage(folder: Path, manifest: Path | None = None) -> tuple[list[Foota
         )
     if not footage:
         raise InputError(
-            f"No clip in {folder} is 540p to 2160p at {LOWEST_FPS} fps or more. Add some."
+            f"No clip in {folder} is 540p to 2160p at {MIN_FPS} fps or more. Add some."
         )
     return footage, notes
 
 
-def _rows(manifest: Path) -> list[tuple[str, str, Fraction | None, str]]:
+def _read_manifest(manifest: Path) -> list[tuple[str, str, Fraction | None, str]]:
+    """Return the file, content, frame rate and variant of each row."""
     table = read_table(manifest)
 
-    def optional(name: str, parse: Callable[[str], Any], default: Any) -> list[Any]:
+    def optional_column(name: str, parse: Callable[[str], Any], default: Any) -> list[Any]:
         column = table.find(name)
         return table.parsed(column, parse, empty=default) if column else [default] * len(table.rows)
 
-    def variant(name: str) -> str:
+    def parse_variant(name: str) -> str:
         if name.lower() not in VARIANTS:
             raise InputError(f"'{name}' is not a variant. {suggest(name, filter(None, VARIANTS))}")
         return name.lower()
@@ -120,9 +125,9 @@ def _rows(manifest: Path) -> list[tuple[str, str, Fraction | None, str]]:
     return list(
         zip(
             files,
-            optional("content", str, ""),
-            optional("fps", parse_fps, None),
-            optional("variant", variant, ""),
+            optional_column("content", str, ""),
+            optional_column("fps", parse_fps, None),
+            optional_column("variant", parse_variant, ""),
             strict=True,
         )
     )
