@@ -28,7 +28,9 @@ from stadapt.source.frames.reader import read_frames
 from stadapt.source.frames.scan_detection import ScanDetector, ScanStatistics
 
 # Short spans are wasteful: each also decodes the second before it, from the previous keyframe.
-_MIN_SEGMENTS_PER_SPAN, _MAX_SEGMENTS_PER_SPAN, _TARGET_SPAN_COUNT = 10, 30, 16
+_MIN_SEGMENTS_PER_SPAN = 10
+_MAX_SEGMENTS_PER_SPAN = 30
+_TARGET_SPAN_COUNT = 16
 
 
 class Span(NamedTuple):
