@@ -82,7 +82,7 @@ def save_video(
 
 
 def read_all(path, **overrides):
-    source = open_source(Path(path), SourceOverrides(**overrides), shortest=1)
+    source = open_source(Path(path), SourceOverrides(**overrides), min_frames=1)
     return source, list(read_frames(source))
 
 

@@ -67,7 +67,7 @@ def export(
     else:
         text = _mediaconvert(loaded, settings)
     if kind != "ffmpeg":
-        print_notes(exports.uncarried_notes(loaded, kind))
+        print_notes(exports.export_limit_notes(loaded, kind))
     write_result(output, text, [ladder, loaded.source_path], executable=kind == "ffmpeg")
 
 

@@ -69,7 +69,7 @@ def inspect(
     settings = {path: resolve(path, flags, preset).settings for path in find_sources(sources)}
     with showing_progress("inspect"):
         opened = [
-            open_source(path, each.overrides(), shortest=1) for path, each in settings.items()
+            open_source(path, each.overrides(), min_frames=1) for path, each in settings.items()
         ]
     first = next(iter(settings.values()))
     console, documents, measured = make_console(), [], []
@@ -79,7 +79,7 @@ def inspect(
                 heading(console, source.path.name)
             with showing_progress(source.path.name), stage("measuring"):
                 clip = analyse(
-                    identify_source(source, workers.workspace.cache), workers, shortest=1
+                    identify_source(source, workers.workspace.cache), workers, min_frames=1
                 ).clip
                 handling, track_notes = default_stream_handling(clip.source)
                 notes = [*clip.source.notes, *untagged_notes(clip.source), *track_notes]

@@ -17,14 +17,14 @@ from stadapt.config.presets import preset_path, save_preset
 from stadapt.config.settings import Settings, validate
 from stadapt.decision.search.guided import MIN_BATCH_SIZE
 from stadapt.ladder.build import make_ladder
-from stadapt.ladder.output_paths import keep_other_title, output_paths
+from stadapt.ladder.output_paths import back_up_other_title, output_paths
 from stadapt.ladder.plan import SearchPlan, make_plan, make_request
 from stadapt.ladder.record import Ladder
 from stadapt.ladder.sweep import EncodeCounts
 from stadapt.report.source_facts import handling_facts, plan_document, plan_facts, source_line
 from stadapt.report.terminal.console import heading, make_console, print_facts
 from stadapt.report.terminal.ladder import catalogue_table, print_ladder
-from stadapt.report.terminal.progress import metered, progress_display, showing_progress
+from stadapt.report.terminal.progress import progress_bar, progress_display, showing_progress
 from stadapt.run.workers import Workers, open_workers
 from stadapt.source.discovery import find_sources
 from stadapt.tracks.stream_handling import default_stream_handling
@@ -114,9 +114,9 @@ def _prepare(plan: SearchPlan, *, as_json: bool) -> None:
 
 def _decide(plan: SearchPlan, output: Path, workers: Workers, display: Display) -> Ladder:
     counts = EncodeCounts()
-    with metered(display, plan.request.title):
+    with progress_bar(display, plan.request.title):
         ladder = make_ladder(plan.request, workers, counts)
-    if backup := keep_other_title(output, ladder):
+    if backup := back_up_other_title(output, ladder):
         print_status(f"{output} held another video's ladder, which is now {backup.name}.")
     ladder.save(output)
     if plan.request.settings.json_:

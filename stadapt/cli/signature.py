@@ -59,7 +59,7 @@ def signature(
     metrics = get_metrics(metric)
     if patch not in forms or (patch != "1" and all(each.name != "strred" for each in metrics)):
         raise InputError(f"--patch goes with --metric strred, and takes {', '.join(forms)}.")
-    opened = open_source(source, resolve(source, flags).settings.overrides(), shortest=1)
+    opened = open_source(source, resolve(source, flags).settings.overrides(), min_frames=1)
     opened = with_requested_scan(opened)
     output = output or Path(f"{title_from_path(source)}.sig")
     check_output(output, [source])

@@ -133,7 +133,7 @@ def _named_preset(name: Path) -> Path:
             return path
     if str(name).lower() in PRESET_NAMES or str(name).isdigit():
         raise InputError(
-            f"--preset names stadapt's saved settings. For the encoder's preset, give --speed {name}."
+            f"--preset names saved settings. For the encoder's preset, give --speed {name}."
         )
     raise InputError(
         f"There is no preset file or built-in '{name}'. {suggest(str(name), bundled('presets'))}"

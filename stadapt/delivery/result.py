@@ -44,7 +44,7 @@ class DeliveredRendition:
     metric: str = ""  # the name of the metric that this rendition's ladder uses
 
 
-def metrics_of(renditions: Iterable[DeliveredRendition]) -> str:
+def metric_heading(renditions: Iterable[DeliveredRendition]) -> str:
     """Return a heading that names the renditions' metrics in order, as ladders may differ."""
     return ", then ".join(name for name, _ in groupby(each.metric for each in renditions))
 

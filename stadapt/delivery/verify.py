@@ -37,6 +37,6 @@ def verify_stream(
 
 def _scoring_job(rendition: EncodedRendition) -> PairJob:
     task, delivered, _ = rendition
-    source, file = task.plan.source, open_source(delivered.path.absolute(), shortest=1)
+    source, file = task.plan.source, open_source(delivered.path.absolute(), min_frames=1)
     pair = Pair(source, file, int(source.fps / delivered.rung.fps), ())
     return PairJob(pair, (task.metric.extractor,))

@@ -37,7 +37,7 @@ def rung_csv(ladder: Ladder) -> str:
     return format_table(header, rows)
 
 
-def uncarried_notes(ladder: Ladder, kind: str) -> list[str]:
+def export_limit_notes(ladder: Ladder, kind: str) -> list[str]:
     """Return a note on the per-shot settings that a json, csv or mediaconvert export leaves out."""
     if ladder.analysis and ladder.analysis.cuts == ():
         return []

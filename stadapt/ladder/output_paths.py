@@ -37,7 +37,7 @@ def output_paths(requests: Sequence[LadderRequest], *, to_folder: bool) -> list[
     return paths
 
 
-def keep_other_title(path: Path, ladder: Ladder) -> Path | None:
+def back_up_other_title(path: Path, ladder: Ladder) -> Path | None:
     """Back up `path` if it holds another video's ladder, and return the backup's path or None."""
     if not path.is_file() or not path.stat().st_size:
         return None

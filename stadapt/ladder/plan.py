@@ -161,7 +161,7 @@ def make_request(
             screen = screen or nearest
         else:
             notes.append(
-                f"{metric.name} scores alike on every screen, "
+                f"{metric.name} scores the same on every screen, "
                 "so the audience's screens are ignored."
             )
     title = settings.title or title_from_path(path)

@@ -13,7 +13,7 @@ from stadapt.metrics.registry import get_metric, model_for_saved_ladder
 from stadapt.metrics.viewing import on_screen
 from stadapt.run.workers import Workers
 from stadapt.source.analysis import SourceAnalysis
-from stadapt.source.description import NEED_CONFORMING
+from stadapt.source.description import NEEDS_CONFORMING_FILTERS
 from stadapt.source.discovery import find_sources
 from stadapt.source.opening import open_source
 from stadapt.source.paths import is_sequence
@@ -49,7 +49,7 @@ def open_ladder_source(ladder: Ladder, workers: Workers, moved_to: Path | None =
     if is_legacy and not (analysis and record.digest):
         pass_result = run_analysis_pass(clip, workers)
         irregularities = tuple(
-            each for each in pass_result.irregularities if each not in NEED_CONFORMING
+            each for each in pass_result.irregularities if each not in NEEDS_CONFORMING_FILTERS
         )
         analysis = SourceAnalysis(pass_result.frames, irregularities)
     assert analysis
@@ -65,7 +65,7 @@ def as_measured(ladder: Ladder, clip: Clip) -> Clip:
     return replace(clip, source=tone_mapped(clip.source)) if ladder.source.tone_mapped else clip
 
 
-def cuts_of(ladder: Ladder, clip: Clip, workers: Workers) -> tuple[int, ...]:
+def ladder_cuts(ladder: Ladder, clip: Clip, workers: Workers) -> tuple[int, ...]:
     """Return the frame numbers of the source's cuts, detecting them if the ladder stores none."""
     if ladder.analysis and ladder.analysis.cuts is not None:
         return ladder.analysis.cuts

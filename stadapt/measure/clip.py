@@ -10,7 +10,7 @@ from stadapt.encode.pyav import library_version
 from stadapt.run.cache import Cache, cache_key
 from stadapt.source.description import Source
 from stadapt.source.filters import source_filters
-from stadapt.source.paths import files_of
+from stadapt.source.paths import source_files
 
 _MIN_BYTES_TO_CACHE_DIGEST = 2**31
 
@@ -51,7 +51,7 @@ def identify_source(source: Source, cache: Cache, digest: str | None = None) -> 
 
 def content_digest(path: Path, cache: Cache | None = None) -> str:
     """Return the XXH3 hash of every byte. A large file's is cached until its inode changes."""
-    files = files_of(path)
+    files = source_files(path)
     stats = [file.stat() for file in files]
     if sum(stat.st_size for stat in stats) < _MIN_BYTES_TO_CACHE_DIGEST:
         cache = None

@@ -26,7 +26,7 @@ from stadapt.measure.reference import (
     held_reference,
     window_bytes,
 )
-from stadapt.measure.staging import worker_cursor
+from stadapt.measure.staging import worker_reader
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.numeric.analysis import Stretch
@@ -86,9 +86,9 @@ class MeasureJob(VideoJob):
     @contextmanager
     def _reference(self, workspace: Workspace) -> Iterator[Reference]:
         if self._is_chunk:
-            cursor, sizes = worker_cursor(workspace), {each.spec.size for each in self.encodes}
+            reader, sizes = worker_reader(workspace), {each.spec.size for each in self.encodes}
             shares_a_size = len(sizes) < len(self.encodes)
-            with held_reference(cursor, self.sources[0], reuse_scaled=shares_a_size) as held:
+            with held_reference(reader, self.sources[0], reuse_scaled=shares_a_size) as held:
                 yield held
             return
         staged = StagedReference(self.encodes[0].clip, workspace)
@@ -101,7 +101,7 @@ class MeasureJob(VideoJob):
         self, encode: Encode, reference: Reference, workspace: Workspace, threads: int
     ) -> tuple[Measurement, list[Packet]]:
         work = encode.cost / self.cost
-        packets, was_encoded = packets_of(
+        packets, was_encoded = get_or_encode_packets(
             encode, reference, workspace, threads, ENCODING_SHARE * work
         )
         returned = list(packets) if self._is_chunk else []
@@ -111,7 +111,7 @@ class MeasureJob(VideoJob):
         return replace(measurement, was_encoded=was_encoded), returned
 
 
-def packets_of(
+def get_or_encode_packets(
     encode: Encode, reference: Reference, workspace: Workspace, threads: int = 1, work: float = 1
 ) -> tuple[Iterator[Packet], bool]:
     """Return an encode's packets, and whether they had to be made because the cache lacked them."""

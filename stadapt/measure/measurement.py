@@ -72,13 +72,13 @@ def encode_frames(
         lambda: reference.scaled_frames(spec.size, spec.codec.depth, step),
         spec,
         threads,
-        work / source.frames_at(step),
+        work / source.frame_count_at_step(step),
     )
     with closing(packets):
         for packet in packets:
             count += 1
             yield packet
-    _check_frame_count(source, count, source.frames_at(step))
+    _check_frame_count(source, count, source.frame_count_at_step(step))
 
 
 def measure_packets(
@@ -103,11 +103,13 @@ def measure_packets(
 
     data, stretches = counted_data(), {}
     if extractors:
-        decoded = with_progress(decode_packets(data, codec), work / source.frames_at(step))
+        decoded = with_progress(
+            decode_packets(data, codec), work / source.frame_count_at_step(step)
+        )
         stretches = score_frames(reference, decoded, codec.depth, step, extractors)
     for _ in data:  # count the packets that scoring did not need
         pass
-    _check_frame_count(source, len(sizes), source.frames_at(step))
+    _check_frame_count(source, len(sizes), source.frame_count_at_step(step))
     frame_bytes = [size for _, size in sorted(sizes)]
     bitrate = float(8 * sum(frame_bytes) * spec.fps / len(frame_bytes))
     return Measurement(bitrate, frame_bytes, mp4_bytes, stretches)

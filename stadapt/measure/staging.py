@@ -17,9 +17,9 @@ from stadapt.run.jobs import Runner
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import planar_420
 from stadapt.source.filters import source_filters
-from stadapt.source.frames.cursor import Cursor
 from stadapt.source.frames.planes import Frame, read_raw, scale_frames, write_raw
 from stadapt.source.frames.reader import read_frames
+from stadapt.source.frames.sequential_reader import SequentialReader
 from stadapt.source.headers.raw_layout import Layout
 
 _STAGING_SHARE = 0.01  # of a job's time, for its progress
@@ -36,15 +36,15 @@ def reference_frames(
     budget = 0 if is_unfiltered_raw else workspace.scratch_limit // 2
     frames = read_frames(source, luma_only=luma_only and is_unfiltered_raw)
     if source.first_frame and not source.storage.seekable:  # a sample, with others to follow
-        frames = worker_cursor(workspace).read(source)
+        frames = worker_reader(workspace).read(source)
     return _read_through_scratch(clip, layout, frames, workspace, budget, luma_only=luma_only)
 
 
-def worker_cursor(workspace: Workspace) -> Cursor:
-    """Return the cursor that this worker keeps from one job to the next."""
-    cursor = workspace.worker_state.setdefault("cursor", Cursor())
-    assert isinstance(cursor, Cursor)
-    return cursor
+def worker_reader(workspace: Workspace) -> SequentialReader:
+    """Return the reader that this worker keeps from one job to the next."""
+    reader = workspace.worker_state.setdefault("reader", SequentialReader())
+    assert isinstance(reader, SequentialReader)
+    return reader
 
 
 def staged_frames(

@@ -8,7 +8,7 @@ from av.filter import Graph
 
 from stadapt.basics.errors import StadaptError
 from stadapt.source.frames.planes import Frame, to_av
-from stadapt.source.frames.reader import drain
+from stadapt.source.frames.reader import drain_graph
 
 
 def has_filter(name: str) -> bool:
@@ -53,7 +53,7 @@ class PairFilter:
             for buffer, frame in zip(self._inputs, frames, strict=True):
                 frame.pts = self._count
                 buffer.push(frame)
-            self._metadata += [dict(frame.metadata) for frame in drain(self._graph)]
+            self._metadata += [dict(frame.metadata) for frame in drain_graph(self._graph)]
         except av.FFmpegError as error:
             raise StadaptError(
                 f"FFmpeg's {self._name} filter failed on {frames[0].width}x{frames[0].height} "
@@ -66,7 +66,7 @@ class PairFilter:
         if self._graph is not None:
             for buffer in self._inputs:
                 buffer.push(None)
-            self._metadata += [dict(frame.metadata) for frame in drain(self._graph)]
+            self._metadata += [dict(frame.metadata) for frame in drain_graph(self._graph)]
             del buffer
         self._graph, self._inputs = None, []
         # Only libvmaf gets a full collection: it is slower than scoring a second of small frames.

@@ -11,7 +11,7 @@ from stadapt.basics.units import Size, format_fps
 from stadapt.source.colour import converted_to_matrix
 from stadapt.source.deinterlace import deinterlaced, without_deinterlacing, without_repeats
 from stadapt.source.description import MATRIX_NAMES, UNSPECIFIED, Source
-from stadapt.source.frames.quick_analysis import picture_between_bars, with_detected_scan
+from stadapt.source.frames.quick_analysis import detect_active_area, with_detected_scan
 from stadapt.source.headers.file_names import hints_from_name
 from stadapt.source.opening import is_raw, open_source
 from stadapt.source.overrides import SourceOverrides
@@ -24,7 +24,7 @@ _MAX_EXTRA_FRAMES = 2  # lengths may differ by this many distorted frames, or by
 
 
 @dataclass(frozen=True)
-class Extent:
+class ReferenceProperties:
     """A reference's name, size, frame rate and length, whether it is a video or a signature."""
 
     name: str
@@ -69,13 +69,15 @@ def open_pair(
     distorted = _match_matrix(reference, distorted)
     if _aspect_error(distorted.size, reference.size) > _BAR_CHECK_ASPECT_ERROR:
         reference = _crop_bars(reference, distorted.size)
-    extent = Extent(reference.path.name, reference.size, reference.fps, reference.frames)
+    extent = ReferenceProperties(
+        reference.path.name, reference.size, reference.fps, reference.frames
+    )
     distorted, step, start, frames, notes = align(extent, distorted, overrides)
     return Pair(
         reference.window(start, frames),
         distorted,
         step,
-        (*named_notes(reference), *named_notes(distorted), *notes),
+        (*notes_with_file_name(reference), *notes_with_file_name(distorted), *notes),
     )
 
 
@@ -98,17 +100,19 @@ def _open_untrimmed(
             pix_fmt=distorted_overrides.pix_fmt or overrides.pix_fmt,
         )
         overrides = replace(overrides, size=None, pix_fmt=None)
-    reference = open_source(reference_path, overrides, shortest=1)
+    reference = open_source(reference_path, overrides, min_frames=1)
     storage = reference.storage
     distorted = open_distorted(
         distorted_path, distorted_overrides, storage.size, storage.pix_fmt if storage.raw else None
     )
     if storage.size == distorted.storage.size and sorted(storage.size) != sorted(reference.size):
         # Both have the same stored size, so scaling to square pixels would only blur them.
-        reference = open_source(reference_path, replace(overrides, square_pixels=False), shortest=1)
+        reference = open_source(
+            reference_path, replace(overrides, square_pixels=False), min_frames=1
+        )
         if not distorted.storage.raw:
             distorted = open_source(
-                distorted_path, replace(distorted_overrides, square_pixels=False), shortest=1
+                distorted_path, replace(distorted_overrides, square_pixels=False), min_frames=1
             )
     return reference, distorted
 
@@ -160,7 +164,7 @@ def _match_matrix(reference: Source, distorted: Source) -> Source:
 
 def _crop_bars(reference: Source, size: Size) -> Source:
     """Return the reference without black bars, if that brings its aspect ratio nearer to `size`."""
-    picture = picture_between_bars(reference)
+    picture = detect_active_area(reference)
     if picture is None or _aspect_error(size, picture.size) >= _aspect_error(size, reference.size):
         return reference
     return reference.cropped(picture).with_notes(f"Its black bars were cropped, to {picture.size}.")
@@ -183,7 +187,7 @@ def _step_from_rates(reference_fps: Fraction, distorted_fps: Fraction) -> int | 
     )
 
 
-def named_notes(source: Source) -> list[str]:
+def notes_with_file_name(source: Source) -> list[str]:
     """Return a source's notes, each prefixed with its file's name, since a pair has two sources."""
     notes = list(source.conversion_notes)
     if source.fps_assumed:  # a plain note, as the rate matters less to a score than to a bitrate
@@ -212,9 +216,9 @@ def open_distorted(
             replace(like_reference, pix_fmt=distorted_overrides.pix_fmt),
         ):
             with suppress(InputError):
-                return open_source(path, overrides, shortest=1)
+                return open_source(path, overrides, min_frames=1)
     try:
-        return open_source(path, distorted_overrides, shortest=1)
+        return open_source(path, distorted_overrides, min_frames=1)
     except InputError as error:
         message = (
             str(error)
@@ -245,7 +249,7 @@ def _check_transfer(reference: Source, distorted: Source) -> None:
 
 
 def align(
-    reference: Extent, distorted: Source, overrides: SourceOverrides
+    reference: ReferenceProperties, distorted: Source, overrides: SourceOverrides
 ) -> tuple[Source, int, int, int, list[str]]:
     """Align `distorted` with the reference, within the part that `overrides` ask for.
 
@@ -310,7 +314,7 @@ def length_notes(names: tuple[str, str], reference: int, restored: int, step: in
     return [f"The lengths differ: {lengths}. The first {min(reference, restored)} were scored."]
 
 
-def _check_sizes(reference: Extent, distorted: Source) -> list[str]:
+def _check_sizes(reference: ReferenceProperties, distorted: Source) -> list[str]:
     """Return a note if the sizes differ, and raise `InputError` if the aspect ratios do."""
     reference_size, size = reference.size, distorted.size
     if not _has_same_aspect(size, reference_size):

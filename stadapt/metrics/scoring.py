@@ -18,7 +18,7 @@ from stadapt.metrics.numeric.views import Fitted
 from stadapt.metrics.pairing import Pair, length_notes
 from stadapt.metrics.restore import Restored, restore
 from stadapt.source.description import Irregularity
-from stadapt.source.frames.quick_analysis import picture_between_bars
+from stadapt.source.frames.quick_analysis import detect_active_area
 from stadapt.source.frames.reader import read_frames
 
 
@@ -91,7 +91,7 @@ def score_pair(pair: Pair, metrics: Sequence[Metric]) -> dict[str, Score]:
     check_enough_frames(pair.reference.frames, metrics)
     bar_notes = []
     if any(each.ignores_black_bars for each in metrics) and (
-        picture := picture_between_bars(pair.reference)
+        picture := detect_active_area(pair.reference)
     ):
         metrics = [each.within(picture) for each in metrics]
         bar_notes.append(bars_note(picture, metrics))

@@ -24,7 +24,7 @@ from stadapt.metrics.interface import Metric, ReducedReference
 from stadapt.metrics.numeric.analysis import Describer, Description, Geometry
 from stadapt.metrics.numeric.rred import PATCHES
 from stadapt.metrics.numeric.views import Picture
-from stadapt.metrics.pairing import Extent, align, named_notes, open_distorted
+from stadapt.metrics.pairing import ReferenceProperties, align, notes_with_file_name, open_distorted
 from stadapt.metrics.registry import get_metric, get_metrics, strred
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import Score, build_score, check_enough_frames, feed_frames
@@ -176,7 +176,7 @@ def score_against_signature(
         untrimmed = with_requested_scan(
             open_distorted(distorted_path, overrides, header.size, None)
         )
-        extent = Extent(path.name, header.size, header.fps, header.frames)
+        extent = ReferenceProperties(path.name, header.size, header.fps, header.frames)
         distorted, step, _, _, notes = align(extent, untrimmed, SourceOverrides())
         geometry = Geometry(header.size, header.fps)
 
@@ -201,7 +201,7 @@ def score_against_signature(
             )
         return {
             metric.name: build_score(
-                metric, extraction.finish(), geometry, (*named_notes(distorted), *notes)
+                metric, extraction.finish(), geometry, (*notes_with_file_name(distorted), *notes)
             )
             for metric, extraction in zip(metrics, extractions, strict=True)
         }

@@ -54,7 +54,7 @@ def usable_memory() -> float:
     return min(limits)
 
 
-def workers_for(peak_bytes: float, cores: int, memory: float) -> int:
+def max_parallel_jobs(peak_bytes: float, cores: int, memory: float) -> int:
     """Return how many jobs of `peak_bytes` each can run at once on `cores` and `memory` bytes."""
     return max(1, min(cores, int(0.9 * memory / peak_bytes)))
 
@@ -146,7 +146,7 @@ class LocalPool:
             self._running = {future for future in self._running if not future.done()}
             # Each death of a worker halves the number that run at once.
             max_running = max(
-                1, workers_for(job.peak_bytes, self.cores, self._memory) >> self._deaths
+                1, max_parallel_jobs(job.peak_bytes, self.cores, self._memory) >> self._deaths
             )
             if len(self._running) >= max_running:
                 return None

@@ -110,7 +110,7 @@ def packets(container: InputContainer, *streams: Stream) -> Iterator["av.Packet[
         return
 
 
-def stated_end(stream: Stream, start: float) -> float | None:
+def stated_end_seconds(stream: Stream, start: float) -> float | None:
     """Return a stream's end time in seconds according to its headers, given its `start` time."""
     if stream.duration:
         return start + float(stream.duration * (as_fraction(stream.time_base) or 0))

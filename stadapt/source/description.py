@@ -53,7 +53,9 @@ class Irregularity(StrEnum):
 
 
 # The irregularities that need filters to make later pictures match the first.
-NEED_CONFORMING = frozenset({Irregularity.MATRIX_OR_RANGE_CHANGE, Irregularity.SHAPE_CHANGE})
+NEEDS_CONFORMING_FILTERS = frozenset(
+    {Irregularity.MATRIX_OR_RANGE_CHANGE, Irregularity.SHAPE_CHANGE}
+)
 _IRREGULARITY_NOTES = {
     Irregularity.COLOUR_CHANGE: (
         "The colour matrix tag changes part way; the first frame's tag is used throughout."
@@ -265,7 +267,7 @@ class Source:
     @property
     def is_conformed(self) -> bool:
         """Whether filters undo a mid-stream change of aspect ratio, colour matrix or range."""
-        return not NEED_CONFORMING.isdisjoint(self.irregularities)
+        return not NEEDS_CONFORMING_FILTERS.isdisjoint(self.irregularities)
 
     @property
     def conforms_matrix(self) -> bool:
@@ -323,15 +325,15 @@ class Source:
         """Return a copy with these notes added."""
         return replace(self, reading_notes=self.reading_notes + notes)
 
-    def frames_at(self, step: int) -> int:
+    def frame_count_at_step(self, step: int) -> int:
         """Return how many frames remain if every `step`-th is kept, starting with the first."""
         return math.ceil(self.frames / step)
 
     def check_frame_count(self, count: int, step: int) -> None:
         """Raise `StadaptError` unless `count` is the number of frames expected at this `step`."""
-        if count != self.frames_at(step):
+        if count != self.frame_count_at_step(step):
             raise StadaptError(
-                f"{self.path.name} gave {count} frames where {self.frames_at(step)} were "
+                f"{self.path.name} gave {count} frames where {self.frame_count_at_step(step)} were "
                 "expected. It is damaged or has changed; check it and run again."
             )
 

@@ -23,12 +23,15 @@ _CONTAINER_MAGIC = (b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"RIFF", b"DKIF", b"FLV\x
 
 
 def open_source(
-    path: Path, overrides: SourceOverrides = SourceOverrides(), *, shortest: int = limits.MIN_FRAMES
+    path: Path,
+    overrides: SourceOverrides = SourceOverrides(),
+    *,
+    min_frames: int = limits.MIN_FRAMES,
 ) -> Source:
     """Describe a video, raw file or image sequence from its headers, without decoding it all.
 
     The length of a damaged file is exact only after the analysis pass. Raises `InputError` if the
-    file cannot be read, contradicts `overrides`, or has fewer than `shortest` frames.
+    file cannot be read, contradicts `overrides`, or has fewer than `min_frames` frames.
     """
     try:
         if not is_sequence(path):
@@ -48,7 +51,7 @@ def open_source(
         source = deinterlaced(source, "tff")  # a guess, until the field order is detected
     if isinstance(overrides.crop, Box):
         source = _apply_crop(source, overrides.crop)
-    return check_length(_select_window(source, overrides), shortest)
+    return check_length(_select_window(source, overrides), min_frames)
 
 
 def _apply_crop(source: Source, box: Box) -> Source:
@@ -62,13 +65,13 @@ def _apply_crop(source: Source, box: Box) -> Source:
     )
 
 
-def check_length(source: Source, shortest: int = limits.MIN_FRAMES) -> Source:
-    """Return `source`, or raise `InputError` if it has under `shortest` frames or too many."""
-    if not shortest <= source.frames <= limits.MAX_FRAMES:
+def check_length(source: Source, min_frames: int = limits.MIN_FRAMES) -> Source:
+    """Return `source`, or raise `InputError` if it has under `min_frames` frames or too many."""
+    if not min_frames <= source.frames <= limits.MAX_FRAMES:
         raise InputError(
             f"{source.path.name} gives {source.frames} frames, which is too "
-            f"{'short' if source.frames < shortest else 'long'}. "
-            f"Use a section of {shortest} to {limits.MAX_FRAMES:,} frames."
+            f"{'short' if source.frames < min_frames else 'long'}. "
+            f"Use a section of {min_frames} to {limits.MAX_FRAMES:,} frames."
         )
     return source
 

@@ -35,12 +35,12 @@ def title_from_path(path: Path) -> str:
     return path.stem
 
 
-def files_of(path: Path) -> list[Path]:
+def source_files(path: Path) -> list[Path]:
     """Return a source's files: the file itself, or every image of a sequence."""
     return list(numbered_files(path).values()) if is_sequence(path) else [path]
 
 
 def size_and_mtime(path: Path) -> tuple[int, int]:
     """Return a source's total bytes and latest modification time in ns, to detect a rewrite."""
-    file_stats = [each.stat() for each in files_of(path)]
+    file_stats = [each.stat() for each in source_files(path)]
     return sum(stat.st_size for stat in file_stats), max(stat.st_mtime_ns for stat in file_stats)

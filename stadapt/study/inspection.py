@@ -10,7 +10,7 @@ from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.search.candidates import fit_to_height
 from stadapt.measure.clip import Clip
 from stadapt.measure.encodes import probe_encode
-from stadapt.measure.measure_job import packets_of
+from stadapt.measure.measure_job import get_or_encode_packets
 from stadapt.measure.reference import StagedReference
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.numeric import content
@@ -68,7 +68,9 @@ class BitrateJob(ContentJob):
         source = self.clip.source
         shape = Shape(fit_to_height(source.size, max(source.size)), source.fps)
         probe = probe_encode(self.clip, Candidate(shape, STUDY_QP))
-        packets, _ = packets_of(probe, StagedReference(self.clip, workspace), workspace, threads)
+        packets, _ = get_or_encode_packets(
+            probe, StagedReference(self.clip, workspace), workspace, threads
+        )
         return {"bitrate_qp29": round(8 * sum(len(each.data) for each in packets) / source.seconds)}
 
 

@@ -13,12 +13,12 @@ from av.subtitles.subtitle import AssSubtitle
 from stadapt.basics.progress import stage, with_progress
 from stadapt.source.container import as_fraction, open_tracks, packets
 from stadapt.source.description import Source
-from stadapt.source.headers.tags import ATSC_CAPTIONS, CAPTION_MARKS
+from stadapt.source.headers.tags import ATSC_CAPTIONS, CAPTION_MARKERS
 from stadapt.tracks.clock import StreamClock
 from stadapt.tracks.cue_text import from_ass
 from stadapt.tracks.subtitles import Cue, cues_in_window
 
-_ATSC_MARKER = CAPTION_MARKS[ATSC_CAPTIONS]
+_ATSC_MARKER = CAPTION_MARKERS[ATSC_CAPTIONS]
 _REORDER_SECONDS = 1  # the most that frame reordering is expected to move a timestamp
 _ERASE_DISPLAY = b"\x94\x2c"  # CEA-608's Erase Displayed Memory, which ends the last cue
 _BytePairs = list[tuple[float, bytes]]  # each is a time in seconds and two bytes of CEA-608

@@ -11,7 +11,7 @@ from av.stream import Disposition, Stream
 
 from stadapt.basics.languages import language_tag
 from stadapt.basics.progress import stage
-from stadapt.source.container import as_fraction, open_tracks, packets, stated_end
+from stadapt.source.container import as_fraction, open_tracks, packets, stated_end_seconds
 from stadapt.source.description import Source
 from stadapt.tracks.programmes import programme_of
 
@@ -87,7 +87,7 @@ def _read_stream_info(stream: Stream, pids: set[int] | None) -> StreamInfo:
         bool(disposition & Disposition.default),
         bool(disposition & Disposition.forced),
         pids is None or stream.id in pids,
-        end=stated_end(stream, start),
+        end=stated_end_seconds(stream, start),
     )
     if isinstance(stream, AudioStream) and context:
         return replace(info, channels=_channel_names(stream.codec_context.layout))

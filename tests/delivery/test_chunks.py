@@ -18,7 +18,7 @@ import stadapt
 from clips import clip_frames, luma_error, read_all, save_y4m
 from programs import DELIVERY_FFMPEG, ffmpeg, ladder_with, played, several_shots, sync_error
 from stadapt.encode.codecs import CODECS
-from stadapt.source.frames import cursor
+from stadapt.source.frames import sequential_reader
 from stadapt.source.opening import open_source
 
 RUNGS = [(128, 72, 2, 32, 60_000), (192, 108, 1, 28, 250_000)]
@@ -171,11 +171,15 @@ def test_a_page_of_the_users_own_is_left_alone(cli, clip):
 
 
 @pytest.mark.parametrize("name", ["a.h264", "a.mp4", "a.ts"])
-def test_a_cursor_gives_the_readers_frames_and_does_not_start_again(title, name, monkeypatch):
+def test_a_sequential_reader_gives_the_same_frames_and_does_not_start_again(
+    title, name, monkeypatch
+):
     source = open_source(ffmpeg("-i", title, "-an", "-c", "copy", name))
-    whole, opened, real = read_all(name)[1], [], cursor.read_frames
-    monkeypatch.setattr(cursor, "read_frames", lambda window: opened.append(1) or real(window))
-    reader = cursor.Cursor()
+    whole, opened, real = read_all(name)[1], [], sequential_reader.read_frames
+    monkeypatch.setattr(
+        sequential_reader, "read_frames", lambda window: opened.append(1) or real(window)
+    )
+    reader = sequential_reader.SequentialReader()
     for start, count in ((0, 20), (20, 30), (90, 10), (250, 38), (140, 9)):
         assert (
             luma_error(reader.read(source.window(start, count)), whole[start : start + count]) == 0

@@ -19,7 +19,7 @@ from stadapt.encode.pyav import PYAV, decode_packets
 from stadapt.encode.spec import CappedCrf, ConstantQp, Crf, EncodeSpec, Vbr
 from stadapt.source.description import Colour
 from stadapt.source.frames.planes import scale_frames
-from stadapt.source.headers.tags import colour_of
+from stadapt.source.headers.tags import read_colour
 
 FRAMES, SIZE, FPS = clip_frames(128, 72, 75), Size(128, 72), Fraction(30000, 1001)
 
@@ -88,7 +88,7 @@ def test_colour_is_tagged_and_no_sample_is_converted(backend, spec):
     decoder = av.CodecContext.create(spec.codec.format.decoder, "r")
     frames = decoder.decode(av.Packet(tagged[0].data)) + decoder.decode(None)
     # VP9's bitstream has room for the matrix alone, and MP4 holds the rest.
-    assert colour_of(frames[0]) == (Colour(matrix=9) if spec.codec.name == "vp9" else tags)
+    assert read_colour(frames[0]) == (Colour(matrix=9) if spec.codec.name == "vp9" else tags)
     for ours, theirs in zip(pictures(plain, spec)[0], pictures(tagged, spec)[0], strict=True):
         assert np.abs(ours.astype(int) - theirs).mean() < 0.5 * 2 ** (spec.codec.depth - 8)
 

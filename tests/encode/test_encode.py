@@ -14,7 +14,7 @@ from stadapt.encode.codecs import CODECS, X265
 from stadapt.encode.spec import probe_spec
 from stadapt.measure.clip import Clip
 from stadapt.measure.encodes import probe_encode
-from stadapt.measure.measure_job import packets_of
+from stadapt.measure.measure_job import get_or_encode_packets
 from stadapt.measure.reference import StagedReference
 from stadapt.run.workspace import open_workspace
 from stadapt.source.opening import open_source
@@ -29,7 +29,9 @@ def probe_packets(qp=30, step=1, codec="x265", threads=1, size=SIZE, frames=75):
         Clip(source, "in"), Candidate(Shape(size, Fraction(30, step)), qp), CODECS[codec], "faster"
     )
     with open_workspace(None) as workspace:
-        packets, _ = packets_of(probe, StagedReference(probe.clip, workspace), workspace, threads)
+        packets, _ = get_or_encode_packets(
+            probe, StagedReference(probe.clip, workspace), workspace, threads
+        )
         return [packet.data for packet in packets]
 
 

@@ -15,7 +15,7 @@ from stadapt.basics import units
 from stadapt.config.fixed_ladders import load_fixed_ladder
 from stadapt.config.presets import resolve
 from stadapt.config.settings import Settings, keys_of
-from stadapt.delivery.planning.renditions import renditions_of
+from stadapt.delivery.planning.renditions import plan_renditions
 from stadapt.export.tables import rung_csv
 from stadapt.files.table import read_table
 from stadapt.ladder.plan import placement_rules
@@ -114,7 +114,7 @@ def test_ladders(data):
         print_ladder(Console(quiet=True), ladder)
         assert render_page(ladder, None)
         assert rung_csv(ladder)
-        assert renditions_of(ladder)
+        assert plan_renditions(ladder)
 
 
 @settings(max_examples=200)

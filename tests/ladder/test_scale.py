@@ -12,7 +12,7 @@ import stadapt
 from clips import QUICK, QUICK_OPTIONS, clip_frames, save_video, save_y4m
 from stadapt.measure import staging
 from stadapt.measure.video_job import peak_bytes
-from stadapt.run.pool import share_threads, workers_for
+from stadapt.run.pool import max_parallel_jobs, share_threads
 
 
 def test_a_compressed_source_is_decoded_once_for_all_probes(monkeypatch):
@@ -70,7 +70,7 @@ def test_a_folder_of_images_is_one_title(cli):
 
 def test_the_pool_is_sized_by_memory_and_cores():
     assert [
-        workers_for(peak_bytes(3840 * 2160), 16, gigabytes * 1e9) for gigabytes in (1, 8, 256)
+        max_parallel_jobs(peak_bytes(3840 * 2160), 16, gigabytes * 1e9) for gigabytes in (1, 8, 256)
     ] == [
         1,
         3,

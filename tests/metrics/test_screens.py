@@ -92,7 +92,9 @@ def test_vmaf_stays_in_its_family(model, screen, picked):
 def test_a_metric_that_knows_no_screens_says_so(cli, pair):
     cli("score", *pair, "--metric", "psnr", "--screen", "tv").refused("--screen", "psnr")
     cli("ladder", pair[0], "--model", "vstr-v1", "--screen", "tv").refused("vstr-v1")
-    assert "psnr scores alike" in cli("score", *pair, "--metric", "vstr,psnr", "--screen", "tv").err
+    assert (
+        "psnr scores the same" in cli("score", *pair, "--metric", "vstr,psnr", "--screen", "tv").err
+    )
 
 
 def test_another_screen_costs_no_encode_and_a_phones_ladder_stops_sooner(cli, clip):

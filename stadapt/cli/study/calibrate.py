@@ -13,7 +13,7 @@ from stadapt.config.options import (
 )
 from stadapt.config.settings import Settings, check_together, validate
 from stadapt.report.terminal.console import make_console
-from stadapt.report.terminal.progress import Meter, progress_display
+from stadapt.report.terminal.progress import ProgressBar, progress_display
 
 
 @with_guide(
@@ -85,7 +85,7 @@ def calibrate(
             print_notes(notes)
             extractors = feature_table.extractors_for(names)
             with progress_display(make_console(stderr=True)) as display:
-                show = Meter(display, "calibrating").show
+                show = ProgressBar(display, "calibrating").show
                 measured = feature_table.measure_footage(
                     footage, extractors, workers, settings.speed, show
                 )

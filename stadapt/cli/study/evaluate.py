@@ -14,7 +14,7 @@ from stadapt.config.options import (
     CommandLineOptions,
 )
 from stadapt.report.terminal.console import make_console
-from stadapt.report.terminal.progress import Meter, progress_display
+from stadapt.report.terminal.progress import ProgressBar, progress_display
 
 
 @with_guide(
@@ -69,9 +69,9 @@ def evaluate(
     if not paths:
         raise InputError(f"There is no .csv file in {tables[0]}. Name a table.")
     if plot:
-        from stadapt.report.plots.figures import picture_kind
+        from stadapt.report.plots.figures import image_format
 
-        picture_kind(plot)
+        image_format(plot)
         check_output(plot, paths)
     columns, trained = (
         list(map(str, split_list(metric or ""))),
@@ -81,7 +81,12 @@ def evaluate(
     for path in paths:
         with progress_display(make_console(stderr=True)) as display:
             result = evaluation.evaluate(
-                read_table(path), columns, trained, score, splits, Meter(display, path.name).show
+                read_table(path),
+                columns,
+                trained,
+                score,
+                splits,
+                ProgressBar(display, path.name).show,
             )
         results[title := path.name if names_differ else str(path)] = result
         print_notes(result.notes)

@@ -12,7 +12,7 @@ from stadapt.config.options import (
 )
 from stadapt.config.settings import Settings, validate
 from stadapt.report.terminal.console import make_console
-from stadapt.report.terminal.progress import Meter, progress_display
+from stadapt.report.terminal.progress import ProgressBar, progress_display
 
 
 @with_guide(
@@ -62,7 +62,7 @@ def features(
     work = pair_jobs(entries, metrics)
     with open_workers(settings) as workers, progress_display(make_console(stderr=True)) as display:
         rows, computed = feature_rows(
-            entries, work, metrics, workers, Meter(display, "features").show
+            entries, work, metrics, workers, ProgressBar(display, "features").show
         )
     print_status(
         f"{computed} pairs scored, {len(rows) - computed} reused; "

@@ -13,9 +13,9 @@ from stadapt.delivery.planning.stream import VideoTask
 from stadapt.encode.backend import Packet
 from stadapt.measure.measurement import encode_frames, measure_packets
 from stadapt.measure.reference import HeldReference, held_reference
-from stadapt.source.frames.cursor import Cursor
 from stadapt.source.frames.planes import Frame
 from stadapt.source.frames.reader import read_frames
+from stadapt.source.frames.sequential_reader import SequentialReader
 
 
 def whole_title_packets(
@@ -23,7 +23,7 @@ def whole_title_packets(
 ) -> Generator[Packet, None, None]:
     """Yield a rendition's packets, and append each chunk's size and score to `trials`."""
     plan, backend, metric = task
-    source, spec, cursor = plan.source, plan.encodes[rendition], Cursor()
+    source, spec, reader = plan.source, plan.encodes[rendition], SequentialReader()
     work = plan.cost_of(rendition)
 
     def read() -> Iterator[Frame]:
@@ -38,14 +38,14 @@ def whole_title_packets(
     ) as stream:
         for chunk in plan.chunks:
             window = source.window(chunk.start, chunk.frames)
-            packets = list(islice(stream, window.frames_at(rendition.step)))
+            packets = list(islice(stream, window.frame_count_at_step(rendition.step)))
             if packets and packets[0][1:] != (chunk.start // rendition.step, True):
                 raise StadaptError(
                     f"This build of {spec.codec.name} ignores forced keyframes. "
                     "Use --rate-control shots or qp, or name another program with --ffmpeg."
                 )
             scoring_work = 0.1 * work * chunk.frames / source.frames
-            with held_reference(cursor, window) as reference:
+            with held_reference(reader, window) as reference:
                 measurement = measure_packets(
                     reference, packets, spec, [metric.extractor], scoring_work
                 )

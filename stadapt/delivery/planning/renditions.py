@@ -43,7 +43,7 @@ def frame_steps(ladder: Ladder) -> list[int]:
     return steps
 
 
-def renditions_of(ladder: Ladder, suffix: str = "", common_step: int = 1) -> list[Rendition]:
+def plan_renditions(ladder: Ladder, suffix: str = "", common_step: int = 1) -> list[Rendition]:
     """Return a rendition for each rung, with `suffix` added to its name.
 
     The GOP is set in time, so keyframes align across frame rates. `common_step` is a multiple of

@@ -14,12 +14,12 @@ from stadapt.delivery.planning.video import VideoPlan, plan_videos
 from stadapt.encode.backend import Backend
 from stadapt.encode.preflight import encoder_notes
 from stadapt.ladder.record import Ladder
-from stadapt.ladder.saved_source import cuts_of, open_ladder_source
+from stadapt.ladder.saved_source import ladder_cuts, open_ladder_source
 from stadapt.measure.clip import Clip
 from stadapt.metrics.interface import Metric
 from stadapt.packaging.timeline import Timeline
 from stadapt.run.workers import Workers
-from stadapt.source.paths import files_of
+from stadapt.source.paths import source_files
 from stadapt.tracks.plan import TrackPlan, plan_tracks
 from stadapt.tracks.stream_handling import StreamHandling, describe_stream_handling, dropped_notes
 
@@ -39,7 +39,7 @@ class StreamPlan:
     def inputs(self) -> list[Path]:
         """The user's files that the stream is made from."""
         origins = (each.track.origin for each in self.tracks.subtitle_files)
-        return [*files_of(self.clip.source.path), *(e for e in origins if isinstance(e, Path))]
+        return [*source_files(self.clip.source.path), *(e for e in origins if isinstance(e, Path))]
 
     @property
     def timeline(self) -> Timeline:
@@ -105,7 +105,7 @@ def plan_stream(
                 "--crop."
             )
     tracks = plan_tracks(clip.source, settings.audio, settings.subtitles)
-    plans = plan_videos(ladders, clip, cuts_of(first, clip, workers), settings)
+    plans = plan_videos(ladders, clip, ladder_cuts(first, clip, workers), settings)
     handling = describe_stream_handling(clip.source, tracks)
     notes = [
         *(note for plan in plans for note in plan.notes),

@@ -10,7 +10,7 @@ from stadapt.config.options import DeliveryOptions
 from stadapt.decision.allocation.chunking import Chunk, keyframes_of, plan_chunks
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.rungs.rung import Rung
-from stadapt.delivery.planning.renditions import Rendition, frame_steps, renditions_of
+from stadapt.delivery.planning.renditions import Rendition, frame_steps, plan_renditions
 from stadapt.delivery.planning.tools import delivery_codec
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr, is_large
@@ -133,7 +133,7 @@ def _plan_video(
     mode = options.rate_control
     if mode == "shots" and codec.stitchable is None:
         mode = "vbr"
-    renditions = renditions_of(ladder, suffix, common_step)
+    renditions = plan_renditions(ladder, suffix, common_step)
     gop = renditions[0].gop * renditions[0].step
     chunks = plan_chunks(source.frames, cuts, gop, common_step)
     keyframes = keyframes_of(chunks, gop)

@@ -64,19 +64,23 @@ class PassResult:
 
 
 def analyse(
-    clip: Clip, workers: Workers, metric: Metric | None = None, *, shortest: int = limits.MIN_FRAMES
+    clip: Clip,
+    workers: Workers,
+    metric: Metric | None = None,
+    *,
+    min_frames: int = limits.MIN_FRAMES,
 ) -> AnalysedTitle:
     """Detect a source's scan, bars, length and cuts. With a `metric`, make its proxies too.
 
     A second pass is needed if the frames to encode differ from the frames that the file stores.
-    Raises `InputError` if fewer than `shortest` frames are left.
+    Raises `InputError` if fewer than `min_frames` frames are left.
     """
     source, woven = clip.source, without_deinterlacing(clip.source)
     is_likely_final = woven == source and source.overrides.scan != "telecine"
     pass_result = run_analysis_pass(
         replace(clip, source=woven), workers, metric if is_likely_final else None
     )
-    check_length(source.window(0, pass_result.frames * source.frames // woven.frames), shortest)
+    check_length(source.window(0, pass_result.frames * source.frames // woven.frames), min_frames)
     verdict = decide_scan(source, pass_result.scan_statistics)
     picture, bar_notes = decide_bars(pass_result.scan_statistics)
 
@@ -94,7 +98,7 @@ def analyse(
         frames, tuple(sorted(irregularities)), None, verdict.scan, verdict.cadence, picture
     )
     final_source = analysis.applied_to(source.with_notes(*verdict.notes, *bar_notes))
-    final_clip = replace(clip, source=check_length(final_source, shortest))
+    final_clip = replace(clip, source=check_length(final_source, min_frames))
     first_pass_clip = replace(clip, source=woven).window(0, frames)
     if final_clip.key != first_pass_clip.key or (metric and not is_likely_final):
         pass_result = run_analysis_pass(final_clip, workers, metric)

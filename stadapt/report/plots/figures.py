@@ -15,7 +15,7 @@ from stadapt.files.atomic import write_file
 _IMAGE_FORMATS = ("png", "svg", "pdf")
 
 
-def picture_kind(path: Path) -> str:
+def image_format(path: Path) -> str:
     """Return the image format that a file's extension names, or raise `InputError`."""
     kind = path.suffix.lower().lstrip(".")
     if kind not in _IMAGE_FORMATS:
@@ -26,7 +26,7 @@ def picture_kind(path: Path) -> str:
 @contextmanager
 def figure_file(path: Path, size: tuple[float, float]) -> Iterator[Figure]:
     """Yield a figure of `size` inches to draw on, and save it to `path` when the block ends."""
-    kind, data = picture_kind(path), io.BytesIO()
+    kind, data = image_format(path), io.BytesIO()
     with (
         matplotlib.rc_context({"text.parse_math": False, "svg.fonttype": "none"}),
         warnings.catch_warnings(),

@@ -3,7 +3,7 @@
 from rich.table import Table
 
 from stadapt.basics.units import format_time
-from stadapt.delivery.result import Delivery, metrics_of
+from stadapt.delivery.result import Delivery, metric_heading
 from stadapt.report.terminal.console import plain_table
 from stadapt.report.wording import format_quality, short_bitrate
 
@@ -14,7 +14,7 @@ def delivery_table(delivery: Delivery) -> Table:
         "File",
         "Delivered",
         "Peak",
-        metrics_of(delivery.renditions),
+        metric_heading(delivery.renditions),
         "Promised",
         "Worst shot",
     )

@@ -18,7 +18,7 @@ _MIN_SHARE_FOR_ETA = 0.002
 _MIN_SECONDS_FOR_ETA = 5
 
 
-class Meter:
+class ProgressBar:
     """One progress bar of the display. Work is in any unit that is proportional to time."""
 
     def __init__(self, display: Progress, name: str) -> None:
@@ -76,9 +76,9 @@ def progress_display(console: Console) -> Iterator[Progress]:
 
 
 @contextmanager
-def metered(display: Progress, name: str) -> Iterator[None]:
+def progress_bar(display: Progress, name: str) -> Iterator[None]:
     """Show this thread's progress during the block, as one bar of `display`."""
-    meter = Meter(display, name)
+    meter = ProgressBar(display, name)
     try:
         with report_progress_to(meter.show):
             yield
@@ -89,5 +89,5 @@ def metered(display: Progress, name: str) -> Iterator[None]:
 @contextmanager
 def showing_progress(name: str) -> Iterator[None]:
     """Show this thread's progress during the block, on a new display on standard error."""
-    with progress_display(make_console(stderr=True)) as display, metered(display, name):
+    with progress_display(make_console(stderr=True)) as display, progress_bar(display, name):
         yield

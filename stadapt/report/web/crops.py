@@ -14,7 +14,7 @@ from stadapt.ladder.record import Ladder, codec_of, settings_of
 from stadapt.ladder.saved_source import as_measured
 from stadapt.measure.clip import Clip
 from stadapt.measure.encodes import Encode, probe_encode
-from stadapt.measure.measure_job import packets_of
+from stadapt.measure.measure_job import get_or_encode_packets
 from stadapt.measure.reference import StagedReference
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.numeric.content import to_rgb
@@ -74,7 +74,7 @@ class _CropJob(VideoJob):
 
     def __call__(self, workspace: Workspace, threads: int) -> Image:
         source, reference = self.sources[0], StagedReference(self.probe.clip, workspace)
-        packets, _ = packets_of(self.probe, reference, workspace, threads)
+        packets, _ = get_or_encode_packets(self.probe, reference, workspace, threads)
         frames = decode_packets((packet.data for packet in packets), self.probe.spec.codec)
         frame = next(islice(frames, self.frame // self.probe.step, None))
         return _crop_to_rgb(Resizer(source.size, 10)(frame), source, self.area)

@@ -9,7 +9,7 @@ import numpy as np
 from stadapt.basics.units import format_bitrate, format_time
 from stadapt.decision.search.candidates import fit_to_height
 from stadapt.delivery.encoding.stream import EncodedRendition
-from stadapt.delivery.result import DeliveredRendition, metrics_of
+from stadapt.delivery.result import DeliveredRendition, metric_heading
 from stadapt.metrics.numeric.content import to_rgb
 from stadapt.packaging.package import Package
 from stadapt.packaging.segments import INIT_SEGMENT, SegmentedTrack, segment_name
@@ -65,7 +65,7 @@ def player_page(title: str, renditions: Sequence[EncodedRendition], package: Pac
         "player.html",
         {"bitrate": format_bitrate, "time": format_time, "score": "{:.3g}".format},
         title=title,
-        metric=metrics_of(delivered),
+        metric=metric_heading(delivered),
         stream=stream,
         renditions=delivered,
         pictures=[_worst_shot_image(each) for each in delivered],
@@ -84,7 +84,7 @@ def _track_document(track: SegmentedTrack) -> dict[str, Any]:
 
 def _worst_shot_image(rendition: DeliveredRendition) -> str:
     """Return a data URL of the middle frame of the rendition's worst shot, as delivered."""
-    file, shot = open_source(rendition.path, shortest=1), rendition.worst_shot
+    file, shot = open_source(rendition.path, min_frames=1), rendition.worst_shot
     file = tone_mapped(file) if file.colour.hdr else file
     index = min(int((shot.start + shot.end) / 2 * rendition.rung.fps), file.frames - 1)
     (frame,) = read_frames(file.window(index, 1))

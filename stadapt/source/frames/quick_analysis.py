@@ -38,7 +38,7 @@ def with_requested_scan(source: Source) -> Source:
     return with_detected_scan(source) if is_needed else source
 
 
-def picture_between_bars(source: Source) -> Box | None:
+def detect_active_area(source: Source) -> Box | None:
     """Return the area inside black bars, or None. The first frame usually rules bars out."""
     brightness = None
     with stage("looking for bars", source.frames):

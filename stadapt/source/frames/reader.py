@@ -254,10 +254,10 @@ def _apply_filters(
         if graph is None:
             graph = _build_graph(frame, filters, time_base)
         graph.vpush(frame)
-        yield from drain(graph)
+        yield from drain_graph(graph)
     if graph is not None:
         graph.vpush(None)
-        yield from drain(graph)
+        yield from drain_graph(graph)
 
 
 def _build_graph(first: av.VideoFrame, filters: Sequence[Filter], time_base: Fraction) -> Graph:
@@ -278,7 +278,7 @@ def _build_graph(first: av.VideoFrame, filters: Sequence[Filter], time_base: Fra
     return graph
 
 
-def drain(graph: Graph) -> Iterator[av.VideoFrame]:
+def drain_graph(graph: Graph) -> Iterator[av.VideoFrame]:
     """Yield the frames that a filter graph has ready."""
     while True:
         try:

@@ -19,11 +19,11 @@ from stadapt.source.headers.file_names import RAW_SUFFIXES
 from stadapt.source.headers.normalise import is_tilted, plan_picture
 from stadapt.source.headers.raw_layout import Layout
 from stadapt.source.headers.tags import (
-    colour_of,
     display_matrix,
     flagged_field_order,
     has_side_data,
     is_full_range,
+    read_colour,
     uncarried_tag_notes,
 )
 from stadapt.source.headers.timestamps import read_timing
@@ -62,7 +62,7 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
             extent := y4m_extent(path, Layout(storage.size, storage.pix_fmt))
         ):
             storage = replace(storage, y4m_header=extent.header)
-    colour = colour_of(first)
+    colour = read_colour(first)
     if "420" in storage.pix_fmt:
         colour = replace(colour, chroma_siting=header.chroma_siting)
     if overrides.colour:

@@ -15,7 +15,7 @@ _RESERVED_CODES = (0, 3)  # H.273 code points that are treated as unspecified
 CAPTIONED_CODECS = ("h264", "hevc", "mpeg2video")
 ATSC_CAPTIONS = "ATSC"
 # The bytes that start each format of closed captions in a coded picture's user data.
-CAPTION_MARKS = {
+CAPTION_MARKERS = {
     ATSC_CAPTIONS: b"GA94\x03",
     "DVD": b"\0\0\1\xb2CC\x01\xf8",
     "SCTE 20": b"\0\0\1\xb2\x03\x81",
@@ -50,7 +50,7 @@ def _unpack_side_data(
 def caption_formats(packet: "av.Packet[Any]") -> list[str]:
     """Return the caption formats whose markers are in the packet, even if they carry no text."""
     head = bytes(memoryview(packet)[:_CAPTION_SEARCH_BYTES])
-    return [name for name, marker in CAPTION_MARKS.items() if marker in head]
+    return [name for name, marker in CAPTION_MARKERS.items() if marker in head]
 
 
 def has_side_data(frame: av.VideoFrame, kind: str) -> bool:
@@ -93,7 +93,7 @@ def display_matrix(frame: av.VideoFrame) -> Matrix:
     return UPRIGHT if values is None else (values[0], values[1], values[3], values[4])
 
 
-def colour_of(frame: av.VideoFrame) -> Colour:
+def read_colour(frame: av.VideoFrame) -> Colour:
     """Return the frame's colour tags and HDR metadata, as they are once any RGB is converted."""
     matrix = BT709 if is_rgb(frame.format.name) else frame.colorspace
     primaries, transfer, matrix = (

@@ -17,7 +17,7 @@ from stadapt.source.container import (
     lacks_presentation_times,
     open_container,
     packets,
-    stated_end,
+    stated_end_seconds,
 )
 from stadapt.source.description import Join, Storage
 from stadapt.source.headers.frame_rate import (
@@ -33,7 +33,7 @@ from stadapt.source.headers.raw_layout import Layout
 from stadapt.source.headers.tags import CAPTIONED_CODECS, caption_formats
 from stadapt.source.headers.y4m import FRAME_MARKER
 from stadapt.source.overrides import SourceOverrides
-from stadapt.source.paths import files_of
+from stadapt.source.paths import source_files
 
 _NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS: an elementary stream
 _MAY_BE_DISCONTINUOUS = 0x200  # AVFMT_TS_DISCONT: a format whose files can be joined end to end
@@ -140,7 +140,7 @@ def read_timing(
 def _read_packets(
     path: Path, container: InputContainer, stream: VideoStream, storage: Storage
 ) -> _PacketTable:
-    total_bytes = sum(each.stat().st_size for each in files_of(path))
+    total_bytes = sum(each.stat().st_size for each in source_files(path))
     if storage.y4m_header is not None:
         stride = len(FRAME_MARKER) + Layout(storage.size, storage.pix_fmt).frame_bytes
         positions = range(storage.y4m_header, total_bytes - stride + 1, stride)
@@ -246,6 +246,8 @@ def _is_truncated(
         return False
     first, last = (float(each * time_base) for each in (min(known_pts), max(known_pts)))
     missing_seconds = (
-        (stated_end(stream, first) or 0) - last - _last_frame_duration(table) * float(time_base)
+        (stated_end_seconds(stream, first) or 0)
+        - last
+        - _last_frame_duration(table) * float(time_base)
     )
     return missing_seconds > 2 * (last - first) / len(known_pts) + 0.1

@@ -107,7 +107,7 @@ def test_notes_name_the_limit_and_the_nearest_rung():
     assert "100 kbit/s cannot be met" in notes[0]
     assert "QP 51 (200 kbit/s)" in notes[0]
     assert "buys nothing" in notes[1]
-    assert "QP 20 is the lowest" in notes[1]
+    assert "that is QP 20, the lowest" in notes[1]
     with pytest.raises(InputError, match="200 kbit/s"):
         choose_rungs(points, LadderGoal((100_000,)))
 

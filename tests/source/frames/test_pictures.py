@@ -267,7 +267,7 @@ def test_a_matrix_or_range_that_changes_is_converted(delivered, later):
     unconverted = pictures(f"{graph},scale={later},setparams=range=tv".replace("yuvj", "yuv"))
     changed = (*lavfi(f"{graph},scale={later}"), *LOSSLESS, "-output_ts_offset", 1)
     ladder, frames = delivered(joined("a.ts", (*lavfi(graph), *LOSSLESS), changed), (320, 180))
-    assert "converted to that of its start" in notes(ladder)
+    assert "converted to match the first" in notes(ladder)
     assert luma_error(frames[25:], frames[:25]) < 1.5 < luma_error(unconverted, frames[:25])
 
 

@@ -15,7 +15,7 @@ from stadapt.source.frames.reader import read_frames
 _MIN_SEEK_SECONDS = 4
 
 
-class Cursor:
+class SequentialReader:
     """A reader that keeps its decoder open between windows.
 
     Without it, a stream that cannot seek would be decoded from its start for every window.
