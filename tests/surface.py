@@ -22,6 +22,7 @@ from stadapt.cli.main import app
 
 FORMAT1 = Path(__file__).parent / "format1"
 METRICS = "vstr,vstr-2022,vstr-2020,strred,speed,vmaf,psnr,ssim,ms-ssim,vif"
+FOR_AN_AUDIENCE = "--audience 3g --screen tv --rungs 2 --speed fast -o audience.yaml".split()
 
 
 def command_facts(command=None, name="stadapt"):
@@ -120,9 +121,11 @@ def output_facts():
     calls = {
         "ladder": ("a.y4m", "--targets", "100k,3M", "--compare", "mine.yaml", *QUICK),
         "ladder (sampled)": ("long.y4m", "--targets", "9M", "--qps", 40, "--samples", 2, *QUICK),
+        "ladder (audience)": ("long.y4m", "--frames", 16, *FOR_AN_AUDIENCE, *one_job),
         "ladder (dry run)": ("a.y4m", "empty.y4m", "--dry-run"),
         "report": (FORMAT1 / "ladder.yaml",),
         "encode": ("ladders/a.yaml", "-o", "out", "--hls", "--rate-control", "qp", *one_job),
+        "encode (dry run)": ("ladders/a.yaml", "-o", "out", "--dry-run"),
         "inspect": ("a.y4m", *one_job),
         "inspect (several)": ("a.y4m", "b.y4m", "--no-encode", *one_job),
         "score": ("a.y4m", "b.y4m", "--metric", METRICS, "--per-frame", "-"),
@@ -150,8 +153,27 @@ def output_facts():
         yield from (f"csv {name}: {column}" for column in next(csv.reader(text.splitlines())))
 
 
+def attribute_paths(value, path):
+    if isinstance(value, tuple) and not hasattr(value, "_fields"):
+        for child in value:
+            yield from attribute_paths(child, f"{path}[]")
+        return
+    kinds = ("model_fields", "__dataclass_fields__", "_fields")
+    for name in (name for kind in kinds for name in getattr(type(value), kind, ())):
+        yield f"{path}.{name}"
+        yield from attribute_paths(getattr(value, name), f"{path}.{name}")
+
+
+def result_facts():
+    """The attributes of the library's results, from the files that `output_facts` left."""
+    delivery = stadapt.encode_ladder("ladders/a.yaml", "out", rate_control="qp", jobs=1)
+    yield from attribute_paths(delivery, "result Delivery")
+    for name in ("ladders/a.yaml", "ladders/long.yaml", "audience.yaml"):
+        yield from attribute_paths(stadapt.load_ladder(name), "result Ladder")
+
+
 def all_facts():
-    return {*command_facts(), *library_facts(), *output_facts()}
+    return {*command_facts(), *library_facts(), *output_facts(), *result_facts()}
 
 
 if __name__ == "__main__":
