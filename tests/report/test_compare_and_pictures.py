@@ -95,7 +95,7 @@ def test_plots_and_page(cli):
     cli("report", "l.yaml", "--plot", "p.gif").refused(".png")
     source.unlink()
     assert "no crops" in cli("report", "l.yaml", "--html", "p.html").err
-    assert "not at hand" in Path("p.html").read_text()
+    assert "not available" in Path("p.html").read_text()
 
 
 @pytest.mark.parametrize("no_cache", [False, True])
