@@ -6,9 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from stadapt.basics.errors import InputError
+from stadapt.basics.threads import single_threaded
 from stadapt.config.presets import with_preset_layout
 from stadapt.config.settings import ScoreSettings, validate
 from stadapt.metrics.pairing import open_pair
@@ -61,7 +60,7 @@ def score_files(
     settings = validate(ScoreSettings, options)
     overrides, distorted_overrides = settings.overrides(), settings.overrides("distorted_")
     paths, model_name = (Path(reference), Path(distorted)), os.fspath(model) if model else None
-    with threadpool_limits(1):  # the matrix products are too small to gain from threads
+    with single_threaded():  # the matrix products are too small to gain from threads
         if is_signature(paths[1]):
             raise InputError(f"{paths[1].name} is a signature. Give it first, as the reference.")
         if is_signature(paths[0]):

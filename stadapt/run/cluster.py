@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import distributed
-from threadpoolctl import threadpool_limits
 
 from stadapt import __version__
 from stadapt.basics.errors import InputError, StadaptError
+from stadapt.basics.threads import single_threaded
 from stadapt.run.cache import default_folder
 from stadapt.run.jobs import BatchProgress, Job, run_job, starting_order
 from stadapt.run.worker_log import call_with_log, process_name
@@ -40,7 +40,7 @@ class _WorkspacePlugin(distributed.WorkerPlugin):
 
     def setup(self, worker: Any) -> None:
         self._stack = ExitStack()
-        self._stack.enter_context(threadpool_limits(1))
+        self._stack.enter_context(single_threaded())
         folder = None if self._no_cache else self._cache_dir or default_folder()
         self.workspace = self._stack.enter_context(open_workspace(folder))
 

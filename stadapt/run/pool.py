@@ -19,10 +19,10 @@ from typing import Any, TypeVar
 
 import loky
 import psutil
-from threadpoolctl import threadpool_limits
 
 from stadapt.basics.allocator import keep_freed_memory
 from stadapt.basics.errors import StadaptError
+from stadapt.basics.threads import single_threaded
 from stadapt.run.jobs import REPORT_SECONDS, BatchProgress, Job, run_job, starting_order
 from stadapt.run.worker_log import LoggedResult, call_with_log, process_name
 from stadapt.run.workspace import Workspace
@@ -86,7 +86,7 @@ class LocalPool:
         progress = BatchProgress(jobs)
         if self.cores == 1:
             for index, job in enumerate(jobs):
-                with threadpool_limits(1):
+                with single_threaded():
                     result = run_job(job, self._workspace, 1, partial(progress.reach, index))
                 progress.reach(index, 1)
                 yield index, result

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from stadapt.basics import limits
 from stadapt.basics.progress import current_stage, stage
+from stadapt.basics.threads import single_threaded
 from stadapt.basics.units import counted, format_fps
 from stadapt.decision.allocation.proxies import Proxies
 from stadapt.decision.search.sampling import segment_frames
@@ -183,7 +183,7 @@ def _analyse_missing_spans(
     spans = spans[spans.index(missing[0]) :]
     threads = min(workers.runner.cores, usable_cores())
     current_stage().set_remaining(1)
-    with threadpool_limits(1):
+    with single_threaded():
         yield from zip(spans, analyse_spans(source, spans, extractor, threads), strict=True)
 
 
