@@ -1,11 +1,9 @@
 """Delivery shot by shot, in chunks: what the files hold, and what survives a fault."""
 
-import os
 import re
 import signal
 import subprocess
 import sys
-import time
 from fractions import Fraction
 from pathlib import Path
 
@@ -16,6 +14,7 @@ import pytest
 
 import stadapt
 from clips import clip_frames, luma_error, read_all, save_y4m
+from faults import held_command, kill_a_busy_worker, release, wait_until_held
 from programs import DELIVERY_FFMPEG, ffmpeg, ladder_with, played, several_shots, sync_error
 from stadapt.encode.codecs import CODECS
 from stadapt.source.frames import sequential_reader
@@ -23,7 +22,7 @@ from stadapt.source.opening import open_source
 
 RUNGS = [(128, 72, 2, 32, 60_000), (192, 108, 1, 28, 250_000)]
 KEYFRAMES = [0, 48, 62, 110, 136, 164, 202, 250]  # cuts move on to a frame that half rate keeps
-COMMAND = (sys.executable, "-m", "stadapt", "encode", "ladder.yaml", "-o", "out", "--hls")
+ARGUMENTS = ("encode", "ladder.yaml", "-o", "out", "--hls")
 
 
 @pytest.fixture(scope="module")
@@ -193,19 +192,13 @@ def files_in(folder):
 
 
 def chunks_encoded(*options):
-    said = subprocess.run([*COMMAND, *options], check=True, capture_output=True, text=True).stderr
+    command = [sys.executable, "-m", "stadapt", *ARGUMENTS, *options]
+    said = subprocess.run(command, check=True, capture_output=True, text=True).stderr
     return int(re.search(r"(\d+) chunks? encoded", said)[1])
 
 
 def finished(kind):
     return {path for path in Path("cache", kind).glob("*") if not path.suffix}
-
-
-def kill_part_way(run, kill):
-    while len(finished("encodes")) < 4:
-        assert run.poll() is None
-        time.sleep(0.01)
-    kill()
 
 
 def test_a_killed_delivery_and_a_lost_worker_repeat_no_chunk_and_change_no_byte(
@@ -216,31 +209,28 @@ def test_a_killed_delivery_and_a_lost_worker_repeat_no_chunk_and_change_no_byte(
     Path("out").rename("alone")
     all_entries = len(list(Path("own/scores").iterdir()))
 
-    with subprocess.Popen([*COMMAND, "--jobs", "2"], stderr=subprocess.DEVNULL) as run:
-        kill_part_way(run, run.kill)
+    command = [*held_command(4), *ARGUMENTS, "--jobs", "2"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as run:
+        try:
+            wait_until_held(run)
+        finally:
+            run.kill()
     assert run.returncode == -signal.SIGKILL
     kept = {path: path.stat().st_ino for path in finished("scores")}
-    assert 0 < chunks_encoded("--jobs", "2") == all_entries - len(kept) < all_chunks
+    # It was held between storing a chunk and its score, so that chunk is only scored again.
+    assert 0 < chunks_encoded("--jobs", "2") == all_entries - len(kept) - 1 < all_chunks
     assert all(path.stat().st_ino == inode for path, inode in kept.items())
     assert files_in("out") == files_in("alone")
 
     for name in ("out", "cache"):
         Path(name).rename(f"earlier-{name}")
-    client, workers = dask_cluster
-
-    address, pid = client.run(os.getpid).popitem()
-    victim = next(worker for worker in workers if worker.pid == pid)
-
-    def kill_a_busy_worker():
-        victim.send_signal(signal.SIGSTOP)  # so that it cannot finish what it is given
-        while not client.processing()[address]:
-            assert run.poll() is None
-            time.sleep(0.01)
-        victim.kill()
-
-    command = [*COMMAND, "--scheduler", client.scheduler.address]
+    client = dask_cluster[0]
+    command = [*held_command(4), *ARGUMENTS, "--scheduler", client.scheduler.address]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
-        kill_part_way(run, kill_a_busy_worker)
+        try:
+            kill_a_busy_worker(dask_cluster, run)
+        finally:
+            release()
         assert f"{all_chunks} chunks encoded" in run.stderr.read()
     assert (run.returncode, len(client.nthreads())) == (0, 1)
     assert files_in("out") == files_in("alone")

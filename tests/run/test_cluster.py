@@ -1,41 +1,27 @@
 import os
 import subprocess
-import sys
-import time
 from pathlib import Path
 
 import pytest
 
 import stadapt
+from faults import held_command, kill_a_busy_worker, release
 from stadapt.run import cluster
 
 OPTIONS = {"speed": "ultrafast", "no_cache": True}
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_ladder(dask_cluster, clip, monkeypatch):
-    client, workers = dask_cluster
-    address = client.scheduler.address
-    command = [
-        sys.executable,
-        "-m",
-        "stadapt",
-        "ladder",
-        clip,
-        "--targets",
-        "100k,1M",
-        "--speed",
-        "ultrafast",
-        "--no-cache",
-    ]
-    with subprocess.Popen(
-        [*command, "--scheduler", address, "-o", "l.yaml"], stdout=subprocess.DEVNULL
-    ) as run:
-        while not (busy := [name for name, tasks in client.processing().items() if tasks]):
-            assert run.poll() is None
-            time.sleep(0.02)
-        victim = client.run(os.getpid, workers=busy[:1])[busy[0]]
-        next(worker for worker in workers if worker.pid == victim).kill()
-        assert run.poll() is None
+    address = dask_cluster[0].scheduler.address
+    options = ("--targets", "100k,1M", "--speed", "ultrafast", "--no-cache", "--verbose")
+    command = [*held_command(), "ladder", clip, *options, "--scheduler", address, "-o", "l.yaml"]
+    with Path("log").open("w") as log, subprocess.Popen(command, stdout=log, stderr=log) as run:
+        try:
+            kill_a_busy_worker(dask_cluster, run)
+        finally:
+            release()
+    candidates = stadapt.load_ladder("l.yaml").candidates
+    assert Path("log").read_text().count("runs libx265 with:") >= len(candidates)
     assert run.returncode == 0
     assert stadapt.load_ladder("l.yaml") == stadapt.build_ladder(clip, "100k,1M", jobs=1, **OPTIONS)
 

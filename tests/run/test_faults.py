@@ -6,7 +6,6 @@ import resource
 import signal
 import subprocess
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,12 +14,12 @@ import pytest
 
 import stadapt
 from clips import clip_frames, save_y4m
+from faults import held_command, release, wait_until, wait_until_held
 from programs import DELIVERY_FFMPEG, ladder_with
 from stadapt.run.cache import Cache, cache_key
 
 OPTIONS = {"heights": "144,72", "qps": "22:40:6", "search": "full", "speed": "ultrafast"}
 TARGETS = "100k,1M"
-HELD = (Path(__file__).with_name("held_run.py"), 16)  # two sizes, two rates and four QPs
 
 
 @pytest.fixture(scope="module")
@@ -32,16 +31,15 @@ def undisturbed(clip):
 def start(tmp_path, monkeypatch):
     """Starts the command in a process group of its own, and ends whatever of it is left.
 
-    A ladder that is `held` cannot finish until `release`.
+    `held` is a `held_command` to run in its place.
     """
     (tmp_path / "tmp").mkdir()
     monkeypatch.setenv("TMPDIR", str(tmp_path / "tmp"))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "tmp"))
     started = []
 
-    def run(*arguments, held=False, **options):
-        program = HELD if held else ("-m", "stadapt")
-        command = [sys.executable, *map(str, (*program, *arguments))]
+    def run(*arguments, held=None, **options):
+        command = list(map(str, (*(held or (sys.executable, "-m", "stadapt")), *arguments)))
         started.append(
             psutil.Popen(
                 command,
@@ -67,22 +65,9 @@ def ladder_call(source, output="l.yaml", jobs=2):
     return "ladder", source, "--targets", TARGETS, "--jobs", jobs, "-o", output, *flags
 
 
-def wait_until(condition, process=None):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        assert process is None or process.poll() is None
-        time.sleep(0.01)
-
-
-def under_way(process):
-    """Waits for two finished measurements, and returns the run's children."""
-    wait_until(lambda: len(list(Path().glob("cache/scores/" + "?" * 32))) >= 2, process)
+def children_once_held(process):
+    wait_until_held(process)
     return process.children(recursive=True)
-
-
-def release():
-    Path("go").touch()
 
 
 def ended(process):
@@ -106,8 +91,8 @@ def rerun(cli, source):
 def test_signals(cli, start, clip, undisturbed, number):
     earlier = (Path(__file__).parents[1] / "format1" / "ladder.yaml").read_text()
     Path("l.yaml").write_text(earlier)
-    process = start(*ladder_call(clip), held=True)
-    children = under_way(process)
+    process = start(*ladder_call(clip), held=held_command(2))
+    children = children_once_held(process)
     (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)  # Ctrl-C goes to all
     said = process.communicate()[1]
     wait_until(lambda: all(map(ended, children)))
@@ -122,15 +107,15 @@ def test_signals(cli, start, clip, undisturbed, number):
 
 
 def test_libvmafs_logs_end_with_an_interrupted_run(start, clip):
-    process = start(*ladder_call(clip), "--metric", "vmaf", held=True)
+    process = start(*ladder_call(clip), "--metric", "vmaf", held=held_command(15))  # of 16
     wait_until(lambda: any("vmaf" in folder for folder, _, _ in os.walk("tmp")), process)
     process.terminate()
     assert (process.wait(), leftovers()) == (143, [])
 
 
 def test_a_killed_worker_is_replaced(start, clip, undisturbed):
-    process = start(*ladder_call(clip), held=True)
-    max(under_way(process), key=lambda child: child.memory_info().rss).kill()
+    process = start(*ladder_call(clip), held=held_command(2))
+    max(children_once_held(process), key=lambda child: child.memory_info().rss).kill()
     release()
     said = process.communicate()[1]
     assert (process.returncode, "Traceback" in said) == (0, False), said
@@ -178,8 +163,8 @@ def test_two_runs_share_a_cache(start, clip, undisturbed):
 def test_a_source_that_changes_mid_run(cli, start, undisturbed):
     source = save_y4m("a.y4m", clip_frames())
     other = save_y4m("b.y4m", clip_frames(seed=1)).read_bytes()
-    process = start(*ladder_call(source, jobs=1), held=True)
-    under_way(process)
+    process = start(*ladder_call(source, jobs=1), held=held_command(2))
+    children_once_held(process)
     with source.open("r+b") as file:
         file.write(other)
     release()
@@ -194,16 +179,23 @@ def test_a_source_that_changes_mid_run(cli, start, undisturbed):
     ids=["pyav", "program", "program on workers"],
 )
 def test_an_interrupted_encode_ends_ffmpeg_and_leaves_no_partial_file(start, mode, program):
-    ladder_with(save_y4m("a.y4m", clip_frames() * 20, 8), [(256, 144, 1, 10, 10**6)], samples=1)
-    command = ["encode", "ladder.yaml", "-o", "out", "--rate-control", mode, "--speed", "slower"]
+    ladder_with(save_y4m("a.y4m", clip_frames() * 5, 8), [(256, 144, 1, 10, 10**6)])
+    command = ["encode", "ladder.yaml", "-o", "out", "--rate-control", mode]
     if program:
-        process = start(*command, "--ffmpeg", program)
+        # The real program, but it reads so slowly that an encode would take hours.
+        stalling = Path("stalling").absolute()
+        stalling.write_text(f'#!/bin/sh\nexec "{program}" -readrate 0.0001 "$@"\n')
+        stalling.chmod(0o755)
+        process = start(*command, "--ffmpeg", stalling)
         wait_until(lambda: list(Path("tmp").rglob("*.nut")), process)
     else:
-        process = start(*command)
-        wait_until(lambda: list(Path().glob("out/*.partial")), process)
+        third_chunk = "stadapt.delivery.encoding.whole_title:chunk_trial:3"
+        process = start(*command, held=held_command(call=third_chunk))
+        wait_until_held(process)
+        assert list(Path().glob("out/*.partial"))
     children = process.children(recursive=True)
     encoders = [each for each in children if "ffmpeg" in each.name()]
+    assert bool(encoders) == bool(program)
     process.terminate()
     assert process.wait() == 143
     assert all(map(ended, encoders))
