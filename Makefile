@@ -2,22 +2,27 @@ PYTHON ?= python3
 VENV ?= .venv
 PIP_OPTIONS ?=
 BIN := $(VENV)/bin
+# Many images forbid Python to keep bytecode. Each process of a test would then compile every library.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 APT_INSTALL = $(SUDO) apt-get update -qq && $(SUDO) apt-get install -y -qq --no-install-recommends
 INSTALL_CHROMIUM ?= ($(APT_INSTALL) chromium fonts-dejavu-core)
 INSTALL_NPM ?= ($(APT_INSTALL) npm)
 
-.PHONY: demo test test-browser lint
+.PHONY: demo test test-quick test-browser lint
 
 demo: $(VENV)/.product
 	$(BIN)/stadapt demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --maxprocesses 8
+	$(PYTEST) -n auto --maxprocesses 8 --dist loadfile
+
+test-quick: $(VENV)/.dev
+	STADAPT_TEST_DATA= $(PYTEST) -m quick -q -rfE
 
 test-browser: $(VENV)/.browser build/shaka-player.compiled.js
 	command -v chromium chromium-browser google-chrome >/dev/null || $(INSTALL_CHROMIUM)
-	$(BIN)/pytest tests/browser
+	$(PYTEST) tests/browser
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,6 +1,8 @@
 import os
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads; pytest runs in parallel
+# Before NumPy loads. pytest runs in parallel, and idle threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import json
 import signal
@@ -44,6 +46,15 @@ def data():
 def clip(tmp_path_factory):
     """256x144, 60 fps, 16 frames. Shared, so never to be changed."""
     return save_y4m(tmp_path_factory.mktemp("shared") / "clip.y4m", clip_frames())
+
+
+@pytest.fixture
+def shared_analysis(tmp_path, tmp_path_factory):
+    """For tests that use one source many times: its analysis pass and proxies are made once."""
+    shared = tmp_path_factory.getbasetemp() / "analyses"
+    shared.mkdir(exist_ok=True)
+    (tmp_path / "cache").mkdir()
+    (tmp_path / "cache" / "sources").symlink_to(shared)
 
 
 @dataclass

@@ -5,6 +5,8 @@ import pytest
 from stadapt import InputError
 from stadapt.basics import units
 
+pytestmark = pytest.mark.quick
+
 NTSC = Fraction(30000, 1001)
 
 

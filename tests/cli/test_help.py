@@ -6,6 +6,8 @@ import typer
 
 from stadapt.cli.main import app
 
+pytestmark = pytest.mark.quick
+
 
 def all_commands(command=None, path=()):
     command = command or typer.main.get_command(app)

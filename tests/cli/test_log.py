@@ -35,6 +35,7 @@ def test_verbose_shows_each_encode_with_its_settings_and_why_each_rung_was_chose
     assert "Cache hit" not in cli("ladder", clip, *LADDER, *QUICK).err
 
 
+@pytest.mark.quick
 def test_a_delivery_logs_its_proxies_and_chunks(clip, caplog):
     ladder = stadapt.build_ladder(clip, "200k", metric="psnr", codec="x264", **QUICK_OPTIONS)
     with caplog.at_level(logging.INFO, "stadapt"):
@@ -53,6 +54,7 @@ def test_the_library_installs_no_handler_and_prints_nothing(clip):
     assert (run.returncode, run.stdout, run.stderr) == (0, b"", b"")
 
 
+@pytest.mark.quick
 def test_a_failed_jobs_log_comes_back_at_the_callers_level(caplog):
     def job():
         logging.getLogger("stadapt.job").debug("detail")

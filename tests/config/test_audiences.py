@@ -8,6 +8,8 @@ import audience as benchmark
 from stadapt import InputError
 from stadapt.config.audiences import BUILT_IN, load_audience
 
+pytestmark = pytest.mark.quick
+
 
 def read(text):
     Path("viewers.csv").write_text(text)

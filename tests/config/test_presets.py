@@ -8,6 +8,8 @@ from stadapt import InputError
 from stadapt.config.bundled import bundled
 from stadapt.config.presets import resolve
 
+pytestmark = pytest.mark.quick
+
 SOURCE = Path("title.yuv")
 
 

@@ -47,6 +47,7 @@ def keyframes_in(path):
     ("codec", "back_end"),
     [*((codec, ()) for codec in CODECS), ("x265", ("--ffmpeg", DELIVERY_FFMPEG))],
 )
+@pytest.mark.usefixtures("shared_analysis")
 def test_shots_land_on_the_bitrate_and_join_without_a_seam(cli, title, codec, back_end):
     ladder = ladder_with(title, RUNGS, codec=codec, metric="vstr", samples=1)
     assert ladder.analysis.cuts == (61, 164, 201)
@@ -82,6 +83,7 @@ def test_shots_land_on_the_bitrate_and_join_without_a_seam(cli, title, codec, ba
 
 @pytest.mark.parametrize("mode", ["vbr", "crf", "qp"])
 @pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.usefixtures("shared_analysis")
 def test_every_rate_control_has_its_keyframes_on_the_cuts(cli, title, codec, mode):
     ladder_with(title, RUNGS[:1], codec=codec, samples=1)
     (made,) = encode(cli, "--rate-control", mode)["renditions"]
@@ -124,6 +126,7 @@ def test_the_report_gives_each_renditions_peak_score_and_worst_shot(cli, title):
 
 
 @pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.usefixtures("shared_analysis")
 def test_the_script_carries_the_keyframes_and_the_allocation_or_says_not(cli, title, codec):
     ladder_with(title, RUNGS[:1], codec=codec, samples=1)
     shares = {}

@@ -28,6 +28,11 @@ BACK_ENDS = pytest.mark.parametrize(
 TWO_RATES = [(128, 72, 2, 34, 60_000), (256, 144, 1, 28, 300_000)]
 
 
+@pytest.fixture(scope="module")
+def ntsc_title(tmp_path_factory):
+    return flash_and_beep(tmp_path_factory.mktemp("ntsc") / "in.mkv", 7, "60000/1001", at=1.001)
+
+
 def encode(cli, *arguments, ladder="ladder.yaml", folder="out"):
     return cli("encode", ladder, "-o", folder, *WITH, "--json", *arguments).json
 
@@ -116,9 +121,9 @@ def test_a_real_clip_with_audio_from_ladder_to_hls_and_dash(cli, data):
     [("x264", "avc1.64"), ("x265", "hvc1.2.4."), ("svtav1", "av01.0."), ("vp9", "vp09.00.")],
 )
 @BACK_ENDS
-def test_both_rates_align_and_stay_in_sync(cli, codec, prefix, back_end):
-    source = flash_and_beep("in.mkv", 7, "60000/1001", at=1.001)
-    ladder = ladder_with(source, TWO_RATES, codec=codec, samples=1)
+@pytest.mark.usefixtures("shared_analysis")
+def test_both_rates_align_and_stay_in_sync(cli, ntsc_title, codec, prefix, back_end):
+    ladder = ladder_with(ntsc_title, TWO_RATES, codec=codec, samples=1)
     options = ("--speed", "superfast", "--rate-control", "vbr", *back_end)
     result = encode(cli, "--hls", "--dash", *options)
     master, sound = check_package("out", ladder)
@@ -209,6 +214,7 @@ def test_a_rate_that_apple_forbids_gets_a_warning(cli):
     assert "120 fps" in warning
 
 
+@pytest.mark.quick
 def test_encode_resumes_and_redoes_what_changed(cli, clip):
     ladder_with(clip, TWO_RATES)
     low, high = (Path("out", each["file"]) for each in encode(cli, "--hls")["renditions"])
@@ -284,7 +290,7 @@ def test_parameter_sets_are_in_the_header_alone(cli, clip, codec, back_end):
         ("7.1", "pcm_s24le", 8),
     ],
 )
-def test_sound_of_any_layout_and_rate_is_carried_in_step(cli, layout, codec, channels):
+def test_audio_of_any_layout_and_rate_is_carried_in_step(cli, layout, codec, channels):
     layouts = ("-af", f"aformat=channel_layouts={layout}", "-c:a", codec)
     ladder_with(flash_and_beep("in.mkv", 1.5, extra=layouts), TWO_RATES[:1])
     found = played("out/" + encode(cli)["renditions"][0]["file"])
@@ -330,6 +336,7 @@ def test_the_script_makes_the_same_renditions(cli, monkeypatch, mode):
     assert not list(Path().rglob("pwned"))
 
 
+@pytest.mark.quick
 def test_csv_and_json_exports(cli, clip):
     ladder = ladder_with(clip, TWO_RATES, title="=cmd(), x")
     rows = list(csv.DictReader(cli("export", "ladder.yaml", "--format", "csv").out.splitlines()))

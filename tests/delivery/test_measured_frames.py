@@ -102,6 +102,7 @@ def test_the_script_stops_when_frames_are_missing(cli):
     assert "15 frames of 256x144_60fps_1000k.mp4, not 16" in run.stderr
 
 
+@pytest.mark.quick
 def test_a_ladders_analysis_spares_encode_a_pass_and_steers_the_script(cli, monkeypatch):
     parts = (
         ffmpeg("-f", "lavfi", "-i", f"testsrc2=s={size}:d=0.4", *X264, "part.h264").read_bytes()
@@ -132,6 +133,7 @@ def test_verify_fails_and_names_the_rendition_that_is_under_its_promise(cli, cli
         stadapt.encode_ladder("ladder.yaml", "out", verify=True, jobs=1)
 
 
+@pytest.mark.quick
 def test_the_library_makes_what_the_command_makes(cli, clip, capsys):
     ladder = ladder_with(clip, [(128, 72, 2, 30, 10**5)])
     delivery = stadapt.encode_ladder(ladder, "out", hls=True, dash=True, rate_control="qp", jobs=1)

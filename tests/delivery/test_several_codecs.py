@@ -17,7 +17,8 @@ def source():
     return ffmpeg(*lavfi(shots), *lavfi("sine"), "-t", 8, *X264, "a.mp4")
 
 
-def test_ladders_share_one_manifest_with_its_sound_text_and_keyframes(cli, source):
+@pytest.mark.quick
+def test_ladders_share_one_manifest_with_its_audio_subtitles_and_keyframes(cli, source):
     ladder_with(source, [(128, 72, 1, 30, 90_000)], "hevc.yaml", metric="vstr")
     rungs = [(128, 72, 2, 36, 50_000), (128, 72, 1, 30, 90_000)]
     ladder_with(source, rungs, "avc.yaml", codec="x264")

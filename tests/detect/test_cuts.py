@@ -12,6 +12,8 @@ from stadapt.detect.cuts import find_cuts, measure_frame_changes, thumbnail
 from stadapt.source.frames.planes import scale_frames
 from stadapt.source.frames.reader import read_frames
 
+pytestmark = pytest.mark.quick
+
 FIRST, SECOND, THIRD = (clip_frames(192, 108, 48, 1.0, seed) for seed in range(3))
 BLACK = tuple(np.full_like(p, level) for p, level in zip(FIRST[0], (16, 128, 128), strict=True))
 WHITE = (np.full_like(BLACK[0], 235), *BLACK[1:])

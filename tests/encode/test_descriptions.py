@@ -82,7 +82,7 @@ def test_a_users_description_travels_in_the_ladder(cli, clip):
     assert len(list(Path("scripted").glob("*.mp4"))) == 2
 
 
-def test_a_knob_on_which_higher_is_finer_still_gives_rising_qps():
+def test_a_quality_parameter_on_which_higher_is_finer_still_gives_rising_qps():
     codec = find_description("h264_videotoolbox").codec()
     assert [codec.quality_parameter(qp) for qp in (codec.qp_range[0], codec.qp_range[-1])] == [
         80,

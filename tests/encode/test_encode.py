@@ -54,6 +54,7 @@ def test_frame_count_and_one_second_gop(codec, step, count, keyframes):
 
 
 @pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.quick
 def test_the_gop_is_closed(codec):
     packets = probe_packets(codec=codec)
     whole, tail = decoded(packets, codec), decoded(packets[30:], codec)

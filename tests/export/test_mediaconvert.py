@@ -9,6 +9,8 @@ from botocore.validate import ParamValidator
 from masters import CARD, X264, lavfi, tones
 from programs import ffmpeg, ladder_with
 
+pytestmark = pytest.mark.quick
+
 TWO_RATES = [(160, 90, 2, 34, 60_000), (320, 180, 1, 28, 300_000)]
 
 

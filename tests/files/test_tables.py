@@ -7,6 +7,8 @@ import pytest
 from stadapt import InputError
 from stadapt.files.table import format_table, read_table
 
+pytestmark = pytest.mark.quick
+
 CLEAN = "content,bitrate,mos\nCaf\u00e9,1234.5,3.25\nsea,800,4.5\n"
 
 

@@ -15,6 +15,7 @@ from stadapt.measure.video_job import peak_bytes
 from stadapt.run.pool import max_parallel_jobs, share_threads
 
 
+@pytest.mark.quick
 def test_a_compressed_source_is_decoded_once_for_all_probes(monkeypatch):
     real, decoded = staging.read_frames, []
 
@@ -68,6 +69,7 @@ def test_a_folder_of_images_is_one_title(cli):
     )
 
 
+@pytest.mark.quick
 def test_the_pool_is_sized_by_memory_and_cores():
     assert [
         max_parallel_jobs(peak_bytes(3840 * 2160), 16, gigabytes * 1e9) for gigabytes in (1, 8, 256)

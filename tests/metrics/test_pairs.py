@@ -10,6 +10,8 @@ from measuring import coded
 from programs import ffmpeg
 from stadapt.basics.units import Size
 
+pytestmark = pytest.mark.quick
+
 FRAMES = clip_frames(256, 144, 30)
 
 

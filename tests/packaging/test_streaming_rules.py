@@ -56,11 +56,12 @@ def test_a_large_buffer_keeps_to_main_tier():
     assert ".L" in m3u8.load("out/master.m3u8").playlists[0].stream_info.codecs
 
 
-def test_no_stub_of_sound_ends_the_stream():
+def test_no_stub_of_audio_ends_the_stream():
     streamed(ffmpeg(*CARD, *lavfi("sine=r=48000"), "-t", 6, *X264, "a.mp4"))
     assert durations("audio/index.m3u8") == pytest.approx([6], abs=2 * PACKET)
 
 
+@pytest.mark.quick
 def test_each_rule_is_named_when_it_is_broken(monkeypatch):
     packages = []
     monkeypatch.setattr(packaging_step, "broken_rules", lambda each: packages.append(each) or [])

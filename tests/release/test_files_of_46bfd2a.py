@@ -11,6 +11,8 @@ from clips import read_all
 from stadapt.config.presets import resolve
 from stadapt.encode.descriptions import find_description
 
+pytestmark = pytest.mark.quick
+
 STORED = Path(__file__).parent / "stored-46bfd2a"
 
 

@@ -13,6 +13,8 @@ from stadapt.config.presets import resolve
 from stadapt.ladder.saved_source import metric_of
 from stadapt.measure.clip import content_digest
 
+pytestmark = pytest.mark.quick
+
 STORED = Path(__file__).parents[1] / "format1"
 # The stored files were made from a lossy copy of this generated clip.
 FRAMES, FPS = clip_frames(128, 72, 48, pace=1.0), Fraction(60000, 1001)

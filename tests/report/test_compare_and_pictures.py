@@ -73,6 +73,7 @@ def test_apples_ladders_keep_their_frame_rate_caps():
     )
 
 
+@pytest.mark.quick
 def test_plots_and_page(cli):
     title = "<script>alert(1)</script> $\\frac$"
     source = save_y4m("a.y4m", clip_frames())

@@ -137,6 +137,7 @@ def test_a_full_disk(cli, start, clip, undisturbed):
     assert (rungs, reused >= 2) == (undisturbed, True)
 
 
+@pytest.mark.quick
 def test_a_damaged_cache_and_one_that_cannot_be_written(cli, clip, undisturbed):
     rerun(cli, clip)
     for number, path in enumerate(sorted(Path("cache").glob("*/*"))):
@@ -203,6 +204,7 @@ def test_an_interrupted_encode_ends_ffmpeg_and_leaves_no_partial_file(start, mod
     assert leftovers() + list(Path("out").glob("*.mp4")) == []
 
 
+@pytest.mark.quick
 def test_the_cache_evicts_old_encodes_first(cli, clip, monkeypatch):
     cache = Cache(Path("small"))
     for age, (kind, name) in enumerate(

@@ -102,6 +102,7 @@ def test_portrait_cinema_and_odd_shapes(reads, size, smaller):
     assert ladder.rungs[0].shape.size == smaller
 
 
+@pytest.mark.quick
 def test_non_square_pixels(reads, clip):
     path = ffmpeg("-i", clip, "-vf", "setsar=3/2", *LOSSLESS, "a.mp4")
     reads(path, list(map(Resizer(Size(384, 144), 8), FRAMES)), note="square", error=0.3)
@@ -197,6 +198,7 @@ def test_a_tag_that_is_not_utf8(reads, clip):
     reads(path, FRAMES)
 
 
+@pytest.mark.quick
 def test_a_late_start(reads, clip):
     reads(ffmpeg("-i", clip, *LOSSLESS, "-output_ts_offset", 10, "a.ts"), FRAMES)
 
@@ -207,6 +209,7 @@ def test_an_edit_list(reads, clip):
 
 
 @pytest.mark.parametrize("order", ["top", "bottom"])
+@pytest.mark.quick
 def test_each_field_becomes_a_frame_in_its_order(reads, clip, order):
     woven = f"tinterlace=interleave_{order},setfield={order[0]}ff"
     path = ffmpeg("-i", clip, "-vf", woven, "-c:v", "ffv1", "a.mkv")

@@ -42,6 +42,7 @@ def test_hulls_of_the_study_show_its_figures_11_and_12(cli, data):
     assert [point["fps"] for point in football["hull"][-2:]] == [60, 60]
 
 
+@pytest.mark.quick
 def test_hull_of_any_table(cli):
     curves = [("1080p", 60, 1.0), ("720p", 60, 0.8), ("720p", 30, 0.4)]
     rows = [
@@ -157,6 +158,7 @@ def test_references_and_z_scores_go_by_session(cli):
     assert "1 ratings are empty" in run.err
 
 
+@pytest.mark.quick
 def test_ratings_with_a_column_for_each_subject(cli):
     run = cli(
         "study",
@@ -194,6 +196,7 @@ def test_plcc_and_rmse_match_a_plain_logistic_fit():
     )
 
 
+@pytest.mark.quick
 def test_significance_symbols():
     noise = np.random.default_rng(0).normal(size=61)
     # The 97.5% point of F(60, 60) is 1.667.
@@ -209,6 +212,7 @@ def test_significance_symbols():
     ]
 
 
+@pytest.mark.quick
 def test_regret():
     assert regret_in_groups("aabbc", np.array([5, 3, 1, 2, 9.0]), np.array([0, 1, 0, 1, 0.0])) == 1
     bitrate, truth = np.array([1, 4, 1, 4.0]), np.array([10, 20, 13, 17.0])
@@ -216,6 +220,7 @@ def test_regret():
     assert [each.regret for each in found] == pytest.approx([3, 2, 1, 0, 0, 0, 0])
 
 
+@pytest.mark.quick
 def test_splits_keep_contents_whole():
     content = np.repeat([f"c{n}" for n in range(15)], 4)
     for test in [*random_splits(content, 20), *folds(content, 5)]:

@@ -21,6 +21,8 @@ from stadapt.study.calibration.rated_pictures import measure_pictures
 from stadapt.study.calibration.viewer_fit import EXTRACTOR
 from stadapt.study.ratings.etri import read_study
 
+pytestmark = pytest.mark.quick
+
 MODEL = get_metric("vstr").model
 
 

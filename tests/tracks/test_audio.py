@@ -60,14 +60,14 @@ def test_stereo_that_turns_to_surround_stays_in_step():
 
 
 @pytest.mark.parametrize(("name", "codecs"), [("a.ts", (*X264, "-qp", 0)), ("a.mpg", ("-q:v", 1))])
-def test_sound_that_starts_past_the_demuxers_first_look(name, codecs):
+def test_audio_that_starts_past_the_demuxers_first_look(name, codecs):
     late = ("-t", 9, "-itsoffset", 7, *lavfi("sine=d=2"), "-t", 9, "-vf", "noise=alls=60:allf=t")
     streamed(ffmpeg(*CARD, *late, *codecs, name))
     assert onsets("out/audio.m4a") == pytest.approx([7], abs=0.03)
 
 
 @pytest.mark.parametrize("name", ["a.ts", "a.m2ts"])
-def test_the_sound_is_that_of_the_pictures_programme(cli, name):
+def test_the_audio_is_that_of_the_pictures_programme(cli, name):
     inputs = (*lavfi("testsrc=s=160x120:r=25"), *sine(300), *CARD, *sine(900), *maps(4))
     programmes = ("-program", "st=0:st=1", "-program", "st=2:st=3", "-c:a", "ac3")
     options = ("-t", 1, *X264, "-pix_fmt", "yuv420p", "-f", "mpegts", "-mpegts_m2ts_mode", 0)
@@ -102,6 +102,7 @@ def test_an_audio_description_is_offered_as_one():
     ]
 
 
+@pytest.mark.quick
 def test_mono_tracks_become_stereo(cli):
     coding = ("-t", 1, "-c:v", "mpeg2video", "-c:a", "pcm_s24le")
     delivery = streamed(ffmpeg(*CARD, *sine(440), *sine(880), *maps(3), *coding, "a.mxf"))
@@ -134,7 +135,7 @@ def test_unlabelled_channels_are_noted_and_can_be_mapped(cli, count):
     assert [pitches(folder / path.name) for path in tracks] == expected
 
 
-def test_sound_that_outlasts_the_pictures_is_noted():
+def test_audio_that_outlasts_the_pictures_is_noted():
     source = ffmpeg(*lavfi("testsrc2=s=320x180:r=25:d=2"), *BEEPS, *X264, "a.mp4")
     assert "The audio runs 4 s past the last picture" in said(streamed(source))
 
@@ -172,6 +173,7 @@ def test_surround_has_stereo_beside_it_and_each_group_has_every_language(cli, tw
     assert delivery.notes == ()
 
 
+@pytest.mark.quick
 def test_audio_picks_tracks_and_refuses_what_is_not_there(cli, two_languages):
     delivery = streamed(two_languages, audio="German")
     assert ([pitches(path) for path in delivery.tracks], "Dropped: Stream 2" in said(delivery)) == (
@@ -197,7 +199,7 @@ def test_audio_picks_tracks_and_refuses_what_is_not_there(cli, two_languages):
 
 @pytest.mark.parametrize("offsets", [(0, 0, 0), (600, 0, 300)])
 @pytest.mark.parametrize("start", [0, 1.5])
-def test_joined_recordings_keep_each_parts_sound_with_its_pictures(offsets, start):
+def test_joined_recordings_keep_each_parts_audio_with_its_pictures(offsets, start):
     """The first part's sound is short, and the second's long."""
     clip = flash_and_beep("part.mp4", 2, "25", at=1)
     parts = [
@@ -210,7 +212,7 @@ def test_joined_recordings_keep_each_parts_sound_with_its_pictures(offsets, star
     assert onsets("out/audio.m4a") == pytest.approx(lit, abs=0.012)
 
 
-def test_sound_follows_undone_pulldown_in_a_window():
+def test_audio_follows_undone_pulldown_in_a_window():
     film = flash_and_beep("film.mp4", 4, "24000/1001", at=3.003)
     source = ffmpeg("-i", film, "-vf", "telecine,setfield=prog", *X264, "-crf", 8, "a.mp4")
     delivery = streamed(source, ladder={"start": 1.001})

@@ -101,6 +101,7 @@ SAVED = {
 
 @pytest.mark.parametrize("name", SAVED)
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le"])
+@pytest.mark.quick
 def test_a_file_as_people_save_it(name, encoding):
     assert read(SAVED[name], encoding=encoding) == CUES
 
@@ -128,6 +129,7 @@ def test_legacy_encodings(language, encoding, is_named):
     assert read(srt, encoding=encoding, language=language if is_named else None) == [(1, 2, text)]
 
 
+@pytest.mark.quick
 def test_text_stays_text():
     text = "<script>alert(1)</script> a --> b &amp; {c}"
     assert read(f"00:00:01,000 --> 00:00:02,000\n{text}\n") == [

@@ -16,6 +16,8 @@ from stadapt.decision.allocation.proxies import PROXY_CRFS, ChunkProxies
 from stadapt.decision.allocation.shot_crfs import ChunkForecast, allocate, uniform_crf_column
 from stadapt.metrics.pooling import Pooling
 
+pytestmark = pytest.mark.quick
+
 CRFS = np.arange(10, 52)
 
 

@@ -9,6 +9,8 @@ from stadapt.decision.rungs.audience import Audience, RungChoices, ScreenScores,
 from stadapt.decision.rungs.audience_placement import AudiencePlacement
 from stadapt.decision.rungs.placement import Placement
 
+pytestmark = pytest.mark.quick
+
 
 def small_case(seed):
     rng = np.random.default_rng(seed)

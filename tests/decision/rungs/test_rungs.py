@@ -19,6 +19,8 @@ from stadapt.decision.rungs.rung import LadderGoal
 from stadapt.decision.rungs.selection import choose_rungs, points_for_targets
 from stadapt.decision.search.candidates import candidate_rates, candidate_sizes
 
+pytestmark = pytest.mark.quick
+
 
 def point(bitrate, quality, height=1080, fps=60, qp=30):
     return Point(height * 16 // 9, height, Fraction(fps), qp, bitrate, quality)

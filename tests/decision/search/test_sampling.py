@@ -51,6 +51,7 @@ def estimates(sampling, bitrates, scores):
     return errors, margins
 
 
+@pytest.mark.quick
 def test_when_titles_are_sampled():
     rate = Fraction(30)
     assert [is_sampled(30 * seconds, rate, None) for seconds in (10, 30, 31)] == [
@@ -94,6 +95,7 @@ def test_a_title_that_never_changes_takes_one_sample_and_gives_no_interval():
     assert sampling.scout_subset().samples == sampling.samples
 
 
+@pytest.mark.quick
 def test_scouts_see_a_part_of_the_samples_or_of_a_short_title():
     proxies = title(0)[0]
     sampling = Sampling(proxies, proxies.scores, 30)
@@ -109,6 +111,7 @@ def test_scouts_see_a_part_of_the_samples_or_of_a_short_title():
     assert [each.frames for each in split_into_segments(150, rate)] == [24] * 5 + [30]
 
 
+@pytest.mark.quick
 def test_a_chunk_has_one_keyframe_and_the_scores_of_its_own_shot():
     sizes = np.full((3, 96), 10.0)
     sizes[:, ::SEGMENT], sizes[:, 60] = 100, 200  # the keyframes, and a cut

@@ -92,10 +92,12 @@ def test_the_scale_of_the_metric_does_not_matter(scale):
     assert np.mean(lost) < 0.3
 
 
+@pytest.mark.quick
 def test_full_search_measures_everything():
     assert len(full_search(GRID, Title(0), TARGETS).points) == len(GRID)
 
 
+@pytest.mark.quick
 def test_targets_out_of_reach_are_checked_by_measuring_the_ends():
     title = Title(1)
     points = guided_search(GRID, title, LadderGoal((1000, 10**11)), ceiling=100).points
@@ -115,6 +117,7 @@ def test_automatic_rungs(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.quick
 def test_required_sizes_get_rungs(seed):
     goal = LadderGoal(TARGETS.targets, required=(SIZES[3], SIZES[0]))
     rungs = rungs_of(guided_search(GRID, Title(seed), goal, ceiling=100))
@@ -220,6 +223,7 @@ def test_automatic_rungs_with_scouts(seed):
     assert all(1.5 <= b.bitrate / a.bitrate <= 2.1 for a, b in pairwise(rungs))
 
 
+@pytest.mark.quick
 def test_a_close_call_between_whole_ladders_is_worth_measuring():
     """Half rate trails at the low target by what it leads at the high one, so neither is close."""
     shapes = [shape for shape in SHAPES if shape.size == SIZES[1]]
@@ -242,7 +246,7 @@ def test_a_close_call_between_whole_ladders_is_worth_measuring():
 
 
 @pytest.mark.parametrize("stretch", [0.4, 2.5])
-def test_the_search_learns_the_slope_of_a_knob(stretch):
+def test_the_search_learns_the_slope_of_a_quality_parameter(stretch):
     """The same titles, on a knob that is wrongly taken to be that much steeper than it is."""
     scale = QpScale(stretch=stretch, is_guessed=True)
     costs = {}

@@ -16,8 +16,12 @@ from programs import encode_and_run_script, ffmpeg, ladder_with
 from stadapt.basics.units import Box
 from stadapt.config.options import RunOptions
 from stadapt.ladder.saved_source import open_ladder_source
+from stadapt.measure.analysis.source_analysis import analyse
+from stadapt.measure.clip import identify_source
 from stadapt.run.workers import open_workers
 from stadapt.source.frames.reader import read_frames
+from stadapt.source.opening import open_source
+from stadapt.source.overrides import SourceOverrides
 
 FILM, VIDEO = Fraction(24000, 1001), Fraction(30000, 1001)
 
@@ -97,6 +101,7 @@ def test_field_coded_hevc(delivered, order):
     assert luma_error(read_frames(source.window(140, 8)), list(read_frames(source))[140:148]) == 0
 
 
+@pytest.mark.quick
 def test_pulldown_is_undone_and_counted_as_a_saving(cli, delivered):
     graph = "testsrc2=s=320x180:r=24000/1001:d=4"
     path = ffmpeg(*lavfi(f"{graph},telecine,setfield=prog"), *X264, "-crf", 10, "telecine.mp4")
@@ -119,8 +124,8 @@ def test_a_cadence_that_breaks_at_cuts(delivered, order, flagged):
     ladder, frames = delivered(path, (192, 108))
     film = [frame for shot in shots for frame in shot]
     for number, frame in enumerate(frames):
-        assert max(psnr(frame, each) for each in film) > 45
-        # Sound stays in step: a field of this picture is stored within a frame of its time.
+        assert any(psnr(frame, each) > 45 for each in film)
+        # Audio stays in step: a field of this picture is stored within a frame of its time.
         near = stored[max(0, round(number * 1.25) - 1) : round(number * 1.25) + 2]
         assert any(psnr((frame[0][p::2],), (s[0][p::2],)) > 45 for s in near for p in (0, 1))
     assert len(frames) == pytest.approx(0.8 * len(stored), abs=1)
@@ -355,7 +360,9 @@ def test_pulldown_and_bars_on_real_footage(real_shots, order, phase):
     stored = telecined(shots, [(phase + 2 * n) % 5 for n in range(len(shots))], order)
     coding = ("-c:v", "libx264", "-preset", "superfast", "-crf", 12)
     path = ffmpeg("-i", save_y4m("a.y4m", stored, VIDEO), *coding, "a.mp4")
-    source = source_of(ladder_with(path, [], crop="auto", heights=[108], codec="x264"))
+    with open_workers(RunOptions(jobs=1)) as workers:
+        opened = open_source(path, SourceOverrides(crop="auto"))
+        source = analyse(identify_source(opened, workers.workspace.cache), workers).clip.source
     assert source.fps == FILM
     assert source.crop == pytest.approx((720, 404, 0, 38), abs=2)
     _, height, _, top = source.crop

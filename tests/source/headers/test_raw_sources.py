@@ -10,6 +10,8 @@ from stadapt.basics.units import Size
 from stadapt.source.frames.planes import Resizer
 from stadapt.source.headers.file_names import NameHints, hints_from_name
 
+pytestmark = pytest.mark.quick
+
 FORMATS = [f"yuv{s}p{d}" for s in ("420", "422", "444") for d in ("", "10le")] + [
     "yuv420p12le",
     "nv12",
