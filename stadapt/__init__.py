@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from stadapt.metrics.scoring import Score
     from stadapt.streaming import encode_ladder
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Delivery",
     "InputError",
