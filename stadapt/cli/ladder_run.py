@@ -16,7 +16,7 @@ from stadapt.config.overwriting import check_output
 from stadapt.config.presets import preset_path, save_preset
 from stadapt.config.settings import Settings, validate
 from stadapt.decision.search.guided import MIN_BATCH_SIZE
-from stadapt.ladder.build import make_ladder
+from stadapt.ladder.build import search_ladder
 from stadapt.ladder.output_paths import back_up_other_title, output_paths
 from stadapt.ladder.plan import SearchPlan, make_plan, make_request
 from stadapt.ladder.record import Ladder
@@ -115,7 +115,7 @@ def _prepare(plan: SearchPlan, *, as_json: bool) -> None:
 def _decide(plan: SearchPlan, output: Path, workers: Workers, display: Display) -> Ladder:
     counts = EncodeCounts()
     with progress_bar(display, plan.request.title):
-        ladder = make_ladder(plan.request, workers, counts)
+        ladder = search_ladder(plan.request, workers, counts)
     if backup := back_up_other_title(output, ladder):
         print_status(f"{output} held another video's ladder, which is now {backup.name}.")
     ladder.save(output)

@@ -70,7 +70,7 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
             values.pop("model", None)
         if "encoder_params" in values.keys() - layer.keys() and _changes_codec(values, layer):
             del values["encoder_params"]
-            notes.append("The preset's encoder_params are another codec's, and were left out.")
+            notes.append("The preset's encoder_params were ignored: they are for another codec.")
         if layer.keys() & _LENGTH_KEYS:  # frames and duration both set the length
             values = {key: value for key, value in values.items() if key not in _LENGTH_KEYS}
         values |= layer

@@ -17,7 +17,7 @@ from stadapt.encode.spec import Crf, EncodeSpec
 from stadapt.source.frames.planes import Frame, scale_frames
 
 _TRIAL_SIZE = Size(320, 180)  # big enough for hardware encoders, and not a multiple of a block
-_TRIAL_GOP, _TRIAL_FRAMES, _TRIAL_CUT_FRAME = 18, 38, 27
+_TRIAL_GOP, _TRIAL_FRAMES, _TRIAL_SCENE_CHANGE_FRAME = 18, 38, 27
 # FFmpeg ignores a parameter that the encoder does not know, and logs one of these warnings.
 _IGNORED_OPTION_WARNING = re.compile(r"Unknown option|Invalid value for|Error parsing option")
 _ERROR = re.compile(r"error|invalid|unable|cannot|fail|no .*(device|display|driver)", re.IGNORECASE)
@@ -72,7 +72,7 @@ def _trial_frames(depth: int) -> list[Frame]:
     ]
     grey = np.full((height // 2, width // 2), 128, np.uint8)
     frames = (
-        (scenes[n >= _TRIAL_CUT_FRAME][:, n : n + width].copy(), grey, grey)
+        (scenes[n >= _TRIAL_SCENE_CHANGE_FRAME][:, n : n + width].copy(), grey, grey)
         for n in range(_TRIAL_FRAMES)
     )
     return list(scale_frames(frames, _TRIAL_SIZE, depth))

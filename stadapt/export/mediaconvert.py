@@ -4,7 +4,7 @@ from typing import Any
 
 from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
-from stadapt.decision.allocation.chunking import GOPS_PER_SEGMENT, KEYFRAME_SECONDS
+from stadapt.decision.allocation.chunking import MAX_GOP_SECONDS, MAX_SEGMENT_LENGTH_IN_GOPS
 from stadapt.delivery.planning.renditions import Rendition
 from stadapt.delivery.planning.stream import StreamPlan
 from stadapt.delivery.planning.video import VideoPlan
@@ -88,8 +88,8 @@ def mediaconvert_job(title: str, stream: StreamPlan) -> Settings:
     group = {
         # MediaConvert expands $words$ in a destination.
         "Destination": f"s3://BUCKET/{file_stem(title).replace('$', '_')}/",
-        "FragmentLength": KEYFRAME_SECONDS,
-        "SegmentLength": KEYFRAME_SECONDS * GOPS_PER_SEGMENT,
+        "FragmentLength": MAX_GOP_SECONDS,
+        "SegmentLength": MAX_GOP_SECONDS * MAX_SEGMENT_LENGTH_IN_GOPS,
         "SegmentControl": "SEGMENTED_FILES",
         "SegmentLengthControl": "GOP_MULTIPLE",
     }
@@ -145,8 +145,8 @@ def _video_output(plan: VideoPlan, rendition: Rendition, audio_groups: str) -> S
         rates = {"Bitrate": rung.bitrate, "MaxBitrate": round(PEAK_RATIO * rung.bitrate)}
     # A fragment must be whole seconds and whole GOPs. At NTSC rates, no GOP in frames gives both.
     gop = {"GopSize": rendition.gop, "GopSizeUnits": "FRAMES"}
-    if rendition.gop != KEYFRAME_SECONDS * rung.fps:
-        gop = {"GopSize": KEYFRAME_SECONDS, "GopSizeUnits": "SECONDS"}
+    if rendition.gop != MAX_GOP_SECONDS * rung.fps:
+        gop = {"GopSize": MAX_GOP_SECONDS, "GopSizeUnits": "SECONDS"}
     keeps_frames = source.speed_factor != 1 and rendition.step == 1 and not source.cadence
     settings = {
         **shared,
@@ -248,7 +248,7 @@ def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str
     is_supported_input = not (storage.raw or storage.first_number is not None) and (
         source.path.suffix.lower() != ".y4m"
     )
-    is_ntsc = any(r.gop != KEYFRAME_SECONDS * r.rung.fps for r in stream.videos[0].encodes)
+    is_ntsc = any(r.gop != MAX_GOP_SECONDS * r.rung.fps for r in stream.videos[0].encodes)
     limits = {
         "MediaConvert reads no raw YUV, Y4M or numbered images. Wrap the source in MOV or MXF "
         "first.": not is_supported_input,
@@ -259,7 +259,7 @@ def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str
         "MediaConvert has no --encoder-params, so the job leaves them out.": (
             stream.videos[0].codec.user_params
         ),
-        f"A fragment must be whole seconds, so the GOP is given as {KEYFRAME_SECONDS} s, which "
+        f"A fragment must be whole seconds, so the GOP is given as {MAX_GOP_SECONDS} s, which "
         "MediaConvert rounds to frames.": is_ntsc,
         "--fps changed the pace. The job keeps every frame of a full-rate rung, but it cannot both "
         "change the pace and drop frames, nor retime the audio.": source.speed_factor != 1,

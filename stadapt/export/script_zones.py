@@ -32,7 +32,7 @@ def with_zones(plan: VideoPlan, metric: Metric, workers: Workers) -> VideoPlan:
         for each, spec in plan.encodes.items()
     }
     note = (
-        "The script has the keyframes, and shares the bits among the shots as zones of a two-pass "
-        "encode. `stadapt encode` follows the allocation and the bitrate more closely."
+        "The script uses the same keyframes as `stadapt encode`, but sets each shot's bits with "
+        "the zones of a two-pass encode, so its bitrates are less exact."
     )
     return replace(plan, encodes=encodes).with_notes(note)

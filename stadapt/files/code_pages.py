@@ -39,14 +39,14 @@ def likely_encoding(data: bytes, language: str | None) -> str:
         dict.fromkeys(p for pages in _PAGES_BY_LANGUAGES.values() for p in pages)
     )
     # Drop the ASCII-only lines, whose cue numbers and timestamps would outweigh the words.
-    prose = b"\n".join(line for line in data.splitlines() if not line.isascii())
-    if _WESTERN in pages and _is_western(prose):
+    guess_code_page = b"\n".join(line for line in data.splitlines() if not line.isascii())
+    if _WESTERN in pages and _is_western(guess_code_page):
         return _WESTERN
     if language_pages is None:
         pages = (*(page for page in pages if page != _WESTERN), _WESTERN)
-    if _KOREAN in pages and _is_korean(prose):
+    if _KOREAN in pages and _is_korean(guess_code_page):
         return _KOREAN
-    matches = from_bytes(prose, cp_isolation=list(pages), preemptive_behaviour=False)
+    matches = from_bytes(guess_code_page, cp_isolation=list(pages), preemptive_behaviour=False)
     best = matches.best()
     if best is None:
         return pages[0]
@@ -57,14 +57,16 @@ def likely_encoding(data: bytes, language: str | None) -> str:
     return next((page for page in pages if page in names), best.encoding)
 
 
-def _is_western(prose: bytes) -> bool:
+def _is_western(guess_code_page: bytes) -> bool:
     """Return whether the text is mostly ASCII, and nearly all the rest is in one alphabet."""
-    text = prose.decode(_WESTERN, errors="replace").lower()
+    text = guess_code_page.decode(_WESTERN, errors="replace").lower()
     non_ascii = [each for each in text if not each.isascii() and each not in _PUNCTUATION]
     in_alphabet = max(sum(each in letters for each in non_ascii) for letters in _WESTERN_ALPHABETS)
     return len(non_ascii) < len(text) / 2 and in_alphabet >= 0.97 * len(non_ascii)
 
 
-def _is_korean(prose: bytes) -> bool:
-    non_ascii = [each for each in prose.decode("euc_kr", errors="replace") if not each.isascii()]
+def _is_korean(guess_code_page: bytes) -> bool:
+    non_ascii = [
+        each for each in guess_code_page.decode("euc_kr", errors="replace") if not each.isascii()
+    ]
     return sum("가" <= each <= "힣" for each in non_ascii) >= 0.95 * len(non_ascii)

@@ -34,13 +34,13 @@ def read_text(
     path: Path,
     limit: int,
     *,
-    prose: bool = False,
+    guess_code_page: bool = False,
     language: str | None = None,
     encoding: str | None = None,
 ) -> Text:
     """Decode the file at `path`. Raise `InputError` if it is over `limit` bytes or is not text.
 
-    `encoding` is the user's choice, and turns detection off. With `prose`, a legacy code page is
+    `encoding` is the user's choice, and turns detection off. With `guess_code_page`, a legacy code page is
     guessed from the file's words and from `language`, if that is known.
     """
     try:
@@ -57,7 +57,7 @@ def read_text(
     if encoding:
         content, notes = _decode_strictly(path, data, encoding), tuple[str, ...]()
     else:
-        content, notes = _decode(path, data, prose=prose, language=language)
+        content, notes = _decode(path, data, guess_code_page=guess_code_page, language=language)
     content = content.lstrip("\ufeff").rstrip("\x1a")  # old Windows tools append Ctrl-Z
     if "\0" in content:
         raise InputError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
@@ -79,7 +79,7 @@ def _decode_strictly(path: Path, data: bytes, encoding: str) -> str:
 
 
 def _decode(
-    path: Path, data: bytes, *, prose: bool, language: str | None
+    path: Path, data: bytes, *, guess_code_page: bool, language: str | None
 ) -> tuple[str, tuple[str, ...]]:
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     head = data[:200]
@@ -96,7 +96,7 @@ def _decode(
         return salvaged, (
             f"{path.name} has {invalid_count} bytes that are not UTF-8; they were replaced.",
         )
-    if prose:
+    if guess_code_page:
         page = likely_encoding(data, language)
         return data.decode(page, errors="replace"), (
             f"{path.name} is not UTF-8 and was read as {page}; if its letters look wrong, name "

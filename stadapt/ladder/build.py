@@ -75,13 +75,13 @@ def build_ladder(
     if settings.output:
         check_output(settings.output, request.input_files)
     with open_workers(settings, settings.scheduler) as workers:
-        ladder = make_ladder(request, workers)
+        ladder = search_ladder(request, workers)
     if settings.output:
         ladder.save(settings.output)
     return ladder
 
 
-def make_ladder(
+def search_ladder(
     request: LadderRequest, workers: Workers, counts: EncodeCounts | None = None
 ) -> Ladder:
     """Analyse the source, plan, search the candidates and choose the rungs.
@@ -223,9 +223,10 @@ def _plan_sampling(
     count = requested or sample_count(proxies, metric.tolerance)
     sampling = Sampling(proxies, metric.pooling.utility(proxies.scores), count)
     count = len(sampling.samples)
+    share = count * proxies.frames_per_piece / source.frames
     note = (
         f"Bitrates and scores are estimates, from {counted(count, 'sample')} that cover "
-        f"{count * proxies.segment / source.frames:.0%} of the title; --samples 0 probes all of it."
+        f"{share:.0%} of the title; --samples 0 probes all of it."
     )
     return sampling, [note]
 

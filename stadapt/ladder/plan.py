@@ -59,7 +59,7 @@ class LadderRequest:
     def probe(
         self, clip: Clip, candidate: Candidate, speed: str | None = None, effort: float = 1
     ) -> Encode:
-        """Return a trial encode by this encoder, at the requested preset or else at `speed`."""
+        """Return a trial encode by this encoder, at `speed` or else at the requested one."""
         speed = speed or self.settings.speed
         return probe_encode(clip, candidate, self.codec, speed, self.backend, effort=effort)
 

@@ -11,7 +11,7 @@ from stadapt.basics.units import format_bitrate
 from stadapt.decision.points import Candidate, Point
 from stadapt.decision.rungs.audience import ScreenScores
 from stadapt.decision.search.guided import Scouting
-from stadapt.decision.search.sampling import Sample, Sampling, scout_samples, split_into_segments
+from stadapt.decision.search.sampling import Sample, Sampling, scout_samples, split_into_pieces
 from stadapt.ladder.plan import LadderRequest
 from stadapt.measure.analysis.source_analysis import AnalysedTitle
 from stadapt.measure.measure_job import measure
@@ -59,7 +59,7 @@ class Sweep:
         else:
             self._samples = [Sample(0, source.frames, 1, 1)]
             if request.scout_preset and source.seconds > _MAX_UNSPLIT_SECONDS:
-                self._samples = split_into_segments(source.frames, source.fps)
+                self._samples = split_into_pieces(source.frames, source.fps)
             self._scout_samples = scout_samples(
                 source.frames, source.fps, len(title.analysis.cuts or ()) + 1
             )

@@ -63,7 +63,7 @@ def save_signature(path: Path, source: Source, metrics: Sequence[Metric]) -> Non
         if not isinstance(metric.extractor, ReducedReference):
             raise InputError(
                 f"{metric.name} needs the full source, so it has no signature. "
-                "Choose from vstr, strred and speed."
+                "Use a reduced-reference metric: vstr, strred or speed (SpEED-QA)."
             )
         metric.extractor.check(source.size)
         describers[metric.name] = Describer(metric.extractor.analysis, geometry)

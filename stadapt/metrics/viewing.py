@@ -52,7 +52,8 @@ def _adapt_to_screen(metric: Metric, screen: Screen) -> Metric:
     )
     note = (
         f"{metric.name} is adjusted for this screen: {screen.described}. The adjustment is fitted "
-        f"to viewers' scores from {nearest} to {farthest} heights (Keller, Rao, Prenzel and Raake)"
+        f"to viewers' scores at distances of {nearest} to {farthest} picture heights "
+        "(Keller, Rao, Prenzel and Raake)"
     )
     if not nearest / 1.1 < screen.distance < farthest * 1.1:
         note += ", and this screen is outside that range"

@@ -17,7 +17,7 @@ from stadapt.basics.errors import InputError, StadaptError
 from stadapt.basics.threads import single_threaded
 from stadapt.run.cache import default_folder
 from stadapt.run.jobs import BatchProgress, Job, run_job, starting_order
-from stadapt.run.worker_log import call_with_log, process_name
+from stadapt.run.worker_log import call_capturing_log_and_error, process_name
 from stadapt.run.workspace import open_workspace
 
 Result = TypeVar("Result")
@@ -129,7 +129,7 @@ class Cluster:
             # An expected error travels as a result, so that Dask neither logs nor retries it.
             running = {
                 executor.submit(
-                    call_with_log,
+                    call_capturing_log_and_error,
                     process_name(),
                     _run_on_worker,
                     jobs[job_index],

@@ -1,5 +1,6 @@
 """The `Job` and `Runner` protocols, and the code that all runners share."""
 
+import errno
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -98,9 +99,11 @@ def run_job(
         with job_progress(report_throttled):
             return job(workspace, threads)
     except OSError as error:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "Free some space or set TMPDIR" if is_full else "Check the file and its disk"
         raise StadaptError(
             f"{error.filename or 'A scratch file'}: {error.strerror}. "
-            "Free some space or set TMPDIR, and run again; finished work is kept."
+            f"{remedy}, and run again; finished work is kept."
         ) from None
     except MemoryError:
         raise StadaptError(

@@ -24,7 +24,7 @@ from stadapt.basics.allocator import keep_freed_memory
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.threads import single_threaded
 from stadapt.run.jobs import REPORT_SECONDS, BatchProgress, Job, run_job, starting_order
-from stadapt.run.worker_log import LoggedResult, call_with_log, process_name
+from stadapt.run.worker_log import LoggedResult, call_capturing_log_and_error, process_name
 from stadapt.run.workspace import Workspace
 
 Result = TypeVar("Result")
@@ -163,7 +163,7 @@ class LocalPool:
             executor = self._executor
             try:
                 future = executor.submit(
-                    call_with_log,
+                    call_capturing_log_and_error,
                     process_name(),
                     run_job,
                     job,

@@ -43,7 +43,7 @@ class LoggedResult(Generic[Result]):
         return self.value
 
 
-def call_with_log(
+def call_capturing_log_and_error(
     caller: str, function: Callable[..., Result], *arguments: Any
 ) -> LoggedResult[Result]:
     """Call `function` in a worker, and collect its log for the process named `caller`."""

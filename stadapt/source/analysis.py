@@ -11,7 +11,7 @@ from stadapt.source.description import Irregularity, Source
 Scan = Literal["as-flagged", "progressive", "tff", "bff"]
 # When both a key and its value are found, only the value's note is shown.
 _SUPERSEDED_BY = {
-    Irregularity.COLOUR_CHANGE: Irregularity.MATRIX_OR_RANGE_CHANGE,
+    Irregularity.MATRIX_TAG_CHANGE: Irregularity.MATRIX_OR_RANGE_CHANGE,
     Irregularity.SIZE_CHANGE: Irregularity.SHAPE_CHANGE,
 }
 

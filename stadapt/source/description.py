@@ -37,7 +37,7 @@ class Filter(NamedTuple):
 class Irregularity(StrEnum):
     """Damage or a mid-stream change that only decoding reveals. Ladders store these values."""
 
-    COLOUR_CHANGE = "colour-change"  # any change of the matrix tag, even to an equivalent one
+    MATRIX_TAG_CHANGE = "colour-change"  # any change of the matrix tag, even to an equivalent one
     DAMAGED_FRAMES = "damaged-frames"
     LOST_FRAMES = "lost-frames"
     MATRIX_OR_RANGE_CHANGE = "matrix-or-range-change"
@@ -57,7 +57,7 @@ NEEDS_CONFORMING_FILTERS = frozenset(
     {Irregularity.MATRIX_OR_RANGE_CHANGE, Irregularity.SHAPE_CHANGE}
 )
 _IRREGULARITY_NOTES = {
-    Irregularity.COLOUR_CHANGE: (
+    Irregularity.MATRIX_TAG_CHANGE: (
         "The colour matrix tag changes part way; the first frame's tag is used throughout."
     ),
     Irregularity.DAMAGED_FRAMES: (
@@ -195,7 +195,7 @@ class Source:
     scales_fields_apart: bool = False  # so that one field's chroma does not mix with the other's
     irregularities: tuple[Irregularity, ...] = ()  # known only after the analysis pass
     converted_from_matrix: int | None = None  # the stored matrix, if `colour` has another
-    hdr_colour: Colour | None = None  # the stored colour, if it is tone-mapped to SDR
+    colour_before_tone_mapping: Colour | None = None  # None unless it is tone-mapped to SDR
     has_added_grain: bool = False  # used only to calibrate the model
 
     cadence: Cadence | None = None
@@ -289,7 +289,7 @@ class Source:
     @property
     def tone_mapped_from(self) -> str | None:
         """The original transfer function, "PQ" or "HLG", if this source is tone-mapped to SDR."""
-        return self.hdr_colour.hdr if self.hdr_colour else None
+        return self.colour_before_tone_mapping.hdr if self.colour_before_tone_mapping else None
 
     def window(self, start: int, frames: int) -> "Source":
         """Return a copy that covers `frames` frames, beginning `start` frames into this window."""

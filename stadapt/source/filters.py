@@ -1,7 +1,7 @@
 """Build the FFmpeg filters that turn a source's stored pictures into its frames.
 
-No other code derives filters from a `Source`. To learn what is done to a source, read the fields of
-the `Source`, and never search the list of filters.
+Only the exported script adds filters of its own, in `export/script_filters.py`. To learn what is
+done to a source, read the fields of the `Source`, and never search the list of filters.
 """
 
 from stadapt.source.description import (
@@ -122,8 +122,8 @@ def _colour_and_grain_filters(source: Source) -> list[Filter]:
         )
         filters.append(Filter("scale", f"{options}:flags={SCALER_FLAGS}"))
         filters.append(Filter("format", f"pix_fmts={source.pix_fmt}"))
-    if source.hdr_colour:
-        filters += tone_mapping_filters(source.hdr_colour)
+    if source.colour_before_tone_mapping:
+        filters += tone_mapping_filters(source.colour_before_tone_mapping)
     if source.has_added_grain:
         filters.append(Filter("format", "pix_fmts=yuv420p"))  # the noise filter takes 8 bits only
         filters.append(Filter("noise", "c0_strength=6:c0_flags=t:c0_seed=1"))

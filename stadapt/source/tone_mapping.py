@@ -36,7 +36,7 @@ _SCALE_FLAGS = "bicubic+accurate_rnd+full_chroma_int+bitexact"
 def tone_mapped(source: Source) -> Source:
     """Return the SDR version of an HDR source."""
     sdr = Colour(BT709, BT709, BT709)
-    return replace(source, hdr_colour=display_colour(source), colour=sdr, depth=10)
+    return replace(source, colour_before_tone_mapping=display_colour(source), colour=sdr, depth=10)
 
 
 def tone_mapping_filters(colour: Colour) -> list[Filter]:

@@ -61,7 +61,7 @@ def read_subtitle_file(
     or if a cue's times cannot be read.
     """
     decoded = read_text(
-        path, limits.MAX_SUBTITLE_BYTES, prose=True, language=language, encoding=encoding
+        path, limits.MAX_SUBTITLE_BYTES, guess_code_page=True, language=language, encoding=encoding
     )
     content = decoded.content.replace("\ufeff", "")  # concatenated files have several BOMs
     if re.search(r"(?im)^\s*\[events\]", content):

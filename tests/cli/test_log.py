@@ -7,7 +7,7 @@ import pytest
 
 import stadapt
 from clips import QUICK, QUICK_OPTIONS
-from stadapt.run.worker_log import call_with_log
+from stadapt.run.worker_log import call_capturing_log_and_error
 
 LADDER = ("--targets", "100k,400k", "--metric", "psnr")
 
@@ -62,7 +62,7 @@ def test_a_failed_jobs_log_comes_back_at_the_callers_level(caplog):
         raise stadapt.StadaptError("failed")
 
     with caplog.at_level(logging.INFO, "stadapt"):
-        result = call_with_log("another process", job)
+        result = call_capturing_log_and_error("another process", job)
         assert caplog.messages == []
         with pytest.raises(stadapt.StadaptError, match="failed"):
             result.unwrap()

@@ -93,4 +93,4 @@ def test_a_presets_own_do_not_go_to_another_codec(cli):
     Path("a.yaml").write_text("encoder_params:\n  psy-rd: 1.5\n  aq-mode: 3\n")
     assert "psy_rd=1.5" in cli("ladder", "a.y4m", "--dry-run", "--codec", "hevc").out
     run = cli("ladder", "a.y4m", "--dry-run", "--codec", "vp9")
-    assert (run.status, "another codec's" in run.err) == (0, True)
+    assert (run.status, "for another codec" in run.err) == (0, True)

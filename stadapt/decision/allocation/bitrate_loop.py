@@ -1,9 +1,9 @@
-"""Rate control: steer a rendition to its bitrate by encoding its chunks in waves.
+"""Rate control: steer a rendition to its bitrate by encoding its chunks in batches.
 
 Proxy encodes give the slope of each chunk's bits and quality against CRF. Real encodes correct the
 level: the chunk's own if it has any, else those of its shot, else those of similar chunks. Each
-wave makes up for the errors of earlier ones, so few chunks are encoded twice. The waves depend only
-on the results, never on the number of workers.
+batch makes up for the errors of earlier ones, so few chunks are encoded twice. The batches depend
+only on the results, never on the number of workers.
 """
 
 import math
@@ -28,10 +28,10 @@ from stadapt.decision.allocation.shot_crfs import (
 _MAX_BITRATE_SHARE = 0.999  # the most of its bitrate that a rendition may use
 _PEAK_AIM = 1.8  # a segment is planned to stay under this multiple of the bitrate
 _PEAK_LIMIT = 1.92  # a segment over this multiple of the bitrate is re-encoded
-# The share of the chunks that has been encoded by the end of each wave.
-_WAVE_SHARES = (1 / 24, 1 / 6, 1 / 2, 3 / 4, 7 / 8, 1)
+# The share of the chunks that has been encoded by the end of each batch.
+_BATCH_SHARES = (1 / 24, 1 / 6, 1 / 2, 3 / 4, 7 / 8, 1)
 _RIDGE = 3  # the ridge penalty: about how many encoded chunks it takes for features to count
-_MAX_WAVES = 14
+_MAX_BATCHES = 14
 # These two are on x264's CRF scale.
 _MAX_CRF_ERROR = 2.5  # a chunk encoded further than this from its best CRF is re-encoded
 _MAX_CRF_SHIFT = 1.5  # more chunks are re-encoded if this shift cannot meet the budget
@@ -81,7 +81,7 @@ class BitrateLoop:
         self._seconds = np.array([float(each.frames / fps) for each in chunks])
         self._shots = np.array([each.shot for each in chunks])
         self._segments = np.array([each.segment for each in chunks])
-        self._bitrate, self._wave_count = bitrate, 0
+        self._bitrate, self._batch_count = bitrate, 0
         self._target_bits = bitrate * self._seconds.sum()
         self._min_share = min_bitrate_share(self._seconds.sum())
         self._budget = self._target_bits * (self._min_share + _MAX_BITRATE_SHARE) / 2
@@ -121,7 +121,7 @@ class BitrateLoop:
 
     def next_batch(self) -> dict[int, float]:
         """Return the CRF of each chunk to encode next, by chunk index. It is empty when done."""
-        if self._wave_count >= _MAX_WAVES:
+        if self._batch_count >= _MAX_BATCHES:
             return {}
         forecast = self.forecast()
         best = allocate(forecast, self._budget)
@@ -140,16 +140,16 @@ class BitrateLoop:
         choice = fit_to_budget(forecast, np.where(pending, best, current), pending, self._budget)
         pending &= (trial_counts == 0) | (choice != current)
         if not trial_counts.all():
-            # Re-encodes wait for the last wave, when the forecast is at its best.
-            wave_share = next(
+            # Re-encodes wait for the last batch, when the forecast is at its best.
+            batch_share = next(
                 share
-                for share in _WAVE_SHARES
+                for share in _BATCH_SHARES
                 if share * len(trial_counts) > np.count_nonzero(trial_counts)
             )
-            pending &= (wave_share == 1) | (
-                (trial_counts == 0) & (self._encode_ranks < wave_share * len(trial_counts))
+            pending &= (batch_share == 1) | (
+                (trial_counts == 0) & (self._encode_ranks < batch_share * len(trial_counts))
             )
-        self._wave_count += 1
+        self._batch_count += 1
         return {int(chunk): float(self.crfs[choice[chunk]]) for chunk in np.flatnonzero(pending)}
 
     def _bitrate_share(self, forecast: ChunkForecast, choice: Indices) -> float:

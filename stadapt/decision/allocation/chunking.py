@@ -1,7 +1,7 @@
 """Cut a title into chunks that are encoded separately, and group the chunks into segments.
 
-All renditions share the same chunks. A chunk is one GOP, so keyframes fall on cuts and are at most
-a GOP apart.
+All renditions share the same chunks. A chunk is one GOP, or several under about 8 fps, so keyframes
+fall on cuts and are at most a GOP apart.
 """
 
 import math
@@ -12,8 +12,8 @@ from itertools import pairwise
 
 from stadapt.basics.limits import MIN_FRAMES
 
-KEYFRAME_SECONDS = 2  # the longest GOP of a stream, as Apple's HLS rules ask
-GOPS_PER_SEGMENT = 3
+MAX_GOP_SECONDS = 2  # the longest GOP of a stream, as Apple's HLS rules ask
+MAX_SEGMENT_LENGTH_IN_GOPS = 3
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Chunk:
 def gop_frames(fps: Fraction, unit: int) -> int:
     """Return the longest GOP in source frames. It is even, and a multiple of `unit`."""
     unit = math.lcm(2, unit)
-    return unit * max(1, round(KEYFRAME_SECONDS * fps / unit))
+    return unit * max(1, round(MAX_GOP_SECONDS * fps / unit))
 
 
 def plan_chunks(frames: int, cuts: Sequence[int], gop: int, frame_step: int) -> list[Chunk]:
@@ -52,7 +52,9 @@ def plan_chunks(frames: int, cuts: Sequence[int], gop: int, frame_step: int) -> 
             # The last chunk would be too short, so split the last two evenly.
             starts[-1] = frame_step * ((starts[-2] + end) // (2 * frame_step))
         spans += [(start, stop - start, shot) for start, stop in pairwise([*starts, end])]
-    segments = _assign_segments([length for _, length, _ in spans], GOPS_PER_SEGMENT * gop)
+    segments = _assign_segments(
+        [length for _, length, _ in spans], MAX_SEGMENT_LENGTH_IN_GOPS * gop
+    )
     return [Chunk(*span, segment) for span, segment in zip(spans, segments, strict=True)]
 
 

@@ -17,7 +17,7 @@ from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.rungs.curves import Array
 
 PROXY_CRFS, PROXY_QP = (22, 32), 28
-# A segment's score counts towards a shot by the shot's share of the segment, raised to this power.
+# A piece's score counts towards a shot by the shot's share of the piece, raised to this power.
 _SHOT_SHARE_POWER = 4
 
 
@@ -31,61 +31,65 @@ class ChunkProxies(NamedTuple):
 
 @dataclass(frozen=True)
 class Proxies:
-    """Proxy results for a title that was cut into segments of `segment` frames.
+    """Proxy results for a title that was cut into pieces of equal length.
 
-    Each segment was encoded by itself, at `PROXY_CRFS` and at `PROXY_QP`. `scores` has a row for
-    each segment. Its columns score the CRF encodes against the small copy; that copy against the
+    Each piece was encoded by itself, at `PROXY_CRFS` and at `PROXY_QP`. `scores` has a row for
+    each piece. Its columns score the CRF encodes against the small copy; that copy against the
     source; and, if the frame rate can be halved, the copy at half rate against the copy at full
     rate.
     """
 
-    segment: int
+    frames_per_piece: int
     frame_bytes: Array  # a row for each encode, and a column for each frame
     scores: Array
-    picture_shares: Array  # the share of each segment that shows a picture
+    picture_shares: Array  # the share of each piece that shows a picture
 
     @property
     def lengths(self) -> Array:
-        """The number of frames in each segment."""
+        """The number of frames in each piece."""
         frames = self.frame_bytes.shape[1]
         return np.asarray(
-            np.minimum(self.segment, frames - np.arange(0, frames, self.segment)), float
+            np.minimum(self.frames_per_piece, frames - np.arange(0, frames, self.frames_per_piece)),
+            float,
         )
 
     @property
     def mean_frame_bytes(self) -> Array:
-        """The mean bytes per frame, with a row for each segment and a column for each encode."""
-        starts = np.arange(0, self.frame_bytes.shape[1], self.segment)
+        """The mean bytes per frame, with a row for each piece and a column for each encode."""
+        starts = np.arange(0, self.frame_bytes.shape[1], self.frames_per_piece)
         return np.asarray((np.add.reduceat(self.frame_bytes, starts, axis=1) / self.lengths).T)
 
     def by_chunk(self, chunks: Sequence[Chunk]) -> ChunkProxies:
-        """Return the results regrouped by chunk instead of by segment."""
+        """Return the results regrouped by chunk instead of by piece."""
         lengths, rows = self.lengths, []
         shots = np.repeat([each.shot for each in chunks], [each.frames for each in chunks])
         for chunk in chunks:
             frames = np.arange(chunk.start, chunk.start + chunk.frames)
-            segments, overlaps = np.unique(frames // self.segment, return_counts=True)
+            pieces, overlaps = np.unique(frames // self.frames_per_piece, return_counts=True)
             frames_in_shot = [
-                (shots[s * self.segment :][: self.segment] == chunk.shot).sum() for s in segments
+                (shots[s * self.frames_per_piece :][: self.frames_per_piece] == chunk.shot).sum()
+                for s in pieces
             ]
-            weights = overlaps * (frames_in_shot / lengths[segments]) ** _SHOT_SHARE_POWER
+            weights = overlaps * (frames_in_shot / lengths[pieces]) ** _SHOT_SHARE_POWER
             scores = np.average(
-                self.scores[segments], 0, weights * (self.picture_shares[segments] + 1e-6)
+                self.scores[pieces], 0, weights * (self.picture_shares[pieces] + 1e-6)
             )
             opens_shot = chunk.start == 0 or shots[chunk.start - 1] != chunk.shot
             bits = 8 * self._bytes_with_one_keyframe(frames, opens_shot=opens_shot)
-            rows.append((bits, scores, np.average(self.picture_shares[segments], 0, weights)))
+            rows.append((bits, scores, np.average(self.picture_shares[pieces], 0, weights)))
         return ChunkProxies(*map(np.array, zip(*rows, strict=True)))
 
     def _bytes_with_one_keyframe(self, frames: NDArray[Any], *, opens_shot: bool) -> Array:
         """Estimate the bytes of these frames as a single GOP, at each of `PROXY_CRFS`."""
         sizes = self.frame_bytes[: len(PROXY_CRFS), frames]
-        is_keyframe = frames % self.segment == 0
+        is_keyframe = frames % self.frames_per_piece == 0
         inter_bytes = sizes[:, ~is_keyframe].mean(axis=1)
         if opens_shot and not is_keyframe[0]:  # the frame after a cut already cost a keyframe
             return np.asarray(inter_bytes * len(frames))
         keyframes = (
-            frames[is_keyframe] if is_keyframe.any() else frames[:1] // self.segment * self.segment
+            frames[is_keyframe]
+            if is_keyframe.any()
+            else frames[:1] // self.frames_per_piece * self.frames_per_piece
         )
         keyframe_bytes = self.frame_bytes[: len(PROXY_CRFS), keyframes].mean(axis=1)
         return np.asarray(inter_bytes * (len(frames) - 1) + keyframe_bytes)

@@ -1,6 +1,6 @@
-"""Choose a few short segments to represent a long title, and estimate the sampling error.
+"""Choose a few short pieces to represent a long title, and estimate the sampling error.
 
-Proxy encodes give features of every segment. The samples are spread over those features by k-means,
+Proxy encodes give features of every piece. The samples are spread over those features by k-means,
 and weighted so that their mean features match the title's. The variation that the features do not
 explain gives the confidence interval.
 """
@@ -21,13 +21,13 @@ Indices = NDArray[np.int64]
 
 LONG_TITLE_SECONDS = 30
 MIN_SAMPLES, MAX_SAMPLES = 6, 96
-_MIN_SEGMENT_FRAMES = 20
+_MIN_PIECE_FRAMES = 20
 # The margins of error to aim for: as a share of the bitrate, and of the metric's tolerance.
 _BITRATE_MARGIN, _SCORE_MARGIN = 0.04, 0.2
 # The error that the proxies leave unexplained, as a share of their standard deviation.
 _UNEXPLAINED_BITRATE, _UNEXPLAINED_SCORE = 0.22, 0.45
 _RIDGE = 0.02  # the ridge penalty, which stops a few samples from being overfitted
-# The segment nearest a cluster's centre has the least error, but seldom holds a cut, so it scores
+# The piece nearest a cluster's centre has the least error, but seldom holds a cut, so it scores
 # too high. From this many samples on that bias matters more, so each is a random cluster member.
 _MIN_SAMPLES_FOR_RANDOM = 20
 _CONFIDENCE = 0.95
@@ -43,22 +43,22 @@ class Sample:
     bitrate_weight: float  # `weight`, scaled by the bitrate of that share over the sample's own
 
 
-def segment_frames(fps: Fraction) -> int:
+def piece_frames(fps: Fraction) -> int:
     """Return the length of a sample in frames, which is a whole number of the probes' GOPs."""
     gop = max(1, round(fps))
-    return gop * math.ceil(_MIN_SEGMENT_FRAMES / gop)
+    return gop * math.ceil(_MIN_PIECE_FRAMES / gop)
 
 
 def is_sampled(frames: int, fps: Fraction, requested: int | None) -> bool:
     """Return whether a title is probed by samples, and not in full.
 
-    A `requested` number of samples must be above 0 and under the title's number of segments.
+    A `requested` number of samples must be above 0 and under the title's number of pieces.
     Without one, only a long title is sampled.
     """
-    segments = frames // segment_frames(fps)
+    pieces = frames // piece_frames(fps)
     if requested is not None:
-        return 0 < requested < segments
-    return frames / fps > LONG_TITLE_SECONDS and segments >= 5
+        return 0 < requested < pieces
+    return frames / fps > LONG_TITLE_SECONDS and pieces >= 5
 
 
 def sample_count(proxies: Proxies, tolerance: float) -> int:
@@ -66,7 +66,7 @@ def sample_count(proxies: Proxies, tolerance: float) -> int:
 
     `tolerance` is the size of a difference in score that matters.
     """
-    frame_bytes, segments = proxies.mean_frame_bytes[:, -1], len(proxies.picture_shares)
+    frame_bytes, pieces = proxies.mean_frame_bytes[:, -1], len(proxies.picture_shares)
     score_covariance = np.cov(proxies.scores.T, aweights=proxies.picture_shares + 1e-6, bias=True)
     relative_errors = (
         _UNEXPLAINED_BITRATE * frame_bytes.std() / frame_bytes.mean() / _BITRATE_MARGIN,
@@ -75,15 +75,15 @@ def sample_count(proxies: Proxies, tolerance: float) -> int:
         / (_SCORE_MARGIN * tolerance),
     )
     needed = max(math.ceil((2 * max(relative_errors)) ** 2), MIN_SAMPLES)
-    return min(needed, segments // 5, 22 + segments // 30, MAX_SAMPLES)
+    return min(needed, pieces // 5, 22 + pieces // 30, MAX_SAMPLES)
 
 
-def split_into_segments(frames: int, fps: Fraction) -> list[Sample]:
-    """Split a whole title into segments that can be probed in parallel.
+def split_into_pieces(frames: int, fps: Fraction) -> list[Sample]:
+    """Split a whole title into pieces that can be probed in parallel.
 
-    The last segment takes the remainder, so its length may differ.
+    The last piece takes the remainder, so its length may differ.
     """
-    length = segment_frames(fps)
+    length = piece_frames(fps)
     bounds = [*range(0, max(frames - length // 2, 1), length), frames]
     return [
         Sample(start, end - start, (end - start) / frames, (end - start) / frames)
@@ -92,21 +92,21 @@ def split_into_segments(frames: int, fps: Fraction) -> list[Sample]:
 
 
 def scout_samples(frames: int, fps: Fraction, shots: int) -> list[Sample]:
-    """Return the segments of a short title that scouts encode, evenly spaced.
+    """Return the pieces of a short title that scouts encode, evenly spaced.
 
-    They are one segment in three, or as many as there are `shots` if that is more.
+    They are one piece in three, or as many as there are `shots` if that is more.
     """
-    segments = split_into_segments(frames, fps)
-    count = min(max(math.ceil(len(segments) / 3), shots), len(segments))
-    chosen = [segments[int((index + 0.5) * len(segments) / count - 0.25)] for index in range(count)]
+    pieces = split_into_pieces(frames, fps)
+    count = min(max(math.ceil(len(pieces) / 3), shots), len(pieces))
+    chosen = [pieces[int((index + 0.5) * len(pieces) / count - 0.25)] for index in range(count)]
     total = sum(each.frames for each in chosen)
     return [replace(s, weight=s.frames / total, bitrate_weight=s.frames / total) for s in chosen]
 
 
 class Sampling:
-    """A weighted sample of up to `count` segments of a title.
+    """A weighted sample of up to `count` pieces of a title.
 
-    They are chosen from the indices in `eligible`, or by default from all full-length segments.
+    They are chosen from the indices in `eligible`, or by default from all full-length pieces.
     `utilities` are the proxies' scores, on the scale on which the metric pools them.
     """
 
@@ -124,7 +124,7 @@ class Sampling:
         )
         self._bitrate_features = _standardise(proxies.mean_frame_bytes, shares)
         if eligible is None:
-            eligible = np.flatnonzero(proxies.lengths == proxies.segment)
+            eligible = np.flatnonzero(proxies.lengths == proxies.frames_per_piece)
         coordinates = np.hstack([self._score_features, self._bitrate_features / 2])
         self._chosen = _pick_per_cluster(coordinates, eligible, count)
         distances = [
@@ -143,15 +143,15 @@ class Sampling:
     @property
     def samples(self) -> list[Sample]:
         """The chosen samples, in the title's order."""
-        length = self._proxies.segment
+        length = self._proxies.frames_per_piece
         return [
             Sample(
-                int(segment) * length,
+                int(piece) * length,
                 length,
                 round(float(weight), 6),
                 round(float(bitrate_weight), 6),
             )
-            for segment, weight, bitrate_weight in zip(
+            for piece, weight, bitrate_weight in zip(
                 self._chosen, self._weights, self._bitrate_weights, strict=True
             )
         ]
@@ -206,10 +206,10 @@ def _standardise(features: Array, shares: Array, fixed_column: int | None = None
 
 
 def _pick_per_cluster(coordinates: Array, eligible: Indices, count: int) -> Indices:
-    """Cluster the segments by k-means, and return one `eligible` segment for each cluster."""
+    """Cluster the pieces by k-means, and return one `eligible` piece for each cluster."""
     from sklearn.cluster import KMeans  # slow to import
 
-    coordinates = coordinates.round(6)  # so that rounding errors do not separate equal segments
+    coordinates = coordinates.round(6)  # so that rounding errors do not separate equal pieces
     eligible = eligible[np.unique(coordinates[eligible], axis=0, return_index=True)[1]]
     clusters = KMeans(min(count, len(eligible)), n_init=8, random_state=0).fit(coordinates)
     distances = clusters.transform(coordinates[eligible]).round(6)

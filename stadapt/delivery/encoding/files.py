@@ -31,8 +31,8 @@ _AUDIO_VERSION = "audio/2"  # increase it when the same recipe would give differ
 _TRACK_LIST = ".audio-and-text.json"
 
 
-class TrackFiles:
-    """The audio and subtitle files of a stream. `missing` are the audio files still to make."""
+class TrackWriter:
+    """Writes a stream's audio and subtitle files. `missing` are the audio files still to make."""
 
     def __init__(self, stream: StreamPlan, folder: StreamFolder) -> None:
         self._tracks, self._source, self._folder = stream.tracks, stream.clip.source, folder
@@ -73,7 +73,7 @@ class TrackFiles:
             self._folder.discard([_TRACK_LIST])
 
 
-class RenditionFiles:
+class RenditionWriter:
     """The MP4 files of one task's renditions.
 
     `trials` holds the chunk sizes and scores of each finished rendition. `missing` are the
@@ -81,7 +81,7 @@ class RenditionFiles:
     """
 
     def __init__(
-        self, task: VideoTask, tracks: TrackFiles, folder: StreamFolder, workers: Workers
+        self, task: VideoTask, tracks: TrackWriter, folder: StreamFolder, workers: Workers
     ) -> None:
         self.task, self._folder, self._workers = task, folder, workers
         self._embedded_audio = tracks.embedded_audio

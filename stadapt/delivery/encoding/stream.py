@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial
-from stadapt.delivery.encoding.files import RenditionFiles, TrackFiles
+from stadapt.delivery.encoding.files import RenditionWriter, TrackWriter
 from stadapt.delivery.encoding.summary import describe_rendition, missed_bitrate_notes
 from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST, PAGE_FILE, StreamFolder
 from stadapt.delivery.planning.stream import DeliveryPlan, VideoTask
@@ -43,8 +43,8 @@ class EncodedStream:
 
 def encode_stream(plan: DeliveryPlan, folder: StreamFolder, workers: Workers) -> EncodedStream:
     """Write the audio, the subtitles and the renditions, and keep those that are up to date."""
-    tracks = TrackFiles(plan.stream, folder)
-    videos = [RenditionFiles(task, tracks, folder, workers) for task in plan.tasks]
+    tracks = TrackWriter(plan.stream, folder)
+    videos = [RenditionWriter(task, tracks, folder, workers) for task in plan.tasks]
     names = [*tracks.names, *(name for video in videos for name in video.recipes)]
     _check_no_overwrites(plan, folder, names)
     missing_count = len(tracks.missing) + sum(len(video.missing) for video in videos)

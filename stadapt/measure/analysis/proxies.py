@@ -1,4 +1,4 @@
-"""Encode and score a small copy of a title, a segment at a time, as its frames go by.
+"""Encode and score a small copy of a title, a piece at a time, as its frames go by.
 
 The frames exist only during the analysis pass, so a proxy is measured within the job of its span,
 and its measurement is cached as a part of that span's entry.
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from stadapt.basics.limits import MIN_FRAMES
 from stadapt.basics.units import Size
 from stadapt.decision.allocation.proxies import PROXY_CRFS, PROXY_QP
-from stadapt.decision.search.sampling import segment_frames
+from stadapt.decision.search.sampling import piece_frames
 from stadapt.encode.codecs import X264
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import ConstantQp, Crf, EncodeSpec, RateControl
@@ -26,8 +26,8 @@ _PROXY_HEIGHT = 360  # the smallest that every metric accepts
 _MIN_FPS_FOR_HALF_RATE = 46
 
 
-class SegmentProxies(NamedTuple):
-    """One segment's proxy encodes, and the quality lost by downsampling alone."""
+class PieceProxies(NamedTuple):
+    """One piece's proxy encodes, and the quality lost by downsampling alone."""
 
     encodes: list[Measurement]  # at each of PROXY_CRFS, and last at PROXY_QP, which is not scored
     # The features of the small copy against the source and, at high frame rates, of the copy at
@@ -36,7 +36,7 @@ class SegmentProxies(NamedTuple):
 
     @property
     def stretches(self) -> list[list[Stretch]]:
-        """The features of each scored version of the segment. A very short last one has none."""
+        """The features of each scored version of the piece. A very short last one has none."""
         scored = (features for each in self.encodes for features in each.stretches.values())
         return [*scored, *self.downsampling]
 
@@ -45,7 +45,7 @@ class SegmentProxies(NamedTuple):
         return [[each.to_json() for each in self.encodes], self.downsampling]
 
     @classmethod
-    def from_json(cls, entry: Sequence[Any]) -> "SegmentProxies":
+    def from_json(cls, entry: Sequence[Any]) -> "PieceProxies":
         """Read what `to_json` returned."""
         encodes, downsampling = entry
         return cls(
@@ -55,40 +55,40 @@ class SegmentProxies(NamedTuple):
 
 
 class ProxyMaker:
-    """Takes a source's frames in order, from the start of a segment, and makes their proxies."""
+    """Takes a source's frames in order, from the start of a piece, and makes their proxies."""
 
     def __init__(self, source: Source, extractor: Extractor) -> None:
         scale = min(1, _PROXY_HEIGHT / min(source.size))
         self._size = Size(*(2 * min(round(side * scale / 2), side // 2) for side in source.size))
         self._source, self._extractor = source, extractor
-        self._segment_frames, self._resize = segment_frames(source.fps), Resizer(self._size, 8)
+        self._piece_frames, self._resize = piece_frames(source.fps), Resizer(self._size, 8)
         self._small_frames: list[Frame] = []
         self._full_frames: list[Frame] = []  # only a few, as they are large
-        self._segments: list[SegmentProxies] = []
+        self._pieces: list[PieceProxies] = []
 
     def push(self, frame: Frame) -> None:
         """Take the next frame."""
         if len(self._small_frames) % self._stride == 0 and len(self._full_frames) < MIN_FRAMES:
             self._full_frames.append(frame)
         self._small_frames.append(self._resize(frame))
-        if len(self._small_frames) == self._segment_frames:
-            self._end_segment()
+        if len(self._small_frames) == self._piece_frames:
+            self._end_piece()
 
-    def finish(self) -> list[SegmentProxies]:
-        """Return the proxies of every segment."""
+    def finish(self) -> list[PieceProxies]:
+        """Return the proxies of every piece."""
         if self._small_frames:
-            self._end_segment()
-        return self._segments
+            self._end_piece()
+        return self._pieces
 
     @property
     def _stride(self) -> int:
         """The distance between the frames that are kept at full size."""
-        return self._segment_frames // MIN_FRAMES
+        return self._piece_frames // MIN_FRAMES
 
-    def _end_segment(self) -> None:
+    def _end_piece(self) -> None:
         small_frames, full_frames = self._small_frames, self._full_frames
         self._small_frames, self._full_frames = [], []
-        window = self._source.window(len(self._segments) * self._segment_frames, len(small_frames))
+        window = self._source.window(len(self._pieces) * self._piece_frames, len(small_frames))
         small_copy = HeldReference(replace(window, size=self._size, depth=8), lambda: small_frames)
         can_be_scored = len(small_frames) >= MIN_FRAMES
         extractors = [self._extractor] if can_be_scored else []
@@ -103,12 +103,12 @@ class ProxyMaker:
             downsampling.append(self._score(full_size, copies, step=1))
             if window.fps >= _MIN_FPS_FOR_HALF_RATE:
                 downsampling.append(self._score(small_copy, small_frames[::2], step=2))
-        self._segments.append(SegmentProxies(encodes, downsampling))
+        self._pieces.append(PieceProxies(encodes, downsampling))
 
     def _measure(
         self, small_copy: HeldReference, rate_control: RateControl, extractors: list[Extractor]
     ) -> Measurement:
-        fps, gop = self._source.fps, self._segment_frames
+        fps, gop = self._source.fps, self._piece_frames
         spec = EncodeSpec(X264, "veryfast", self._size, fps, rate_control, gop, is_chunk=True)
         return measure_packets(small_copy, encode_frames(small_copy, spec, PYAV), spec, extractors)
 

@@ -12,7 +12,7 @@ from stadapt.basics.progress import current_stage, stage
 from stadapt.basics.threads import single_threaded
 from stadapt.basics.units import counted, format_fps
 from stadapt.decision.allocation.proxies import Proxies
-from stadapt.decision.search.sampling import segment_frames
+from stadapt.decision.search.sampling import piece_frames
 from stadapt.detect.cuts import FrameChanges, find_cuts, join_frame_changes
 from stadapt.measure.analysis.spans import Span, SpanAnalysis, SpanJob, analyse_spans, plan_spans
 from stadapt.measure.clip import Clip
@@ -49,7 +49,7 @@ class _SpanSummary(NamedTuple):
     changes: FrameChanges
     frame_bytes: list[np.ndarray]
     scan_statistics: ScanStatistics
-    scores: list[list[float]]  # for each segment: its scores, then its share of non-black frames
+    scores: list[list[float]]  # for each piece: its scores, then its share of non-black frames
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ def run_analysis_pass(clip: Clip, workers: Workers, metric: Metric | None = None
         frames,
         tuple(sorted(irregularities)),
         tuple(find_cuts(join_frame_changes(span_changes), source.fps)) if span_changes else (),
-        _join_proxies(summaries, segment_frames(source.fps)) if has_proxies else None,
+        _join_proxies(summaries, piece_frames(source.fps)) if has_proxies else None,
         [summary.scan_statistics for summary in summaries],
     )
 
@@ -189,16 +189,16 @@ def _analyse_missing_spans(
 
 def _summarise_span(analysis: SpanAnalysis, metric: Metric | None) -> _SpanSummary:
     scores = []
-    for segment in analysis.proxies:
-        if metric and (versions := segment.stretches):
+    for piece in analysis.proxies:
+        if metric and (versions := piece.stretches):
             picture_share = sum(each.weight for each in versions[0])
             # Round, so that every machine gives the same values.
             scores.append(
                 [float(f"{value:.5g}") for value in (*map(metric.quality, versions), picture_share)]
             )
     sizes = [
-        np.array([encode.frame_bytes for encode in segment.encodes], np.float32)
-        for segment in analysis.proxies
+        np.array([encode.frame_bytes for encode in piece.encodes], np.float32)
+        for piece in analysis.proxies
     ]
     scan_statistics = analysis.scan_statistics._replace(
         field_metrics=np.array(analysis.scan_statistics.field_metrics)
@@ -206,8 +206,8 @@ def _summarise_span(analysis: SpanAnalysis, metric: Metric | None) -> _SpanSumma
     return _SpanSummary(*analysis[:3], sizes, scan_statistics, scores)
 
 
-def _join_proxies(summaries: Sequence[_SpanSummary], segment: int) -> Proxies:
+def _join_proxies(summaries: Sequence[_SpanSummary], piece: int) -> Proxies:
     sizes = [each for summary in summaries for each in summary.frame_bytes]
     scores = [each for summary in summaries for each in summary.scores]
     table = np.array(scores + scores[-1:] * (len(sizes) - len(scores)))
-    return Proxies(segment, np.hstack(sizes, dtype=float), table[:, :-1], table[:, -1])
+    return Proxies(piece, np.hstack(sizes, dtype=float), table[:, :-1], table[:, -1])

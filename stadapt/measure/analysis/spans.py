@@ -10,7 +10,7 @@ import numpy as np
 from typing_extensions import override
 
 from stadapt.basics.progress import with_progress
-from stadapt.decision.search.sampling import segment_frames
+from stadapt.decision.search.sampling import piece_frames
 from stadapt.detect.cuts import (
     FrameChanges,
     Thumbnail,
@@ -18,7 +18,7 @@ from stadapt.detect.cuts import (
     measure_frame_changes,
     thumbnail,
 )
-from stadapt.measure.analysis.proxies import ProxyMaker, SegmentProxies
+from stadapt.measure.analysis.proxies import PieceProxies, ProxyMaker
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor
 from stadapt.run.workspace import Workspace
@@ -28,13 +28,13 @@ from stadapt.source.frames.reader import read_frames
 from stadapt.source.frames.scan_detection import ScanDetector, ScanStatistics
 
 # Short spans are wasteful: each also decodes the second before it, from the previous keyframe.
-_MIN_SEGMENTS_PER_SPAN = 10
-_MAX_SEGMENTS_PER_SPAN = 30
+_MIN_PIECES_PER_SPAN = 10
+_MAX_PIECES_PER_SPAN = 30
 _TARGET_SPAN_COUNT = 16
 
 
 class Span(NamedTuple):
-    """A run of whole segments. Cut detection also reads the `lead` frames before it."""
+    """A run of whole pieces. Cut detection also reads the `lead` frames before it."""
 
     start: int
     frames: int
@@ -47,7 +47,7 @@ class SpanAnalysis(NamedTuple):
     frames: int  # the number of frames that decode
     irregularities: list[Irregularity]
     changes: FrameChanges
-    proxies: list[SegmentProxies]
+    proxies: list[PieceProxies]
     scan_statistics: ScanStatistics
 
     def to_json(self) -> list[Any]:
@@ -56,7 +56,7 @@ class SpanAnalysis(NamedTuple):
             self.frames,
             self.irregularities,
             np.array(self.changes).tolist(),
-            [segment.to_json() for segment in self.proxies],
+            [piece.to_json() for piece in self.proxies],
             self.scan_statistics.to_json(),
         ]
 
@@ -68,7 +68,7 @@ class SpanAnalysis(NamedTuple):
             frames,
             list(map(Irregularity, irregularities)),
             FrameChanges(*np.array(changes, float)),
-            list(map(SegmentProxies.from_json, proxies)),
+            list(map(PieceProxies.from_json, proxies)),
             ScanStatistics.from_json(scan_statistics),
         )
 
@@ -78,18 +78,18 @@ def plan_spans(source: Source) -> list[Span]:
 
     They depend only on the title's length, so a rerun with other workers finds them in the cache.
     """
-    segment = segment_frames(source.fps)
-    segments = min(
-        max(source.frames // segment // _TARGET_SPAN_COUNT, _MIN_SEGMENTS_PER_SPAN),
-        _MAX_SEGMENTS_PER_SPAN,
+    piece = piece_frames(source.fps)
+    pieces = min(
+        max(source.frames // piece // _TARGET_SPAN_COUNT, _MIN_PIECES_PER_SPAN),
+        _MAX_PIECES_PER_SPAN,
     )
     return [
         Span(
             start,
-            min(segments * segment, source.frames - start),
+            min(pieces * piece, source.frames - start),
             min(start, lookback_frames(source.fps)),
         )
-        for start in range(0, source.frames, segments * segment)
+        for start in range(0, source.frames, pieces * piece)
     ]
 
 

@@ -84,7 +84,7 @@ class Analysis(ABC):
 
     @abstractmethod
     def describe(self, second: Second) -> Description:
-        """Return the description of one second of the reference or of the distorted video."""
+        """Summarise one second of either video in the arrays that `differences` compares."""
 
     @abstractmethod
     def differences(self, reference: Description, distorted: Description, count: int) -> Series:

@@ -49,7 +49,7 @@ def _frame_irregularities(frame: av.VideoFrame, storage: Storage) -> Iterator[Ir
     if (frame.width, frame.height, frame.format.name) != (*storage.size, storage.pix_fmt):
         yield Irregularity.SIZE_CHANGE
     if storage.matrix not in (None, frame.colorspace):
-        yield Irregularity.COLOUR_CHANGE
+        yield Irregularity.MATRIX_TAG_CHANGE
         names = {MATRIX_NAMES.get(code or 0) for code in (storage.matrix, frame.colorspace)}
         if len(names) == 2 and None not in names:
             yield Irregularity.MATRIX_OR_RANGE_CHANGE

@@ -153,7 +153,7 @@ def _decide_from_combing(source: Source, combing: Combing, frames: int) -> ScanD
     if order and combing.is_interlaced and order != flagged_order:
         note = (
             f"The pictures are combed, {'top' if order == 'tff' else 'bottom'} field first, "
-            f"{'against their flags' if flagged_order else 'though no flag says so'}."
+            f"although they are flagged {'the other way' if flagged_order else 'as progressive'}."
         )
         return ScanDecision(order, notes=(note,))
     if combing.is_noticeable and not flagged_order:

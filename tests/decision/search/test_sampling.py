@@ -12,7 +12,7 @@ from stadapt.decision.search.sampling import (
     is_sampled,
     sample_count,
     scout_samples,
-    split_into_segments,
+    split_into_pieces,
 )
 
 SEGMENT = 24
@@ -107,8 +107,8 @@ def test_scouts_see_a_part_of_the_samples_or_of_a_short_title():
     rate = Fraction(24)
     assert [(s.start, s.frames) for s in scout_samples(30, rate, 1)] == [(0, 30)]
     assert [(s.start, s.frames) for s in scout_samples(144, rate, 1)] == [(24, 24), (96, 24)]
-    assert scout_samples(150, rate, 6) == split_into_segments(150, rate)
-    assert [each.frames for each in split_into_segments(150, rate)] == [24] * 5 + [30]
+    assert scout_samples(150, rate, 6) == split_into_pieces(150, rate)
+    assert [each.frames for each in split_into_pieces(150, rate)] == [24] * 5 + [30]
 
 
 @pytest.mark.quick
