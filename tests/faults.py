@@ -32,12 +32,15 @@ def release():
 
 
 def kill_a_busy_worker(dask_cluster, process):
-    """Freeze a worker while the run is held, and kill it once it has a job."""
+    """Freeze a worker while the run is held, and kill it once it has a job or a result."""
     client, workers = dask_cluster
     wait_until_held(process)
     address, pid = client.run(os.getpid).popitem()
     victim = next(worker for worker in workers if worker.pid == pid)
     victim.send_signal(signal.SIGSTOP)
-    release()
-    wait_until(lambda: client.processing()[address], process)
-    victim.kill()
+    try:
+        release()
+        # A result that it holds stops the run just as a job does, so no further job would come.
+        wait_until(lambda: client.processing()[address] or client.has_what()[address], process)
+    finally:
+        victim.kill()
