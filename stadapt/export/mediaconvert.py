@@ -5,13 +5,13 @@ from typing import Any
 from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
 from stadapt.decision.allocation.chunking import MAX_GOP_SECONDS, MAX_SEGMENT_LENGTH_IN_GOPS
-from stadapt.delivery.planning.renditions import Rendition
 from stadapt.delivery.planning.stream import StreamPlan
-from stadapt.delivery.planning.video import VideoPlan
 from stadapt.encode import formats
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import PEAK_RATIO
 from stadapt.ladder.output_paths import file_stem
+from stadapt.rendition.plan import VideoPlan
+from stadapt.rendition.renditions import Rendition
 from stadapt.source.colour import display_colour
 from stadapt.source.description import MATRIX_NAMES, Irregularity, Orientation, Source
 from stadapt.tracks.plan import AudioFile, TrackPlan

@@ -15,14 +15,14 @@ import av
 import ffmpeg
 
 from stadapt.basics.languages import iso_639_2_code
-from stadapt.delivery.planning.renditions import Rendition
-from stadapt.delivery.planning.video import VideoPlan
 from stadapt.encode.program import QUIET_OPTIONS, bundled_program, device_options, keyframe_options
 from stadapt.encode.spec import EncodeSpec, Pass
 from stadapt.export.script_filters import picture_filters
 from stadapt.files.atomic import partial_name
 from stadapt.packaging.timeline import timescale
 from stadapt.packaging.webvtt import webvtt
+from stadapt.rendition.plan import VideoPlan
+from stadapt.rendition.renditions import Rendition
 from stadapt.source.container import ffmpeg_url
 from stadapt.source.description import Filter, Irregularity, Source
 from stadapt.tracks.audio import LAYOUTS, STEREO_DOWNMIX_FILTERS, window_filters

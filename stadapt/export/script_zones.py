@@ -6,12 +6,11 @@ meet the bitrate, and zones to tell the encoder which shots to favour.
 
 from dataclasses import replace
 
-from stadapt.delivery.encoding.chunked import ChunkEncoder
-from stadapt.delivery.planning.stream import VideoTask
-from stadapt.delivery.planning.video import VideoPlan
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import Vbr
 from stadapt.metrics.interface import Metric
+from stadapt.rendition.chunked import ChunkEncoder
+from stadapt.rendition.plan import VideoPlan, VideoTask
 from stadapt.run.workers import Workers
 
 

@@ -15,11 +15,11 @@ from stadapt.basics import units
 from stadapt.config.fixed_ladders import load_fixed_ladder
 from stadapt.config.presets import resolve
 from stadapt.config.settings import Settings, keys_of
-from stadapt.delivery.planning.renditions import plan_renditions
 from stadapt.export.tables import rung_csv
 from stadapt.files.table import read_table
 from stadapt.ladder.plan import placement_rules
 from stadapt.metrics.registry import get_metric
+from stadapt.rendition.renditions import plan_renditions
 from stadapt.report.terminal.ladder import print_ladder
 from stadapt.report.web.ladder import render_page
 from stadapt.source.headers.file_names import hints_from_name
@@ -114,7 +114,7 @@ def test_ladders(data):
         print_ladder(Console(quiet=True), ladder)
         assert render_page(ladder, None)
         assert rung_csv(ladder)
-        assert plan_renditions(ladder)
+        assert plan_renditions(ladder.rungs, ladder.source.fps, ladder.source.frames)
 
 
 @settings(max_examples=200)

@@ -11,15 +11,16 @@ from contextlib import closing, suppress
 
 from stadapt.basics.progress import stage, with_progress
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial
-from stadapt.delivery.encoding.chunked import ChunkEncoder, joined_packets
 from stadapt.delivery.encoding.whole_title import whole_title_packets
 from stadapt.delivery.folder import StreamFolder
-from stadapt.delivery.planning.renditions import Rendition
-from stadapt.delivery.planning.stream import StreamPlan, VideoTask
+from stadapt.delivery.planning.stream import StreamPlan
 from stadapt.encode.backend import Packet
 from stadapt.packaging.mp4 import write_audio, write_rendition
 from stadapt.packaging.timeline import timescale
 from stadapt.packaging.webvtt import webvtt
+from stadapt.rendition.chunked import ChunkEncoder, joined_packets
+from stadapt.rendition.plan import VideoTask
+from stadapt.rendition.renditions import Rendition
 from stadapt.run.cache import cache_key
 from stadapt.run.pool import usable_cores
 from stadapt.run.workers import Workers

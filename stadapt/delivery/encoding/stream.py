@@ -8,9 +8,10 @@ from stadapt.decision.allocation.bitrate_loop import ChunkTrial
 from stadapt.delivery.encoding.files import RenditionWriter, TrackWriter
 from stadapt.delivery.encoding.summary import describe_rendition, missed_bitrate_notes
 from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST, PAGE_FILE, StreamFolder
-from stadapt.delivery.planning.stream import DeliveryPlan, VideoTask
+from stadapt.delivery.planning.stream import DeliveryPlan
 from stadapt.delivery.result import DeliveredRendition
 from stadapt.packaging.segments import check_segment_folder
+from stadapt.rendition.plan import VideoTask
 from stadapt.run.workers import Workers
 
 

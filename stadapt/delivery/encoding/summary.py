@@ -10,10 +10,10 @@ import numpy as np
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial, min_bitrate_share
 from stadapt.decision.allocation.chunking import Chunk
-from stadapt.delivery.planning.renditions import Rendition
-from stadapt.delivery.planning.video import VideoPlan
 from stadapt.delivery.result import DeliveredRendition, DeliveredShot
 from stadapt.metrics.interface import Metric
+from stadapt.rendition.plan import VideoPlan
+from stadapt.rendition.renditions import Rendition
 
 ChunkResults = Sequence[tuple[Chunk, ChunkTrial]]
 

@@ -7,12 +7,12 @@ from itertools import islice
 
 from stadapt.basics.errors import StadaptError
 from stadapt.decision.allocation.bitrate_loop import ChunkTrial
-from stadapt.delivery.encoding.chunked import chunk_trial
-from stadapt.delivery.planning.renditions import Rendition
-from stadapt.delivery.planning.stream import VideoTask
 from stadapt.encode.backend import Packet
 from stadapt.measure.measurement import encode_frames, measure_packets
 from stadapt.measure.reference import HeldReference, held_reference
+from stadapt.rendition.chunked import chunk_trial
+from stadapt.rendition.plan import VideoTask
+from stadapt.rendition.renditions import Rendition
 from stadapt.source.frames.planes import Frame
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.frames.sequential_reader import SequentialReader

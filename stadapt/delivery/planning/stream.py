@@ -4,20 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
 
 from stadapt.basics.errors import InputError
 from stadapt.config.settings import EncodeSettings
 from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST
 from stadapt.delivery.planning.tools import delivery_backend, delivery_codec, delivery_metric
-from stadapt.delivery.planning.video import VideoPlan, plan_videos
-from stadapt.encode.backend import Backend
+from stadapt.delivery.planning.video import plan_videos
 from stadapt.encode.preflight import encoder_notes
 from stadapt.ladder.record import Ladder
 from stadapt.ladder.saved_source import ladder_cuts, open_ladder_source
 from stadapt.measure.clip import Clip
-from stadapt.metrics.interface import Metric
 from stadapt.packaging.timeline import Timeline
+from stadapt.rendition.plan import VideoPlan, VideoTask
 from stadapt.run.workers import Workers
 from stadapt.source.paths import source_files
 from stadapt.tracks.plan import TrackPlan, plan_tracks
@@ -49,14 +47,6 @@ class StreamPlan:
         starts = [next(segment).start / source.fps for _, segment in segments]
         lowest_fps = min(each.rung.fps for video in self.videos for each in video.encodes)
         return Timeline.of(starts, source.frames / source.fps, lowest_fps)
-
-
-class VideoTask(NamedTuple):
-    """A video plan, with the back end that encodes it and the metric that scores it."""
-
-    plan: VideoPlan
-    backend: Backend
-    metric: Metric
 
 
 @dataclass(frozen=True)

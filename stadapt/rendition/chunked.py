@@ -15,8 +15,6 @@ from stadapt.decision.allocation.bitrate_loop import BitrateLoop, ChunkTrial
 from stadapt.decision.allocation.chunking import Chunk
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.allocation.proxies import ChunkProxies
-from stadapt.delivery.planning.renditions import Rendition
-from stadapt.delivery.planning.stream import VideoTask
 from stadapt.encode.backend import Packet
 from stadapt.encode.bitstream import parameter_sets
 from stadapt.encode.spec import Crf, RateControl
@@ -25,6 +23,8 @@ from stadapt.measure.encodes import Encode
 from stadapt.measure.measure_job import measure, remake_lost_chunks
 from stadapt.measure.measurement import Measurement
 from stadapt.metrics.interface import Metric
+from stadapt.rendition.plan import VideoTask
+from stadapt.rendition.renditions import Rendition
 from stadapt.run.cache import Cache
 from stadapt.run.workers import Workers
 

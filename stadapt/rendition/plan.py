@@ -1,0 +1,152 @@
+"""The chunks of a title, and the spec of each rendition's encode."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from stadapt.decision.allocation.chunking import Chunk, keyframes_of, plan_chunks
+from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
+from stadapt.decision.rungs.rung import Rung
+from stadapt.encode.backend import Backend
+from stadapt.encode.codecs import Codec
+from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr, is_large
+from stadapt.measure.clip import Clip
+from stadapt.metrics.interface import Metric
+from stadapt.rendition.renditions import Rendition
+from stadapt.source.colour import display_colour
+from stadapt.source.description import Source
+
+_CRF_BELOW_QP = 2  # so that the cap, and not the CRF, sets the bitrate
+_UNLIMITED_GOP = 30_000  # frames: in effect no limit, yet it fits a hardware encoder's 16 bits
+_CRF_BASE_FPS = 25  # the frame rate at which x264 and x265 do not adjust the CRF
+
+
+@dataclass(frozen=True)
+class VideoPlan:
+    """The renditions to make from a source, in one dynamic range.
+
+    `encodes` is in the order of the ladder's rungs, and describes each rendition as one encode of
+    the whole title. For `shots`, that is the two-pass encode that is used where chunked encoding is
+    not possible.
+    """
+
+    clip: Clip
+    rate_control: str
+    chunks: tuple[Chunk, ...]
+    encodes: dict[Rendition, EncodeSpec]
+    measured_with: Codec
+    is_as_measured: bool = True  # False for the SDR version of what the ladder measured in HDR
+    is_estimated: bool = False  # the ladder's promises come from samples of the title
+    notes: tuple[str, ...] = ()
+
+    @property
+    def source(self) -> Source:
+        """The source that the plan's renditions are made from."""
+        return self.clip.source
+
+    @property
+    def codec(self) -> Codec:
+        """The codec that all the plan's renditions use."""
+        return next(iter(self.encodes.values())).codec
+
+    @property
+    def in_chunks(self) -> bool:
+        """Whether chunks are encoded separately. A VBV or a second pass needs the whole title."""
+        return self.rate_control in ("shots", "qp")
+
+    def with_notes(self, note: str) -> "VideoPlan":
+        """Return a copy of the plan with `note` added."""
+        return replace(self, notes=(*self.notes, note))
+
+    def chunk_spec(self, rendition: Rendition, rate_control: RateControl) -> EncodeSpec:
+        """Return the spec for encoding one chunk of a rendition."""
+        spec = self.encodes[rendition]
+        return replace(
+            spec,
+            rate_control=rate_control,
+            gop=rendition.gop,
+            repeatable=True,
+            save_memory=is_large(spec.size),
+            keyframes=(),
+            is_chunk=True,
+        )
+
+    def cost_of(self, rendition: Rendition) -> float:
+        """Return a figure roughly proportional to the time that encoding the rendition takes."""
+        return float(rendition.rung.shape.pixel_rate * self.source.frames)
+
+    def likely_crf(self, rendition: Rendition, crf_over_qp: float) -> float:
+        """Return a first guess at the CRF that gives a rendition's bitrate, on the proxies' scale.
+
+        `crf_over_qp` is how far above a full-rate probe's QP a CRF must be to take the same bits,
+        as measured by the title's proxies.
+        """
+        rung, codec = rendition.rung, self.measured_with
+        crf: float = codec.crf_scale.to_proxy_crf(rung.qp)
+        if not codec.probes_by_crf:
+            crf += crf_over_qp + codec.crf_over_proxy
+        # At a lower frame rate the same CRF gives a lower QP. Only half of that is corrected for,
+        # as frames that lie further apart predict one another less well.
+        crf += codec.crf_for_double_rate / 2 * math.log2(rendition.step)
+        return crf - CRF_STEP_TO_HALVE_BITRATE * math.log2(rung.promised.bitrate / rung.bitrate)
+
+
+class VideoTask(NamedTuple):
+    """A video plan, with the back end that encodes it and the metric that scores it."""
+
+    plan: VideoPlan
+    backend: Backend
+    metric: Metric
+
+
+def plan_video(
+    clip: Clip,
+    renditions: Sequence[Rendition],
+    cuts: Sequence[int],
+    common_step: int,
+    codec: Codec,
+    speed: str,
+    mode: str = "shots",
+) -> VideoPlan:
+    """Plan the renditions' encodes. `mode` is a --rate-control, and `cuts` are frame numbers."""
+    if mode == "shots" and codec.stitchable is None:
+        mode = "vbr"
+    gop = renditions[0].gop * renditions[0].step
+    chunks = plan_chunks(clip.source.frames, cuts, gop, common_step)
+    keyframes = keyframes_of(chunks, gop)
+    forced = [frame for previous, frame in pairwise(keyframes) if frame - previous < gop]
+    forces_all = bool(forced) and not codec.restarts_gop
+    if forces_all:
+        forced = keyframes[1:]
+    encodes = {
+        each: EncodeSpec(
+            codec,
+            speed,
+            each.rung.shape.size,
+            each.rung.fps,
+            _rate_control(mode, each.rung, codec),
+            _UNLIMITED_GOP if forces_all else each.gop,
+            display_colour(clip.source),
+            repeatable=False,
+            keyframes=tuple(frame // each.step for frame in forced),
+        )
+        for each in renditions
+    }
+    return VideoPlan(clip, mode, tuple(chunks), encodes, measured_with=codec)
+
+
+def _rate_control(mode: str, rung: Rung, codec: Codec) -> RateControl:
+    if mode == "qp":
+        return ConstantQp(rung.qp)
+    if mode == "crf":
+        crf = max(1, codec.qp_range[0], round(_crf_for_rung(rung, codec), 1))
+        return CappedCrf(crf, rung.promised.bitrate)
+    return Vbr(rung.promised.bitrate)
+
+
+def _crf_for_rung(rung: Rung, codec: Codec) -> float:
+    """Return a CRF that spends somewhat more bits than the rung's QP, at any frame rate."""
+    doublings = math.log2(rung.fps / _CRF_BASE_FPS)
+    return rung.qp - _CRF_BELOW_QP - codec.crf_for_double_rate * doublings
