@@ -11,9 +11,10 @@ import numpy as np
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.progress import stage
 from stadapt.basics.units import counted, format_bitrate
-from stadapt.decision.allocation.bitrate_loop import BitrateLoop, ChunkTrial
+from stadapt.decision.allocation.bitrate_loop import BitrateLoop
 from stadapt.decision.allocation.chunking import Chunk
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
+from stadapt.decision.allocation.forecaster import ChunkForecaster, ChunkTrial
 from stadapt.decision.allocation.proxies import ChunkProxies
 from stadapt.encode.backend import Packet
 from stadapt.encode.bitstream import parameter_sets
@@ -179,16 +180,16 @@ class ChunkEncoder:
 
     def _new_loop(self, rendition: Rendition, guess_error: float = 0) -> BitrateLoop:
         plan = self._plan
-        return BitrateLoop(
+        chunks = ChunkForecaster(
             plan.chunks,
             plan.source.fps,
-            rendition.rung.promised.bitrate,
             plan.codec.crf_scale,
             self._metric.ceiling,
             self._metric.pooling.utility,
             self._proxies[0],
-            self._first_guess(rendition) + guess_error,
         )
+        first_guess = self._first_guess(rendition) + guess_error
+        return BitrateLoop(chunks, rendition.rung.promised.bitrate, first_guess)
 
 
 def _log_batch(rendition: Rendition, crfs: dict[int, float], loop: BitrateLoop) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 
 from stadapt.basics.progress import stage, with_progress
-from stadapt.decision.allocation.bitrate_loop import ChunkTrial
+from stadapt.decision.allocation.forecaster import ChunkTrial
 from stadapt.delivery.encoding.whole_title import whole_title_packets
 from stadapt.delivery.folder import StreamFolder
 from stadapt.delivery.planning.stream import StreamPlan

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from stadapt.decision.allocation.bitrate_loop import ChunkTrial
+from stadapt.decision.allocation.forecaster import ChunkTrial
 from stadapt.delivery.encoding.files import RenditionWriter, TrackWriter
 from stadapt.delivery.encoding.summary import describe_rendition, missed_bitrate_notes
 from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST, PAGE_FILE, StreamFolder

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from stadapt.basics.units import format_bitrate
-from stadapt.decision.allocation.bitrate_loop import ChunkTrial, min_bitrate_share
+from stadapt.decision.allocation.bitrate_loop import min_bitrate_share
 from stadapt.decision.allocation.chunking import Chunk
+from stadapt.decision.allocation.forecaster import ChunkTrial
 from stadapt.delivery.result import DeliveredRendition, DeliveredShot
 from stadapt.metrics.interface import Metric
 from stadapt.rendition.plan import VideoPlan

@@ -6,7 +6,7 @@ from contextlib import closing
 from itertools import islice
 
 from stadapt.basics.errors import StadaptError
-from stadapt.decision.allocation.bitrate_loop import ChunkTrial
+from stadapt.decision.allocation.forecaster import ChunkTrial
 from stadapt.encode.backend import Packet
 from stadapt.measure.measurement import encode_frames, measure_packets
 from stadapt.measure.reference import HeldReference, held_reference

@@ -9,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stadapt.decision.allocation import shot_crfs
-from stadapt.decision.allocation.bitrate_loop import BitrateLoop, ChunkTrial
+from stadapt.decision.allocation.bitrate_loop import BitrateLoop
 from stadapt.decision.allocation.chunking import keyframes_of, plan_chunks
 from stadapt.decision.allocation.crf_scale import CrfScale
+from stadapt.decision.allocation.forecaster import ChunkForecaster, ChunkTrial
 from stadapt.decision.allocation.proxies import PROXY_CRFS, ChunkProxies
 from stadapt.decision.allocation.shot_crfs import ChunkForecast, allocate, uniform_crf_column
 from stadapt.metrics.pooling import Pooling
@@ -115,22 +116,21 @@ def run_loop(seed, seconds, bitrate=1_000_000, cost=1.0):
         )
 
     rows = [[encoded(n, crf, real=False) for crf in PROXY_CRFS] for n in range(len(chunks))]
-    _, bits, scores, _ = np.moveaxis(rows, 2, 0)
+    bits, scores = np.moveaxis([[(t.bits, t.quality) for t in row] for row in rows], 2, 0)
     # A CRF that is right to within a few, by the real encoder's bits.
     sizes = [sum(encoded(n, crf, real=True).bits for n in range(len(chunks))) for crf in (10, 50)]
     guess = 10 + 40 * np.log(sizes[0] / bitrate / seconds) / np.log(sizes[0] / sizes[1])
-    loop = BitrateLoop(
+    forecaster = ChunkForecaster(
         chunks,
         Fraction(24),
-        bitrate,
         CrfScale(8, 51),
         100,
         Pooling.GEOMETRIC.utility,
         ChunkProxies(bits, scores, np.ones(len(chunks))),
-        guess + rng.uniform(-3, 3),
     )
-    while wave := loop.next_batch():
-        for number, crf in wave.items():
+    loop = BitrateLoop(forecaster, bitrate, guess + rng.uniform(-3, 3))
+    while batch := loop.next_batch():
+        for number, crf in batch.items():
             loop.trials[number].append(encoded(number, crf, real=True))
     return chunks, loop.trials
 

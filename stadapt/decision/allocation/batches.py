@@ -1,0 +1,40 @@
+"""The rules by which both loops split a rendition's encodes into batches.
+
+Each batch makes up for the errors of earlier ones, so few chunks are encoded twice. The batches
+depend only on the results, never on the number of workers. So a delivery repeats the batches that
+its ladder measured, and finds them in the cache.
+"""
+
+import numpy as np
+
+from stadapt.decision.allocation.forecaster import PEAK_AIM, ChunkForecaster
+from stadapt.decision.allocation.shot_crfs import ChunkForecast, Indices, Mask
+
+MAX_BATCHES = 14
+_BATCH_SHARES = (1 / 24, 1 / 6, 1 / 2, 3 / 4, 7 / 8, 1)  # of the chunks, by the end of each batch
+_PEAK_LIMIT = 1.92  # a segment over this multiple of the bitrate is re-encoded
+# These two are on x264's CRF scale.
+_MAX_CRF_ERROR = 2.5  # a chunk encoded further than this from its best CRF is re-encoded
+MAX_CRF_SHIFT = 1.5  # more chunks are re-encoded if this shift cannot meet the aim
+
+
+def has_drifted(forecast: ChunkForecast, current: Indices, best: Indices) -> Mask:
+    """Return which chunks were encoded too far from their best CRF."""
+    return np.asarray(np.abs(current - best) > _MAX_CRF_ERROR * forecast.columns_per_crf)
+
+
+def is_over_peak(forecast: ChunkForecast, choice: Indices) -> Mask:
+    """Return which chunks lie in a segment that takes too many bits."""
+    return forecast.peak_shares(choice) > _PEAK_LIMIT / PEAK_AIM
+
+
+def due_now(pending: Mask, chunks: ChunkForecaster) -> Mask:
+    """Return the pending chunks of the next batch.
+
+    Re-encodes wait for the last batch, when the forecast is at its best.
+    """
+    is_new = chunks.trial_counts == 0
+    if not is_new.any():
+        return pending
+    share = next(each for each in _BATCH_SHARES if each * len(is_new) > np.count_nonzero(~is_new))
+    return pending if share == 1 else pending & is_new & (chunks.encode_ranks < share * len(is_new))
