@@ -8,6 +8,7 @@ would report to an analytics tool, or with --raw the traces' own samples.
 import argparse
 import math
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -104,21 +105,31 @@ def rows_for(name: str, traces: list[Trace], titles, audience_of) -> list[list[o
     audience, held_out = audience_of(traces[::2]), traces[1::2][:MOST_PLAYED]
     good_enough = get_metric("vmaf").good_enough
     equal, for_audience = (
-        placement_rules(validate(Settings, {"rungs": RUNGS, "audience": each}), good_enough)
+        placement_rules(validate(Settings, {"rungs": RUNGS, "audience": each}), None)
         for each in (None, name)
     )
+
+    def stopping(rules, points):
+        """The rules, with the top rung where the title's best curve is good enough."""
+        bitrates = np.geomspace(*np.percentile([p.bitrate for p in points], (0, 100)), 4000)
+        reaching = bitrates[best_qualities(points, bitrates) >= good_enough]
+        return replace(rules, top_bitrate=min(reaching, default=None))
 
     def means(place) -> np.ndarray:
         return np.mean(
             [search_result(held_out, points, place(points)[0]) for points in titles], axis=0
         )
 
-    base = means(lambda points: place_targets(points, equal))
+    base = means(lambda points: place_targets(points, stopping(equal, points)))
     rows = [
         [name, "equal steps", f"{base[0]:.1f}", f"{base[1] / 1e6:.2f} Mbit/s", f"{base[2]:.3%}"]
     ]
     for limit in LIMITS:
-        ours = means(AudiencePlacement(audience, np.atleast_2d, for_audience, 0, limit))
+        ours = means(
+            lambda points, limit=limit: AudiencePlacement(
+                audience, np.atleast_2d, stopping(for_audience, points), 0, limit
+            )(points)
+        )
         changes = f"{ours[0] - base[0]:+.1f}", f"{ours[1] / base[1] - 1:+.1%}"
         rows.append(["", f"audience, {limit or 'no limit'}", *changes, f"{ours[2]:.3%}"])
     return rows

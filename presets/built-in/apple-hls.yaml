@@ -5,6 +5,6 @@ min_fps: 23.976
 max_fps: 60
 min_bitrate: 145k
 max_bitrate: 16.8M
-max_quality: auto
+quality: vmaf:95
 min_step: 1.5
 max_step: 2

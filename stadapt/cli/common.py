@@ -6,10 +6,21 @@ Commands import the slow packages inside their bodies, which keeps `--help` quic
 import json
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from stadapt.basics.errors import InputError, suggest
+from stadapt.basics.printable import printable
 from stadapt.report.terminal.console import make_console, note_style, say
+from stadapt.report.terminal.progress import ProgressDisplay
+
+
+@dataclass
+class _DisplayHolder:
+    current: ProgressDisplay | None = None
+
+
+progress_display = _DisplayHolder()  # the running command's, which all its threads share
 
 
 def parse_choice(flag: str, written: str, choices: Sequence[str]) -> str:
@@ -24,20 +35,29 @@ def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
+def _print_for_people(message: object, style: str = "") -> None:
+    """Print on standard error. With --progress json, every line there is JSON."""
+    display = progress_display.current
+    if display and display.mode == "json":
+        display.print_line(printable(message))
+    else:
+        say(make_console(stderr=True), message, style)
+
+
 def print_status(message: object) -> None:
     """Print a line on standard error."""
-    say(make_console(stderr=True), message)
+    _print_for_people(message)
 
 
 def print_notes(notes: Iterable[str]) -> None:
     """Print each note on standard error."""
     for note in notes:
-        say(make_console(stderr=True), f"Note: {note}", note_style(note))
+        _print_for_people(f"Note: {note}", note_style(note))
 
 
 def print_error(problem: object, label: str = "Error: ") -> None:
     """Print a problem in red on standard error, after `label`."""
-    say(make_console(stderr=True), f"{label}{problem}", "red")
+    _print_for_people(f"{label}{problem}", "red")
 
 
 def exit_status(error: BaseException) -> int:

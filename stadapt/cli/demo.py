@@ -10,6 +10,7 @@ from stadapt.basics.units import Size
 from stadapt.cli.common import print_status
 from stadapt.cli.flags import Flags, option, with_flags
 from stadapt.cli.help import with_guide
+from stadapt.cli.progress import with_progress_flag
 from stadapt.config.options import (
     RunOptions,
 )
@@ -23,6 +24,7 @@ _TARGETS = "150k,400k,1200k"
     ("Try stadapt without a video of your own", "demo"),
     common="--targets -o",
 )
+@with_progress_flag
 @with_flags(RunOptions)
 @with_flags(Settings, "targets", "json")
 def demo(

@@ -7,10 +7,10 @@ from stadapt.basics.units import counted
 from stadapt.cli.common import print_json, print_notes, print_status
 from stadapt.cli.flags import Flags, argument, option, with_flags
 from stadapt.cli.help import with_guide
+from stadapt.cli.progress import showing_progress, with_progress_flag
 from stadapt.config.options import CommandLineOptions
 from stadapt.config.settings import EncodeSettings, validate
 from stadapt.report.terminal.console import make_console, print_facts
-from stadapt.report.terminal.progress import showing_progress
 
 if TYPE_CHECKING:
     from stadapt.ladder.record import Ladder
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     ),
     common="-o --hls --dash --verify",
 )
+@with_progress_flag
 @with_flags(CommandLineOptions, "json", "dry_run")
 @with_flags(EncodeSettings)
 def encode(

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 from stadapt.cli.common import parse_choice, print_notes, write_result
 from stadapt.cli.flags import Flags, argument, option, with_flags
 from stadapt.cli.help import with_guide
+from stadapt.cli.progress import showing_progress, with_progress_flag
 from stadapt.config.options import TrackOptions
 from stadapt.config.settings import EncodeSettings, validate
-from stadapt.report.terminal.progress import showing_progress
 
 if TYPE_CHECKING:
     from stadapt.ladder.record import Ladder
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     ),
     common="--format -o",
 )
+@with_progress_flag
 @with_flags(TrackOptions)
 @with_flags(EncodeSettings, "source", "jobs", "cache_dir", "ffmpeg")
 @with_flags(EncodeSettings, "rate_control", "speed", "encoder_params", "no_sdr")

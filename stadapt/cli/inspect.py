@@ -3,18 +3,18 @@
 from pathlib import Path
 from typing import Annotated
 
-from stadapt.basics.progress import stage
+from stadapt.basics.progress import expect, stage
 from stadapt.basics.units import format_bitrate
 from stadapt.cli.common import print_json, print_notes
 from stadapt.cli.flags import Flags, argument, option, switch, with_flags
 from stadapt.cli.help import with_guide
+from stadapt.cli.progress import showing_progress, with_progress_flag
 from stadapt.config.options import (
     CommandLineOptions,
     CropOptions,
     RunOptions,
 )
 from stadapt.report.terminal.console import heading, make_console, plain_table, print_facts
-from stadapt.report.terminal.progress import showing_progress
 
 _LABELS = {
     "si": "SI",
@@ -32,6 +32,7 @@ _LABELS = {
     ("Compare the sources in a folder", "inspect masters/"),
     common="--no-encode --json",
 )
+@with_progress_flag
 @with_flags(CommandLineOptions, "json")
 @with_flags(RunOptions)
 @with_flags(CropOptions)
@@ -53,6 +54,7 @@ def inspect(
     from stadapt.config.presets import resolve
     from stadapt.measure.analysis.source_analysis import analyse
     from stadapt.measure.clip import identify_source
+    from stadapt.measure.cpu_time import scoring_seconds
     from stadapt.report.source_facts import (
         handling_documents,
         handling_facts,
@@ -74,10 +76,12 @@ def inspect(
     first = next(iter(settings.values()))
     console, documents, measured = make_console(), [], []
     with open_workers(first, first.scheduler) as workers:
-        for source in opened:
+        steps = [expect(15 * scoring_seconds(source)) for source in opened]
+        for source, step in zip(opened, steps, strict=True):
+            unit_seconds = scoring_seconds(source) / (source.size.pixels * source.frames)
             if not json:
                 heading(console, source.path.name)
-            with showing_progress(source.path.name), stage("measuring"):
+            with step, showing_progress(source.path.name), stage("measuring", 0, unit_seconds):
                 clip = analyse(
                     identify_source(source, workers.workspace.cache), workers, min_frames=1
                 ).clip

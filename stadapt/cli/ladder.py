@@ -7,6 +7,7 @@ import typer
 
 from stadapt.cli.flags import Flags, argument, option, with_flags
 from stadapt.cli.help import with_guide
+from stadapt.cli.progress import with_progress_flag
 from stadapt.config.settings import Settings
 
 
@@ -20,6 +21,7 @@ from stadapt.config.settings import Settings
     ("Read a raw file", "ladder clip.yuv --size 1920x1080 --fps 50 --pix-fmt yuv420p10le"),
     common="--targets -o --codec --speed --metric --dry-run",
 )
+@with_progress_flag
 @with_flags(Settings)
 def ladder(
     sources: Annotated[

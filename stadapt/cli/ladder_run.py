@@ -7,16 +7,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rich.progress import Progress as Display
-
 from stadapt.basics.errors import StadaptError
+from stadapt.basics.progress import Step, expect
 from stadapt.basics.units import counted
 from stadapt.cli.common import exit_status, print_error, print_json, print_notes, print_status
+from stadapt.cli.progress import showing_progress
 from stadapt.config.overwriting import check_output
 from stadapt.config.presets import preset_path, save_preset
 from stadapt.config.settings import Settings, validate
 from stadapt.decision.search.guided import MIN_BATCH_SIZE
 from stadapt.ladder.build import search_ladder
+from stadapt.ladder.cpu_time import ladder_times
 from stadapt.ladder.output_paths import back_up_other_title, output_paths
 from stadapt.ladder.plan import SearchPlan, make_plan, make_request
 from stadapt.ladder.record import Ladder
@@ -24,7 +25,6 @@ from stadapt.ladder.sweep import EncodeCounts
 from stadapt.report.source_facts import handling_facts, plan_document, plan_facts, source_line
 from stadapt.report.terminal.console import heading, make_console, print_facts
 from stadapt.report.terminal.ladder import catalogue_table, print_ladder
-from stadapt.report.terminal.progress import progress_bar, progress_display, showing_progress
 from stadapt.run.workers import Workers, open_workers
 from stadapt.source.discovery import find_sources
 from stadapt.tracks.stream_handling import default_stream_handling
@@ -66,7 +66,8 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
             _prepare(plan, as_json=as_json)
             results[plan.request.source.path] = plan
             if not plan.request.settings.dry_run:
-                work[plan.request.source.path] = plan, output
+                step = expect(ladder_times(plan, plan.request.source).ladder)
+                work[plan.request.source.path] = plan, output, step
         except StadaptError as error:
             failed(plan.request.source.path, error)
 
@@ -74,10 +75,10 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
         settings = next(iter(work.values()))[0].request.settings
         with (
             open_workers(settings, settings.scheduler) as workers,
-            progress_display(make_console(stderr=True)) as display,
+            showing_progress(counted(len(work), "title") if several else plans[0].request.title),
         ):
             for source, result in workers.for_each(
-                list(work), lambda s: _decide(*work[s], workers, display), MIN_BATCH_SIZE
+                list(work), lambda s: _decide(*work[s], workers), MIN_BATCH_SIZE
             ):
                 if isinstance(result, StadaptError):
                     failed(source, result)
@@ -112,9 +113,9 @@ def _prepare(plan: SearchPlan, *, as_json: bool) -> None:
         )
 
 
-def _decide(plan: SearchPlan, output: Path, workers: Workers, display: Display) -> Ladder:
+def _decide(plan: SearchPlan, output: Path, step: Step, workers: Workers) -> Ladder:
     counts = EncodeCounts()
-    with progress_bar(display, plan.request.title):
+    with step:
         ladder = search_ladder(plan.request, workers, counts)
     if backup := back_up_other_title(output, ladder):
         print_status(f"{output} held another video's ladder, which is now {backup.name}.")
@@ -125,7 +126,7 @@ def _decide(plan: SearchPlan, output: Path, workers: Workers, display: Display) 
         )
     print_status(
         f"{plan.request.title}: {counted(counts.encoded, 'encode')} made, {counts.reused} reused. "
-        f"Wrote {output}"
+        f"{counted(counts.chunks, 'chunk')} of the stream encoded. Wrote {output}"
     )
     return ladder
 

@@ -8,12 +8,12 @@ from stadapt.basics.progress import stage
 from stadapt.cli.common import print_json, print_notes, print_status, write_result
 from stadapt.cli.flags import Flags, argument, option, with_flags
 from stadapt.cli.help import with_guide
+from stadapt.cli.progress import showing_progress, with_progress_flag
 from stadapt.config.options import (
     CommandLineOptions,
 )
 from stadapt.config.settings import EncodeSettings, validate
 from stadapt.report.terminal.console import make_console
-from stadapt.report.terminal.progress import showing_progress
 
 if TYPE_CHECKING:
     from stadapt.ladder.record import Ladder
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     ),
     common="--html --plot",
 )
+@with_progress_flag
 @with_flags(CommandLineOptions, "json")
 @with_flags(EncodeSettings, "source", "jobs", "cache_dir", "ffmpeg")
 def report(
@@ -67,7 +68,7 @@ def _page(ladder: "Ladder", settings: EncodeSettings) -> str:
     from stadapt.report.web.ladder import render_page
     from stadapt.run.workers import open_workers
 
-    with open_workers(settings) as workers, showing_progress(ladder.title), stage("cropping"):
+    with open_workers(settings) as workers, showing_progress(ladder.title), stage("cropping", 0, 1):
         try:
             clip = open_ladder_source(ladder, workers, settings.source)
             backend = find_backend(codec_of(ladder), settings.ffmpeg)

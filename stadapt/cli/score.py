@@ -7,6 +7,7 @@ from stadapt.basics.progress import stage
 from stadapt.cli.common import print_json, print_notes, write_result
 from stadapt.cli.flags import Flags, argument, option, with_flags
 from stadapt.cli.help import with_guide
+from stadapt.cli.progress import showing_progress, with_progress_flag
 from stadapt.config.options import (
     CommandLineOptions,
     ModelOptions,
@@ -14,7 +15,6 @@ from stadapt.config.options import (
     ScreenOptions,
 )
 from stadapt.report.terminal.console import make_console, print_facts
-from stadapt.report.terminal.progress import showing_progress
 
 
 @with_guide(
@@ -25,6 +25,7 @@ from stadapt.report.terminal.progress import showing_progress
     ),
     common="--metric --per-frame --json",
 )
+@with_progress_flag
 @with_flags(CommandLineOptions, "json")
 @with_flags(PairOptions)
 @with_flags(ScreenOptions)
@@ -53,7 +54,7 @@ def score(
 
     if per_frame:
         check_writable(per_frame)
-    with showing_progress(distorted.name), stage("scoring", 1):
+    with showing_progress(distorted.name), stage("scoring", 1, 1):
         scores = score_files(
             reference, distorted, metric, model, flags, all_features=json or bool(per_frame)
         )

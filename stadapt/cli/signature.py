@@ -9,10 +9,10 @@ from stadapt.basics.units import format_bytes
 from stadapt.cli.common import print_notes, print_status
 from stadapt.cli.flags import Flags, argument, option, with_flags
 from stadapt.cli.help import with_guide
+from stadapt.cli.progress import showing_progress, with_progress_flag
 from stadapt.config.options import (
     SourceOptions,
 )
-from stadapt.report.terminal.progress import showing_progress
 
 
 @with_guide(
@@ -22,6 +22,7 @@ from stadapt.report.terminal.progress import showing_progress
     ),
     common="-o --metric",
 )
+@with_progress_flag
 @with_flags(SourceOptions)
 def signature(
     source: Annotated[Path, argument("SOURCE", "The reference video.")],
@@ -64,7 +65,7 @@ def signature(
     output = output or Path(f"{title_from_path(source)}.sig")
     check_output(output, [source])
     print_notes(opened.notes)
-    with showing_progress(source.name), stage("reading", 1):
+    with showing_progress(source.name), stage("reading", 1, 1):
         save_signature(
             output, opened, [strred(forms[patch]) if m.name == "strred" else m for m in metrics]
         )

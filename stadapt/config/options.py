@@ -75,13 +75,23 @@ def _metric_name(value: object) -> str:
     return metric_name(value)
 
 
-def _score_or_auto(value: object) -> float | str:
+def _quality(value: object) -> float | str:
+    """Return "auto", a score by the ladder's metric, or text such as "vmaf:95"."""
     if str(value).strip().lower() == "auto":
         return "auto"
+    name, score = None, value
+    if isinstance(value, dict) and len(value) == 1:  # YAML reads {vmaf: 95} so
+        ((name, score),) = value.items()
+    elif match := re.fullmatch(r"\s*([^\W\d][\w-]*)\s*[:=]\s*(.*)", str(value)):
+        name, score = match.groups()
     try:
-        return float(TypeAdapter(Number).validate_python(value))
+        number = float(TypeAdapter(Number).validate_python(score))
     except ValueError:
-        raise InputError(f"'{value!s:.40}' is not a score. Give a number, or auto.") from None
+        raise InputError(
+            f"'{value!s:.40}' is not a score. Give a metric and a score, such as vmaf:95; "
+            "a number; or auto."
+        ) from None
+    return number if name is None else f"{_metric_name(name)}:{number:g}"
 
 
 def _traffic_limit(value: object) -> TrafficLimit:
@@ -129,7 +139,7 @@ ScreenName = Annotated[Screen, PlainValidator(parse_screen), PlainSerializer(str
 _PresetName = Annotated[str, PlainValidator(lambda value: _text(value).lower())]
 _PixFmt = Annotated[str, PlainValidator(parse_pix_fmt)]
 _Count = Annotated[int, Field(ge=1), BeforeValidator(_plain_digits)]
-_ScoreOrAuto = Annotated[float | str, PlainValidator(_score_or_auto)]
+_Quality = Annotated[float | str, PlainValidator(_quality)]
 _Step = Annotated[Number, Field(gt=1.0, le=100)]
 
 
@@ -265,10 +275,15 @@ class PlacementOptions(Options, title="Automatic rungs, without --targets"):
         _Step | None,
         Flag("RATIO", "The largest ratio between rungs. Default: 2, or none with --audience."),
     ] = None
-    max_quality: Annotated[
-        _ScoreOrAuto | None,
-        Flag("SCORE", "The top rung's score. auto is where more bits stop being visible."),
+    quality: Annotated[
+        _Quality | None,
+        Flag("METRIC:SCORE", "The top rung's score, as delivered. Default: vmaf:95."),
     ] = None
+    floor: Annotated[
+        Number | None,
+        Flag("SCORE", "The lowest score of any of its shots. Default: 7 VMAF under --quality."),
+    ] = None
+    max_quality: Annotated[_Quality | None, Flag("SCORE", "Another name for --quality.")] = None
 
 
 class RungOptions(Options, title="Rungs"):

@@ -28,7 +28,7 @@ from stadapt.source.paths import title_from_path
 
 PRESET_FORMAT = 1
 _SUFFIXES = (".yaml", ".yml")
-_LENGTH_KEYS = {"frames", "duration"}
+_LENGTH_KEYS, _QUALITY_KEYS = {"frames", "duration"}, {"quality", "max_quality"}
 _PLACEMENT_KEYS = keys_of(PlacementOptions)
 FILE_KEYS = ("model", "compare", "codec", "audience")
 
@@ -71,8 +71,11 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
         if "encoder_params" in values.keys() - layer.keys() and _changes_codec(values, layer):
             del values["encoder_params"]
             notes.append("The preset's encoder_params were ignored: they are for another codec.")
-        if layer.keys() & _LENGTH_KEYS:  # frames and duration both set the length
-            values = {key: value for key, value in values.items() if key not in _LENGTH_KEYS}
+        for synonyms in (_LENGTH_KEYS, _QUALITY_KEYS):
+            if layer.keys() & synonyms:
+                values = {key: value for key, value in values.items() if key not in synonyms}
+        if layer.keys() & _QUALITY_KEYS:  # a lower layer's floor may be by another metric
+            values.pop("floor", None)
         values |= layer
         origins |= dict.fromkeys(layer, document)
     try:

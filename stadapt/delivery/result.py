@@ -9,6 +9,7 @@ from typing import Any
 from stadapt.basics.fields import serialise_fps
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.rung import Rung
+from stadapt.rendition.goal import GoalResult
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class DeliveredRendition:
     is_as_measured: bool = True  # False for the SDR version of a rung that was measured in HDR
     coding: str = ""  # h264, hevc, av1 or vp9
     metric: str = ""  # the name of the metric that this rendition's ladder uses
+    goal: GoalResult | None = None  # its scores by the metric of --quality, if it aimed at that
 
 
 def metric_heading(renditions: Iterable[DeliveredRendition]) -> str:
@@ -82,6 +84,7 @@ class Delivery:
                     "peak_bitrate": each.peak_bitrate,
                     "quality": each.quality,
                 },
+                "goal": asdict(each.goal) if each.goal else None,
                 "worst_shot": asdict(each.worst_shot),
                 "shots": list(map(asdict, each.shots)),
             }

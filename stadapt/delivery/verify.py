@@ -6,6 +6,7 @@ from dataclasses import replace
 from stadapt.basics.progress import stage
 from stadapt.delivery.encoding.stream import EncodedRendition
 from stadapt.delivery.result import DeliveredRendition
+from stadapt.measure.cpu_time import scoring_seconds
 from stadapt.measure.pair_job import PairJob
 from stadapt.metrics.pairing import Pair
 from stadapt.run.workers import Workers
@@ -19,8 +20,9 @@ def verify_stream(
 
     Also returns a message for each rendition that scores clearly under its promise.
     """
-    with stage("verifying"):
-        results = dict(workers.runner.run([_scoring_job(each) for each in renditions]))
+    jobs = [_scoring_job(each) for each in renditions]
+    with stage("verifying", 0, scoring_seconds(jobs[0].pair.reference) / jobs[0].cost):
+        results = dict(workers.runner.run(jobs))
     verified, broken_promises = [], []
     for index, (task, delivered, _) in enumerate(renditions):
         metric, promised = task.metric, delivered.promised.quality

@@ -11,7 +11,7 @@ from typing import Any
 
 from stadapt import __version__
 from stadapt.basics.errors import InputError
-from stadapt.basics.progress import stage
+from stadapt.basics.progress import expect, stage
 from stadapt.basics.units import counted
 from stadapt.config.options import CommandLineOptions
 from stadapt.config.overwriting import check_output
@@ -27,10 +27,13 @@ from stadapt.decision.search.summary import summarise
 from stadapt.files.paths import relative_path
 from stadapt.ladder.audience import describe_audience, traffic_notes
 from stadapt.ladder.compare import compare
+from stadapt.ladder.cpu_time import ladder_times, probe_unit_seconds
 from stadapt.ladder.plan import LadderRequest, SearchPlan, make_plan, make_request, placement_rules
+from stadapt.ladder.promises import PromiseMeasurer
 from stadapt.ladder.record import CrossoverRecord, Ladder, MetricRecord, ScoutsRecord, SourceRecord
 from stadapt.ladder.repeats import measure_repeats
 from stadapt.ladder.sweep import EncodeCounts, Sweep
+from stadapt.ladder.top_rung import measure_top_rung, place_top_rung, stops_at_goal
 from stadapt.measure.analysis.source_analysis import AnalysedTitle, analyse
 from stadapt.measure.clip import identify_source
 from stadapt.metrics.interface import Metric
@@ -89,12 +92,11 @@ def search_ladder(
     The encodes are counted in `counts`.
     """
     metric, requested_samples = request.metric, request.settings.samples
-    needs_proxies = is_sampled(request.source.frames, request.source.fps, requested_samples)
-    title = analyse(
-        identify_source(request.source, workers.workspace.cache),
-        workers,
-        metric if needs_proxies else None,
-    )
+    counts, cache = counts or EncodeCounts(), workers.workspace.cache
+    times = ladder_times(make_plan(request, request.source), request.source)
+    analysing, measuring_top, searching, measuring_promises = map(expect, times[:4])
+    with analysing:
+        title = analyse(identify_source(request.source, cache), workers, metric)
     clip, source = title.clip, title.clip.source
     metric = metric.within(source.picture)
     request = replace(request, metric=metric)
@@ -107,9 +109,12 @@ def search_ladder(
         max(plan.qps),
         request.codec.name,
     )
-    sweep = Sweep(request, title, sampling, workers, counts or EncodeCounts())
-    with closing(sweep), stage("probing"):
-        rules = _target_rules(request, sweep)
+    measurer = PromiseMeasurer(request, title, workers, counts)
+    with measuring_top:
+        top, top_bitrate = measure_top_rung(plan, clip, measurer, cache)
+    sweep = Sweep(request, title, sampling, workers, counts)
+    with closing(sweep), searching, stage("probing", 0, probe_unit_seconds(plan, source)):
+        rules = _target_rules(request, sweep, top_bitrate)
         search_result = _search(plan, sweep, rules)
         points = sorted(search_result.points, key=_largest_first)
         rungs, rung_notes = choose_rungs(
@@ -119,10 +124,17 @@ def search_ladder(
             curves=search_result.curves,
             on_reason=logger.info,
         )
+        final_rungs = rungs
+        if top and stops_at_goal(rules, search_result):
+            final_rungs = place_top_rung(rungs, top, plan, search_result, measurer, sweep)
+            if (probe := final_rungs[-1].measured) not in points:
+                points = sorted([*points, probe], key=_largest_first)
         comparison, comparison_notes = (
             compare(plan, points, rungs, sweep) if plan.fixed_ladder else (None, [])
         )
         repeats = measure_repeats(clip, rungs[-1], request, workers) if source.cadence else None
+    with measuring_promises:
+        final_rungs, promise_notes = measurer.with_promises(final_rungs)
     source.check_unchanged()
 
     crossovers, savings = summarise(search_result)
@@ -179,7 +191,8 @@ def search_ladder(
         comparison=comparison,
         audience=audience,
         repeats=repeats,
-        rungs=tuple(rungs),
+        rungs=tuple(final_rungs),
+        measured_share=measurer.share if request.codec.stitchable is not None else None,
         bd_rate=savings,
         crossovers=tuple(map(CrossoverRecord.of, crossovers)),
         hull=tuple(upper_hull(points)),
@@ -192,6 +205,7 @@ def search_ladder(
             *sampling_notes,
             *search_result.notes,
             *rung_notes,
+            *promise_notes,
             *comparison_notes,
         ),
     )
@@ -231,9 +245,9 @@ def _plan_sampling(
     return sampling, [note]
 
 
-def _target_rules(request: LadderRequest, sweep: Sweep) -> Rules:
+def _target_rules(request: LadderRequest, sweep: Sweep, top_bitrate: int | None) -> Rules:
     settings, metric = request.settings, request.metric
-    rules = placement_rules(settings, metric.good_enough)
+    rules = placement_rules(settings, top_bitrate)
     if request.viewers is None:
         return rules
     min_gain = _MIN_RUNG_GAIN * metric.tolerance

@@ -16,7 +16,7 @@ from stadapt.config.presets import FILE_KEYS, resolve
 from stadapt.config.settings import Settings, codec_for, validate
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.rungs.placement import Placement
-from stadapt.decision.rungs.rung import LadderGoal
+from stadapt.decision.rungs.rung import LadderGoal, QualityGoal
 from stadapt.decision.search.candidates import (
     candidate_rates,
     candidate_sizes,
@@ -29,6 +29,7 @@ from stadapt.encode.backend import Backend
 from stadapt.encode.codecs import Codec
 from stadapt.encode.descriptions import EncoderDescription, find_description
 from stadapt.encode.preflight import checked_backend, encoder_notes
+from stadapt.ladder.quality_goal import quality_goal
 from stadapt.measure.clip import Clip
 from stadapt.measure.encodes import Encode, probe_encode
 from stadapt.metrics.interface import Metric
@@ -106,8 +107,14 @@ class SearchPlan:
     reserve: tuple[Size, ...]  # smaller sizes, tried in turn while the smallest so far leads
     qps: tuple[int, ...]
     goal: LadderGoal
+    quality: QualityGoal | None  # of the top rung, if its score decides its bitrate
     fixed_ladder: FixedLadder | None  # to compare with
     notes: tuple[str, ...]  # in addition to the source's notes
+
+    @property
+    def top_shape(self) -> Shape:
+        """The largest size, at the highest frame rate."""
+        return max(self.shapes, key=lambda shape: shape.pixel_rate)
 
     @property
     def grid(self) -> list[Candidate]:
@@ -212,11 +219,21 @@ def make_plan(request: LadderRequest, source: Source) -> SearchPlan:
     rate_margin = (model.margin or 0.0) if model and model.motion else 0.0
     goal = LadderGoal(settings.targets or (), tuple(required_sizes), rate_margin=rate_margin)
     reserve = [] if settings.heights else reserve_sizes(source.size, sizes[-1])
-    return SearchPlan(request, tuple(shapes), tuple(reserve), qps, goal, fixed_ladder, tuple(notes))
+    quality, quality_notes = quality_goal(settings, metric, source)
+    return SearchPlan(
+        request,
+        tuple(shapes),
+        tuple(reserve),
+        qps,
+        goal,
+        quality,
+        fixed_ladder,
+        (*notes, *quality_notes),
+    )
 
 
-def placement_rules(settings: Settings, good_enough: float | None) -> Placement:
-    """Return the rules for automatic targets. By default, the top quality is `good_enough`.
+def placement_rules(settings: Settings, top_bitrate: float | None) -> Placement:
+    """Return the rules for automatic targets. The ladder stops at `top_bitrate`, if it is given.
 
     If the user gives only one of the minimum and maximum step, the other's default adapts to it.
     """
@@ -230,10 +247,6 @@ def placement_rules(settings: Settings, good_enough: float | None) -> Placement:
         max_step = settings.max_step or math.inf
     if settings.rungs and not settings.min_step:
         min_step = min(min_step, 1.15)
-    if isinstance(settings.max_quality, float):
-        good_enough = settings.max_quality
-    elif settings.max_bitrate and settings.max_quality != "auto":
-        good_enough = None
     return Placement(
-        settings.rungs, settings.min_bitrate, settings.max_bitrate, min_step, max_step, good_enough
+        settings.rungs, settings.min_bitrate, settings.max_bitrate, min_step, max_step, top_bitrate
     )

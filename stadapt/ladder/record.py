@@ -28,7 +28,7 @@ from stadapt.config.settings import SettingError, Settings, codec_for, validate
 from stadapt.decision.points import Point, Scout, Shape
 from stadapt.decision.rungs.bdrate import Savings
 from stadapt.decision.rungs.hull import Crossover
-from stadapt.decision.rungs.rung import Rung
+from stadapt.decision.rungs.rung import QualityGoal, Rung
 from stadapt.decision.search.sampling import Sample
 from stadapt.encode.codecs import Codec
 from stadapt.encode.descriptions import EncoderDescription
@@ -37,6 +37,7 @@ from stadapt.files.document import check_format, first_validation_error
 from stadapt.files.paths import relative_path
 from stadapt.files.yaml_io import dump_yaml, read_yaml
 from stadapt.ladder.audience_record import AudienceRecord
+from stadapt.metrics.registry import metric_name
 from stadapt.source.analysis import SourceAnalysis
 
 LADDER_FORMAT = 1
@@ -60,10 +61,23 @@ class _ScoutRecord(_PointRecord):
     expected_quality: Number
 
 
+class _GoalRecord(Record):
+    metric: Annotated[str, PlainValidator(metric_name)]
+    score: Number
+    floor: Number
+    frame_step: Annotated[int, Field(ge=1, le=1000)] = 1
+    max_bitrate: _AnyBitrate | None = None
+    source_bitrate: _AnyBitrate | None = None
+    expected_score: Number | None = None
+
+
 class _RungRecord(_PointRecord):
     target: Bitrate
     delivery_bitrate: _AnyBitrate | None = None
     delivery_quality: Number | None = None
+    goal: Annotated[_GoalRecord, AfterValidator(lambda goal: QualityGoal(**dict(goal)))] | None = (
+        None
+    )
 
 
 class _StoredAs:
@@ -84,8 +98,11 @@ class _StoredAs:
 
 
 def _serialise_point(point: Point) -> dict[str, Any]:
-    values = asdict(point) | {"fps": serialise_fps(point.fps)}
-    return {name: value for name, value in values.items() if value is not None}
+    return asdict(point, dict_factory=_without_none) | {"fps": serialise_fps(point.fps)}
+
+
+def _without_none(items: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {name: value for name, value in items if value is not None}
 
 
 _Points = tuple[Annotated[Point, _StoredAs(_PointRecord), PlainSerializer(_serialise_point)], ...]
@@ -188,6 +205,8 @@ class Ladder(Record):
     estimated: bool = False  # true if bitrates and scores are estimated from `samples`
     samples: tuple[Sample, ...] = ()
     rungs: Annotated[_Rungs, AfterValidator(_check_entry_count)]
+    # The share of each rung's chunks that its promise was measured on. None if it is from probes.
+    measured_share: Annotated[Number, Field(ge=0, le=1)] | None = None
     bd_rate: Savings | None = None
     crossovers: tuple[CrossoverRecord, ...] | None = None  # estimated, if `bd_rate` is
     comparison: Comparison | None = None

@@ -33,6 +33,7 @@ class EncodeCounts:
 
     encoded: int = 0
     reused: int = 0
+    chunks: int = 0  # encoded to measure the promises; the other two count probes and scouts
 
 
 class Sweep:

@@ -11,6 +11,7 @@ from stadapt.encode.codecs import X265, Codec
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import EncodeSpec, probe_spec
 from stadapt.measure.clip import Clip
+from stadapt.metrics.interface import Extractor
 from stadapt.run.cache import Cache, cache_key
 
 _PACKET_HEADER = struct.Struct("<I?")  # the frame's number, and whether it is a keyframe
@@ -24,6 +25,7 @@ class Encode:
     spec: EncodeSpec
     backend: Backend = PYAV
     cost: float = field(default=1, compare=False)  # proportional to its time, within its batch
+    extra_extractors: tuple[Extractor, ...] = ()  # that score this encode, but not its whole batch
 
     @property
     def step(self) -> int:
@@ -48,6 +50,9 @@ class Encode:
     def discard_packets(self, cache: Cache) -> None:
         """Delete the cached packets to free their space. The measurement stays in the cache."""
         cache.discard("encodes", self.key)
+
+    def __hash__(self) -> int:
+        return hash(self.key)
 
     def __str__(self) -> str:
         return f"{self.clip.source.window_name} as {self.spec}"

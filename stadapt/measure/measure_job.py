@@ -106,7 +106,11 @@ class MeasureJob(VideoJob):
         )
         returned = list(packets) if self._is_chunk else []
         measurement = measure_packets(
-            reference, returned or packets, encode.spec, self.extractors, SCORING_SHARE * work
+            reference,
+            returned or packets,
+            encode.spec,
+            (*self.extractors, *encode.extra_extractors),
+            SCORING_SHARE * work,
         )
         return replace(measurement, was_encoded=was_encoded), returned
 
@@ -130,15 +134,15 @@ def measure(
     The rest run on the workers, and each is cached as soon as it is finished.
     """
     measurements, missing, stage = {}, [], current_stage()
-    for key, encode in {encode.key: encode for encode in encodes}.items():
+    for encode in dict.fromkeys(encodes):
         if cached := _load_measurement(workers.workspace.cache, encode, extractors):
             logger.debug("Cache hit: the measurement of %s.", encode)
-            measurements[key] = cached
+            measurements[encode] = cached
             stage.set_remaining(max(0, stage.left - encode.cost))
         else:
             missing.append(encode)
     measurements |= _run_jobs(missing, extractors, workers)
-    return [measurements[encode.key] for encode in encodes]
+    return [measurements[encode] for encode in encodes]
 
 
 def remake_lost_chunks(
@@ -151,7 +155,7 @@ def remake_lost_chunks(
 
 def _run_jobs(
     encodes: Sequence[Encode], extractors: Sequence[Extractor], workers: Workers
-) -> dict[str, Measurement]:
+) -> dict[Encode, Measurement]:
     jobs = [
         MeasureJob(group, tuple(extractors))
         for group in _group_into_jobs(encodes, workers.runner.cores)
@@ -164,7 +168,7 @@ def _run_jobs(
             if packets:
                 encode.store_packets(cache, packets)
             _remember(cache, encode, measurement)
-            measurements[encode.key] = measurement
+            measurements[encode] = measurement
     return measurements
 
 
@@ -196,7 +200,7 @@ def _load_measurement(
 ) -> Measurement | None:
     stretches: dict[str, list[Stretch]] = {}
     measurement = None
-    for extractor in extractors:
+    for extractor in (*extractors, *encode.extra_extractors):
         if (entry := cache.get_json("scores", _entry_key(encode, extractor.identity))) is None:
             return None
         measurement = Measurement.from_json(entry)

@@ -132,9 +132,28 @@ class Vmaf(FilterMetric):
         if "_v1." in model:
             return _VmafV1Extraction(model)
         # Before v1, the phone model is the standard model with a transform applied to its score.
-        return _LogExtraction(
+        return self._start_log(
             {"model": f"version={model.replace('_phone', ':enable_transform=true')}"}
         )
+
+    def _start_log(self, options: dict[str, str]) -> Extraction:
+        return _LogExtraction(options)
+
+
+@dataclass(frozen=True)
+class SampledVmaf(Vmaf):
+    """VMAF of a chunk's keyframe, and of every `frame_step`-th frame after it. Not for v1 models."""
+
+    frame_step: int = 3
+
+    @property
+    @override
+    def identity(self) -> str:
+        return f"{super().identity}/sampled/{self.frame_step}"
+
+    @override
+    def _start_log(self, options: dict[str, str]) -> Extraction:
+        return _SampledExtraction(options, self.frame_step)
 
 
 class _MetadataExtraction:
@@ -177,6 +196,29 @@ class _LogExtraction(_MetadataExtraction):
                     "libvmaf wrote no result. Free some space in TMPDIR, or try another --model."
                 ) from None
         return {name: np.array([frame.get(name) for frame in frames], float) for name in names}
+
+
+class _SampledExtraction(_LogExtraction):
+    """Gives libvmaf only the sampled frames, each between its neighbours for the motion feature.
+
+    So libvmaf sees frames 0 and 1, and then groups of three, and scores every third one.
+    """
+
+    _FIRST_SAMPLE = 3
+
+    def __init__(self, options: dict[str, str], frame_step: int) -> None:
+        super().__init__({**options, "n_subsample": "3"})
+        self._frame_step, self._count = frame_step, 0
+
+    def push(self, reference: Restored | None, distorted: Restored) -> None:
+        if self._count < 2 or (self._count - self._FIRST_SAMPLE + 1) % self._frame_step < 3:
+            super().push(reference, distorted)
+        self._count += 1
+
+    def finish(self) -> Series:
+        # The keyframe is unlike the rest, so it stands only for itself.
+        keyframe, *samples = super().finish()["vmaf"]
+        return {"vmaf": np.array([keyframe, *[np.mean(samples or keyframe)] * (self._count - 1)])}
 
 
 class _VmafV1Extraction:

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from stadapt.decision.allocation.chunking import Chunk, keyframes_of, plan_chunks
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
-from stadapt.decision.rungs.rung import Rung
+from stadapt.decision.rungs.rung import QualityGoal, Rung
 from stadapt.encode.backend import Backend
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr, is_large
 from stadapt.measure.clip import Clip
+from stadapt.measure.cpu_time import encode_seconds, vmaf_seconds
 from stadapt.metrics.interface import Metric
 from stadapt.rendition.renditions import Rendition
 from stadapt.source.colour import display_colour
@@ -39,6 +40,7 @@ class VideoPlan:
     measured_with: Codec
     is_as_measured: bool = True  # False for the SDR version of what the ladder measured in HDR
     is_estimated: bool = False  # the ladder's promises come from samples of the title
+    measured_share: float = 0  # of the chunks, which the ladder encoded at these very settings
     notes: tuple[str, ...] = ()
 
     @property
@@ -73,9 +75,21 @@ class VideoPlan:
             is_chunk=True,
         )
 
+    def goal_of(self, rendition: Rendition) -> QualityGoal | None:
+        """Return the score to encode the rendition to, or None to encode it to its bitrate.
+
+        A goal holds only for the video that the ladder measured, and it takes chunks to reach it.
+        """
+        is_same_video = self.is_as_measured and self.codec.name == self.measured_with.name
+        return rendition.rung.goal if is_same_video and self.rate_control == "shots" else None
+
     def cost_of(self, rendition: Rendition) -> float:
-        """Return a figure roughly proportional to the time that encoding the rendition takes."""
-        return float(rendition.rung.shape.pixel_rate * self.source.frames)
+        """Return the rough CPU seconds that it takes to encode and score the rendition once."""
+        spec, goal = self.encodes[rendition], self.goal_of(rendition)
+        seconds = encode_seconds(self.source, rendition.rung.shape, spec.codec, spec.preset)
+        if goal and goal.metric == "vmaf":
+            seconds += vmaf_seconds(self.source, goal.frame_step)
+        return seconds
 
     def likely_crf(self, rendition: Rendition, crf_over_qp: float) -> float:
         """Return a first guess at the CRF that gives a rendition's bitrate, on the proxies' scale.

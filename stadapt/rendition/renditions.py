@@ -8,6 +8,7 @@ from fractions import Fraction
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_fps
 from stadapt.decision.allocation.chunking import gop_frames
+from stadapt.decision.points import Shape
 from stadapt.decision.rungs.rung import Rung
 
 
@@ -30,23 +31,23 @@ class Rendition:
         return f"{self.name}.mp4"
 
 
-def _frame_steps(rungs: Sequence[Rung], fps: Fraction) -> list[int]:
+def _frame_steps(shapes: Sequence[Shape], fps: Fraction) -> list[int]:
     """Return each rung's frame step: the source's frame rate divided by the rung's."""
     steps = []
-    for rung in rungs:
-        ratio = fps / rung.fps
-        if ratio.denominator != 1 or rung.width % 2 or rung.height % 2:
+    for shape in shapes:
+        ratio = fps / shape.fps
+        if ratio.denominator != 1 or shape.size.width % 2 or shape.size.height % 2:
             raise InputError(
-                f"The rung {rung.shape} cannot be made from {format_fps(fps)} fps. "
+                f"The rung {shape} cannot be made from {format_fps(fps)} fps. "
                 "Give it an even width and height, and that rate divided by a whole number."
             )
         steps.append(int(ratio))
     return steps
 
 
-def common_frame_step(rungs: Sequence[Rung], fps: Fraction) -> int:
-    """Return the distance between the frames of a source at `fps` that all the rungs keep."""
-    return math.lcm(*_frame_steps(rungs, fps))
+def common_frame_step(shapes: Sequence[Shape], fps: Fraction) -> int:
+    """Return the distance between the frames of a source at `fps` that all the shapes keep."""
+    return math.lcm(*_frame_steps(shapes, fps))
 
 
 def plan_renditions(
@@ -57,7 +58,7 @@ def plan_renditions(
     The GOP is set in time, so keyframes align across frame rates. `common_step` is a multiple of
     the frame step of each of the stream's other renditions.
     """
-    steps = _frame_steps(rungs, fps)
+    steps = _frame_steps([rung.shape for rung in rungs], fps)
     gop = gop_frames(fps, math.lcm(common_step, *steps))
     renditions: list[Rendition] = []
     for rung, step in zip(rungs, steps, strict=True):

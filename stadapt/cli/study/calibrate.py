@@ -4,16 +4,17 @@ from pathlib import Path
 from typing import Annotated
 
 from stadapt.basics.errors import InputError
+from stadapt.basics.progress import counted_stage
 from stadapt.cli.common import print_json, print_notes, print_status
 from stadapt.cli.flags import Flags, argument, option, switch, with_flags
 from stadapt.cli.help import with_guide
+from stadapt.cli.progress import showing_progress, with_progress_flag
 from stadapt.config.options import (
     CommandLineOptions,
     RunOptions,
 )
 from stadapt.config.settings import Settings, check_together, validate
 from stadapt.report.terminal.console import make_console
-from stadapt.report.terminal.progress import ProgressBar, progress_display
 
 
 @with_guide(
@@ -23,6 +24,7 @@ from stadapt.report.terminal.progress import ProgressBar, progress_display
     ),
     common="-o --viewers",
 )
+@with_progress_flag
 @with_flags(CommandLineOptions, "json")
 @with_flags(RunOptions, "jobs", "cache_dir")
 def calibrate(
@@ -84,8 +86,7 @@ def calibrate(
             footage, notes = find_footage(source, manifest)
             print_notes(notes)
             extractors = feature_table.extractors_for(names)
-            with progress_display(make_console(stderr=True)) as display:
-                show = ProgressBar(display, "calibrating").show
+            with showing_progress("calibrate"), counted_stage("measuring") as show:
                 measured = feature_table.measure_footage(
                     footage, extractors, workers, settings.speed, show
                 )

@@ -6,15 +6,16 @@ from typing import Annotated
 import typer
 
 from stadapt.basics.errors import InputError
+from stadapt.basics.progress import counted_stage, expect
 from stadapt.basics.units import split_list
 from stadapt.cli.common import print_json, print_notes, print_status
 from stadapt.cli.flags import argument, option, with_flags
 from stadapt.cli.help import with_guide
+from stadapt.cli.progress import showing_progress, with_progress_flag
 from stadapt.config.options import (
     CommandLineOptions,
 )
 from stadapt.report.terminal.console import make_console
-from stadapt.report.terminal.progress import ProgressBar, progress_display
 
 
 @with_guide(
@@ -24,6 +25,7 @@ from stadapt.report.terminal.progress import ProgressBar, progress_display
     ),
     common="--metric --score --plot",
 )
+@with_progress_flag
 @with_flags(CommandLineOptions, "json")
 def evaluate(
     tables: Annotated[
@@ -78,15 +80,15 @@ def evaluate(
         list(map(learned_metric_name, split_list(train or ""))),
     )
     names_differ, results = len({path.name for path in paths}) == len(paths), {}
-    for path in paths:
-        with progress_display(make_console(stderr=True)) as display:
+    for path, step in zip(paths, [expect(splits) for _ in paths], strict=True):
+        with step, showing_progress(path.name), counted_stage("evaluating") as show:
             result = evaluation.evaluate(
                 read_table(path),
                 columns,
                 trained,
                 score,
                 splits,
-                ProgressBar(display, path.name).show,
+                show,
             )
         results[title := path.name if names_differ else str(path)] = result
         print_notes(result.notes)

@@ -4,21 +4,22 @@ from pathlib import Path
 from typing import Annotated
 
 from stadapt.basics.errors import InputError
+from stadapt.basics.progress import counted_stage
 from stadapt.cli.common import print_notes, print_status, write_result
 from stadapt.cli.flags import Flags, argument, option, with_flags
 from stadapt.cli.help import with_guide
+from stadapt.cli.progress import showing_progress, with_progress_flag
 from stadapt.config.options import (
     RunOptions,
 )
 from stadapt.config.settings import Settings, validate
-from stadapt.report.terminal.console import make_console
-from stadapt.report.terminal.progress import ProgressBar, progress_display
 
 
 @with_guide(
     ("Extract the features of every pair in a study", "study features pairs.csv -o features.csv"),
     common="-o --metric",
 )
+@with_progress_flag
 @with_flags(RunOptions)
 @with_flags(Settings, "model", "size", "fps", "pix_fmt", "frames")
 def features(
@@ -60,10 +61,12 @@ def features(
         raise InputError("The study's scores name no folders. Give --originals and --distorted.")
     print_notes(notes)
     work = pair_jobs(entries, metrics)
-    with open_workers(settings) as workers, progress_display(make_console(stderr=True)) as display:
-        rows, computed = feature_rows(
-            entries, work, metrics, workers, ProgressBar(display, "features").show
-        )
+    with (
+        open_workers(settings) as workers,
+        showing_progress("features"),
+        counted_stage("scoring") as show,
+    ):
+        rows, computed = feature_rows(entries, work, metrics, workers, show)
     print_status(
         f"{computed} pairs scored, {len(rows) - computed} reused; "
         "the notes column says what was assumed."

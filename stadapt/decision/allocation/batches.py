@@ -11,11 +11,17 @@ from stadapt.decision.allocation.forecaster import PEAK_AIM, ChunkForecaster
 from stadapt.decision.allocation.shot_crfs import ChunkForecast, Indices, Mask
 
 MAX_BATCHES = 14
+MIN_FORECAST_CHUNKS = 32  # a ladder encodes batches until each rung has this many chunks
 _BATCH_SHARES = (1 / 24, 1 / 6, 1 / 2, 3 / 4, 7 / 8, 1)  # of the chunks, by the end of each batch
 _PEAK_LIMIT = 1.92  # a segment over this multiple of the bitrate is re-encoded
 # These two are on x264's CRF scale.
 _MAX_CRF_ERROR = 2.5  # a chunk encoded further than this from its best CRF is re-encoded
 MAX_CRF_SHIFT = 1.5  # more chunks are re-encoded if this shift cannot meet the aim
+
+
+def forecast_share(chunk_count: int) -> float:
+    """Return the share of a rendition's chunks that its ladder encodes."""
+    return next((each for each in _BATCH_SHARES if each * chunk_count > MIN_FORECAST_CHUNKS - 1), 1)
 
 
 def has_drifted(forecast: ChunkForecast, current: Indices, best: Indices) -> Mask:

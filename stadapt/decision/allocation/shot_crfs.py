@@ -82,7 +82,7 @@ def allocate(forecast: ChunkForecast, budget: float) -> Indices:
         # Ties, as in a black shot, go to the column nearest the uniform CRF.
         objective = utility_sums - slope * (bits + 1e-3 * np.abs(crf_offsets))
         choice = np.where(allowed, objective, -np.inf).argmax(axis=1)[forecast.shots]
-        return _limit_peaks(forecast, choice, all_chunks)
+        return limit_peaks(forecast, choice, all_chunks)
 
     # Bisect for the lowest slope (the Lagrange multiplier) at which the title fits.
     typical_slope = (np.ptp(utility_sums.sum(axis=0)) + 1e-12) / budget
@@ -100,7 +100,7 @@ def fit_to_budget(
     columns = forecast.bits.shape[1]
 
     def shifted(shift: int) -> Indices:
-        return _limit_peaks(forecast, (initial + shift * movable).clip(0, columns - 1), movable)
+        return limit_peaks(forecast, (initial + shift * movable).clip(0, columns - 1), movable)
 
     shifts = range(-columns, columns)
     index = bisect_left(shifts, True, key=lambda s: forecast.fits(shifted(s), budget))
@@ -113,7 +113,7 @@ def fit_to_budget(
     return choice
 
 
-def _limit_peaks(forecast: ChunkForecast, choice: Indices, movable: Mask) -> Indices:
+def limit_peaks(forecast: ChunkForecast, choice: Indices, movable: Mask) -> Indices:
     """Raise the CRFs of `movable` chunks until no segment exceeds its limit, where possible."""
     last = forecast.bits.shape[1] - 1
     while (rising := movable & (choice < last) & (forecast.peak_shares(choice) > 1)).any():

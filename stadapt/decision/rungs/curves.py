@@ -21,16 +21,6 @@ def read_curve(points: Iterable[Point], shape: Shape, bitrate: int) -> tuple[int
     return min(bitrate, bitrates[-1]), float(quality)
 
 
-def bitrate_reaching(points: Sequence[Point], quality: float) -> float | None:
-    """Return the lowest bitrate at which any curve reaches `quality`, or None if none does."""
-    crossings = []
-    for shape in {point.shape for point in points}:
-        bitrates, qualities = _rising_curve(points, shape)
-        if qualities[-1] >= quality:
-            crossings.append(float(np.exp(np.interp(quality, qualities, np.log(bitrates)))))
-    return min(crossings, default=None)
-
-
 def best_qualities(points: Sequence[Point], bitrates: Array) -> Array:
     """Return the quality of the highest curve at each bitrate.
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.points import Point
-from stadapt.decision.rungs.curves import bitrate_reaching
 from stadapt.decision.rungs.hull import pareto_front
 
 # Without --min-bitrate the ladder starts at Apple's lowest rung, or lower for an easy title.
@@ -26,19 +25,19 @@ class Placement:
     max_bitrate: int | None = None
     min_step: float = 1.5
     max_step: float = 2.0
-    max_quality: float | None = None
+    top_bitrate: float | None = None  # where the ladder stops, if any candidate is that cheap
 
 
 def bitrate_span(points: Sequence[Point], rules: Placement) -> tuple[float, float, list[str]]:
     """Return the lowest and highest bitrates of an automatic ladder in bit/s, and any notes.
 
-    The highest is where quality reaches `rules.max_quality`, or else that of the best point.
+    The highest is `rules.top_bitrate`, kept between the cheapest point and the best one.
     """
     front = pareto_front(points)
     notes = []
     top = float(front[-1].bitrate)
-    if rules.max_quality is not None:
-        top = bitrate_reaching(points, rules.max_quality) or top
+    if rules.top_bitrate is not None:
+        top = min(top, max(rules.top_bitrate, front[0].bitrate))
     top = round_to_three_figures(top, math.ceil)
     top = min(max(top, rules.min_bitrate or 0), rules.max_bitrate or math.inf)
     bottom = rules.min_bitrate or round_to_three_figures(

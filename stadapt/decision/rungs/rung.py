@@ -1,7 +1,7 @@
 """A rung of a ladder, and the goal that the rungs must meet."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 
 import numpy as np
 
@@ -11,17 +11,37 @@ from stadapt.decision.rungs.curves import Array, read_curve
 
 
 @dataclass(frozen=True)
+class QualityGoal:
+    """The score that a rung's rendition is encoded to reach, whatever bitrate that takes."""
+
+    metric: str
+    score: float
+    floor: float  # the lowest score that a shot may have
+    frame_step: int = 1  # the metric scores one frame in this many
+    max_bitrate: int | None = None  # the user's limit, in bit/s
+    source_bitrate: int | None = None  # of the source's video, if that is a limit too
+    expected_score: float | None = None  # what the ladder's chunks showed to be within reach
+
+    @property
+    def bitrate_cap(self) -> int | None:
+        """The highest bitrate that the rendition may have, if there is one."""
+        return min(filter(None, (self.max_bitrate, self.source_bitrate)), default=None)
+
+
+@dataclass(frozen=True)
 class Rung(Point):
     """A measured point at or under a target, and the bitrate at which to deliver its shape.
 
     `delivery_bitrate` is the target, unless more bits would not raise the quality.
-    `delivery_quality` is read from the curve at that bitrate. A rung without these two is delivered
-    as it was measured.
+    `delivery_quality` is the score at that bitrate: a ladder measures it on real chunks, and until
+    then it is read from the curve. A rung without these two is delivered as it was measured.
+    A rung with a `goal` is delivered at that score, and `delivery_bitrate` is what it should take.
     """
 
     target: int
     delivery_bitrate: int | None = None
     delivery_quality: float | None = None
+    goal: QualityGoal | None = None
 
     @classmethod
     def at(cls, point: Point, target: int, curves: Sequence[Point] = ()) -> "Rung":
@@ -35,6 +55,11 @@ class Rung(Point):
         bitrate, quality = read_curve(curves, point.shape, target)
         bitrate = max(bitrate, point.bitrate)
         return replace(rung, delivery_bitrate=bitrate, delivery_quality=float(f"{quality:.6g}"))
+
+    @property
+    def measured(self) -> Point:
+        """The probe that the rung records."""
+        return Point(**{each.name: getattr(self, each.name) for each in fields(Point)})
 
     @property
     def promised(self) -> Point:

@@ -93,13 +93,19 @@ class RenditionWriter:
         }
         self.missing = [each for each in task.plan.encodes if each not in self.trials]
 
+    @property
+    def seconds_to_make(self) -> float:
+        """The CPU time that `make` should take, if the ladder's chunks are still in the cache."""
+        plan = self.task.plan
+        return (1 - plan.measured_share) * sum(map(plan.cost_of, self.missing))
+
     def make(self) -> None:
         """Encode and write the missing renditions."""
         plan = self.task.plan
         if plan.in_chunks:
             self._make_in_chunks()
         else:
-            with stage("encoding", sum(map(plan.cost_of, self.missing))):
+            with stage("encoding", sum(map(plan.cost_of, self.missing)), 1):
                 self._make_whole_title()
 
     def _recipes(self) -> dict[str, str]:
@@ -107,7 +113,10 @@ class RenditionWriter:
         inputs = plan.clip.key, self._embedded_audio, backend.identity
         scoring = metric.extractor.identity, metric.model.model_dump() if metric.model else None
         shared = cache_key(inputs, plan.rate_control, plan.chunks, scoring)
-        return {each.file: cache_key(shared, spec.identity) for each, spec in plan.encodes.items()}
+        return {
+            each.file: cache_key(shared, spec.identity, plan.goal_of(each))
+            for each, spec in plan.encodes.items()
+        }
 
     def _load_trials(self, rendition: Rendition) -> list[ChunkTrial] | None:
         """Return the trials that an earlier run stored, or None if the rendition must be made."""

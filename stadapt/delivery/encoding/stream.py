@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from stadapt.basics.progress import expect
 from stadapt.decision.allocation.forecaster import ChunkTrial
 from stadapt.delivery.encoding.files import RenditionWriter, TrackWriter
-from stadapt.delivery.encoding.summary import describe_rendition, missed_bitrate_notes
+from stadapt.delivery.encoding.summary import describe_rendition, missed_target_notes
 from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST, PAGE_FILE, StreamFolder
 from stadapt.delivery.planning.stream import DeliveryPlan
 from stadapt.delivery.result import DeliveredRendition
 from stadapt.packaging.segments import check_segment_folder
+from stadapt.rendition.goal import assess_goal
 from stadapt.rendition.plan import VideoTask
 from stadapt.run.workers import Workers
 
@@ -49,23 +51,26 @@ def encode_stream(plan: DeliveryPlan, folder: StreamFolder, workers: Workers) ->
     names = [*tracks.names, *(name for video in videos for name in video.recipes)]
     _check_no_overwrites(plan, folder, names)
     missing_count = len(tracks.missing) + sum(len(video.missing) for video in videos)
-    if (
-        missing_count or tracks.have_changed
-    ):  # the manifests and page describe files that are about to change
+    if missing_count or tracks.have_changed:
+        # The manifests and the page describe files that are about to change.
         folder.discard([HLS_MANIFEST, DASH_MANIFEST, PAGE_FILE])
 
+    steps = [expect(video.seconds_to_make) for video in videos]
     tracks.make()
     renditions, notes = list[EncodedRendition](), []
-    for video in videos:
-        video.make()
+    for video, step in zip(videos, steps, strict=True):
+        with step:
+            video.make()
         task, delivered = video.task, []
         for rendition in task.plan.encodes:
             trials = video.trials[rendition]
+            goal, by_goal = task.plan.goal_of(rendition), video.chunk_encoder.goal_metric(rendition)
+            result = assess_goal(task.plan, goal, by_goal, trials) if goal and by_goal else None
             delivered.append(
-                describe_rendition(task.plan, rendition, trials, task.metric, folder.path)
+                describe_rendition(task.plan, rendition, trials, task.metric, folder.path, result)
             )
             renditions.append(EncodedRendition(task, delivered[-1], trials))
-        notes += missed_bitrate_notes(task.plan, delivered)
+        notes += missed_target_notes(task.plan, delivered)
     counts = WorkCounts(
         missing_count,
         len(tracks.recipes) + len(renditions) - missing_count,

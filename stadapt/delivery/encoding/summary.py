@@ -13,6 +13,8 @@ from stadapt.decision.allocation.chunking import Chunk
 from stadapt.decision.allocation.forecaster import ChunkTrial
 from stadapt.delivery.result import DeliveredRendition, DeliveredShot
 from stadapt.metrics.interface import Metric
+from stadapt.rendition.chunked import pooled_quality
+from stadapt.rendition.goal import GoalResult
 from stadapt.rendition.plan import VideoPlan
 from stadapt.rendition.renditions import Rendition
 
@@ -25,6 +27,7 @@ def describe_rendition(
     trials: Sequence[ChunkTrial],
     metric: Metric,
     folder: Path,
+    by_goal: GoalResult | None,
 ) -> DeliveredRendition:
     """Describe the rendition whose chunks gave these `trials`."""
     fps, rung, all_results = (
@@ -40,11 +43,6 @@ def describe_rendition(
         coded_frames = sum(math.ceil(chunk.frames / rendition.step) for chunk, _ in results)
         return round(sum(trial.bits for _, trial in results) * rung.fps / coded_frames)
 
-    def quality(results: ChunkResults) -> float:
-        weights = [chunk.frames * trial.weight + 1e-9 for chunk, trial in results]
-        pooled = metric.pooling.pooled([trial.quality for _, trial in results], weights)
-        return float(f"{pooled:.6g}")
-
     def describe_shot(results: ChunkResults) -> DeliveredShot:
         (first, _), (last, _), crf = results[0], results[-1], None
         if plan.rate_control == "shots":
@@ -53,7 +51,7 @@ def describe_rendition(
             )
             crf = round(float(np.average(crfs, weights=lengths)), 2)
         start, end = (round(float(f / fps), 3) for f in (first.start, last.start + last.frames))
-        return DeliveredShot(start, end, crf, bitrate(results), quality(results))
+        return DeliveredShot(start, end, crf, bitrate(results), pooled_quality(results, metric))
 
     shots = tuple(map(describe_shot, group_by(lambda chunk: chunk.shot)))
     return DeliveredRendition(
@@ -63,27 +61,30 @@ def describe_rendition(
         rendition.frames,
         bitrate(all_results),
         max(map(bitrate, group_by(lambda chunk: chunk.segment))),
-        quality(all_results),
+        pooled_quality(all_results, metric),
         shots,
         min(shots, key=lambda each: each.quality),
         plan.source.colour.hdr or "SDR",
         plan.is_as_measured,
         plan.codec.format.name,
         metric.name,
+        by_goal,
     )
 
 
-def missed_bitrate_notes(plan: VideoPlan, renditions: Sequence[DeliveredRendition]) -> list[str]:
-    """Return a note for each rendition that `--rate-control shots` left off its bitrate."""
+def missed_target_notes(plan: VideoPlan, renditions: Sequence[DeliveredRendition]) -> list[str]:
+    """Return a note for each rendition that `--rate-control shots` left off its bitrate or goal."""
     if plan.rate_control != "shots":
         return []
-    notes = []
+    notes = list[str]()
     for rendition in renditions:
         ratio = rendition.bitrate / rendition.promised.bitrate
         usage = (
             f"{format_bitrate(rendition.bitrate)} of {format_bitrate(rendition.promised.bitrate)}"
         )
-        if ratio > 1:
+        if rendition.goal:
+            notes += rendition.goal.notes
+        elif ratio > 1:
             notes.append(
                 f"{rendition.path.name} cannot keep to its bitrate: it takes {usage}. "
                 "Give this target a smaller picture."

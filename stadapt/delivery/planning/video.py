@@ -24,7 +24,7 @@ def plan_videos(
     All the ladders get the same keyframes, so that they can share audio and subtitle segments.
     """
     common_step = common_frame_step(
-        [rung for each in ladders for rung in each.rungs], clip.source.fps
+        [rung.shape for each in ladders for rung in each.rungs], clip.source.fps
     )
     source, plans = clip.source, []
     for ladder in ladders:
@@ -66,11 +66,20 @@ def _plan_video(
     notes = [each for each in untagged_notes(source) if each not in ladder.notes]
     measured = codec_of(ladder)
     notes += _encoder_notes(codec, measured, source, options.rate_control)
+    is_as_measured = bool(source.tone_mapped_from) == bool(ladder.source.tone_mapped)
+    has_same_chunks = (
+        is_as_measured
+        and plan.rate_control == "shots"
+        and (codec, speed) == (measured, settings_of(ladder).speed)
+    )
     return replace(
         plan,
+        measured_share=(ladder.measured_share or 0) if has_same_chunks else 0,
         measured_with=measured,
-        is_as_measured=bool(source.tone_mapped_from) == bool(ladder.source.tone_mapped),
-        is_estimated=ladder.estimated,
+        is_as_measured=is_as_measured,
+        # A ladder measures its promises with `shots`, so for another mode they are estimates.
+        is_estimated=ladder.estimated
+        or (bool(ladder.measured_share) and plan.rate_control in ("vbr", "crf")),
         notes=tuple(notes),
     )
 

@@ -16,6 +16,7 @@ from stadapt.decision.search.sampling import piece_frames
 from stadapt.detect.cuts import FrameChanges, find_cuts, join_frame_changes
 from stadapt.measure.analysis.spans import Span, SpanAnalysis, SpanJob, analyse_spans, plan_spans
 from stadapt.measure.clip import Clip
+from stadapt.measure.cpu_time import analysis_seconds
 from stadapt.metrics.interface import Extractor, Metric
 from stadapt.run.cache import cache_key
 from stadapt.run.pool import usable_cores
@@ -162,7 +163,8 @@ def _summarise_spans(
             logger.debug("Cache hit: the analysis of %s.", window.window_name)
             summaries[span] = _summarise_span(SpanAnalysis.from_json(cached), metric)
     if missing := [span for span in spans if span not in summaries]:
-        with stage("analysing", sum(span.frames for span in missing) / clip.source.frames):
+        share = sum(span.frames for span in missing) / clip.source.frames
+        with stage("analysing", share, analysis_seconds(clip.source)):
             for span, analysis in _analyse_missing_spans(clip, missing, workers, extractor):
                 cache.put_json("sources", cache_key(title_key, span), analysis.to_json())
                 summaries[span] = _summarise_span(analysis, metric)

@@ -1,93 +1,99 @@
-"""Progress on standard error: a bar on a terminal, and an occasional line in a log."""
+"""Show a run's progress on standard error: as a bar, as lines for a log, or as JSON."""
 
+import json
 import math
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich import progress as rich_progress
 
 from stadapt.basics.printable import printable
-from stadapt.basics.progress import report_progress_to
+from stadapt.basics.progress import Progress
 from stadapt.report.terminal.console import make_console, say
 
-_LOG_EVERY_SECONDS = 15
-# Start-up dominates the first work, so the time left is not estimated until both of these are past.
-_MIN_SHARE_FOR_ETA = 0.002
-_MIN_SECONDS_FOR_ETA = 5
+_SECONDS_BETWEEN_LINES = {"plain": 15, "json": 1}
 
 
-class ProgressBar:
-    """One progress bar of the display. Work is in any unit that is proportional to time."""
+class ProgressDisplay:
+    """Shows progress as `mode` says, which is a value of --progress."""
 
-    def __init__(self, display: Progress, name: str) -> None:
-        self._display, self._name = display, printable(name)
-        self._task = display.add_task(self._name[:24], total=None, detail="reading")
-        self._started = self._logged = time.monotonic()
-        self._done = 0.0
+    def __init__(self, mode: str) -> None:
+        self._console = make_console(stderr=True)
+        self.mode = "plain" if mode == "auto" and not self._console.is_terminal else mode
+        self._latest, self._printed = Progress("starting", 0, None), time.monotonic()
+        self._name = ""
+        self._bar: rich_progress.Progress | None = None
+        self._is_explicit = mode == self.mode
 
-    def show(self, done: float, left: float, detail: str) -> None:
-        """Show the work `done` and `left`, and `detail` beside it. A new stage starts from 0."""
-        now = time.monotonic()
-        if done < self._done or not done:
-            self._started = now
-        self._done = done
-        if done:
-            detail += _format_progress(done, left, now - self._started)
-        self._display.update(self._task, completed=done, total=done + left or None, detail=detail)
-        if self._display.disable and now - self._logged > _LOG_EVERY_SECONDS:
-            self._logged = now
-            say(self._display.console, f"{self._name}: {detail}")
+    def show(self, progress: Progress) -> None:
+        """Update the bar, or print a line if one is due."""
+        is_new_stage = progress.stage != self._latest.stage
+        self._latest, now = progress, time.monotonic()
+        if self._bar:
+            self._bar.update(
+                self._bar.task_ids[0], completed=progress.fraction, detail=_describe(progress)
+            )
+        elif self.mode in _SECONDS_BETWEEN_LINES:
+            is_first = is_new_stage and self._is_explicit and not progress.fraction
+            if is_first or now - self._printed > _SECONDS_BETWEEN_LINES[self.mode]:
+                self._printed = now
+                self.print_line()
 
-    def close(self) -> None:
-        """Take the line off the display."""
-        self._display.remove_task(self._task)
+    def print_line(self, message: str | None = None) -> None:
+        """Print the latest progress. In JSON, the line may carry a `message` for people."""
+        stage, fraction, seconds_left = self._latest
+        if self.mode == "json":
+            line = {
+                "stage": stage,
+                "fraction": round(fraction, 5),
+                "seconds_left": None if seconds_left is None else round(seconds_left),
+            }
+            print(
+                json.dumps(line | ({"message": message} if message else {})),
+                file=sys.stderr,
+                flush=True,
+            )
+        else:
+            say(self._console, f"{self._name}: {_describe(self._latest)}".removeprefix(": "))
 
+    def finish(self) -> None:
+        """Say that the run has ended, if the user asked for lines."""
+        self._latest = Progress("done", 1, 0)
+        if self._is_explicit and self.mode in _SECONDS_BETWEEN_LINES:
+            self.print_line()
 
-def _format_progress(done: float, left: float, seconds_spent: float) -> str:
-    seconds_left = seconds_spent * left / done
-    # Use enough decimals for the last digit to change a few times a second, however long the stage.
-    decimals = max(1, math.ceil(math.log10(1 + (seconds_spent + seconds_left) / 30)))
-    text = f", {done / (done + left):.{min(decimals, 4)}%}"
-    if left and seconds_spent > _MIN_SECONDS_FOR_ETA and done > _MIN_SHARE_FOR_ETA * (done + left):
-        text += ", about {}:{:02} left".format(*divmod(round(seconds_left), 60))
-    return text
-
-
-@contextmanager
-def progress_display(console: Console) -> Iterator[Progress]:
-    """Yield a display for progress bars, which is live only if `console` is a terminal."""
-    display = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(bar_width=16),
-        TimeElapsedColumn(),
-        TextColumn("{task.fields[detail]}", markup=False),
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-        refresh_per_second=4,
-    )
-    if display.disable:
-        yield display
-    else:
-        with display:
-            yield display
-
-
-@contextmanager
-def progress_bar(display: Progress, name: str) -> Iterator[None]:
-    """Show this thread's progress during the block, as one bar of `display`."""
-    meter = ProgressBar(display, name)
-    try:
-        with report_progress_to(meter.show):
+    @contextmanager
+    def bar(self, name: str) -> Iterator[None]:
+        """Show the bar during the block, on a terminal. `name` heads it, or each plain line."""
+        self._name = printable(name)
+        if self.mode != "auto":
             yield
-    finally:
-        meter.close()
+            return
+        bar = rich_progress.Progress(
+            rich_progress.TextColumn("{task.description}", markup=False),
+            rich_progress.BarColumn(bar_width=16),
+            rich_progress.TimeElapsedColumn(),
+            rich_progress.TextColumn("{task.fields[detail]}", markup=False),
+            console=self._console,
+            transient=True,
+            refresh_per_second=4,
+        )
+        bar.add_task(self._name[:24], total=1, detail="reading")
+        self._bar = bar
+        try:
+            with bar:
+                yield
+        finally:
+            self._bar = None
 
 
-@contextmanager
-def showing_progress(name: str) -> Iterator[None]:
-    """Show this thread's progress during the block, on a new display on standard error."""
-    with progress_display(make_console(stderr=True)) as display, progress_bar(display, name):
-        yield
+def _describe(progress: Progress) -> str:
+    stage, fraction, seconds_left = progress
+    # Use enough decimals for the last digit to change a few times a second, however long the run.
+    decimals = min(max(1, math.ceil(math.log10(1 + (seconds_left or 0) / 30))), 4)
+    text = f"{fraction:.{decimals}%}"
+    if seconds_left:
+        text += ", about {}:{:02} left".format(*divmod(round(seconds_left), 60))
+    return f"{text}, {printable(stage)}"

@@ -250,13 +250,12 @@ def test_automatic_targets_keep_their_bounds_and_steps():
     found, notes = place_targets(CURVE, Placement(min_bitrate=200_000, max_bitrate=9_000_000))
     assert (found[0], found[-1], notes) == (200_000, 9_000_000, [])
     assert all(1.5 <= b / a <= 2 for a, b in pairwise(found))
-    assert place_targets(CURVE, Placement(max_quality=80))[0][-1] == pytest.approx(1e7, rel=0.02)
 
 
-def test_a_trailing_curve_does_not_lift_the_top_rung():
-    leading = [point(1_000_000, 60), point(4_000_000, 80)]  # 70 at 2 Mbit/s
-    trailing = [point(200_000, 40, 540), point(3_500_000, 61, 540)]
-    assert place_targets(leading + trailing, Placement(max_quality=70))[0][-1] == 2_000_000
+@pytest.mark.parametrize(("asked", "top"), [(2e6, 2e6), (9e6, 4e6), (1e3, 2e5)])
+def test_the_top_target_stays_between_the_cheapest_point_and_the_best(asked, top):
+    points = [point(1_000_000, 60), point(4_000_000, 80), point(200_000, 40, 540)]
+    assert place_targets(points, Placement(top_bitrate=asked))[0][-1] == top
 
 
 def test_a_rung_count_that_breaks_a_step_is_noted():

@@ -11,7 +11,7 @@ from stadapt import Point
 from stadapt.basics.units import Size
 from stadapt.decision.points import Candidate
 from stadapt.decision.rungs.bdrate import savings
-from stadapt.decision.rungs.curves import read_curve
+from stadapt.decision.rungs.curves import best_qualities, read_curve
 from stadapt.decision.rungs.hull import Hulls, three_hulls
 from stadapt.decision.rungs.placement import Placement
 from stadapt.decision.rungs.rung import LadderGoal
@@ -105,9 +105,15 @@ def test_targets_out_of_reach_are_checked_by_measuring_the_ends():
     assert max(p.quality for p in points) > max(p.quality for p in title.points.values()) - 0.3
 
 
+def stopping_at(quality, title):
+    bitrates = np.geomspace(1e5, 1e9, 4000)
+    reaching = bitrates[best_qualities(list(title.points.values()), bitrates) >= quality]
+    return Placement(min_bitrate=300_000, top_bitrate=reaching[0])
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_automatic_rungs(seed):
-    rules = Placement(min_bitrate=300_000, max_quality=70)
+    rules = stopping_at(70, Title(seed))
     search_result = guided_search(GRID, Title(seed), LadderGoal(()), rules, 100)
     rungs = rungs_of(search_result)
     assert [rung.delivery_bitrate for rung in rungs] == list(search_result.goal.targets)
@@ -215,7 +221,7 @@ def test_scouts_rank_the_curves_and_leave_little_but_the_rungs_to_the_real_prese
 
 @pytest.mark.parametrize("seed", range(6))
 def test_automatic_rungs_with_scouts(seed):
-    rules, title = Placement(min_bitrate=300_000, max_quality=70), Title(seed)
+    rules, title = stopping_at(70, Title(seed)), Title(seed)
     scouting = Scouting(scouted(seed, title), 0.33)
     rungs = rungs_of(guided_search(GRID, title, LadderGoal(()), rules, 100, scouting=scouting))
     assert 240_000 < rungs[0].bitrate <= 300_000

@@ -1,0 +1,64 @@
+"""What stops an automatic ladder: the score that was asked for, or the source's own bitrate."""
+
+from stadapt.basics.errors import StadaptError
+from stadapt.config.settings import SettingError, Settings
+from stadapt.decision.rungs.rung import QualityGoal
+from stadapt.encode.codecs import Codec
+from stadapt.measure.clip import Clip
+from stadapt.metrics.interface import Metric
+from stadapt.rendition.goal import frame_step_for, goal_metric, score_scale
+from stadapt.run.cache import Cache, cache_key
+from stadapt.source.description import Source
+from stadapt.source.headers.bitrate import video_bitrate
+
+DEFAULT_QUALITY = "vmaf:95"  # viewers rate it like the original (Kah and others, SPIE 2021)
+_FLOOR_POINTS = 7  # under the goal, on VMAF's scale
+# The generation of each coding format. Any other is older than these.
+_EFFICIENCY = {"h264": 1, "hevc": 2, "vp9": 2, "av1": 3, "vvc": 4}
+
+
+def quality_goal(
+    settings: Settings, ladder_metric: Metric, source: Source
+) -> tuple[QualityGoal | None, list[str]]:
+    """Return the top rung's goal, or None if a bitrate decides that rung, and any notes."""
+    asked = settings.max_quality if settings.quality is None else settings.quality
+    notes = []
+    if settings.targets or (settings.max_bitrate and asked is None and settings.floor is None):
+        return None, []
+    if asked is None:
+        try:
+            goal_metric("vmaf", ladder_metric, source)
+            asked = DEFAULT_QUALITY
+        except StadaptError as error:
+            asked = "auto"
+            notes.append(f"The top rung is judged by {ladder_metric.name}, not by VMAF. {error}")
+    name, score = ladder_metric.name, ladder_metric.good_enough
+    if isinstance(asked, float):
+        score = asked
+    elif asked != "auto":
+        name, text = asked.split(":")
+        score = float(text)
+    if score is None:  # the metric has no score at which more bits stop being visible
+        return None, notes
+
+    point = score_scale(goal_metric(name, ladder_metric, source)).point
+    floor = (
+        float(f"{score - _FLOOR_POINTS * point:.4g}") if settings.floor is None else settings.floor
+    )
+    if floor > score:
+        raise SettingError(
+            ("floor",), f"{floor:g} is above the quality, {name} {score:g}. Give a lower score."
+        )
+    frame_step = frame_step_for(name, ladder_metric, source)
+    return QualityGoal(name, score, floor, frame_step, settings.max_bitrate), notes
+
+
+def source_bitrate_cap(clip: Clip, codec: Codec, cache: Cache) -> int | None:
+    """Return the bitrate of the source's video, unless `codec` needs more bits to match it."""
+    if _EFFICIENCY[codec.format.name] < _EFFICIENCY.get(clip.source.storage.codec, 0):
+        return None
+    key = cache_key("video bitrate", clip.key)
+    if (bitrate := cache.get_json("sources", key)) is None:
+        bitrate = video_bitrate(clip.source) or 0
+        cache.put_json("sources", key, bitrate)
+    return int(bitrate) or None

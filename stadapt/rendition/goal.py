@@ -1,0 +1,128 @@
+"""The metric that scores a quality goal, and how near a rendition came to that goal."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+from stadapt.basics.units import format_bitrate, format_time
+from stadapt.decision.allocation.bitrate_loop import min_bitrate_share
+from stadapt.decision.allocation.chunking import Chunk
+from stadapt.decision.allocation.forecaster import ChunkTrial
+from stadapt.decision.allocation.goal_scores import ScoreScale
+from stadapt.decision.rungs.rung import QualityGoal
+from stadapt.metrics.baselines import SampledVmaf, Vmaf
+from stadapt.metrics.interface import Metric
+from stadapt.metrics.registry import get_metric
+from stadapt.metrics.viewing import depends_on_screen, on_screen
+from stadapt.rendition.plan import VideoPlan
+from stadapt.source.description import Source
+
+_VMAF_TOLERANCE = 6
+_MAX_MISS = 0.5  # in points: a score that is further than this from its goal gets a note
+# The steps are primes, so that the samples fall on every kind of frame in a mini-GOP. 5 is left
+# out, as it is x265's longest.
+_FRAME_STEPS = (1, 3, 7, 11, 13, 17, 19, 23, 29, 31)
+_MIN_SAMPLES, _MIN_SAMPLES_PER_SECOND = 150, 3.3
+
+
+def goal_metric(name: str, ladder_metric: Metric, source: Source, frame_step: int = 1) -> Metric:
+    """Return the named metric for the ladder's screen, or the ladder's own if it has that name."""
+    if name == ladder_metric.name:
+        return ladder_metric
+    metric = get_metric(name).score_only().within(source.picture)
+    metric.extractor.check(source.size)
+    if depends_on_screen(metric):
+        metric = on_screen(metric, ladder_metric.screen)
+    if frame_step > 1 and isinstance(metric.extractor, Vmaf):
+        sampled = SampledVmaf(model=metric.extractor.model, frame_step=frame_step)
+        return replace(metric, extractor=sampled)
+    return metric
+
+
+def frame_step_for(name: str, ladder_metric: Metric, source: Source) -> int:
+    """Return how many frames each scored frame stands for. Only VMAF is slow enough to sample."""
+    if name != "vmaf" or name == ladder_metric.name:
+        return 1
+    longest = min(source.frames / _MIN_SAMPLES, source.fps / _MIN_SAMPLES_PER_SECOND)
+    return max(step for step in _FRAME_STEPS if step <= max(1, longest))
+
+
+def score_scale(metric: Metric) -> ScoreScale:
+    """Return the metric as the quality loop sees it."""
+    point, utility = metric.tolerance / _VMAF_TOLERANCE, metric.pooling.utility
+    return ScoreScale(point, metric.ceiling, metric.good_enough, utility, metric.scores_each_second)
+
+
+@dataclass(frozen=True)
+class GoalResult:
+    """A rendition's scores by the metric of its goal."""
+
+    metric: str
+    score: float
+    frame_step: int  # the metric scored one frame in this many
+    worst_shot_score: float
+    worst_shot_start: float  # in seconds
+    notes: tuple[str, ...]  # on what kept it from the goal or the floor
+
+
+def assess_goal(
+    plan: VideoPlan, goal: QualityGoal, metric: Metric, trials: Sequence[ChunkTrial]
+) -> GoalResult:
+    """Pool the chunks' scores by `metric`, the goal's, and say what is in the way of the goal."""
+    scale, results = score_scale(metric), list(zip(plan.chunks, trials, strict=True))
+    weights = {
+        chunk: chunk.frames * (trial.weight if scale.ignores_black else 1) + 1e-9
+        for chunk, trial in results
+    }
+    scores = {chunk: trial.goal_score or 0 for chunk, trial in results}
+
+    def pooled(chunks: Sequence[Chunk]) -> float:
+        score = metric.pooling.pooled([scores[c] for c in chunks], [weights[c] for c in chunks])
+        return float(f"{score:.6g}")
+
+    shots = [list(shot) for _, shot in groupby(plan.chunks, lambda chunk: chunk.shot)]
+    shots = [shot for shot in shots if sum(map(weights.__getitem__, shot)) > 0.5] or shots
+    worst = min(shots, key=pooled)
+    score, worst_start = pooled(plan.chunks), float(worst[0].start / plan.source.fps)
+
+    seconds, notes = plan.source.seconds, []
+    bitrate = sum(trial.bits for trial in trials) / seconds
+    name, asked = f"The top {plan.codec.name} rung", f"{goal.metric} {goal.score:g}"
+    is_capped = bitrate >= min_bitrate_share(seconds) * (goal.bitrate_cap or math.inf)
+    limit, remedy = _limit_and_remedy(goal, is_capped=is_capped)
+    if score < goal.score - _MAX_MISS * scale.point:
+        notes.append(f"{name} stops short of {asked}, at {limit}. {remedy}")
+    elif score > goal.score + 2 * _MAX_MISS * scale.point:
+        notes.append(
+            f"{name} scores over {asked}, because its shots are at the floor or at the encoder's "
+            "highest CRF. A lower --floor or smaller --heights may save bits."
+        )
+    if pooled(worst) < goal.floor:
+        notes.append(
+            f"{name} stays under the floor of {goal.floor:g}, most of all in the shot at "
+            f"{format_time(worst_start)}. It is held back by {limit}. "
+            + ("" if notes else "Lower --floor, or give the rung a bitrate with --targets.")
+        )
+    if bitrate > (goal.bitrate_cap or math.inf):
+        notes.append(f"{name} cannot keep under {limit}. Give smaller --heights.")
+    return GoalResult(
+        goal.metric,
+        score,
+        goal.frame_step,
+        pooled(worst),
+        round(worst_start, 3),
+        tuple(map(str.strip, notes)),
+    )
+
+
+def _limit_and_remedy(goal: QualityGoal, *, is_capped: bool) -> tuple[str, str]:
+    if not (is_capped and goal.bitrate_cap):
+        return "the most that the encoder gives at its size and frame rate", "Lower --quality."
+    cap = format_bitrate(goal.bitrate_cap)
+    if goal.bitrate_cap == goal.max_bitrate:
+        return f"the --max-bitrate of {cap}", "Raise that, or lower --quality."
+    return (
+        f"the source's own bitrate of {cap}",
+        "Start from a better master, or choose the bitrates yourself with --targets.",
+    )
