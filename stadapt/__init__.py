@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from stadapt.ladder.record import Ladder, load_ladder
     from stadapt.measure.pair_files import score
     from stadapt.metrics.scoring import Score
-    from stadapt.streaming import encode_ladder
+    from stadapt.streaming.from_ladders import encode_ladder
+    from stadapt.streaming.from_source import make_stream
 
 __version__ = "0.2.0"
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "build_ladder",
     "encode_ladder",
     "load_ladder",
+    "make_stream",
     "score",
 ]
 
@@ -41,8 +43,9 @@ _HOMES = {
     "Rung": "stadapt.decision.rungs.rung",
     "Score": "stadapt.metrics.scoring",
     "build_ladder": "stadapt.ladder.build",
-    "encode_ladder": "stadapt.streaming",
+    "encode_ladder": "stadapt.streaming.from_ladders",
     "load_ladder": "stadapt.ladder.record",
+    "make_stream": "stadapt.streaming.from_source",
     "score": "stadapt.measure.pair_files",
 }
 

@@ -46,8 +46,9 @@ def encode(
     """
     from stadapt.delivery.workflow import deliver
     from stadapt.ladder.record import load_ladder
-    from stadapt.report.terminal.delivery import delivery_table
+    from stadapt.report.terminal.delivery import print_delivery
     from stadapt.report.web.player import player_page
+    from stadapt.run.workers import open_workers
 
     settings, loaded = (
         validate(EncodeSettings, flags),
@@ -56,8 +57,8 @@ def encode(
     if dry_run:
         _show_plan(loaded, settings, as_json=json)
         return
-    with showing_progress(loaded[0].title):
-        outcome = deliver(loaded, output, settings, player_page, print_notes)
+    with open_workers(settings, settings.scheduler) as workers, showing_progress(loaded[0].title):
+        outcome = deliver(loaded, output, settings, workers, player_page, print_notes)
     delivery, counts = outcome.delivery, outcome.counts
     if counts.chunks_encoded or counts.chunks_reused:
         print_status(
@@ -71,7 +72,7 @@ def encode(
     if json:
         print_json(delivery.to_dict())
     else:
-        make_console().print(delivery_table(delivery))
+        print_delivery(make_console(), delivery, loaded[0])
     outcome.check_promises()
 
 

@@ -26,7 +26,7 @@ from stadapt.report.source_facts import handling_facts, plan_document, plan_fact
 from stadapt.report.terminal.console import heading, make_console, print_facts
 from stadapt.report.terminal.ladder import catalogue_table, print_ladder
 from stadapt.run.workers import Workers, open_workers
-from stadapt.source.discovery import find_sources
+from stadapt.source.discovery import find_sources, is_catalogue
 from stadapt.tracks.stream_handling import default_stream_handling
 
 _NOT_YET_DECODED = (
@@ -39,7 +39,7 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
     """Decide, save and report the ladder of every source in `paths`. Returns the exit status."""
     as_json = validate(Settings, flags).json_
     sources = find_sources(paths)
-    several = len(paths) > 1 or (paths[0].is_dir() and (len(sources) > 1 or sources[0].exists()))
+    several = is_catalogue(paths)
     results: dict[Path, SearchPlan | Ladder | StadaptError] = {}
 
     def failed(source: Path, error: StadaptError) -> None:

@@ -25,6 +25,7 @@ from stadapt.cli import (
     report,
     score,
     signature,
+    stream,
 )
 from stadapt.cli.common import exit_status, print_error
 from stadapt.cli.groups import command_group
@@ -32,6 +33,7 @@ from stadapt.cli.study import main as study
 
 app = command_group(
     "Decide a video's bitrate ladder over resolution, frame rate and QP, and make the stream.",
+    stream.stream,
     ladder.ladder,
     encode.encode,
     report.report,
@@ -80,9 +82,9 @@ def main() -> None:
     # Collecting among the libraries' many objects, as they load and at the end, takes 0.4 s.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    for output in (sys.stdout, sys.stderr):
+        if isinstance(output, io.TextIOWrapper):
+            output.reconfigure(errors="backslashreplace")
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         under_nohup = name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN

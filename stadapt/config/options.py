@@ -436,3 +436,15 @@ class DeliveryOptions(Options, title="Stream"):
     ] = None
     no_sdr: Annotated[bool, Flag(None, "Do not add SDR renditions to an HDR title.")] = False
     source: Annotated[Path | None, Flag("FILE", "Where the source is now, if it has moved.")] = None
+
+
+class StreamOptions(Options, title="Stream"):
+    """The options of `stadapt stream` that neither `ladder` nor `encode` has in this form."""
+
+    codec: Annotated[
+        tuple[str, ...],
+        PlainValidator(lambda value: tuple(dict.fromkeys(map(_codec_name, _listed_texts(value))))),
+        Flag(
+            "LIST", "The encoders, the preferred one first. Default: x265,x264; for a file, x265."
+        ),
+    ] = ()

@@ -9,6 +9,7 @@ from stadapt.basics.errors import InputError, suggest
 from stadapt.config.options import (
     CandidateOptions,
     ClusterOptions,
+    CommandLineOptions,
     CropOptions,
     DeliveryOptions,
     LadderRunOptions,
@@ -65,6 +66,13 @@ class EncodeSettings(ProgramOptions, ClusterOptions, ModelOptions, TrackOptions,
 def keys_of(group: type[Options]) -> tuple[str, ...]:
     """Return the names that a group's options go by in presets and in the library."""
     return tuple(info.alias or name for name, info in group.model_fields.items())
+
+
+# `stadapt stream` passes these options on to its ladders, and these to its delivery.
+STREAM_LADDER_KEYS = tuple(
+    key for key in keys_of(Settings) if key not in ("output", "codec", *keys_of(CommandLineOptions))
+)
+STREAM_DELIVERY_KEYS = ("verify", "no_sdr", *keys_of(TrackOptions))
 
 
 def flag_of(key: str) -> str:

@@ -7,9 +7,11 @@ from typing import NamedTuple
 from stadapt.delivery.encoding.stream import EncodedRendition, EncodedStream
 from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST, PAGE_FILE, StreamFolder
 from stadapt.delivery.planning.stream import DeliveryPlan, StreamPlan
+from stadapt.files.atomic import replacing
 from stadapt.packaging.dash import dash_manifest
 from stadapt.packaging.hls import hls_manifest
 from stadapt.packaging.package import Package, VideoFile, make_package
+from stadapt.packaging.single_file import write_single_file
 from stadapt.packaging.streaming_rules import broken_rules
 
 # Returns the player page's HTML, given the title, the renditions and their segments, if any.
@@ -43,6 +45,17 @@ def package_stream(
     else:
         notes.append(f"{folder.path / PAGE_FILE} was not made by stadapt, so no page was written.")
     return PackagedStream(tuple(manifests), page, tuple(notes))
+
+
+def package_file(
+    plan: DeliveryPlan, encoded: EncodedStream, folder: StreamFolder, output: Path
+) -> None:
+    """Mux the one rendition, the audio and the subtitles that are in `folder` into `output`."""
+    (rendition,), stream = encoded.renditions, plan.stream
+    with replacing(output) as partial:
+        write_single_file(
+            partial, rendition.delivered.path, folder.path, stream.tracks, stream.clip.digest
+        )
 
 
 def _video_files(stream: StreamPlan) -> list[VideoFile]:

@@ -65,6 +65,7 @@ class Delivery:
     metric: str
     notes: tuple[str, ...]
     tracks: tuple[Path, ...] = ()
+    ladders: tuple[Path, ...] = ()  # the ladder files that `make_stream` saved
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that `stadapt encode --json` prints."""
@@ -94,6 +95,7 @@ class Delivery:
             "renditions": renditions,
             "tracks": [path.name for path in self.tracks],
             "manifests": list(map(str, self.manifests)),
+            "ladders": list(map(str, self.ladders)),
             "page": str(self.page) if self.page else None,
             "metric": self.metric,
             "notes": list(self.notes),

@@ -40,8 +40,8 @@ def read_text(
 ) -> Text:
     """Decode the file at `path`. Raise `InputError` if it is over `limit` bytes or is not text.
 
-    `encoding` is the user's choice, and turns detection off. With `guess_code_page`, a legacy code page is
-    guessed from the file's words and from `language`, if that is known.
+    `encoding` is the user's choice, and turns detection off. With `guess_code_page`, a legacy code
+    page is guessed from the file's words and from `language`, if that is known.
     """
     try:
         with path.open("rb") as file:

@@ -11,6 +11,7 @@ from typing import Any
 
 from stadapt import __version__
 from stadapt.basics.errors import InputError
+from stadapt.basics.notes import OnNotes, ignore_notes
 from stadapt.basics.progress import expect, stage
 from stadapt.basics.units import counted
 from stadapt.config.options import CommandLineOptions
@@ -38,6 +39,7 @@ from stadapt.measure.analysis.source_analysis import AnalysedTitle, analyse
 from stadapt.measure.clip import identify_source
 from stadapt.metrics.interface import Metric
 from stadapt.run.workers import Workers, open_workers
+from stadapt.source.colour import untagged_notes
 from stadapt.tracks.streams import list_streams
 
 logger = logging.getLogger(__name__)
@@ -85,11 +87,15 @@ def build_ladder(
 
 
 def search_ladder(
-    request: LadderRequest, workers: Workers, counts: EncodeCounts | None = None
+    request: LadderRequest,
+    workers: Workers,
+    counts: EncodeCounts | None = None,
+    on_notes: OnNotes = ignore_notes,
 ) -> Ladder:
     """Analyse the source, plan, search the candidates and choose the rungs.
 
-    The encodes are counted in `counts`.
+    The encodes are counted in `counts`. `on_notes` is given the notes that say what was assumed or
+    not granted. The rest, which explain the search, are only in the ladder.
     """
     metric, requested_samples = request.metric, request.settings.samples
     counts, cache = counts or EncodeCounts(), workers.workspace.cache
@@ -101,6 +107,7 @@ def search_ladder(
     metric = metric.within(source.picture)
     request = replace(request, metric=metric)
     plan = make_plan(request, source)
+    on_notes([*source.notes, *request.notes, *untagged_notes(source), *workers.workspace.notes])
     sampling, sampling_notes = _plan_sampling(title, metric, requested_samples)
     logger.info(
         "The candidates are %s, at QP %d to %d of %s.",
@@ -136,6 +143,8 @@ def search_ladder(
     with measuring_promises:
         final_rungs, promise_notes = measurer.with_promises(final_rungs)
     source.check_unchanged()
+
+    on_notes([*search_result.notes, *(rung_notes if plan.goal.targets else ())])
 
     crossovers, savings = summarise(search_result)
     model = metric.model

@@ -16,24 +16,31 @@ def file_stem(title: str) -> str:
     return re.sub(r'[\x00-\x1f\ud800-\udfff/\\:*?"<>|]', "_", title).strip(". ")[:120] or "untitled"
 
 
+def distinct_stems(requests: Sequence[LadderRequest]) -> list[str]:
+    """Return a file stem for each title. Titles that share a name get their source's extension."""
+    counts = Counter(file_stem(request.title).lower() for request in requests)
+    endings = ["", *(f"-{number}" for number in range(2, len(requests) + 1))]
+    stems: list[str] = []
+    for request in requests:
+        stem = file_stem(request.title)
+        if counts[stem.lower()] > 1:
+            stem += request.source.path.suffix
+        stems.append(next(stem + ending for ending in endings if stem + ending not in stems))
+    return stems
+
+
 def output_paths(requests: Sequence[LadderRequest], *, to_folder: bool) -> list[Path]:
-    """Return each title's ladder path. Titles that share a name get their source's extension.
+    """Return each title's ladder path.
 
     With `to_folder`, `-o` is taken as a folder even if it does not exist yet.
     """
-    stems = Counter(file_stem(request.title).lower() for request in requests)
-    endings = ["", *(f"-{number}" for number in range(2, len(requests) + 1))]
-    paths: list[Path] = []
-    for request in requests:
-        output, stem = request.settings.output, file_stem(request.title)
+    paths = []
+    for request, stem in zip(requests, distinct_stems(requests), strict=True):
+        output = request.settings.output
         if output and not to_folder and not output.is_dir():
             paths.append(output)
-            continue
-        if stems[stem.lower()] > 1:
-            stem += request.source.path.suffix
-        folder = output or Path("ladders")
-        names = (folder / f"{stem}{ending}.yaml" for ending in endings)
-        paths.append(next(name for name in names if name not in paths))
+        else:
+            paths.append((output or Path("ladders")) / f"{stem}.yaml")
     return paths
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from stadapt.decision.allocation.quality_loop import MAX_SHORTFALL
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.audience_placement import AudiencePlacement
+from stadapt.decision.rungs.curves import read_curve
 from stadapt.decision.rungs.placement import bitrate_span
 from stadapt.decision.rungs.rung import Rung
 from stadapt.decision.search.strategies import Rules, SearchResult
@@ -22,13 +23,14 @@ from stadapt.run.cache import Cache
 logger = logging.getLogger(__name__)
 
 _MIN_STEP_TO_TOP = 1.1  # a rung whose bitrate is nearer than this to the top rung's is dropped
+_CLEAR_LEAD = 0.4  # as a share of the metric's tolerance: 2 points of vstr
 _SAME_BITRATE = 0.97  # a target that is this share of another is the same but for rounding
 
 
 def measure_top_rung(
     plan: SearchPlan, clip: Clip, measurer: PromiseMeasurer, cache: Cache
 ) -> tuple[Rung | None, int | None]:
-    """Return the largest shape's rung at the quality goal, and the bitrate to stop the ladder at."""
+    """Return the largest shape's rung at the quality goal, and the ladder's top bitrate."""
     if plan.goal.targets:
         return None, None
     cap = source_bitrate_cap(clip, plan.request.codec, cache)
@@ -60,13 +62,19 @@ def place_top_rung(
     """Return `rungs` with the last one replaced by a rung that reaches the goal.
 
     `largest` is what `measure_top_rung` gave. The hull may prefer a smaller shape, but it ranks by
-    another metric than the goal's. Then both are measured, and the goal decides.
+    another metric than the goal's. If its lead is clear, both are measured and the goal decides.
     """
     chosen, top = rungs[-1], largest
     assert largest.goal
-    if chosen.shape != largest.shape:
+    is_required = chosen.shape.size in plan.goal.required
+    lead = (
+        chosen.promised.quality - read_curve(search_result.curves, largest.shape, chosen.target)[1]
+    )
+    if chosen.shape != largest.shape and (
+        is_required or lead > _CLEAR_LEAD * plan.request.metric.tolerance
+    ):
         top = measurer.rung_for_goal(chosen.shape, largest.goal, [each.shape for each in rungs])
-        if chosen.shape.size not in plan.goal.required:
+        if not is_required:
             top = _better_for_goal(
                 [top, largest], score_scale(get_metric(largest.goal.metric)).point
             )
@@ -89,7 +97,7 @@ def _better_for_goal(rungs: Sequence[Rung], point: float) -> Rung:
 
     best = min(rungs, key=shortfall_and_bitrate)
     shapes = " and ".join(str(each.shape) for each in rungs)
-    logger.info("Of %s, %s serves the quality goal best.", shapes, best.shape)
+    logger.info("The top rung is %s: it serves the quality goal best, of %s.", best.shape, shapes)
     return best
 
 

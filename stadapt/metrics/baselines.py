@@ -142,7 +142,7 @@ class Vmaf(FilterMetric):
 
 @dataclass(frozen=True)
 class SampledVmaf(Vmaf):
-    """VMAF of a chunk's keyframe, and of every `frame_step`-th frame after it. Not for v1 models."""
+    """VMAF of a chunk's keyframe, and then of every `frame_step`-th frame. Not for v1 models."""
 
     frame_step: int = 3
 

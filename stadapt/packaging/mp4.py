@@ -34,7 +34,8 @@ logger = logging.getLogger(__name__)
 
 
 @contextmanager
-def _open_mp4(path: Path, **options: str) -> Iterator[OutputContainer]:
+def open_mp4(path: Path, **options: str) -> Iterator[OutputContainer]:
+    """Open an MP4 file for writing. `options` go to the muxer."""
     try:
         with av.open(ffmpeg_url(path), "w", "mp4", container_options={**options}) as container:
             yield container
@@ -48,7 +49,7 @@ def _open_mp4(path: Path, **options: str) -> Iterator[OutputContainer]:
 def write_audio(path: Path, source: Source, file: AudioFile) -> None:
     """Encode one of the source's audio tracks as AAC, into a file of its own."""
     logger.info("Encoding %s: aac, %s, %d bit/s.", file.file, LAYOUTS[file.channels], file.bitrate)
-    with _open_mp4(path) as output:
+    with open_mp4(path) as output:
         stream = output.add_stream("aac", SAMPLE_RATE)
         stream.codec_context.layout = LAYOUTS[file.channels]
         stream.codec_context.bit_rate = file.bitrate
@@ -63,15 +64,13 @@ def write_rendition(
 ) -> None:
     """Mux an encode's packets into an MP4 file, with a copy of the audio in `audio_file`."""
     options = {"movflags": "+faststart", "video_track_timescale": str(timescale)}
-    with _open_mp4(path, **options) as output, ExitStack() as inputs:
+    with open_mp4(path, **options) as output, ExitStack() as inputs:
         tracks = [_add_video(output, iter(video), spec)]
         if audio_file:
             container = inputs.enter_context(open_container(audio_file))
             audio = container.streams.audio[0]
-            tracks.append(
-                _assign_to_track(packets(container, audio), _add_track_copy(output, audio))
-            )
-        for packet in heapq.merge(*tracks, key=_dts_seconds):
+            tracks.append(assign_to_track(packets(container, audio), add_track_copy(output, audio)))
+        for packet in heapq.merge(*tracks, key=dts_seconds):
             output.mux(packet)
 
 
@@ -112,7 +111,7 @@ def fragments(container: InputContainer, timeline: Timeline) -> Iterator[Fragmen
         }
         buffer, intervals, sizes = io.BytesIO(), [], []
         with av.open(buffer, "w", "mp4", container_options=options) as output:
-            for packet in _assign_to_track(group, _add_track_copy(output, track)):
+            for packet in assign_to_track(group, add_track_copy(output, track)):
                 pts = packet.pts = (packet.pts or 0) + offset
                 packet.dts = (packet.dts or 0) + offset
                 intervals.append((pts, pts + (packet.duration or 0)))
@@ -131,7 +130,8 @@ def timescale_of(track: Stream) -> int:
     return round(1 / (as_fraction(track.time_base) or 1))
 
 
-def _add_track_copy(output: OutputContainer, track: Any, tag: str | None = None) -> Any:
+def add_track_copy(output: OutputContainer, track: Any, tag: str | None = None) -> Any:
+    """Add a track to `output` that takes the packets of `track` as they are."""
     copy = output.add_stream_from_template(track, opaque=True)
     if track.language:
         copy.metadata["language"] = track.language
@@ -161,7 +161,7 @@ def _add_video(
     file = io.BytesIO(keyframe_as_file(first.data, spec.codec, spec.size))
     with av.open(file, "r", coding.demuxer) as keyframe:
         template = keyframe.streams.video[0]
-        track = _add_track_copy(output, template, coding.mp4_tag)
+        track = add_track_copy(output, template, coding.mp4_tag)
         parameter_set_remover = av.BitStreamFilterContext(
             f"filter_units=remove_types={coding.parameter_set_types}"
             if coding.parameter_set_types
@@ -184,16 +184,18 @@ def _add_video(
             packet.is_keyframe = each.is_keyframe
             yield packet
 
-    return _assign_to_track(timed_packets(), track)
+    return assign_to_track(timed_packets(), track)
 
 
-def _assign_to_track(
+def assign_to_track(
     source: Iterable["av.Packet[Any]"], track: Stream
 ) -> Iterator["av.Packet[Any]"]:
+    """Yield the packets, ready to be muxed into `track`."""
     for packet in source:
         packet.stream = track
         yield packet
 
 
-def _dts_seconds(packet: "av.Packet[Any]") -> Fraction:
+def dts_seconds(packet: "av.Packet[Any]") -> Fraction:
+    """Return a packet's decoding time, by which the tracks are interleaved."""
     return (packet.dts or 0) * (as_fraction(packet.time_base) or Fraction(0))

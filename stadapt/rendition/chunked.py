@@ -96,7 +96,7 @@ class ChunkEncoder:
         return encoded
 
     def forecast(self, renditions: Sequence[Rendition]) -> dict[Rendition, list[ChunkTrial]]:
-        """Encode the first batches of each rendition, and return the trials that it should end with.
+        """Encode each rendition's first batches, and return the trials that it should end with.
 
         A title of few chunks is encoded whole, so its trials are exact.
         """

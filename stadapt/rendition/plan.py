@@ -1,7 +1,7 @@
 """The chunks of a title, and the spec of each rendition's encode."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -90,6 +90,10 @@ class VideoPlan:
         if goal and goal.metric == "vmaf":
             seconds += vmaf_seconds(self.source, goal.frame_step)
         return seconds
+
+    def seconds_to_encode(self, renditions: Iterable[Rendition]) -> float:
+        """Return the CPU time that the renditions need, if the ladder's chunks are in the cache."""
+        return (1 - self.measured_share) * sum(map(self.cost_of, renditions))
 
     def likely_crf(self, rendition: Rendition, crf_over_qp: float) -> float:
         """Return a first guess at the CRF that gives a rendition's bitrate, on the proxies' scale.

@@ -46,7 +46,23 @@ def source_facts(ladder: Ladder) -> list[tuple[str, str]]:
         ("Probes", searched),
         ("Quality", metric.name + (f" ({model})" if model else "")),
         *([("Screen", metric.screen.described)] if metric.screen else []),
+        *_promise_facts(ladder),
     ]
+
+
+def _promise_facts(ladder: Ladder) -> list[tuple[str, str]]:
+    facts = []
+    if goal := ladder.rungs[-1].goal:
+        text = f"{goal.metric} {goal.score:g}, with no shot under {goal.floor:g}"
+        if goal.expected_score is not None:
+            text += f"; it reaches {format_score(goal.expected_score)}"
+        if goal.frame_step > 1:
+            text += f", scored on one frame in {goal.frame_step}"
+        facts.append(("Top rung", text))
+    if share := ladder.measured_share:
+        part = "all" if share == 1 else f"{share:.0%}"
+        facts.append(("Promises", f"measured on {part} of the stream's chunks"))
+    return facts
 
 
 def _repeats_facts(ladder: Ladder) -> list[tuple[str, str]]:
@@ -63,6 +79,11 @@ def _repeats_facts(ladder: Ladder) -> list[tuple[str, str]]:
 def format_quality(quality: float, among: Sequence[Point]) -> str:
     """Format a score with 1 decimal, or with 4 if the points `among` are on a scale of about 1."""
     return f"{quality:.{1 if max(abs(point.quality) for point in among) > 2 else 4}f}"
+
+
+def format_score(score: float) -> str:
+    """Format a score that stands alone: with 1 decimal, or with 4 on a scale of about 1."""
+    return f"{score:.{1 if abs(score) > 2 else 4}f}"
 
 
 def grade_of(quality: float, grades: Mapping[str, float]) -> str:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from stadapt.basics import limits
@@ -24,6 +24,14 @@ def find_sources(paths: Iterable[Path]) -> list[Path]:
         for source in _list_folder_sources(path) if os.path.isdir(path) else [path]:
             sources.setdefault(source.absolute(), source)
     return list(sources.values())
+
+
+def is_catalogue(paths: Sequence[Path]) -> bool:
+    """Return whether `paths` name a list of titles. A folder of one image sequence is one title."""
+    if len(paths) > 1 or not paths[0].is_dir():
+        return len(paths) > 1
+    sources = find_sources(paths)
+    return len(sources) > 1 or sources[0].exists()
 
 
 def _list_folder_sources(folder: Path) -> list[Path]:

@@ -47,7 +47,7 @@ class ScoreScale:
 def forecast_scores(chunks: ChunkForecaster, scale: ScoreScale, goal: float) -> Array:
     """Return each chunk's (a row's) expected score at each CRF (a column).
 
-    With no trials yet, it is the typical curve, on which a title without `good_enough` meets `goal`.
+    With no trials yet, it is the typical curve. `goal` stands in for a missing `good_enough`.
     """
 
     def value_of(trial: ChunkTrial) -> float:
@@ -64,7 +64,7 @@ def forecast_scores(chunks: ChunkForecaster, scale: ScoreScale, goal: float) -> 
 def _measured_slope(
     chunks: ChunkForecaster, trials: list[ChunkTrial], value_of: Callable[[ChunkTrial], float]
 ) -> float | None:
-    """Return the fall in value per step of CRF, from the last trial and the latest one far from it."""
+    """Return the fall in value per step of CRF, between the last trial and an earlier one."""
     crfs = np.interp([each.crf for each in trials], chunks.crfs, chunks.proxy_crfs)
     for trial, crf in zip(reversed(trials), crfs[::-1], strict=True):
         if abs(gap := crfs[-1] - crf) >= _MIN_CRF_GAP:

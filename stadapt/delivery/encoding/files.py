@@ -93,12 +93,6 @@ class RenditionWriter:
         }
         self.missing = [each for each in task.plan.encodes if each not in self.trials]
 
-    @property
-    def seconds_to_make(self) -> float:
-        """The CPU time that `make` should take, if the ladder's chunks are still in the cache."""
-        plan = self.task.plan
-        return (1 - plan.measured_share) * sum(map(plan.cost_of, self.missing))
-
     def make(self) -> None:
         """Encode and write the missing renditions."""
         plan = self.task.plan

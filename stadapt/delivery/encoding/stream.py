@@ -55,7 +55,7 @@ def encode_stream(plan: DeliveryPlan, folder: StreamFolder, workers: Workers) ->
         # The manifests and the page describe files that are about to change.
         folder.discard([HLS_MANIFEST, DASH_MANIFEST, PAGE_FILE])
 
-    steps = [expect(video.seconds_to_make) for video in videos]
+    steps = [expect(video.task.plan.seconds_to_encode(video.missing)) for video in videos]
     tracks.make()
     renditions, notes = list[EncodedRendition](), []
     for video, step in zip(videos, steps, strict=True):

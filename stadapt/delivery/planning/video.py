@@ -1,4 +1,4 @@
-"""Plan the video of a stream from its ladders. Both `encode` and the exported script follow this plan."""
+"""Plan a stream's video from its ladders. Both `encode` and the exported script use it."""
 
 from collections.abc import Sequence
 from dataclasses import replace

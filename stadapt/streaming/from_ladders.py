@@ -1,4 +1,4 @@
-"""The library's function that makes a stream. It joins the delivery with its player page."""
+"""`encode_ladder`, the library's function that makes a stream from ladders."""
 
 import os
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from stadapt.delivery.result import Delivery
 from stadapt.delivery.workflow import deliver
 from stadapt.ladder.record import Ladder, load_ladder
 from stadapt.report.web.player import player_page
+from stadapt.run.workers import open_workers
 
 LadderOrPath = Ladder | str | os.PathLike[str]
 
@@ -40,6 +41,7 @@ def encode_ladder(
     if not given:
         raise InputError("The list of ladders is empty. Give at least one.")
     ladders = [each if isinstance(each, Ladder) else load_ladder(each) for each in given]
-    outcome = deliver(ladders, Path(output), settings, player_page)
+    with open_workers(settings, settings.scheduler) as workers:
+        outcome = deliver(ladders, Path(output), settings, workers, player_page)
     outcome.check_promises()
     return outcome.delivery

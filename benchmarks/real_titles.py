@@ -1,0 +1,89 @@
+"""Masters made from real edited titles, and FFmpeg's own scores of what is delivered from them."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from common import data_folder, ffmpeg
+from stadapt.source.opening import open_source
+
+# The start of each title's file name, and the filters before it is scaled down.
+TITLES = {
+    "sintel": "null",
+    "big-buck-bunny": "null",
+    "tears-of-steel": "crop=1520:854:200:226",  # a counter is burnt into its corner
+    "caminandes": "null",  # no constant was chosen with this one in view
+}
+NAMES = (*TITLES, "screen")
+_LOSSLESS = (
+    "-c:v",
+    "libx264",
+    "-preset",
+    "ultrafast",
+    "-qp",
+    "0",
+    "-g",
+    "24",
+    "-pix_fmt",
+    "yuv420p",
+)
+
+
+def original(name: str) -> Path:
+    return next((data_folder() / "titles").glob(f"{name}*"))
+
+
+def master(name: str, folder: Path, height: int = 360) -> Path:
+    """The title at this height, without loss. It is made once."""
+    path = folder / f"{name}-{height}p.mkv"
+    if not path.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f"partial-{path.name}")
+        if name == "screen":
+            _record_screen(partial, height)
+        else:
+            filters = f"{TITLES[name]},scale={height * 16 // 9}:{height}:flags=lanczos,setsar=1"
+            ffmpeg("-i", original(name), "-vf", filters, *_LOSSLESS, "-c:a", "copy", partial)
+        partial.rename(path)
+    return path
+
+
+def _record_screen(path: Path, height: int) -> None:
+    """40 s of a page of text beside a chart. It rests and scrolls in turn, under a moving pointer."""
+    rng, width = np.random.default_rng(7), height * 16 // 9
+    figure = Figure((6.4, 10.8), dpi=height / 3.6)
+    words = Path(__file__).read_text().split()
+    for line in range(60):
+        text = " ".join(rng.choice(words, 9))[:58].replace("$", "")
+        colour = ("black", "navy", "darkred")[rng.integers(3)]
+        figure.text(0.02, 0.98 - line / 61, text, family="monospace", size=8, color=colour)
+    for row in range(4):
+        figure.add_axes((0.7, 0.04 + row / 4, 0.27, 0.18)).plot(rng.normal(size=(40, 3)).cumsum(0))
+    page = path.with_suffix(".png")
+    FigureCanvasAgg(figure).print_png(page)
+    scroll = f"(floor(t/8)+clip((mod(t,8)-6)/2,0,1))*{height * 0.38}"
+    pointer = "x='W/2+W/3*sin(t*0.9)':y='H/2+H/3*sin(t*0.5)'"
+    filters = f"[0]crop={width}:{height}:0:'{scroll}'[page];[page][1]overlay={pointer}"
+    ffmpeg(
+        *("-loop", 1, "-framerate", 30, "-i", page, "-f", "lavfi", "-i", "color=black:8x12:r=30"),
+        *("-filter_complex", filters, "-t", 40, *_LOSSLESS, path),
+    )
+    page.unlink()
+
+
+def frame_scores(file: Path, source: Path, model: str = "vmaf_v0.6.1") -> np.ndarray:
+    """Each frame's VMAF, by the FFmpeg program. Frames are paired by their number."""
+    size = open_source(source).size
+    by_number = "settb=1,setpts=N,format=yuv420p10le"
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder) / "log.json"
+        graph = (
+            f"[0:v]{by_number},scale={size.width}:{size.height}:flags=lanczos[a];[1:v]{by_number}[b];"
+            f"[a][b]libvmaf=model=version={model}:n_threads=2:log_fmt=json:log_path={log}"
+        )
+        ffmpeg("-i", file, "-i", source, "-lavfi", graph, "-an", "-f", "null", "-")
+        return np.array([each["metrics"]["vmaf"] for each in json.loads(log.read_text())["frames"]])

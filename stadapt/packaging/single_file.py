@@ -1,0 +1,98 @@
+"""One MP4 file with the video, every audio track and the subtitles, for progressive download."""
+
+import heapq
+import html
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from fractions import Fraction
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import OutputContainer
+from av.stream import Disposition
+
+from stadapt.basics.errors import InputError
+from stadapt.basics.languages import iso_639_2_code
+from stadapt.packaging.mp4 import (
+    add_track_copy,
+    assign_to_track,
+    dts_seconds,
+    open_mp4,
+    timescale_of,
+)
+from stadapt.source.container import open_container, packets
+from stadapt.tracks.plan import SubtitleFile, TrackPlan
+from stadapt.tracks.subtitles import Cue
+
+_MILLISECOND = Fraction(1, 1000)
+_MAX_TEXT_BYTES = 2**16 - 1  # a 3GPP timed text sample starts with its length, in 16 bits
+_MIN_ASS_HEADER = b"[Script Info]\nScriptType: v4.00+\n"  # FFmpeg's encoder needs one to open
+
+
+def _mark(digest: str) -> str:
+    return f"Encoded by stadapt from {digest}"
+
+
+def was_made_from(path: Path, digest: str) -> bool:
+    """Return whether `write_single_file` wrote this file, from the source with this hash."""
+    with suppress(InputError), open_container(path) as container:
+        return container.metadata.get("comment") == _mark(digest)
+    return False
+
+
+def write_single_file(
+    path: Path, video_file: Path, folder: Path, tracks: TrackPlan, digest: str
+) -> None:
+    """Mux the video with the audio files in `folder`, and with the subtitles as mov_text.
+
+    The file names its source's `digest`, so that a later run knows that it may be replaced.
+    """
+    with ExitStack() as files:
+        container = files.enter_context(open_container(video_file))
+        video = container.streams.video[0]
+        options = {"movflags": "+faststart", "video_track_timescale": str(timescale_of(video))}
+        output = files.enter_context(open_mp4(path, **options))
+        output.metadata["comment"] = _mark(digest)
+        inputs = [assign_to_track(packets(container, video), add_track_copy(output, video))]
+        for audio in tracks.audio_files:
+            if audio.channels == audio.track.channels:  # a file's player can mix down by itself
+                container = files.enter_context(open_container(folder / audio.file))
+                track = add_track_copy(output, container.streams.audio[0])
+                track.metadata["handler_name"] = audio.label
+                track.disposition = Disposition.default if audio.is_default else Disposition(0)
+                inputs.append(assign_to_track(packets(container), track))
+        inputs += [_add_subtitles(output, each) for each in tracks.subtitle_files]
+        for packet in heapq.merge(*inputs, key=dts_seconds):
+            output.mux(packet)
+
+
+def _add_subtitles(output: OutputContainer, file: SubtitleFile) -> Iterator["av.Packet[Any]"]:
+    track: Any = output.add_stream("mov_text")
+    track.codec_context.subtitle_header = _MIN_ASS_HEADER
+    track.time_base = _MILLISECOND
+    track.metadata.update(language=iso_639_2_code(file.track.language), handler_name=file.label)
+    track.disposition = Disposition.forced if file.track.is_forced else Disposition(0)
+    return assign_to_track(_text_samples(file.track.cues), track)
+
+
+def _text_samples(cues: Sequence[Cue]) -> Iterator["av.Packet[Any]"]:
+    """Yield the cues as plain text. Samples may not overlap, so each holds all that then shows."""
+    timed = [(round(1000 * cue.start), round(1000 * cue.end), _plain_text(cue)) for cue in cues]
+    waiting = sorted(timed, key=lambda cue: cue[0])[::-1]
+    showing: list[tuple[int, int, str]] = []
+    for start, end in pairwise(sorted({time for cue in timed for time in cue[:2]})):
+        while waiting and waiting[-1][0] <= start:
+            showing.append(waiting.pop())
+        if showing := [cue for cue in showing if cue[1] > start]:
+            text = "\n".join(cue[2] for cue in showing).encode(errors="replace")[:_MAX_TEXT_BYTES]
+            packet: av.Packet[Any] = av.Packet(len(text).to_bytes(2) + text)
+            packet.time_base, packet.duration = _MILLISECOND, end - start
+            packet.pts = packet.dts = start
+            yield packet
+
+
+def _plain_text(cue: Cue) -> str:
+    return html.unescape(re.sub("<[^<>]*>", "", cue.text.lines))

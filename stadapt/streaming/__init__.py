@@ -1,0 +1,1 @@
+"""Join ladders, deliveries and the player page: what `stadapt stream` and the library run."""

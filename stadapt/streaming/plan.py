@@ -1,0 +1,116 @@
+"""Check the options of `stadapt stream` for one title, before any long work."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from stadapt.basics.errors import InputError, suggest
+from stadapt.config.options import ClusterOptions, ProgramOptions, StreamOptions
+from stadapt.config.overwriting import check_output
+from stadapt.config.presets import resolve
+from stadapt.config.settings import (
+    STREAM_DELIVERY_KEYS,
+    STREAM_LADDER_KEYS,
+    EncodeSettings,
+    SettingError,
+    Settings,
+    keys_of,
+    validate,
+)
+from stadapt.files.atomic import check_writable
+from stadapt.ladder.plan import SearchPlan, make_plan, make_request
+from stadapt.source.headers.file_names import VIDEO_SUFFIXES
+from stadapt.tracks.plan import plan_tracks
+
+_DEFAULT_CODECS = ("x265", "x264")  # many browsers cannot play HEVC
+_FILE_SUFFIXES = (".mp4", ".m4v")
+_KEYS = (*STREAM_LADDER_KEYS, *STREAM_DELIVERY_KEYS, *keys_of(StreamOptions), "color")
+
+
+@dataclass(frozen=True)
+class TitlePlan:
+    """A title's ladders, one for each codec, and how they are delivered."""
+
+    ladders: tuple[SearchPlan, ...]
+    delivery: EncodeSettings
+
+    @property
+    def title(self) -> str:
+        """The title's name."""
+        return self.ladders[0].request.title
+
+    def ladder_paths(self, folder: Path) -> list[Path]:
+        """Return where the ladders are saved in the stream's folder."""
+        others = (f"ladder-{each.request.codec.format.name}.yaml" for each in self.ladders[1:])
+        return [folder / name for name in ("ladder.yaml", *others)]
+
+    def check_output(self, output: Path) -> None:
+        """Raise `InputError` if the stream cannot be written to `output`."""
+        if is_single_file(output):
+            check_writable(output)
+            return
+        for path in self.ladder_paths(output):
+            check_output(path, self.ladders[0].request.input_files)
+
+
+def is_single_file(output: Path) -> bool:
+    """Return whether `output` names an MP4 file, and not a stream's folder."""
+    suffix = "" if output.is_dir() else output.suffix.lower()
+    if suffix not in _FILE_SUFFIXES and suffix in (*VIDEO_SUFFIXES, ".m3u8", ".mpd"):
+        raise InputError(
+            f"stadapt does not write a {suffix} file by itself. Give -o a name that ends in .mp4 "
+            "for one file, or a folder for HLS and DASH."
+        )
+    return suffix in _FILE_SUFFIXES
+
+
+def plan_title(
+    source: Path, flags: Mapping[str, Any], preset: str | Path | None, *, single_file: bool
+) -> TitlePlan:
+    """Open the source and plan its ladders. Raises `InputError` for a wrong source or option."""
+    flags = {key: value for key, value in flags.items() if value is not None}
+    for key in flags:
+        if key not in _KEYS:
+            raise SettingError((key,), f"No such option. {suggest(key, _KEYS)}")
+    codecs = validate(StreamOptions, {"codec": flags.pop("codec", None)}).codec
+    delivery_flags = {key: flags.pop(key) for key in STREAM_DELIVERY_KEYS if key in flags}
+    settings = resolve(source, flags | {"codec": next(iter(codecs), None)}, preset).settings
+    if not codecs:
+        is_chosen = single_file or "codec" in settings.model_fields_set
+        codecs = (settings.codec,) if is_chosen else _DEFAULT_CODECS
+    if single_file:
+        flags |= _one_rung_flags(flags, settings, codecs)
+
+    ladders = []
+    for codec in codecs:
+        request = make_request(source, flags | {"codec": codec}, preset)
+        ladders.append(make_plan(request, request.source))
+        flags.pop("encoder_params", None)  # they are in the first encoder's own terms
+    formats = [each.request.codec.format.name for each in ladders]
+    if len(set(formats)) < len(formats):
+        raise SettingError(
+            ("codec",),
+            "A player could not tell them apart. Give one encoder for each coding format.",
+        )
+
+    shared = (*keys_of(ClusterOptions), *keys_of(ProgramOptions))
+    delivery_flags |= {key: getattr(settings, key) for key in shared}
+    delivery_flags |= {"no_sdr": True} if single_file else {"hls": True, "dash": True}
+    delivery = validate(EncodeSettings, delivery_flags)
+    if delivery.audio or delivery.subtitles:
+        plan_tracks(ladders[0].request.source, delivery.audio, delivery.subtitles)
+    return TitlePlan(tuple(ladders), delivery)
+
+
+def _one_rung_flags(
+    flags: Mapping[str, Any], settings: Settings, codecs: tuple[str, ...]
+) -> dict[str, Any]:
+    """Return the flags that limit a ladder to its top rung, whatever its preset asks for."""
+    counts = {"codec": len(codecs), "targets": len(settings.targets or ()), "rungs": settings.rungs}
+    for key, count in counts.items():
+        if (key == "codec" or key in flags) and (count or 0) > 1:
+            raise SettingError((key,), "One file holds one video. Give one, or give -o a folder.")
+    if settings.targets:
+        return {"targets": settings.targets[-1]}
+    return {"rungs": 1, "audience": "none"} if settings.audience else {"rungs": 1}
