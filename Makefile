@@ -13,6 +13,7 @@ INSTALL_NPM ?= ($(APT_INSTALL) npm)
 
 demo: $(VENV)/.product
 	$(BIN)/stadapt demo
+	$(BIN)/stadapt stream ladders/stadapt-demo.y4m -o streams/demo --speed veryfast --targets 150k,400k,1200k
 
 test: $(VENV)/.dev
 	$(PYTEST) -n auto --maxprocesses 8 --dist loadfile

@@ -236,3 +236,12 @@ def bitrate_ticks(lowest: float, highest: float, max_ticks: int = 8) -> list[tup
         if len(ticks) <= max_ticks:
             break
     return [(tick, short_bitrate(tick)) for tick in ticks or [lowest]]
+
+
+def round_ticks(low: float, high: float) -> list[float]:
+    """Return up to eight ticks from `low` to `high`, in steps of 1, 2 or 5 times a power of ten."""
+    if high <= low:
+        return [low]
+    power = 10.0 ** math.floor(math.log10((high - low) / 7))
+    step = next(power * digit for digit in (1, 2, 5, 10) if (high - low) / (power * digit) <= 7)
+    return [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]

@@ -1,5 +1,6 @@
 """The stream and the report, in a real Chromium. Run by `make test-browser`."""
 
+import re
 import shutil
 import subprocess
 import venv
@@ -59,13 +60,11 @@ def test_a_wheel_alone_turns_a_real_mp4_into_a_stream_that_plays(data, page, ser
         [tools / "pip", "install", "--quiet", "--no-compile", *Path().glob("*.whl")], check=True
     )
     source = data / "clips" / "dog-720p30.mp4"
-    options = ("--duration", "5", "--heights", "360,180", "--codec", "x264", "--speed", "veryfast")
-    for command in (
-        ("ladder", source, "--targets", "150k,600k", *options),
-        ("encode", "ladders/dog-720p30.yaml", "-o", "out", "--hls", "--dash", "--verify"),
-    ):
-        environment = {"PATH": str(tools), "STADAPT_CACHE_DIR": "cache"}  # so, no FFmpeg program
-        subprocess.run(["stadapt", *command], env=environment, check=True)
+    options = ("--duration", "5", "--heights", "360,180", "--rungs", "2", "--speed", "veryfast")
+    environment = {"PATH": str(tools), "STADAPT_CACHE_DIR": "cache"}  # so, no FFmpeg program
+    command = ["stadapt", "stream", source, "-o", "out", "--verify", *options]
+    subprocess.run(command, env=environment, check=True)
+    assert "hvc1" in Path("out/master.m3u8").read_text()
     shutil.copy(HLS_JS, ".")
     Path("player.html").write_text(PLAYER)
 
@@ -199,14 +198,19 @@ def test_the_streams_own_page_plays_it_and_switches_rungs(shots, page, server, s
     page.goto(f"{server}/out/player.html" if served else Path("out/player.html").resolve().as_uri())
     assert page.inner_text("h1") == "</script><b>"
     assert page.get_attribute("#scores .shots", "d").count("M") == 5
-    assert page.locator("img:visible").evaluate("(picture) => picture.naturalHeight") == 72
+    assert page.locator("img:visible").evaluate("(picture) => picture.naturalHeight") == 108
+    assert page.get_attribute("video", "poster").startswith("data:image/")
+    assert page.locator("#scores .time").all_text_contents() == ["0:00", "0:05", "0:10", "0:15"]
+    bitrates = page.locator("#bitrates .value").all_text_contents()
+    assert len(bitrates) >= 2
+    assert all(re.fullmatch("[125]0*[kM]", each) for each in bitrates)
     page.evaluate("video.muted = true; video.play()")
-    page.wait_for_function("video.currentTime > 0.5 && video.videoHeight === 72")
-    page.check("input >> nth=1")
+    page.wait_for_function("video.currentTime > 0.5 && video.videoHeight === 108")
+    page.check("input >> nth=0")
     page.click("#bitrates", position={"x": 750, "y": 100})
     page.wait_for_function("video.ended")
-    assert page.evaluate("video.videoHeight") == 108
+    assert page.evaluate("video.videoHeight") == 72
     assert page.evaluate("video.webkitAudioDecodedByteCount") > 0
-    assert page.locator("img:visible").evaluate("(picture) => picture.naturalHeight") == 108
+    assert page.locator("img:visible").evaluate("(picture) => picture.naturalHeight") == 72
     assert any(url.endswith(".m4s") for url in page.requests_made) == served
     assert (page.inner_text("#problem"), page.problems) == ("", [])

@@ -76,7 +76,7 @@ def render_page(ladder: Ladder, crops: Crops | None, why_no_crops: str = "") -> 
         scouted=ladder.scouted,
         frame={"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM},
         bitrate_ticks=wording.bitrate_ticks(min_bitrate, max_bitrate, 10),
-        quality_ticks=sorted({min_quality + (max_quality - min_quality) * k / 5 for k in range(6)}),
+        quality_ticks=wording.round_ticks(min_quality, max_quality),
         crops=crops,
         why_no_crops=why_no_crops,
     )

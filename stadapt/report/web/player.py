@@ -9,7 +9,7 @@ import numpy as np
 from stadapt.basics.units import format_bitrate, format_time
 from stadapt.decision.search.candidates import fit_to_height
 from stadapt.delivery.encoding.stream import EncodedRendition
-from stadapt.delivery.result import DeliveredRendition, metric_heading
+from stadapt.delivery.result import DeliveredRendition, DeliveredShot, metric_heading
 from stadapt.metrics.numeric.content import to_rgb
 from stadapt.packaging.package import Package
 from stadapt.packaging.segments import INIT_SEGMENT, SegmentedTrack, segment_name
@@ -38,6 +38,7 @@ def player_page(title: str, renditions: Sequence[EncodedRendition], package: Pac
         {
             "file": rendition.path.name,
             "codec": tracks[index].codec if package else _DEFAULT_CODEC_STRINGS[rendition.coding],
+            "ladder": f"{rendition.coding} {rendition.dynamic_range}",
             "colour": COLOURS[index % len(COLOURS)],
             "bitrates": [round(t.bits / s) for t, s in zip(trials, seconds, strict=True)],
             "scores": [float(f"{trial.quality:.4g}") for trial in trials],
@@ -68,7 +69,8 @@ def player_page(title: str, renditions: Sequence[EncodedRendition], package: Pac
         metric=metric_heading(delivered),
         stream=stream,
         renditions=delivered,
-        pictures=[_worst_shot_image(each) for each in delivered],
+        poster=_poster(delivered),
+        pictures=[_shot_image(each, each.worst_shot) for each in delivered],
         is_hdr=any(each.dynamic_range != "SDR" for each in delivered),
         has_several_codecs=len({each.coding for each in delivered}) > 1,
     )
@@ -82,9 +84,15 @@ def _track_document(track: SegmentedTrack) -> dict[str, Any]:
     }
 
 
-def _worst_shot_image(rendition: DeliveredRendition) -> str:
-    """Return a data URL of the middle frame of the rendition's worst shot, as delivered."""
-    file, shot = open_source(rendition.path, min_frames=1), rendition.worst_shot
+def _poster(renditions: Sequence[DeliveredRendition]) -> str:
+    """Return a frame of the shot that takes the most bits, which is neither black nor a caption."""
+    best = max(renditions, key=lambda each: (each.rung.shape.size.pixels, each.bitrate))
+    return _shot_image(best, max(best.shots, key=lambda s: s.bitrate * (s.end - s.start)))
+
+
+def _shot_image(rendition: DeliveredRendition, shot: DeliveredShot) -> str:
+    """Return a data URL of the middle frame of a shot, as delivered."""
+    file = open_source(rendition.path, min_frames=1)
     file = tone_mapped(file) if file.colour.hdr else file
     index = min(int((shot.start + shot.end) / 2 * rendition.rung.fps), file.frames - 1)
     (frame,) = read_frames(file.window(index, 1))
