@@ -6,6 +6,7 @@ import subprocess
 from dataclasses import dataclass
 from itertools import accumulate, cycle
 from pathlib import Path
+from unittest import mock
 
 import av
 import imageio_ffmpeg
@@ -14,6 +15,7 @@ import numpy as np
 from clips import QUICK_OPTIONS, clip_frames, luma_error, noisy, read_all, save_y4m, with_luma
 from stadapt import Ladder, Rung, build_ladder
 from stadapt.decision.points import Point
+from stadapt.ladder.promises import PromiseMeasurer
 from stadapt.source.filters import source_filters
 
 # Set STADAPT_TEST_FFMPEG to try the deliveries with another version.
@@ -29,7 +31,9 @@ def ffmpeg(*arguments):
 def ladder_with(source, rungs, path="ladder.yaml", **options) -> Ladder:
     """A real ladder of the source, with these (width, height, step, qp, bitrate) as its rungs."""
     one_probe = {"qps": [40], "heights": [4320], "min_fps": 999, "metric": "psnr"}
-    ladder = build_ladder(source, "9G", **{**one_probe, **QUICK_OPTIONS, **options})
+    # Its own rung is not kept, so no time is spent on measuring a promise for it.
+    with mock.patch.object(PromiseMeasurer, "with_promises", lambda _, rungs: (rungs, [])):
+        ladder = build_ladder(source, "9G", **{**one_probe, **QUICK_OPTIONS, **options})
     chosen = tuple(
         Rung.at(Point(width, height, ladder.source.fps / step, qp, bitrate, 50.0), bitrate)
         for width, height, step, qp, bitrate in rungs

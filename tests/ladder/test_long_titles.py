@@ -10,6 +10,7 @@ import pytest
 import stadapt
 from clips import QUICK_OPTIONS, clip_frames, noisy, read_all, save_video, save_y4m
 from programs import ffmpeg
+from stadapt.basics import progress
 from stadapt.basics.progress import report_progress_to
 from stadapt.config.options import RunOptions
 from stadapt.detect.cuts import (
@@ -98,8 +99,10 @@ def test_a_stream_that_cannot_seek_is_decoded_once_and_gives_the_same(title, dec
     assert_same(found, analysed(title, jobs=1))
 
 
-def test_a_stopped_pass_resumes_at_the_span_that_it_was_in(title, decoded):
-    def stop_in_the_third_span(done, left, label):
+def test_a_stopped_pass_resumes_at_the_span_that_it_was_in(title, decoded, monkeypatch):
+    monkeypatch.setattr(progress, "_MIN_SECONDS_BETWEEN_REPORTS", 0)
+
+    def stop_in_the_third_span(_):
         if len(decoded) > 520:
             raise KeyboardInterrupt
 
@@ -157,15 +160,30 @@ def test_delivery_takes_its_proxies_from_the_ladders_pass(title, decoded):
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_every_stage_tells_its_progress_from_within_its_jobs(frames, jobs, monkeypatch):
-    told = {}
-    with report_progress_to(lambda done, left, label: told.setdefault(label, []).append(done)):
+    told, advance = {}, progress.Stage.advance
+
+    def record(stage, work):
+        advance(stage, work)
+        told.setdefault(stage.label, []).append(stage.done)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(progress.Stage, "advance", record)
         ladder = stadapt.build_ladder(
             save_y4m("a.y4m", frames[:480], 24),
             "9M",
             **{**OPTIONS, "speed": "slow", "jobs": jobs},
         )
         stadapt.encode_ladder(ladder, "out", hls=True, verify=True, jobs=jobs, rate_control="qp")
-    labels = ("checking", "analysing", "probing", "encoding", "128x72", "packaging", "verifying")
+    labels = (
+        "checking",
+        "analysing",
+        "probing",
+        "measuring",
+        "encoding",
+        "128x72",
+        "packaging",
+        "verifying",
+    )
     for word in labels:
         (steps,) = (steps for label, steps in told.items() if label.startswith(word))
         assert max(steps) > 0

@@ -6,9 +6,7 @@ import pytest
 
 import stadapt
 from clips import QUICK, QUICK_OPTIONS, clip_frames, save_y4m
-from stadapt.config.presets import resolve
-from stadapt.config.settings import Settings, validate
-from stadapt.ladder.plan import placement_rules
+from stadapt.ladder.plan import make_plan, make_request
 from stadapt.metrics.registry import get_metric
 from stadapt.report.wording import grade_of
 
@@ -38,22 +36,26 @@ def test_the_reports_word_each_rung(cli, clip):
 @pytest.mark.parametrize(
     ("options", "stop"),
     [
-        ({}, 80),
+        ({}, ("vmaf", 95, 88)),
+        ({"targets": "5M"}, None),
         ({"max_bitrate": "5M"}, None),
-        ({"max_bitrate": "5M", "max_quality": "Auto"}, 80),
-        ({"max_bitrate": "5M", "max_quality": "70"}, 70),
+        ({"max_bitrate": "5M", "max_quality": "Auto"}, ("vstr", 80, 74.17)),
+        ({"max_bitrate": "5M", "max_quality": "70"}, ("vstr", 70, 64.17)),
+        ({"quality": "VMAF = 92,5"}, ("vmaf", 92.5, 85.5)),
+        ({"quality": {"psnr": 42}, "floor": 30}, ("psnr", 42, 30)),
+        ({"quality": "auto", "metric": "vif"}, None),
     ],
 )
-def test_where_an_automatic_ladder_stops(options, stop):
-    assert placement_rules(validate(Settings, options), 80).max_quality == stop
+def test_where_an_automatic_ladder_stops(clip, options, stop):
+    request = make_request(clip, options)
+    goal = make_plan(request, request.source).quality
+    assert (goal and (goal.metric, goal.score, goal.floor)) == stop
 
 
 def test_apples_preset_stops_where_more_bits_stop_showing(cli):
-    settings = resolve(Path("any.yuv"), {}, "apple-hls").settings
-    assert placement_rules(settings, MODEL.good_enough).max_quality == MODEL.good_enough
     source = save_y4m("a.y4m", clip_frames(640, 360, 8, pace=0.5), 30)
     top = stadapt.build_ladder(source, preset="apple-hls", **QUICK_OPTIONS).rungs[-1]
-    assert top.quality == pytest.approx(MODEL.good_enough, abs=4)
+    assert top.goal.expected_score == pytest.approx(95, abs=0.5)
     cli("ladder", source, "--max-quality", "best").refused("a number, or auto")
 
 

@@ -1,0 +1,86 @@
+"""The loop that lands on a score, run on made-up titles."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from stadapt.decision.allocation.chunking import plan_chunks
+from stadapt.decision.allocation.crf_scale import CrfScale
+from stadapt.decision.allocation.forecaster import ChunkForecaster, ChunkTrial
+from stadapt.decision.allocation.goal_scores import ScoreScale
+from stadapt.decision.allocation.proxies import PROXY_CRFS, ChunkProxies
+from stadapt.decision.allocation.quality_loop import QualityLoop
+from stadapt.decision.rungs.rung import QualityGoal
+from stadapt.metrics.pooling import Pooling
+
+VMAF = ScoreScale(1, 100, 95, Pooling.MEAN.utility)
+
+
+class Title:
+    """Its shots differ in cost, and in a VMAF that the proxies' metric shows only in part."""
+
+    def __init__(self, seed, seconds, best_vmaf=100):
+        rng = np.random.default_rng(seed)
+        cuts = np.cumsum(rng.integers(20, 200, seconds // 2))
+        self.chunks, self.seconds = plan_chunks(24 * seconds, cuts.tolist(), 48, 1), seconds
+        self.shots = np.array([each.shot for each in self.chunks])
+        self.frames = np.array([each.frames for each in self.chunks])
+        by_shot = rng.normal((0, -1, 0, 0.12), (0.4, 0.3, 0.4, 0.02), (self.shots[-1] + 1, 4))
+        self.level, self.loss, self.hidden, self.slope = by_shot[self.shots].T
+        self.hidden = self.hidden + rng.normal(0, 0.1, len(self.chunks)) + rng.normal(0, 0.3)
+        self.best_vmaf = best_vmaf
+
+    def encoded(self, n, crf):
+        bits = 40_000 * self.frames[n] * np.exp(self.level[n] - 0.13 * (crf - 28))
+        quality = 100 * np.exp(-np.exp(self.loss[n] + (crf - 28) / 10))
+        deficit = 0.1 * np.exp(self.loss[n] + 1 + self.hidden[n] + self.slope[n] * (crf - 28))
+        return ChunkTrial(crf, round(bits), quality, 1, self.best_vmaf * np.exp(-deficit))
+
+    def run(self, goal):
+        rows = [[self.encoded(n, crf)[1:3] for crf in PROXY_CRFS] for n in range(len(self.chunks))]
+        bits, scores = np.moveaxis(rows, 2, 0)
+        proxies = ChunkProxies(bits / 5, scores, np.ones(len(bits)))
+        utility = Pooling.GEOMETRIC.utility
+        chunks = ChunkForecaster(self.chunks, Fraction(24), CrfScale(8, 51), 100, utility, proxies)
+        loop = QualityLoop(chunks, goal, VMAF)
+        while batch := loop.next_batch():
+            for n, crf in batch.items():
+                loop.trials[n].append(self.encoded(n, crf))
+        self.crfs, bits, _, _, scores = np.transpose([each[-1] for each in loop.trials])
+        self.bitrate = bits.sum() / self.seconds
+        self.score = np.average(scores, weights=self.frames)
+        sums, lengths = (np.bincount(self.shots, w) for w in (scores * self.frames, self.frames))
+        self.worst_shot = min(sums / lengths)
+        self.encodes = np.average(list(map(len, loop.trials)), weights=self.frames)
+        return self
+
+
+@pytest.mark.parametrize(("seconds", "most_encodes"), [(4, 3), (30, 1.8), (120, 1.5)])
+def test_the_loop_lands_on_the_score_and_keeps_the_floor(seconds, most_encodes):
+    titles = [Title(seed, seconds).run(QualityGoal("vmaf", 90, 83)) for seed in range(6)]
+    assert all(89.85 <= each.score <= 90.35 and each.worst_shot >= 83 for each in titles)
+    assert np.mean([each.encodes for each in titles]) < most_encodes
+
+
+@pytest.mark.quick
+def test_the_floor_lifts_hard_shots_at_the_same_mean():
+    loose, strict = (Title(1, 40).run(QualityGoal("vmaf", 90, floor)) for floor in (0, 87))
+    assert loose.worst_shot < 86 < 87 <= strict.worst_shot
+    assert strict.score == pytest.approx(loose.score, abs=0.5)
+
+
+@pytest.mark.parametrize("share", [0.2, 0.7, 0.98, 1.5])
+def test_the_cap_holds_whatever_the_goal_and_the_floor_ask(share):
+    free = Title(2, 30).run(QualityGoal("vmaf", 95, 93))
+    cap = round(share * free.bitrate)
+    capped = Title(2, 30).run(QualityGoal("vmaf", 95, 93, source_bitrate=cap))
+    assert capped.bitrate <= cap
+    assert capped.bitrate >= 0.97 * cap or capped.score >= 94.85
+
+
+@pytest.mark.parametrize(("goal", "crf"), [(99, 8), (-5, 51)])
+def test_a_score_out_of_reach_ends_at_the_encoders_limit(goal, crf):
+    title = Title(3, 20, best_vmaf=97.4).run(QualityGoal("vmaf", goal, goal - 7))
+    assert np.median(title.crfs) == crf
+    assert title.encodes < 4
