@@ -12,7 +12,7 @@ import numpy as np
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.progress import stage
 from stadapt.basics.units import counted, format_bitrate
-from stadapt.decision.allocation.batches import MIN_FORECAST_CHUNKS, forecast_share
+from stadapt.decision.allocation.batches import forecast_share
 from stadapt.decision.allocation.bitrate_loop import BitrateLoop
 from stadapt.decision.allocation.chunking import Chunk
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
@@ -101,18 +101,12 @@ class ChunkEncoder:
         A title of few chunks is encoded whole, so its trials are exact.
         """
         count = len(self._plan.chunks)
-        with stage(
-            "measuring chunks", forecast_share(count) * sum(map(self._plan.cost_of, renditions)), 1
-        ):
-            loops = self._run_loops(
-                renditions, MIN_FORECAST_CHUNKS if count > MIN_FORECAST_CHUNKS else math.inf
-            )
-        return {
-            rendition: loop.expected_trials()
-            if count > MIN_FORECAST_CHUNKS
-            else [trials[-1] for trials in loop.trials]
-            for rendition, loop in loops.items()
-        }
+        share = forecast_share(count)
+        with stage("measuring chunks", share * sum(map(self._plan.cost_of, renditions)), 1):
+            loops = self._run_loops(renditions, share * count if share < 1 else math.inf)
+        if share < 1:
+            return {each: loop.expected_trials() for each, loop in loops.items()}
+        return {each: [trials[-1] for trials in loop.trials] for each, loop in loops.items()}
 
     def goal_metric(self, rendition: Rendition) -> Metric | None:
         """Return the metric of the rendition's goal, or None if it is encoded to a bitrate."""
@@ -268,7 +262,7 @@ def _log_batch(
 ) -> None:
     name, aim = rendition.name, format_bitrate(rendition.rung.promised.bitrate)
     if goal:
-        name, aim = f"The top rung, {rendition.rung.shape}", f"{goal.metric} {goal.score:g}"
+        name, aim = f"The top rung ({rendition.rung.shape})", f"{goal.metric} {goal.score:g}"
     if not crfs:
         logger.info("%s is as close to %s as further encodes would bring it.", name, aim)
         return

@@ -21,7 +21,6 @@ from stadapt.decision.allocation import batches
 from stadapt.metrics.baselines import SampledVmaf, Vmaf
 from stadapt.metrics.numeric.analysis import Geometry
 from stadapt.metrics.restore import restore
-from stadapt.rendition import chunked
 
 pytestmark = pytest.mark.usefixtures("shared_analysis")
 X264 = ("--codec", "x264", "--heights", "108", *QUICK)
@@ -135,8 +134,7 @@ def test_a_goal_out_of_reach_names_the_limit_and_the_shot(cli, title):
 
 
 def test_a_delivery_keeps_the_chunks_that_its_ladder_measured(cli, title, monkeypatch):
-    for module in (batches, chunked):
-        monkeypatch.setattr(module, "MIN_FORECAST_CHUNKS", 4)
+    monkeypatch.setattr(batches, "_MIN_FORECAST_CHUNKS", 4)
     decided = cli("ladder", title[0], "--rungs", 2, *X264)
     measured = int(re.search(r"([0-9]+) chunks of the stream", decided.err)[1])
     assert stadapt.load_ladder("ladders/film.yaml").measured_share == 0.5

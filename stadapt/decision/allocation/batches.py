@@ -11,7 +11,7 @@ from stadapt.decision.allocation.forecaster import PEAK_AIM, ChunkForecaster
 from stadapt.decision.allocation.shot_crfs import ChunkForecast, Indices, Mask
 
 MAX_BATCHES = 14
-MIN_FORECAST_CHUNKS = 32  # a ladder encodes batches until each rung has this many chunks
+_MIN_FORECAST_CHUNKS = 32  # with fewer, a forecast of the score can be off by three points
 _BATCH_SHARES = (1 / 24, 1 / 6, 1 / 2, 3 / 4, 7 / 8, 1)  # of the chunks, by the end of each batch
 _PEAK_LIMIT = 1.92  # a segment over this multiple of the bitrate is re-encoded
 # These two are on x264's CRF scale.
@@ -20,8 +20,13 @@ MAX_CRF_SHIFT = 1.5  # more chunks are re-encoded if this shift cannot meet the 
 
 
 def forecast_share(chunk_count: int) -> float:
-    """Return the share of a rendition's chunks that its ladder encodes."""
-    return next((each for each in _BATCH_SHARES if each * chunk_count > MIN_FORECAST_CHUNKS - 1), 1)
+    """Return the share of a rendition's chunks that its ladder encodes.
+
+    Where that would be over a half, it encodes them all, and its promises are exact.
+    """
+    shares = (each for each in _BATCH_SHARES if each * chunk_count >= _MIN_FORECAST_CHUNKS)
+    share = next(shares, 1)
+    return share if share <= 1 / 2 else 1
 
 
 def has_drifted(forecast: ChunkForecast, current: Indices, best: Indices) -> Mask:
