@@ -128,10 +128,10 @@ def cap_row(name: str, folder: Path) -> list[object]:
     source = original(name) if name == "sintel" else folder / f"{name}-crf27.mp4"
     if not source.exists():
         ffmpeg("-i", master(name, folder), "-c:v", "libx264", "-crf", 27, source)
-    result, _, _ = run_stream(source, folder / f"{name}-capped", "--codec", "x265")
+    result, _, _ = run_stream(source, output := folder / f"{name}-capped.mp4")  # the top rung alone
     ffmpeg("-i", source, "-map", "0:v", "-c", "copy", "-f", "data", video := folder / "video.bin")
     own, top = 8 * video.stat().st_size / open_source(source).seconds, result["renditions"][-1]
-    vmaf, _ = vmaf_and_worst_shot(folder / f"{name}-capped" / top["file"], source, top)
+    vmaf, _ = vmaf_and_worst_shot(output, source, top)
     return [
         source.name,
         round(own / 1000),

@@ -15,6 +15,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from clips import clip_frames, save_y4m
+from programs import without_promises
 from stadapt.cli.main import main
 
 settings.register_profile(
@@ -55,6 +56,13 @@ def shared_analysis(tmp_path, tmp_path_factory):
     shared.mkdir(exist_ok=True)
     (tmp_path / "cache").mkdir()
     (tmp_path / "cache" / "sources").symlink_to(shared)
+
+
+@pytest.fixture
+def probes_only():
+    """For tests of a ladder's probes, or of how it reads its source: it measures no chunks."""
+    with without_promises():
+        yield
 
 
 @dataclass

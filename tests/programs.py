@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import accumulate, cycle
 from pathlib import Path
@@ -15,7 +16,9 @@ import numpy as np
 from clips import QUICK_OPTIONS, clip_frames, luma_error, noisy, read_all, save_y4m, with_luma
 from stadapt import Ladder, Rung, build_ladder
 from stadapt.decision.points import Point
+from stadapt.decision.search.sampling import LONG_TITLE_SECONDS
 from stadapt.ladder.promises import PromiseMeasurer
+from stadapt.measure.analysis.source_analysis import analyse
 from stadapt.source.filters import source_filters
 
 # Set STADAPT_TEST_FFMPEG to try the deliveries with another version.
@@ -28,11 +31,25 @@ def ffmpeg(*arguments):
     return Path(arguments[-1])
 
 
+@contextmanager
+def without_promises(*, keep_proxies=False):
+    """Ladders at given targets stop after their probes. It saves time where no more is tested."""
+
+    def analyse_briefly(clip, workers, metric):
+        is_long = clip.source.seconds > LONG_TITLE_SECONDS
+        return analyse(clip, workers, metric if keep_proxies or is_long else None)
+
+    with (
+        mock.patch.object(PromiseMeasurer, "with_promises", lambda _, rungs: (rungs, [])),
+        mock.patch("stadapt.ladder.build.analyse", analyse_briefly),
+    ):
+        yield
+
+
 def ladder_with(source, rungs, path="ladder.yaml", **options) -> Ladder:
     """A real ladder of the source, with these (width, height, step, qp, bitrate) as its rungs."""
     one_probe = {"qps": [40], "heights": [4320], "min_fps": 999, "metric": "psnr"}
-    # Its own rung is not kept, so no time is spent on measuring a promise for it.
-    with mock.patch.object(PromiseMeasurer, "with_promises", lambda _, rungs: (rungs, [])):
+    with without_promises(keep_proxies="samples" in options):
         ladder = build_ladder(source, "9G", **{**one_probe, **QUICK_OPTIONS, **options})
     chosen = tuple(
         Rung.at(Point(width, height, ladder.source.fps / step, qp, bitrate, 50.0), bitrate)

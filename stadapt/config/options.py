@@ -88,8 +88,8 @@ def _quality(value: object) -> float | str:
         number = float(TypeAdapter(Number).validate_python(score))
     except ValueError:
         raise InputError(
-            f"'{value!s:.40}' is not a score. Give a metric and a score, such as vmaf:95; "
-            "a number; or auto."
+            f"'{value!s:.40}' is not a score. Give a metric and a score such as vmaf:95, "
+            "a number, or auto."
         ) from None
     return number if name is None else f"{_metric_name(name)}:{number:g}"
 

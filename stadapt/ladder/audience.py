@@ -8,6 +8,7 @@ import numpy as np
 from stadapt.config.audience_table import Viewers
 from stadapt.decision.rungs.audience import experience
 from stadapt.decision.rungs.audience_placement import AudiencePlacement
+from stadapt.decision.rungs.curves import read_curve
 from stadapt.decision.rungs.rung import Rung
 from stadapt.decision.rungs.selection import choose_rungs
 from stadapt.decision.search.strategies import SearchResult
@@ -31,10 +32,19 @@ def describe_audience(
     that the targets were placed for this audience and not given by the user.
     """
     audience, curves = viewers.audience, search_result.curves
+    # The title's rungs are measured on real chunks. The other ladders have only the probes' curves,
+    # so they are credited with what the chunks gained over those.
+    log_bitrates = np.log([rung.promised.bitrate for rung in rungs])
+    gains = [
+        rung.promised.quality - read_curve(curves, rung.shape, rung.promised.bitrate)[1]
+        for rung in rungs
+    ]
 
     def evaluate_rungs(name: str, ladder_rungs: Sequence[Rung]) -> LadderForAudience:
         promised = sorted((rung.promised.bitrate, rung.promised.quality) for rung in ladder_rungs)
         bitrates, qualities = np.transpose(promised)
+        if ladder_rungs is not rungs:
+            qualities = qualities + np.interp(np.log(bitrates), log_bitrates, gains)
         outcome = experience(audience, bitrates, placement.on_screens(qualities))
         return LadderForAudience(
             name=name,

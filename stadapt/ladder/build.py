@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from stadapt import __version__
 from stadapt.basics.errors import InputError
@@ -21,25 +21,35 @@ from stadapt.decision.points import Point
 from stadapt.decision.rungs.audience_placement import AudiencePlacement
 from stadapt.decision.rungs.explanations import close_calls
 from stadapt.decision.rungs.hull import upper_hull
+from stadapt.decision.rungs.rung import Rung
 from stadapt.decision.rungs.selection import choose_rungs
 from stadapt.decision.search.sampling import Sampling, is_sampled, sample_count
 from stadapt.decision.search.strategies import Rules, SearchResult, full_search, guided_search
 from stadapt.decision.search.summary import summarise
 from stadapt.files.paths import relative_path
 from stadapt.ladder.audience import describe_audience, traffic_notes
+from stadapt.ladder.audience_record import AudienceRecord
 from stadapt.ladder.compare import compare
 from stadapt.ladder.cpu_time import ladder_times, probe_unit_seconds
 from stadapt.ladder.plan import LadderRequest, SearchPlan, make_plan, make_request, placement_rules
 from stadapt.ladder.promises import PromiseMeasurer
-from stadapt.ladder.record import CrossoverRecord, Ladder, MetricRecord, ScoutsRecord, SourceRecord
+from stadapt.ladder.record import (
+    Comparison,
+    CrossoverRecord,
+    Ladder,
+    MetricRecord,
+    RepeatsRecord,
+    ScoutsRecord,
+    SourceRecord,
+)
 from stadapt.ladder.repeats import measure_repeats
 from stadapt.ladder.sweep import EncodeCounts, Sweep
 from stadapt.ladder.top_rung import measure_top_rung, place_top_rung, stops_at_goal
 from stadapt.measure.analysis.source_analysis import AnalysedTitle, analyse
 from stadapt.measure.clip import identify_source
-from stadapt.metrics.interface import Metric
 from stadapt.run.workers import Workers, open_workers
 from stadapt.source.colour import untagged_notes
+from stadapt.source.description import Source
 from stadapt.tracks.streams import list_streams
 
 logger = logging.getLogger(__name__)
@@ -97,7 +107,7 @@ def search_ladder(
     The encodes are counted in `counts`. `on_notes` is given the notes that say what was assumed or
     not granted. The rest, which explain the search, are only in the ladder.
     """
-    metric, requested_samples = request.metric, request.settings.samples
+    metric = request.metric
     counts, cache = counts or EncodeCounts(), workers.workspace.cache
     times = ladder_times(make_plan(request, request.source), request.source)
     analysing, measuring_top, searching, measuring_promises = map(expect, times[:4])
@@ -108,7 +118,7 @@ def search_ladder(
     request = replace(request, metric=metric)
     plan = make_plan(request, source)
     on_notes([*source.notes, *request.notes, *untagged_notes(source), *workers.workspace.notes])
-    sampling, sampling_notes = _plan_sampling(title, metric, requested_samples)
+    sampling, sampling_notes = _plan_sampling(title, plan)
     logger.info(
         "The candidates are %s, at QP %d to %d of %s.",
         "; ".join(map(str, plan.shapes)),
@@ -141,29 +151,67 @@ def search_ladder(
         )
         repeats = measure_repeats(clip, rungs[-1], request, workers) if source.cadence else None
     with measuring_promises:
+        measuring_promises.seconds = 0  # its stage knows the rungs, and so has a better estimate
         final_rungs, promise_notes = measurer.with_promises(final_rungs)
     source.check_unchanged()
 
     on_notes([*search_result.notes, *(rung_notes if plan.goal.targets else ())])
 
-    crossovers, savings = summarise(search_result)
-    model = metric.model
-    margin = model.margin if model else None
-    if margin:
+    decided = _Decided(search_result, points, final_rungs, comparison, repeats, measurer.share)
+    if margin := metric.model and metric.model.margin:
         rung_notes += close_calls(search_result.curves, rungs, margin)
-    audience = None
-    if request.viewers and isinstance(rules, AudiencePlacement):
-        audience = describe_audience(
-            request.viewers,
-            rules,
-            search_result,
-            rungs,
-            comparison,
-            float(source.seconds),
-            was_placed=not plan.goal.targets,
-        )
-        if not (plan.goal.targets or request.settings.max_traffic):
-            rung_notes += traffic_notes(audience)
+    audience, audience_notes = _describe_audience(plan, rules, decided, source)
+    notes = (*source.notes, *plan.notes, *workers.workspace.notes, *sampling_notes)
+    notes += (*search_result.notes, *rung_notes, *audience_notes, *promise_notes, *comparison_notes)
+    return _make_record(request, title, sampling, decided, audience, notes)
+
+
+class _Decided(NamedTuple):
+    """What was measured and chosen for a title."""
+
+    search_result: SearchResult
+    points: list[Point]
+    rungs: list[Rung]
+    comparison: Comparison | None
+    repeats: RepeatsRecord | None
+    measured_share: float
+
+
+def _describe_audience(
+    plan: SearchPlan, rules: Rules, decided: _Decided, source: Source
+) -> tuple[AudienceRecord | None, list[str]]:
+    request, was_placed = plan.request, not plan.goal.targets
+    if not (request.viewers and isinstance(rules, AudiencePlacement)):
+        return None, []
+    audience = describe_audience(
+        request.viewers,
+        rules,
+        decided.search_result,
+        decided.rungs,
+        decided.comparison,
+        source.seconds,
+        was_placed=was_placed,
+    )
+    is_unlimited = was_placed and not request.settings.max_traffic
+    return audience, traffic_notes(audience) if is_unlimited else []
+
+
+def _make_record(
+    request: LadderRequest,
+    title: AnalysedTitle,
+    sampling: Sampling | None,
+    decided: _Decided,
+    audience: AudienceRecord | None,
+    notes: tuple[str, ...],
+) -> Ladder:
+    search_result, points, rungs, comparison, repeats, measured_share = decided
+    clip, source, metric, model = (
+        title.clip,
+        title.clip.source,
+        request.metric,
+        request.metric.model,
+    )
+    crossovers, savings = summarise(search_result)
     scouts = None
     if request.scout_preset:
         scouted = tuple(sorted(search_result.scouts, key=_largest_first))
@@ -189,7 +237,7 @@ def search_ladder(
             model=metric.model_name(source.size),
             labels=model.labels.origin if model else None,
             screen=metric.screen,
-            margin=margin,
+            margin=model.margin if model else None,
             grades=model.grades if model else None,
         ),
         settings=_portable_settings(request),
@@ -200,23 +248,14 @@ def search_ladder(
         comparison=comparison,
         audience=audience,
         repeats=repeats,
-        rungs=tuple(final_rungs),
-        measured_share=measurer.share if request.codec.stitchable is not None else None,
+        rungs=tuple(rungs),
+        measured_share=measured_share if request.codec.stitchable is not None else None,
         bd_rate=savings,
         crossovers=tuple(map(CrossoverRecord.of, crossovers)),
         hull=tuple(upper_hull(points)),
         candidates=tuple(points),
         scouts=scouts,
-        notes=(
-            *source.notes,
-            *plan.notes,
-            *workers.workspace.notes,
-            *sampling_notes,
-            *search_result.notes,
-            *rung_notes,
-            *promise_notes,
-            *comparison_notes,
-        ),
+        notes=notes,
     )
 
 
@@ -235,11 +274,10 @@ def _largest_first(point: Point) -> tuple[int, Fraction, int]:
     return -point.shape.size.pixels, -point.fps, point.qp
 
 
-def _plan_sampling(
-    title: AnalysedTitle, metric: Metric, requested: int | None
-) -> tuple[Sampling | None, list[str]]:
+def _plan_sampling(title: AnalysedTitle, plan: SearchPlan) -> tuple[Sampling | None, list[str]]:
     """Return the samples to probe, or None to probe the whole title, and any notes."""
     source, proxies = title.clip.source, title.proxies
+    metric, requested = plan.request.metric, plan.sample_count(source)
     if proxies is None or not is_sampled(source.frames, source.fps, requested):
         too_short = f"The title is too short for {requested} samples, so it was probed whole."
         return None, [too_short] if requested else []
@@ -248,7 +286,7 @@ def _plan_sampling(
     count = len(sampling.samples)
     share = count * proxies.frames_per_piece / source.frames
     note = (
-        f"Bitrates and scores are estimates, from {counted(count, 'sample')} that cover "
+        f"The probes' figures are estimates, from {counted(count, 'sample')} that cover "
         f"{share:.0%} of the title; --samples 0 probes all of it."
     )
     return sampling, [note]

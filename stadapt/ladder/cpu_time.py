@@ -49,7 +49,9 @@ def ladder_times(plan: SearchPlan, source: Source) -> LadderTimes:
     if settings.search == "full":
         each_qp = (encode_seconds(source, shape, codec, settings.speed) for shape in plan.shapes)
         probes = len(plan.qps) * sum(each_qp)
-    if source.seconds > LONG_TITLE_SECONDS and settings.samples != 0:
+    if samples := plan.sample_count(source):
+        probes *= min(1, samples / source.seconds)
+    elif source.seconds > LONG_TITLE_SECONDS and settings.samples != 0:
         probes *= min(0.2, 22 / source.seconds + 1 / 30)
     share = forecast_share(math.ceil(source.seconds / (_USUAL_CHUNK_SHARE * MAX_GOP_SECONDS)))
     return LadderTimes(

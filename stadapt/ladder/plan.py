@@ -25,6 +25,7 @@ from stadapt.decision.search.candidates import (
     reserve_sizes,
     shapes_of,
 )
+from stadapt.decision.search.sampling import is_sampled
 from stadapt.encode.backend import Backend
 from stadapt.encode.codecs import Codec
 from stadapt.encode.descriptions import EncoderDescription, find_description
@@ -41,6 +42,8 @@ from stadapt.source.description import Source
 from stadapt.source.opening import open_source
 from stadapt.source.paths import title_from_path
 from stadapt.source.tone_mapping import tone_mapped
+
+_ONE_RUNG_SAMPLES = 4
 
 
 @dataclass(frozen=True)
@@ -115,6 +118,19 @@ class SearchPlan:
     def top_shape(self) -> Shape:
         """The largest size, at the highest frame rate."""
         return max(self.shapes, key=lambda shape: shape.pixel_rate)
+
+    def sample_count(self, source: Source) -> int | None:
+        """Return how many samples to probe, or None to go by the title's length and variety."""
+        settings = self.request.settings
+        is_one_rung = self.quality and settings.rungs == 1 and settings.search == "guided"
+        # Real chunks decide that rung's bitrate, so the probes only have to confirm its shape.
+        if (
+            is_one_rung
+            and settings.samples is None
+            and is_sampled(source.frames, source.fps, 2 * _ONE_RUNG_SAMPLES)
+        ):
+            return _ONE_RUNG_SAMPLES
+        return settings.samples
 
     @property
     def grid(self) -> list[Candidate]:

@@ -202,7 +202,7 @@ class Ladder(Record):
     settings: Mapping[str, Any] = {}
     encoder: EncoderDescription | None = None  # a copy, so that its own file is not needed later
     versions: Mapping[str, str] = {}
-    estimated: bool = False  # true if bitrates and scores are estimated from `samples`
+    estimated: bool = False  # true if the probes' figures are estimated from `samples`
     samples: tuple[Sample, ...] = ()
     rungs: Annotated[_Rungs, AfterValidator(_check_entry_count)]
     # The share of each rung's chunks that its promise was measured on. None if it is from probes.
@@ -221,6 +221,11 @@ class Ladder(Record):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Ladder) and self.to_dict() == other.to_dict()
+
+    @property
+    def has_estimated_promises(self) -> bool:
+        """Whether the rungs' scores were measured on only a part of the title."""
+        return self.estimated if self.measured_share is None else self.measured_share < 1
 
     @property
     def scouted(self) -> list[Point]:

@@ -8,7 +8,7 @@ from stadapt.encode.codecs import PRESET_NAMES, Codec
 from stadapt.source.description import Source
 
 _PIXELS = 640 * 360  # the times below are in seconds, for one frame of this size
-_X265_FRAME, _SCORED_FRAME, _PROXY_FRAME, _VMAF_FRAME = 0.03, 0.003, 0.008, 0.02
+_X265_FRAME, _SCORED_FRAME, _PROXY_FRAME, _VMAF_FRAME = 0.025, 0.004, 0.014, 0.02
 _SIZE_POWER = 0.75  # a larger picture has less detail in each pixel
 _BY_FORMAT = {"h264": 0.3, "vp9": 1.5}  # relative to x265
 _BY_SPEED = dict(zip(PRESET_NAMES, (0.25, 0.3, 0.5, 0.55, 0.7, 1, 2.5, 8, 14, 30), strict=True))

@@ -10,7 +10,7 @@ from stadapt.decision.rungs.hull import Crossover, crossovers
 from stadapt.decision.rungs.rung import Rung
 from stadapt.ladder.record import Ladder
 
-INTERVALS_TITLE = "What the whole title would measure (95% intervals)"
+INTERVALS_TITLE = "What the probes would measure on the whole title (95% intervals)"
 
 
 def source_facts(ladder: Ladder) -> list[tuple[str, str]]:

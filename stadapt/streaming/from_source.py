@@ -85,7 +85,8 @@ def stream_title(
         on_notes(new)
 
     times = [ladder_times(each, each.request.source) for each in plan.ladders]
-    steps = [expect(each.ladder) for each in times]
+    # The later ladders find the analysis in the cache.
+    steps = [expect(times[0].ladder), *(expect(each.ladder - each.analysis) for each in times[1:])]
     delivering = expect(sum(each.delivery for each in times))
     _check_no_overwrite(plan, output, workers)
 

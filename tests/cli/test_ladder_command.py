@@ -69,6 +69,7 @@ def test_json_is_the_saved_document_and_the_library_agrees(cli, clip):
 
 
 @pytest.mark.quick
+@pytest.mark.usefixtures("probes_only")
 def test_the_cache_follows_content_and_settings(cli, clip):
     full = ("--search", "full", "--qps", "30,40", "--heights", "108", *QUICK)
     assert encodes_made(cli("ladder", clip, *TARGETS, *full)) == 4

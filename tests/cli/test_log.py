@@ -13,6 +13,7 @@ LADDER = ("--targets", "100k,400k", "--metric", "psnr")
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.usefixtures("probes_only")
 def test_verbose_shows_each_encode_with_its_settings_and_why_each_rung_was_chosen(cli, clip, jobs):
     options = (*LADDER, "--speed", "ultrafast", "--jobs", jobs, "--verbose", "--json")
     run = cli("ladder", clip, *options)
@@ -36,6 +37,7 @@ def test_verbose_shows_each_encode_with_its_settings_and_why_each_rung_was_chose
 
 
 @pytest.mark.quick
+@pytest.mark.usefixtures("probes_only")
 def test_a_delivery_logs_its_proxies_and_chunks(clip, caplog):
     ladder = stadapt.build_ladder(clip, "200k", metric="psnr", codec="x264", **QUICK_OPTIONS)
     with caplog.at_level(logging.INFO, "stadapt"):

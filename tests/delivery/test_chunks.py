@@ -118,7 +118,7 @@ def test_the_report_gives_each_renditions_peak_score_and_worst_shot(cli, title):
     (made,) = encode(cli)["renditions"]
     assert cli("cache", "clear").status == 0
     run = cli("encode", "ladder.yaml", "-o", "out")
-    header, row = run.out.splitlines()
+    header, row = run.out.split("\n\n")[0].splitlines()
     assert header.split()[:4] == ["File", "Delivered", "Peak", "psnr"]
     assert f"{made['delivered']['quality']:.1f}" in row
     assert row.rstrip().endswith("{quality:.1f} at 0:{start:04.1f}".format(**made["worst_shot"]))

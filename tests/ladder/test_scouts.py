@@ -46,6 +46,7 @@ def test_the_full_search_and_encoders_that_are_fast_already_have_no_scouts(clip,
     assert stadapt.build_ladder(clip, TARGETS, qps="25,40", **{**OPTIONS, **options}).scouts is None
 
 
+@pytest.mark.usefixtures("probes_only")
 def test_a_probe_that_is_cut_up_for_the_cores_measures_what_one_encode_does():
     source = save_y4m("a.y4m", clip_frames(128, 72, 150, 1.0), 24)
     ladder = stadapt.build_ladder(source, "1G", qps=[30], heights=[72], speed="fast", jobs=1)

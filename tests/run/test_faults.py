@@ -3,6 +3,7 @@
 import os
 import re
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -146,6 +147,8 @@ def test_a_damaged_cache_and_one_that_cannot_be_written(cli, clip, undisturbed):
         path.write_bytes(damage)
     assert rerun(cli, clip)[0] == undisturbed
 
+    shutil.rmtree("cache")  # it may still hold damaged encodes that nothing has asked for
+    rerun(cli, clip)
     # Permissions do not stop root, but a file in a folder's place does.
     Path("cache/signatures").rename("elsewhere")
     Path("cache/signatures").touch()

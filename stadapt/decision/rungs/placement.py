@@ -12,7 +12,7 @@ from stadapt.decision.rungs.hull import pareto_front
 
 # Without --min-bitrate the ladder starts at Apple's lowest rung, or lower for an easy title.
 _DEFAULT_MIN_BITRATE = 145_000
-_MIN_SPAN_RATIO = 8  # the top bitrate over the default bottom one
+_MIN_SPAN_RATIO = 4  # the top bitrate over the default bottom one
 _BITRATE_RATIO_PER_QP = 1.13
 
 

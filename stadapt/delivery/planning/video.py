@@ -78,7 +78,7 @@ def _plan_video(
         measured_with=measured,
         is_as_measured=is_as_measured,
         # A ladder measures its promises with `shots`, so for another mode they are estimates.
-        is_estimated=ladder.estimated
+        is_estimated=ladder.has_estimated_promises
         or (bool(ladder.measured_share) and plan.rate_control in ("vbr", "crf")),
         notes=tuple(notes),
     )

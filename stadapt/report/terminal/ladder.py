@@ -33,7 +33,10 @@ def print_ladder(console: Console, ladder: Ladder) -> None:
     print_chart(
         console, [*ladder.candidates, *promised], promised, ladder.metric.name, ladder.scouted
     )
-    heading(console, "Rungs (estimated from samples of the title)" if ladder.estimated else "Rungs")
+    heading(
+        console,
+        "Rungs (estimated from samples of the title)" if ladder.has_estimated_promises else "Rungs",
+    )
     console.print(rung_table(ladder.rungs, ladder.metric.name, ladder.metric.grades))
     if intervals := wording.interval_facts(ladder.rungs):
         heading(console, wording.INTERVALS_TITLE)
