@@ -25,7 +25,7 @@ from timing import encode_once, timed
 
 
 def run_stream(source: Path, output: Path, *options: str):
-    """Return the JSON result, the CPU seconds, and each progress line with the time that it came."""
+    """Return the JSON result, the CPU seconds, and each progress line with its time."""
     cache = output.with_name(f"{output.name}-cache")
     for folder in (cache, output):
         shutil.rmtree(folder, ignore_errors=True)

@@ -19,6 +19,7 @@ TITLES = {
     "caminandes": "null",  # no constant was chosen with this one in view
 }
 NAMES = (*TITLES, "screen")
+TUNING_NAMES = tuple(name for name in NAMES if name != "caminandes")
 _LOSSLESS = (
     "-c:v",
     "libx264",
@@ -47,13 +48,14 @@ def master(name: str, folder: Path, height: int = 360) -> Path:
             _record_screen(partial, height)
         else:
             filters = f"{TITLES[name]},scale={height * 16 // 9}:{height}:flags=lanczos,setsar=1"
+            filters += f",setpts=N/({open_source(original(name)).fps})/TB"  # one has a gap
             ffmpeg("-i", original(name), "-vf", filters, *_LOSSLESS, "-c:a", "copy", partial)
         partial.rename(path)
     return path
 
 
 def _record_screen(path: Path, height: int) -> None:
-    """40 s of a page of text beside a chart. It rests and scrolls in turn, under a moving pointer."""
+    """40 s of a page of text beside a chart. It rests and scrolls in turn, under a pointer."""
     rng, width = np.random.default_rng(7), height * 16 // 9
     figure = Figure((6.4, 10.8), dpi=height / 3.6)
     words = Path(__file__).read_text().split()

@@ -17,6 +17,7 @@ from stadapt.report.terminal.delivery import print_delivery
 from stadapt.report.terminal.ladder import print_title
 from stadapt.run.workers import open_workers
 from stadapt.source.discovery import find_sources, is_catalogue
+from stadapt.source.headers.file_names import VIDEO_SUFFIXES
 from stadapt.streaming.from_source import StreamOutcome, expected_seconds, stream_title
 from stadapt.streaming.plan import TitlePlan, is_single_file, plan_title
 
@@ -58,7 +59,9 @@ def run_streams(
             failed(source, error)
     stems = distinct_stems([plan.ladders[0].request for plan in plans.values()])
     outputs = {
-        source: output if output and not several else (output or _DEFAULT_FOLDER) / stem
+        source: output
+        if output and not several
+        else (output or _DEFAULT_FOLDER) / _folder_name(stem)
         for source, stem in zip(plans, stems, strict=True)
     }
 
@@ -76,6 +79,12 @@ def run_streams(
     if as_json:
         print_json([documents[each] for each in sources] if several else documents[sources[0]])
     return min(map(exit_status, errors), default=0)
+
+
+def _folder_name(stem: str) -> str:
+    """Return a name that does not look like a video file's: film-mov for film.mov."""
+    suffix = Path(stem).suffix
+    return f"{Path(stem).stem}-{suffix[1:]}" if suffix.lower() in VIDEO_SUFFIXES else stem
 
 
 def _make_streams(

@@ -70,7 +70,10 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
             values.pop("model", None)
         if "encoder_params" in values.keys() - layer.keys() and _changes_codec(values, layer):
             del values["encoder_params"]
-            notes.append("The preset's encoder_params were ignored: they are for another codec.")
+            notes.append(
+                f"The preset's encoder_params were ignored for {layer['codec']}: they are for "
+                "another codec."
+            )
         for synonyms in (_LENGTH_KEYS, _QUALITY_KEYS):
             if layer.keys() & synonyms:
                 values = {key: value for key, value in values.items() if key not in synonyms}

@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 
 from stadapt.basics.errors import InputError
 from stadapt.files.atomic import check_writable, partial_name, write_file
+from stadapt.packaging.segments import remove_segments
 from stadapt.run.cache import cache_key
 
 HLS_MANIFEST, DASH_MANIFEST, PAGE_FILE = "master.m3u8", "manifest.mpd", "player.html"
@@ -86,6 +87,23 @@ class StreamFolder:
         for name in names:
             if name in self._state:
                 (self.path / name).unlink(missing_ok=True)
+
+    def remove_all_but(self, kept: Iterable[str]) -> None:
+        """Delete what earlier runs made and this stream lacks, with its segments and manifests."""
+        kept = {*kept, _TITLE_KEY}
+        manifests = {HLS_MANIFEST, DASH_MANIFEST} - kept
+        stale = [
+            name
+            for name in self._state.keys() - kept - manifests
+            if Path(name).name == name  # a damaged state must not lead out of the folder
+        ]
+        if not stale:
+            return
+        self.discard([*manifests, *stale])  # a manifest of an earlier run would list them
+        for name in stale:
+            remove_segments((self.path / name).with_suffix(""))
+            del self._state[name]
+        write_file(self.path / _STATE_FILE, json.dumps(self._state, indent=1))
 
     def _fingerprint(self, name: str, recipe: object) -> str:
         return cache_key(recipe, (self.path / name).stat().st_size)

@@ -32,7 +32,10 @@ class PackagedStream(NamedTuple):
 def package_stream(
     plan: DeliveryPlan, encoded: EncodedStream, folder: StreamFolder, render_page: PageRenderer
 ) -> PackagedStream:
-    """Write the segments and the manifests that the plan asks for, and the player page."""
+    """Write the segments and the manifests that the plan asks for, and the player page.
+
+    Then delete what is left of an earlier stream.
+    """
     stream, package, manifests, notes = plan.stream, None, [], []
     if plan.manifests:
         package = make_package(folder.path, _video_files(stream), stream.tracks, stream.timeline)
@@ -44,6 +47,7 @@ def package_stream(
         page = folder.write_text(PAGE_FILE, render_page(stream.title, encoded.renditions, package))
     else:
         notes.append(f"{folder.path / PAGE_FILE} was not made by stadapt, so no page was written.")
+    folder.remove_all_but([*encoded.all_names, *plan.manifests, PAGE_FILE])
     return PackagedStream(tuple(manifests), page, tuple(notes))
 
 

@@ -16,10 +16,8 @@ from stadapt.delivery.planning.stream import DeliveryPlan, plan_delivery
 from stadapt.delivery.result import DeliveredRendition, Delivery
 from stadapt.delivery.verify import verify_stream
 from stadapt.ladder.record import Ladder
-from stadapt.measure.cpu_time import scoring_seconds
+from stadapt.measure.cpu_time import finishing_seconds
 from stadapt.run.workers import Workers
-
-_PACKAGING_SHARE = 0.1  # of the time that scoring the renditions takes
 
 
 @dataclass(frozen=True)
@@ -115,8 +113,9 @@ def _expect_steps(plan: DeliveryPlan, settings: EncodeSettings) -> tuple[Step, S
     """Set time aside in the progress bar for encoding, packaging and verifying."""
     videos, source = plan.stream.videos, plan.stream.clip.source
     encoding = sum(each.seconds_to_encode(each.encodes) for each in videos)
-    scoring = scoring_seconds(source) * sum(len(each.encodes) for each in videos)
-    return expect(encoding), expect(_PACKAGING_SHARE * scoring), expect(scoring * settings.verify)
+    count = sum(len(each.encodes) for each in videos)
+    packaging, verifying = finishing_seconds(source, count, verify=settings.verify)
+    return expect(encoding), expect(packaging), expect(verifying)
 
 
 def _verified(

@@ -44,7 +44,7 @@ from stadapt.ladder.record import (
 )
 from stadapt.ladder.repeats import measure_repeats
 from stadapt.ladder.sweep import EncodeCounts, Sweep
-from stadapt.ladder.top_rung import measure_top_rung, place_top_rung, stops_at_goal
+from stadapt.ladder.top_rung import measure_top_rung, place_top_rung, stops_at_goal, top_rung_notes
 from stadapt.measure.analysis.source_analysis import AnalysedTitle, analyse
 from stadapt.measure.clip import identify_source
 from stadapt.run.workers import Workers, open_workers
@@ -118,6 +118,7 @@ def search_ladder(
     request = replace(request, metric=metric)
     plan = make_plan(request, source)
     on_notes([*source.notes, *request.notes, *untagged_notes(source), *workers.workspace.notes])
+    on_notes(plan.warnings)
     sampling, sampling_notes = _plan_sampling(title, plan)
     logger.info(
         "The candidates are %s, at QP %d to %d of %s.",
@@ -155,14 +156,19 @@ def search_ladder(
         final_rungs, promise_notes = measurer.with_promises(final_rungs)
     source.check_unchanged()
 
-    on_notes([*search_result.notes, *(rung_notes if plan.goal.targets else ())])
+    top_notes = top_rung_notes(final_rungs, top, top_bitrate, plan)
+    is_asked_for = plan.goal.targets or plan.goal.required
+    on_notes([*search_result.notes, *(rung_notes if is_asked_for else ()), *top_notes])
+    if request.codec.stitchable is None:  # no delivery will judge its goal
+        on_notes(promise_notes)
 
     decided = _Decided(search_result, points, final_rungs, comparison, repeats, measurer.share)
     if margin := metric.model and metric.model.margin:
         rung_notes += close_calls(search_result.curves, rungs, margin)
     audience, audience_notes = _describe_audience(plan, rules, decided, source)
     notes = (*source.notes, *plan.notes, *workers.workspace.notes, *sampling_notes)
-    notes += (*search_result.notes, *rung_notes, *audience_notes, *promise_notes, *comparison_notes)
+    notes += (*search_result.notes, *rung_notes, *top_notes, *audience_notes, *promise_notes)
+    notes += tuple(comparison_notes)
     return _make_record(request, title, sampling, decided, audience, notes)
 
 

@@ -33,12 +33,17 @@ class LadderTimes(NamedTuple):
         return sum(self) - self.delivery
 
 
+def likely_rung_count(plan: SearchPlan) -> int:
+    """Return the number of rungs that was asked for, or else a usual one."""
+    return len(plan.goal.targets) or plan.request.settings.rungs or _USUAL_RUNGS
+
+
 def ladder_times(plan: SearchPlan, source: Source) -> LadderTimes:
     """Guess the times, before any rung is known."""
     settings, codec = plan.request.settings, plan.request.codec
     scoring = scoring_seconds(source)
     top = encode_seconds(source, plan.top_shape, codec, settings.speed)
-    count = len(plan.goal.targets) or settings.rungs or _USUAL_RUNGS
+    count = likely_rung_count(plan)
     lower = (count - 1) * (_LOWER_RUNG_SHARE * (top - scoring) + scoring)
     for_goal, for_bitrates = 0.0, ENCODES_PER_CHUNK * (top + lower)
     if goal := plan.quality:

@@ -1,7 +1,7 @@
 """Turn the user's settings into the candidates that a title's ladder may try."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -113,11 +113,12 @@ class SearchPlan:
     quality: QualityGoal | None  # of the top rung, if its score decides its bitrate
     fixed_ladder: FixedLadder | None  # to compare with
     notes: tuple[str, ...]  # in addition to the source's notes
+    warnings: tuple[str, ...]  # those of the notes that say where a request is not met as given
 
     @property
     def top_shape(self) -> Shape:
         """The largest size, at the highest frame rate."""
-        return max(self.shapes, key=lambda shape: shape.pixel_rate)
+        return _largest(self.shapes)
 
     def sample_count(self, source: Source) -> int | None:
         """Return how many samples to probe, or None to go by the title's length and variety."""
@@ -166,8 +167,8 @@ def make_request(
     )
     if source.colour.hdr and codec.depth == 8:
         source = tone_mapped(source).with_notes(
-            f"The source is HDR ({source.colour.hdr}) and {codec.name} encodes 8 bits, so it "
-            "is tone-mapped to SDR. For HDR rungs as well, use x265 or svtav1."
+            f"The source is HDR ({source.colour.hdr}) and {codec.name} encodes 8 bits, so "
+            "its rungs are tone-mapped to SDR. Those of x265 and svtav1 stay HDR."
         )
     viewers = load_audience(settings.audience) if settings.audience else None
     notes = [*resolved.notes, *encoder_notes(codec, backend), *(viewers.notes if viewers else ())]
@@ -235,7 +236,7 @@ def make_plan(request: LadderRequest, source: Source) -> SearchPlan:
     rate_margin = (model.margin or 0.0) if model and model.motion else 0.0
     goal = LadderGoal(settings.targets or (), tuple(required_sizes), rate_margin=rate_margin)
     reserve = [] if settings.heights else reserve_sizes(source.size, sizes[-1])
-    quality, quality_notes = quality_goal(settings, metric, source)
+    quality, quality_notes = quality_goal(settings, metric, source, _largest(shapes))
     return SearchPlan(
         request,
         tuple(shapes),
@@ -245,7 +246,12 @@ def make_plan(request: LadderRequest, source: Source) -> SearchPlan:
         quality,
         fixed_ladder,
         (*notes, *quality_notes),
+        (*size_notes, *quality_notes),
     )
+
+
+def _largest(shapes: Sequence[Shape]) -> Shape:
+    return max(shapes, key=lambda shape: shape.pixel_rate)
 
 
 def placement_rules(settings: Settings, top_bitrate: float | None) -> Placement:

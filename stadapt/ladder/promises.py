@@ -36,6 +36,7 @@ class PromiseMeasurer:
     ) -> None:
         self._request, self._title, self._workers, self._counts = request, title, workers, counts
         self.share = 0.0  # of the title's chunks that the latest measurement encoded
+        self._goal_notes: dict[Shape, list[str]] = {}
 
     def rung_for_goal(self, shape: Shape, goal: QualityGoal, all_shapes: Sequence[Shape]) -> Rung:
         """Return a rung of this shape with the bitrate that `goal` takes. It has no probe yet.
@@ -43,7 +44,10 @@ class PromiseMeasurer:
         `all_shapes` are those that the ladder's rungs will have, which decide where chunks start.
         """
         unmeasured = Rung.at(Point.of(Candidate(shape, NO_QP), 1, 0), 1)
-        return self._measure([replace(unmeasured, goal=goal)], all_shapes)[0][0]
+        (rung,), self._goal_notes[shape] = self._measure(
+            [replace(unmeasured, goal=goal)], all_shapes
+        )
+        return rung
 
     def with_promises(self, rungs: Sequence[Rung]) -> tuple[list[Rung], list[str]]:
         """Return the rungs with the promises that their chunks bear out, and any notes."""
@@ -53,7 +57,10 @@ class PromiseMeasurer:
                 f"{codec.name} cannot be cut into chunks, so the rungs' scores are estimates. "
                 "`stadapt encode --verify` checks them."
             )
-            return list(rungs), [note]
+            return list(rungs), [
+                note,
+                *(self._goal_notes[rungs[-1].shape] if rungs[-1].goal else ()),
+            ]
         return self._measure(rungs, [each.shape for each in rungs])
 
     def _measure(
@@ -91,7 +98,8 @@ class PromiseMeasurer:
     def _promised_bitrate(self, trials: Sequence[ChunkTrial], goal: QualityGoal) -> int:
         bitrate = sum(trial.bits for trial in trials) / self._title.clip.source.seconds
         rounded = round_to_three_figures(max(bitrate, MIN_BITRATE), math.ceil)
-        return min(rounded, goal.bitrate_cap or rounded)
+        cap = goal.bitrate_cap or rounded
+        return min(rounded, cap) if bitrate <= cap else rounded
 
 
 def _log_promise(rung: Rung, metric_name: str) -> None:

@@ -1,7 +1,11 @@
 """What stops an automatic ladder: the score that was asked for, or the source's own bitrate."""
 
+from dataclasses import replace
+
 from stadapt.basics.errors import StadaptError
+from stadapt.basics.limits import MIN_BITRATE
 from stadapt.config.settings import SettingError, Settings
+from stadapt.decision.points import Shape
 from stadapt.decision.rungs.rung import QualityGoal
 from stadapt.encode.codecs import Codec
 from stadapt.measure.clip import Clip
@@ -13,22 +17,25 @@ from stadapt.source.headers.bitrate import video_bitrate
 
 DEFAULT_QUALITY = "vmaf:95"  # viewers rate it like the original (Kah and others, SPIE 2021)
 _FLOOR_POINTS = 7  # under the goal, on VMAF's scale
+_SAME_SHAPE = 0.9  # a share of the source's pixel rate that allows for rounded sizes
 # The generation of each coding format. Any other is older than these.
 _EFFICIENCY = {"h264": 1, "hevc": 2, "vp9": 2, "av1": 3, "vvc": 4}
 
 
 def quality_goal(
-    settings: Settings, ladder_metric: Metric, source: Source
+    settings: Settings, ladder_metric: Metric, source: Source, top_shape: Shape
 ) -> tuple[QualityGoal | None, list[str]]:
     """Return the top rung's goal, or None if a bitrate decides that rung, and any notes."""
     asked = settings.max_quality if settings.quality is None else settings.quality
-    notes = []
+    notes, at_own_shape = [], False
     if settings.targets or (settings.max_bitrate and asked is None and settings.floor is None):
         return None, []
     if asked is None:
         try:
             goal_metric("vmaf", ladder_metric, source)
             asked = DEFAULT_QUALITY
+            # Against the whole source, a rung that the user kept smaller may never reach it.
+            at_own_shape = top_shape.pixel_rate < _SAME_SHAPE * source.size.pixels * source.fps
         except StadaptError as error:
             asked = "auto"
             notes.append(f"The top rung is judged by {ladder_metric.name}, not by VMAF. {error}")
@@ -50,7 +57,13 @@ def quality_goal(
             ("floor",), f"{floor:g} is above the quality, {name} {score:g}. Give a lower score."
         )
     frame_step = frame_step_for(name, ladder_metric, source)
-    return QualityGoal(name, score, floor, frame_step, settings.max_bitrate), notes
+    if at_own_shape:
+        notes.append(
+            f"The top rung is smaller or slower than the source, so its {asked} is scored at "
+            f"{top_shape}. A --quality that you give is scored against the whole source."
+        )
+    goal = QualityGoal(name, score, floor, frame_step, settings.max_bitrate)
+    return replace(goal, at_own_shape=at_own_shape), notes
 
 
 def source_bitrate_cap(clip: Clip, codec: Codec, cache: Cache) -> int | None:
@@ -61,4 +74,4 @@ def source_bitrate_cap(clip: Clip, codec: Codec, cache: Cache) -> int | None:
     if (bitrate := cache.get_json("sources", key)) is None:
         bitrate = video_bitrate(clip.source) or 0
         cache.put_json("sources", key, bitrate)
-    return int(bitrate) or None
+    return max(int(bitrate), MIN_BITRATE) if bitrate else None

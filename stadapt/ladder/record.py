@@ -69,6 +69,7 @@ class _GoalRecord(Record):
     max_bitrate: _AnyBitrate | None = None
     source_bitrate: _AnyBitrate | None = None
     expected_score: Number | None = None
+    at_own_shape: bool = False
 
 
 class _RungRecord(_PointRecord):

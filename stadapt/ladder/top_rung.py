@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
+from stadapt.basics.units import format_bitrate
 from stadapt.decision.allocation.quality_loop import MAX_SHORTFALL
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.audience_placement import AudiencePlacement
@@ -51,6 +52,26 @@ def stops_at_goal(rules: Rules, search_result: SearchResult) -> bool:
     return is_above_minimum and search_result.goal.targets[-1] >= _SAME_BITRATE * highest
 
 
+def top_rung_notes(
+    rungs: Sequence[Rung], top: Rung | None, top_bitrate: int | None, plan: SearchPlan
+) -> list[str]:
+    """Return a note if something else than the goal, or than the hull, decided the top rung."""
+    bitrate = rungs[-1].promised.bitrate
+    if top and top.goal and not rungs[-1].goal:
+        cause = "--audience" if bitrate < top.promised.bitrate else "--min-bitrate"
+        return [
+            f"{cause} put the top rung at {format_bitrate(bitrate)}, so it is not encoded to "
+            f"{top.goal.metric} {top.goal.score:g}, which takes "
+            f"{format_bitrate(top.promised.bitrate)}."
+        ]
+    if not top and top_bitrate and _SAME_BITRATE * top_bitrate <= bitrate <= top_bitrate:
+        return [
+            f"The {plan.request.codec.name} ladder stops at the source's own bitrate of "
+            f"{format_bitrate(top_bitrate)}. For higher rungs, give --targets."
+        ]
+    return []
+
+
 def place_top_rung(
     rungs: Sequence[Rung],
     largest: Rung,
@@ -70,9 +91,9 @@ def place_top_rung(
     lead = (
         chosen.promised.quality - read_curve(search_result.curves, largest.shape, chosen.target)[1]
     )
-    if chosen.shape != largest.shape and (
-        is_required or lead > _CLEAR_LEAD * plan.request.metric.tolerance
-    ):
+    # Scores at two rungs' own shapes could not be compared.
+    has_lead = lead > _CLEAR_LEAD * plan.request.metric.tolerance and not largest.goal.at_own_shape
+    if chosen.shape != largest.shape and (is_required or has_lead):
         top = measurer.rung_for_goal(chosen.shape, largest.goal, [each.shape for each in rungs])
         if not is_required:
             top = _better_for_goal(

@@ -10,6 +10,7 @@ from stadapt.source.description import Source
 _PIXELS = 640 * 360  # the times below are in seconds, for one frame of this size
 _X265_FRAME, _SCORED_FRAME, _PROXY_FRAME, _VMAF_FRAME = 0.025, 0.004, 0.014, 0.02
 _SIZE_POWER = 0.75  # a larger picture has less detail in each pixel
+_PACKAGING_SHARE = 0.1  # of the time that scoring a rendition takes
 _BY_FORMAT = {"h264": 0.3, "vp9": 1.5}  # relative to x265
 _BY_SPEED = dict(zip(PRESET_NAMES, (0.25, 0.3, 0.5, 0.55, 0.7, 1, 2.5, 8, 14, 30), strict=True))
 
@@ -36,3 +37,9 @@ def analysis_seconds(source: Source) -> float:
     return source.frames * _PROXY_FRAME * min(1, source.size.pixels / _PIXELS) + scoring_seconds(
         source
     )
+
+
+def finishing_seconds(source: Source, renditions: int, *, verify: bool) -> tuple[float, float]:
+    """Return the times to package and to verify this many renditions."""
+    scoring = scoring_seconds(source) * renditions
+    return _PACKAGING_SHARE * scoring, scoring * verify

@@ -4,7 +4,7 @@ import math
 import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -147,6 +147,13 @@ def check_segment_folder(folder: Path) -> None:
         _SEGMENT_FOLDER_FILES.fullmatch(e.name) for e in folder.iterdir()
     ):
         raise InputError(f"{folder} is in the way of the segments. Move it, or choose another -o.")
+
+
+def remove_segments(folder: Path) -> None:
+    """Delete a track's folder of segments, unless it holds anything else."""
+    with suppress(InputError):
+        check_segment_folder(folder)
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

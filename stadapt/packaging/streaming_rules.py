@@ -38,7 +38,8 @@ def _check_video(package: Package, video: PackagedVideo) -> Iterator[str]:
     if peak > 2 * average:
         yield (
             f"{track.name} peaks at {peak / average:.1f} times its average; "
-            "Apple's HLS rules allow 2."
+            "Apple's HLS rules allow 2. A lower --floor, or `stadapt encode --rate-control vbr`, "
+            "may meet that."
         )
     longest = max(track.keyframes.seconds) if track.keyframes else 0
     if longest > _APPLE_KEYFRAME_SECONDS + 1 / fps + 0.01:

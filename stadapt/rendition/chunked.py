@@ -28,7 +28,7 @@ from stadapt.measure.encodes import Encode
 from stadapt.measure.measure_job import measure, remake_lost_chunks
 from stadapt.measure.measurement import Measurement
 from stadapt.metrics.interface import Metric
-from stadapt.rendition.goal import goal_metric, score_scale
+from stadapt.rendition.goal import rendition_goal_metric, score_scale
 from stadapt.rendition.plan import VideoTask
 from stadapt.rendition.renditions import Rendition
 from stadapt.run.cache import Cache
@@ -77,7 +77,7 @@ class ChunkEncoder:
     def __init__(self, task: VideoTask, workers: Workers) -> None:
         self._plan, self._backend, self._metric = task
         self._workers = workers
-        self._goal_metrics: dict[QualityGoal, Metric] = {}
+        self._goal_metrics: dict[Rendition, Metric] = {}
         self.chunks_encoded = self.chunks_reused = 0
 
     def encode(self, renditions: Sequence[Rendition]) -> dict[Rendition, list[EncodedChunk]]:
@@ -112,11 +112,11 @@ class ChunkEncoder:
         """Return the metric of the rendition's goal, or None if it is encoded to a bitrate."""
         if (goal := self._plan.goal_of(rendition)) is None:
             return None
-        if goal not in self._goal_metrics:
-            self._goal_metrics[goal] = goal_metric(
-                goal.metric, self._metric, self._plan.source, goal.frame_step
+        if rendition not in self._goal_metrics:
+            self._goal_metrics[rendition] = rendition_goal_metric(
+                goal, rendition, self._metric, self._plan.source
             )
-        return self._goal_metrics[goal]
+        return self._goal_metrics[rendition]
 
     def zones(self, rendition: Rendition) -> tuple[Zone, ...]:
         """Return a zone per shot: its bits relative to a uniform CRF, as the proxies predict."""

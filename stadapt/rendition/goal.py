@@ -12,10 +12,12 @@ from stadapt.decision.allocation.forecaster import ChunkTrial
 from stadapt.decision.allocation.goal_scores import ScoreScale
 from stadapt.decision.rungs.rung import QualityGoal
 from stadapt.metrics.baselines import SampledVmaf, Vmaf
+from stadapt.metrics.coded_shape import AtCodedShape
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.registry import get_metric
 from stadapt.metrics.viewing import depends_on_screen, on_screen
 from stadapt.rendition.plan import VideoPlan
+from stadapt.rendition.renditions import Rendition
 from stadapt.source.description import Source
 
 _VMAF_TOLERANCE = 6
@@ -38,6 +40,17 @@ def goal_metric(name: str, ladder_metric: Metric, source: Source, frame_step: in
         sampled = SampledVmaf(model=metric.extractor.model, frame_step=frame_step)
         return replace(metric, extractor=sampled)
     return metric
+
+
+def rendition_goal_metric(
+    goal: QualityGoal, rendition: Rendition, ladder_metric: Metric, source: Source
+) -> Metric:
+    """Return the metric that scores this rendition for its goal."""
+    metric = goal_metric(goal.metric, ladder_metric, source, goal.frame_step)
+    if not goal.at_own_shape:
+        return metric
+    extractor = AtCodedShape(metric.extractor, rendition.rung.shape.size, rendition.step)
+    return replace(metric, extractor=extractor)
 
 
 def frame_step_for(name: str, ladder_metric: Metric, source: Source) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 from stadapt.basics.fields import serialise_fps
 from stadapt.basics.units import format_bitrate, format_fps
 from stadapt.ladder.plan import SearchPlan
+from stadapt.report.wording import goal_text
 from stadapt.source.description import Source
 from stadapt.tracks.stream_handling import StreamHandling, default_stream_handling
 
@@ -76,6 +77,7 @@ def plan_facts(plan: SearchPlan) -> list[tuple[str, str]]:
         *([("Settings", settings.encoder_params)] if settings.encoder_params else []),
         ("Search", f"{settings.search}: of {len(plan.grid)} candidates, {effort}"),
         ("Targets", ", ".join(map(format_bitrate, plan.goal.targets)) or placed),
+        *([("Top rung", goal_text(plan.quality))] if plan.quality else []),
         ("Quality", plan.request.metric.name),
     ]
 

@@ -7,7 +7,7 @@ from stadapt.basics.units import format_bitrate, format_fps
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.bdrate import Savings
 from stadapt.decision.rungs.hull import Crossover, crossovers
-from stadapt.decision.rungs.rung import Rung
+from stadapt.decision.rungs.rung import QualityGoal, Rung
 from stadapt.ladder.record import Ladder
 
 INTERVALS_TITLE = "What the probes would measure on the whole title (95% intervals)"
@@ -50,15 +50,19 @@ def source_facts(ladder: Ladder) -> list[tuple[str, str]]:
     ]
 
 
+def goal_text(goal: QualityGoal) -> str:
+    """Return the top rung's goal, how it is scored, and the score that it reaches if known."""
+    text = f"{goal.metric} {goal.score:g}, with no shot under {goal.floor:g}"
+    if goal.expected_score is not None:
+        text += f"; it reaches {format_score(goal.expected_score)}"
+    if goal.frame_step > 1:
+        text += f", scored on one frame in {goal.frame_step}"
+    return text + (", at the rung's own size and rate" if goal.at_own_shape else "")
+
+
 def _promise_facts(ladder: Ladder) -> list[tuple[str, str]]:
-    facts = []
-    if goal := ladder.rungs[-1].goal:
-        text = f"{goal.metric} {goal.score:g}, with no shot under {goal.floor:g}"
-        if goal.expected_score is not None:
-            text += f"; it reaches {format_score(goal.expected_score)}"
-        if goal.frame_step > 1:
-            text += f", scored on one frame in {goal.frame_step}"
-        facts.append(("Top rung", text))
+    goal = ladder.rungs[-1].goal
+    facts = [("Top rung", goal_text(goal))] if goal else []
     if share := ladder.measured_share:
         part = "all" if share == 1 else f"{share:.0%}"
         facts.append(("Promises", f"measured on {part} of the stream's chunks"))

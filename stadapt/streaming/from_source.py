@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,13 @@ from stadapt.basics.progress import expect
 from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST, open_stream_folder
 from stadapt.delivery.result import Delivery
 from stadapt.delivery.workflow import DeliveryOutcome, deliver, deliver_file
+from stadapt.encode.formats import FORMATS
 from stadapt.ladder.build import search_ladder
-from stadapt.ladder.cpu_time import ladder_times
+from stadapt.ladder.cpu_time import ladder_times, likely_rung_count
 from stadapt.ladder.record import Ladder, load_ladder
 from stadapt.ladder.sweep import EncodeCounts
 from stadapt.measure.clip import content_digest
+from stadapt.measure.cpu_time import finishing_seconds
 from stadapt.packaging.single_file import was_made_from
 from stadapt.report.web.player import player_page
 from stadapt.run.workers import Workers, open_workers
@@ -70,7 +73,21 @@ def make_stream(
 
 def expected_seconds(plan: TitlePlan) -> float:
     """Return a guess at the CPU time of `stream_title`."""
-    return sum(sum(ladder_times(each, each.request.source)) for each in plan.ladders)
+    deciding = sum(ladder_times(each, each.request.source).ladder for each in plan.ladders)
+    return deciding + _delivery_seconds(plan)
+
+
+def _delivery_seconds(plan: TitlePlan) -> float:
+    seconds = 0.0
+    for each in plan.ladders:
+        source = each.request.source
+        times, renditions = ladder_times(each, source), likely_rung_count(each)
+        seconds += times.delivery
+        if source.colour.hdr and not plan.delivery.no_sdr:  # each rung is made again, in SDR
+            seconds += times.top_rung + times.promises + times.delivery
+            renditions *= 2
+        seconds += sum(finishing_seconds(source, renditions, verify=plan.delivery.verify))
+    return seconds
 
 
 def stream_title(
@@ -87,14 +104,14 @@ def stream_title(
     times = [ladder_times(each, each.request.source) for each in plan.ladders]
     # The later ladders find the analysis in the cache.
     steps = [expect(times[0].ladder), *(expect(each.ladder - each.analysis) for each in times[1:])]
-    delivering = expect(sum(each.delivery for each in times))
+    delivering = expect(_delivery_seconds(plan))
     _check_no_overwrite(plan, output, workers)
 
     ladders, counts = [], EncodeCounts()
     for search_plan, step in zip(plan.ladders, steps, strict=True):
         with step:
             ladders.append(search_ladder(search_plan.request, workers, counts, add_notes))
-    paths = [] if is_single_file(output) else plan.ladder_paths(output)
+    paths = [] if plan.is_single_file else plan.ladder_paths(output)
     for ladder, path in zip(ladders, paths, strict=False):
         ladder.save(path)
 
@@ -103,8 +120,19 @@ def stream_title(
             outcome = deliver(ladders, output, plan.delivery, workers, player_page, add_notes)
         else:
             outcome = deliver_file(ladders[0], output, plan.delivery, workers, add_notes)
+    if paths:
+        _remove_other_ladders(output, paths, ladders[0])
     delivery = replace(outcome.delivery, notes=tuple(notes), ladders=tuple(paths))
     return StreamOutcome(tuple(ladders), replace(outcome, delivery=delivery), counts)
+
+
+def _remove_other_ladders(folder: Path, kept: Sequence[Path], ladder: Ladder) -> None:
+    """Delete the title's ladders for codecs that an earlier run had, and this one does not."""
+    for name in FORMATS:
+        if (path := folder / f"ladder-{name}.yaml") not in kept:
+            with suppress(InputError):
+                if load_ladder(path).source.digest == ladder.source.digest:
+                    path.unlink()
 
 
 def _check_no_overwrite(plan: TitlePlan, output: Path, workers: Workers) -> None:
@@ -112,7 +140,7 @@ def _check_no_overwrite(plan: TitlePlan, output: Path, workers: Workers) -> None
     if not output.exists():
         return
     digest = content_digest(plan.ladders[0].request.source.path, workers.workspace.cache)
-    if is_single_file(output):
+    if plan.is_single_file:
         if output.stat().st_size and not was_made_from(output, digest):
             raise InputError(
                 f"{output} exists, and stadapt did not make it from this source. "

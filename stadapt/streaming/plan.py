@@ -1,7 +1,7 @@
 """Check the options of `stadapt stream` for one title, before any long work."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,13 @@ from stadapt.config.settings import (
     EncodeSettings,
     SettingError,
     Settings,
+    codec_for,
     keys_of,
     validate,
 )
+from stadapt.encode.codecs import PRESET_NAMES, Codec
 from stadapt.files.atomic import check_writable
-from stadapt.ladder.plan import SearchPlan, make_plan, make_request
+from stadapt.ladder.plan import LadderRequest, SearchPlan, make_plan, make_request
 from stadapt.source.headers.file_names import VIDEO_SUFFIXES
 from stadapt.tracks.plan import plan_tracks
 
@@ -34,6 +36,7 @@ class TitlePlan:
 
     ladders: tuple[SearchPlan, ...]
     delivery: EncodeSettings
+    is_single_file: bool
 
     @property
     def title(self) -> str:
@@ -47,7 +50,7 @@ class TitlePlan:
 
     def check_output(self, output: Path) -> None:
         """Raise `InputError` if the stream cannot be written to `output`."""
-        if is_single_file(output):
+        if self.is_single_file:
             check_writable(output)
             return
         for path in self.ladder_paths(output):
@@ -82,9 +85,14 @@ def plan_title(
     if single_file:
         flags |= _one_rung_flags(flags, settings, codecs)
 
-    ladders = []
+    ladders: list[SearchPlan] = []
     for codec in codecs:
-        request = make_request(source, flags | {"codec": codec}, preset)
+        own_flags = {"codec": codec}
+        if ladders and settings.speed not in codec_for(codec, None).presets:
+            own_flags["speed"] = _nearest_named_speed(settings.speed, ladders[0].request.codec)
+        request = make_request(source, flags | own_flags, preset)
+        if single_file:
+            request = _for_one_rung(request)
         ladders.append(make_plan(request, request.source))
         flags.pop("encoder_params", None)  # they are in the first encoder's own terms
     formats = [each.request.codec.format.name for each in ladders]
@@ -100,7 +108,7 @@ def plan_title(
     delivery = validate(EncodeSettings, delivery_flags)
     if delivery.audio or delivery.subtitles:
         plan_tracks(ladders[0].request.source, delivery.audio, delivery.subtitles)
-    return TitlePlan(tuple(ladders), delivery)
+    return TitlePlan(tuple(ladders), delivery, single_file)
 
 
 def _one_rung_flags(
@@ -111,6 +119,21 @@ def _one_rung_flags(
     for key, count in counts.items():
         if (key == "codec" or key in flags) and (count or 0) > 1:
             raise SettingError((key,), "One file holds one video. Give one, or give -o a folder.")
-    if settings.targets:
-        return {"targets": settings.targets[-1]}
-    return {"rungs": 1, "audience": "none"} if settings.audience else {"rungs": 1}
+    return {"targets": settings.targets[-1]} if settings.targets else {"rungs": 1}
+
+
+def _for_one_rung(request: LadderRequest) -> LadderRequest:
+    """Return the request without the settings that place the rungs of a whole ladder."""
+    unset = dict.fromkeys(("audience", "max_traffic", "require_heights"))
+    return replace(request, settings=request.settings.model_copy(update=unset), viewers=None)
+
+
+def _nearest_named_speed(number: str, codec: Codec) -> str:
+    """Return the --speed name that is nearest to one of `codec`'s numbered presets."""
+    numbered = {name: codec.presets.get(name, "") for name in PRESET_NAMES}
+    distances = {
+        name: abs(int(preset) - int(number))
+        for name, preset in numbered.items()
+        if preset.isdigit() and number.isdigit()
+    }
+    return min(distances, key=distances.__getitem__, default="medium")

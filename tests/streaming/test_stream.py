@@ -21,6 +21,9 @@ from stadapt.decision.allocation import batches
 from stadapt.metrics.baselines import SampledVmaf, Vmaf
 from stadapt.metrics.numeric.analysis import Geometry
 from stadapt.metrics.restore import restore
+from stadapt.source.headers.bitrate import video_bitrate
+from stadapt.source.opening import open_source
+from stadapt.source.overrides import SourceOverrides
 
 pytestmark = pytest.mark.usefixtures("shared_analysis")
 X264 = ("--codec", "x264", "--heights", "108", *QUICK)
@@ -196,7 +199,55 @@ def test_a_wrong_call_is_refused_before_any_encode(cli, clip, options, words):
     assert (list(Path().glob("cache/encodes/*")), Path("mine.mp4").read_text()) == ([], "precious")
 
 
+def test_the_default_quality_is_within_reach_of_a_rung_that_was_kept_small(cli, title):
+    options = ("--codec", "x264", "--heights", 72, "--json", *QUICK)
+    result = cli("stream", title[0], "-o", "a.mp4", *options).json
+    assert any("is scored at 128x72" in note for note in result["notes"])
+    small = ffmpeg("-i", title[0], "-vf", "scale=128:72:flags=lanczos", "-an", "small.y4m")
+    assert frame_vmafs("a.mp4", small).mean() == pytest.approx(95, abs=0.6)
+
+
+def test_a_rerun_with_other_rungs_and_codecs_leaves_nothing_of_the_first(cli, clip):
+    def files(folder):
+        return {path.relative_to(folder) for path in Path(folder).rglob("*")}
+
+    cli("stream", clip, "-o", "out", "--targets", "100k,300k", "--heights", 144, *QUICK)
+    Path("out/mine.mp4").write_text("precious")
+    for folder in ("out", "fresh"):
+        assert cli("stream", clip, "-o", folder, "--targets", "200k", *X264).status == 0
+    assert files("out") == files("fresh") | {Path("mine.mp4")}
+
+
+def test_titles_of_one_name_get_a_folder_each(cli, clip):
+    Path("in").mkdir()
+    for name in ("film.mp4", "film.mov"):
+        ffmpeg("-i", clip, f"in/{name}")
+    assert cli("stream", "in", "-o", "out", "--targets", "200k", *X264).status == 0
+    assert {path.parent.name for path in Path().glob("out/*/*.mpd")} == {"film-mov", "film-mp4"}
+
+
+def test_one_file_leaves_out_what_a_preset_says_of_a_whole_ladder(cli, clip):
+    Path("p.yaml").write_text("audience: 4g\nmax_traffic: 90%\nrequire_heights: [72, 144]\n")
+    options = ("--preset", "p.yaml", "--codec", "x264", "--json", *QUICK)
+    (rendition,) = cli("stream", clip, "-o", "a.mp4", *options).json["renditions"]
+    assert rendition["goal"]["metric"] == "vmaf"
+
+
+def test_a_numbered_speed_is_named_for_the_second_codec(cli, clip):
+    plans = cli("stream", clip, "--codec", "svtav1,x264", "--speed", 8, "--dry-run", "--json").json
+    assert [each["settings"]["speed"] for each in plans["ladders"]] == ["8", "fast"]
+
+
+def test_the_cap_of_a_window_counts_the_keyframe_that_it_needs():
+    still = ffmpeg("-f", "lavfi", "-i", "smptebars=s=320x180:r=24:d=6", "-g", 999, "still.mp4")
+    with av.open(str(still)) as container:
+        keyframe_bytes = next(container.demux(video=0)).size
+    window = open_source(still, SourceOverrides(start=2, duration=1))
+    assert video_bitrate(window) > 8 * keyframe_bytes
+
+
 def test_a_dry_run_makes_nothing(cli, clip):
+    assert "vmaf 95, with no shot under 88" in cli("stream", clip, "--dry-run").out
     assert len(cli("stream", clip, "--dry-run", "--json").json["ladders"]) == 2
     assert not Path("streams").exists()
 

@@ -21,6 +21,7 @@ class QualityGoal:
     max_bitrate: int | None = None  # the user's limit, in bit/s
     source_bitrate: int | None = None  # of the source's video, if that is a limit too
     expected_score: float | None = None  # what the ladder's chunks showed to be within reach
+    at_own_shape: bool = False  # scored against the source at the rung's size and frame rate
 
     @property
     def bitrate_cap(self) -> int | None:

@@ -53,6 +53,11 @@ class TrackWriter:
         return [*self.recipes, *(each.file for each in self._tracks.subtitle_files)]
 
     @property
+    def all_names(self) -> list[str]:
+        """`names`, and the hidden list of them."""
+        return [*self.names, _TRACK_LIST]
+
+    @property
     def embedded_audio(self) -> tuple[str, str] | None:
         """The name and the recipe of the audio file that is copied into every rendition."""
         return next(iter(self.recipes.items()), None)
@@ -92,6 +97,11 @@ class RenditionWriter:
             each: trials for each in task.plan.encodes if (trials := self._load_trials(each))
         }
         self.missing = [each for each in task.plan.encodes if each not in self.trials]
+
+    @property
+    def all_names(self) -> list[str]:
+        """The names of the renditions' files, and of the hidden files that describe them."""
+        return [*self.recipes, *map(_trials_name, self.task.plan.encodes)]
 
     def make(self) -> None:
         """Encode and write the missing renditions."""

@@ -40,6 +40,7 @@ class EncodedStream:
 
     renditions: tuple[EncodedRendition, ...]
     track_names: tuple[str, ...]  # of the audio and subtitle files
+    all_names: tuple[str, ...]  # of every file, with the hidden ones
     counts: WorkCounts
     notes: tuple[str, ...]
 
@@ -77,7 +78,8 @@ def encode_stream(plan: DeliveryPlan, folder: StreamFolder, workers: Workers) ->
         sum(video.chunk_encoder.chunks_encoded for video in videos),
         sum(video.chunk_encoder.chunks_reused for video in videos),
     )
-    return EncodedStream(tuple(renditions), tuple(tracks.names), counts, tuple(notes))
+    all_names = (*tracks.all_names, *(name for video in videos for name in video.all_names))
+    return EncodedStream(tuple(renditions), tuple(tracks.names), all_names, counts, tuple(notes))
 
 
 def _check_no_overwrites(plan: DeliveryPlan, folder: StreamFolder, names: Sequence[str]) -> None:

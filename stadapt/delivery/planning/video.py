@@ -33,12 +33,17 @@ def plan_videos(
         make_plan = partial(_plan_video, ladder, clip, cuts, common_step, options)
         if hdr and (codec.depth == 8 or ladder.source.tone_mapped):
             reason = f"{codec.name} encodes 8 bits" if codec.depth == 8 else "the ladder is SDR"
-            note = f"The source is HDR ({hdr}), but {reason}, so every rung is tone-mapped to SDR."
-            plans.append(make_plan(tone_mapped(source), suffix).with_notes(note))
+            note = (
+                f"The source is HDR ({hdr}), but {reason}, so every {codec.name} rung is "
+                "tone-mapped to SDR."
+            )
+            plan = make_plan(tone_mapped(source), suffix)
+            is_noted = ladder.source.tone_mapped and len(ladders) > 1  # by that ladder itself
+            plans.append(plan if is_noted else plan.with_notes(note))
             continue
         plans.append(make_plan(source, suffix))
         if hdr and not options.no_sdr:
-            note = "Each rung is also tone-mapped to SDR; --no-sdr leaves those out."
+            note = f"Each {codec.name} rung is also tone-mapped to SDR; --no-sdr leaves those out."
             plans.append(replace(make_plan(tone_mapped(source), f"{suffix}_sdr"), notes=(note,)))
     return plans
 
