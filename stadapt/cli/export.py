@@ -29,7 +29,15 @@ if TYPE_CHECKING:
 @with_progress_flag
 @with_flags(TrackOptions)
 @with_flags(EncodeSettings, "source", "jobs", "cache_dir", "ffmpeg")
-@with_flags(EncodeSettings, "rate_control", "speed", "encoder_params", "no_sdr")
+@with_flags(
+    EncodeSettings,
+    "rate_control",
+    "speed",
+    "encoder_params",
+    "tuning",
+    "keyframe_interval",
+    "no_sdr",
+)
 def export(
     ladder: Annotated[Path, argument("LADDER", "A file that `stadapt ladder` wrote.")],
     kind: Annotated[

@@ -34,7 +34,14 @@ from stadapt.basics.fields import (
     Seconds,
     one_of,
 )
-from stadapt.basics.units import Box, TrafficLimit, parse_bitrate, parse_box, split_list
+from stadapt.basics.units import (
+    Box,
+    TrafficLimit,
+    parse_bitrate,
+    parse_box,
+    parse_seconds,
+    split_list,
+)
 from stadapt.encode.codecs import CODEC_ALIASES
 from stadapt.encode.descriptions import normalise_encoder_name
 from stadapt.encode.user_params import parse_params
@@ -94,6 +101,15 @@ def _quality(value: object) -> float | str:
     return number if name is None else f"{_metric_name(name)}:{number:g}"
 
 
+def _keyframe_interval(value: object) -> float:
+    seconds, (shortest, longest) = parse_seconds(value), limits.KEYFRAME_INTERVALS
+    if not shortest <= seconds <= longest:
+        raise InputError(
+            f"{seconds:g} s is out of range. Give seconds, not frames, from {shortest} to {longest}."
+        )
+    return seconds
+
+
 def _traffic_limit(value: object) -> TrafficLimit:
     text = str(value).strip()
     if not text.endswith("%"):
@@ -140,6 +156,8 @@ _PresetName = Annotated[str, PlainValidator(lambda value: _text(value).lower())]
 _PixFmt = Annotated[str, PlainValidator(parse_pix_fmt)]
 _Count = Annotated[int, Field(ge=1), BeforeValidator(_plain_digits)]
 _Quality = Annotated[float | str, PlainValidator(_quality)]
+_Tuning = Annotated[str, one_of("tuning", ("auto", "none"), off="none", false="none", true="auto")]
+_KeyframeInterval = Annotated[float, PlainValidator(_keyframe_interval)]
 _Step = Annotated[Number, Field(gt=1.0, le=100)]
 
 
@@ -237,6 +255,14 @@ class CandidateOptions(Options, title="Candidates"):
         _PresetName,
         Flag("NAME", "The encoder's preset, as FFmpeg's -preset takes it. Default: medium."),
     ] = "medium"
+    tuning: Annotated[
+        _Tuning | None,
+        Flag("KIND", "auto (default) adds our measured settings to that preset; none does not."),
+    ] = None
+    keyframe_interval: Annotated[
+        _KeyframeInterval | None,
+        Flag("SECONDS", "The longest GOP. Default: 2, as Apple asks; 10 for one file."),
+    ] = None
     search: Annotated[
         str,
         one_of("kind of search", ("guided", "full")),
@@ -433,6 +459,13 @@ class DeliveryOptions(Options, title="Stream"):
     ] = None
     encoder_params: Annotated[
         _EncoderParams | None, Flag("TEXT", "The encoder's own settings. Default: the ladder's.")
+    ] = None
+    tuning: Annotated[
+        _Tuning | None,
+        Flag("KIND", "auto adds our measured settings; none does not. Default: the ladder's."),
+    ] = None
+    keyframe_interval: Annotated[
+        _KeyframeInterval | None, Flag("SECONDS", "The longest GOP. Default: the ladder's.")
     ] = None
     no_sdr: Annotated[bool, Flag(None, "Do not add SDR renditions to an HDR title.")] = False
     source: Annotated[Path | None, Flag("FILE", "Where the source is now, if it has moved.")] = None

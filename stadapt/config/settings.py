@@ -24,6 +24,7 @@ from stadapt.config.options import (
     TitleOptions,
     TrackOptions,
 )
+from stadapt.decision.allocation.chunking import STREAM_KEYFRAME_INTERVAL
 from stadapt.encode.codecs import CODECS, Codec
 from stadapt.encode.descriptions import EncoderDescription, find_description
 from stadapt.encode.user_params import with_user_params
@@ -53,6 +54,11 @@ class Settings(
         return self.model_dump(
             exclude=set(LadderRunOptions.model_fields), exclude_none=True, exclude_unset=only_given
         )
+
+    @property
+    def gop_seconds(self) -> float:
+        """The keyframe interval, or its default."""
+        return self.keyframe_interval or STREAM_KEYFRAME_INTERVAL
 
 
 class ScoreSettings(ScreenOptions, PairOptions):

@@ -71,6 +71,9 @@ class Codec:
     threads: Options = field(default_factory=dict)  # uses {threads}
     # Threading options that give the same bytes on any number of threads.
     repeatable_threads: Options = field(default_factory=dict)
+    # Those for a long GOP, of which a title has too few to give each core its own. An encoder whose
+    # bytes depend on its number of threads gets a fixed number.
+    long_gop_threads: Options | None = None
 
     mastering_param: str | None = None  # the parameter for HDR10's mastering display
     mastering_in_steps: bool = True  # it takes the bitstream's integer units, not decimals
@@ -185,6 +188,7 @@ X264 = Codec(
     threads={"params": "threads={threads}"},
     # Without cpu-independent, x264's output on AVX-512 depends on earlier contents of memory.
     repeatable_threads={"params": "threads=1:cpu-independent=1"},
+    long_gop_threads={"params": "threads=4:cpu-independent=1"},
     mastering_param="mastering-display",
     light_param="cll",
 )
@@ -211,6 +215,7 @@ SVT_AV1 = Codec(
     crf_over_proxy=5,
     threads={},  # SVT-AV1 takes a level of parallelism, not a count, and picks its own
     repeatable_threads={"params": "lp=1"},
+    long_gop_threads={"params": "lp=3"},
     mastering_param="mastering-display",
     mastering_in_steps=False,
     light_param="content-light",

@@ -6,13 +6,14 @@ from fractions import Fraction
 from typing import ClassVar, NamedTuple
 
 from stadapt.basics.units import Size, format_bitrate, format_fps
-from stadapt.encode.codecs import Codec
+from stadapt.encode.codecs import Codec, Options
 from stadapt.source.description import Colour, planar_420
 
 # The VBV's maximum rate, as a multiple of the bitrate, and its buffer size, in seconds.
 # Together they keep a segment's peak under twice the average, as Apple's HLS rules ask.
 PEAK_RATIO = 1.5
 BUFFER_SECONDS = 2
+_LONG_GOP_SECONDS = 4.5
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ class EncodeSpec:
         codec = self.codec
         layers = [codec.options, codec.rate_controls[self.rate_control.mode]]
         if threads:
-            layers.append(codec.repeatable_threads if self.repeatable else codec.threads)
+            layers.append(self._thread_options)
         low_memory = codec.low_memory_params.get(self.preset) if self.save_memory else None
         if low_memory and low_memory.partition("=")[0] not in dict(codec.user_params):
             layers.append({"params": low_memory})
@@ -163,6 +164,13 @@ class EncodeSpec:
         if codec.params_option and params:
             options[codec.params_option] = ":".join(params)
         return options
+
+    @property
+    def _thread_options(self) -> Options:
+        if not self.repeatable:
+            return self.codec.threads
+        is_long = self.gop > _LONG_GOP_SECONDS * self.fps
+        return (is_long and self.codec.long_gop_threads) or self.codec.repeatable_threads
 
     def _user_options(self) -> tuple[dict[str, str], list[str]]:
         """Return the user's libavcodec options, and their entries for the parameter string."""

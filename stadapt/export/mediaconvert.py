@@ -4,7 +4,7 @@ from typing import Any
 
 from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
-from stadapt.decision.allocation.chunking import MAX_GOP_SECONDS, MAX_SEGMENT_LENGTH_IN_GOPS
+from stadapt.decision.allocation.chunking import SEGMENT_SECONDS
 from stadapt.delivery.planning.stream import StreamPlan
 from stadapt.encode import formats
 from stadapt.encode.codecs import Codec
@@ -85,11 +85,12 @@ def mediaconvert_job(title: str, stream: StreamPlan) -> Settings:
         }
     if source.crop and _is_shown_as_stored(source):
         job_input["Crop"] = dict(zip(("Width", "Height", "X", "Y"), source.crop, strict=True))
+    gop_seconds = _whole_gop_seconds(stream.videos[0])
     group = {
         # MediaConvert expands $words$ in a destination.
         "Destination": f"s3://BUCKET/{file_stem(title).replace('$', '_')}/",
-        "FragmentLength": MAX_GOP_SECONDS,
-        "SegmentLength": MAX_GOP_SECONDS * MAX_SEGMENT_LENGTH_IN_GOPS,
+        "FragmentLength": gop_seconds,
+        "SegmentLength": gop_seconds * max(1, SEGMENT_SECONDS // gop_seconds),
         "SegmentControl": "SEGMENTED_FILES",
         "SegmentLengthControl": "GOP_MULTIPLE",
     }
@@ -101,6 +102,11 @@ def mediaconvert_job(title: str, stream: StreamPlan) -> Settings:
             "OutputGroups": [{"OutputGroupSettings": settings, "Outputs": outputs}],
         },
     }
+
+
+def _whole_gop_seconds(plan: VideoPlan) -> int:
+    """Return the keyframe interval, rounded: a fragment must be whole seconds and whole GOPs."""
+    return max(1, round(plan.keyframe_interval))
 
 
 def _is_shown_as_stored(source: Source) -> bool:
@@ -143,10 +149,9 @@ def _video_output(plan: VideoPlan, rendition: Rendition, audio_groups: str) -> S
     rates = {"MaxBitrate": rung.bitrate}
     if shared["RateControlMode"] == "VBR":
         rates = {"Bitrate": rung.bitrate, "MaxBitrate": round(PEAK_RATIO * rung.bitrate)}
-    # A fragment must be whole seconds and whole GOPs. At NTSC rates, no GOP in frames gives both.
     gop = {"GopSize": rendition.gop, "GopSizeUnits": "FRAMES"}
-    if rendition.gop != MAX_GOP_SECONDS * rung.fps:
-        gop = {"GopSize": MAX_GOP_SECONDS, "GopSizeUnits": "SECONDS"}
+    if plan.keyframe_interval != _whole_gop_seconds(plan):  # as at NTSC rates
+        gop = {"GopSize": _whole_gop_seconds(plan), "GopSizeUnits": "SECONDS"}
     keeps_frames = source.speed_factor != 1 and rendition.step == 1 and not source.cadence
     settings = {
         **shared,
@@ -248,7 +253,7 @@ def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str
     is_supported_input = not (storage.raw or storage.first_number is not None) and (
         source.path.suffix.lower() != ".y4m"
     )
-    is_ntsc = any(r.gop != MAX_GOP_SECONDS * r.rung.fps for r in stream.videos[0].encodes)
+    gop_seconds = _whole_gop_seconds(stream.videos[0])
     limits = {
         "MediaConvert reads no raw YUV, Y4M or numbered images. Wrap the source in MOV or MXF "
         "first.": not is_supported_input,
@@ -259,8 +264,8 @@ def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str
         "MediaConvert has no --encoder-params, so the job leaves them out.": (
             stream.videos[0].codec.user_params
         ),
-        f"A fragment must be whole seconds, so the GOP is given as {MAX_GOP_SECONDS} s, which "
-        "MediaConvert rounds to frames.": is_ntsc,
+        f"A fragment must be whole seconds, so the GOP is given as {gop_seconds} s, which "
+        "MediaConvert rounds to frames.": gop_seconds != stream.videos[0].keyframe_interval,
         "--fps changed the pace. The job keeps every frame of a full-rate rung, but it cannot both "
         "change the pace and drop frames, nor retime the audio.": source.speed_factor != 1,
         "MediaConvert cannot mirror a picture, so the job leaves it as it is stored.": (

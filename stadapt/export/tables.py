@@ -1,6 +1,5 @@
 """Export a ladder as CSV, and say what the formats other than the script leave out."""
 
-from stadapt.decision.allocation.chunking import MAX_GOP_SECONDS
 from stadapt.files.table import format_table
 from stadapt.ladder.record import Ladder, codec_of
 
@@ -46,7 +45,7 @@ def export_limit_notes(ladder: Ladder, kind: str) -> list[str]:
         "csv": "The CSV holds neither the keyframes nor a CRF for each shot.",
         "mediaconvert": (
             "MediaConvert takes neither a list of keyframes nor a CRF for each shot. This job has "
-            f"a keyframe every {MAX_GOP_SECONDS} s, and uses MediaConvert's own rate control."
+            "a fixed GOP, and uses MediaConvert's own rate control."
         ),
     }
     return [f"{limits[kind]} --format ffmpeg carries both, and `encode --json` lists the CRFs."]

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 from stadapt.decision.allocation.batches import forecast_share
-from stadapt.decision.allocation.chunking import MAX_GOP_SECONDS
 from stadapt.decision.points import Candidate
 from stadapt.decision.search.sampling import LONG_TITLE_SECONDS
 from stadapt.ladder.plan import SearchPlan
@@ -58,7 +57,7 @@ def ladder_times(plan: SearchPlan, source: Source) -> LadderTimes:
         probes *= min(1, samples / source.seconds)
     elif source.seconds > LONG_TITLE_SECONDS and settings.samples != 0:
         probes *= min(0.2, 22 / source.seconds + 1 / 30)
-    share = forecast_share(math.ceil(source.seconds / (_USUAL_CHUNK_SHARE * MAX_GOP_SECONDS)))
+    share = forecast_share(math.ceil(source.seconds / (_USUAL_CHUNK_SHARE * settings.gop_seconds)))
     return LadderTimes(
         analysis_seconds(source),
         share * for_goal,

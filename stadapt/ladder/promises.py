@@ -68,7 +68,14 @@ class PromiseMeasurer:
     ) -> tuple[list[Rung], list[str]]:
         request, clip, cuts = self._request, self._title.clip, self._title.analysis.cuts or ()
         common_step = common_frame_step(all_shapes, clip.source.fps)
-        renditions = plan_renditions(rungs, clip.source.fps, clip.source.frames, "", common_step)
+        renditions = plan_renditions(
+            rungs,
+            clip.source.fps,
+            clip.source.frames,
+            "",
+            common_step,
+            request.settings.gop_seconds,
+        )
         plan = plan_video(
             clip, renditions, cuts, common_step, request.codec, request.settings.speed
         )

@@ -23,7 +23,12 @@ _AAC_PACKET_SECONDS = 1024 / SAMPLE_RATE
 def broken_rules(package: Package) -> list[str]:
     """Return a note for each rule that the stream, as measured, does not meet."""
     video_notes = [each for video in package.video for each in _check_video(package, video)]
-    return [*video_notes, *_check_segments(package), *_check_track_set(package)]
+    return [
+        *video_notes,
+        *_check_keyframes(package),
+        *_check_segments(package),
+        *_check_track_set(package),
+    ]
 
 
 def _check_video(package: Package, video: PackagedVideo) -> Iterator[str]:
@@ -41,12 +46,6 @@ def _check_video(package: Package, video: PackagedVideo) -> Iterator[str]:
             "Apple's HLS rules allow 2. A lower --floor, or `stadapt encode --rate-control vbr`, "
             "may meet that."
         )
-    longest = max(track.keyframes.seconds) if track.keyframes else 0
-    if longest > _APPLE_KEYFRAME_SECONDS + 1 / fps + 0.01:
-        yield (
-            f"{track.name} goes {longest:.3g} s without a keyframe; "
-            f"Apple's HLS rules ask for one every {_APPLE_KEYFRAME_SECONDS} s."
-        )
     if hevc := re.search(r"^hvc1.*\.([LH])([0-9]+)", track.codec):
         if hevc[1] == "H":
             yield f"{track.name} is HEVC High tier, which few devices decode. Lower its bitrate."
@@ -54,6 +53,18 @@ def _check_video(package: Package, video: PackagedVideo) -> Iterator[str]:
             yield f"{track.name} is HEVC level {level / 30:.1f}; Apple's HLS rules stop at 5.1."
     elif track.codec.startswith("avc1") and (level := int(track.codec[-2:], 16)) > _H264_LEVEL_5_2:
         yield f"{track.name} is H.264 level {level / 10:.1f}; Apple's HLS rules stop at 5.2."
+
+
+def _check_keyframes(package: Package) -> Iterator[str]:
+    for video in package.video:
+        track = video.segments
+        longest = max(track.keyframes.seconds) if track.keyframes else 0
+        if longest > _APPLE_KEYFRAME_SECONDS + 1 / video.file.fps + 0.01:
+            yield (
+                f"The stream goes {longest:.3g} s without a keyframe; Apple's HLS rules ask for one "
+                f"every {_APPLE_KEYFRAME_SECONDS} s. --keyframe-interval sets that."
+            )
+            return
 
 
 def _check_segments(package: Package) -> Iterator[str]:

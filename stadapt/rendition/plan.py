@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from stadapt.decision.allocation.chunking import Chunk, keyframes_of, plan_chunks
+from stadapt.decision.allocation.chunking import Chunk, keyframes_of, plan_chunks, segment_frames
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.rungs.rung import QualityGoal, Rung
 from stadapt.encode.backend import Backend
@@ -57,6 +57,12 @@ class VideoPlan:
     def in_chunks(self) -> bool:
         """Whether chunks are encoded separately. A VBV or a second pass needs the whole title."""
         return self.rate_control in ("shots", "qp")
+
+    @property
+    def keyframe_interval(self) -> Fraction:
+        """The longest GOP, in seconds."""
+        rendition = next(iter(self.encodes))
+        return rendition.gop / rendition.rung.fps
 
     def with_notes(self, note: str) -> "VideoPlan":
         """Return a copy of the plan with `note` added."""
@@ -132,7 +138,9 @@ def plan_video(
     if mode == "shots" and codec.stitchable is None:
         mode = "vbr"
     gop = renditions[0].gop * renditions[0].step
-    chunks = plan_chunks(clip.source.frames, cuts, gop, common_step)
+    chunks = plan_chunks(
+        clip.source.frames, cuts, gop, common_step, segment_frames(clip.source.fps, gop)
+    )
     keyframes = keyframes_of(chunks, gop)
     forced = [frame for previous, frame in pairwise(keyframes) if frame - previous < gop]
     forces_all = bool(forced) and not codec.restarts_gop

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_fps
-from stadapt.decision.allocation.chunking import gop_frames
+from stadapt.decision.allocation.chunking import STREAM_KEYFRAME_INTERVAL, gop_frames
 from stadapt.decision.points import Shape
 from stadapt.decision.rungs.rung import Rung
 
@@ -51,15 +51,20 @@ def common_frame_step(shapes: Sequence[Shape], fps: Fraction) -> int:
 
 
 def plan_renditions(
-    rungs: Sequence[Rung], fps: Fraction, frames: int, suffix: str = "", common_step: int = 1
+    rungs: Sequence[Rung],
+    fps: Fraction,
+    frames: int,
+    suffix: str = "",
+    common_step: int = 1,
+    keyframe_interval: float = STREAM_KEYFRAME_INTERVAL,
 ) -> list[Rendition]:
     """Return each rung's rendition of a source of `frames` at `fps`. `suffix` ends their names.
 
-    The GOP is set in time, so keyframes align across frame rates. `common_step` is a multiple of
+    The GOP is set in seconds, so keyframes align across frame rates. `common_step` is a multiple of
     the frame step of each of the stream's other renditions.
     """
     steps = _frame_steps([rung.shape for rung in rungs], fps)
-    gop = gop_frames(fps, math.lcm(common_step, *steps))
+    gop = gop_frames(fps, math.lcm(common_step, *steps), keyframe_interval)
     renditions: list[Rendition] = []
     for rung, step in zip(rungs, steps, strict=True):
         name = f"{rung.shape.size}_{round(rung.fps)}fps_{round(rung.promised.bitrate / 1000)}k"

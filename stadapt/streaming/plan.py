@@ -19,6 +19,7 @@ from stadapt.config.settings import (
     keys_of,
     validate,
 )
+from stadapt.decision.allocation.chunking import FILE_KEYFRAME_INTERVAL
 from stadapt.encode.codecs import PRESET_NAMES, Codec
 from stadapt.files.atomic import check_writable
 from stadapt.ladder.plan import LadderRequest, SearchPlan, make_plan, make_request
@@ -84,6 +85,7 @@ def plan_title(
         codecs = (settings.codec,) if is_chosen else _DEFAULT_CODECS
     if single_file:
         flags |= _one_rung_flags(flags, settings, codecs)
+        flags["keyframe_interval"] = settings.keyframe_interval or FILE_KEYFRAME_INTERVAL
 
     ladders: list[SearchPlan] = []
     for codec in codecs:

@@ -1,7 +1,7 @@
 """Cut a title into chunks that are encoded separately, and group the chunks into segments.
 
-All renditions share the same chunks. A chunk is one GOP, or several under about 8 fps, so keyframes
-fall on cuts and are at most a GOP apart.
+All renditions share the same chunks. A chunk is one GOP, or several if they have few frames, so
+keyframes fall on cuts and are at most a GOP apart.
 """
 
 import math
@@ -12,8 +12,9 @@ from itertools import pairwise
 
 from stadapt.basics.limits import MIN_FRAMES
 
-MAX_GOP_SECONDS = 2  # the longest GOP of a stream, as Apple's HLS rules ask
-MAX_SEGMENT_LENGTH_IN_GOPS = 3
+# The default keyframe intervals, in seconds. A stream's is what Apple's HLS rules ask for.
+STREAM_KEYFRAME_INTERVAL, FILE_KEYFRAME_INTERVAL = 2, 10
+SEGMENT_SECONDS = 6  # the longest segment, unless one GOP is longer
 
 
 @dataclass(frozen=True)
@@ -26,13 +27,21 @@ class Chunk:
     segment: int
 
 
-def gop_frames(fps: Fraction, unit: int) -> int:
+def gop_frames(fps: Fraction, unit: int, seconds: float = STREAM_KEYFRAME_INTERVAL) -> int:
     """Return the longest GOP in source frames. It is even, and a multiple of `unit`."""
     unit = math.lcm(2, unit)
-    return unit * max(1, round(MAX_GOP_SECONDS * fps / unit))
+    return unit * max(1, round(Fraction(seconds) * fps / unit))
 
 
-def plan_chunks(frames: int, cuts: Sequence[int], gop: int, frame_step: int) -> list[Chunk]:
+def segment_frames(fps: Fraction, gop: int) -> int:
+    """Return the most frames that a segment may hold. Whole GOPs may round it up a little."""
+    whole_gops = gop * max(1, math.floor(1.05 * SEGMENT_SECONDS * fps / gop))
+    return max(whole_gops, math.floor(SEGMENT_SECONDS * fps))
+
+
+def plan_chunks(
+    frames: int, cuts: Sequence[int], gop: int, frame_step: int, max_segment_frames: int
+) -> list[Chunk]:
     """Return the chunks of a title of `frames` frames, in which new shots start at `cuts`.
 
     Every rendition keeps each `frame_step`-th frame, so chunks start only on those frames. `gop` is
@@ -52,9 +61,7 @@ def plan_chunks(frames: int, cuts: Sequence[int], gop: int, frame_step: int) -> 
             # The last chunk would be too short, so split the last two evenly.
             starts[-1] = frame_step * ((starts[-2] + end) // (2 * frame_step))
         spans += [(start, stop - start, shot) for start, stop in pairwise([*starts, end])]
-    segments = _assign_segments(
-        [length for _, length, _ in spans], MAX_SEGMENT_LENGTH_IN_GOPS * gop
-    )
+    segments = _assign_segments([length for _, length, _ in spans], max_segment_frames)
     return [Chunk(*span, segment) for span, segment in zip(spans, segments, strict=True)]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
 from stadapt.delivery.planning.tools import delivery_codec
 from stadapt.encode.codecs import Codec
@@ -27,6 +28,8 @@ def plan_videos(
         [rung.shape for each in ladders for rung in each.rungs], clip.source.fps
     )
     source, plans = clip.source, []
+    if not options.keyframe_interval:
+        options = options.model_copy(update={"keyframe_interval": _shared_interval(ladders)})
     for ladder in ladders:
         hdr, codec = source.colour.hdr, delivery_codec(ladder, options)
         suffix = f"_{codec.format.name}" if len(ladders) > 1 else ""
@@ -48,6 +51,16 @@ def plan_videos(
     return plans
 
 
+def _shared_interval(ladders: Sequence[Ladder]) -> float:
+    intervals = sorted({settings_of(each).gop_seconds for each in ladders})
+    if len(intervals) > 1:
+        raise InputError(
+            f"The ladders have keyframe intervals of {intervals[0]:g} s and {intervals[-1]:g} s, "
+            "but a stream has only one. Choose it with --keyframe-interval."
+        )
+    return intervals[0]
+
+
 def _plan_video(
     ladder: Ladder,
     clip: Clip,
@@ -58,7 +71,11 @@ def _plan_video(
     suffix: str,
 ) -> VideoPlan:
     codec, speed = delivery_codec(ladder, options), options.speed or settings_of(ladder).speed
-    renditions = plan_renditions(ladder.rungs, source.fps, source.frames, suffix, common_step)
+    measured_interval = settings_of(ladder).gop_seconds
+    interval = options.keyframe_interval or measured_interval
+    renditions = plan_renditions(
+        ladder.rungs, source.fps, source.frames, suffix, common_step, interval
+    )
     plan = plan_video(
         replace(clip, source=source),
         renditions,
@@ -71,11 +88,16 @@ def _plan_video(
     notes = [each for each in untagged_notes(source) if each not in ladder.notes]
     measured = codec_of(ladder)
     notes += _encoder_notes(codec, measured, source, options.rate_control)
+    if interval != measured_interval:
+        notes.append(
+            f"The ladder was measured with a keyframe every {measured_interval:g} s, so scores "
+            "may differ."
+        )
     is_as_measured = bool(source.tone_mapped_from) == bool(ladder.source.tone_mapped)
     has_same_chunks = (
         is_as_measured
         and plan.rate_control == "shots"
-        and (codec, speed) == (measured, settings_of(ladder).speed)
+        and (codec, speed, interval) == (measured, settings_of(ladder).speed, measured_interval)
     )
     return replace(
         plan,

@@ -29,7 +29,7 @@ CRFS = np.arange(10, 52)
 )
 def test_chunks_cover_the_title_and_open_on_cuts(frames, cuts, grid):
     gop, unit = grid
-    chunks = plan_chunks(frames, cuts, gop, unit)
+    chunks = plan_chunks(frames, cuts, gop, unit, 3 * gop)
     assert [0, *(each.start + each.frames for each in chunks)] == [
         *(c.start for c in chunks),
         frames,
@@ -47,10 +47,10 @@ def test_chunks_cover_the_title_and_open_on_cuts(frames, cuts, grid):
 
 
 def test_neither_a_shot_nor_the_title_ends_on_a_stub():
-    chunks = plan_chunks(346, [99], 48, 1)
+    chunks = plan_chunks(346, [99], 48, 1, 144)
     assert [each.start for each in chunks] == [0, 48, 73, 99, 147, 195, 243, 291, 318]
     assert [each.segment for each in chunks] == [0, 0, 0, 1, 1, 1, 2, 2, 2]
-    assert [each.segment for each in plan_chunks(150, [], 48, 1)] == [0, 0, 1, 1]
+    assert [each.segment for each in plan_chunks(150, [], 48, 1, 144)] == [0, 0, 1, 1]
 
 
 def forecast_of(costs, losses, limits=np.inf):
@@ -101,7 +101,7 @@ def run_loop(seed, seconds, bitrate=1_000_000, cost=1.0):
     """A made-up title, on which the real encoder strays from the proxies by shot and by chunk."""
     rng = np.random.default_rng(seed)
     cuts = np.cumsum(rng.integers(20, 200, seconds // 2))
-    chunks = plan_chunks(24 * seconds, cuts.tolist(), 48, 1)
+    chunks = plan_chunks(24 * seconds, cuts.tolist(), 48, 1, 144)
     shots = [each.shot for each in chunks]
     level, loss, bias, slope = rng.normal((0, -1, 0.2, 0.145), (0.7, 0.3, 0.15, 0.015), (99, 4)).T
     own = rng.normal(0, 0.1, len(chunks))

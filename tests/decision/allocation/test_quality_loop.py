@@ -23,7 +23,7 @@ class Title:
     def __init__(self, seed, seconds, best_vmaf=100):
         rng = np.random.default_rng(seed)
         cuts = np.cumsum(rng.integers(20, 200, seconds // 2))
-        self.chunks, self.seconds = plan_chunks(24 * seconds, cuts.tolist(), 48, 1), seconds
+        self.chunks, self.seconds = plan_chunks(24 * seconds, cuts.tolist(), 48, 1, 144), seconds
         self.shots = np.array([each.shot for each in self.chunks])
         self.frames = np.array([each.frames for each in self.chunks])
         by_shot = rng.normal((0, -1, 0, 0.12), (0.4, 0.3, 0.4, 0.02), (self.shots[-1] + 1, 4))
