@@ -11,7 +11,11 @@ from scipy.sparse import csr_array
 from stadapt.metrics.numeric import compiled
 
 Floats = NDArray[np.floating[Any]]  # float32, wherever speed matters
+# Where each output's taps start, and every tap's input and weight.
+_Taps = tuple[NDArray[np.intp], NDArray[np.intp], Floats]
 _Kernel = Callable[[NDArray[np.float64]], NDArray[np.float64]]
+
+_BAND_ROWS = 32  # one turn of a vectorised loop
 
 
 def _lanczos(x: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -95,36 +99,22 @@ def selection(length: int, indices: NDArray[np.int64]) -> csr_array:
 class Separable:
     """A separable filter that computes `down @ plane @ across.T`, skipping the matrices' zeros."""
 
-    def __init__(self, down: csr_array, across: csr_array, tile: int) -> None:
+    def __init__(self, down: csr_array, across: csr_array) -> None:
         self._shape = down.shape[0], across.shape[0]
-        down = down.sorted_indices()
-        self._down = (
-            down.indptr.astype(np.intp),
-            down.indices.astype(np.intp),
-            down.data.astype(np.float32),
-        )
-        self._across = [_tile(across, start, tile) for start in range(0, across.shape[0], tile)]
+        self._down, self._across = _taps(down), _taps(across)
 
     def __call__(self, plane: NDArray[Any]) -> Floats:
         """Filter a plane of any type, and return float32."""
-        samples, pitch = _flatten(plane)
-        vertical_pass = np.empty((self._shape[0], plane.shape[1]), np.float32)
-        _mix_rows(samples, pitch, *self._down, vertical_pass)
         result = np.empty(self._shape, np.float32)
-        for outputs, inputs, weights in self._across:
-            np.matmul(vertical_pass[:, inputs], weights, out=result[:, outputs])
+        samples, pitch = _flatten(plane)
+        _filter_in_bands(samples, pitch, plane.shape[1], self._down, self._across, result)
         return result
 
 
-def _tile(matrix: csr_array, start: int, count: int) -> tuple[slice, slice, Floats]:
-    """Return the output slice, input slice and dense, transposed weights of `count` rows."""
-    bounds = matrix.indptr[start : start + count + 1]
-    columns, count = matrix.indices[bounds[0] : bounds[-1]], len(bounds) - 1
-    first, end = int(columns.min()), int(columns.max()) + 1
-    weights = np.zeros((end - first, count), np.float32)
-    rows = np.repeat(np.arange(count), np.diff(bounds))
-    weights[columns - first, rows] = matrix.data[bounds[0] : bounds[-1]]
-    return slice(start, start + count), slice(first, end), weights
+def _taps(matrix: csr_array) -> _Taps:
+    matrix = matrix.sorted_indices()
+    weights = matrix.data.astype(np.float32)
+    return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), weights
 
 
 def _flatten(plane: NDArray[Any]) -> tuple[NDArray[Any], int]:
@@ -140,15 +130,40 @@ def _flatten(plane: NDArray[Any]) -> tuple[NDArray[Any], int]:
 
 
 @compiled.kernel
+def _filter_in_bands(
+    samples: NDArray[Any],
+    pitch: int,
+    width: int,
+    down: _Taps,
+    across: _Taps,
+    out: Floats,
+) -> None:
+    """Filter down, and then across. Only whole rows vectorise, so each band is transposed."""
+    band = np.empty((_BAND_ROWS, width), np.float32)
+    columns = np.zeros((width, _BAND_ROWS), np.float32)
+    mixed = np.empty((out.shape[1], _BAND_ROWS), np.float32)
+    for top in range(0, len(out), _BAND_ROWS):
+        rows = min(_BAND_ROWS, len(out) - top)
+        _mix_rows(samples, pitch, down, top, band[:rows])
+        for column in range(width):
+            for row in range(rows):
+                columns[column, row] = band[row, column]
+        _mix_rows(columns.ravel(), _BAND_ROWS, across, 0, mixed)
+        for row in range(rows):
+            for column in range(len(mixed)):
+                out[top + row, column] = mixed[column, row]
+
+
+@compiled.subroutine
 def _mix_rows(
     samples: NDArray[Any],
     pitch: int,
-    bounds: NDArray[np.intp],
-    rows: NDArray[np.intp],
-    weights: Floats,
+    taps: _Taps,
+    first: int,
     out: Floats,
 ) -> None:
-    """Multiply a sparse CSR matrix by a plane of any type into `out`, four rows per pass."""
+    """Multiply a sparse CSR matrix by a plane, four rows a pass. `out` starts at row `first`."""
+    bounds, rows, weights = taps[0][first:], taps[1], taps[2]
     for output in range(len(out)):
         mixed, last = out[output], bounds[output + 1] - 1
         for index in range(len(mixed)):

@@ -111,10 +111,6 @@ class _SeparableView:
     def axis(self, length: int, reference: Size) -> csr_array:
         raise NotImplementedError
 
-    @property
-    def tile(self) -> int:
-        return 16
-
     def __call__(self, luma: NDArray[Any], reference: Size) -> Floats:
         return _operator(self, luma.shape, reference)(luma)
 
@@ -125,7 +121,7 @@ def _operator(view: _SeparableView, shape: tuple[int, int], reference: Size) -> 
         view.axis(length, reference) @ resample.lanczos(stored, length)
         for stored, length in zip(shape, reference[::-1], strict=True)
     )
-    return Separable(down, across, view.tile)
+    return Separable(down, across)
 
 
 @dataclass(frozen=True)
@@ -160,11 +156,6 @@ class LocalMean(_SeparableView):
     radius: int
     sigma: float
 
-    @property
-    @override
-    def tile(self) -> int:
-        return 32
-
     @override
     def axis(self, length: int, reference: Size) -> csr_array:
         return resample.gaussian(length, self.radius, self.sigma)
@@ -178,11 +169,6 @@ class Lattice(_SeparableView):
     block: int
     blocks_down: int
     mean: LocalMean | None = None
-
-    @property
-    @override
-    def tile(self) -> int:
-        return 2 * self.block
 
     @override
     def axis(self, length: int, reference: Size) -> csr_array:
@@ -232,7 +218,7 @@ def _strip_operator(view: Strips, shape: tuple[int, int], reference: Size) -> Se
     # Successive frames get strips that lie far apart, even if a lower rate drops some frames.
     down = axis(shape[0], reference.height, view.blocks_down, 3 * view.phase % view.phases)
     across = axis(shape[1], reference.width, view.blocks_across, view.phase)
-    return Separable(down, across, 4 * view.block)
+    return Separable(down, across)
 
 
 @lru_cache(maxsize=128)
@@ -264,7 +250,7 @@ class Cells:
 @lru_cache(maxsize=256)
 def _cell_operator(view: Cells, shape: tuple[int, int]) -> Separable:
     down = resample.area(shape[0], 2 * view.phases)[[view.phase, view.phase + view.phases]]
-    return Separable(down, resample.area(shape[1], 24), 24)
+    return Separable(down, resample.area(shape[1], 24))
 
 
 def lattice_starts(length: int, pitch: int, block: int) -> NDArray[np.int64]:
