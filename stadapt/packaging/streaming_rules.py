@@ -43,8 +43,8 @@ def _check_video(package: Package, video: PackagedVideo) -> Iterator[str]:
     if peak > 2 * average:
         yield (
             f"{track.name} peaks at {peak / average:.1f} times its average; "
-            "Apple's HLS rules allow 2. A lower --floor, or `stadapt encode --rate-control vbr`, "
-            "may meet that."
+            "Apple's HLS rules advise 2. That gave way, so as not to starve its hardest shot, and "
+            "BANDWIDTH states the true peak. `stadapt encode --rate-control vbr` holds it."
         )
     if hevc := re.search(r"^hvc1.*\.([LH])([0-9]+)", track.codec):
         if hevc[1] == "H":
@@ -61,8 +61,8 @@ def _check_keyframes(package: Package) -> Iterator[str]:
         longest = max(track.keyframes.seconds) if track.keyframes else 0
         if longest > _APPLE_KEYFRAME_SECONDS + 1 / video.file.fps + 0.01:
             yield (
-                f"The stream goes {longest:.3g} s without a keyframe; Apple's HLS rules ask for one "
-                f"every {_APPLE_KEYFRAME_SECONDS} s. --keyframe-interval sets that."
+                f"The stream goes {longest:.3g} s without a keyframe; Apple's HLS rules ask for "
+                f"one every {_APPLE_KEYFRAME_SECONDS} s. --keyframe-interval sets that."
             )
             return
 

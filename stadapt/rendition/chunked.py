@@ -61,7 +61,8 @@ def chunk_trial(
 
     weight = sum(each.weight for each in measurement.stretches[metric.extractor.identity])
     goal_score = score(by_goal) if by_goal else None
-    return ChunkTrial(crf, 8 * measurement.mp4_bytes, score(metric), round(weight, 4), goal_score)
+    bits, keyframe_bits = 8 * measurement.mp4_bytes, 8 * measurement.frame_bytes[0]
+    return ChunkTrial(crf, bits, score(metric), round(weight, 4), goal_score, keyframe_bits)
 
 
 def pooled_quality(results: Sequence[tuple[Chunk, ChunkTrial]], metric: Metric) -> float:

@@ -14,9 +14,10 @@ import numpy as np
 from stadapt.decision.allocation.chunking import Chunk
 from stadapt.decision.allocation.crf_scale import CrfScale
 from stadapt.decision.allocation.proxies import PROXY_CRFS, ChunkProxies
-from stadapt.decision.allocation.shot_crfs import Array, ChunkForecast, Indices
+from stadapt.decision.allocation.shot_crfs import Array, ChunkForecast, Indices, with_feasible_peaks
 
 PEAK_AIM = 1.8  # a segment is planned to stay under this multiple of the bitrate
+_MIN_ERROR = 1e-3  # keeps the logarithm finite for a black chunk
 _RIDGE = 3  # the ridge penalty: about how many encoded chunks it takes for features to count
 
 
@@ -28,6 +29,7 @@ class ChunkTrial(NamedTuple):
     quality: float
     weight: float  # the share of the chunk that shows a picture
     goal_score: float | None = None  # by the metric of --quality, if the rendition aims at one
+    keyframe_bits: int = 0
 
 
 class ChunkForecaster:
@@ -63,6 +65,10 @@ class ChunkForecaster:
         self._proxy_log_bits = log_bits
         self._log_bits = _interpolate_proxies(log_bits, self.proxy_crfs)
         self._linear_quality = _interpolate_proxies(linear_quality, self.proxy_crfs)
+        log_errors = np.log(proxies.errors + _MIN_ERROR)
+        self._errors = self.seconds[:, None] * np.exp(
+            -_interpolate_proxies(-log_errors, self.proxy_crfs)
+        )
         features = [
             log_bits[:, 0] - np.log(self.seconds),
             log_bits[:, 0] - log_bits[:, 1],
@@ -107,9 +113,10 @@ class ChunkForecaster:
         quality = linear_quality
         if self._ceiling:
             quality = self._ceiling * np.exp(-np.exp(-linear_quality.clip(-5, 20)))
-        return ChunkForecast(
+        forecast = ChunkForecast(
             np.exp(log_bits),
             quality,
+            self._errors,
             self.seconds * self.picture_shares + 1e-9,
             self.shots,
             self._segments,
@@ -117,6 +124,7 @@ class ChunkForecaster:
             self._utility,
             self._scale.slope / self._scale.step,
         )
+        return with_feasible_peaks(forecast, bitrate * self.seconds.sum())
 
     def _linearise(self, quality: Any) -> Any:
         """Map quality to a log-log scale on which it falls almost linearly with CRF."""

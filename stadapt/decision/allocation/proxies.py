@@ -25,6 +25,7 @@ class ChunkProxies(NamedTuple):
     """Proxy results with a row for each chunk, as if the chunk had been encoded by itself."""
 
     bits: Array  # at each of `PROXY_CRFS`
+    errors: Array  # the mean squared error at each of them
     scores: Array  # with the same columns as `Proxies.scores`
     picture_shares: Array  # the share of each chunk that shows a picture
 
@@ -41,6 +42,7 @@ class Proxies:
 
     frames_per_piece: int
     frame_bytes: Array  # a row for each encode, and a column for each frame
+    frame_errors: Array  # the same for the mean squared errors, at `PROXY_CRFS`
     scores: Array
     picture_shares: Array  # the share of each piece that shows a picture
 
@@ -76,7 +78,8 @@ class Proxies:
             )
             opens_shot = chunk.start == 0 or shots[chunk.start - 1] != chunk.shot
             bits = 8 * self._bytes_with_one_keyframe(frames, opens_shot=opens_shot)
-            rows.append((bits, scores, np.average(self.picture_shares[pieces], 0, weights)))
+            errors = self.frame_errors[:, frames].mean(axis=1)
+            rows.append((bits, errors, scores, np.average(self.picture_shares[pieces], 0, weights)))
         return ChunkProxies(*map(np.array, zip(*rows, strict=True)))
 
     def _bytes_with_one_keyframe(self, frames: NDArray[Any], *, opens_shot: bool) -> Array:

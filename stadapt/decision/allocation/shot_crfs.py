@@ -1,14 +1,16 @@
 """Share a rendition's bits among its shots, by giving each a CRF.
 
-The pooled score is highest when every shot gains the same from one more bit (Lagrangian, or
-equal-slope, allocation). Two rules limit that. No shot may look worse than the worst shot would
-with a single CRF for the whole title, and no segment may exceed the peak bitrate that Apple's HLS
-rules allow.
+A score is highest when every shot gains the same from one more bit (Lagrangian, or equal-slope,
+allocation). By the ladder's metric alone, that moves bits from busy shots to calm ones, which other
+metrics count as a loss. So a shot's gain is a blend of that metric's and of its squared error's.
+
+Two rules limit the result. No shot may look worse than the worst shot would with a single CRF for
+the whole title, and no segment may exceed the peak bitrate that Apple's HLS rules ask for.
 """
 
 from bisect import bisect_left
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +20,10 @@ Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 # How far a shot's CRF may be from the single CRF that would meet the bitrate, on x264's scale.
-MAX_CRF_DECREASE, MAX_CRF_INCREASE = 8.0, 6.0
-MAX_CRF_INCREASE_IF_POOR = 1.5  # for a shot that would score under the title's mean
+# More than this increase saves little, and may spoil a shot whose faults the metric misses.
+MAX_CRF_DECREASE, MAX_CRF_INCREASE = 4.0, 0.75
+MAX_CRF_INCREASE_FOR_PEAK = 3.0  # the peak rule gives way, if it would take more than this
+ERROR_WEIGHT = 0.7  # of the squared error in the blend: about the least that loses nothing by PSNR
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class ChunkForecast:
 
     bits: Array
     quality: Array
+    errors: Array  # the squared error, summed over the chunk, in any unit
     weights: Array  # each chunk's weight in the title's score
     shots: Indices  # each chunk's shot
     segments: Indices  # each chunk's segment
@@ -58,8 +63,24 @@ def uniform_crf_column(forecast: ChunkForecast, budget: float) -> int:
     return int(np.argmax(totals <= budget)) if totals.min() <= budget else len(totals) - 1
 
 
+def with_feasible_peaks(forecast: ChunkForecast, budget: float) -> ChunkForecast:
+    """Return the forecast without its segment limits, if they would starve a segment."""
+    rise = round(MAX_CRF_INCREASE_FOR_PEAK * forecast.columns_per_crf)
+    column = min(uniform_crf_column(forecast, budget) + rise, forecast.bits.shape[1] - 1)
+    if forecast.peak_shares(np.full(len(forecast.bits), column)).max() <= 1:
+        return forecast
+    return replace(forecast, segment_limits=np.full(len(forecast.segment_limits), np.inf))
+
+
+def _worth_in_bits(gains: Array, bits: Array, column: int) -> Array:
+    """Return the shots' `gains` in bits, at the rate that one CRF trades them around `column`."""
+    ends = [max(column - 1, 0), min(column + 1, bits.shape[1] - 1)]
+    gain, cost = (-np.diff(each[:, ends].sum(axis=0))[0] for each in (gains, bits))
+    return np.asarray(gains * (cost / gain if gain > 1e-12 else 0))
+
+
 def allocate(forecast: ChunkForecast, budget: float) -> Indices:
-    """Return the choice with the best pooled score for `budget` bits, within the module's rules."""
+    """Return the best choice for `budget` bits, within the module's rules."""
     shot_starts = np.flatnonzero(np.diff(forecast.shots, prepend=-1))
     weights = forecast.weights[:, None]
     bits = np.add.reduceat(forecast.bits, shot_starts)
@@ -69,24 +90,23 @@ def allocate(forecast: ChunkForecast, budget: float) -> Indices:
     uniform = uniform_crf_column(forecast, budget)
     crf_offsets = (np.arange(bits.shape[1]) - uniform) / forecast.columns_per_crf
     mean_utility = utility_sums / shot_weights
-    title_utility, worst_utility = (
-        utility_sums[:, uniform].sum() / shot_weights.sum(),
-        mean_utility[:, uniform].min(),
-    )
-    allowed = (crf_offsets <= MAX_CRF_INCREASE_IF_POOR) | (mean_utility >= title_utility)
-    allowed &= (crf_offsets <= 0) | (mean_utility >= worst_utility)
-    allowed &= (crf_offsets >= -MAX_CRF_DECREASE) & (crf_offsets <= MAX_CRF_INCREASE)
+    max_increase = max(MAX_CRF_INCREASE, 1 / forecast.columns_per_crf)  # at least one step
+    allowed = (crf_offsets <= 0) | (mean_utility >= mean_utility[:, uniform].min())
+    allowed &= (crf_offsets >= -MAX_CRF_DECREASE) & (crf_offsets <= max_increase)
     all_chunks = np.ones(len(forecast.shots), bool)
+
+    worth = (1 - ERROR_WEIGHT) * _worth_in_bits(utility_sums, bits, uniform)
+    errors = np.add.reduceat(forecast.errors, shot_starts)
+    worth += ERROR_WEIGHT * _worth_in_bits(-errors, bits, uniform)
 
     def at_slope(slope: float) -> Indices:
         # Ties, as in a black shot, go to the column nearest the uniform CRF.
-        objective = utility_sums - slope * (bits + 1e-3 * np.abs(crf_offsets))
+        objective = worth - slope * (bits + 1e-3 * np.abs(crf_offsets))
         choice = np.where(allowed, objective, -np.inf).argmax(axis=1)[forecast.shots]
         return limit_peaks(forecast, choice, all_chunks)
 
     # Bisect for the lowest slope (the Lagrange multiplier) at which the title fits.
-    typical_slope = (np.ptp(utility_sums.sum(axis=0)) + 1e-12) / budget
-    slopes = typical_slope * np.geomspace(1e-6, 1e6, 4096)
+    slopes = np.geomspace(1e-4, 1e4, 4096)
     index = bisect_left(slopes, True, key=lambda s: forecast.fits(at_slope(s), budget))
     return fit_to_budget(
         forecast, at_slope(slopes[min(index, len(slopes) - 1)]), all_chunks, budget

@@ -7,7 +7,11 @@ from typing import NamedTuple
 from stadapt.basics.progress import expect
 from stadapt.decision.allocation.forecaster import ChunkTrial
 from stadapt.delivery.encoding.files import RenditionWriter, TrackWriter
-from stadapt.delivery.encoding.summary import describe_rendition, missed_target_notes
+from stadapt.delivery.encoding.summary import (
+    describe_rendition,
+    keyframe_notes,
+    missed_target_notes,
+)
 from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST, PAGE_FILE, StreamFolder
 from stadapt.delivery.planning.stream import DeliveryPlan
 from stadapt.delivery.result import DeliveredRendition
@@ -72,6 +76,9 @@ def encode_stream(plan: DeliveryPlan, folder: StreamFolder, workers: Workers) ->
             )
             renditions.append(EncodedRendition(task, delivered[-1], trials))
         notes += missed_target_notes(task.plan, delivered)
+    if (first := videos[0]).task.plan.rate_control == "shots":
+        top = max(first.trials, key=lambda each: each.rung.promised.bitrate)
+        notes += keyframe_notes(first.task.plan, first.trials[top])
     counts = WorkCounts(
         missing_count,
         len(tracks.recipes) + len(renditions) - missing_count,

@@ -9,8 +9,9 @@ import numpy as np
 
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.allocation.bitrate_loop import min_bitrate_share
-from stadapt.decision.allocation.chunking import Chunk
+from stadapt.decision.allocation.chunking import SEGMENT_SECONDS, Chunk
 from stadapt.decision.allocation.forecaster import ChunkTrial
+from stadapt.decision.allocation.keyframe_cost import longer_gop_saving
 from stadapt.delivery.result import DeliveredRendition, DeliveredShot
 from stadapt.metrics.interface import Metric
 from stadapt.rendition.chunked import pooled_quality
@@ -19,6 +20,8 @@ from stadapt.rendition.plan import VideoPlan
 from stadapt.rendition.renditions import Rendition
 
 ChunkResults = Sequence[tuple[Chunk, ChunkTrial]]
+
+_LARGE_SAVING = 0.15
 
 
 def describe_rendition(
@@ -70,6 +73,18 @@ def describe_rendition(
         metric.name,
         by_goal,
     )
+
+
+def keyframe_notes(plan: VideoPlan, trials: Sequence[ChunkTrial]) -> list[str]:
+    """Return a note if a longer keyframe interval would save much of these trials' bits."""
+    saving = longer_gop_saving(plan.chunks, trials, round(SEGMENT_SECONDS * plan.source.fps))
+    if saving < _LARGE_SAVING or plan.keyframe_interval > SEGMENT_SECONDS - 1:
+        return []
+    return [
+        f"Keyframes take much of this title's bitrate. By their sizes, --keyframe-interval "
+        f"{SEGMENT_SECONDS} would save about {5 * round(20 * saving)}%, but viewers would seek "
+        "in longer steps, and Apple's HLS rules ask for 2."
+    ]
 
 
 def missed_target_notes(plan: VideoPlan, renditions: Sequence[DeliveredRendition]) -> list[str]:

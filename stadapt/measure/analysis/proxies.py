@@ -19,11 +19,13 @@ from stadapt.measure.measurement import Measurement, encode_frames, measure_pack
 from stadapt.measure.reference import HeldReference
 from stadapt.metrics.interface import Extractor
 from stadapt.metrics.numeric.analysis import Stretch
+from stadapt.metrics.squared_error import SquaredError
 from stadapt.source.description import Source
 from stadapt.source.frames.planes import Frame, Resizer
 
 _PROXY_HEIGHT = 360  # the smallest that every metric accepts
 _MIN_FPS_FOR_HALF_RATE = 46
+_ERROR = SquaredError()
 
 
 class PieceProxies(NamedTuple):
@@ -37,8 +39,19 @@ class PieceProxies(NamedTuple):
     @property
     def stretches(self) -> list[list[Stretch]]:
         """The features of each scored version of the piece. A very short last one has none."""
-        scored = (features for each in self.encodes for features in each.stretches.values())
+        scored = (
+            features
+            for each in self.encodes
+            for identity, features in each.stretches.items()
+            if identity != _ERROR.identity
+        )
         return [*scored, *self.downsampling]
+
+    @property
+    def frame_errors(self) -> list[list[float]]:
+        """Each frame's mean squared error, at each of `PROXY_CRFS`."""
+        by_crf = (each.stretches[_ERROR.identity] for each in self.encodes[: len(PROXY_CRFS)])
+        return [[frame.features["error"] for frame in frames] for frames in by_crf]
 
     def to_json(self) -> list[Any]:
         """Return the form that the cache holds."""
@@ -91,7 +104,7 @@ class ProxyMaker:
         window = self._source.window(len(self._pieces) * self._piece_frames, len(small_frames))
         small_copy = HeldReference(replace(window, size=self._size, depth=8), lambda: small_frames)
         can_be_scored = len(small_frames) >= MIN_FRAMES
-        extractors = [self._extractor] if can_be_scored else []
+        extractors = [_ERROR, *([self._extractor] if can_be_scored else [])]
         encodes = [self._measure(small_copy, Crf(crf), extractors) for crf in PROXY_CRFS]
         encodes.append(self._measure(small_copy, ConstantQp(PROXY_QP), []))
         downsampling = []

@@ -30,7 +30,7 @@ from stadapt.source.opening import check_length
 
 logger = logging.getLogger(__name__)
 
-_CACHE_VERSION = "analysis/7"
+_CACHE_VERSION = "analysis/8"
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class _SpanSummary(NamedTuple):
     irregularities: list[Irregularity]
     changes: FrameChanges
     frame_bytes: list[np.ndarray]
+    frame_errors: list[np.ndarray]
     scan_statistics: ScanStatistics
     scores: list[list[float]]  # for each piece: its scores, then its share of non-black frames
 
@@ -205,11 +206,15 @@ def _summarise_span(analysis: SpanAnalysis, metric: Metric | None) -> _SpanSumma
     scan_statistics = analysis.scan_statistics._replace(
         field_metrics=np.array(analysis.scan_statistics.field_metrics)
     )
-    return _SpanSummary(*analysis[:3], sizes, scan_statistics, scores)
+    errors = [np.array(piece.frame_errors, np.float32) for piece in analysis.proxies]
+    return _SpanSummary(*analysis[:3], sizes, errors, scan_statistics, scores)
 
 
 def _join_proxies(summaries: Sequence[_SpanSummary], piece: int) -> Proxies:
     sizes = [each for summary in summaries for each in summary.frame_bytes]
     scores = [each for summary in summaries for each in summary.scores]
     table = np.array(scores + scores[-1:] * (len(sizes) - len(scores)))
-    return Proxies(piece, np.hstack(sizes, dtype=float), table[:, :-1], table[:, -1])
+    errors = np.hstack(
+        [each for summary in summaries for each in summary.frame_errors], dtype=float
+    )
+    return Proxies(piece, np.hstack(sizes, dtype=float), errors, table[:, :-1], table[:, -1])

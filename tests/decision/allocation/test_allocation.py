@@ -53,12 +53,13 @@ def test_neither_a_shot_nor_the_title_ends_on_a_stub():
     assert [each.segment for each in plan_chunks(150, [], 48, 1, 144)] == [0, 0, 1, 1]
 
 
-def forecast_of(costs, losses, limits=np.inf):
-    """One chunk a shot and a segment. Each has these bits and this loss at CRF 30."""
+def forecast_of(costs, losses, limits=np.inf, errors=None):
+    """One chunk a shot and a segment. Each has these bits, loss and error at CRF 30."""
     count = len(costs)
     return ChunkForecast(
         np.outer(costs, 2 ** ((30 - CRFS) / 6)),
         100 * np.exp(-np.outer(losses, 2 ** ((CRFS - 30) / 7))),
+        np.outer(losses if errors is None else errors, 2 ** ((CRFS - 30) / 7)),
         np.ones(count),
         np.arange(count),
         np.arange(count),
@@ -72,22 +73,53 @@ def score(forecast, choice):
     return Pooling.GEOMETRIC.pooled(forecast.quality[range(len(choice)), choice], forecast.weights)
 
 
+def error(forecast, choice):
+    return forecast.errors[range(len(choice)), choice].sum()
+
+
 def test_the_allocation_is_as_good_as_brute_force_and_beats_one_crf():
     forecast, budget = forecast_of([1000, 400, 100], [0.15, 0.35, 0.7]), 1500
     chosen, middle = allocate(forecast, budget), uniform_crf_column(forecast, budget)
     spent = forecast.bits_at(chosen).sum()
-    near = map(np.array, product(range(middle - 8, middle + 7), repeat=3))
+    near = map(np.array, product(range(middle - 4, middle + 2), repeat=3))
     best = max(score(forecast, each) for each in near if forecast.fits(each, spent))
     assert spent == pytest.approx(budget, rel=0.02)
-    assert score(forecast, chosen) == pytest.approx(best, abs=0.1)
+    assert score(forecast, chosen) >= best - 0.1
     assert score(forecast, chosen) > score(forecast, [middle] * 3) + 1.5
+
+
+def test_the_metric_does_not_gain_at_the_cost_of_the_squared_error():
+    """The metric wants the calm shots finer, and PSNR is best at one CRF."""
+    costs, losses = np.array([1000, 900, 200, 150]), [0.3, 0.3, 0.4, 0.4]
+    forecast = forecast_of(costs, losses, errors=costs)
+
+    def extra_error(chosen):
+        bits, errors = forecast.bits.sum(axis=0), forecast.errors.sum(axis=0)
+        return error(forecast, chosen) / np.interp(-forecast.bits_at(chosen).sum(), -bits, errors)
+
+    by_metric_alone = allocate(forecast_of(costs, losses, errors=0 * costs), costs.sum())
+    assert extra_error(allocate(forecast, costs.sum())) < 1.01 < extra_error(by_metric_alone)
+
+
+def test_shots_that_are_alike_get_one_crf():
+    forecast = forecast_of(1000 * np.linspace(0.97, 1.03, 12), 0.4 * np.linspace(1.02, 0.98, 12))
+    assert set(CRFS[allocate(forecast, 12_001)]) == {30}
 
 
 def test_hard_shots_are_not_starved():
     forecast, budget = forecast_of([3000, 3000, *[300] * 8], [0.9, 0.55, *[0.4] * 8]), 8400
     middle, chosen = uniform_crf_column(forecast, budget), allocate(forecast, budget)
-    assert chosen[0] <= middle < chosen[1] <= middle + shot_crfs.MAX_CRF_INCREASE_IF_POOR
+    assert max(chosen[:2]) <= middle + 1.5
     assert max(chosen[2:]) < middle
+
+
+@pytest.mark.parametrize(("cost", "gives_way"), [(1300, False), (3000, True)])
+def test_the_peak_rule_gives_way_before_it_starves_a_segment(cost, gives_way):
+    forecast, budget = forecast_of([cost, *[300] * 9], [0.6, *[0.1] * 9], 1000), cost + 2700
+    forecast = shot_crfs.with_feasible_peaks(forecast, budget)
+    chosen = allocate(forecast, budget)
+    assert (forecast.bits_at(chosen)[0] > 1000) == gives_way
+    assert CRFS[chosen[0]] <= 33
 
 
 def test_no_segment_passes_its_limit():
@@ -126,7 +158,7 @@ def run_loop(seed, seconds, bitrate=1_000_000, cost=1.0):
         CrfScale(8, 51),
         100,
         Pooling.GEOMETRIC.utility,
-        ChunkProxies(bits, scores, np.ones(len(chunks))),
+        ChunkProxies(bits, 100 - scores, scores, np.ones(len(chunks))),
     )
     loop = BitrateLoop(forecaster, bitrate, guess + rng.uniform(-3, 3))
     while batch := loop.next_batch():
@@ -143,7 +175,12 @@ def test_the_loop_lands_under_the_bitrate_and_the_peak_with_few_repeats(seconds,
         bits = np.array([each[-1].bits for each in trials])
         assert 0.97 <= bits.sum() / seconds / 1e6 <= 1
         segments, lengths = zip(*((each.segment, each.frames / 24) for each in chunks), strict=True)
-        assert max(np.bincount(segments, bits) / np.bincount(segments, lengths)) < 2 * 0.97e6
+        rates = np.bincount(segments, bits) / np.bincount(segments, lengths)
+        crfs = np.array([each[-1].crf for each in trials])
+        # Either the peak is held, or that would have cost its segment more than two CRFs.
+        highest = np.average(crfs, weights=bits * (np.array(segments) == rates.argmax()))
+        at_limit = highest + np.log(rates.max() / 1.8e6) / 0.145
+        assert rates.max() < 2 * 0.97e6 or at_limit > np.median(crfs) + 2
         repeats.append(np.average(list(map(len, trials)), weights=lengths))
     assert np.mean(repeats) < most_encodes
 

@@ -40,14 +40,14 @@ class Title:
     def run(self, goal):
         rows = [[self.encoded(n, crf)[1:3] for crf in PROXY_CRFS] for n in range(len(self.chunks))]
         bits, scores = np.moveaxis(rows, 2, 0)
-        proxies = ChunkProxies(bits / 5, scores, np.ones(len(bits)))
+        proxies = ChunkProxies(bits / 5, 100 - scores, scores, np.ones(len(bits)))
         utility = Pooling.GEOMETRIC.utility
         chunks = ChunkForecaster(self.chunks, Fraction(24), CrfScale(8, 51), 100, utility, proxies)
         loop = QualityLoop(chunks, goal, VMAF)
         while batch := loop.next_batch():
             for n, crf in batch.items():
                 loop.trials[n].append(self.encoded(n, crf))
-        self.crfs, bits, _, _, scores = np.transpose([each[-1] for each in loop.trials])
+        self.crfs, bits, _, _, scores, _ = np.transpose([each[-1] for each in loop.trials])
         self.bitrate = bits.sum() / self.seconds
         self.score = np.average(scores, weights=self.frames)
         sums, lengths = (np.bincount(self.shots, w) for w in (scores * self.frames, self.frames))
@@ -65,8 +65,8 @@ def test_the_loop_lands_on_the_score_and_keeps_the_floor(seconds, most_encodes):
 
 @pytest.mark.quick
 def test_the_floor_lifts_hard_shots_at_the_same_mean():
-    loose, strict = (Title(1, 40).run(QualityGoal("vmaf", 90, floor)) for floor in (0, 87))
-    assert loose.worst_shot < 86 < 87 <= strict.worst_shot
+    loose, strict = (Title(1, 40).run(QualityGoal("vmaf", 90, floor)) for floor in (0, 88))
+    assert loose.worst_shot < 87 < 88 <= strict.worst_shot
     assert strict.score == pytest.approx(loose.score, abs=0.5)
 
 
