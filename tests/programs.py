@@ -16,7 +16,6 @@ import numpy as np
 from clips import QUICK_OPTIONS, clip_frames, luma_error, noisy, read_all, save_y4m, with_luma
 from stadapt import Ladder, Rung, build_ladder
 from stadapt.decision.points import Point
-from stadapt.decision.search.sampling import LONG_TITLE_SECONDS
 from stadapt.ladder.promises import PromiseMeasurer
 from stadapt.measure.analysis.source_analysis import analyse
 from stadapt.source.filters import source_filters
@@ -36,7 +35,7 @@ def without_promises(*, keep_proxies=False):
     """Ladders at given targets stop after their probes. It saves time where no more is tested."""
 
     def analyse_briefly(clip, workers, metric):
-        is_long = clip.source.seconds > LONG_TITLE_SECONDS
+        is_long = clip.source.seconds > 10  # it may be sampled
         return analyse(clip, workers, metric if keep_proxies or is_long else None)
 
     with (

@@ -6,3 +6,4 @@ codec: x265
 speed: medium
 search: full
 samples: 0
+tuning: none

@@ -70,9 +70,9 @@ def export(
     if kind == "ffmpeg":
         text = _script(loaded, settings)
     elif kind == "csv":
-        text = exports.rung_csv(loaded)
+        text = exports.rung_csv(loaded, settings)
     elif kind == "json":
-        text = json.dumps(loaded.to_dict(output.parent if output else "."), indent=2) + "\n"
+        text = exports.ladder_json(loaded, settings, output.parent if output else Path())
     else:
         text = _mediaconvert(loaded, settings)
     if kind != "ffmpeg":

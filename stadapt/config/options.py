@@ -105,7 +105,7 @@ def _keyframe_interval(value: object) -> float:
     seconds, (shortest, longest) = parse_seconds(value), limits.KEYFRAME_INTERVALS
     if not shortest <= seconds <= longest:
         raise InputError(
-            f"{seconds:g} s is out of range. Give seconds, not frames, from {shortest} to {longest}."
+            f"{seconds:g} s is out of range. Give {shortest} to {longest} seconds, not frames."
         )
     return seconds
 

@@ -153,6 +153,7 @@ def _with_parents(path: Path) -> list[Document]:
         settings, metric = document.data.get("settings"), document.data.get("metric")
         has_description = "encoder" in document.data
         document.data = settings if isinstance(settings, dict) else {}
+        document.data.setdefault("tuning", "none")  # a ladder states it, unless it had none
         if has_description:
             document.data["codec"] = path.name
         if isinstance(metric, dict) and metric.get("model") == "vstr":  # no longer the default

@@ -1,6 +1,7 @@
 """The options that a whole command takes, and their validation."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -111,9 +112,12 @@ def validate(group: type[Group], values: Mapping[str, Any]) -> Group:
 
 
 def codec_for(
-    name: str, params: str | None, description: EncoderDescription | None = None
+    name: str,
+    params: str | None,
+    description: EncoderDescription | None = None,
+    tuning: str | None = "none",
 ) -> Codec:
-    """Return the encoder that `--codec` names, with its `--encoder-params`.
+    """Return the encoder that `--codec` names, with its `--encoder-params` and `--tuning`.
 
     Its `description` is looked up, unless it is given. Raises `SettingError` if either is wrong.
     """
@@ -122,9 +126,10 @@ def codec_for(
     except InputError as error:
         raise SettingError(("codec",), str(error)) from None
     try:
-        return with_user_params(description.codec() if description else CODECS[name], params)
+        codec = with_user_params(description.codec() if description else CODECS[name], params)
     except InputError as error:
         raise SettingError(("encoder_params",), str(error)) from None
+    return replace(codec, is_tuned=tuning == "auto" and bool(codec.tuning))
 
 
 def check_together(settings: Settings) -> None:

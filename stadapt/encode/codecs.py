@@ -55,6 +55,8 @@ class Codec:
     params_option: str | None = None  # the option that takes the encoder's parameter string
     outside_params: tuple[str, ...] = ()  # user keys that go to libavcodec, not into that string
     user_params: tuple[tuple[str, str], ...] = ()  # from --encoder-params
+    tuning: str = ""  # our measured additions to its presets, as a parameter string: docs/tuning.md
+    is_tuned: bool = False  # --tuning auto
     higher_is_finer: bool = False  # a higher setting is better quality, so QPs are mirrored
 
     crf_for_double_rate: float = 0  # the rise in QP, at a fixed CRF, when the frame rate doubles
@@ -74,6 +76,8 @@ class Codec:
     # Those for a long GOP, of which a title has too few to give each core its own. An encoder whose
     # bytes depend on its number of threads gets a fixed number.
     long_gop_threads: Options | None = None
+
+    avx512_param: str | None = None  # turns on AVX-512, where that changes no byte
 
     mastering_param: str | None = None  # the parameter for HDR10's mastering display
     mastering_in_steps: bool = True  # it takes the bitstream's integer units, not decimals
@@ -95,6 +99,17 @@ class Codec:
     def probes_by_crf(self) -> bool:
         """Whether the encoder has a single quality parameter, so that a probe's QP is its CRF."""
         return self.rate_controls["qp"] == self.rate_controls["crf"]
+
+    def tuning_params(self, preset: str) -> list[str]:
+        """Return our entries for the parameter string, apart from those that the user sets.
+
+        The fastest preset is chosen for its speed alone, and a `tune` is a recipe of its own.
+        """
+        user_keys = {key.removeprefix("no-") for key, _ in self.user_params}
+        if not self.is_tuned or preset == PRESET_NAMES[0] or "tune" in user_keys:
+            return []
+        entries = filter(None, self.tuning.split(":"))
+        return [each for each in entries if each.partition("=")[0] not in user_keys]
 
     def takes_as_option(self, key: str) -> bool:
         """Return whether a user's key is a libavcodec option, not part of the parameter string."""
@@ -145,6 +160,7 @@ X265 = Codec(
     presets=_X26X_PRESETS,
     params_option="x265-params",
     outside_params=("tune", "profile"),
+    tuning="rdoq-level=2:psy-rdoq=0:psy-rd=1:aq-strength=0.6:max-merge=5",
     options={"preset": "{preset}", "params": _X26X_CLOSED_GOP + ":log-level=none:info=0"},
     # With a large buffer x265 would choose High tier, which few devices decode.
     rate_controls={
@@ -159,6 +175,7 @@ X265 = Codec(
     pass_options=_X26X_PASSES,
     threads={"params": "frame-threads=0:pools={threads}"},
     repeatable_threads={"params": "frame-threads=1:lookahead-slices=0:pools={threads}"},
+    avx512_param="asm=avx512",
     mastering_param="master-display",
     light_param="max-cll",
     low_memory_params={"medium": "rc-lookahead=12"},  # not 20: each frame takes 64 MB at 2160p
@@ -177,6 +194,7 @@ X264 = Codec(
     presets=_X26X_PRESETS,
     params_option="x264-params",
     outside_params=("tune", "profile"),
+    tuning="trellis=2:psy-rd=0.5,0:aq-strength=0.7",
     options={"preset": "{preset}", "params": _X26X_CLOSED_GOP},
     rate_controls=_X26X_RATE_CONTROLS,
     crf_scale=CrfScale(8, 51),
@@ -203,6 +221,7 @@ SVT_AV1 = Codec(
     qp_scale=QpScale.spanning(range(12, 64)),
     presets=_SVT_PRESETS | {str(number): str(number) for number in range(14)},
     params_option="svtav1-params",
+    tuning="tf-strength=1:enable-variance-boost=1:variance-boost-strength=1",
     options={"preset": "{preset}", "params": "keyint={gop}:scd=0:irefresh-type=2"},
     rate_controls={
         "qp": {"params": "rc=0:aq-mode=0:qp={qp}"},

@@ -14,6 +14,7 @@ from av.video.codeccontext import VideoCodecContext
 from av.video.frame import PictureType
 from typing_extensions import override
 
+from stadapt.basics.cpu_features import has_fast_avx512
 from stadapt.basics.errors import StadaptError
 from stadapt.encode.backend import Backend, Packet, TrialResult, trial_options
 from stadapt.encode.codecs import Codec
@@ -79,7 +80,10 @@ class PyAvBackend(Backend):
         encoder.time_base, encoder.framerate = 1 / spec.fps, spec.fps
         # The options set the threads. PyAV's own default would make x264 cut frames into slices.
         encoder.thread_count, encoder.thread_type = 1, "FRAME"
-        options = dict(options)
+        options, codec = dict(options), spec.codec
+        if codec.avx512_param and codec.params_option and has_fast_avx512():
+            # It comes first, so that the user's own `asm` wins.
+            options[codec.params_option] = f"{codec.avx512_param}:{options[codec.params_option]}"
         # These two are options of the FFmpeg program, which libavcodec does not know.
         pass_number, stats_file = options.pop("pass", None), options.pop("passlogfile", "")
         if pass_number:

@@ -248,7 +248,7 @@ def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str
     """Return notes on what the user must do or know before submitting the job."""
     source, tracks = stream.clip.source, stream.tracks
     storage, overrides = source.storage, source.overrides
-    unsupported_options = sorted(options.model_fields_set & {"speed", "rate_control"})
+    unsupported_options = sorted(options.model_fields_set & {"speed", "rate_control", "tuning"})
     flags = " or ".join(f"--{name.replace('_', '-')}" for name in unsupported_options)
     is_supported_input = not (storage.raw or storage.first_number is not None) and (
         source.path.suffix.lower() != ".y4m"

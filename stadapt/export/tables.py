@@ -1,17 +1,43 @@
-"""Export a ladder as CSV, and say what the formats other than the script leave out."""
+"""Export a ladder as CSV or JSON, and say what the formats other than the script leave out."""
 
+import json
+from pathlib import Path
+from typing import Any
+
+from stadapt.config.options import DeliveryOptions
+from stadapt.delivery.planning.tools import delivery_codec
 from stadapt.files.table import format_table
-from stadapt.ladder.record import Ladder, codec_of
+from stadapt.ladder.record import Ladder, codec_of, settings_of
 
 FORMATS = ("ffmpeg", "json", "csv", "mediaconvert")
 
 
-def rung_csv(ladder: Ladder) -> str:
+def encoder_settings(ladder: Ladder, options: DeliveryOptions) -> dict[str, Any]:
+    """Return what the encoder is told for a delivery, apart from its rate control."""
+    settings, codec = settings_of(ladder), delivery_codec(ladder, options)
+    speed = options.speed or settings.speed
+    params = [*codec.tuning_params(speed), *map("=".join, codec.user_params)]
+    return {
+        "speed": speed,
+        "encoder_params": ":".join(params),
+        "keyframe_interval": options.keyframe_interval or settings.gop_seconds,
+    }
+
+
+def ladder_json(ladder: Ladder, options: DeliveryOptions, folder: Path) -> str:
+    """Return the ladder as JSON. If `options` change its encoder's settings, it states those."""
+    document = ladder.to_dict(folder)
+    if options.model_fields_set & {"speed", "encoder_params", "tuning", "keyframe_interval"}:
+        document["delivery"] = encoder_settings(ladder, options)
+    return json.dumps(document, indent=2) + "\n"
+
+
+def rung_csv(ladder: Ladder, options: DeliveryOptions) -> str:
     """Return the ladder as CSV, with a row for each rung."""
-    codec = codec_of(ladder).name
+    codec, encoding = codec_of(ladder).name, encoder_settings(ladder, options)
     header = "title rung target width height fps qp bitrate quality metric codec estimated".split()
     header += ["delivery_bitrate", "delivery_quality"]
-    header += ["bitrate_low", "bitrate_high", "quality_low", "quality_high"]
+    header += ["bitrate_low", "bitrate_high", "quality_low", "quality_high", *encoding]
     rows = (
         (
             ladder.title,
@@ -30,6 +56,7 @@ def rung_csv(ladder: Ladder) -> str:
             rung.promised.quality,
             *(rung.bitrate_interval or ("", "")),
             *(rung.quality_interval or ("", "")),
+            *encoding.values(),
         )
         for number, rung in enumerate(ladder.rungs, 1)
     )

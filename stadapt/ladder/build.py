@@ -271,6 +271,7 @@ def _portable_settings(request: LadderRequest) -> dict[str, Any]:
     The codec is stored by name, because the ladder holds a copy of the encoder's description.
     """
     stored = request.settings_as_read().stored() | {"codec": request.codec.name}
+    stored.setdefault("tuning", "auto")  # a ladder that states none is untuned
     if os.path.isabs(stored.get("audience", "")):
         stored["audience"] = relative_path(Path(stored["audience"]), Path())
     return stored

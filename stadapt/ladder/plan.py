@@ -43,7 +43,7 @@ from stadapt.source.opening import open_source
 from stadapt.source.paths import title_from_path
 from stadapt.source.tone_mapping import tone_mapped
 
-_ONE_RUNG_SAMPLES = 4
+_ONE_RUNG_SAMPLES, _SHORT_TITLE_SAMPLES = 4, 5
 
 
 @dataclass(frozen=True)
@@ -123,15 +123,15 @@ class SearchPlan:
     def sample_count(self, source: Source) -> int | None:
         """Return how many samples to probe, or None to go by the title's length and variety."""
         settings = self.request.settings
-        is_one_rung = self.quality and settings.rungs == 1 and settings.search == "guided"
-        # Real chunks decide that rung's bitrate, so the probes only have to confirm its shape.
-        if (
-            is_one_rung
-            and settings.samples is None
-            and is_sampled(source.frames, source.fps, 2 * _ONE_RUNG_SAMPLES)
-        ):
-            return _ONE_RUNG_SAMPLES
-        return settings.samples
+        if settings.samples is not None or settings.search == "full":
+            return settings.samples
+        # Real chunks give the promises, so the probes only have to choose the shapes.
+        count = _ONE_RUNG_SAMPLES
+        if not (self.quality and settings.rungs == 1):
+            count = _SHORT_TITLE_SAMPLES
+            if is_sampled(source.frames, source.fps, None):
+                return None
+        return count if is_sampled(source.frames, source.fps, 2 * count) else None
 
     @property
     def grid(self) -> list[Candidate]:
@@ -161,7 +161,9 @@ def make_request(
             raise InputError(f"{error} The preset {resolved.presets[-1]} describes it.") from None
         raise
     description = find_description(settings.codec)
-    codec = codec_for(settings.codec, settings.encoder_params, description)
+    codec = codec_for(
+        settings.codec, settings.encoder_params, description, settings.tuning or "auto"
+    )
     backend = checked_backend(
         codec, settings.speed, settings.ffmpeg, runs_elsewhere=bool(settings.scheduler)
     )

@@ -58,6 +58,7 @@ def plan_facts(plan: SearchPlan) -> list[tuple[str, str]]:
     effort = "all of them" if settings.search == "full" else "two or three per target"
     if scout := plan.request.scout_preset:
         effort = f"one or two per target, and scouts at {scout}"
+    tuning = plan.request.codec.tuning_params(settings.speed)
     viewers = plan.request.viewers
     placed = f"placed for the audience {viewers.name}" if viewers else "placed automatically"
     sizes = ", ".join(dict.fromkeys(str(shape.size) for shape in plan.shapes))
@@ -74,7 +75,9 @@ def plan_facts(plan: SearchPlan) -> list[tuple[str, str]]:
             f"{plan.request.codec.name} {settings.speed}, {len(plan.qps)} QPs "
             f"from {plan.qps[0]} to {plan.qps[-1]}",
         ),
+        *([("Tuning", ":".join(tuning))] if tuning else []),
         *([("Settings", settings.encoder_params)] if settings.encoder_params else []),
+        ("Keyframes", f"on cuts, and at most {settings.gop_seconds:g} s apart"),
         ("Search", f"{settings.search}: of {len(plan.grid)} candidates, {effort}"),
         ("Targets", ", ".join(map(format_bitrate, plan.goal.targets)) or placed),
         *([("Top rung", goal_text(plan.quality))] if plan.quality else []),

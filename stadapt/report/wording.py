@@ -8,7 +8,7 @@ from stadapt.decision.points import Point
 from stadapt.decision.rungs.bdrate import Savings
 from stadapt.decision.rungs.hull import Crossover, crossovers
 from stadapt.decision.rungs.rung import QualityGoal, Rung
-from stadapt.ladder.record import Ladder
+from stadapt.ladder.record import Ladder, codec_of
 
 INTERVALS_TITLE = "What the probes would measure on the whole title (95% intervals)"
 
@@ -30,7 +30,8 @@ def source_facts(ladder: Ladder) -> list[tuple[str, str]]:
     if ladder.scouts:
         searched += f", {len(ladder.scouts.points)} scouted at {ladder.scouts.speed}"
     if "codec" in settings:
-        parts = (settings["codec"], settings.get("speed"), settings.get("encoder_params"))
+        tuned = "tuned" if codec_of(ladder).tuning_params(settings.get("speed", "")) else None
+        parts = (settings["codec"], settings.get("speed"), tuned, settings.get("encoder_params"))
         searched = f"{' '.join(filter(None, parts))}, {settings.get('search')} search, {searched}"
     shots = ""
     if ladder.analysis and ladder.analysis.cuts:

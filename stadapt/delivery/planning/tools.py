@@ -15,17 +15,18 @@ from stadapt.metrics.registry import get_metric
 def delivery_codec(ladder: Ladder, options: DeliveryOptions) -> Codec:
     """Return the codec to deliver with. Raises `InputError` if the other options do not suit it."""
     settings, measured = settings_of(ladder), codec_of(ladder)
+    tuning = options.tuning or settings.tuning
     if options.codec in (None, settings.codec, measured.name):
         given_params = options.encoder_params
         params = settings.encoder_params if given_params is None else given_params
-        codec = codec_for(settings.codec, params, ladder.encoder)
+        codec = codec_for(settings.codec, params, ladder.encoder, tuning)
     elif options.rate_control in ("crf", "qp"):
         raise InputError(
             f"The ladder's QPs apply only to {measured.name}. "
             f"Use --rate-control shots or vbr, or make a ladder with --codec {options.codec}."
         )
     else:
-        codec = codec_for(options.codec, options.encoder_params)
+        codec = codec_for(options.codec, options.encoder_params, tuning=tuning)
     codec.preset(options.speed or settings.speed)
     if options.rate_control == "crf" and "capped crf" not in codec.rate_controls:
         raise InputError(

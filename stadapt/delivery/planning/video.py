@@ -124,6 +124,8 @@ def _encoder_notes(codec: Codec, measured: Codec, source: Source, rate_control: 
             )
     elif codec.user_params != measured.user_params:
         notes.append("The ladder was measured with other --encoder-params, so scores may differ.")
+    elif codec.is_tuned != measured.is_tuned:
+        notes.append("The ladder was measured with another --tuning, so scores may differ.")
     if rate_control == "vbr" and not codec.pass_options:
         notes.append(f"FFmpeg runs {codec.name} in one pass, so bitrates are less exact.")
     if rate_control == "shots" and codec.stitchable is None:

@@ -1,0 +1,145 @@
+"""--tuning, and --keyframe-interval: what the encoder is told, and what comes out."""
+
+import csv
+import io
+import re
+from fractions import Fraction
+from itertools import pairwise
+from pathlib import Path
+
+import av
+import m3u8
+import pytest
+
+import stadapt
+from clips import QUICK, clip_frames, save_y4m
+from programs import ffmpeg
+from stadapt.basics.units import Size
+from stadapt.config.settings import codec_for
+from stadapt.encode import preflight, pyav
+from stadapt.encode.spec import ConstantQp, Crf, EncodeSpec, Vbr
+
+ONE_RUNG = ("--targets", "200k", "--heights", 144, "--min-fps", 60, "--jobs", 1)
+
+
+def spec_of(name, params=None, tuning="auto", speed="medium", control=None):
+    codec = codec_for(name, params, tuning=tuning)
+    return EncodeSpec(codec, speed, Size(320, 180), Fraction(25), control or Crf(30), 18)
+
+
+def keyframe_times(path):
+    with av.open(str(path)) as container:
+        packets = [each for each in container.demux(video=0) if each.size and each.is_keyframe]
+        return [float((each.pts - packets[0].pts) * each.time_base) for each in packets]
+
+
+@pytest.mark.parametrize("control", [Crf(30), ConstantQp(30), Vbr(300_000)], ids=str)
+@pytest.mark.parametrize("name", ["x265", "x264", "svtav1"])
+def test_the_encoder_takes_every_setting_of_its_tuning(name, control):
+    spec = spec_of(name, speed="veryfast", control=control)
+    frames = preflight._trial_frames(spec.codec.depth)[:2]
+    failed, log = pyav.PYAV.try_encode(frames, spec)
+    assert spec.codec.tuning in spec.options(1)[spec.codec.params_option]
+    assert (failed, preflight._IGNORED_OPTION_WARNING.search(log)) == (False, None)
+
+
+@pytest.mark.usefixtures("shared_analysis")
+def test_our_settings_lie_under_the_users(cli, clip):
+    def delivered(*options):
+        run = cli("stream", clip, "-o", "a.mp4", "--codec", "x264", *ONE_RUNG, *options)
+        assert run.status == 0
+        return Path("a.mp4").read_bytes()
+
+    def by_hand(params):
+        return delivered("--tuning", "none", "--encoder-params", params)
+
+    tuned, plain = delivered(), delivered("--tuning", "none")
+    assert plain != tuned == by_hand("trellis=2:psy-rd=0.5,0:aq-strength=0.7")
+    assert delivered("--encoder-params", "trellis=0:aq-strength=1.2") == by_hand(
+        "trellis=0:psy-rd=0.5,0:aq-strength=1.2"
+    )
+    assert delivered("--encoder-params", "tune=film") == by_hand("tune=film")
+    assert delivered("--preset", "study", "--search", "guided") == plain
+
+
+def test_probes_and_exports_carry_the_tuning_and_an_older_ladder_has_none(cli, clip):
+    run = cli("ladder", clip, "--codec", "x264", "-o", "a.yaml", "--verbose", *ONE_RUNG)
+    probes = [line for line in run.err.splitlines() if "-preset medium" in line and "qp=" in line]
+    assert probes
+    assert all("trellis=2" in line for line in probes)
+    Path("old.yaml").write_text(Path("a.yaml").read_text().replace("  tuning: auto\n", ""))
+    for kind in ("ffmpeg", "csv"):
+        assert "trellis=2" in cli("export", "a.yaml", "-f", kind).out
+        assert "trellis=2" not in cli("export", "old.yaml", "-f", kind).out
+        assert "trellis=2" in cli("export", "old.yaml", "-f", kind, "--tuning", "auto").out
+    assert stadapt.build_ladder(clip, preset="old.yaml", jobs=1).settings["tuning"] == "none"
+
+    flags = ("--encoder-params", "trellis=0", "--keyframe-interval", 4)
+    (row,) = csv.DictReader(io.StringIO(cli("export", "a.yaml", "-f", "csv", *flags).out))
+    stated = cli("export", "a.yaml", "-f", "json", *flags).json["delivery"]
+    for each in (row, stated):
+        assert each["encoder_params"] == "psy-rd=0.5,0:aq-strength=0.7:trellis=0"
+        assert float(each["keyframe_interval"]) == 4
+
+
+def test_avx512_changes_no_byte(monkeypatch):
+    """On a CPU without it, this shows only that x265 accepts being asked."""
+    spec, frames = spec_of("x265"), preflight._trial_frames(10)
+    results = []
+    for is_used in (False, True):
+        monkeypatch.setattr(pyav, "has_fast_avx512", lambda is_used=is_used: is_used)
+        results.append(list(pyav.PYAV.encode(lambda: frames, spec)))
+    assert results[0] == results[1]
+
+
+@pytest.fixture(scope="module")
+def one_shot(tmp_path_factory):
+    """22 s of a still card."""
+    card = ("-f", "lavfi", "-i", "smptehdbars=s=256x144:r=24:d=22,noise=alls=30")
+    return ffmpeg(*card, tmp_path_factory.mktemp("card") / "card.y4m")
+
+
+@pytest.mark.usefixtures("shared_analysis")
+@pytest.mark.parametrize(("seconds", "segment"), [(1, 6), (4, 6), (6, 6), (10, 10)])
+def test_keyframes_and_segments_follow_the_interval(cli, one_shot, seconds, segment):
+    options = ("--codec", "x264", "--targets", "60k,120k", "--keyframe-interval", seconds, *QUICK)
+    result = cli("stream", one_shot, "-o", "out", "--json", *options).json
+    for each in result["renditions"]:
+        gaps = [b - a for a, b in pairwise(keyframe_times(Path("out", each["file"])))]
+        assert (gaps[0], max(gaps)) == (seconds, seconds)
+    playlist = m3u8.load(f"out/{m3u8.load('out/master.m3u8').playlists[0].uri}")
+    assert max(each.duration for each in playlist.segments) <= playlist.target_duration <= segment
+    assert any("without a keyframe" in note for note in result["notes"]) == (seconds > 2)
+
+
+@pytest.mark.usefixtures("shared_analysis")
+def test_one_file_has_a_long_gop_and_the_same_bytes_on_any_number_of_cores(cli, one_shot):
+    options = ("--codec", "x264", "--targets", "100k", "--speed", "veryfast", "--no-cache")
+    for jobs in (1, 2):
+        assert cli("stream", one_shot, "-o", f"{jobs}.mp4", "--jobs", jobs, *options).status == 0
+    assert keyframe_times("1.mp4")[:2] == [0, 10]
+    assert Path("1.mp4").read_bytes() == Path("2.mp4").read_bytes()
+
+
+@pytest.mark.usefixtures("shared_analysis")
+def test_the_report_says_when_a_longer_interval_would_save_much(cli, one_shot):
+    def made(source, seconds):
+        options = ("--codec", "x264", "--rungs", 1, "--quality", "psnr:36", "--heights", 144)
+        flags = ("-o", f"{Path(source).stem}-{seconds}", "--keyframe-interval", seconds, "--json")
+        result = cli("stream", source, *flags, *options, "--speed", "veryfast", "--jobs", 1).json
+        stated = re.search(r"would save about ([0-9]+)%", " ".join(result["notes"]))
+        return result["renditions"][0]["delivered"]["bitrate"], stated and int(stated[1])
+
+    (short, stated), (long, again) = made(one_shot, 2), made(one_shot, 6)
+    assert (stated, again) == (pytest.approx(100 * (1 - long / short), abs=12), None)
+    moving = save_y4m("moving.y4m", clip_frames(frames=168, pace=9), 24)
+    assert made(moving, 2)[1] is None
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [(("--keyframe-interval", 250), "not frames"), (("--tuning", "grain"), "auto")],
+)
+def test_a_wrong_value_is_refused(cli, clip, options, words):
+    cli("ladder", clip, *options).refused(words)
