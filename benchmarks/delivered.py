@@ -1,193 +1,199 @@
-"""Score the delivered files against one plain CRF, and against Apple's ladder in two passes.
+"""Do the delivered files beat what a user would make without stadapt? On pieces of real titles.
 
-Exits with 1 if a criterion fails. Files and scores are kept in the given folder, so delete its
-`ours-*` entries to try a change without encoding the baselines again.
+    python benchmarks/delivered.py FOLDER plain [--codec x264] [--keyframe-interval 6]
+    python benchmarks/delivered.py FOLDER allocation
+    python benchmarks/delivered.py FOLDER apple --height 1080 --titles caminandes
+
+FOLDER keeps the masters, the baselines, the chunks and every score, so that a rerun is quick.
 """
 
 import argparse
-import json
-import sys
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from multiprocessing import get_context
 from pathlib import Path
 
-import av
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import stadapt
+from baselines import CRFS, in_chunks, one_run
 from common import print_table
-from stadapt import Point, Rung
-from stadapt.basics.units import format_bitrate
+from judges import JUDGES, bd_rates, judge, percents, pooled, remembered
+from real_titles import NAMES, frame_scores, piece
 from stadapt.config.fixed_ladders import load_fixed_ladder
-from stadapt.decision.rungs.bdrate import bd_rate
-from stadapt.encode.codecs import X265
-from stadapt.encode.pyav import PYAV
+from stadapt.decision.allocation.chunking import plan_chunks, segment_frames
+from stadapt.encode.codecs import CODECS
 from stadapt.encode.spec import Crf, EncodeSpec, Vbr
-from stadapt.measure.measurement import encode_frames
-from stadapt.measure.reference import HeldReference
-from stadapt.packaging.mp4 import write_rendition
+from stadapt.measure.clip import content_digest
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
-from titles import FPS, TITLES, joins, title_file
 
-METRICS = ("vstr", "vmaf", "psnr")
-CRFS = (36, 32, 28, 24)
-GOP = int(2 * FPS)
-SAMPLES = 4  # the ladder is decided as a long title's is
+_TARGET_SHARE = 0.88  # of a plain encode's bitrate, so that the two curves overlap in quality
 
 
-def bitrate_of(path: Path) -> int:
-    with av.open(str(path)) as container:
-        sizes = [packet.size for packet in container.demux(video=0) if packet.size]
-        return round(8 * sum(sizes) * container.streams.video[0].average_rate / len(sizes))
+def judged_file(master: Path, file: Path) -> dict:
+    def measure() -> dict:
+        source, encode = open_source(master), open_source(file)
+        return judge(source, read_frames(encode), int(source.fps / encode.fps))
+
+    return remembered(master.parent, ("file", master.name, content_digest(file)), measure)
 
 
-def plain_encode(source_path: Path, job: tuple[Path, EncodeSpec]) -> Path:
-    """One run over the whole title with a fixed GOP, by the build of x265 that stadapt uses."""
-    path, spec = job
-    if not path.exists():
-        source, unfinished = open_source(source_path), path.with_suffix(".part")
-        packets = encode_frames(HeldReference(source, lambda: read_frames(source)), spec, PYAV)
-        write_rendition(unfinished, packets, spec, 48_000, None)
-        unfinished.rename(path)
-    return path
-
-
-def scored(source: Path, cuts: list[int], path: Path) -> dict[str, float]:
-    kept = path.with_suffix(".scores")
-    if not kept.exists():
-        with threadpool_limits(1):
-            scores = stadapt.score(source, path, METRICS)
-        vmafs = scores["vmaf"].per_frame["vmaf"]
-        worst = min(np.mean(vmafs[a:b]) for a, b in pairwise([0, *cuts, len(vmafs)]))
-        found = {name: scores[name].score for name in METRICS}
-        kept.write_text(json.dumps(found | {"bitrate": bitrate_of(path), "worst": worst}))
-    return json.loads(kept.read_text())
-
-
-def savings(theirs, ours) -> dict[str, float]:
-    def curve(rows, metric):
-        return [Point(0, 0, FPS, 0, row["bitrate"], row[metric]) for row in rows]
-
-    return {metric: bd_rate(curve(theirs, metric), curve(ours, metric)) for metric in METRICS}
-
-
-@dataclass
 class Title:
-    name: str
-    source: Path
-    speed: str
-    pool: ProcessPoolExecutor
+    """A piece of a title, and its encodes by stadapt and without it."""
 
-    def path(self, kind: str, ending: str = "") -> Path:
-        return self.source.with_name(f"{kind}-{self.source.stem}-{self.speed}{ending}")
+    def __init__(self, name: str, options, pool) -> None:
+        self.name, self._options, self._pool = name, options, pool
+        self.path = piece(name, options.folder, options.height)
+        self.source = open_source(self.path)
 
-    def scores(self, paths):
-        return list(self.pool.map(partial(scored, self.source, joins(self.name)), paths))
+    def _spec(self, rate_control) -> EncodeSpec:
+        codec, source = CODECS[self._options.codec], self.source
+        gop = 2 * round(source.fps)
+        return EncodeSpec(codec, self._options.speed, source.size, source.fps, rate_control, gop)
 
-    def plain(self, encodes):
-        jobs = [
-            (self.path(kind, ".mp4"), EncodeSpec(X265, self.speed, size, FPS, control, GOP))
-            for kind, size, control in encodes
+    def plain(self) -> list[dict]:
+        """The preset as it comes, at three CRFs, with a fixed and closed GOP of 2 s."""
+        specs = [self._spec(Crf(crf)) for crf in CRFS[self._options.codec]]
+        return list(self._pool.map(partial(one_run, self.path), specs))
+
+    def one_crf(self, chunks) -> list[dict]:
+        """Our tuning and keyframes, at the same three CRFs."""
+        specs = [self._spec(Crf(crf)) for crf in CRFS[self._options.codec]]
+        tuned = [replace(each, codec=replace(each.codec, is_tuned=True)) for each in specs]
+        return list(self._pool.map(partial(in_chunks, self.path, chunks), tuned))
+
+    def apple(self) -> list[dict]:
+        """Apple's HEVC ladder, in two passes."""
+        source, plain = self.source, self._spec(None)
+        ladder, _ = load_fixed_ladder("apple-hevc").applied_to(source.size, source.fps, plain.codec)
+        specs = [
+            replace(plain, size=size, fps=fps, rate_control=Vbr(rate), gop=2 * round(fps))
+            for (size, fps), rate in ladder.rungs
         ]
-        return self.scores(list(self.pool.map(partial(plain_encode, self.source), jobs)))
+        return list(self._pool.map(partial(one_run, self.path), specs[::-1]))[::-1]
 
-    def ladder_at(self, bitrates):
-        """Rungs of the source's own size, where one quick probe has made the rest of the file."""
-        quick = {"qps": [40], "heights": [180], "speed": "ultrafast", "samples": 1}
-        size = open_source(self.source).size
-        rungs = [Rung(*size, FPS, crf + 2, rate, 0, rate) for crf, rate in bitrates.items()]
-        return stadapt.build_ladder(self.source, "1G", **quick).model_copy(update={"rungs": rungs})
+    def delivered(self, **options):
+        """Return the delivery of `stadapt stream`, and each file's scores."""
+        given = self._options
+        output = given.folder / f"{self.path.stem}-{given.table}-{given.codec}"
+        options |= {key: getattr(given, key) for key in ("codec", "speed", "keyframe_interval")}
+        made = stadapt.make_stream(self.path, output, cache_dir=given.folder / "cache", **options)
+        scores = self._pool.map(partial(judged_file, self.path), [e.path for e in made.renditions])
+        pairs = zip(made.renditions, scores, strict=True)
+        return made, [{"bitrate": each.bitrate} | result for each, result in pairs]
 
-    def deliver(self, ladder, kind, **options):
-        """The files, and the share of its bitrate that each has."""
-        made = stadapt.encode_ladder(ladder, self.path(kind), speed=self.speed, **options)
-        paths = [each.path for each in made.renditions]
-        return paths, [bitrate_of(each.path) / each.promised.bitrate for each in made.renditions]
-
-
-def against_one_crf(title: Title):
-    size = open_source(title.source).size
-    theirs = title.plain((f"crf{crf}", size, Crf(crf)) for crf in CRFS)
-    ladder = title.ladder_at({crf: row["bitrate"] for crf, row in zip(CRFS, theirs, strict=True)})
-    paths, shares = title.deliver(ladder, "ours-x265")
-    ours = title.scores(paths)
-    logs, worst = np.log([row["bitrate"] for row in theirs]), [row["worst"] for row in theirs]
-    worst_gap = min(row["worst"] - np.interp(np.log(row["bitrate"]), logs, worst) for row in ours)
-    saved, is_mixed = savings(theirs, ours), len(TITLES[title.name]) > 1
-    checks = {
-        "saves too little by VMAF": saved["vmaf"] <= (-5 if is_mixed else 0),
-        "saves too little by vstr": saved["vstr"] <= (-8 if is_mixed else 0),
-        "has a shot that is starved": worst_gap >= -5,
-    }
-    row = [*(f"{saved[metric]:+.1f}%" for metric in METRICS), f"{worst_gap:+.1f}"]
-    two_rungs = ladder.model_copy(update={"rungs": ladder.rungs[::2]})
-    for codec in ("x265", "x264", "svtav1"):
-        if codec != "x265":
-            _, shares = title.deliver(two_rungs, f"ours-{codec}", codec=codec)
-        checks[f"misses a bitrate with {codec}"] = 0.97 <= min(shares) <= max(shares) <= 1
-        row.append(f"{min(shares):.1%} to {max(shares):.1%}")
-    return row, [f"{title.name} {fault}." for fault, holds in checks.items() if not holds]
+    def delivered_like(self, plain: list[dict]):
+        """At the source's own size and frame rate, as the plain encodes are."""
+        targets = [round(_TARGET_SHARE * each["bitrate"]) for each in plain]
+        size, fps = self.source.size, self.source.fps
+        return self.delivered(targets=targets, heights=[size.height], min_fps=fps)
 
 
-def against_apple(title: Title):
-    """Our ladder has as many rungs from the same lowest bitrate, up to the score of Apple's top."""
-    source = open_source(title.source)
-    fixed, _ = load_fixed_ladder("apple-hevc").applied_to(source.size, FPS, X265)
-    theirs = title.plain((f"apple{rate}", shape.size, Vbr(rate)) for shape, rate in fixed.rungs)
-    ladder = stadapt.build_ladder(
-        title.source,
-        rungs=len(theirs),
-        min_bitrate=fixed.rungs[0][1],
-        max_quality=theirs[-1]["vstr"],
-        speed=title.speed,
-        samples=SAMPLES,
-        output=title.path("ours-ladder", ".yaml"),
-    )
-    ours = title.scores(title.deliver(ladder, "ours-ladder")[0])
-    stored = [sum(row["bitrate"] for row in rows) for rows in (ours, theirs)]
-    tops = (
-        f"{format_bitrate(top['bitrate'])} ({top['vstr']:.1f}, {top['vmaf']:.1f})"
-        for top in (theirs[-1], ours[-1])
-    )
-    saved = (f"{value:+.1f}%" for value in savings(theirs, ours).values())
-    logs, scores = np.log([row["bitrate"] for row in ours]), [row["vstr"] for row in ours]
-    matching = np.exp(np.interp(theirs[-1]["vstr"], scores, logs)) / theirs[-1]["bitrate"]
-    return [*saved, f"{stored[0] / stored[1] - 1:+.0%}", *tops, f"{matching - 1:+.0%}"], []
+def worst_second_gap(theirs: list[dict], ours: list[dict], second: int) -> float:
+    """The furthest that our worst second lies under theirs, at the same mean score."""
+
+    def means_and_worst(results):
+        scores = sorted((np.array(each["VMAF-NEG"]) for each in results), key=np.mean)
+        worst = [np.convolve(each, np.ones(second) / second, "valid").min() for each in scores]
+        return np.mean(scores, axis=1), np.array(worst)
+
+    (their_means, their_worst), (our_means, our_worst) = map(means_and_worst, (theirs, ours))
+    inside = our_means.clip(their_means[0], their_means[-1])
+    return min(our_worst - (our_means - inside) - np.interp(inside, their_means, their_worst))
 
 
-PARTS = {
-    "crf": (against_one_crf, ["Worst shot", "Bitrate met: x265", "x264", "SVT-AV1"]),
-    "apple": (
-        against_apple,
-        ["Storage", "Apple's top rung (vstr, VMAF)", "Ours", "Ours, at its score"],
-    ),
-}
+def plain_row(title: Title) -> list[float]:
+    plain = title.plain()
+    _, ours = title.delivered_like(plain)
+    return [*bd_rates(plain, ours), worst_second_gap(plain, ours, round(title.source.fps))]
+
+
+def allocation_row(title: Title) -> list[float]:
+    made, ours = title.delivered_like(title.plain())
+    source, gop = title.source, 2 * round(title.source.fps)
+    cuts = stadapt.load_ladder(made.ladders[0]).analysis.cuts
+    chunks = plan_chunks(source.frames, cuts, gop, 1, segment_frames(source.fps, gop))
+    one_crf = title.one_crf(chunks)
+    return [*bd_rates(one_crf, ours, JUDGES[:2]), *best_possible(one_crf, chunks)]
+
+
+def best_possible(one_crf: list[dict], chunks) -> list[float]:
+    """The BD-rates by VMAF-NEG if every shot's curves were known: freely, and at the same PSNR."""
+    frames = np.repeat([each.shot for each in chunks], [each.frames for each in chunks])
+
+    def curves(values):  # a row for each shot, and a column for each CRF from -1 to 3 of the three
+        fitted = np.polynomial.polynomial.polyfit((0, 1, 2), np.log(np.array(values) + 1e-6), 2)
+        return np.exp(np.polynomial.polynomial.polyval(np.linspace(-1, 3, 201), fitted))
+
+    bits = curves([np.bincount([c.shot for c in chunks], e["chunk bits"]) for e in one_crf])
+    loss = curves([np.bincount(frames, 100 - np.array(e["VMAF-NEG"])) for e in one_crf])
+    error = curves([np.bincount(frames, 10 ** (-np.array(e["PSNR"]) / 10)) for e in one_crf])
+
+    def saving(values, choice):
+        chosen = (each[np.arange(len(choice)), choice].sum() for each in (values, bits))
+        value, spent = chosen
+        return 100 * (spent / np.exp(np.interp(value, values.sum(0), np.log(bits.sum(0)))) - 1)
+
+    savings = []
+    for psnr_weight in np.linspace(0, 1, 51):
+        rows = []
+        for column in (50, 75, 100, 125, 150):
+            slopes = [-np.gradient(each.sum(0), bits.sum(0))[column] for each in (loss, error)]
+            costs = (1 - psnr_weight) * loss / slopes[0] + psnr_weight * error / slopes[1] + bits
+            near = slice(column - 50, column + 51)
+            choice = costs[:, near].argmin(axis=1) + near.start
+            rows.append([saving(loss, choice), saving(error, choice)])
+        savings.append(np.mean(rows, axis=0))
+    return [savings[0][0], min(by_vmaf for by_vmaf, by_psnr in savings if by_psnr <= 0)]
+
+
+def print_against_apple(title: Title) -> None:
+    theirs = title.apple()
+    made, ours = title.delivered()
+    top_vmaf = frame_scores(made.renditions[-1].path, title.path).mean()
+    print(f"{title.name}: BD-rates", *zip(JUDGES, percents(bd_rates(theirs, ours)), strict=True))
+    print(f"Our top rung scores VMAF {top_vmaf:.1f}.")
+    rows = [
+        [
+            name,
+            len(results),
+            round(sum(each["bitrate"] for each in results) / 1000),
+            round(results[-1]["bitrate"] / 1000),
+            pooled("VMAF-NEG", results[-1]["VMAF-NEG"]),
+        ]
+        for name, results in (("Apple's", theirs), ("Ours", ours))
+    ]
+    print_table(["Ladder", "Rungs", "All, kbit/s", "Top rung", "Its VMAF-NEG"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--titles", nargs="+", choices=TITLES, default=list(TITLES))
-    parser.add_argument("--against", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--height", type=int, default=540)
-    parser.add_argument("--speed", default="veryfast")
-    asked, faults = parser.parse_args(), []
+    parser.add_argument("folder", type=lambda text: Path(text).absolute())
+    parser.add_argument("table", choices=("plain", "allocation", "apple"))
+    parser.add_argument("--codec", choices=CRFS, default="x265")
+    parser.add_argument("--speed", default="medium")
+    parser.add_argument("--height", type=int, default=360)
+    parser.add_argument("--keyframe-interval", type=float)
+    parser.add_argument("--titles", nargs="+", default=NAMES)
+    options = parser.parse_args()
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for compare, headings in map(PARTS.get, asked.against):
-            rows = []
-            for name in asked.titles:
-                source = title_file(name, asked.height, asked.folder)
-                row, found = compare(Title(name, source, asked.speed, pool))
-                rows.append([name, *row])
-                faults += found
-            print_table(["Title", "By `vstr`", "By VMAF", "By PSNR", *headings], rows)
-    print("\n".join(faults) or "Every criterion is met.")
-    sys.exit(bool(faults))
+        titles = [Title(name, options, pool) for name in options.titles]
+        if options.table == "apple":
+            for title in titles:
+                print_against_apple(title)
+            return
+        is_plain = options.table == "plain"
+        results = {each.name: (plain_row if is_plain else allocation_row)(each) for each in titles}
+    if len(films := [row for name, row in results.items() if name != "screen"]) > 1:
+        results["mean of the films"] = np.mean(films, axis=0)
+    if is_plain:
+        rows = [[name, *percents(row[:-1]), f"{row[-1]:+.1f}"] for name, row in results.items()]
+        print_table(["Title", *JUDGES, "Worst second"], rows)
+    else:
+        rows = [[name, *percents(row)] for name, row in results.items()]
+        print_table(["Title", *JUDGES[:2], "Best possible", "At the same PSNR"], rows)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Does `stadapt stream` deliver the quality, the promises and the time left that it states?
 
-    python benchmarks/quality_goal.py FOLDER stream|file|cap [TITLE...]
+    python benchmarks/quality_goal.py FOLDER stream|file|cap|cpu [TITLE...]
 
 FOLDER keeps the masters and the results. Every run starts with an empty cache.
 """
@@ -16,7 +16,7 @@ import numpy as np
 
 import stadapt
 from common import STADAPT, ffmpeg, print_table
-from real_titles import NAMES, frame_scores, master, original
+from real_titles import NAMES, five_minutes, frame_scores, master, original, piece
 from stadapt.basics.units import Size, parse_fps
 from stadapt.encode.codecs import CODECS
 from stadapt.encode.spec import Crf, EncodeSpec
@@ -56,8 +56,8 @@ def vmaf_and_worst_shot(file: Path, source: Path, rendition) -> tuple[float, flo
     return scores.mean(), min(shot.mean() for shot in shots)
 
 
-def plain_cpu(source: Path, renditions) -> float:
-    """The CPU of one plain encode of each rendition, at its mean CRF."""
+def plain_cpu(source: Path, renditions, gop_seconds: int = 2) -> float:
+    """The CPU of one untuned encode of each rendition, at its mean CRF."""
     specs = []
     for each in renditions:
         lengths = [shot["end"] - shot["start"] for shot in each["shots"]]
@@ -68,7 +68,12 @@ def plain_cpu(source: Path, renditions) -> float:
         )
         specs.append(
             EncodeSpec(
-                codec, "medium", Size(each["width"], each["height"]), fps, Crf(crf), round(2 * fps)
+                codec,
+                "medium",
+                Size(each["width"], each["height"]),
+                fps,
+                Crf(crf),
+                round(gop_seconds * fps),
             )
         )
     return encode_once(open_source(source), specs)[0]
@@ -119,7 +124,7 @@ def file_row(name: str, folder: Path) -> list[object]:
         f"{vmaf:.2f}",
         f"{rendition['goal']['score']:.2f}",
         f"{worst:.1f}",
-        cpu / plain_cpu(source, [rendition]),
+        cpu / plain_cpu(source, [rendition], 10),
     ]
 
 
@@ -140,7 +145,23 @@ def cap_row(name: str, folder: Path) -> list[object]:
     ]
 
 
+def cpu_row(name: str, folder: Path) -> list[object]:
+    """The default stream of 30 s of a title at 720p, or three HEVC rungs of five minutes."""
+    source, options = five_minutes(folder), ("--codec", "x265", "--targets", "150k,350k,800k")
+    if name != "five-minutes":
+        source, options = piece(name, folder, 720), ()
+    result, cpu, lines = run_stream(source, folder / f"{name}-cpu", *options)
+    renditions = result["renditions"]
+    misses = [
+        abs(each["delivered"]["quality"] - each["promised"]["quality"]) for each in renditions
+    ]
+    promises = f"{np.mean(misses):.2f} / {max(misses):.2f}"
+    ratio = cpu / plain_cpu(source, renditions)
+    return [source.stem, len(renditions), promises, ratio, time_left_error(lines)]
+
+
 TABLES = {
+    "cpu": (cpu_row, ["Title", "Renditions", "Promise missed", "CPU", "Time left, halfway"]),
     "stream": (
         stream_row,
         [

@@ -20,6 +20,7 @@ TITLES = {
 }
 NAMES = (*TITLES, "screen")
 TUNING_NAMES = tuple(name for name in NAMES if name != "caminandes")
+_PIECE_SECONDS = {"big-buck-bunny": 16, "screen": 24}  # these have more frames a second
 _LOSSLESS = (
     "-c:v",
     "libx264",
@@ -51,6 +52,31 @@ def master(name: str, folder: Path, height: int = 360) -> Path:
             filters += f",setpts=N/({open_source(original(name)).fps})/TB"  # one has a gap
             ffmpeg("-i", original(name), "-vf", filters, *_LOSSLESS, "-c:a", "copy", partial)
         partial.rename(path)
+    return path
+
+
+def piece(name: str, folder: Path, height: int = 360) -> Path:
+    """A part of the title for trials that take many encodes: 32 s at 360p, and less if larger."""
+    path = folder / f"{name}-{height}p-piece.mkv"
+    if not path.exists():
+        source, part = master(name, folder), ("-t", _PIECE_SECONDS.get(name, 32))
+        filters = "null"
+        if height != 360:
+            source, part = original(name), ("-ss", 20, "-t", 6 if height > 720 else 30)
+            filters = f"scale=-2:{height}:flags=lanczos,setpts=N/({open_source(source).fps})/TB"
+        partial = path.with_name(f"partial-{path.name}")
+        ffmpeg(*part, "-i", source, "-vf", filters, *_LOSSLESS, "-an", partial)
+        partial.rename(path)
+    return path
+
+
+def five_minutes(folder: Path) -> Path:
+    """The films of 24 fps, end to end."""
+    path, names = folder / "five-minutes.mkv", ("tears-of-steel", "caminandes", "sintel") * 2
+    if not path.exists():
+        inputs = [part for name in names for part in ("-i", master(name, folder))]
+        joined = f"concat=n={len(names)},settb=1/24,setpts=N"
+        ffmpeg(*inputs, "-filter_complex", joined, "-an", "-r", 24, "-t", 300, *_LOSSLESS, path)
     return path
 
 

@@ -1,7 +1,7 @@
 """From source to stream, against one encode of each rung. Run on an idle machine.
 
 `long` times `ladder` and `encode` on a title of five minutes, and holds the ladder's estimates to
-the whole title. `short` times `encode` alone, on clips of two seconds.
+the whole title. `short` times them on clips of two seconds.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from common import ladder, open_clip, print_table, raw_name, save_raw
+from common import open_clip, print_table, raw_name, save_raw
 from long_title import long_title
 from stadapt import load_ladder
 from stadapt.encode.codecs import X265
@@ -97,12 +97,15 @@ def short(folder: Path, asked) -> None:
         clip = open_clip(name)
         clip = clip.window(0, round(2 * clip.fps))
         path = save_raw(folder / raw_name(name.split("-")[0], clip), read_frames(clip, threads=0))
-        decided, saved = ladder(path, "--targets", "500k,2M,8M"), folder / f"{name}.yaml"
-        decided.save(saved)
-        delivering = run_in_terminal("encode", saved, "-o", folder / name, "--hls", "--no-cache")
-        floor, _ = encode_once(open_source(path), specs_of(decided))
-        rows.append([f"{name}, {clip.size.height}p{round(clip.fps)}", delivering.cpu / floor])
-    print_table(["Clip", "CPU of `encode` over the rungs'"], rows)
+        saved, cache = folder / f"{name}.yaml", ("--cache-dir", folder / "cache")
+        runs = [run_in_terminal("ladder", path, "--targets", "500k,2M,8M", "-o", saved, *cache)]
+        for kept in (cache, ("--no-cache",)):
+            output = folder / f"{name}-{len(runs)}"
+            runs.append(run_in_terminal("encode", saved, "-o", output, "--hls", *kept))
+        floor, _ = encode_once(open_source(path), specs_of(load_ladder(saved)))
+        label = f"{name}, {clip.size.height}p{round(clip.fps)}"
+        rows.append([label, *(each.cpu / floor for each in runs)])
+    print_table(["Clip", "`ladder`", "`encode`", "`encode` with no cache"], rows)
 
 
 def main() -> None:
