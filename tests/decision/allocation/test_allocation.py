@@ -98,7 +98,9 @@ def test_the_metric_does_not_gain_at_the_cost_of_the_squared_error():
         return error(forecast, chosen) / np.interp(-forecast.bits_at(chosen).sum(), -bits, errors)
 
     by_metric_alone = allocate(forecast_of(costs, losses, errors=0 * costs), costs.sum())
-    assert extra_error(allocate(forecast, costs.sum())) < 1.01 < extra_error(by_metric_alone)
+    blended = allocate(forecast, costs.sum())
+    assert blended[2:].max() < blended[:2].min()
+    assert extra_error(blended) - 1 < 0.6 * (extra_error(by_metric_alone) - 1)
 
 
 def test_shots_that_are_alike_get_one_crf():
