@@ -5,8 +5,8 @@ import io
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,14 +15,19 @@ from numpy.typing import NDArray
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
-from stadapt.files.text import read_text
+from stadapt.files.text import Text, read_text, read_text_blocks
 
 Value = TypeVar("Value")
 
 _DELIMITERS = ",;\t|"
+_BLOCK_BYTES = 2**19
+_PADDING = " \t\n\xa0\u200b\ufeff"
+_NEEDS_CLEANING = re.compile("[\"'\t\xa0\u200b\ufeff]| \n| $")
+_PLAIN_NUMBERS = {mark: re.compile(rf"(?:[0-9]{{1,15}}+(?:\{mark}[0-9]++)?+\n)*+") for mark in ".,"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "-"}
 _GROUP_SEPARATOR = re.compile(r"(?<=[0-9])[ '\u2019\xa0\u202f\u2009](?=[0-9]{3}(?![0-9]))")
+_DIGITS_TO_ONE = str.maketrans("23456789", "11111111")
 _THREE_DIGITS = re.compile("[1-9][0-9]{2}")
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 # The pattern of a number for each decimal mark. The other mark may separate thousands.
@@ -54,7 +59,9 @@ def _possible_decimal_marks(cell: str) -> set[str]:
 
 def _certain_decimal_marks(cells: Iterable[str]) -> set[str]:
     """Return each decimal mark that is the only possible one for at least one of the cells."""
-    marked = (cell for cell in set(cells) if "." in cell or "," in cell)
+    # Only its pattern matters, and a long column has few patterns.
+    patterns = set("\0".join(cells).translate(_DIGITS_TO_ONE).split("\0"))
+    marked = (cell for cell in patterns if "." in cell or "," in cell)
     return {
         next(iter(possible))
         for possible in map(_possible_decimal_marks, marked)
@@ -72,6 +79,8 @@ class Table:
     lines: list[int]  # each row's line number in the file
     delimiter: str = ","
     notes: list[str] = field(default_factory=list)
+    # The decimal marks that cells have settled, by column. The blocks of a file share them.
+    known_marks: dict[str, str] = field(default_factory=dict)
 
     def find(self, *names: str) -> str | None:
         """Return the header of the first of these columns that the table has, or None."""
@@ -131,6 +140,19 @@ class Table:
         filled = [cell for cell in self.cells(column) if cell.lower() not in _MISSING]
         return sum(bool(_possible_decimal_marks(cell)) for cell in filled) > len(filled) / 2
 
+    def plain_numbers(self, column: str) -> NDArray[np.float64] | None:
+        """Return the column as `numbers` would, but quickly, or None unless it is only digits.
+
+        A cell may have a decimal mark, but no sign, grouping or unit.
+        """
+        text = "\n".join([*self.cells(column), ""])
+        for mark, pattern in _PLAIN_NUMBERS.items():
+            if text.count("\n") == len(self.rows) and pattern.fullmatch(text):
+                if mark in text and self._decimal_mark(column) != mark:
+                    return None
+                return np.array(text.replace(",", ".").split(), float)
+        return None
+
     def numbers(self, column: str, *, gaps: bool = False) -> NDArray[np.float64]:
         """Return the column as numbers. The decimal mark may be a point or a comma.
 
@@ -138,6 +160,8 @@ class Table:
         """
         cells = self.cells(column)
         column_mark = self._decimal_mark(column)
+        if (plain := self.plain_numbers(column)) is not None:
+            return plain
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             if gaps and cell.lower() in _MISSING:
@@ -166,9 +190,11 @@ class Table:
         The column's other cells decide, or failing that the rest of the table.
         """
         cells = self.cells(column)
-        if certain := _certain_decimal_marks(cells):
-            return certain.pop() if len(certain) == 1 else None
-        marks = {mark for cell in cells for mark in ".," if mark in cell}
+        if len(certain := _certain_decimal_marks(cells)) == 1:
+            self.known_marks[column] = min(certain)
+        if certain or column in self.known_marks:
+            return self.known_marks[column] if len(certain) < 2 else None
+        marks = set("".join(cells)) & set(".,")
         if not marks:
             return "."
         certain = _certain_decimal_marks(cell for row in self.rows for cell in row)
@@ -179,13 +205,46 @@ class Table:
             )
             return None if certain == {","} or grouped else "."
         if marks == {","} and (certain == {","} or (not certain and self.delimiter == ";")):
+            # 1,200 next to 800 is more likely 1200, and next to 3,125 it could be either.
+            if any(map(_THREE_DIGITS.fullmatch, cells)):
+                return None
+            note = f"{self.path.name}: the commas under {column} were read as decimal marks."
+            if not certain and note not in self.notes:
+                self.notes.append(note)
             return ","
         return "." if certain == {"."} and self.delimiter == "," else None
 
 
 def read_table(path: Path) -> Table:
     """Read a CSV file, whatever its encoding and delimiter, and skip any title above its header."""
-    text = read_text(path, limits.MAX_TABLE_BYTES)
+    return _parse_table(path, read_text(path, limits.MAX_TABLE_BYTES))
+
+
+def read_table_blocks(path: Path) -> Iterator[Table]:
+    """Yield a CSV file of any size, as tables that each hold the next part of its rows."""
+    first, lines_before, rest = None, 0, ""
+    for text in read_text_blocks(path, _BLOCK_BYTES):
+        # A quoted cell may hold a line break, so a block ends only outside quotes.
+        content, rest = rest + text.content, ""
+        if content.count('"') % 2 and len(content) < 4 * _BLOCK_BYTES:
+            rest = content
+            continue
+        table = _parse_block(path, replace(text, content=content), first, lines_before)
+        first, lines_before = first or replace(table, rows=[]), lines_before + content.count("\n")
+        yield table
+    if rest or not first:
+        yield _parse_block(path, Text(rest), first, lines_before)
+
+
+def _parse_block(path: Path, text: Text, first: Table | None, lines_before: int) -> Table:
+    if first is None:
+        return _parse_table(path, text)
+    table = replace(first, rows=[], lines=[], notes=list(text.notes))
+    records = _read_rows(path, text.content, table.delimiter, strict=True, line=lines_before + 1)
+    return _with_rows(table, records)
+
+
+def _parse_table(path: Path, text: Text) -> Table:
     content, delimiters = text.content, _DELIMITERS
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', content, re.IGNORECASE):
         content, delimiters = content[declared.end() :], declared[1]
@@ -198,26 +257,31 @@ def read_table(path: Path) -> Table:
     if start + 1 >= len(records):
         raise InputError(f"{path} has no rows under a header. Give a table with both.")
 
-    (_, header), body = records[start], records[start + 1 :]
-    table = Table(path, header, [], [], delimiter, list(text.notes))
+    table = Table(path, records[start][1], [], [], delimiter, list(text.notes))
     if start:
         table.notes.append(
             f"{path.name}: the header is on row {records[start][0]}; "
             "the rows above it were skipped as a title."
         )
-    for line, cells in body:
+    if not _with_rows(table, records[start + 1 :]).rows:
+        raise InputError(f"{path} has no rows under its header. Give a table with both.")
+    return table
+
+
+def _with_rows(table: Table, records: Iterable[tuple[int, list[str]]]) -> Table:
+    path, header = table.path, table.header
+    for line, cells in records:
         if cells == header:
             table.notes.append(f"{path.name}: row {line} repeats the header and was skipped.")
         elif len(cells) > len(header):
             raise InputError(
                 f"{path}, row {line}: {len(cells)} cells under {len(header)} headers. "
-                f"Quote any cell that contains a '{delimiter}'."
+                f"Quote any cell that contains a '{table.delimiter}'."
             )
         else:
-            table.rows.append(cells + [""] * (len(header) - len(cells)))
+            cells += [""] * (len(header) - len(cells))
+            table.rows.append(cells)
             table.lines.append(line)
-    if not table.rows:
-        raise InputError(f"{path} has no rows under its header. Give a table with both.")
     return table
 
 
@@ -232,7 +296,7 @@ def _is_one_column(head: str) -> bool:
 
 
 def _read_rows(
-    path: Path, content: str, delimiter: str, *, strict: bool
+    path: Path, content: str, delimiter: str, *, strict: bool, line: int = 1
 ) -> list[tuple[int, list[str]]]:
     """Return the line number and cells of each non-empty row, without trailing empty cells."""
     if strict:  # spaces after a closing quote are harmless
@@ -240,15 +304,16 @@ def _read_rows(
     reader = csv.reader(
         io.StringIO(content), delimiter=delimiter, skipinitialspace=True, strict=strict
     )
-    records, line = [], 1
+    records, first_line = [], line
+    is_clean = not _NEEDS_CLEANING.search(content.replace(delimiter, "\n"))
     try:
         for raw in reader:
-            cells = [_unescape_cell(cell.strip(" \t\n\xa0\u200b\ufeff")) for cell in raw]
+            cells = raw if is_clean else [_unescape_cell(cell.strip(_PADDING)) for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
                 records.append((line, cells))
-            line = reader.line_num + 1
+            line = first_line + reader.line_num
     except (csv.Error, ValueError) as error:
         raise InputError(f"{path}, row {line}: {error}. Check its quotation marks.") from None
     return records

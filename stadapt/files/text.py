@@ -5,6 +5,7 @@ import gzip
 import io
 import locale
 import zlib
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,10 +16,10 @@ from stadapt.files.code_pages import likely_encoding
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 
 
@@ -58,10 +59,64 @@ def read_text(
         content, notes = _decode_strictly(path, data, encoding), tuple[str, ...]()
     else:
         content, notes = _decode(path, data, guess_code_page=guess_code_page, language=language)
+    return _as_text(path, content, notes)
+
+
+def read_text_blocks(path: Path, block_bytes: int) -> Iterator[Text]:
+    """Yield a file of any size in blocks of whole lines, decoded as `read_text` decodes it."""
+    try:
+        with path.open("rb") as file, gzip.open(file) as unzipped:
+            is_gzip = file.peek(2).startswith(_GZIP_MAGIC)
+            yield from _decode_blocks(path, unzipped if is_gzip else file, block_bytes)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path} is a damaged gzip file. Get a complete copy.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+
+
+def _decode_blocks(path: Path, file: io.BufferedIOBase, block_bytes: int) -> Iterator[Text]:
+    data = file.read(block_bytes)
+    encoding = _wide_encoding(data)
+    while data:
+        more, end = file.read(block_bytes), len(data)
+        if more:
+            end = _last_line_end(data, encoding or "ascii")
+            if not end:
+                raise InputError(
+                    f"{path} has a line of over {format_bytes(block_bytes)}. Is it the right file?"
+                )
+        if encoding:
+            yield _as_text(path, _decode_strictly(path, data[:end], encoding), ())
+        else:
+            yield _as_text(path, *_decode(path, data[:end], guess_code_page=False, language=None))
+        data = data[end:] + more
+
+
+def _last_line_end(data: bytes, encoding: str) -> int:
+    """Return the position after the last line's ending, or 0 if there is none."""
+    for ending in ("\n".encode(encoding), "\r".encode(encoding)):
+        position = data.rfind(ending)
+        while position > 0 and position % len(ending):  # the match straddles two characters
+            position = data.rfind(ending, 0, position + len(ending) - 1)
+        if position >= 0:
+            return position + len(ending)
+    return 0
+
+
+def _as_text(path: Path, content: str, notes: tuple[str, ...]) -> Text:
     content = content.lstrip("\ufeff").rstrip("\x1a")  # old Windows tools append Ctrl-Z
     if "\0" in content:
         raise InputError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
     return Text(content.replace("\r\n", "\n").replace("\r", "\n"), notes)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """Return the UTF-16 or UTF-32 that a file's start shows, or None for any other encoding."""
+    head = data[:200]
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if marked or head.count(0) <= len(head) / 4:
+        return marked
+    return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
 
 
 def _gunzip(path: Path, data: bytes, max_bytes: int) -> bytes:
@@ -81,11 +136,7 @@ def _decode_strictly(path: Path, data: bytes, encoding: str) -> str:
 def _decode(
     path: Path, data: bytes, *, guess_code_page: bool, language: str | None
 ) -> tuple[str, tuple[str, ...]]:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    head = data[:200]
-    if encoding == "utf-8" and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding != "utf-8":
+    if encoding := _wide_encoding(data):
         return _decode_strictly(path, data, encoding), ()
     with suppress(UnicodeDecodeError):
         return data.decode(), ()

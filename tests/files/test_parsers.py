@@ -13,6 +13,7 @@ from rich.console import Console
 from stadapt import InputError, load_ladder
 from stadapt.basics import units
 from stadapt.config.fixed_ladders import load_fixed_ladder
+from stadapt.config.options import DeliveryOptions
 from stadapt.config.presets import resolve
 from stadapt.config.settings import Settings, keys_of
 from stadapt.export.tables import rung_csv
@@ -113,7 +114,7 @@ def test_ladders(data):
         ladder = load_ladder("l.yaml")
         print_ladder(Console(quiet=True), ladder)
         assert render_page(ladder, None)
-        assert rung_csv(ladder)
+        assert rung_csv(ladder, DeliveryOptions())
         assert plan_renditions(ladder.rungs, ladder.source.fps, ladder.source.frames)
 
 

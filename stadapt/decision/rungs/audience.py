@@ -58,6 +58,20 @@ class Audience:
             [shares[np.searchsorted(limits, bitrates)] for limits, shares in self._by_screen]
         )
 
+    def merged(self, other: "Audience") -> "Audience":
+        """Return both audiences as one, whose size does not grow with theirs.
+
+        Bandwidths are rounded down to three figures, so that no player affords more than it did.
+        """
+        bandwidths, weights, screens = (
+            np.concatenate([getattr(each, name) for each in (self, other)])
+            for name in ("bandwidths", "weights", "screens")
+        )
+        unit = 10 ** np.floor(np.log10(np.maximum(bandwidths, 100)) - 2 + 1e-9)
+        rounded = np.floor(bandwidths / unit + 1e-9) * unit
+        groups, members = np.unique(rounded + 1j * screens, return_inverse=True)
+        return Audience(groups.real, np.bincount(members, weights), groups.imag.astype(np.int64))
+
     def bandwidth_at(self, share: float) -> float:
         """Return the bandwidth, in bit/s, that this share of the viewers do not exceed."""
         order = self.bandwidths.argsort()
