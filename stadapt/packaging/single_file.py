@@ -1,8 +1,6 @@
 """One MP4 file with the video, every audio track and the subtitles, for progressive download."""
 
 import heapq
-import html
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from fractions import Fraction
@@ -24,11 +22,12 @@ from stadapt.packaging.mp4 import (
     timescale_of,
 )
 from stadapt.source.container import open_container, packets
+from stadapt.tracks.cue_text import CueText
 from stadapt.tracks.plan import SubtitleFile, TrackPlan
 from stadapt.tracks.subtitles import Cue
+from stadapt.tracks.timed_text import write_sample
 
 _MILLISECOND = Fraction(1, 1000)
-_MAX_TEXT_BYTES = 2**16 - 1  # a 3GPP timed text sample starts with its length, in 16 bits
 _MIN_ASS_HEADER = b"[Script Info]\nScriptType: v4.00+\n"  # FFmpeg's encoder needs one to open
 
 
@@ -79,20 +78,16 @@ def _add_subtitles(output: OutputContainer, file: SubtitleFile) -> Iterator["av.
 
 
 def _text_samples(cues: Sequence[Cue]) -> Iterator["av.Packet[Any]"]:
-    """Yield the cues as plain text. Samples may not overlap, so each holds all that then shows."""
-    timed = [(round(1000 * cue.start), round(1000 * cue.end), _plain_text(cue)) for cue in cues]
+    """Yield the cues' samples. They may not overlap, so each holds all that then shows."""
+    timed = [(round(1000 * cue.start), round(1000 * cue.end), cue.text.lines) for cue in cues]
     waiting = sorted(timed, key=lambda cue: cue[0])[::-1]
     showing: list[tuple[int, int, str]] = []
     for start, end in pairwise(sorted({time for cue in timed for time in cue[:2]})):
         while waiting and waiting[-1][0] <= start:
             showing.append(waiting.pop())
         if showing := [cue for cue in showing if cue[1] > start]:
-            text = "\n".join(cue[2] for cue in showing).encode(errors="replace")[:_MAX_TEXT_BYTES]
-            packet: av.Packet[Any] = av.Packet(len(text).to_bytes(2) + text)
+            text = CueText("\n".join(cue[2] for cue in showing))
+            packet: av.Packet[Any] = av.Packet(write_sample(text))
             packet.time_base, packet.duration = _MILLISECOND, end - start
             packet.pts = packet.dts = start
             yield packet
-
-
-def _plain_text(cue: Cue) -> str:
-    return html.unescape(re.sub("<[^<>]*>", "", cue.text.lines))

@@ -3,24 +3,18 @@
 The captions are read straight from the packets, so the video need not be decoded.
 """
 
-from collections.abc import Iterable, Iterator
 from fractions import Fraction
-
-import av
-from av.subtitles.codeccontext import SubtitleCodecContext
-from av.subtitles.subtitle import AssSubtitle
 
 from stadapt.basics.progress import stage, with_progress
 from stadapt.source.container import as_fraction, open_tracks, packets
 from stadapt.source.description import Source
 from stadapt.source.headers.tags import ATSC_CAPTIONS, CAPTION_MARKERS
+from stadapt.tracks.cea608 import decode_cues
 from stadapt.tracks.clock import StreamClock
-from stadapt.tracks.cue_text import from_ass
 from stadapt.tracks.subtitles import Cue, cues_in_window
 
 _ATSC_MARKER = CAPTION_MARKERS[ATSC_CAPTIONS]
 _REORDER_SECONDS = 1  # the most that frame reordering is expected to move a timestamp
-_ERASE_DISPLAY = b"\x94\x2c"  # CEA-608's Erase Displayed Memory, which ends the last cue
 _BytePairs = list[tuple[float, bytes]]  # each is a time in seconds and two bytes of CEA-608
 
 
@@ -32,7 +26,7 @@ def read_captions(source: Source) -> dict[str, list[Cue]]:
     for field, pairs in enumerate(_read_fields(source)):
         for channel, channel_pairs in enumerate(_split_channels(pairs)):
             if cues := cues_in_window(
-                _decode_cues(channel_pairs, float(source.seconds * source.speed_factor)), source, 0
+                decode_cues(channel_pairs, float(source.seconds * source.speed_factor)), source, 0
             ):
                 cues_by_channel[f"CC{2 * field + channel + 1}"] = cues
     return cues_by_channel
@@ -65,7 +59,7 @@ def _read_fields(source: Source) -> tuple[_BytePairs, _BytePairs]:
 
 
 def _split_channels(pairs: _BytePairs) -> tuple[_BytePairs, _BytePairs]:
-    """Split a field into its two channels, which FFmpeg's decoder would mix together.
+    """Split a field into its two channels.
 
     The second channel's control codes are rewritten as the first channel's.
     """
@@ -81,20 +75,3 @@ def _split_channels(pairs: _BytePairs) -> tuple[_BytePairs, _BytePairs]:
         if code and current is not None:
             channels[current].append((time, bytes([first, second])))
     return channels
-
-
-def _decode_cues(pairs: Iterable[tuple[float, bytes]], end: float) -> Iterator[Cue]:
-    decoder = av.CodecContext.create("cc_dec", "r")
-    assert isinstance(decoder, SubtitleCodecContext)
-    decoder.options = {"pkt_timebase": "1/1000"}
-    pairs = list(pairs)
-    origin = min(0, pairs[0][0]) if pairs else 0
-    for time, pair in [*pairs, (max(end, pairs[-1][0]), _ERASE_DISPLAY)] if pairs else ():
-        packet: av.Packet[av.stream.Stream] = av.Packet(b"\xfc" + pair)
-        packet.pts = round(1000 * (time - origin))
-        if subtitle := decoder.decode2(packet):
-            start = origin + subtitle.pts / 1e6
-            for rect in subtitle.rects:
-                if isinstance(rect, AssSubtitle):
-                    text = from_ass(rect.ass.decode(errors="replace"))._replace(settings="")
-                    yield Cue(start, start + subtitle.end_display_time / 1000, text)

@@ -11,7 +11,11 @@ from stadapt.source.description import Source
 from stadapt.tracks.audio import LAYOUTS, AudioTrack, can_retime_audio
 from stadapt.tracks.audio_selection import select_audio_tracks
 from stadapt.tracks.streams import StreamInfo, list_streams
-from stadapt.tracks.subtitle_selection import SubtitleTrack, select_subtitle_tracks
+from stadapt.tracks.subtitle_selection import (
+    SubtitleTrack,
+    select_subtitle_tracks,
+    with_forced_cues,
+)
 
 _AAC_BITRATE_PER_CHANNEL = 64_000  # bit/s
 _MIN_OVERRUN_SECONDS = 0.25  # audio that outlasts the video by less is cut without a note
@@ -91,6 +95,7 @@ def plan_tracks(
             subtitle_notes.append(
                 f"The forced subtitles have no language, so they get the audio's: {audio_language}."
             )
+    subtitle_tracks = with_forced_cues(subtitle_tracks)
     return TrackPlan(
         tuple(streams),
         _plan_audio_files(audio_tracks),

@@ -12,6 +12,7 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.languages import is_in_language, language_name, language_tag
 from stadapt.source.description import Source
 from stadapt.tracks.captions import read_captions
+from stadapt.tracks.cue_text import to_runs
 from stadapt.tracks.streams import StreamInfo
 from stadapt.tracks.subtitles import (
     TEXT_SUBTITLE_CODECS,
@@ -73,6 +74,39 @@ def select_subtitle_tracks(
         if os.path.isfile(selector):
             chosen.append(_read_file_track(source, Path(selector), labels, notes))
     return chosen, notes
+
+
+def with_forced_cues(tracks: Sequence[SubtitleTrack]) -> list[SubtitleTrack]:
+    """Return the tracks, each full one with the forced cues of its language that it lacks.
+
+    A player shows one track at a time, so Apple's rule 5.8 asks for this.
+    """
+
+    def completed(track: SubtitleTrack) -> SubtitleTrack:
+        forced = (e for e in tracks if e.is_forced and _is_same_language(e, track))
+        missing = [cue for each in forced for cue in each.cues if not _has_cue(track.cues, cue)]
+        cues = sorted(dict.fromkeys([*track.cues, *missing]), key=lambda cue: cue.start)
+        return replace(track, cues=cues) if missing else track
+
+    return [each if each.is_forced else completed(each) for each in tracks]
+
+
+def _is_same_language(one: SubtitleTrack, other: SubtitleTrack) -> bool:
+    if not (one.language and other.language):
+        return one.language == other.language
+    return is_in_language(one.language, other.language) or is_in_language(
+        other.language, one.language
+    )
+
+
+def _has_cue(cues: Sequence[Cue], wanted: Cue) -> bool:
+    """Return whether the cues that overlap `wanted` have its words, in whatever style."""
+
+    def letters(cue: Cue) -> str:
+        return re.sub(r"\W", "", "".join(text for text, _ in to_runs(cue.text)).casefold())
+
+    overlapping = (cue for cue in cues if cue.start < wanted.end and cue.end > wanted.start)
+    return letters(wanted) in "".join(map(letters, overlapping))
 
 
 def _split_items(value: str) -> list[str]:

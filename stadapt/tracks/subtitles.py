@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +14,13 @@ from stadapt.basics.errors import InputError
 from stadapt.files.text import read_text
 from stadapt.source.container import as_fraction, open_tracks, packets
 from stadapt.source.description import Source
-from stadapt.tracks import cue_text
+from stadapt.tracks import cue_text, timed_text
 
 TEXT_SUBTITLE_CODECS = ("subrip", "srt", "ass", "ssa", "webvtt", "mov_text", "text")
-_TIME = r"(?:([0-9]+)\s*:\s*)?([0-9]{1,2})\s*:\s*([0-9]{1,2})(?:\s*[,.:]\s*([0-9]{1,3}))?"
+_TIME = r"(?:([0-9]{1,3})\s*:\s*)?([0-9]{1,2})\s*:\s*([0-9]{1,2})(?:\s*[,.:]\s*([0-9]{1,3}))?"
 _TIMING_LINE = re.compile(rf"\s*{_TIME}\s*-+>\s*{_TIME}(\s.*)?")
 _VTT_COMMENT = re.compile(r"(NOTE|STYLE|REGION)(\s|$)")
+_VTT_HEADER = re.compile(r"WEBVTT(\s*|\s+-.*| FILE\s*)")  # joined files have several
 _LOOKS_LIKE_TIMING = re.compile(r"\s*-?[0-9]+:\s*[0-9]+[:.,]\S*\s*[-\u2013\u2014]+\s*>")
 
 
@@ -72,8 +73,13 @@ def read_subtitle_file(
         content, expected_count = _normalise_cues(path, content, demuxer)
     if not expected_count:
         raise InputError(f"{path.name} holds no SRT, ASS or WebVTT cue. Save it as one of those.")
-    with av.open(io.BytesIO(content.encode()), "r", demuxer) as container:
-        cues = list(_demux_cues(container, 0))
+    try:
+        with av.open(io.BytesIO(content.encode()), "r", demuxer) as container:
+            cues = list(_demux_cues(container, 0))
+    except av.FFmpegError as error:
+        raise InputError(
+            f"{path.name} cannot be read as subtitles ({error.strerror}). Save it again as SRT."
+        ) from None
     if demuxer == "ass" and len(cues) < expected_count:
         raise InputError(
             f"{expected_count - len(cues)} Dialogue lines of {path.name} cannot be read. "
@@ -100,7 +106,7 @@ def _normalise_cues(path: Path, content: str, demuxer: str) -> tuple[str, int]:
         if timing := _normalise_timing(path, index + 1, line):
             cues.append([timing if demuxer == "webvtt" else " ".join(timing.split()[:3])])
             is_comment = False
-        elif _is_cue_identifier(lines, index, demuxer):
+        elif _is_cue_identifier(lines, index, demuxer) or _VTT_HEADER.fullmatch(line):
             is_comment = True
         elif demuxer == "webvtt" and opens_block and line.strip():
             is_comment = bool(_VTT_COMMENT.match(line))
@@ -154,27 +160,26 @@ def _demux_cues(container: InputContainer, index: int) -> Iterator[Cue]:
     stream = container.streams[index]
     assert stream.codec_context is not None
     time_base, codec = as_fraction(stream.time_base) or 0, stream.codec_context.codec.canonical_name
+    header = stream.codec_context.extradata or b""
+    styles = cue_text.ass_styles(timed_text.decode_text(header))
     for packet in packets(container, stream):
-        start, duration = (
-            float((packet.pts or 0) * time_base),
-            float((packet.duration or 0) * time_base),
-        )
-        yield Cue(start, start + duration, _decode_cue_text(packet, codec))
+        start = float((packet.pts or 0) * time_base)
+        end = start + float((packet.duration or 0) * time_base)
+        if codec == "mov_text":
+            yield Cue(start, end, timed_text.read_sample(bytes(packet), header))
+        else:
+            yield Cue(start, end, _decode_cue_text(packet, codec, styles))
 
 
-def _decode_cue_text(packet: "av.Packet[Any]", codec: str) -> cue_text.CueText:
-    data = bytes(packet)
-    if codec == "mov_text":
-        data = data[2 : 2 + int.from_bytes(data[:2])]
-    try:
-        text = data.decode("utf-16" if data.startswith(b"\xfe\xff") else "utf-8")
-    except UnicodeDecodeError:  # against the container's rules, but old muxers did it
-        text = data.decode("cp1252", errors="replace")
+def _decode_cue_text(
+    packet: "av.Packet[Any]", codec: str, styles: Mapping[str, cue_text.AssStyle]
+) -> cue_text.CueText:
+    text = timed_text.decode_text(bytes(packet))
     if codec == "webvtt":
         side_data = {each.data_type: bytes(each) for each in packet.iter_sidedata()}
         return cue_text.from_webvtt(
             text, side_data.get("webvtt_settings", b"").decode(errors="ignore")
         )
     if codec in ("ass", "ssa"):
-        return cue_text.from_ass(text)
+        return cue_text.from_ass(text, styles)
     return cue_text.from_srt(text) if codec in ("subrip", "srt") else cue_text.from_plain(text)
