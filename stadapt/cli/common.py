@@ -4,6 +4,8 @@ Commands import the slow packages inside their bodies, which keeps `--help` quic
 """
 
 import json
+import shlex
+import subprocess
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -82,3 +84,8 @@ def write_result(
     check_output(path, inputs)
     write_file(path, text, executable=executable)
     print_status(f"Wrote {path}")
+
+
+def command_line(arguments: list[str]) -> str:
+    """Return a command as the user would type it, quoted for this system's shell."""
+    return subprocess.list2cmdline(arguments) if sys.platform == "win32" else shlex.join(arguments)

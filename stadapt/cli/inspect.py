@@ -1,5 +1,6 @@
 """`stadapt inspect`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -68,10 +69,13 @@ def inspect(
     from stadapt.study.inspection import BitrateJob, ContentJob, coverage
     from stadapt.tracks.stream_handling import default_stream_handling
 
-    settings = {path: resolve(path, flags, preset).settings for path in find_sources(sources)}
+    settings = {
+        path: resolve(path, flags, preset).settings for path in find_sources(sources, print_notes)
+    }
     with showing_progress("inspect"):
         opened = [
-            open_source(path, each.overrides(), min_frames=1) for path, each in settings.items()
+            open_source(path, replace(each.overrides(), for_streaming=True), min_frames=1)
+            for path, each in settings.items()
         ]
     first = next(iter(settings.values()))
     console, documents, measured = make_console(), [], []

@@ -1,7 +1,6 @@
 """Run `stadapt ladder` on each title. One bad title does not stop the rest."""
 
 import os
-import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,7 +9,14 @@ from typing import Any
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.progress import Step, expect
 from stadapt.basics.units import counted
-from stadapt.cli.common import exit_status, print_error, print_json, print_notes, print_status
+from stadapt.cli.common import (
+    command_line,
+    exit_status,
+    print_error,
+    print_json,
+    print_notes,
+    print_status,
+)
 from stadapt.cli.progress import showing_progress
 from stadapt.config.overwriting import check_output
 from stadapt.config.presets import preset_path, save_preset
@@ -18,7 +24,7 @@ from stadapt.config.settings import Settings, validate
 from stadapt.decision.search.guided import MIN_BATCH_SIZE
 from stadapt.ladder.build import search_ladder
 from stadapt.ladder.cpu_time import ladder_times
-from stadapt.ladder.output_paths import back_up_other_title, output_paths
+from stadapt.ladder.output_paths import back_up_other_title, keep_other_codec, output_paths
 from stadapt.ladder.plan import SearchPlan, make_plan, make_request
 from stadapt.ladder.record import Ladder
 from stadapt.ladder.sweep import EncodeCounts
@@ -38,7 +44,7 @@ _NOT_YET_DECODED = (
 def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | None) -> int:
     """Decide, save and report the ladder of every source in `paths`. Returns the exit status."""
     as_json = validate(Settings, flags).json_
-    sources = find_sources(paths)
+    sources = find_sources(paths, print_notes)
     several = is_catalogue(paths)
     results: dict[Path, SearchPlan | Ladder | StadaptError] = {}
 
@@ -90,7 +96,7 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
     if work and not several and not as_json:
         output = work[sources[0]][1]
         command = ["stadapt", "encode", str(output), "-o", f"streams/{output.stem}", "--hls"]
-        print_status(f"Next: {shlex.join(command)}")
+        print_status(f"Next: {command_line(command)}")
     statuses = {exit_status(each) for each in ordered.values() if isinstance(each, StadaptError)}
     return min(statuses, default=0)
 
@@ -119,6 +125,8 @@ def _decide(plan: SearchPlan, output: Path, step: Step, workers: Workers) -> Lad
         ladder = search_ladder(plan.request, workers, counts)
     if backup := back_up_other_title(output, ladder):
         print_status(f"{output} held another video's ladder, which is now {backup.name}.")
+    elif not plan.request.settings.output and (kept := keep_other_codec(output, ladder)):
+        print_status(f"{output} held the ladder of another codec, which is now {kept.name}.")
     ladder.save(output)
     if plan.request.settings.json_:
         print_notes(

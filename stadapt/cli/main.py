@@ -1,6 +1,7 @@
 """The `stadapt` command: its subcommands, and how errors and signals end it."""
 
 import atexit
+import errno
 import gc
 import io
 import os
@@ -30,6 +31,18 @@ from stadapt.cli import (
 from stadapt.cli.common import exit_status, print_error
 from stadapt.cli.groups import command_group
 from stadapt.cli.study import main as study
+
+_DISK_ERRORS = (
+    errno.ENOSPC,
+    errno.EDQUOT,
+    errno.EFBIG,
+    errno.EROFS,
+    errno.EACCES,
+    errno.EPERM,
+    errno.EIO,
+)
+_DISK_REMEDY = "Check the disk's space and permissions."
+_OTHER_REMEDY = "Run again with --verbose, to see which step fails."
 
 app = command_group(
     "Decide a video's bitrate ladder over resolution, frame rate and QP, and make the stream.",
@@ -99,8 +112,17 @@ def main() -> None:
         print_error(error)
         sys.exit(exit_status(error))
     except OSError as error:
-        print_error(
-            f"{error.filename or 'A file'}: {error.strerror}. "
-            "Check the disk's space and permissions."
-        )
+        if not _is_closed_pipe(error):
+            remedy = _DISK_REMEDY if error.errno in _DISK_ERRORS else _OTHER_REMEDY
+            print_error(f"{error.filename or 'A file'}: {error.strerror}. {remedy}")
         sys.exit(1)
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Return whether the reader of standard output has gone. Windows reports that as EINVAL."""
+    if error.errno not in (errno.EPIPE, errno.EINVAL) or error.filename:
+        return False
+    if error.errno == errno.EINVAL and sys.platform != "win32":
+        return False
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python's last flush would fail again
+    return True

@@ -34,7 +34,7 @@ def run_streams(
     dry_run: bool,
 ) -> int:
     """Make and report the stream of every source in `paths`. Returns the exit status."""
-    sources, several = find_sources(paths), is_catalogue(paths)
+    sources, several = find_sources(paths, print_notes), is_catalogue(paths)
     single_file = output is not None and is_single_file(output)
     if single_file and several:
         raise InputError(f"{output} can hold only one title. Name one source, or give -o a folder.")

@@ -10,11 +10,14 @@ from filelock import FileLock, Timeout
 
 from stadapt.basics.errors import InputError
 from stadapt.files.atomic import check_writable, partial_name, write_file
+from stadapt.files.paths import relative_path
+from stadapt.measure.clip import Clip
 from stadapt.packaging.segments import remove_segments
 from stadapt.run.cache import cache_key
 
 HLS_MANIFEST, DASH_MANIFEST, PAGE_FILE = "master.m3u8", "manifest.mpd", "player.html"
-_STATE_FILE, _TITLE_KEY = ".stadapt.json", "title"
+_STATE_FILE = ".stadapt.json"
+_TITLE_KEY, _DIGEST_KEY, _PLACE_KEY = _OWNER_KEYS = "title", "source digest", "source place"
 _UNFINISHED_PATTERNS = (
     ".*fps_*k*.partial",
     ".*fps_*k*.stats*",
@@ -29,8 +32,10 @@ class StreamFolder:
     A recipe is a digest of everything that decides a file's content.
     """
 
-    def __init__(self, path: Path, title: str) -> None:
+    def __init__(self, path: Path, title: str, clip: Clip) -> None:
         self.path, self._title = path, title
+        place = cache_key(relative_path(clip.source.path, path))
+        self._owner = {_TITLE_KEY: title, _DIGEST_KEY: clip.digest, _PLACE_KEY: place}
         self._state: dict[str, str | None] = {}
         with suppress(OSError, ValueError, TypeError):
             self._state = dict(json.loads((path / _STATE_FILE).read_text()))
@@ -38,7 +43,8 @@ class StreamFolder:
     def check_free(self, names: Iterable[str], inputs: Iterable[Path]) -> None:
         """Raise `InputError` if writing `names` would overwrite an input or a file of the user's.
 
-        Also raises it if the folder holds the stream of another title.
+        Also raises it if the folder holds the stream of another title or source. A source that
+        has moved is the same one, and so is a new version at the same path.
         """
         protected = {path.resolve() for path in inputs}
         for name in names:
@@ -55,6 +61,11 @@ class StreamFolder:
         if (stored_title := self._state.get(_TITLE_KEY, self._title)) != self._title:
             raise InputError(
                 f"{self.path} holds the stream of {stored_title}. Remove it, or choose another -o."
+            )
+        if all(self._state.get(key) not in (None, self._owner[key]) for key in _OWNER_KEYS[1:]):
+            raise InputError(
+                f"{self.path} holds the stream of another video that is also named {self._title}. "
+                "Remove it, or choose another -o."
             )
 
     def is_free(self, name: str) -> bool:
@@ -90,7 +101,7 @@ class StreamFolder:
 
     def remove_all_but(self, kept: Iterable[str]) -> None:
         """Delete what earlier runs made and this stream lacks, with its segments and manifests."""
-        kept = {*kept, _TITLE_KEY}
+        kept = {*kept, *_OWNER_KEYS}
         manifests = {HLS_MANIFEST, DASH_MANIFEST} - kept
         stale = [
             name
@@ -110,12 +121,12 @@ class StreamFolder:
 
     def _record(self, name: str, fingerprint: str | None) -> None:
         """Record that `encode` made a file. With no fingerprint, it never counts as finished."""
-        self._state |= {_TITLE_KEY: self._title, name: fingerprint}
+        self._state |= {**self._owner, name: fingerprint}
         write_file(self.path / _STATE_FILE, json.dumps(self._state, indent=1))
 
 
 @contextmanager
-def open_stream_folder(path: Path, title: str) -> Iterator[StreamFolder]:
+def open_stream_folder(path: Path, title: str, clip: Clip) -> Iterator[StreamFolder]:
     """Lock the folder against other runs, and delete unfinished files on entry and on exit."""
     check_writable(path / _STATE_FILE)
     path.mkdir(parents=True, exist_ok=True)
@@ -128,7 +139,7 @@ def open_stream_folder(path: Path, title: str) -> Iterator[StreamFolder]:
     with lock:
         _remove_unfinished(path)
         try:
-            yield StreamFolder(path, title)
+            yield StreamFolder(path, title, clip)
         finally:
             _remove_unfinished(path)
 

@@ -53,7 +53,7 @@ def deliver(
     on_notes(plan.notes)
     encoding, packaging, verifying = _expect_steps(plan, settings)
 
-    with open_stream_folder(output, plan.stream.title) as folder:
+    with open_stream_folder(output, plan.stream.title, plan.stream.clip) as folder:
         with encoding:
             encoded = encode_stream(plan, folder, workers)
         on_notes(encoded.notes)
@@ -92,7 +92,7 @@ def deliver_file(
     encoding, packaging, verifying = _expect_steps(plan, settings)
 
     parts = output.with_name(f".{output.name}.parts")
-    with open_stream_folder(parts, plan.stream.clip.digest) as folder:
+    with open_stream_folder(parts, plan.stream.clip.digest, plan.stream.clip) as folder:
         with encoding:
             encoded = encode_stream(plan, folder, workers)
         on_notes(encoded.notes)

@@ -7,9 +7,10 @@ from dataclasses import replace
 from stadapt.basics.errors import InputError
 from stadapt.encode.codecs import Codec
 
-_KEY = r"[A-Za-z][\w-]*"
+_KEY_START = "(?:8x8)?[A-Za-z]"  # x264 has 8x8dct
+_KEY = rf"{_KEY_START}[\w-]*"
 # A colon or a comma may be part of a value, as in deblock=-1:-1 or tune=film,fastdecode.
-_SEPARATOR = re.compile(rf"\s*[:;]\s*(?=[A-Za-z])|\s*,\s*(?={_KEY}\s*=)|\s+(?={_KEY}\s*=)")
+_SEPARATOR = re.compile(rf"\s*[:;]\s*(?={_KEY_START})|\s*,\s*(?={_KEY}\s*=)|\s+(?={_KEY}\s*=)")
 _VALUE = re.compile(r"[\w.,:+()/-]+", re.ASCII)
 
 # Maps the end of an error message to the keys that it rejects.
@@ -51,7 +52,7 @@ def _parse_pairs(text: str) -> list[tuple[str, str]]:
     """Parse `a=1:b=2` or `--a 1 --b 2` into keys and values. A key alone gets the value 1."""
     text = text.strip().strip(":;,")
     if text.startswith("-"):
-        parts = re.split(r"(?:^|\s+)--?(?=[A-Za-z])", text)[1:] or [text]
+        parts = re.split(rf"(?:^|\s+)--?(?={_KEY_START})", text)[1:] or [text]
         parts = [re.sub(r"^([^\s=:]+)(?::v)?\s+", r"\1=", each) for each in parts]
     else:
         parts = _SEPARATOR.split(text)

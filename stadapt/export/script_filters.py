@@ -59,6 +59,8 @@ def _decoder_fixup_filters(source: Source) -> list[Filter]:
     width, height = storage.size
     if not is_rgb(storage.pix_fmt) and not source.conforms_matrix:
         filters.append(Filter("setparams", "colorspace=unknown"))
+    if not source.colour_before_tone_mapping and not source.colour.hdr:  # the scaler refuses some
+        filters.append(Filter("setparams", "color_primaries=unknown:color_trc=unknown"))
     if not storage.tilted:
         # FFmpeg's own rotation is left on, since only that clears the display matrix in all
         # versions. Undoing it first lets the source's filters run in their own order.

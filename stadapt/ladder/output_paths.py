@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from stadapt.basics.errors import InputError
-from stadapt.files.atomic import back_up
+from stadapt.files.atomic import back_up, write_file
 from stadapt.ladder.plan import LadderRequest
-from stadapt.ladder.record import Ladder, load_ladder
+from stadapt.ladder.record import Ladder, codec_of, load_ladder
 
 
 def file_stem(title: str) -> str:
@@ -54,3 +54,17 @@ def back_up_other_title(path: Path, ladder: Ladder) -> Path | None:
         return back_up(path)
     same_path = existing.source_path.resolve() == ladder.source_path.resolve()
     return None if same_path or existing.source.digest == ladder.source.digest else back_up(path)
+
+
+def keep_other_codec(path: Path, ladder: Ladder) -> Path | None:
+    """If `path` holds the title's ladder for another codec, copy it to a name with that codec's."""
+    if not path.is_file() or not path.stat().st_size:
+        return None
+    codec = codec_of(load_ladder(path)).name
+    if codec == codec_of(ladder).name:
+        return None
+    kept = path.with_stem(f"{path.stem}-{file_stem(codec)}")
+    if kept.exists() and kept.read_bytes() != path.read_bytes():
+        back_up(kept)
+    write_file(kept, path.read_bytes())
+    return kept

@@ -155,7 +155,7 @@ def make_request(
     resolved = resolve(path, flags, preset)
     settings = resolved.settings
     try:
-        source = open_source(path, settings.overrides())
+        source = open_source(path, replace(settings.overrides(), for_streaming=True))
     except InputError as error:
         if resolved.presets and settings.overrides() != validate(Settings, flags).overrides():
             raise InputError(f"{error} The preset {resolved.presets[-1]} describes it.") from None

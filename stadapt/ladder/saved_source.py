@@ -39,6 +39,8 @@ def open_ladder_source(ladder: Ladder, workers: Workers, moved_to: Path | None =
     analysis = ladder.analysis
     is_legacy = analysis is None or analysis.scan is None
     overrides = replace(settings_of(ladder).overrides(), legacy_reading=is_legacy)
+    if not is_legacy and ladder.versions.get("stadapt") != "0.1.0":
+        overrides = replace(overrides, for_streaming=True)
     source = open_source(path, overrides)
     read_fps = (analysis.applied_to(source) if analysis else source).fps
     # The rate may differ if it came from a file name that changed, or an older release rounded it.

@@ -105,6 +105,13 @@ def _open_untrimmed(
     distorted = open_distorted(
         distorted_path, distorted_overrides, storage.size, storage.pix_fmt if storage.raw else None
     )
+    if not storage.raw and (
+        distorted.fps > reference.fps or distorted.seconds > reference.seconds + 0.2
+    ):
+        # It may be a rendition of slides, whose pictures were repeated or held.
+        streamed = open_source(reference_path, replace(overrides, for_streaming=True), min_frames=1)
+        if abs(streamed.seconds - distorted.seconds) < 0.2 and streamed.fps >= distorted.fps:
+            reference, overrides = streamed, streamed.overrides
     if storage.size == distorted.storage.size and sorted(storage.size) != sorted(reference.size):
         # Both have the same stored size, so scaling to square pixels would only blur them.
         reference = open_source(

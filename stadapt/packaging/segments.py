@@ -23,7 +23,8 @@ from stadapt.tracks.subtitles import Cue
 INIT_SEGMENT = "init.mp4"
 MEDIA_PLAYLIST, KEYFRAME_PLAYLIST = "index.m3u8", "iframes.m3u8"
 _SEGMENT_FOLDER_FILES = re.compile(
-    r"init\.mp4|(index|iframes)\.m3u8|segment[0-9]+\.(m4s|vtt)|\.DS_Store"
+    r"init\.mp4|(index|iframes)\.m3u8|segment[0-9]+\.(m4s|vtt)|subtitles\.vtt"
+    r"|\.DS_Store|\._.*|Thumbs\.db|desktop\.ini"  # what macOS and Windows leave in a folder
 )
 _SUBTITLE_TIMESCALE = 1_000_000
 

@@ -15,6 +15,8 @@ from av.video.stream import VideoStream
 from stadapt.basics.errors import InputError
 from stadapt.source.paths import FRAME_NUMBER
 
+NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS: an elementary stream
+MAY_BE_DISCONTINUOUS = 0x200  # AVFMT_TS_DISCONT: a format whose files can be joined end to end
 _PLAYLIST_PREFIXES = (b"#extm3u", b"ffconcat", b"<mpd", b"[playlist]", b"v=0\r\n", b"v=0\n")
 # These formats have no list of streams, so FFmpeg must read far to find one that starts late.
 _FORMATS_WITHOUT_STREAM_LIST = ("mpeg", "flv")
@@ -119,6 +121,11 @@ def stated_end_seconds(stream: Stream, start: float) -> float | None:
         return sum(float(part) * 60.0**power for power, part in enumerate(reversed(time_parts)))
     except ValueError:
         return None
+
+
+def has_continuous_timestamps(container: InputContainer) -> bool:
+    """Return whether the format has timestamps, and they cannot start again as at a join."""
+    return not container.format.flags & (NO_TIMESTAMPS | MAY_BE_DISCONTINUOUS)
 
 
 def lacks_presentation_times(container: InputContainer) -> bool:

@@ -19,7 +19,7 @@ SHAPE_TOLERANCE = 0.03  # a larger relative change in aspect ratio is a `SHAPE_C
 # Code points of ITU-T H.273.
 UNSPECIFIED = 2
 BT709, BT601_625, BT601_525, BT2020 = 1, 5, 6, 9  # for both the matrix and the primaries
-PQ, HLG = 16, 18  # transfer characteristics
+LINEAR, PQ, HLG = 8, 16, 18  # transfer characteristics
 MATRIX_NAMES = {BT709: "bt709", BT601_625: "bt601", BT601_525: "bt601", BT2020: "bt2020"}
 _HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
 
@@ -143,6 +143,7 @@ class Storage:
     has_aperture: bool = False  # the container asks for a crop
     tilted: bool = False  # its display matrix rotates by other than a multiple of 90 degrees
     captions: tuple[str, ...] = ()  # the formats of any closed captions in the video stream
+    timed_by_durations: bool = False  # a DVD's mix of video and film: its timestamps are not used
     joins: tuple[Join, ...] = ()  # the file's parts, if its timestamps restart or jump
 
     @property
@@ -167,6 +168,7 @@ class Normalisation:
     aperture: Box | None = None  # the crop that the container asks for
     scaled_size: Size | None = None  # None if size, pixel format and range are right as stored
     rgb_matrix: int | None = None  # converts the pictures to Y'CbCr, if they are RGB
+    is_linear_light: bool = False  # RGB that needs a transfer curve first
     orientation: Orientation = Orientation()
 
 
@@ -192,6 +194,7 @@ class Source:
     forced_field_order: str | None = None  # tff or bff; None follows each frame's own flag
     retimed_to: Fraction | None = None  # the constant rate that a variable one is converted to
     held_frames: int = 0  # how many more times the last stored picture is shown
+    held_from: int | None = None  # every frame from this index on is that picture
     scales_fields_apart: bool = False  # so that one field's chroma does not mix with the other's
     irregularities: tuple[Irregularity, ...] = ()  # known only after the analysis pass
     converted_from_matrix: int | None = None  # the stored matrix, if `colour` has another

@@ -14,7 +14,9 @@ from stadapt.source.description import (
     Source,
     planar_420,
 )
-from stadapt.source.tone_mapping import tone_mapping_filters
+from stadapt.source.tone_mapping import rgb_lut_filter, tone_mapping_filters
+
+_SRGB_CURVE = "st(0,val/65535);if(lte(ld(0),0.0031308),12.92*ld(0),1.055*pow(ld(0),1/2.4)-0.055)"
 
 
 def source_filters(source: Source, *, may_start_anywhere: bool = False) -> list[Filter]:
@@ -76,7 +78,8 @@ def _field_filters(source: Source) -> list[Filter]:
         filters.append(Filter("weave", f"first_field={first_field}"))
     if source.is_deinterlaced:
         parity = f":parity={source.forced_field_order}" if source.forced_field_order else ""
-        filters.append(Filter("bwdif", f"mode=send_field{parity}"))
+        only_flagged = ":deint=interlaced" if source.storage.timed_by_durations else ""
+        filters.append(Filter("bwdif", f"mode=send_field{parity}{only_flagged}"))
     return filters
 
 
@@ -89,6 +92,8 @@ def _timing_filters(source: Source, may_start_anywhere: bool) -> list[Filter]:
         filters += [Filter("setpts", f"expr={pts}"), Filter("fps", f"fps={source.retimed_to}")]
     if source.held_frames:  # doubled, to be enough when each field has become a frame
         filters.append(Filter("tpad", f"stop_mode=clone:stop={2 * source.held_frames}"))
+    if source.is_retimed and may_start_anywhere:  # a slide may have been showing for an hour
+        filters.append(Filter("trim", f"start_pts={source.first_frame}"))
     return filters
 
 
@@ -98,6 +103,8 @@ def _normalising_filters(source: Source) -> list[Filter]:
         filters.append(
             Filter("crop", "w={}:h={}:x={}:y={}:exact=1".format(*normalisation.aperture))
         )
+    if normalisation.is_linear_light:
+        filters += [Filter("format", "pix_fmts=gbrp16le"), rgb_lut_filter(_SRGB_CURVE)]
     if size := normalisation.scaled_size:
         if normalisation.rgb_matrix:
             levels = f"out_range=tv:out_color_matrix={MATRIX_NAMES[normalisation.rgb_matrix]}"

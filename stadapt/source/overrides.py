@@ -28,3 +28,6 @@ class SourceOverrides:
     # Set for a ladder written by a release that did not examine the pictures. Fields, held frames
     # and Dolby Vision are then read as that release read them.
     legacy_reading: bool = False
+    # Set where the source is to be streamed, except by a ladder of 0.1.0. A slow picture rate is
+    # then raised, the last picture waits for the audio, and a window is described by its own start.
+    for_streaming: bool = False

@@ -22,6 +22,7 @@ from stadapt.source.description import (
 SDR_PEAK = 203  # cd/m2: BT.2408's HDR reference white
 _DEFAULT_PEAK = 1000  # cd/m2: assumed for an HLG display, and for a PQ master that states no peak
 _SDR_GAMMA, _HLG_GAMMA = 2.4, 1.2
+_LOG_RANGE = 12  # natural logarithms from -12 to 0 cover 16 bits
 # The constants of the PQ transfer function (SMPTE ST 2084).
 _M1, _M2, _C1, _C2, _C3 = 2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128
 _P3 = 12  # the H.273 code point of the Display P3 primaries
@@ -44,19 +45,44 @@ def tone_mapping_filters(colour: Colour) -> list[Filter]:
     matrix = MATRIX_NAMES.get(colour.matrix, "bt2020")
     filters = [
         Filter("scale", f"in_color_matrix={matrix}:in_range=tv:flags={_SCALE_FLAGS}"),
-        Filter("format", "pix_fmts=gbrp16le"),
-        _rgb_lut_filter(_sdr_light_expression(colour)),
+        *(
+            _hlg_to_log_light()
+            if colour.transfer == HLG
+            else [Filter("format", "pix_fmts=gbrp16le")]
+        ),
+        rgb_lut_filter(_sdr_light_expression(colour)),
     ]
     if weights := _TO_BT709.get(colour.primaries):
         names = (to_channel + from_channel for to_channel in "rgb" for from_channel in "rgb")
         pairs = zip(names, weights, strict=True)
         filters.append(Filter("colorchannelmixer", ":".join(f"{n}={w}" for n, w in pairs)))
     filters += [
-        _rgb_lut_filter(f"pow(val/65535,1/{_SDR_GAMMA})"),
+        rgb_lut_filter(f"pow(val/65535,1/{_SDR_GAMMA})"),
         Filter("scale", f"out_color_matrix=bt709:out_range=tv:flags={_SCALE_FLAGS}"),
         Filter("format", f"pix_fmts={planar_420(10)}"),
     ]
     return filters
+
+
+def _hlg_to_log_light() -> list[Filter]:
+    """Return the filters that give the logarithm of HLG's display light, by BT.2100's OOTF.
+
+    That scales each channel by a power of the luminance. No filter multiplies channels, so the
+    luminance goes into alpha, and the product becomes a sum of logarithms.
+    """
+    scene_light = (
+        "st(0,val/65535);"
+        "if(lte(ld(0),0.5),ld(0)*ld(0)/3,(exp((ld(0)-0.55991073)/0.17883277)+0.28466892)/12)"
+    )
+    own, of_luminance = 1 / _HLG_GAMMA, 1 - 1 / _HLG_GAMMA
+    mix = ":".join(f"{name}{name}={own:.6f}:{name}a={of_luminance:.6f}" for name in "rgb")
+    return [
+        Filter("format", "pix_fmts=gbrap16le"),
+        rgb_lut_filter(scene_light),
+        Filter("colorchannelmixer", "ar=0.2627:ag=0.678:ab=0.0593:aa=0"),
+        rgb_lut_filter(f"1+log(max(val,0.5)/65535)/{_LOG_RANGE}", "rgba"),
+        Filter("colorchannelmixer", mix),
+    ]
 
 
 def peak_luminance(colour: Colour) -> float:
@@ -69,9 +95,9 @@ def peak_luminance(colour: Colour) -> float:
     return max(plausible[0], 1.1 * SDR_PEAK)
 
 
-def _rgb_lut_filter(expression: str) -> Filter:
+def rgb_lut_filter(expression: str, channels: str = "rgb") -> Filter:
     """Return a filter that applies `expression`, whose result is 0 to 1, to 16-bit R, G and B."""
-    return Filter("lutrgb", ":".join(f"{name}=0.5+65535*({expression})" for name in "rgb"))
+    return Filter("lutrgb", ":".join(f"{name}=0.5+65535*({expression})" for name in channels))
 
 
 def _pq_encode(nits: float) -> float:
@@ -82,10 +108,10 @@ def _pq_encode(nits: float) -> float:
 def _sdr_light_expression(colour: Colour) -> str:
     """Return an FFmpeg expression that maps 16-bit `val` to linear light, with SDR's peak at 1."""
     steps = ["st(0,val/65535)"]
-    if colour.transfer == HLG:  # convert HLG to display light, and then to PQ
+    if colour.transfer == HLG:  # convert the logarithm of display light to PQ
         steps += [
-            "st(0,if(lte(ld(0),0.5),ld(0)*ld(0)/3,(exp((ld(0)-0.55991073)/0.17883277)+0.28466892)/12))",
-            f"st(0,pow({_DEFAULT_PEAK / 10_000}*pow(ld(0),{_HLG_GAMMA}),{_M1}))",
+            f"st(0,exp({_HLG_GAMMA * _LOG_RANGE:g}*(ld(0)-1)))",
+            f"st(0,pow({_DEFAULT_PEAK / 10_000}*ld(0),{_M1}))",
             f"st(0,pow(({_C1}+{_C2}*ld(0))/(1+{_C3}*ld(0)),{_M2}))",
         ]
     peak, white = _pq_encode(peak_luminance(colour)), _pq_encode(SDR_PEAK)

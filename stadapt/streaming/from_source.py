@@ -18,7 +18,7 @@ from stadapt.ladder.build import search_ladder
 from stadapt.ladder.cpu_time import ladder_times, likely_rung_count
 from stadapt.ladder.record import Ladder, load_ladder
 from stadapt.ladder.sweep import EncodeCounts
-from stadapt.measure.clip import content_digest
+from stadapt.measure.clip import identify_source
 from stadapt.measure.cpu_time import finishing_seconds
 from stadapt.packaging.single_file import was_made_from
 from stadapt.report.web.player import player_page
@@ -139,18 +139,23 @@ def _check_no_overwrite(plan: TitlePlan, output: Path, workers: Workers) -> None
     """Raise `InputError` if `output` holds anything but an earlier result for this source."""
     if not output.exists():
         return
-    digest = content_digest(plan.ladders[0].request.source.path, workers.workspace.cache)
+    clip = identify_source(plan.ladders[0].request.source, workers.workspace.cache)
     if plan.is_single_file:
-        if output.stat().st_size and not was_made_from(output, digest):
+        if output.stat().st_size and not was_made_from(output, clip.digest):
             raise InputError(
                 f"{output} exists, and stadapt did not make it from this source. "
                 "Remove it, or choose another -o."
             )
         return
-    with open_stream_folder(output, plan.title) as folder:
+    with open_stream_folder(output, plan.title, clip) as folder:
         folder.check_free([HLS_MANIFEST, DASH_MANIFEST], [])
     for path in plan.ladder_paths(output):
-        if path.is_file() and load_ladder(path).source.digest != digest:
+        earlier = load_ladder(path) if path.is_file() else None
+        if (
+            earlier
+            and earlier.source.digest != clip.digest
+            and earlier.source_path.resolve() != clip.source.path.resolve()
+        ):
             raise InputError(
                 f"{output} holds the stream of another video. Remove it, or choose another -o."
             )

@@ -1,6 +1,7 @@
 """Detect damaged frames, and frames whose format differs from the first, during decoding."""
 
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import av
 from av.video.stream import VideoStream
@@ -25,8 +26,14 @@ def detect_irregularities(
     stream: VideoStream,
     storage: Storage,
     irregularities: set[Irregularity],
+    unused: int = 0,
 ) -> Iterator[av.VideoFrame]:
-    """Yield `frames` unchanged, and add whatever is irregular about them to `irregularities`."""
+    """Yield `frames` unchanged, and add whatever is irregular about them to `irregularities`.
+
+    The first `unused` frames are not examined.
+    """
+    frames = iter(frames)
+    yield from islice(frames, unused)
     first_aspect = storage.size.width / storage.size.height * (storage.pixel_aspect or 1)
     changed_frames = 0
     for frame in frames:

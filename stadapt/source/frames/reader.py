@@ -53,6 +53,9 @@ def read_frames(
     frames: Iterator[Frame]
     if source.cadence:
         frames = _frames_without_repeats(source, luma_only, threads, seen)
+    elif source.held_from is not None and source.first_frame > source.held_from:
+        last = replace(source, first_frame=source.held_from, frames=1, crop=None)
+        frames = (each for each in read_frames(last) for _ in range(source.frames))
     elif source.storage.raw or needs_no_decoding(source):
         frames = _raw_frames(source, luma_only)
     else:
@@ -138,7 +141,14 @@ def _decoded_frames(
                 container, stream = open_stream()
                 frames = decode(container, stream)
         frames = _match_first_format(
-            detect_irregularities(frames, stream, source.storage, irregularities), source
+            detect_irregularities(
+                frames,
+                stream,
+                source.storage,
+                irregularities,
+                _pictures_before_start(source, start_index),
+            ),
+            source,
         )
         if source.is_retimed:
             frames = _retime(frames, source, as_fraction(stream.time_base) or Fraction(1))
@@ -155,6 +165,15 @@ def _decoded_frames(
                 frames = _apply_filters(_set_pts_to_index(frames), filters, 1 / source.fps)
             frames = islice(frames, lead_in, None)
         yield from map(from_av, islice(frames, source.frames))
+
+
+def _pictures_before_start(source: Source, start_index: int) -> int:
+    """Return how many pictures are decoded, from frame `start_index` on, before --start."""
+    overrides = source.overrides
+    if not overrides.for_streaming or source.is_retimed:
+        return 0
+    first_used = min(round((overrides.start or 0) * source.fps), source.first_frame)
+    return max(0, int((first_used - start_index) / source.frames_per_picture))
 
 
 def _seek(
@@ -195,9 +214,19 @@ def _retime(
 
     Time counts from the file's first picture, wherever decoding began.
     """
-    filters = source_filters(source, may_start_anywhere=True)
-    filtered = _apply_filters(frames, filters, time_base)
-    return (frame for frame in filtered if (frame.pts or 0) >= source.first_frame)
+    if source.storage.timed_by_durations:
+        frames = _set_pts_from_durations(frames, round(source.storage.start_seconds / time_base))
+    frame = None
+    for frame in _apply_filters(frames, source_filters(source, may_start_anywhere=True), time_base):
+        yield frame
+    if frame and source.is_deinterlaced:  # the filters can only guess how long the last one lasts
+        yield from (frame, frame)
+
+
+def _set_pts_from_durations(frames: Iterable[av.VideoFrame], pts: int) -> Iterator[av.VideoFrame]:
+    for frame in frames:
+        frame.pts, pts = pts, pts + frame.duration
+        yield frame
 
 
 def _match_first_format(frames: Iterable[av.VideoFrame], source: Source) -> Iterator[av.VideoFrame]:
@@ -207,6 +236,7 @@ def _match_first_format(frames: Iterable[av.VideoFrame], source: Source) -> Iter
         if not is_rgb(frame.format.name) and not source.conforms_matrix:
             # Scaling needs no matrix, and the scaler rejects matrices that it cannot convert.
             frame.colorspace = UNSPECIFIED
+        frame.color_trc = frame.color_primaries = UNSPECIFIED  # nor these, of which it rejects some
         matches_first = (frame.width, frame.height, frame.format.name) == (
             *storage.size,
             storage.pix_fmt,

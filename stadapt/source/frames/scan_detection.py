@@ -104,6 +104,8 @@ def decide_scan(source: Source, scan_statistics: Sequence[ScanStatistics]) -> Sc
     requested = source.overrides.scan or "auto"
     if requested == "progressive":
         return ScanDecision("progressive")
+    if requested == "auto" and source.storage.timed_by_durations:
+        return ScanDecision("as-flagged")  # each frame's own flag tells video from film
     field_metrics = FieldMetrics(
         *np.vstack([each.field_metrics for each in scan_statistics if len(each.field_metrics)]).T
     )

@@ -1,5 +1,6 @@
 """Describe a source that FFmpeg can demux, from its headers, first frames and timestamps."""
 
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
@@ -13,7 +14,7 @@ from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, check_size, format_fps
 from stadapt.source.colour import named_colour
-from stadapt.source.container import as_fraction, decode, open_container
+from stadapt.source.container import as_fraction, decode, has_continuous_timestamps, open_container
 from stadapt.source.description import BT709, UNSPECIFIED, Source, Storage
 from stadapt.source.headers.file_names import RAW_SUFFIXES
 from stadapt.source.headers.normalise import is_tilted, plan_picture
@@ -24,6 +25,7 @@ from stadapt.source.headers.tags import (
     has_side_data,
     is_full_range,
     read_colour,
+    transfer_notes,
     uncarried_tag_notes,
 )
 from stadapt.source.headers.timestamps import read_timing
@@ -50,14 +52,21 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
         if not first_frames:
             raise InputError(f"No frame of {path.name} decodes. It is damaged; get a whole copy.")
         first = first_frames[0]
+        start_seconds = (first.pts or 0) * (as_fraction(stream.time_base) or Fraction(0))
+        aspect = as_fraction(stream.sample_aspect_ratio)
+        if overrides.for_streaming and overrides.start and first_number is None:
+            first, aspect = _picture_at_start(path, stream.index, first, aspect, overrides.start)
         notes += _dolby_vision_notes(path, header.dolby_vision, first, overrides)
         notes += uncarried_tag_notes(first)
+        notes += [] if overrides.colour else transfer_notes(first)
         storage = replace(
             _describe_storage(stream, first, overrides),
             first_number=first_number,
+            start_seconds=start_seconds,
             has_aperture=any(header.margins),
         )
-        aspect = as_fraction(stream.sample_aspect_ratio) if overrides.square_pixels else None
+        if aspect != as_fraction(stream.sample_aspect_ratio):
+            storage = replace(storage, pixel_aspect=aspect)
         if container.format.name == "yuv4mpegpipe" and (
             extent := y4m_extent(path, Layout(storage.size, storage.pix_fmt))
         ):
@@ -69,7 +78,7 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
         colour = named_colour(overrides.colour, storage.size, colour)
     plan = plan_picture(
         storage,
-        aspect or Fraction(1),
+        (overrides.square_pixels and aspect) or Fraction(1),
         display_matrix(first),
         header.margins,
         colour.matrix if overrides.colour else BT709,
@@ -83,6 +92,10 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
     only_container_has_order = is_deinterlaced and not first.interlaced_frame
     frames_per_picture = Fraction(2 if is_deinterlaced else 1, 2 if storage.field_coded else 1)
     timing, storage = read_timing(path, storage, first_frames, overrides, frames_per_picture)
+    if storage.timed_by_durations and not is_deinterlaced and overrides.scan in (None, "auto"):
+        # It opens with film, but has interlaced video later on.
+        is_deinterlaced, frames_per_picture = True, Fraction(2)
+        storage = replace(storage, field_order="tff", stated_fps=2 * timing.fps)
     fps = frames_per_picture * timing.fps
     frames = int(
         frames_per_picture * (timing.frames - timing.frames % (2 if storage.field_coded else 1))
@@ -119,10 +132,52 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
         forced_field_order=storage.field_order if only_container_has_order else None,
         retimed_to=None if timing.regular else fps,
         held_frames=timing.held_frames,
+        held_from=frames - int(frames_per_picture * timing.held_frames)
+        if timing.held_frames
+        else None,
         colour=colour,
         reading_notes=(*timing.notes, *notes, *plan.notes),
         fps_assumed=timing.assumed,
     )
+
+
+def _picture_at_start(
+    path: Path, index: int, first: av.VideoFrame, aspect: Fraction | None, start: float
+) -> tuple[av.VideoFrame, Fraction | None]:
+    """Return the picture at `start` seconds and its pixel aspect, if they differ from the first's.
+
+    Joined recordings have no timestamps to seek by, so their frames' durations are added up.
+    """
+
+    def format_of(frame: av.VideoFrame) -> tuple[object, ...]:
+        return (
+            frame.width,
+            frame.height,
+            frame.format.name,
+            is_full_range(frame),
+            read_colour(frame),
+        )
+
+    with open_container(path) as container:
+        stream = container.streams[index]
+        assert isinstance(stream, VideoStream)
+        context, time_base = stream.codec_context, as_fraction(stream.time_base) or Fraction(1)
+        first_aspect = as_fraction(context.sample_aspect_ratio)
+        can_seek = first.pts is not None and has_continuous_timestamps(container)
+        if can_seek:
+            with suppress(av.FFmpegError):
+                container.seek((first.pts or 0) + int(start / time_base), stream=stream)
+        ticks, picture = 0, first
+        for picture in decode(container, stream):
+            if can_seek and picture.pts is not None:
+                ticks = picture.pts - (first.pts or 0)
+            if (ticks + picture.duration / 2) * time_base >= start:
+                break
+            ticks += picture.duration
+        if format_of(picture) == format_of(first):
+            return first, aspect
+        own_aspect = as_fraction(context.sample_aspect_ratio)
+        return picture, aspect if own_aspect == first_aspect else own_aspect
 
 
 def _describe_storage(
@@ -142,7 +197,6 @@ def _describe_storage(
         first.format.name,
         codec,
         stream=stream.index,
-        start_seconds=(first.pts or 0) * (as_fraction(stream.time_base) or Fraction(0)),
         full_range=overrides.range == "full" if overrides.range else is_full_range(first),
         matrix=None if overrides.colour else int(first.colorspace),
         tagged_full=None if overrides.range else is_full_range(first),

@@ -14,7 +14,8 @@ VIDEO_SUFFIXES = RAW_SUFFIXES | {
     f".{suffix}"
     for suffix in (
         "y4m mp4 m4v mov qt mkv webm avi ts m2ts mts m2t mxf mpg mpeg m2v vob flv f4v wmv asf 3gp "
-        "ogv ivf obu nut dv 264 h264 avc 265 h265 hevc 266 h266 vvc"
+        "ogv ivf obu nut dv 264 h264 avc 265 h265 hevc 266 h266 vvc mod tod 3g2 3gpp divx xvid gif "
+        "m1v mpe mpv m2p vro trp tp wtv dvr-ms rm rmvb ogm mk3d mj2 ismv gxf dif mjpeg mjpg av1"
     ).split()
 }
 NAMED_SIZES = {

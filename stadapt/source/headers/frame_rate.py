@@ -1,5 +1,6 @@
 """Derive one constant frame rate from a stream's timestamps."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -18,6 +19,9 @@ _STANDARD_RATES = tuple(
 _MAX_REORDER_FRAMES = 8  # the most stray frames that B-frame reordering leaves at a cut
 _MIN_HELD_FRAMES = 3  # a shorter hold of the last frame is only a muxer's rounding
 _REPEATED_FIELD_RATIO = 1.5  # a frame with a repeated field lasts three fields, not two
+_MAX_STRAY_SPAN = 17  # in frames: the stray ones lie within the longest run of B-frames
+_MIN_STREAMING_FPS = 10  # slower pictures are slides; GIFs and animation start here
+_MIN_MIXED_SHARE = 0.1  # of both video and film, for a stream to count as a mix of them
 _MAX_GAP_SECONDS = 10  # as in FFmpeg, a longer gap in the timestamps is a discontinuity
 
 
@@ -74,11 +78,13 @@ def constant_frame_rate(
     requested_rate: Fraction | None,
     *,
     reordered: bool,
+    has_slides: bool = False,
 ) -> Timing:
     """Return the timing at the stream's constant rate, or at a chosen rate if its rate varies.
 
     `seconds` are the sorted timestamps, at least two and not all alike. `stated_rates` come from
     the headers, and `requested_rate` from the user. `reordered` says that the stream has B-frames.
+    With `has_slides`, sparse frames at the end may be a recording's last changes, and are kept.
     """
     seconds = seconds - seconds[0]
     if fps := _find_constant_rate(seconds, stated_rates):
@@ -88,7 +94,8 @@ def constant_frame_rate(
     median_step = float(np.median(steps[steps > 0]))
     # A stream cut inside a GOP ends with reference frames whose B-frames are missing.
     stray_frames = int(np.argmin(steps[::-1] > 1.5 * median_step))
-    if reordered and 1 < stray_frames <= _MAX_REORDER_FRAMES:
+    is_slides = has_slides and steps[-stray_frames:].sum() > _MAX_STRAY_SPAN * median_step
+    if reordered and 1 < stray_frames <= _MAX_REORDER_FRAMES and not is_slides:
         trimmed = seconds[:-stray_frames]
         if fps := _find_constant_rate(trimmed, stated_rates):
             note = f"The stream is cut short: {stray_frames} stray frames at its end are left out."
@@ -115,6 +122,59 @@ def with_last_frame_held(timing: Timing, seconds: float) -> Timing:
         held_frames=held,
         notes=(*timing.notes, note),
     )
+
+
+def held_for_audio(timing: Timing, audio_seconds: float) -> Timing:
+    """Return the timing with its last frame held until the audio has lasted `audio_seconds`."""
+    extra = math.ceil(audio_seconds * timing.fps - 0.5) - timing.frames
+    note = (
+        f"The audio runs {float(extra / timing.fps):.3g} s past the last picture, which is held "
+        "until it ends; --duration cuts both."
+    )
+    return replace(
+        timing,
+        frames=timing.frames + extra,
+        held_frames=timing.held_frames + extra,
+        notes=(*timing.notes, note),
+    )
+
+
+def at_streaming_rate(timing: Timing) -> Timing:
+    """Return the timing of slides with their pictures repeated, up to a rate that players allow."""
+    if timing.fps >= _MIN_STREAMING_FPS:
+        return timing
+    rates = (*map(Fraction, (24, 25, 30)), Fraction(24000, 1001), Fraction(30000, 1001))
+    fps = next((rate for rate in rates if rate % timing.fps == 0), rates[0])
+    ratio = fps / timing.fps
+    note = (
+        f"There is a picture every {float(1 / timing.fps):.3g} s. Each is repeated, to make "
+        f"{format_fps(fps)} fps."
+    )
+    return replace(
+        timing,
+        fps=fps,
+        frames=round(timing.frames * ratio),
+        regular=False,
+        held_frames=math.ceil((timing.held_frames + 1) * ratio) - 1,
+        notes=(*timing.notes, note),
+    )
+
+
+def timing_of_video_and_film(stated_rate: Fraction, durations: Sequence[int]) -> Timing | None:
+    """Return the timing of a mix of interlaced video and soft pulldown, or None for anything else.
+
+    Film repeats a field in every second frame. `durations` are the frames', in any unit.
+    """
+    if not min(durations):
+        return None
+    fields = 2 * np.array(durations) / min(durations)
+    film_share = 2 * np.mean(np.isclose(fields, 3, atol=0.01))
+    is_flagged = np.allclose(fields, fields.round().clip(2, 3), atol=0.01)
+    if not (is_flagged and _MIN_MIXED_SHARE < film_share < 1 - _MIN_MIXED_SHARE):
+        return None
+    note = "It mixes video with film that repeat flags stretch. Each frame lasts as its flags say."
+    frames = math.ceil(fields.round().sum() / 2)
+    return Timing(stated_rate, frames, regular=False, notes=(note,))
 
 
 def timing_without_timestamps(stated_rate: Fraction, durations: Sequence[int]) -> Timing:

@@ -8,6 +8,7 @@ import av
 from stadapt.basics.units import Box, Size
 from stadapt.source.description import (
     BT709,
+    LINEAR,
     MATRIX_NAMES,
     Normalisation,
     Orientation,
@@ -31,9 +32,9 @@ class PicturePlan:
 
 
 def is_rgb(pix_fmt: str) -> bool:
-    """Return whether a pixel format holds RGB, directly or through a palette."""
+    """Return whether a pixel format holds RGB: directly, through a palette, or as X'Y'Z'."""
     video_format = av.VideoFormat(pix_fmt)
-    return video_format.is_rgb or video_format.has_palette
+    return video_format.is_rgb or video_format.has_palette or pix_fmt.startswith("xyz")
 
 
 def plan_picture(
@@ -66,14 +67,20 @@ def plan_picture(
     depth = 8 if bits <= 8 and not rgb else 10  # from RGB, eight bits would add banding
     if rgb:
         name = MATRIX_NAMES[rgb_matrix]
+        model = "X'Y'Z'" if storage.pix_fmt.startswith("xyz") else "RGB"
         notes.append(
-            f"RGB ({storage.pix_fmt}) was converted to BT.{name[2:]} 4:2:0, limited range."
+            f"{model} ({storage.pix_fmt}) was converted to BT.{name[2:]} 4:2:0, limited range."
         )
     elif not storage.is_mistagged_as_full_range:
         if storage.full_range:
             notes.append("Full-range levels were converted to limited range.")
         if storage.pix_fmt.replace("yuvj", "yuv") not in (planar_420(8), planar_420(10)):
             notes.append(f"{storage.pix_fmt} was converted to {depth}-bit 4:2:0.")
+    if is_linear_light := rgb and storage.transfer == LINEAR:
+        notes.append(
+            "The pictures are in linear light, so sRGB's transfer curve was applied, and all over "
+            "1.0 is white; --colour bt709 leaves the values as they are."
+        )
     if any(component.is_alpha for component in video_format.components):
         notes.append("The alpha channel is ignored.")
 
@@ -86,6 +93,7 @@ def plan_picture(
         aperture,
         scaled_size=None if needs_no_scaler else size,
         rgb_matrix=rgb_matrix if rgb else None,
+        is_linear_light=is_linear_light,
         orientation=orientation,
     )
     if orientation.transposed:

@@ -7,11 +7,15 @@ from typing import Any
 import av
 from av.filter import Graph
 
-from stadapt.source.description import BT709, UNSPECIFIED, Colour
+from stadapt.source.description import BT709, LINEAR, UNSPECIFIED, Colour
 from stadapt.source.headers.normalise import UPRIGHT, Matrix, is_rgb
 
 _LIMITED_RANGE, _FULL_RANGE = 1, 2  # values of AVColorRange
-_RESERVED_CODES = (0, 3)  # H.273 code points that are treated as unspecified
+# The code points that H.273 defines. Any other is reserved, and is treated as unspecified.
+_KNOWN_PRIMARIES = {1, 2, *range(4, 13), 22}
+_KNOWN_TRANSFERS = {1, 2, *range(4, 19)}
+_KNOWN_MATRICES = {1, 2, *range(4, 18)}
+_UNDISPLAYABLE_TRANSFERS = {LINEAR: "linear", 9: "logarithmic", 10: "logarithmic"}
 CAPTIONED_CODECS = ("h264", "hevc", "mpeg2video")
 ATSC_CAPTIONS = "ATSC"
 # The bytes that start each format of closed captions in a coded picture's user data.
@@ -93,13 +97,36 @@ def display_matrix(frame: av.VideoFrame) -> Matrix:
     return UPRIGHT if values is None else (values[0], values[1], values[3], values[4])
 
 
+def transfer_notes(frame: av.VideoFrame) -> list[str]:
+    """Return a note if the frame's transfer curve or primaries are none that a player can show."""
+    transfer = int(frame.color_trc)
+    if transfer not in _KNOWN_TRANSFERS or frame.color_primaries not in _KNOWN_PRIMARIES:
+        return ["A colour tag has a reserved value, and is taken as missing; --colour sets it."]
+    if transfer not in _UNDISPLAYABLE_TRANSFERS or (
+        transfer == LINEAR and is_rgb(frame.format.name)
+    ):
+        return []
+    return [
+        f"The transfer curve is {_UNDISPLAYABLE_TRANSFERS[transfer]}, which most players ignore, "
+        "so the pictures will look ungraded. Grade them first, or correct the tag with --colour."
+    ]
+
+
 def read_colour(frame: av.VideoFrame) -> Colour:
     """Return the frame's colour tags and HDR metadata, as they are once any RGB is converted."""
-    matrix = BT709 if is_rgb(frame.format.name) else frame.colorspace
+    name = frame.format.name
+    if name.startswith("xyz"):  # the scaler converts it to BT.709's primaries and a usual curve
+        return Colour(BT709, BT709, BT709)
     primaries, transfer, matrix = (
-        UNSPECIFIED if code in _RESERVED_CODES else int(code)
-        for code in (frame.color_primaries, frame.color_trc, matrix)
+        int(code) if code in known else UNSPECIFIED
+        for code, known in (
+            (frame.color_primaries, _KNOWN_PRIMARIES),
+            (frame.color_trc, _KNOWN_TRANSFERS),
+            (BT709 if is_rgb(name) else frame.colorspace, _KNOWN_MATRICES),
+        )
     )
+    if transfer == LINEAR and is_rgb(name):  # it is given a curve
+        transfer = UNSPECIFIED
     mastering = None
     values = _unpack_side_data(frame, "MASTERING_DISPLAY_METADATA", "=22i")
     if values and all(values[20:]) and all(values[1:20:2]):

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -12,7 +12,10 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from stadapt.basics.progress import stage
+from stadapt.basics.units import snap_fps
 from stadapt.source.container import (
+    MAY_BE_DISCONTINUOUS,
+    NO_TIMESTAMPS,
     as_fraction,
     lacks_presentation_times,
     open_container,
@@ -22,9 +25,12 @@ from stadapt.source.container import (
 from stadapt.source.description import Join, Storage
 from stadapt.source.headers.frame_rate import (
     Timing,
+    at_streaming_rate,
     constant_frame_rate,
+    held_for_audio,
     plausible_rates,
     timing_of_joined_recordings,
+    timing_of_video_and_film,
     timing_without_timestamps,
     with_last_frame_held,
 )
@@ -35,8 +41,10 @@ from stadapt.source.headers.y4m import FRAME_MARKER
 from stadapt.source.overrides import SourceOverrides
 from stadapt.source.paths import source_files
 
-_NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS: an elementary stream
-_MAY_BE_DISCONTINUOUS = 0x200  # AVFMT_TS_DISCONT: a format whose files can be joined end to end
+# The last picture is held for audio that outlasts it by this many seconds. A broadcast's streams
+# are cut at different times, so there it takes more.
+_MIN_OVERRUN_SECONDS, _MIN_BROADCAST_OVERRUN_SECONDS = 0.25, 2
+_MAX_AUDIO_GAP_SECONDS = 10
 _OUTLIER_SECONDS = 2  # a lone timestamp this far from the one before it is damaged
 
 
@@ -49,6 +57,7 @@ class _PacketTable(NamedTuple):
     positions: list[int]  # in bytes
     end: int  # the byte at which the last one ends
     captions: set[str]  # the formats of any closed captions in the packets
+    audio_spans: tuple[tuple[float, float], ...] = ()  # each audio stream's, in seconds
 
 
 def read_timing(
@@ -68,13 +77,13 @@ def read_timing(
         assert isinstance(stream, VideoStream)
         table = _read_packets(path, container, stream, storage)
         time_base = float(as_fraction(stream.time_base) or 0)
-        may_have_joins = container.format.flags & _MAY_BE_DISCONTINUOUS
+        may_have_joins = container.format.flags & MAY_BE_DISCONTINUOUS
         is_damaged = may_have_joins and _drop_outlier_timestamps(table, time_base)
         pts, dts = table.pts, [each for each in table.dts if each is not None]
         if lacks_presentation_times(container):
             pts = _presentation_times(dts, first_frames[0].pts or 0)
         lacks_timestamps = storage.first_number is not None or bool(
-            container.format.flags & _NO_TIMESTAMPS
+            container.format.flags & NO_TIMESTAMPS
         )
         stated_rates = plausible_rates(
             as_fraction(stream.guessed_rate), as_fraction(stream.average_rate)
@@ -105,6 +114,15 @@ def read_timing(
     ):
         joins = _find_joins(table, time_base, joined.fps, first_pts or 0)
         return result(replace(joined, joins=joins))
+    if (
+        overrides.for_streaming
+        and storage.codec == "mpeg2video"
+        and stated_rates
+        and not (is_damaged or overrides.fps)
+        and (mixed := timing_of_video_and_film(_field_pair_rate(table, time_base), table.durations))
+    ):
+        storage = replace(storage, timed_by_durations=True)
+        return result(mixed)
     has_usable_pts = not lacks_timestamps and first_pts is not None and None not in pts
     if is_damaged and stated_rates:
         note = "Some timestamps are damaged, so the frames are taken one after another."
@@ -122,6 +140,7 @@ def read_timing(
             stated_rates,
             overrides.fps and overrides.fps / frames_per_picture,
             reordered=pts != sorted(s or 0 for s in pts),
+            has_slides=overrides.for_streaming,
         )
         if not (overrides.legacy_reading or is_truncated or timing.cut_short):
             timing = with_last_frame_held(timing, _last_frame_duration(table) * time_base)
@@ -134,7 +153,28 @@ def read_timing(
     if is_truncated and timing.regular and not timing.cut_short:
         note = f"The file is truncated: only the {timing.frames} frames in it are used."
         timing = replace(timing, notes=(note,))
+    if overrides.for_streaming and not (lacks_timestamps or first_pts is None or None in pts):
+        if not overrides.fps:
+            timing = at_streaming_rate(timing)
+        audio_seconds = _audio_seconds(table, float(storage.start_seconds), timing)
+        min_overrun = _MIN_BROADCAST_OVERRUN_SECONDS if may_have_joins else _MIN_OVERRUN_SECONDS
+        if audio_seconds - timing.frames / timing.fps >= min_overrun and not is_truncated:
+            timing = held_for_audio(timing, audio_seconds)
     return result(timing, seekable=has_usable_pts)
+
+
+def _audio_seconds(table: _PacketTable, start: float, timing: Timing) -> float:
+    """Return how long after the video's `start` the audio ends, if it has the same clock."""
+    earliest, latest = start - _MAX_AUDIO_GAP_SECONDS, start + timing.frames / timing.fps + 1
+    ends = (last for first, last in table.audio_spans if earliest < first < latest)
+    return max(ends, default=start) - start
+
+
+def _field_pair_rate(table: _PacketTable, time_base: float) -> Fraction:
+    """Return the rate of the shortest frames. FFmpeg guesses the film's, if that comes first."""
+    return snap_fps(
+        Fraction(1 / (time_base * max(1, min(table.durations)))).limit_denominator(1001)
+    )
 
 
 def _read_packets(
@@ -149,9 +189,13 @@ def _read_packets(
             indices, indices, [1] * len(positions), list(positions), total_bytes, set()
         )
     table, end = _PacketTable([], [], [], [], 0, set()), 0
+    audio = {each.index: _AudioSpan() for each in container.streams.audio}
     with stage("reading the timestamps", total_bytes) as progress:
-        for packet in packets(container, stream):
+        for packet in packets(container, stream, *container.streams.audio):
             if packet.is_discard:
+                continue
+            if packet.stream_index in audio:
+                audio[packet.stream_index].add(packet)
                 continue
             if storage.codec in CAPTIONED_CODECS:
                 table.captions.update(caption_formats(packet))
@@ -162,7 +206,24 @@ def _read_packets(
             end = table.positions[-1] + packet.size
             if len(table.pts) % 100 == 0:
                 progress.advance(max(0, end - progress.done))
-    return table._replace(end=end)
+    return table._replace(end=end, audio_spans=tuple((e.start, e.end) for e in audio.values()))
+
+
+class _AudioSpan:
+    """Finds the times of an audio stream's first unbroken run. A wild timestamp is passed over."""
+
+    def __init__(self) -> None:
+        self.start = self.end = math.nan
+
+    def add(self, packet: "av.Packet[Any]") -> None:
+        if packet.pts is None:
+            return
+        time_base = float(as_fraction(packet.time_base) or 0)
+        time = packet.pts * time_base
+        if math.isnan(self.start):
+            self.start = self.end = time
+        if abs(time - self.end) < _MAX_AUDIO_GAP_SECONDS:
+            self.end = time + (packet.duration or 0) * time_base
 
 
 def _last_frame_duration(table: _PacketTable) -> int:
