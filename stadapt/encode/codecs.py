@@ -60,7 +60,8 @@ class Codec:
     higher_is_finer: bool = False  # a higher setting is better quality, so QPs are mirrored
 
     crf_for_double_rate: float = 0  # the rise in QP, at a fixed CRF, when the frame rate doubles
-    crf_over_proxy: float = 0  # how much its CRF exceeds a probe's QP, beyond what a proxy's does
+    crf_over_proxy: float = -1  # how much its CRF exceeds a probe's QP, beyond what a proxy's does
+    crf_for_tuning: float = 0  # the change in that when it is tuned
     zones: Options | None = None  # uses {zones}; None if VBR cannot give some frames more bits
     forced_keyframes: Options = field(default_factory=dict)  # makes them close the GOP
     restarts_gop: bool = True  # whether a forced keyframe restarts the keyframe interval
@@ -169,7 +170,8 @@ X265 = Codec(
     },
     crf_scale=CrfScale(8, 51),
     crf_for_double_rate=2.4,
-    crf_over_proxy=2.7,
+    crf_over_proxy=1.6,
+    crf_for_tuning=-0.8,
     zones={"params": "zones={zones}"},
     forced_keyframes={"forced-idr": "1"},
     pass_options=_X26X_PASSES,
@@ -199,6 +201,7 @@ X264 = Codec(
     rate_controls=_X26X_RATE_CONTROLS,
     crf_scale=CrfScale(8, 51),
     crf_for_double_rate=2.4,
+    crf_for_tuning=-0.8,
     zones={"params": "zones={zones}"},
     forced_keyframes={"forced-idr": "1"},
     stitchable={"params": "stitchable=1"},
@@ -231,7 +234,7 @@ SVT_AV1 = Codec(
         "vbr": {"b": "{bitrate}"},  # SVT-AV1 rejects maxrate in this mode
     },
     crf_scale=CrfScale(4, 63, offset=-6, slope=1.8),
-    crf_over_proxy=5,
+    crf_over_proxy=4,
     threads={},  # SVT-AV1 takes a level of parallelism, not a count, and picks its own
     repeatable_threads={"params": "lp=1"},
     long_gop_threads={"params": "lp=3"},

@@ -112,6 +112,8 @@ class VideoPlan:
         crf: float = codec.crf_scale.to_proxy_crf(rung.qp)
         if not codec.probes_by_crf:
             crf += crf_over_qp + codec.crf_over_proxy
+            if codec.tuning_params(self.encodes[rendition].preset):
+                crf += codec.crf_for_tuning
         # At a lower frame rate the same CRF gives a lower QP. Only half of that is corrected for,
         # as frames that lie further apart predict one another less well.
         crf += codec.crf_for_double_rate / 2 * math.log2(rendition.step)

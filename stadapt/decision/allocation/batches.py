@@ -15,8 +15,10 @@ _MIN_FORECAST_CHUNKS = 32  # with fewer, a forecast of the score can be off by t
 _BATCH_SHARES = (1 / 24, 1 / 6, 1 / 2, 3 / 4, 7 / 8, 1)  # of the chunks, by the end of each batch
 _PEAK_LIMIT = 1.92  # a segment over this multiple of the bitrate is re-encoded
 # These two are on x264's CRF scale.
-_MAX_CRF_ERROR = 2.5  # a chunk encoded further than this from its best CRF is re-encoded
-MAX_CRF_SHIFT = 1.5  # more chunks are re-encoded if this shift cannot meet the aim
+# A chunk encoded further than this under or over its best CRF is re-encoded. One that is too fine
+# wastes a few bits, but one that is too coarse may be the title's worst second.
+_MAX_CRF_UNDER, _MAX_CRF_OVER = 2.5, 1.25
+MAX_CRF_SHIFT = 1.0  # more chunks are re-encoded if this shift cannot meet the aim
 
 
 def forecast_share(chunk_count: int) -> float:
@@ -31,7 +33,8 @@ def forecast_share(chunk_count: int) -> float:
 
 def has_drifted(forecast: ChunkForecast, current: Indices, best: Indices) -> Mask:
     """Return which chunks were encoded too far from their best CRF."""
-    return np.asarray(np.abs(current - best) > _MAX_CRF_ERROR * forecast.columns_per_crf)
+    errors = (current - best) / forecast.columns_per_crf
+    return np.asarray((errors < -_MAX_CRF_UNDER) | (errors > _MAX_CRF_OVER))
 
 
 def is_over_peak(forecast: ChunkForecast, choice: Indices) -> Mask:

@@ -15,6 +15,7 @@ from stadapt.decision.search.sampling import piece_frames
 from stadapt.encode.codecs import X264
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import ConstantQp, Crf, EncodeSpec, RateControl
+from stadapt.encode.user_params import with_user_params
 from stadapt.measure.measurement import Measurement, encode_frames, measure_packets, score_frames
 from stadapt.measure.reference import HeldReference
 from stadapt.metrics.interface import Extractor
@@ -26,6 +27,8 @@ from stadapt.source.frames.planes import Frame, Resizer
 _PROXY_HEIGHT = 360  # the smallest that every metric accepts
 _MIN_FPS_FOR_HALF_RATE = 46
 _ERROR = SquaredError()
+# With x265's kind of adaptive quantisation, a proxy's bits foretell a chunk's far better.
+_ENCODER = with_user_params(X264, "aq-mode=2:aq-strength=0.6:rc-lookahead=24")
 
 
 class PieceProxies(NamedTuple):
@@ -122,7 +125,7 @@ class ProxyMaker:
         self, small_copy: HeldReference, rate_control: RateControl, extractors: list[Extractor]
     ) -> Measurement:
         fps, gop = self._source.fps, self._piece_frames
-        spec = EncodeSpec(X264, "veryfast", self._size, fps, rate_control, gop, is_chunk=True)
+        spec = EncodeSpec(_ENCODER, "veryfast", self._size, fps, rate_control, gop, is_chunk=True)
         return measure_packets(small_copy, encode_frames(small_copy, spec, PYAV), spec, extractors)
 
     def _score(self, reference: HeldReference, frames: list[Frame], step: int) -> list[Stretch]:

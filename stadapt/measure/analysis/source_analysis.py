@@ -30,7 +30,7 @@ from stadapt.source.opening import check_length
 
 logger = logging.getLogger(__name__)
 
-_CACHE_VERSION = "analysis/8"
+_CACHE_VERSION = "analysis/9"
 
 
 @dataclass(frozen=True)
