@@ -48,5 +48,6 @@ $(VENV)/.browser: $(VENV)/.dev
 
 build/shaka-player.compiled.js:
 	command -v npm >/dev/null || $(INSTALL_NPM)
-	npm install --silent --no-save --no-package-lock --ignore-scripts --prefix build hls.js@1 shaka-player@5
-	cp build/node_modules/hls.js/dist/hls.min.js build/node_modules/shaka-player/dist/$(@F) build
+	npm install --silent --no-save --no-package-lock --ignore-scripts --prefix build hls.js@1 shaka-player@5 video.js@8
+	cp build/node_modules/hls.js/dist/hls.min.js build/node_modules/video.js/dist/video.min.js \
+		build/node_modules/shaka-player/dist/$(@F) build
