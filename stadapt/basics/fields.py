@@ -50,11 +50,13 @@ def one_of(kind: str, choices: Collection[str], **aliases: str) -> PlainValidato
     `kind` names the option in the error, as in "is not a codec".
     """
 
+    article = "an" if kind[0] in "aeiou" else "a"
+
     def choose(value: object) -> str:
         name = str(value).strip().lower().replace("_", "-")
         name = aliases.get(re.sub(r"[-.]", "", name), name)
         if name not in choices:
-            raise InputError(f"'{value}' is not a {kind}. {suggest(name, choices)}")
+            raise InputError(f"'{value}' is not {article} {kind}. {suggest(name, choices)}")
         return name
 
     return PlainValidator(choose)

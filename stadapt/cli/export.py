@@ -86,7 +86,7 @@ def _mediaconvert(ladder: "Ladder", settings: EncodeSettings) -> str:
     from stadapt.run.workers import open_workers
 
     with open_workers(settings) as workers, showing_progress(ladder.title):
-        stream = plan_stream([ladder], settings, workers)
+        stream = plan_stream([ladder], settings.model_copy(update={"audio_codec": "aac"}), workers)
     job = mediaconvert_job(ladder.title, stream)
     print_notes([*mediaconvert_notes(stream, settings), *stream.notes])
     return json.dumps(job, indent=2) + "\n"

@@ -423,6 +423,15 @@ class TrackOptions(Options, title="Audio and subtitles"):
             repeatable=True,
         ),
     ] = ()
+    audio_codec: Annotated[
+        str,
+        one_of("audio codec", ("aac", "opus", "copy"), libopus="opus", passthrough="copy"),
+        Flag("NAME", "aac (default), opus or copy. A stream always has stereo AAC too."),
+    ] = "aac"
+    audio_bitrate: Annotated[
+        Bitrate | None,
+        Flag("RATE", "Each track's bitrate, such as 96k. Default: 64k a channel; 48k for Opus."),
+    ] = None
     subtitles: Annotated[
         tuple[str, ...],
         PlainValidator(_texts),

@@ -87,7 +87,7 @@ def deliver_file(
 
     The parts wait in a hidden folder beside it, from which an interrupted run resumes.
     """
-    plan = plan_delivery([ladder], settings, workers)
+    plan = plan_delivery([ladder], settings, workers, single_file=True)
     on_notes(plan.notes)
     encoding, packaging, verifying = _expect_steps(plan, settings)
 

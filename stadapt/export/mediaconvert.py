@@ -1,9 +1,10 @@
 """Export a stream as an AWS Elemental MediaConvert job, with notes on what the job leaves out."""
 
+import re
 from typing import Any
 
 from stadapt.basics.errors import InputError
-from stadapt.config.options import DeliveryOptions
+from stadapt.config.settings import EncodeSettings
 from stadapt.decision.allocation.chunking import SEGMENT_SECONDS
 from stadapt.delivery.planning.stream import StreamPlan
 from stadapt.encode import formats
@@ -14,7 +15,8 @@ from stadapt.rendition.plan import VideoPlan
 from stadapt.rendition.renditions import Rendition
 from stadapt.source.colour import display_colour
 from stadapt.source.description import MATRIX_NAMES, Irregularity, Orientation, Source
-from stadapt.tracks.plan import AudioFile, TrackPlan
+from stadapt.tracks.audio_files import STEREO_GROUP, AudioFile, audio_groups
+from stadapt.tracks.plan import TrackPlan
 
 Settings = dict[str, Any]
 
@@ -68,12 +70,13 @@ def mediaconvert_job(title: str, stream: StreamPlan) -> Settings:
     The user must fill in the placeholders ACCOUNT, ROLE and BUCKET.
     """
     source, tracks = stream.clip.source, stream.tracks
-    audio_files = [each for each in tracks.audio_files if each.channels in _CODING_MODES]
-    audio_groups = ",".join(dict.fromkeys(map(_audio_group, audio_files)))
+    audio_files, groups = tracks.audio_files, audio_groups(tracks.audio_files)
     outputs = [
-        _video_output(plan, each, audio_groups) for plan in stream.videos for each in plan.encodes
+        _video_output(plan, each, ",".join(groups))
+        for plan in stream.videos
+        for each in plan.encodes
     ]
-    outputs += (_audio_output(each, tracks) for each in audio_files)
+    outputs += (_audio_output(each, name, tracks) for name in groups for each in groups[name])
     job_input: Settings = {
         "FileInput": f"s3://BUCKET/{source.path.name}",
         "TimecodeSource": "ZEROBASED",
@@ -142,7 +145,7 @@ def _preprocessors(source: Source) -> Settings:
     return preprocessors
 
 
-def _video_output(plan: VideoPlan, rendition: Rendition, audio_groups: str) -> Settings:
+def _video_output(plan: VideoPlan, rendition: Rendition, group_names: str) -> Settings:
     source, rung, codec = plan.source, rendition.rung.promised, plan.encodes[rendition].codec
     name, shared = _codec_settings(codec)
     # MediaConvert takes no QP, and for AV1 only a maximum bitrate.
@@ -175,18 +178,14 @@ def _video_output(plan: VideoPlan, rendition: Rendition, audio_groups: str) -> S
     if preprocessors := _preprocessors(source):
         video["VideoPreprocessors"] = preprocessors
     container = {"IFrameOnlyManifest": "INCLUDE"}
-    if audio_groups:
-        container["AudioRenditionSets"] = audio_groups
+    if group_names:
+        container["AudioRenditionSets"] = group_names
     return _output(rendition.name, container, VideoDescription=video)
 
 
 def _output(name: str, container: Settings, **descriptions: object) -> Settings:
     settings = {"Container": "CMFC", "CmfcSettings": container}
     return {"NameModifier": f"_{name}", "ContainerSettings": settings, **descriptions}
-
-
-def _audio_group(file: AudioFile) -> str:
-    return "surround" if file.channels > 2 else "audio"
 
 
 def _audio_selector(file: AudioFile, tracks: TrackPlan) -> Settings:
@@ -206,13 +205,15 @@ def _remix_matrix(file: AudioFile, tracks: TrackPlan) -> list[list[float]]:
     ]
     picked = [tuple(each) for each in track.picked] or input_channels
     rows = [[_UNITY if c == r else _MUTE for c in range(len(picked))] for r in range(file.channels)]
-    if file.channels < track.channels:
+    if (track.channels, file.channels) == (8, 6):  # the back and the side pair are mixed
+        rows[4][6] = rows[5][7] = _MINUS_3
+    elif file.channels < track.channels:
         rows = [list(row[: len(picked)]) for row in _STEREO_DOWNMIX]
     gains = [dict(zip(picked, row, strict=False)) for row in rows]
     return [[row.get(channel, _MUTE) for channel in input_channels] for row in gains]
 
 
-def _audio_output(file: AudioFile, tracks: TrackPlan) -> Settings:
+def _audio_output(file: AudioFile, group: str, tracks: TrackPlan) -> Settings:
     track, matrix = file.track, _remix_matrix(file, tracks)
     aac = {
         "Bitrate": file.bitrate,
@@ -221,7 +222,8 @@ def _audio_output(file: AudioFile, tracks: TrackPlan) -> Settings:
     }
     description: Settings = {
         "AudioSourceName": file.name,
-        "StreamName": file.name,
+        # A track has one name in every group. The service takes only letters, digits and spaces.
+        "StreamName": re.sub(r"\W", "_", file.name.removesuffix("_stereo")),
         "CodecSettings": {"Codec": "AAC", "AacSettings": aac},
         "RemixSettings": {
             "ChannelsIn": len(matrix[0]),
@@ -237,14 +239,19 @@ def _audio_output(file: AudioFile, tracks: TrackPlan) -> Settings:
             "CustomLanguageCode": track.language,
         }
     container = {
-        "AudioGroupId": _audio_group(file),
+        "AudioGroupId": group,
         "AudioTrackType": "ALTERNATE_AUDIO_AUTO_SELECT" + ("_DEFAULT" if file.is_default else ""),
         "DescriptiveVideoServiceFlag": "FLAG" if track.role == "description" else "DONT_FLAG",
     }
-    return _output(file.name, container, AudioDescriptions=[description])
+    is_repeat = group != STEREO_GROUP and file.plays_everywhere  # an output is in only one group
+    return _output(
+        f"{file.name}_{group}" if is_repeat else file.name,
+        container,
+        AudioDescriptions=[description],
+    )
 
 
-def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str]:
+def mediaconvert_notes(stream: StreamPlan, options: EncodeSettings) -> list[str]:
     """Return notes on what the user must do or know before submitting the job."""
     source, tracks = stream.clip.source, stream.tracks
     storage, overrides = source.storage, source.overrides
@@ -276,8 +283,8 @@ def mediaconvert_notes(stream: StreamPlan, options: DeliveryOptions) -> list[str
         "MediaConvert detects repeated fields or frames itself, and may keep different ones.": (
             source.cadence
         ),
-        "MediaConvert's AAC stops at 5.1, so the job has only the stereo mix of a 7.1 track.": any(
-            each.channels not in _CODING_MODES for each in tracks.audio_files
+        f"The job has no --audio-codec {options.audio_codec}: its audio is AAC.": (
+            options.audio_codec != "aac"
         ),
         "The job has no subtitles or captions. Add the WebVTT files that `stadapt encode` writes "
         "as caption selectors.": tracks.subtitle_files,

@@ -25,8 +25,10 @@ from stadapt.rendition.plan import VideoPlan
 from stadapt.rendition.renditions import Rendition
 from stadapt.source.container import ffmpeg_url
 from stadapt.source.description import Filter, Irregularity, Source
-from stadapt.tracks.audio import LAYOUTS, STEREO_DOWNMIX_FILTERS, window_filters
-from stadapt.tracks.plan import AudioFile, TrackPlan
+from stadapt.tracks.audio import LAYOUTS, downmix_filters, window_filters
+from stadapt.tracks.audio_copy import copy_window
+from stadapt.tracks.audio_files import AUDIO_ENCODERS, AudioFile
+from stadapt.tracks.plan import TrackPlan
 
 _SOURCE_PLACEHOLDER = "source"  # replaced by the path later: ffmpeg-python fails on a non-UTF-8 one
 # Chapters and timecodes would become extra tracks, at the source's times.
@@ -64,7 +66,8 @@ def shell_script(title: str, plans: Sequence[VideoPlan], tracks: TrackPlan) -> s
     lines = [_PREAMBLE.format(title=json.dumps(title), fallback=fallback)]
     for audio in tracks.audio_files:
         finish = f"mv -f {partial_name(audio.file)} {audio.file}"
-        lines += [_audio_command(plans[0].source, audio), finish, ""]
+        command = _copy_command if audio.is_copy else _audio_command
+        lines += [command(plans[0].source, audio), finish, ""]
     for subtitles in tracks.subtitle_files:
         # printf is a shell builtin, so its argument may be of any length.
         lines += [f"printf %s {shlex.quote(webvtt(subtitles.track.cues))} > {subtitles.file}", ""]
@@ -91,6 +94,20 @@ def script_notes(source: Source) -> list[str]:
     return notes
 
 
+def _copy_command(source: Source, file: AudioFile) -> str:
+    (earliest, latest), start = copy_window(source), f"({float(source.start_seconds):.6f})"
+    in_window = rf"between(pts*tb-{start}\,{earliest}\,{latest:.6f})"
+    options = {
+        "c:a": "copy",
+        "bsf:a": f"noise=amount=0:drop=not({in_window}),setts=ts=TS-{start}/TB",
+        **_language_options(file.track.language),
+        **_NO_METADATA,
+    }
+    stream = _source_input(source)[str(file.track.stream)]
+    output = ffmpeg.output(stream, partial_name(file.file), f="mp4", **options)
+    return _shell_command(output, source, "-copyts")
+
+
 def _audio_command(source: Source, file: AudioFile) -> str:
     track, source_input, layout = file.track, _source_input(source), LAYOUTS[file.track.channels]
     pts = "STARTPTS+N/SR/TB" if source.storage.joins else "PTS"
@@ -111,9 +128,9 @@ def _audio_command(source: Source, file: AudioFile) -> str:
     else:
         audio = streams[0].filter("aformat", channel_layouts=layout)
     if file.channels < track.channels:
-        audio = _apply_filters(audio, STEREO_DOWNMIX_FILTERS)
+        audio = _apply_filters(audio, downmix_filters(file.channels))
     options = {
-        "c:a": "aac",
+        "c:a": AUDIO_ENCODERS[file.codec].name,
         "b:a": file.bitrate,
         **_language_options(file.track.language),
         **_NO_METADATA,

@@ -71,6 +71,7 @@ _STRING_BUILDERS: dict[str, Callable[[bytes], str]] = {
     "vp9": _vp9_string,
     "aac": _aac_string,
 }
+_PLAIN_STRINGS = {"ac3": "ac-3", "eac3": "ec-3", "opus": "Opus", "flac": "fLaC"}
 
 
 def codec_string(coding_format: str, record: bytes, colour: Colour = Colour()) -> str:
@@ -78,8 +79,6 @@ def codec_string(coding_format: str, record: bytes, colour: Colour = Colour()) -
 
     `record` is the track's configuration record, or for VP9 its whole initialisation segment.
     """
-    return (
-        _av1_string(record, colour)
-        if coding_format == "av1"
-        else _STRING_BUILDERS[coding_format](record)
-    )
+    if coding_format == "av1":
+        return _av1_string(record, colour)
+    return _PLAIN_STRINGS.get(coding_format) or _STRING_BUILDERS[coding_format](record)

@@ -37,7 +37,7 @@ def dash_manifest(package: Package) -> str:
         if len(formats) > 1:  # a player takes the highest priority that it can decode
             priority = len(formats) - formats.index(videos[0].segments.codec[:4])
             period[-1].set("selectionPriority", str(priority))
-    for audio in sorted(package.audio, key=lambda e: (not e.file.is_default, e.file.channels > 2)):
+    for audio in sorted(package.audio, key=_default_and_stereo_first):
         _add_audio(period, audio, package.timeline)
     for subtitles in package.subtitles:
         _add_subtitles(period, subtitles)
@@ -49,6 +49,10 @@ def video_sets(package: Package) -> list[list[PackagedVideo]]:
     """Return the renditions in adaptation sets, each of one coding format and colour."""
     groups = groupby(package.video, lambda each: (each.segments.codec[:4], each.file.colour))
     return [list(videos) for _, videos in groups]
+
+
+def _default_and_stereo_first(audio: PackagedAudio) -> tuple[bool, bool]:
+    return not audio.file.is_default, not audio.file.plays_everywhere
 
 
 def _add_adaptation_set(period: Element, content_type: str, **attributes: str) -> Element:
@@ -102,9 +106,12 @@ def _add_audio(period: Element, audio: PackagedAudio, timeline: Timeline) -> Non
     parent = _add_adaptation_set(
         period, "audio", **_SEGMENT_ATTRIBUTES, lang=file.track.language or UNKNOWN
     )
-    SubElement(parent, "Label").text = file.label
+    # video.js takes sets with one label for one track, and switches among them as it likes.
+    suffix = "" if file.plays_everywhere else f", {file.format_name}"
+    SubElement(parent, "Label").text = file.label + suffix
     if role in _PURPOSE_CODES:
         _add_descriptor(parent, "Accessibility", _PURPOSE_SCHEME, _PURPOSE_CODES[role])
+        _add_descriptor(parent, "Accessibility", _ROLE_SCHEME, _AUDIO_ROLES.get(role, role))
     if file.is_default or not role:
         _add_descriptor(parent, "Role", _ROLE_SCHEME, "main" if file.is_default else "alternate")
     if role:
@@ -125,6 +132,7 @@ def _add_subtitles(period: Element, subtitles: PackagedSubtitles) -> None:
     )
     SubElement(parent, "Label").text = subtitles.file.label
     role = "caption" if track.is_for_hard_of_hearing else "subtitle"
+    role = "description" if track.is_description else role
     _add_descriptor(parent, "Role", _ROLE_SCHEME, "forced-subtitle" if track.is_forced else role)
     attributes = {"id": subtitles.file.name, "bandwidth": str(subtitles.segments.average_bitrate)}
     SubElement(

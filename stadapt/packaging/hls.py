@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from stadapt.basics.languages import UNKNOWN
 from stadapt.packaging.package import Package, PackagedAudio, PackagedSubtitles, PackagedVideo
 from stadapt.packaging.segments import KEYFRAME_PLAYLIST, MEDIA_PLAYLIST
+from stadapt.tracks.subtitle_selection import SubtitleTrack
 
 _SUBTITLE_GROUP = "subtitles"
 _AUDIO_CHARACTERISTICS = {
@@ -79,7 +80,7 @@ def _audio_tag(audio: PackagedAudio, group: str, earlier: Sequence[PackagedAudio
 def _subtitles_tag(subtitles: PackagedSubtitles, earlier: Sequence[PackagedSubtitles]) -> str:
     def kind(each: PackagedSubtitles) -> tuple[object, ...]:
         each_track = each.file.track
-        return each_track.language, each_track.is_forced, each_track.is_for_hard_of_hearing
+        return each_track.language, each_track.is_forced, _subtitle_characteristics(each_track)
 
     track = subtitles.file.track
     return _tag(
@@ -91,9 +92,15 @@ def _subtitles_tag(subtitles: PackagedSubtitles, earlier: Sequence[PackagedSubti
         DEFAULT="NO",
         AUTOSELECT=_yes_or_no(kind(subtitles) not in map(kind, earlier)),
         FORCED=_yes_or_no(track.is_forced),
-        CHARACTERISTICS=_quoted(track.is_for_hard_of_hearing and _SDH_CHARACTERISTICS),
+        CHARACTERISTICS=_quoted(_subtitle_characteristics(track)),
         URI=_quoted(f"{subtitles.file.name}/{MEDIA_PLAYLIST}"),
     )
+
+
+def _subtitle_characteristics(track: SubtitleTrack) -> str | None:
+    if track.is_description:
+        return _AUDIO_CHARACTERISTICS["description"]
+    return _SDH_CHARACTERISTICS if track.is_for_hard_of_hearing else None
 
 
 def _variant_tag(

@@ -25,10 +25,11 @@ from stadapt.encode.formats import VP9
 from stadapt.encode.spec import EncodeSpec
 from stadapt.packaging.codec_strings import vp9_level
 from stadapt.packaging.timeline import Timeline
-from stadapt.source.container import as_fraction, ffmpeg_url, open_container, packets
+from stadapt.source.container import as_fraction, ffmpeg_url, open_container, open_tracks, packets
 from stadapt.source.description import Source
 from stadapt.tracks.audio import LAYOUTS, SAMPLE_RATE, read_audio
-from stadapt.tracks.plan import AudioFile
+from stadapt.tracks.audio_copy import copied_packets
+from stadapt.tracks.audio_files import AUDIO_ENCODERS, AudioFile
 
 logger = logging.getLogger(__name__)
 
@@ -47,16 +48,25 @@ def open_mp4(path: Path, **options: str) -> Iterator[OutputContainer]:
 
 
 def write_audio(path: Path, source: Source, file: AudioFile) -> None:
-    """Encode one of the source's audio tracks as AAC, into a file of its own."""
-    logger.info("Encoding %s: aac, %s, %d bit/s.", file.file, LAYOUTS[file.channels], file.bitrate)
-    with open_mp4(path) as output:
-        stream = output.add_stream("aac", SAMPLE_RATE)
-        stream.codec_context.layout = LAYOUTS[file.channels]
-        stream.codec_context.bit_rate = file.bitrate
-        stream.metadata["language"] = iso_639_2_code(file.track.language)
-        for frame in chain(read_audio(source, file.track, file.channels), [None]):
-            output.mux(stream.encode(frame))
-            current_stage().advance(frame.samples / SAMPLE_RATE / source.seconds if frame else 0)
+    """Encode or copy one of the source's audio tracks, into a file of its own."""
+    with open_mp4(path) as output, ExitStack() as inputs:
+        if file.bitrate is None:
+            logger.info("Copying stream %d to %s.", file.track.stream, file.file)
+            container = inputs.enter_context(open_tracks(source.path, only=[file.track.stream]))
+            track = add_track_copy(output, container.streams[file.track.stream])
+            audio = assign_to_track(copied_packets(source, container, file.track.stream), track)
+        else:
+            encoder, layout = AUDIO_ENCODERS[file.codec].name, LAYOUTS[file.channels]
+            logger.info("Encoding %s: %s, %s, %d bit/s.", file.file, encoder, layout, file.bitrate)
+            track = output.add_stream(encoder, SAMPLE_RATE)
+            track.codec_context.layout, track.codec_context.bit_rate = layout, file.bitrate
+            frames = chain(read_audio(source, file.track, file.channels), [None])
+            audio = chain.from_iterable(map(track.encode, frames))
+        track.metadata["language"] = iso_639_2_code(file.track.language)
+        for packet in audio:
+            seconds = (packet.duration or 0) * (as_fraction(packet.time_base) or 0)
+            current_stage().advance(float(seconds) / source.seconds)
+            output.mux(packet)
 
 
 def write_rendition(
@@ -83,11 +93,12 @@ class Fragment(NamedTuple):
     first_sample_end: int  # a byte offset into `data`
     start: int
     end: int
+    longest_packet: int
 
 
 def fragments(container: InputContainer, timeline: Timeline) -> Iterator[Fragment]:
     """Yield a file's first track in fragments, cut at the packets nearest the segment starts."""
-    track = container.streams[0]
+    track: Any = container.streams[0]
     ticks_per_second, gop_count = timescale_of(track), 0
     starts = [each * ticks_per_second for each in timeline.segment_starts]
     offset = round(timeline.start * ticks_per_second)
@@ -109,6 +120,8 @@ def fragments(container: InputContainer, timeline: Timeline) -> Iterator[Fragmen
             "use_editlist": "0",
             "avoid_negative_ts": "disabled",  # or the muxer would move the start back to 0
         }
+        if track.codec_context.name in ("ac3", "eac3"):  # their header is made from a packet
+            options["movflags"] += "+delay_moov"
         buffer, intervals, sizes = io.BytesIO(), [], []
         with av.open(buffer, "w", "mp4", container_options=options) as output:
             for packet in assign_to_track(group, add_track_copy(output, track)):
@@ -122,7 +135,9 @@ def fragments(container: InputContainer, timeline: Timeline) -> Iterator[Fragmen
             position += int.from_bytes(data[position : position + 4])
         header, data = data[:position], data[position:]
         first_sample_end = len(data) - sum(sizes[1:])
-        yield Fragment(key[0], header, data, first_sample_end, min(intervals)[0], max(intervals)[1])
+        start, end = min(intervals)[0], max(intervals)[1]
+        longest_packet = max(last - first for first, last in intervals)
+        yield Fragment(key[0], header, data, first_sample_end, start, end, longest_packet)
 
 
 def timescale_of(track: Stream) -> int:

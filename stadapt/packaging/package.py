@@ -10,7 +10,8 @@ from stadapt.basics.units import Size
 from stadapt.packaging.segments import SegmentedTrack, segment_file, segment_subtitles
 from stadapt.packaging.timeline import Timeline
 from stadapt.source.description import Colour
-from stadapt.tracks.plan import AudioFile, SubtitleFile, TrackPlan
+from stadapt.tracks.audio_files import STEREO_GROUP, AudioFile, audio_groups
+from stadapt.tracks.plan import SubtitleFile, TrackPlan
 
 
 class VideoFile(NamedTuple):
@@ -54,18 +55,15 @@ class Package:
 
     @property
     def audio_groups(self) -> dict[str, list[PackagedAudio]]:
-        """The HLS audio groups by name.
+        """The HLS audio groups by name."""
+        by_name = {each.file.name: each for each in self.audio}
+        groups = audio_groups([each.file for each in self.audio])
+        return {name: [by_name[each.name] for each in files] for name, files in groups.items()}
 
-        `audio` has every track in at most stereo. `surround` has every track with all its channels,
-        and is left out if it would be the same.
-        """
-        stereo = [each for each in self.audio if each.file.channels <= 2]
-        all_channels = [
-            each for each in self.audio if each.file.channels == each.file.track.channels
-        ]
-        if stereo == all_channels:
-            return {"audio": stereo} if stereo else {}
-        return {"audio": stereo, "surround": all_channels}
+    @property
+    def stereo_audio(self) -> list[PackagedAudio]:
+        """Every track as AAC in at most stereo."""
+        return self.audio_groups.get(STEREO_GROUP, [])
 
     def bandwidths(self, video: PackagedVideo, group: Sequence[PackagedAudio]) -> tuple[int, int]:
         """Return a variant's peak and average bit/s, with its largest audio and subtitle tracks."""

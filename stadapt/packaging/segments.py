@@ -45,6 +45,7 @@ class SegmentedTrack:
     ticks: list[int]  # each segment's duration
     sizes: list[int]  # in bytes
     target_duration: int
+    longest_packet: int = 0  # in ticks; audio can be cut only between packets
     # For the I-frame playlist: the same track with each keyframe as a segment of its own.
     keyframes: "SegmentedTrack | None" = None
 
@@ -77,6 +78,7 @@ class SegmentedTrack:
 def segment_file(file: Path, timeline: Timeline, colour: Colour = Colour()) -> SegmentedTrack:
     """Write the segments and playlists of a file's first track, to a folder of the file's name."""
     starts, sizes, keyframe_starts, keyframe_sizes, keyframe_entries = [], [], [], [], []
+    longest_packet = 0
     with (
         _staging_folder(file.with_suffix("")) as folder,
         open_container(file) as container,
@@ -92,6 +94,7 @@ def segment_file(file: Path, timeline: Timeline, colour: Colour = Colour()) -> S
                     f"#EXT-X-BYTERANGE:{part.first_sample_end}@{len(data)}\n{segment_name(number)}"
                 )
                 data += part.data
+                longest_packet = max(longest_packet, part.longest_packet)
             (folder / segment_name(number)).write_bytes(data)
             starts.append(parts[0].start)
             sizes.append(len(data))
@@ -105,7 +108,14 @@ def segment_file(file: Path, timeline: Timeline, colour: Colour = Colour()) -> S
         codec = codec_string(coding, record or b"", colour)
         ticks_per_second, target = timescale_of(stream), timeline.target_duration
         track = SegmentedTrack(
-            file.stem, codec, ticks_per_second, starts[0], _durations(starts, end), sizes, target
+            file.stem,
+            codec,
+            ticks_per_second,
+            starts[0],
+            _durations(starts, end),
+            sizes,
+            target,
+            longest_packet,
         )
         map_tag = f'#EXT-X-MAP:URI="{INIT_SEGMENT}"'
         names = (segment_name(number) for number in range(1, len(sizes) + 1))

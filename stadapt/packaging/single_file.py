@@ -22,6 +22,7 @@ from stadapt.packaging.mp4 import (
     timescale_of,
 )
 from stadapt.source.container import open_container, packets
+from stadapt.tracks.chapters import Chapter
 from stadapt.tracks.cue_text import CueText
 from stadapt.tracks.plan import SubtitleFile, TrackPlan
 from stadapt.tracks.subtitles import Cue
@@ -45,7 +46,7 @@ def was_made_from(path: Path, digest: str) -> bool:
 def write_single_file(
     path: Path, video_file: Path, folder: Path, tracks: TrackPlan, digest: str
 ) -> None:
-    """Mux the video with the audio files in `folder`, and with the subtitles as mov_text.
+    """Mux the video with the audio files in `folder`, the chapters, and subtitles as mov_text.
 
     The file names its source's `digest`, so that a later run knows that it may be replaced.
     """
@@ -55,17 +56,32 @@ def write_single_file(
         options = {"movflags": "+faststart", "video_track_timescale": str(timescale_of(video))}
         output = files.enter_context(open_mp4(path, **options))
         output.metadata["comment"] = _mark(digest)
+        _add_chapters(output, tracks.chapters)
         inputs = [assign_to_track(packets(container, video), add_track_copy(output, video))]
         for audio in tracks.audio_files:
-            if audio.channels == audio.track.channels:  # a file's player can mix down by itself
-                container = files.enter_context(open_container(folder / audio.file))
-                track = add_track_copy(output, container.streams.audio[0])
-                track.metadata["handler_name"] = audio.label
-                track.disposition = Disposition.default if audio.is_default else Disposition(0)
-                inputs.append(assign_to_track(packets(container), track))
+            container = files.enter_context(open_container(folder / audio.file))
+            track = add_track_copy(output, container.streams.audio[0])
+            track.metadata["handler_name"] = audio.label
+            track.disposition = Disposition.default if audio.is_default else Disposition(0)
+            inputs.append(assign_to_track(packets(container), track))
         inputs += [_add_subtitles(output, each) for each in tracks.subtitle_files]
         for packet in heapq.merge(*inputs, key=dts_seconds):
             output.mux(packet)
+
+
+def _add_chapters(output: OutputContainer, chapters: Sequence[Chapter]) -> None:
+    output.set_chapters(
+        [
+            {
+                "id": number,
+                "start": round(1000 * start),
+                "end": round(1000 * end),
+                "time_base": _MILLISECOND,
+                "metadata": {"title": title or f"Chapter {number}"},
+            }
+            for number, (start, end, title) in enumerate(chapters, 1)
+        ]
+    )
 
 
 def _add_subtitles(output: OutputContainer, file: SubtitleFile) -> Iterator["av.Packet[Any]"]:

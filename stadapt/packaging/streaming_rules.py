@@ -9,7 +9,6 @@ from stadapt.basics.units import format_fps
 from stadapt.packaging.dash import video_sets
 from stadapt.packaging.package import Package, PackagedVideo
 from stadapt.packaging.segments import SegmentedTrack
-from stadapt.tracks.audio import SAMPLE_RATE
 
 _APPLE_FRAME_RATES = {
     *map(Fraction, (24, 25, 30, 50, 60)),
@@ -17,7 +16,6 @@ _APPLE_FRAME_RATES = {
 }
 _APPLE_KEYFRAME_SECONDS = 2
 _HEVC_LEVEL_5_1, _H264_LEVEL_5_2 = 153, 52
-_AAC_PACKET_SECONDS = 1024 / SAMPLE_RATE
 
 
 def broken_rules(package: Package) -> list[str]:
@@ -39,7 +37,7 @@ def _check_video(package: Package, video: PackagedVideo) -> Iterator[str]:
             f"{track.name} runs at {format_fps(fps)} fps, "
             f"which Apple's HLS rules do not allow.{remedy}"
         )
-    peak, average = package.bandwidths(video, package.audio_groups.get("audio", []))
+    peak, average = package.bandwidths(video, package.stereo_audio)
     if peak > 2 * average:
         yield (
             f"{track.name} peaks at {peak / average:.1f} times its average; "
@@ -81,9 +79,8 @@ def _check_segments(package: Package) -> Iterator[str]:
             (abs(a - b) for a, b in zip(track_starts[1:], reference_starts[1:], strict=False)),
             default=0,
         )
-        if len(track_starts) != len(reference_starts) or drift > tolerances.get(
-            track.name, _AAC_PACKET_SECONDS
-        ):
+        tolerance = tolerances.get(track.name, track.longest_packet / track.timescale)
+        if len(track_starts) != len(reference_starts) or drift > tolerance:
             yield f"The segments of {track.name} do not start with the others' (Apple's rule 8.22)."
         if max(track.seconds) >= track.target_duration + 0.5:
             yield f"A segment of {track.name} is over the target duration, which RFC 8216 forbids."

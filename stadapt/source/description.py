@@ -294,6 +294,11 @@ class Source:
         """The original transfer function, "PQ" or "HLG", if this source is tone-mapped to SDR."""
         return self.colour_before_tone_mapping.hdr if self.colour_before_tone_mapping else None
 
+    def window_seconds(self, seconds: float) -> float:
+        """Return the time in the window of what is `seconds` after the file's first picture."""
+        skipped = self.start_seconds - self.storage.start_seconds
+        return (seconds - float(skipped)) / float(self.speed_factor)
+
     def window(self, start: int, frames: int) -> "Source":
         """Return a copy that covers `frames` frames, beginning `start` frames into this window."""
         return replace(self, first_frame=self.first_frame + start, frames=frames)

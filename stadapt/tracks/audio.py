@@ -17,11 +17,6 @@ from stadapt.tracks.clock import StreamClock, TimedPiece, without_outlier_timest
 
 SAMPLE_RATE = 48_000
 LAYOUTS = {1: "mono", 2: "stereo", 6: "5.1", 8: "7.1"}  # the deliverable layouts, by channels
-# The downmix is not attenuated, so it is as loud as the surround. A limiter catches rare peaks.
-STEREO_DOWNMIX_FILTERS = (
-    Filter("aformat", "sample_fmts=flt:channel_layouts=stereo"),
-    Filter("alimiter", "limit=0.95:level=0:latency=1"),
-)
 _SAMPLE_FORMAT = "flt"
 _SAMPLES_PER_FRAME = 8192
 _MIN_SPEED_FACTOR, _MAX_SPEED_FACTOR = Fraction(1, 2), 4
@@ -44,6 +39,7 @@ class AudioTrack:
     language: str | None = None
     role: str | None = None
     title: str | None = None
+    stereo_mix: tuple[Channel, ...] = ()  # one that the master supplies beside the surround
 
     @property
     def streams(self) -> list[int]:
@@ -69,10 +65,21 @@ def window_filters(source: Source) -> list[Filter]:
     return [*filters, Filter("apad"), Filter("atrim", f"end_sample={samples}")]
 
 
+def downmix_filters(channels: int) -> list[Filter]:
+    """Return the filters that mix audio down to this many channels.
+
+    The mix is not attenuated, so it is as loud as the original. A limiter catches rare peaks.
+    """
+    return [
+        Filter("aformat", f"sample_fmts=flt:channel_layouts={LAYOUTS[channels]}"),
+        Filter("alimiter", "limit=0.95:level=0:latency=1"),
+    ]
+
+
 def read_audio(source: Source, track: AudioTrack, channels: int) -> Iterator[av.AudioFrame]:
     """Yield the track's audio from time 0, exactly as long as the video.
 
-    The audio is mixed down to stereo if `channels` is fewer than the track has.
+    The audio is mixed down if `channels` is fewer than the track has.
     """
     layout = LAYOUTS[track.channels]
     if track.picked:
@@ -82,7 +89,7 @@ def read_audio(source: Source, track: AudioTrack, channels: int) -> Iterator[av.
             _decode_and_resample(source, track.stream, layout), window_filters(source), layout
         )
     if channels < track.channels:
-        frames = _apply_filters(_renumber_pts(frames), STEREO_DOWNMIX_FILTERS, layout)
+        frames = _apply_filters(_renumber_pts(frames), downmix_filters(channels), layout)
     yield from _renumber_pts(frames)
     source.check_unchanged()
 

@@ -16,12 +16,13 @@ _CHANNEL_ORDERS = {
     6: "5.1 (L R C LFE Ls Rs)",
     8: "7.1 (L R C LFE Lb Rb Ls Rs)",
 }
+_STEREO_MIX = ("DL", "DR")  # FFmpeg's names for the channels of a downmix
 _SPEAKER_LAYOUTS = (  # the layouts that labelled mono streams can form together
     ("FL", "FR", "FC", "LFE", "BL", "BR", "SL", "SR"),
     ("FL", "FR", "FC", "LFE", "BL", "BR"),
     ("FL", "FR", "FC", "LFE", "SL", "SR"),
     ("FL", "FR"),
-    ("DL", "DR"),
+    _STEREO_MIX,
 )
 
 
@@ -117,6 +118,12 @@ def _track_from_mono_streams(group: Sequence[StreamInfo]) -> tuple[AudioTrack, s
 
 def _track_from_stream(stream: StreamInfo) -> tuple[AudioTrack, str | None]:
     count, index = len(stream.channels), stream.index
+    for speakers in _SPEAKER_LAYOUTS:
+        if sorted(stream.channels) == sorted((*speakers, *_STEREO_MIX)):
+            *main, left, right = (
+                Channel(index, stream.channels.index(name)) for name in (*speakers, *_STEREO_MIX)
+            )
+            return replace(_make_track(stream, main), stereo_mix=(left, right)), None
     if stream.is_labelled:
         channels = count if count in LAYOUTS else 6 if count < 8 else 8
         note = f"Stream {index} has {count} channels, which are mixed down to {LAYOUTS[channels]}."

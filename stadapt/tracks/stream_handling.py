@@ -7,11 +7,14 @@ from stadapt.basics.units import counted
 from stadapt.source.description import Source
 from stadapt.source.headers.tags import ATSC_CAPTIONS
 from stadapt.tracks.audio import can_retime_audio
-from stadapt.tracks.plan import TrackPlan, describe_audio_file, describe_subtitle_file, plan_tracks
-from stadapt.tracks.streams import StreamInfo, count_chapters
+from stadapt.tracks.audio_files import describe_audio_file
+from stadapt.tracks.chapters import read_chapters
+from stadapt.tracks.plan import TrackPlan, describe_subtitle_file, plan_tracks
+from stadapt.tracks.streams import StreamInfo
 from stadapt.tracks.subtitles import TEXT_SUBTITLE_CODECS
 
 _CAPTIONS = "CEA-608 and 708 captions in the video"
+_WHY_NO_CHAPTERS = "only one file keeps them; --keyframes-at chapters opens a segment at each"
 
 
 class StreamHandling(NamedTuple):
@@ -53,10 +56,10 @@ def describe_stream_handling(source: Source, tracks: TrackPlan) -> list[StreamHa
         outcome = f"{', '.join(files)}, from 608; any 708 service is dropped"
         reason = "they are not selected, or the 608 captions are empty"
         handling.append(StreamHandling(None, _CAPTIONS, bool(files), outcome if files else reason))
-    if count := count_chapters(source):
-        handling.append(
-            StreamHandling(None, counted(count, "chapter mark"), False, "chapters are not carried")
-        )
+    if count := len(read_chapters(source)):
+        is_kept = bool(tracks.chapters)
+        outcome = "the file" if is_kept else _WHY_NO_CHAPTERS
+        handling.append(StreamHandling(None, counted(count, "chapter mark"), is_kept, outcome))
     for file in tracks.subtitle_files:
         if isinstance(file.track.origin, Path):
             handling.append(

@@ -66,14 +66,6 @@ def list_streams(source: Source, *, thorough: bool = True) -> list[StreamInfo]:
     return streams
 
 
-def count_chapters(source: Source) -> int:
-    """Return the number of chapters in the source's file."""
-    if source.storage.raw or source.storage.first_number is not None:
-        return 0
-    with open_tracks(source.path) as container:
-        return len(container.chapters())
-
-
 def _read_stream_info(stream: Stream, pids: set[int] | None) -> StreamInfo:
     context, disposition, tags = stream.codec_context, stream.disposition, stream.metadata
     start = float((stream.start_time or 0) * (as_fraction(stream.time_base) or 0))

@@ -35,6 +35,7 @@ class SubtitleTrack:
     is_forced: bool = False
     is_for_hard_of_hearing: bool = False
     title: str | None = None
+    is_description: bool = False  # of the picture, to be read aloud to those who cannot see it
 
 
 def select_subtitle_tracks(
@@ -88,7 +89,7 @@ def with_forced_cues(tracks: Sequence[SubtitleTrack]) -> list[SubtitleTrack]:
         cues = sorted(dict.fromkeys([*track.cues, *missing]), key=lambda cue: cue.start)
         return replace(track, cues=cues) if missing else track
 
-    return [each if each.is_forced else completed(each) for each in tracks]
+    return [each if each.is_forced or each.is_description else completed(each) for each in tracks]
 
 
 def _is_same_language(one: SubtitleTrack, other: SubtitleTrack) -> bool:
@@ -134,6 +135,7 @@ def _read_embedded_tracks(source: Source, streams: Sequence[StreamInfo]) -> list
             each.is_forced,
             each.role == "hard-of-hearing",
             each.title,
+            each.role == "description",
         )
         for each in streams
         if each.kind == "subtitle" and each.codec in TEXT_SUBTITLE_CODECS and each.in_programme

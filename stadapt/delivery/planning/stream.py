@@ -60,7 +60,11 @@ class DeliveryPlan:
 
 
 def plan_delivery(
-    ladders: Sequence[Ladder], settings: EncodeSettings, workers: Workers
+    ladders: Sequence[Ladder],
+    settings: EncodeSettings,
+    workers: Workers,
+    *,
+    single_file: bool = False,
 ) -> DeliveryPlan:
     """Plan the stream, and check that its encoders and metrics can run."""
     notes, tools = list[str](), {}
@@ -71,7 +75,7 @@ def plan_delivery(
         notes += (note for note in encoder_notes(codec, backend) if note not in ladder.notes)
         notes += metric_notes
         tools[codec.format] = backend, metric
-    stream, tasks = plan_stream(ladders, settings, workers), []
+    stream, tasks = plan_stream(ladders, settings, workers, single_file=single_file), []
     for video in stream.videos:
         backend, metric = tools[video.codec.format]
         tasks.append(VideoTask(video, backend, metric.within(stream.clip.source.picture)))
@@ -81,7 +85,11 @@ def plan_delivery(
 
 
 def plan_stream(
-    ladders: Sequence[Ladder], settings: EncodeSettings, workers: Workers
+    ladders: Sequence[Ladder],
+    settings: EncodeSettings,
+    workers: Workers,
+    *,
+    single_file: bool = False,
 ) -> StreamPlan:
     """Open the ladders' source and plan their stream. Raises `InputError` for a wrong option."""
     _check_compatible(ladders, settings)
@@ -94,7 +102,14 @@ def plan_stream(
                 "subtitles. Make them with the same source options, such as --start, --fps and "
                 "--crop."
             )
-    tracks = plan_tracks(clip.source, settings.audio, settings.subtitles)
+    tracks = plan_tracks(
+        clip.source,
+        settings.audio,
+        settings.subtitles,
+        settings.audio_codec,
+        settings.audio_bitrate,
+        single_file=single_file,
+    )
     plans = plan_videos(ladders, clip, ladder_cuts(first, clip, workers), settings)
     handling = describe_stream_handling(clip.source, tracks)
     notes = [

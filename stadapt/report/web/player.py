@@ -47,7 +47,7 @@ def player_page(title: str, renditions: Sequence[EncodedRendition], package: Pac
         }
         for index, (_, rendition, trials) in enumerate(renditions)
     ]
-    audio = package.audio_groups.get("audio", []) if package else []
+    audio = package.stereo_audio if package else []
     subtitles = [each.file for each in package.subtitles] if package else []
     stream = {
         "rungs": rungs,

@@ -81,7 +81,9 @@ def test_the_allocation_is_as_good_as_brute_force_and_beats_one_crf():
     forecast, budget = forecast_of([1000, 400, 100], [0.15, 0.35, 0.7]), 1500
     chosen, middle = allocate(forecast, budget), uniform_crf_column(forecast, budget)
     spent = forecast.bits_at(chosen).sum()
-    near = map(np.array, product(range(middle - int(shot_crfs.MAX_CRF_DECREASE), middle + 2), repeat=3))
+    near = map(
+        np.array, product(range(middle - int(shot_crfs.MAX_CRF_DECREASE), middle + 2), repeat=3)
+    )
     best = max(score(forecast, each) for each in near if forecast.fits(each, spent))
     assert spent == pytest.approx(budget, rel=0.02)
     assert score(forecast, chosen) >= best - 0.1
