@@ -19,4 +19,5 @@ MAX_NESTING = 20
 MAX_MODEL_BYTES = 32 * 2**20
 MAX_SIGNATURE_ENTRY_BYTES = 128 * 2**20  # one second of one metric, unpacked
 MAX_SUBTITLE_BYTES = 64 * 2**20  # ASS files may hold fonts
+MAX_CUE_FILE_BYTES = 2**20
 MAX_TABLE_BYTES = 256 * 2**20

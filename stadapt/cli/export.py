@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     "encoder_params",
     "tuning",
     "keyframe_interval",
+    "keyframes_at",
     "no_sdr",
 )
 def export(

@@ -42,6 +42,7 @@ from stadapt.basics.units import (
     parse_seconds,
     split_list,
 )
+from stadapt.config.cue_points import parse_cue_points
 from stadapt.encode.codecs import CODEC_ALIASES
 from stadapt.encode.descriptions import normalise_encoder_name
 from stadapt.encode.user_params import parse_params
@@ -158,6 +159,11 @@ _Count = Annotated[int, Field(ge=1), BeforeValidator(_plain_digits)]
 _Quality = Annotated[float | str, PlainValidator(_quality)]
 _Tuning = Annotated[str, one_of("tuning", ("auto", "none"), off="none", false="none", true="auto")]
 _KeyframeInterval = Annotated[float, PlainValidator(_keyframe_interval)]
+_CuePoints = Annotated[
+    tuple[float, ...] | str,
+    PlainValidator(parse_cue_points),
+    PlainSerializer(lambda value: value if isinstance(value, str) else list(value)),
+]
 _Step = Annotated[Number, Field(gt=1.0, le=100)]
 
 
@@ -262,6 +268,10 @@ class CandidateOptions(Options, title="Candidates"):
     keyframe_interval: Annotated[
         _KeyframeInterval | None,
         Flag("SECONDS", "The longest GOP. Default: 2, as Apple asks; 10 for one file."),
+    ] = None
+    keyframes_at: Annotated[
+        _CuePoints | None,
+        Flag("TIMES", "Open a segment at each: 0:30,1:10, a file of times, or chapters."),
     ] = None
     search: Annotated[
         str,
@@ -475,6 +485,12 @@ class DeliveryOptions(Options, title="Stream"):
     ] = None
     keyframe_interval: Annotated[
         _KeyframeInterval | None, Flag("SECONDS", "The longest GOP. Default: the ladder's.")
+    ] = None
+    keyframes_at: Annotated[
+        _CuePoints | None,
+        Flag(
+            "TIMES", "Open a segment at times, a file of them or chapters. Default: the ladder's."
+        ),
     ] = None
     no_sdr: Annotated[bool, Flag(None, "Do not add SDR renditions to an HDR title.")] = False
     source: Annotated[Path | None, Flag("FILE", "Where the source is now, if it has moved.")] = None

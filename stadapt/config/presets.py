@@ -170,8 +170,9 @@ def _with_parents(path: Path) -> list[Document]:
         validate(Settings, document.data)
     except SettingError as error:
         raise document.error(error.place, error.problem) from None
-    for key in FILE_KEYS:
-        if document.data.get(key) and os.path.isfile(beside := path.parent / document.data[key]):
+    for key in (*FILE_KEYS, "keyframes_at"):
+        name = document.data.get(key)
+        if isinstance(name, str) and os.path.isfile(beside := path.parent / name):
             document.data[key] = str(beside)
     if parent is None:
         return [document]

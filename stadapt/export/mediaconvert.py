@@ -10,6 +10,7 @@ from stadapt.delivery.planning.stream import StreamPlan
 from stadapt.encode import formats
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import PEAK_RATIO
+from stadapt.export.esam import signal_notification
 from stadapt.ladder.output_paths import file_stem
 from stadapt.rendition.plan import VideoPlan
 from stadapt.rendition.renditions import Rendition
@@ -98,13 +99,17 @@ def mediaconvert_job(title: str, stream: StreamPlan) -> Settings:
         "SegmentLengthControl": "GOP_MULTIPLE",
     }
     settings = {"Type": "CMAF_GROUP_SETTINGS", "CmafGroupSettings": group}
-    return {
-        "Role": "arn:aws:iam::ACCOUNT:role/ROLE",
-        "Settings": {
-            "Inputs": [job_input],
-            "OutputGroups": [{"OutputGroupSettings": settings, "Outputs": outputs}],
-        },
+    job: Settings = {
+        "Inputs": [job_input],
+        "OutputGroups": [{"OutputGroupSettings": settings, "Outputs": outputs}],
     }
+    if cue_points := stream.videos[0].cue_points:
+        skipped = source.start_seconds - source.storage.start_seconds  # the job encodes all of it
+        xml = signal_notification([float(skipped + each / source.fps) for each in cue_points])
+        job["Esam"] = {"SignalProcessingNotification": {"SccXml": xml}}
+        for output in outputs:
+            output["ContainerSettings"]["CmfcSettings"]["Scte35Esam"] = "INSERT"
+    return {"Role": "arn:aws:iam::ACCOUNT:role/ROLE", "Settings": job}
 
 
 def _whole_gop_seconds(plan: VideoPlan) -> int:

@@ -6,8 +6,10 @@ from typing import Any
 
 from stadapt.config.options import DeliveryOptions
 from stadapt.delivery.planning.tools import delivery_codec
+from stadapt.delivery.planning.video import delivery_cue_times
 from stadapt.files.table import format_table
 from stadapt.ladder.record import Ladder, codec_of, settings_of
+from stadapt.source.opening import open_source
 
 FORMATS = ("ffmpeg", "json", "csv", "mediaconvert")
 
@@ -17,24 +19,30 @@ def encoder_settings(ladder: Ladder, options: DeliveryOptions) -> dict[str, Any]
     settings, codec = settings_of(ladder), delivery_codec(ladder, options)
     speed = options.speed or settings.speed
     params = [*codec.tuning_params(speed), *map("=".join, codec.user_params)]
+    cue_times, _ = delivery_cue_times(
+        [ladder], options, lambda: open_source(ladder.source_path, settings.overrides())
+    )
     return {
         "speed": speed,
         "encoder_params": ":".join(params),
         "keyframe_interval": options.keyframe_interval or settings.gop_seconds,
+        "keyframes_at": list(cue_times),
     }
 
 
 def ladder_json(ladder: Ladder, options: DeliveryOptions, folder: Path) -> str:
     """Return the ladder as JSON. If `options` change its encoder's settings, it states those."""
     document = ladder.to_dict(folder)
-    if options.model_fields_set & {"speed", "encoder_params", "tuning", "keyframe_interval"}:
-        document["delivery"] = encoder_settings(ladder, options)
+    encoding = encoder_settings(ladder, options)
+    if options.model_fields_set & {*encoding, "tuning"}:
+        document["delivery"] = encoding
     return json.dumps(document, indent=2) + "\n"
 
 
 def rung_csv(ladder: Ladder, options: DeliveryOptions) -> str:
     """Return the ladder as CSV, with a row for each rung."""
     codec, encoding = codec_of(ladder).name, encoder_settings(ladder, options)
+    encoding["keyframes_at"] = " ".join(f"{time:.10g}" for time in encoding["keyframes_at"])
     header = "title rung target width height fps qp bitrate quality metric codec estimated".split()
     header += ["delivery_bitrate", "delivery_quality"]
     header += ["bitrate_low", "bitrate_high", "quality_low", "quality_high", *encoding]
@@ -69,9 +77,9 @@ def export_limit_notes(ladder: Ladder, kind: str) -> list[str]:
         return []
     limits = {
         "json": "The ladder holds the cuts, but no CRF for each shot.",
-        "csv": "The CSV holds neither the keyframes nor a CRF for each shot.",
+        "csv": "The CSV holds neither the cuts nor a CRF for each shot.",
         "mediaconvert": (
-            "MediaConvert takes neither a list of keyframes nor a CRF for each shot. This job has "
+            "MediaConvert takes neither a list of cuts nor a CRF for each shot. This job has "
             "a fixed GOP, and uses MediaConvert's own rate control."
         ),
     }

@@ -37,6 +37,7 @@ from stadapt.metrics.interface import Metric
 from stadapt.metrics.registry import get_metric
 from stadapt.metrics.scoring import bars_note
 from stadapt.metrics.viewing import depends_on_screen, on_screen
+from stadapt.rendition.cue_points import cue_point_times
 from stadapt.source.colour import untagged_notes
 from stadapt.source.description import Source
 from stadapt.source.opening import open_source
@@ -172,8 +173,15 @@ def make_request(
             f"The source is HDR ({source.colour.hdr}) and {codec.name} encodes 8 bits, so "
             "its rungs are tone-mapped to SDR. Those of x265 and svtav1 stay HDR."
         )
+    cue_notes = list[str]()
+    if (
+        settings.keyframes_at is not None
+    ):  # the ladder keeps the times, and not where they came from
+        times, cue_notes = cue_point_times(settings.keyframes_at, lambda: source)
+        settings = settings.model_copy(update={"keyframes_at": times})
     viewers = load_audience(settings.audience) if settings.audience else None
-    notes = [*resolved.notes, *encoder_notes(codec, backend), *(viewers.notes if viewers else ())]
+    notes = [*resolved.notes, *cue_notes, *encoder_notes(codec, backend)]
+    notes += viewers.notes if viewers else ()
     metric, screen = get_metric(settings.metric, settings.model).score_only(), settings.screen
     if viewers and any(viewers.screens):
         if depends_on_screen(metric):

@@ -20,6 +20,7 @@ from stadapt.ladder.plan import LadderRequest
 from stadapt.ladder.sweep import EncodeCounts
 from stadapt.measure.analysis.source_analysis import AnalysedTitle
 from stadapt.rendition.chunked import ChunkEncoder, pooled_quality
+from stadapt.rendition.cue_points import cue_point_times
 from stadapt.rendition.goal import assess_goal
 from stadapt.rendition.plan import VideoTask, plan_video
 from stadapt.rendition.renditions import common_frame_step, plan_renditions
@@ -76,9 +77,9 @@ class PromiseMeasurer:
             common_step,
             request.settings.gop_seconds,
         )
-        plan = plan_video(
-            clip, renditions, cuts, common_step, request.codec, request.settings.speed
-        )
+        cue_times, _ = cue_point_times(request.settings.keyframes_at or (), lambda: clip.source)
+        codec, speed = request.codec, request.settings.speed
+        plan = plan_video(clip, renditions, cuts, common_step, codec, speed, cue_times=cue_times)
         # Even where chunks cannot be joined, they show the bitrate that a goal takes.
         plan = replace(plan, rate_control="shots")
         encoder = ChunkEncoder(VideoTask(plan, request.backend, request.metric), self._workers)

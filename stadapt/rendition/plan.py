@@ -16,6 +16,7 @@ from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, 
 from stadapt.measure.clip import Clip
 from stadapt.measure.cpu_time import encode_seconds, vmaf_seconds
 from stadapt.metrics.interface import Metric
+from stadapt.rendition.cue_points import cue_point_frames
 from stadapt.rendition.renditions import Rendition
 from stadapt.source.colour import display_colour
 from stadapt.source.description import Source
@@ -39,6 +40,7 @@ class VideoPlan:
     chunks: tuple[Chunk, ...]
     encodes: dict[Rendition, EncodeSpec]
     measured_with: Codec
+    cue_points: tuple[int, ...] = ()  # the frames at which --keyframes-at opens a segment
     is_as_measured: bool = True  # False for the SDR version of what the ladder measured in HDR
     is_estimated: bool = False  # the ladder's promises come from samples of the title
     measured_share: float = 0  # of the chunks, which the ladder encoded at these very settings
@@ -65,9 +67,9 @@ class VideoPlan:
         rendition = next(iter(self.encodes))
         return rendition.gop / rendition.rung.fps
 
-    def with_notes(self, note: str) -> "VideoPlan":
-        """Return a copy of the plan with `note` added."""
-        return replace(self, notes=(*self.notes, note))
+    def with_notes(self, *notes: str) -> "VideoPlan":
+        """Return a copy of the plan with `notes` added."""
+        return replace(self, notes=(*self.notes, *notes))
 
     def chunk_spec(self, rendition: Rendition, rate_control: RateControl) -> EncodeSpec:
         """Return the spec for encoding one chunk of a rendition."""
@@ -136,13 +138,19 @@ def plan_video(
     codec: Codec,
     speed: str,
     mode: str = "shots",
+    cue_times: Sequence[float] = (),
 ) -> VideoPlan:
-    """Plan the renditions' encodes. `mode` is a --rate-control, and `cuts` are frame numbers."""
+    """Plan the renditions' encodes.
+
+    `mode` is a --rate-control, `cuts` are frame numbers, and `cue_times` those of --keyframes-at.
+    """
     if mode == "shots" and codec.stitchable is None:
         mode = "vbr"
     gop = renditions[0].gop * renditions[0].step
+    source = clip.source
+    cue_points, notes = cue_point_frames(cue_times, source, common_step)
     chunks = plan_chunks(
-        clip.source.frames, cuts, gop, common_step, segment_frames(clip.source.fps, gop)
+        source.frames, cuts, gop, common_step, segment_frames(source.fps, gop), cue_points
     )
     keyframes = keyframes_of(chunks, gop)
     forced = [frame for previous, frame in pairwise(keyframes) if frame - previous < gop]
@@ -163,7 +171,9 @@ def plan_video(
         )
         for each in renditions
     }
-    return VideoPlan(clip, mode, tuple(chunks), encodes, measured_with=codec)
+    return VideoPlan(
+        clip, mode, tuple(chunks), encodes, codec, tuple(cue_points), notes=tuple(notes)
+    )
 
 
 def _rate_control(mode: str, rung: Rung, codec: Codec) -> RateControl:

@@ -5,6 +5,7 @@ keyframes fall on cuts and are at most a GOP apart.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -40,29 +41,56 @@ def segment_frames(fps: Fraction, gop: int) -> int:
 
 
 def plan_chunks(
-    frames: int, cuts: Sequence[int], gop: int, frame_step: int, max_segment_frames: int
+    frames: int,
+    cuts: Sequence[int],
+    gop: int,
+    frame_step: int,
+    max_segment_frames: int,
+    cue_points: Sequence[int] = (),
 ) -> list[Chunk]:
     """Return the chunks of a title of `frames` frames, in which new shots start at `cuts`.
 
     Every rendition keeps each `frame_step`-th frame, so chunks start only on those frames. `gop` is
-    a multiple of `frame_step`.
+    a multiple of `frame_step`. Each of the `cue_points` opens a segment; they are such frames too,
+    in order, and far enough apart for a chunk.
     """
-    shot_starts = [0]
+    shot_starts = _shot_starts(frames, cuts, frame_step, cue_points)
+    chunks: list[Chunk] = []
+    for first, end in pairwise([0, *cue_points, frames]):
+        edges = [first, *(each for each in shot_starts if first < each < end), end]
+        starts = [
+            each for span in pairwise(edges) for each in _chunk_starts(*span, gop, frame_step)
+        ]
+        lengths = [stop - start for start, stop in pairwise([*starts, end])]
+        first_segment = chunks[-1].segment + 1 if chunks else 0
+        segments = _assign_segments(lengths, max_segment_frames)
+        chunks += (
+            Chunk(start, length, bisect_right(shot_starts, start) - 1, first_segment + segment)
+            for start, length, segment in zip(starts, lengths, segments, strict=True)
+        )
+    return chunks
+
+
+def _shot_starts(
+    frames: int, cuts: Sequence[int], frame_step: int, cue_points: Sequence[int]
+) -> list[int]:
+    starts = [0]
     for cut in sorted(cuts):
         start = frame_step * math.ceil(cut / frame_step)
-        if shot_starts[-1] + MIN_FRAMES <= start <= frames - MIN_FRAMES:
-            shot_starts.append(start)
+        # There is no room for a chunk between a cut and a cue point that is this near.
+        start = next((each for each in cue_points if abs(each - start) < MIN_FRAMES), start)
+        if starts[-1] + MIN_FRAMES <= start <= frames - MIN_FRAMES:
+            starts.append(start)
+    return starts
+
+
+def _chunk_starts(first: int, end: int, gop: int, frame_step: int) -> list[int]:
     # At a few frames a second, one GOP would be too short to score.
-    max_frames = gop * math.ceil(2 * MIN_FRAMES / gop)
-    spans = []
-    for shot, (first, end) in enumerate(pairwise([*shot_starts, frames])):
-        starts = list(range(first, end, max_frames))
-        if len(starts) > 1 and end - starts[-1] < max(gop // 4, MIN_FRAMES):
-            # The last chunk would be too short, so split the last two evenly.
-            starts[-1] = frame_step * ((starts[-2] + end) // (2 * frame_step))
-        spans += [(start, stop - start, shot) for start, stop in pairwise([*starts, end])]
-    segments = _assign_segments([length for _, length, _ in spans], max_segment_frames)
-    return [Chunk(*span, segment) for span, segment in zip(spans, segments, strict=True)]
+    starts = list(range(first, end, gop * math.ceil(2 * MIN_FRAMES / gop)))
+    if len(starts) > 1 and end - starts[-1] < max(gop // 4, MIN_FRAMES):
+        # The last chunk would be too short, so split the last two evenly.
+        starts[-1] = frame_step * ((starts[-2] + end) // (2 * frame_step))
+    return starts
 
 
 def _assign_segments(lengths: list[int], max_frames: int) -> list[int]:

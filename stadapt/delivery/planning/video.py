@@ -1,6 +1,6 @@
 """Plan a stream's video from its ladders. Both `encode` and the exported script use it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,6 +10,7 @@ from stadapt.delivery.planning.tools import delivery_codec
 from stadapt.encode.codecs import Codec
 from stadapt.ladder.record import Ladder, codec_of, settings_of
 from stadapt.measure.clip import Clip
+from stadapt.rendition.cue_points import cue_point_times
 from stadapt.rendition.plan import VideoPlan, plan_video
 from stadapt.rendition.renditions import common_frame_step, plan_renditions
 from stadapt.source.colour import untagged_notes
@@ -30,10 +31,11 @@ def plan_videos(
     source, plans = clip.source, []
     if not options.keyframe_interval:
         options = options.model_copy(update={"keyframe_interval": _shared_interval(ladders)})
+    cue_times, cue_notes = delivery_cue_times(ladders, options, lambda: source)
     for ladder in ladders:
         hdr, codec = source.colour.hdr, delivery_codec(ladder, options)
         suffix = f"_{codec.format.name}" if len(ladders) > 1 else ""
-        make_plan = partial(_plan_video, ladder, clip, cuts, common_step, options)
+        make_plan = partial(_plan_video, ladder, clip, cuts, cue_times, common_step, options)
         if hdr and (codec.depth == 8 or ladder.source.tone_mapped):
             reason = f"{codec.name} encodes 8 bits" if codec.depth == 8 else "the ladder is SDR"
             note = (
@@ -48,7 +50,17 @@ def plan_videos(
         if hdr and not options.no_sdr:
             note = f"Each {codec.name} rung is also tone-mapped to SDR; --no-sdr leaves those out."
             plans.append(replace(make_plan(tone_mapped(source), f"{suffix}_sdr"), notes=(note,)))
-    return plans
+    return [plans[0].with_notes(*cue_notes), *plans[1:]]
+
+
+def delivery_cue_times(
+    ladders: Sequence[Ladder], options: DeliveryOptions, get_source: Callable[[], Source]
+) -> tuple[tuple[float, ...], list[str]]:
+    """Return the times of --keyframes-at, or else those of all the ladders, and any notes."""
+    if options.keyframes_at is not None:
+        return cue_point_times(options.keyframes_at, get_source)
+    stored = (cue_point_times(settings_of(e).keyframes_at or (), get_source)[0] for e in ladders)
+    return tuple(sorted({time for times in stored for time in times})), []
 
 
 def _shared_interval(ladders: Sequence[Ladder]) -> float:
@@ -65,6 +77,7 @@ def _plan_video(
     ladder: Ladder,
     clip: Clip,
     cuts: Sequence[int],
+    cue_times: Sequence[float],
     common_step: int,
     options: DeliveryOptions,
     source: Source,
@@ -84,6 +97,7 @@ def _plan_video(
         codec,
         speed,
         options.rate_control,
+        cue_times,
     )
     notes = [each for each in untagged_notes(source) if each not in ladder.notes]
     measured = codec_of(ladder)
@@ -107,7 +121,7 @@ def _plan_video(
         # A ladder measures its promises with `shots`, so for another mode they are estimates.
         is_estimated=ladder.has_estimated_promises
         or (bool(ladder.measured_share) and plan.rate_control in ("vbr", "crf")),
-        notes=tuple(notes),
+        notes=(*plan.notes, *notes),
     )
 
 
