@@ -15,7 +15,7 @@ from stadapt.basics.units import Size
 from stadapt.encode.codecs import X264
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import Crf, EncodeSpec
-from stadapt.packaging.mp4 import write_rendition
+from stadapt.packaging.rendition_file import write_rendition
 from stadapt.source.frames.planes import Resizer, scale_frames
 from stadapt.source.frames.reader import read_frames
 

@@ -15,9 +15,12 @@ def _nal_units(data: bytes) -> list[bytes]:
     return _START_CODE.split(data)[1:]
 
 
+def _nal_type(unit: bytes, codec: Codec) -> int:
+    return unit[0] & 31 if codec.format.name == "h264" else unit[0] >> 1
+
+
 def _is_parameter_set(unit: bytes, codec: Codec) -> bool:
-    nal_type = unit[0] & 31 if codec.format.name == "h264" else unit[0] >> 1
-    return str(nal_type) in codec.format.parameter_set_types.split("|")
+    return str(_nal_type(unit, codec)) in codec.format.parameter_set_types.split("|")
 
 
 def without_x264_sei(data: bytes) -> bytes:
@@ -39,6 +42,13 @@ def parameter_sets(keyframe: bytes, codec: Codec) -> set[bytes]:
     if not codec.format.parameter_set_types:
         return set()
     return {unit for unit in _nal_units(keyframe) if _is_parameter_set(unit, codec)}
+
+
+def sequence_parameter_set(keyframe: bytes, codec: Codec) -> bytes:
+    """Return the SPS of an H.264 or HEVC keyframe, without its emulation prevention bytes."""
+    sps_type = 7 if codec.format.name == "h264" else 33
+    sps = next(unit for unit in _nal_units(keyframe) if _nal_type(unit, codec) == sps_type)
+    return sps.replace(b"\0\0\3", b"\0\0")
 
 
 def mp4_sample_bytes(data: bytes, codec: Codec) -> int:

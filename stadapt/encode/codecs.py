@@ -67,6 +67,10 @@ class Codec:
     restarts_gop: bool = True  # whether a forced keyframe restarts the keyframe interval
     # Options that give chunks the same parameter sets at any CRF; None if that is impossible.
     stitchable: Options | None = field(default_factory=dict)
+    # By the encoder's preset: the highest CRF at which its headers are still those of lower ones.
+    highest_chunk_crfs: Mapping[str, int] = field(default_factory=dict)
+    # By preset: its reference frames, where they may be more than the picture's H.264 level holds.
+    reference_frames: Mapping[str, int] = field(default_factory=dict)
     pass_options: Options | None = None  # uses {number} and {stats}; None if it has only one pass
     always_two_passes: bool = False  # uses two passes in every mode, not only in VBR
     # Extra options for a capped CRF encode that runs in a single pass.
@@ -205,6 +209,7 @@ X264 = Codec(
     zones={"params": "zones={zones}"},
     forced_keyframes={"forced-idr": "1"},
     stitchable={"params": "stitchable=1"},
+    reference_frames={"slow": 5, "slower": 8, "veryslow": 16, "placebo": 16},
     pass_options=_X26X_PASSES | {"flags": "+pass{number}"},  # the flag makes the first pass quick
     threads={"params": "threads={threads}"},
     # Without cpu-independent, x264's output on AVX-512 depends on earlier contents of memory.
@@ -235,6 +240,7 @@ SVT_AV1 = Codec(
     },
     crf_scale=CrfScale(4, 63, offset=-6, slope=1.8),
     crf_over_proxy=4,
+    highest_chunk_crfs=dict.fromkeys("012345", 57),  # past it, the superblocks change size
     threads={},  # SVT-AV1 takes a level of parallelism, not a count, and picks its own
     repeatable_threads={"params": "lp=1"},
     long_gop_threads={"params": "lp=3"},

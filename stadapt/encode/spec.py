@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 
 from stadapt.basics.units import Size, format_bitrate, format_fps
 from stadapt.encode.codecs import Codec, Options
+from stadapt.encode.levels import h264_reference_frames
 from stadapt.source.description import Colour, planar_420
 
 # The VBV's maximum rate, as a multiple of the bitrate, and its buffer size, in seconds.
@@ -134,6 +135,7 @@ class EncodeSpec:
             layers.append(codec.forced_keyframes)
         if self.is_chunk:
             layers.append(codec.stitchable or {})
+        layers.append(self._reference_frame_limit)
         control = self.rate_control
         values = {"preset": codec.preset(self.preset), "gop": self.gop, "threads": threads}
         values |= asdict(control)
@@ -172,6 +174,16 @@ class EncodeSpec:
             return self.codec.threads
         is_long = self.gop > _LONG_GOP_SECONDS * self.fps
         return (is_long and self.codec.long_gop_threads) or self.codec.repeatable_threads
+
+    @property
+    def _reference_frame_limit(self) -> Options:
+        """Options that keep a rendition's reference frames from raising its H.264 level."""
+        wanted = self.codec.reference_frames.get(self.preset)
+        is_probe = self.repeatable and not self.is_chunk
+        if not wanted or is_probe or "ref" in dict(self.codec.user_params):
+            return {}
+        allowed = h264_reference_frames(self.size, self.fps)
+        return {"params": f"ref={allowed}"} if allowed < wanted else {}
 
     def _user_options(self) -> tuple[dict[str, str], list[str]]:
         """Return the user's libavcodec options, and their entries for the parameter string."""

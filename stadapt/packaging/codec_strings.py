@@ -1,35 +1,8 @@
 """RFC 6381 codec strings, from the configuration record in a stream's header."""
 
 from collections.abc import Callable
-from fractions import Fraction
 
-from stadapt.basics.units import Size
 from stadapt.source.description import Colour
-
-# Each level's limits: luma samples per second, luma samples per picture, and width or height.
-_VP9_LEVELS = {
-    10: (829_440, 36_864, 512),
-    11: (2_764_800, 73_728, 768),
-    20: (4_608_000, 122_880, 960),
-    21: (9_216_000, 245_760, 1344),
-    30: (20_736_000, 552_960, 2048),
-    31: (36_864_000, 983_040, 2752),
-    40: (83_558_400, 2_228_224, 4160),
-    41: (160_432_128, 2_228_224, 4160),
-    50: (311_951_360, 8_912_896, 8384),
-    51: (588_251_136, 8_912_896, 8384),
-    52: (1_176_502_272, 8_912_896, 8384),
-    60: (1_176_502_272, 35_651_584, 16832),
-    61: (2_353_004_544, 35_651_584, 16832),
-}
-
-
-def vp9_level(size: Size, fps: Fraction) -> int:
-    """Return the lowest VP9 level that allows this size and frame rate, in tenths (41 is 4.1)."""
-    for level, (rate, pixels, side) in _VP9_LEVELS.items():
-        if size.pixels * fps <= rate and size.pixels <= pixels and max(size) <= side:
-            return level
-    return 62
 
 
 def _avc_string(record: bytes) -> str:

@@ -1,6 +1,5 @@
-"""Write MP4 files through PyAV: an audio track, a rendition, and a track's fragments."""
+"""Write MP4 files through PyAV: an audio track, copies of tracks, and a track's fragments."""
 
-import heapq
 import io
 import logging
 from bisect import bisect_right
@@ -19,13 +18,10 @@ from stadapt.basics.errors import StadaptError
 from stadapt.basics.languages import iso_639_2_code
 from stadapt.basics.progress import current_stage
 from stadapt.basics.units import Size
-from stadapt.encode.backend import Packet
-from stadapt.encode.bitstream import keyframe_as_file
 from stadapt.encode.formats import VP9
-from stadapt.encode.spec import EncodeSpec
-from stadapt.packaging.codec_strings import vp9_level
+from stadapt.encode.levels import vp9_level
 from stadapt.packaging.timeline import Timeline
-from stadapt.source.container import as_fraction, ffmpeg_url, open_container, open_tracks, packets
+from stadapt.source.container import as_fraction, ffmpeg_url, open_tracks, packets
 from stadapt.source.description import Source
 from stadapt.tracks.audio import LAYOUTS, SAMPLE_RATE, read_audio
 from stadapt.tracks.audio_copy import copied_packets
@@ -66,21 +62,6 @@ def write_audio(path: Path, source: Source, file: AudioFile) -> None:
         for packet in audio:
             seconds = (packet.duration or 0) * (as_fraction(packet.time_base) or 0)
             current_stage().advance(float(seconds) / source.seconds)
-            output.mux(packet)
-
-
-def write_rendition(
-    path: Path, video: Iterable[Packet], spec: EncodeSpec, timescale: int, audio_file: Path | None
-) -> None:
-    """Mux an encode's packets into an MP4 file, with a copy of the audio in `audio_file`."""
-    options = {"movflags": "+faststart", "video_track_timescale": str(timescale)}
-    with open_mp4(path, **options) as output, ExitStack() as inputs:
-        tracks = [_add_video(output, iter(video), spec)]
-        if audio_file:
-            container = inputs.enter_context(open_container(audio_file))
-            audio = container.streams.audio[0]
-            tracks.append(assign_to_track(packets(container, audio), add_track_copy(output, audio)))
-        for packet in heapq.merge(*tracks, key=dts_seconds):
             output.mux(packet)
 
 
@@ -155,51 +136,10 @@ def add_track_copy(output: OutputContainer, track: Any, tag: str | None = None) 
         assert copy.codec_context is not None
         copy.codec_context.codec_tag = tag or track.codec_context.codec_tag
         if track.codec_context.codec_tag == VP9.mp4_tag:  # demuxing loses the level
-            _set_vp9_level(copy, as_fraction(track.average_rate) or Fraction(0))
+            context, fps = track.codec_context, as_fraction(track.average_rate) or Fraction(1)
+            size = Size(context.width, context.height)
+            copy.codec_context.level = vp9_level(size, fps, context.bit_rate or 0)
     return copy
-
-
-def _set_vp9_level(track: Any, fps: Fraction) -> None:
-    """Set a VP9 track's level, which the muxer would derive from the picture size alone."""
-    context = track.codec_context
-    context.level = vp9_level(Size(context.width, context.height), fps)
-
-
-def _add_video(
-    output: OutputContainer, video: Iterator[Packet], spec: EncodeSpec
-) -> Iterator["av.Packet[Any]"]:
-    """Add a video track to `output`, and return its packets with timestamps, ready to mux.
-
-    The track's parameters are read from its first keyframe, so both back ends give the same header.
-    """
-    first, coding = next(video), spec.codec.format
-    file = io.BytesIO(keyframe_as_file(first.data, spec.codec, spec.size))
-    with av.open(file, "r", coding.demuxer) as keyframe:
-        template = keyframe.streams.video[0]
-        track = add_track_copy(output, template, coding.mp4_tag)
-        parameter_set_remover = av.BitStreamFilterContext(
-            f"filter_units=remove_types={coding.parameter_set_types}"
-            if coding.parameter_set_types
-            else "null",
-            template,
-        )
-    context = track.codec_context
-    context.sample_aspect_ratio = Fraction(1)
-    if coding == VP9:  # its bitstream states none of these, so the header must
-        _set_vp9_level(track, spec.fps)
-        context.color_primaries, context.color_trc = spec.colour.primaries, spec.colour.transfer
-
-    def timed_packets() -> Iterator["av.Packet[Any]"]:
-        for index, each in enumerate(chain([first], video)):
-            packet: av.Packet[Any] = av.Packet(each.data)
-            if each.is_keyframe:
-                (packet,) = parameter_set_remover.filter(packet)
-            packet.time_base, packet.duration = 1 / spec.fps, 1
-            packet.pts, packet.dts = each.frame, index - coding.reorder_delay
-            packet.is_keyframe = each.is_keyframe
-            yield packet
-
-    return assign_to_track(timed_packets(), track)
 
 
 def assign_to_track(

@@ -26,6 +26,7 @@ _SEGMENT_FOLDER_FILES = re.compile(
     r"init\.mp4|(index|iframes)\.m3u8|segment[0-9]+\.(m4s|vtt)|subtitles\.vtt"
     r"|\.DS_Store|\._.*|Thumbs\.db|desktop\.ini"  # what macOS and Windows leave in a folder
 )
+_ROUNDING_SECONDS = 1e-5  # a playlist states durations to the microsecond
 _SUBTITLE_TIMESCALE = 1_000_000
 
 
@@ -65,14 +66,16 @@ class SegmentedTrack:
 
         That is the highest over any run of segments that lasts 0.5 to 1.5 target durations.
         """
-        target, seconds = self.target_duration, self.seconds
-        runs = (slice(start, start + count) for count in (1, 2, 3) for start in range(len(seconds)))
-        rates = (
-            8 * sum(self.sizes[run]) / sum(seconds[run])
-            for run in runs
-            if 0.5 <= sum(seconds[run]) / target <= 1.5
-        )
-        return math.ceil(max([*rates, self.average_bitrate]))
+        rates, seconds = [float(self.average_bitrate)], self.seconds
+        for first in range(len(seconds)):
+            size, duration = 0, 0.0
+            for index in range(first, len(seconds)):
+                size, duration = size + self.sizes[index], duration + seconds[index]
+                if duration > 1.5 * self.target_duration + _ROUNDING_SECONDS:
+                    break
+                if duration >= 0.5 * self.target_duration - _ROUNDING_SECONDS:
+                    rates.append(8 * size / duration)
+        return math.ceil(max(rates))
 
 
 def segment_file(file: Path, timeline: Timeline, colour: Colour = Colour()) -> SegmentedTrack:

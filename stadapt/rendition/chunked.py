@@ -247,7 +247,7 @@ class ChunkEncoder:
         return ChunkForecaster(
             plan.chunks,
             plan.source.fps,
-            plan.codec.crf_scale,
+            plan.crf_scale,
             metric.ceiling,
             metric.pooling.utility,
             self._proxies[0],

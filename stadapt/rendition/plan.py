@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from stadapt.decision.allocation.chunking import Chunk, keyframes_of, plan_chunks, segment_frames
-from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
+from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE, CrfScale
 from stadapt.decision.rungs.rung import QualityGoal, Rung
 from stadapt.encode.backend import Backend
 from stadapt.encode.codecs import Codec
@@ -66,6 +66,19 @@ class VideoPlan:
         """The longest GOP, in seconds."""
         rendition = next(iter(self.encodes))
         return rendition.gop / rendition.rung.fps
+
+    @property
+    def segment_starts(self) -> list[Fraction]:
+        """The time at which each segment starts, in seconds."""
+        segments = groupby(self.chunks, lambda chunk: chunk.segment)
+        return [next(chunks).start / self.source.fps for _, chunks in segments]
+
+    @property
+    def crf_scale(self) -> CrfScale:
+        """The CRFs among which the chunks of a rendition may differ."""
+        scale, spec = self.codec.crf_scale, next(iter(self.encodes.values()))
+        highest = self.codec.highest_chunk_crfs.get(self.codec.preset(spec.preset), scale.highest)
+        return replace(scale, highest=highest)
 
     def with_notes(self, *notes: str) -> "VideoPlan":
         """Return a copy of the plan with `notes` added."""

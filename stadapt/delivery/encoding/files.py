@@ -15,7 +15,8 @@ from stadapt.delivery.encoding.whole_title import whole_title_packets
 from stadapt.delivery.folder import StreamFolder
 from stadapt.delivery.planning.stream import StreamPlan
 from stadapt.encode.backend import Packet
-from stadapt.packaging.mp4 import write_audio, write_rendition
+from stadapt.packaging.mp4 import write_audio
+from stadapt.packaging.rendition_file import write_rendition
 from stadapt.packaging.timeline import timescale
 from stadapt.packaging.webvtt import webvtt
 from stadapt.rendition.chunked import ChunkEncoder, joined_packets
@@ -154,8 +155,8 @@ class RenditionWriter:
         plan, folder, recipe = self.task.plan, self._folder, self.recipes[rendition.file]
         audio_file = folder.path / self._embedded_audio[0] if self._embedded_audio else None
         with folder.making(rendition.file, recipe) as path:
-            ticks_per_second = timescale(plan.source.fps)
-            write_rendition(path, packets, plan.encodes[rendition], ticks_per_second, audio_file)
+            spec, ticks_per_second = plan.encodes[rendition], timescale(plan.source.fps)
+            write_rendition(path, packets, spec, ticks_per_second, audio_file, plan.segment_starts)
         with folder.making(_trials_name(rendition), recipe) as path:
             path.write_text(json.dumps(trials))
         self.trials[rendition] = list(trials)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from pathlib import Path
 
 from stadapt.basics.errors import InputError
@@ -42,9 +41,7 @@ class StreamPlan:
     @property
     def timeline(self) -> Timeline:
         """The segment boundaries that all the stream's tracks share."""
-        source, chunks = self.clip.source, self.videos[0].chunks
-        segments = groupby(chunks, lambda chunk: chunk.segment)
-        starts = [next(segment).start / source.fps for _, segment in segments]
+        source, starts = self.clip.source, self.videos[0].segment_starts
         lowest_fps = min(each.rung.fps for video in self.videos for each in video.encodes)
         return Timeline.of(starts, source.frames / source.fps, lowest_fps)
 

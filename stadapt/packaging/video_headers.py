@@ -1,0 +1,87 @@
+"""Amend what an encoder wrote in its headers: the level, and HDR10's boxes in MP4."""
+
+import struct
+
+import av
+
+from stadapt.encode.bitstream import sequence_parameter_set
+from stadapt.encode.codecs import Codec
+from stadapt.encode.formats import AV1, H264, HEVC
+from stadapt.encode.levels import Demand, av1_level, h264_level, hevc_level
+from stadapt.source.description import Colour
+
+_OBU_SEQUENCE_HEADER = 1
+_AV1_LEVEL_BIT = 24  # where a sequence header with one operating point and no timing states it
+_AV1_LAST_LEVEL_WITHOUT_TIER = 7
+# The boxes that lead to a sample entry, with the bytes that each has before its children.
+_PATH_TO_SAMPLE_ENTRY = {b"moov": 8, b"trak": 8, b"mdia": 8, b"minf": 8, b"stbl": 8, b"stsd": 16}
+
+
+def needed_level(keyframe: bytes, codec: Codec, demand: Demand) -> int | None:
+    """Return the level to state, or None for VP9, whose bitstream has none."""
+    if codec.format == H264:
+        _, profile_idc, _, level = sequence_parameter_set(keyframe, codec)[:4]
+        return h264_level(demand, profile_idc, level)
+    if codec.format == HEVC:
+        return hevc_level(demand, sequence_parameter_set(keyframe, codec)[14])
+    return av1_level(demand) if codec.format == AV1 else None
+
+
+def with_level(keyframe: bytes, codec: Codec, level: int | None) -> bytes:
+    """Return a keyframe whose headers state `level`."""
+    if level is None:
+        return keyframe
+    if codec.format == AV1:
+        return _with_av1_level(keyframe, level)
+    name = codec.format.name
+    rewriter = av.BitStreamFilterContext(f"{name}_metadata=level={level}", name)
+    (packet,) = rewriter.filter(av.Packet(keyframe))
+    return bytes(packet)
+
+
+def _with_av1_level(keyframe: bytes, level: int) -> bytes:
+    """FFmpeg's av1_metadata filter cannot set a level, so this edits the sequence header's bits."""
+    start = 0
+    while keyframe[start] >> 3 & 15 != _OBU_SEQUENCE_HEADER:
+        start += 2 + keyframe[start + 1]  # only a temporal delimiter comes before it
+    end = start + 2 + keyframe[start + 1]
+    bits = "".join(f"{byte:08b}" for byte in keyframe[start + 2 : end])
+    if "1" in bits[4:12]:  # it has timing or several operating points, so the encoder knows best
+        return keyframe
+    rest = _AV1_LEVEL_BIT + 5
+    rest += int(bits[_AV1_LEVEL_BIT:rest], 2) > _AV1_LAST_LEVEL_WITHOUT_TIER
+    main_tier = "0" if level > _AV1_LAST_LEVEL_WITHOUT_TIER else ""
+    bits = f"{bits[:_AV1_LEVEL_BIT]}{level:05b}{main_tier}{bits[rest:]}".rstrip("0")
+    size = (len(bits) + 7) // 8
+    header = int(bits.ljust(8 * size, "0"), 2).to_bytes(size)
+    return keyframe[: start + 1] + bytes([size]) + header + keyframe[end:]
+
+
+def hdr_boxes(colour: Colour) -> bytes:
+    """Return the mdcv and clli boxes of ISO/IEC 14496-12, for whatever static metadata there is."""
+    boxes = b""
+    if colour.mastering:
+        red_x, red_y, *green_and_blue, white_x, white_y = (
+            round(50_000 * each) for each in colour.mastering[:8]
+        )
+        darkest, brightest = (round(10_000 * each) for each in colour.mastering[8:])
+        fields = (*green_and_blue, red_x, red_y, white_x, white_y, brightest, darkest)
+        boxes += struct.pack(">I4s8H2I", 32, b"mdcv", *fields)
+    if colour.light_levels:
+        boxes += struct.pack(">I4s2H", 12, b"clli", *colour.light_levels)
+    return boxes
+
+
+def with_sample_entry_boxes(mp4: bytes, boxes: bytes) -> bytes:
+    """Return an MP4 file of one track, whose index is last, with `boxes` in its sample entry."""
+    content, position, parents = bytearray(mp4), 0, []
+    for name, header_bytes in _PATH_TO_SAMPLE_ENTRY.items():
+        while content[position + 4 : position + 8] != name:
+            position += int.from_bytes(content[position : position + 4])
+        parents.append(position)
+        position += header_bytes
+    entry_end = position + int.from_bytes(content[position : position + 4])
+    for start in (*parents, position):
+        size = int.from_bytes(content[start : start + 4])
+        content[start : start + 4] = (size + len(boxes)).to_bytes(4)
+    return bytes(content[:entry_end] + boxes + content[entry_end:])
