@@ -1,7 +1,19 @@
 """The errors that stadapt expects. Each message names the cause and the remedy."""
 
 import difflib
+import errno
 from collections.abc import Iterable
+
+# The errors of the system for which a disk, or the right to write to it, is to blame.
+DISK_ERRORS = (
+    errno.ENOSPC,
+    errno.EDQUOT,
+    errno.EFBIG,
+    errno.EROFS,
+    errno.EACCES,
+    errno.EPERM,
+    errno.EIO,
+)
 
 
 class StadaptError(Exception):

@@ -14,7 +14,7 @@ import typer
 
 import stadapt
 from stadapt.basics.allocator import keep_freed_memory
-from stadapt.basics.errors import StadaptError
+from stadapt.basics.errors import DISK_ERRORS, StadaptError
 from stadapt.cli import (
     cache,
     demo,
@@ -32,15 +32,6 @@ from stadapt.cli.common import exit_status, print_error
 from stadapt.cli.groups import command_group
 from stadapt.cli.study import main as study
 
-_DISK_ERRORS = (
-    errno.ENOSPC,
-    errno.EDQUOT,
-    errno.EFBIG,
-    errno.EROFS,
-    errno.EACCES,
-    errno.EPERM,
-    errno.EIO,
-)
 _DISK_REMEDY = "Check the disk's space and permissions."
 _OTHER_REMEDY = "Run again with --verbose, to see which step fails."
 
@@ -113,7 +104,7 @@ def main() -> None:
         sys.exit(exit_status(error))
     except OSError as error:
         if not _is_closed_pipe(error):
-            remedy = _DISK_REMEDY if error.errno in _DISK_ERRORS else _OTHER_REMEDY
+            remedy = _DISK_REMEDY if error.errno in DISK_ERRORS else _OTHER_REMEDY
             print_error(f"{error.filename or 'A file'}: {error.strerror}. {remedy}")
         sys.exit(1)
 

@@ -8,21 +8,23 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from stadapt.basics.errors import InputError
+from stadapt.basics.errors import DISK_ERRORS, InputError, StadaptError
 from stadapt.files.atomic import check_writable, partial_name, write_file
 from stadapt.files.paths import relative_path
 from stadapt.measure.clip import Clip
-from stadapt.packaging.segments import remove_segments
+from stadapt.packaging.segments import check_segment_folder, remove_segments
 from stadapt.run.cache import cache_key
 
 HLS_MANIFEST, DASH_MANIFEST, PAGE_FILE = "master.m3u8", "manifest.mpd", "player.html"
 _STATE_FILE = ".stadapt.json"
 _TITLE_KEY, _DIGEST_KEY, _PLACE_KEY = _OWNER_KEYS = "title", "source digest", "source place"
+_STAGING_FOLDER = partial_name("packaging")
 _UNFINISHED_PATTERNS = (
     ".*fps_*k*.partial",
     ".*fps_*k*.stats*",
     ".audio*.partial",
     ".subtitles*.partial",
+    _STAGING_FOLDER,
 )
 
 
@@ -82,39 +84,69 @@ class StreamFolder:
     def making(self, name: str, recipe: object) -> Iterator[Path]:
         """Yield a temporary path, which is renamed to `name` if the block succeeds."""
         partial = self.path / partial_name(name)
-        yield partial
+        with self._naming_disk_errors():
+            yield partial
         self._record(name, None)
         partial.replace(self.path / name)
         self._record(name, self._fingerprint(name, recipe))
 
     def write_text(self, name: str, text: str) -> Path:
-        """Write a small file, such as a manifest, that every run makes afresh."""
+        """Write a small file, such as subtitles, that every run makes afresh."""
         self._record(name, None)
         write_file(self.path / name, text)
         return self.path / name
 
-    def discard(self, names: Iterable[str]) -> None:
-        """Delete the named files, but only if `encode` made them."""
-        for name in names:
-            if name in self._state:
-                (self.path / name).unlink(missing_ok=True)
+    @contextmanager
+    def publishing(self, recipe: object) -> Iterator[Path]:
+        """Yield an empty folder, whose files and folders replace this one's if the block succeeds.
+
+        That takes only renames, which need no space.
+        """
+        staging = self.path / _STAGING_FOLDER
+        with self._naming_disk_errors():
+            staging.mkdir()
+            yield staging
+        folders = [each.name for each in staging.iterdir() if each.is_dir()]
+        files = [each.name for each in staging.iterdir() if each.is_file()]
+        for name in folders:
+            check_segment_folder(self.path / name)
+        for name in files:
+            self._record(name, None)
+        for name in folders:
+            if (self.path / name).exists():
+                (self.path / name).rename(staging / f".earlier-{name}")
+            (staging / name).rename(self.path / name)
+        for name in files:
+            (staging / name).replace(self.path / name)
+        shutil.rmtree(staging, ignore_errors=True)
+        for name in files:
+            self._record(name, self._fingerprint(name, recipe))
 
     def remove_all_but(self, kept: Iterable[str]) -> None:
-        """Delete what earlier runs made and this stream lacks, with its segments and manifests."""
-        kept = {*kept, *_OWNER_KEYS}
-        manifests = {HLS_MANIFEST, DASH_MANIFEST} - kept
+        """Delete what earlier runs made and this stream lacks, with its segments."""
         stale = [
             name
-            for name in self._state.keys() - kept - manifests
+            for name in self._state.keys() - {*kept, *_OWNER_KEYS}
             if Path(name).name == name  # a damaged state must not lead out of the folder
         ]
-        if not stale:
-            return
-        self.discard([*manifests, *stale])  # a manifest of an earlier run would list them
         for name in stale:
-            remove_segments((self.path / name).with_suffix(""))
+            (self.path / name).unlink(missing_ok=True)
+            if name not in (HLS_MANIFEST, DASH_MANIFEST):
+                remove_segments((self.path / name).with_suffix(""))
             del self._state[name]
         write_file(self.path / _STATE_FILE, json.dumps(self._state, indent=1))
+
+    @contextmanager
+    def _naming_disk_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if error.errno not in DISK_ERRORS:
+                raise
+            raise StadaptError(
+                f"{self.path} cannot be written: {error.strerror}. Free some space or check its "
+                "permissions, and run again; finished work and any earlier stream are kept."
+            ) from None
 
     def _fingerprint(self, name: str, recipe: object) -> str:
         return cache_key(recipe, (self.path / name).stat().st_size)

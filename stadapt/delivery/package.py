@@ -34,21 +34,27 @@ def package_stream(
 ) -> PackagedStream:
     """Write the segments and the manifests that the plan asks for, and the player page.
 
-    Then delete what is left of an earlier stream.
+    An earlier stream stays whole until all that is written. Then what is left of it is deleted.
     """
-    stream, package, manifests, notes = plan.stream, None, [], []
-    if plan.manifests:
-        package = make_package(folder.path, _video_files(stream), stream.tracks, stream.timeline)
-        for name in plan.manifests:
-            manifests.append(folder.write_text(name, _MANIFEST_WRITERS[name](package)))
-        notes += broken_rules(package)
-    page = None
-    if folder.is_free(PAGE_FILE):
-        page = folder.write_text(PAGE_FILE, render_page(stream.title, encoded.renditions, package))
-    else:
-        notes.append(f"{folder.path / PAGE_FILE} was not made by stadapt, so no page was written.")
-    folder.remove_all_but([*encoded.all_names, *plan.manifests, PAGE_FILE])
-    return PackagedStream(tuple(manifests), page, tuple(notes))
+    stream, package, notes = plan.stream, None, []
+    with folder.publishing(encoded.recipe) as staging:
+        if plan.manifests:
+            videos = _video_files(stream)
+            package = make_package(folder.path, staging, videos, stream.tracks, stream.timeline)
+            for name in plan.manifests:
+                (staging / name).write_bytes(_MANIFEST_WRITERS[name](package).encode())
+            notes += broken_rules(package)
+        page = folder.path / PAGE_FILE
+        if has_page := folder.is_free(PAGE_FILE):
+            html = render_page(stream.title, encoded.renditions, package)
+            (staging / PAGE_FILE).write_bytes(html.encode(errors="surrogateescape"))
+        else:
+            notes.append(f"{page} was not made by stadapt, so no page was written.")
+    # A manifest that was not asked for this time is kept only while it describes these very files.
+    current = [name for name in _MANIFEST_WRITERS if folder.is_up_to_date(name, encoded.recipe)]
+    folder.remove_all_but([*encoded.all_names, *current, PAGE_FILE])
+    manifests = tuple(folder.path / name for name in plan.manifests)
+    return PackagedStream(manifests, page if has_page else None, tuple(notes))
 
 
 def package_file(

@@ -48,6 +48,22 @@ class _WorkspacePlugin(distributed.WorkerPlugin):
         self._stack.close()
 
 
+class _ClearUpPlugin(distributed.SchedulerPlugin):
+    """Takes a run's plugins off the cluster when its client is gone, even if it was killed."""
+
+    def __init__(self, run_id: str, client_id: str) -> None:
+        self._run_id, self._client_id = run_id, client_id
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self._client_id:
+            scheduler.loop.add_callback(self._clear_up, scheduler)
+
+    async def _clear_up(self, scheduler: Any) -> None:
+        scheduler.remove_plugin(self._run_id)
+        if self._run_id in scheduler.worker_plugins:
+            await scheduler.unregister_worker_plugin(comm=None, name=self._run_id)
+
+
 def _run_on_worker(job: Job[Result], run_id: str, expected_software: str, job_name: str) -> Result:
     """Check that this worker can run the job, and run it."""
     worker: Any = distributed.get_worker()
@@ -91,6 +107,8 @@ class Cluster:
         try:
             self.cores = self._await_workers()
             self._client.subscribe_topic(self._run_id, self._on_progress_event)  # type: ignore[no-untyped-call]
+            clear_up = _ClearUpPlugin(self._run_id, self._client.id)
+            self._client.register_plugin(clear_up, name=self._run_id)
             self._client.register_plugin(
                 _WorkspacePlugin(cache_dir and cache_dir.absolute(), no_cache), name=self._run_id
             )

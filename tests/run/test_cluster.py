@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import stadapt
-from faults import held_command, kill_a_busy_worker, release
+from faults import held_command, kill_a_busy_worker, release, wait_until, wait_until_held
 from stadapt.run import cluster
 
 OPTIONS = {"speed": "ultrafast", "no_cache": True}
@@ -47,3 +47,24 @@ def test_no_scheduler(cli, clip, monkeypatch, tmp_path):
     cli("ladder", clip, "--scheduler", f"inproc://nobody/{os.getpid()}/0").refused(
         "No Dask scheduler"
     )
+
+
+def test_a_killed_run_leaves_no_plugin_on_the_cluster(dask_cluster, clip):
+    client = dask_cluster[0]
+
+    def plugins():
+        names = client.run_on_scheduler(
+            lambda dask_scheduler: [*dask_scheduler.plugins, *dask_scheduler.worker_plugins]
+        )
+        for on_worker in client.run(lambda dask_worker: list(dask_worker.plugins)).values():
+            names += on_worker
+        return [name for name in names if name.startswith("stadapt")]
+
+    options = ("--targets", "1M", "--speed", "ultrafast", "--scheduler", client.scheduler.address)
+    with subprocess.Popen([*held_command(), "ladder", clip, *options]) as run:
+        try:
+            wait_until_held(run)
+            assert plugins()
+        finally:
+            run.kill()
+    wait_until(lambda: not plugins())

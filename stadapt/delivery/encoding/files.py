@@ -30,7 +30,6 @@ from stadapt.tracks.audio import window_filters
 logger = logging.getLogger(__name__)
 
 _AUDIO_VERSION = "audio/2"  # increase it when the same recipe would give different audio
-_TRACK_LIST = ".audio-and-text.json"
 
 
 class TrackWriter:
@@ -44,19 +43,11 @@ class TrackWriter:
         self.missing = [
             e for e in audio_files if not folder.is_up_to_date(e.file, self.recipes[e.file])
         ]
-        self._list_recipe = cache_key(self.recipes, stream.tracks.subtitle_files)
-        has_any = bool(self.names) or (folder.path / _TRACK_LIST).exists()
-        self.have_changed = has_any and not folder.is_up_to_date(_TRACK_LIST, self._list_recipe)
 
     @property
     def names(self) -> list[str]:
         """The names of all the audio and subtitle files."""
         return [*self.recipes, *(each.file for each in self._tracks.subtitle_files)]
-
-    @property
-    def all_names(self) -> list[str]:
-        """`names`, and the hidden list of them."""
-        return [*self.names, _TRACK_LIST]
 
     @property
     def embedded_audio(self) -> tuple[str, str] | None:
@@ -73,11 +64,6 @@ class TrackWriter:
                 write_audio(path, self._source, audio)
         for subtitles in self._tracks.subtitle_files:
             self._folder.write_text(subtitles.file, webvtt(subtitles.track.cues))
-        if self.names:
-            with self._folder.making(_TRACK_LIST, self._list_recipe) as path:
-                path.write_text(json.dumps(self.names))
-        else:
-            self._folder.discard([_TRACK_LIST])
 
 
 class RenditionWriter:

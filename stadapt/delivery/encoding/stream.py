@@ -12,12 +12,13 @@ from stadapt.delivery.encoding.summary import (
     keyframe_notes,
     missed_target_notes,
 )
-from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST, PAGE_FILE, StreamFolder
+from stadapt.delivery.folder import StreamFolder
 from stadapt.delivery.planning.stream import DeliveryPlan
 from stadapt.delivery.result import DeliveredRendition
 from stadapt.packaging.segments import check_segment_folder
 from stadapt.rendition.goal import assess_goal
 from stadapt.rendition.plan import VideoTask
+from stadapt.run.cache import cache_key
 from stadapt.run.workers import Workers
 
 
@@ -45,6 +46,7 @@ class EncodedStream:
     renditions: tuple[EncodedRendition, ...]
     track_names: tuple[str, ...]  # of the audio and subtitle files
     all_names: tuple[str, ...]  # of every file, with the hidden ones
+    recipe: str  # changes with any of the files
     counts: WorkCounts
     notes: tuple[str, ...]
 
@@ -56,9 +58,6 @@ def encode_stream(plan: DeliveryPlan, folder: StreamFolder, workers: Workers) ->
     names = [*tracks.names, *(name for video in videos for name in video.recipes)]
     _check_no_overwrites(plan, folder, names)
     missing_count = len(tracks.missing) + sum(len(video.missing) for video in videos)
-    if missing_count or tracks.have_changed:
-        # The manifests and the page describe files that are about to change.
-        folder.discard([HLS_MANIFEST, DASH_MANIFEST, PAGE_FILE])
 
     steps = [expect(video.task.plan.seconds_to_encode(video.missing)) for video in videos]
     tracks.make()
@@ -85,8 +84,12 @@ def encode_stream(plan: DeliveryPlan, folder: StreamFolder, workers: Workers) ->
         sum(video.chunk_encoder.chunks_encoded for video in videos),
         sum(video.chunk_encoder.chunks_reused for video in videos),
     )
-    all_names = (*tracks.all_names, *(name for video in videos for name in video.all_names))
-    return EncodedStream(tuple(renditions), tuple(tracks.names), all_names, counts, tuple(notes))
+    all_names = (*tracks.names, *(name for video in videos for name in video.all_names))
+    subtitles = plan.stream.tracks.subtitle_files
+    recipe = cache_key(tracks.recipes, subtitles, [video.recipes for video in videos])
+    return EncodedStream(
+        tuple(renditions), tuple(tracks.names), all_names, recipe, counts, tuple(notes)
+    )
 
 
 def _check_no_overwrites(plan: DeliveryPlan, folder: StreamFolder, names: Sequence[str]) -> None:
