@@ -101,7 +101,7 @@ def _times_in(rows: list[Row]) -> tuple[list[float], list[str]]:
     header, notes = list[str](), []
     if len(rows) > 1 and all(_is_heading(cell) for cell in rows[0][1]):
         (_, header), *rows = rows
-    elif len(rows) == 1:
+    elif len(rows) == 1 and any(rows[0][1]):
         with suppress(InputError):
             return [parse_seconds(word) for cell in rows[0][1] for word in cell.split()], []
     column = _named_column(header)

@@ -489,7 +489,7 @@ class DeliveryOptions(Options, title="Stream"):
     keyframes_at: Annotated[
         _CuePoints | None,
         Flag(
-            "TIMES", "Open a segment at times, a file of them or chapters. Default: the ladder's."
+            "TIMES", "Times, a file of them or chapters, to open segments. Default: the ladder's."
         ),
     ] = None
     no_sdr: Annotated[bool, Flag(None, "Do not add SDR renditions to an HDR title.")] = False

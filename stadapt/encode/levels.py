@@ -152,8 +152,8 @@ def av1_level(demand: Demand) -> int:
 def vp9_level(size: Size, fps: Fraction, average_bitrate: float) -> int:
     """Return the VP9 level, in tenths: 41 is 4.1."""
     for level, (area, area_per_second, side, kilobits) in _VP9.items():
-        holds_pictures = size.pixels <= min(area, area_per_second / fps) and max(size) <= side
-        if holds_pictures and average_bitrate <= 1000 * kilobits:
+        holds_pictures = size.pixels <= area and size.pixels * fps <= area_per_second
+        if holds_pictures and max(size) <= side and average_bitrate <= 1000 * kilobits:
             return level
     return 62
 
@@ -161,7 +161,8 @@ def vp9_level(size: Size, fps: Fraction, average_bitrate: float) -> int:
 def _holds(limits: Limits, demand: Demand, size: Size, bitrate_factor: float = 1) -> bool:
     bitrate = 1000 * bitrate_factor * limits.kilobits_per_second
     return (
-        size.pixels <= min(limits.area, limits.area_per_second / demand.fps)
+        size.pixels <= limits.area
+        and size.pixels * demand.fps <= limits.area_per_second
         and demand.peak_bitrate <= bitrate
         and _buffer_bits(demand, bitrate) <= 1000 * bitrate_factor * limits.buffer_kilobits
     )

@@ -132,6 +132,7 @@ def _audio_command(source: Source, file: AudioFile) -> str:
     options = {
         "c:a": AUDIO_ENCODERS[file.codec].name,
         "b:a": file.bitrate,
+        **AUDIO_ENCODERS[file.codec].options,
         **_language_options(file.track.language),
         **_NO_METADATA,
     }

@@ -174,9 +174,7 @@ def make_request(
             "its rungs are tone-mapped to SDR. Those of x265 and svtav1 stay HDR."
         )
     cue_notes = list[str]()
-    if (
-        settings.keyframes_at is not None
-    ):  # the ladder keeps the times, and not where they came from
+    if settings.keyframes_at is not None:  # a ladder keeps the times, and not their file
         times, cue_notes = cue_point_times(settings.keyframes_at, lambda: source)
         settings = settings.model_copy(update={"keyframes_at": times})
     viewers = load_audience(settings.audience) if settings.audience else None

@@ -8,8 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from stadapt.basics.languages import UNKNOWN
 from stadapt.packaging.package import Package, PackagedAudio, PackagedSubtitles, PackagedVideo
-from stadapt.packaging.segments import INIT_SEGMENT, SegmentedTrack, segment_name
-from stadapt.packaging.timeline import Timeline
+from stadapt.packaging.segments import INIT_SEGMENT, WHOLE_SUBTITLES, SegmentedTrack, segment_name
 
 _ROLE_SCHEME = "urn:mpeg:dash:role:2011"
 _PURPOSE_SCHEME = "urn:tva:metadata:cs:AudioPurposeCS:2007"
@@ -21,24 +20,26 @@ _SEGMENT_ATTRIBUTES = {"segmentAlignment": "true", "startWithSAP": "1"}
 def dash_manifest(package: Package) -> str:
     """Return the DASH manifest (MPD) as XML."""
     tracks = [each.segments for each in package.video]
+    # There is no presentationTimeOffset, as players differ on whether it moves subtitles too.
+    end = package.timeline.start + min(sum(track.seconds) for track in tracks)
     root = Element(
         "MPD",
         xmlns="urn:mpeg:dash:schema:mpd:2011",
         profiles="urn:mpeg:dash:profile:isoff-live:2011",
         type="static",
-        mediaPresentationDuration=f"PT{min(sum(track.seconds) for track in tracks):.3f}S",
+        mediaPresentationDuration=f"PT{end:.3f}S",
         minBufferTime=f"PT{math.ceil(max(max(track.seconds) for track in tracks))}S",
     )
     period = SubElement(root, "Period", id="0", start="PT0S")
     has_sdr = any(not each.file.colour.hdr for each in package.video)
     formats = list(dict.fromkeys(track.codec[:4] for track in tracks))
     for videos in video_sets(package):
-        _add_video(period, videos, package.timeline, has_sdr=has_sdr)
+        _add_video(period, videos, has_sdr=has_sdr)
         if len(formats) > 1:  # a player takes the highest priority that it can decode
             priority = len(formats) - formats.index(videos[0].segments.codec[:4])
             period[-1].set("selectionPriority", str(priority))
     for audio in sorted(package.audio, key=_default_and_stereo_first):
-        _add_audio(period, audio, package.timeline)
+        _add_audio(period, audio)
     for subtitles in package.subtitles:
         _add_subtitles(period, subtitles)
     indent(root)
@@ -68,9 +69,7 @@ def _add_descriptor(parent: Element, name: str, scheme: str, value: object) -> N
     SubElement(parent, name, schemeIdUri=scheme, value=str(value))
 
 
-def _add_video(
-    period: Element, videos: Sequence[PackagedVideo], timeline: Timeline, *, has_sdr: bool
-) -> None:
+def _add_video(period: Element, videos: Sequence[PackagedVideo], *, has_sdr: bool) -> None:
     files, colour = [each.file for each in videos], videos[0].file.colour
     aspect_ratio = Fraction(*max((file.size for file in files), key=lambda size: size.pixels))
     parent = _add_adaptation_set(
@@ -94,14 +93,11 @@ def _add_video(
     for video in videos:
         (width, height), fps = video.file.size, video.file.fps
         attributes = {"width": str(width), "height": str(height), "frameRate": str(fps)}
-        _add_segment_template(
-            _add_representation(parent, video.segments, **attributes, sar="1:1"),
-            video.segments,
-            timeline,
-        )
+        representation = _add_representation(parent, video.segments, **attributes, sar="1:1")
+        _add_segment_template(representation, video.segments)
 
 
-def _add_audio(period: Element, audio: PackagedAudio, timeline: Timeline) -> None:
+def _add_audio(period: Element, audio: PackagedAudio) -> None:
     file, role = audio.file, audio.file.track.role
     parent = _add_adaptation_set(
         period, "audio", **_SEGMENT_ATTRIBUTES, lang=file.track.language or UNKNOWN
@@ -121,11 +117,11 @@ def _add_audio(period: Element, audio: PackagedAudio, timeline: Timeline) -> Non
     )
     scheme = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011"
     _add_descriptor(representation, "AudioChannelConfiguration", scheme, file.channels)
-    _add_segment_template(representation, audio.segments, timeline)
+    _add_segment_template(representation, audio.segments)
 
 
 def _add_subtitles(period: Element, subtitles: PackagedSubtitles) -> None:
-    """Add subtitles as one unsegmented WebVTT file, timed from the start of the period."""
+    """Add subtitles as one unsegmented WebVTT file, on the timeline of the other tracks."""
     track = subtitles.file.track
     parent = _add_adaptation_set(
         period, "text", mimeType="text/vtt", lang=track.language or UNKNOWN
@@ -135,9 +131,8 @@ def _add_subtitles(period: Element, subtitles: PackagedSubtitles) -> None:
     role = "description" if track.is_description else role
     _add_descriptor(parent, "Role", _ROLE_SCHEME, "forced-subtitle" if track.is_forced else role)
     attributes = {"id": subtitles.file.name, "bandwidth": str(subtitles.segments.average_bitrate)}
-    SubElement(
-        SubElement(parent, "Representation", attributes), "BaseURL"
-    ).text = subtitles.file.file
+    representation = SubElement(parent, "Representation", attributes)
+    SubElement(representation, "BaseURL").text = f"{subtitles.file.name}/{WHOLE_SUBTITLES}"
 
 
 def _add_representation(parent: Element, track: SegmentedTrack, **attributes: str) -> Element:
@@ -145,9 +140,7 @@ def _add_representation(parent: Element, track: SegmentedTrack, **attributes: st
     return SubElement(parent, "Representation", attributes | common)
 
 
-def _add_segment_template(
-    representation: Element, track: SegmentedTrack, timeline: Timeline
-) -> None:
+def _add_segment_template(representation: Element, track: SegmentedTrack) -> None:
     template = SubElement(
         representation,
         "SegmentTemplate",
@@ -155,7 +148,6 @@ def _add_segment_template(
         initialization=f"{track.name}/{INIT_SEGMENT}",
         media=f"{track.name}/{segment_name('$Number$')}",
         startNumber="1",
-        presentationTimeOffset=str(round(timeline.start * track.timescale)),
     )
     segment_timeline = SubElement(template, "SegmentTimeline")
     for ticks, run in groupby(track.ticks):

@@ -46,15 +46,18 @@ def open_mp4(path: Path, **options: str) -> Iterator[OutputContainer]:
 def write_audio(path: Path, source: Source, file: AudioFile) -> None:
     """Encode or copy one of the source's audio tracks, into a file of its own."""
     with open_mp4(path) as output, ExitStack() as inputs:
+        track: Any
         if file.bitrate is None:
             logger.info("Copying stream %d to %s.", file.track.stream, file.file)
             container = inputs.enter_context(open_tracks(source.path, only=[file.track.stream]))
             track = add_track_copy(output, container.streams[file.track.stream])
             audio = assign_to_track(copied_packets(source, container, file.track.stream), track)
         else:
-            encoder, layout = AUDIO_ENCODERS[file.codec].name, LAYOUTS[file.channels]
-            logger.info("Encoding %s: %s, %s, %d bit/s.", file.file, encoder, layout, file.bitrate)
-            track = output.add_stream(encoder, SAMPLE_RATE)
+            encoder, layout = AUDIO_ENCODERS[file.codec], LAYOUTS[file.channels]
+            logger.info(
+                "Encoding %s: %s, %s, %d bit/s.", file.file, file.codec, layout, file.bitrate
+            )
+            track = output.add_stream(encoder.name, SAMPLE_RATE, dict(encoder.options))
             track.codec_context.layout, track.codec_context.bit_rate = layout, file.bitrate
             frames = chain(read_audio(source, file.track, file.channels), [None])
             audio = chain.from_iterable(map(track.encode, frames))
@@ -75,6 +78,7 @@ class Fragment(NamedTuple):
     start: int
     end: int
     longest_packet: int
+    decode_start: int
 
 
 def fragments(container: InputContainer, timeline: Timeline) -> Iterator[Fragment]:
@@ -103,13 +107,14 @@ def fragments(container: InputContainer, timeline: Timeline) -> Iterator[Fragmen
         }
         if track.codec_context.name in ("ac3", "eac3"):  # their header is made from a packet
             options["movflags"] += "+delay_moov"
-        buffer, intervals, sizes = io.BytesIO(), [], []
+        buffer, intervals, sizes, decode_times = io.BytesIO(), [], [], []
         with av.open(buffer, "w", "mp4", container_options=options) as output:
             for packet in assign_to_track(group, add_track_copy(output, track)):
                 pts = packet.pts = (packet.pts or 0) + offset
                 packet.dts = (packet.dts or 0) + offset
                 intervals.append((pts, pts + (packet.duration or 0)))
                 sizes.append(packet.size)
+                decode_times.append(packet.dts)
                 output.mux(packet)
         data, position = buffer.getvalue(), 0
         while data[position + 4 : position + 8] in (b"ftyp", b"moov"):
@@ -118,7 +123,9 @@ def fragments(container: InputContainer, timeline: Timeline) -> Iterator[Fragmen
         first_sample_end = len(data) - sum(sizes[1:])
         start, end = min(intervals)[0], max(intervals)[1]
         longest_packet = max(last - first for first, last in intervals)
-        yield Fragment(key[0], header, data, first_sample_end, start, end, longest_packet)
+        yield Fragment(
+            key[0], header, data, first_sample_end, start, end, longest_packet, decode_times[0]
+        )
 
 
 def timescale_of(track: Stream) -> int:

@@ -75,13 +75,25 @@ class Package:
 
 
 def make_package(
-    folder: Path, videos: Sequence[VideoFile], tracks: TrackPlan, timeline: Timeline
+    folder: Path,
+    destination: Path,
+    videos: Sequence[VideoFile],
+    tracks: TrackPlan,
+    timeline: Timeline,
 ) -> Package:
-    """Cut the finished files in `folder` into segments, and measure them."""
-    video = [PackagedVideo(e, segment_file(folder / e.file, timeline, e.colour)) for e in videos]
-    audio = [PackagedAudio(e, segment_file(folder / e.file, timeline)) for e in tracks.audio_files]
+    """Cut the finished files in `folder` into segments in `destination`, and measure them."""
+    video = [
+        PackagedVideo(e, segment_file(folder / e.file, destination, timeline, e.colour))
+        for e in videos
+    ]
+    audio = [
+        PackagedAudio(e, segment_file(folder / e.file, destination, timeline))
+        for e in tracks.audio_files
+    ]
     subtitles = [
-        PackagedSubtitles(each, segment_subtitles(folder / each.name, each.track.cues, timeline))
+        PackagedSubtitles(
+            each, segment_subtitles(destination / each.name, each.track.cues, timeline)
+        )
         for each in tracks.subtitle_files
     ]
     return Package(video, audio, subtitles, timeline)

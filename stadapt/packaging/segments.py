@@ -3,30 +3,32 @@
 import math
 import re
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from fractions import Fraction
 from itertools import groupby, pairwise
 from pathlib import Path
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.progress import stage
-from stadapt.files.atomic import partial_name
 from stadapt.packaging.codec_strings import codec_string
 from stadapt.packaging.mp4 import fragments, timescale_of
 from stadapt.packaging.timeline import Timeline
-from stadapt.packaging.webvtt import webvtt_segments
+from stadapt.packaging.webvtt import webvtt, webvtt_segments
 from stadapt.source.container import open_container
 from stadapt.source.description import Colour
 from stadapt.tracks.subtitles import Cue
 
-INIT_SEGMENT = "init.mp4"
+INIT_SEGMENT, WHOLE_SUBTITLES = "init.mp4", "subtitles.vtt"
 MEDIA_PLAYLIST, KEYFRAME_PLAYLIST = "index.m3u8", "iframes.m3u8"
 _SEGMENT_FOLDER_FILES = re.compile(
     r"init\.mp4|(index|iframes)\.m3u8|segment[0-9]+\.(m4s|vtt)|subtitles\.vtt"
     r"|\.DS_Store|\._.*|Thumbs\.db|desktop\.ini"  # what macOS and Windows leave in a folder
 )
 _ROUNDING_SECONDS = 1e-5  # a playlist states durations to the microsecond
+_FIRST_DATE = datetime(2000, 1, 1, tzinfo=UTC)  # any will do, but some players take 1970 for none
 _SUBTITLE_TIMESCALE = 1_000_000
 
 
@@ -78,12 +80,14 @@ class SegmentedTrack:
         return math.ceil(max(rates))
 
 
-def segment_file(file: Path, timeline: Timeline, colour: Colour = Colour()) -> SegmentedTrack:
-    """Write the segments and playlists of a file's first track, to a folder of the file's name."""
+def segment_file(
+    file: Path, destination: Path, timeline: Timeline, colour: Colour = Colour()
+) -> SegmentedTrack:
+    """Write a file's first track as segments and playlists, to a new folder in `destination`."""
+    (folder := destination / file.stem).mkdir()
     starts, sizes, keyframe_starts, keyframe_sizes, keyframe_entries = [], [], [], [], []
-    longest_packet = 0
+    longest_packet = first_dts = 0
     with (
-        _staging_folder(file.with_suffix("")) as folder,
         open_container(file) as container,
         stage(f"packaging {file.stem}", len(timeline.segment_starts)) as progress,
     ):
@@ -100,6 +104,7 @@ def segment_file(file: Path, timeline: Timeline, colour: Colour = Colour()) -> S
                 longest_packet = max(longest_packet, part.longest_packet)
             (folder / segment_name(number)).write_bytes(data)
             starts.append(parts[0].start)
+            first_dts = parts[0].decode_start if number == 1 else first_dts
             sizes.append(len(data))
             progress.advance(1)
         (folder / INIT_SEGMENT).write_bytes(parts[0].header)
@@ -122,31 +127,48 @@ def segment_file(file: Path, timeline: Timeline, colour: Colour = Colour()) -> S
         )
         map_tag = f'#EXT-X-MAP:URI="{INIT_SEGMENT}"'
         names = (segment_name(number) for number in range(1, len(sizes) + 1))
+        headers = map_tag, _date_tag(Fraction(first_dts, ticks_per_second))
         _write_playlist(
-            folder / MEDIA_PLAYLIST, track, names, "#EXT-X-INDEPENDENT-SEGMENTS", map_tag
+            folder / MEDIA_PLAYLIST, track, names, "#EXT-X-INDEPENDENT-SEGMENTS", *headers
         )
         if stream.type != "video":
             return track
         keyframes = replace(track, ticks=_durations(keyframe_starts, end), sizes=keyframe_sizes)
         _write_playlist(
-            folder / KEYFRAME_PLAYLIST, keyframes, keyframe_entries, "#EXT-X-I-FRAMES-ONLY", map_tag
+            folder / KEYFRAME_PLAYLIST,
+            keyframes,
+            keyframe_entries,
+            "#EXT-X-I-FRAMES-ONLY",
+            *headers,
         )
     return replace(track, keyframes=keyframes)
 
 
-def segment_subtitles(path: Path, cues: Sequence[Cue], timeline: Timeline) -> SegmentedTrack:
-    """Write the segments and playlist of subtitles, to the folder `path`."""
+def segment_subtitles(folder: Path, cues: Sequence[Cue], timeline: Timeline) -> SegmentedTrack:
+    """Write subtitles to the new `folder`: in segments for HLS, and whole for DASH."""
     *starts, end = (
         round(_SUBTITLE_TIMESCALE * t) for t in (*timeline.segment_starts, timeline.end)
     )
     names = [segment_name(number, "vtt") for number in range(1, len(starts) + 1)]
-    with _staging_folder(path) as folder:
-        pairs = zip(names, webvtt_segments(cues, timeline), strict=True)
-        sizes = [(folder / name).write_bytes(content.encode()) for name, content in pairs]
-        durations, target = _durations(starts, end), timeline.target_duration
-        track = SegmentedTrack(path.name, "wvtt", _SUBTITLE_TIMESCALE, 0, durations, sizes, target)
-        _write_playlist(folder / MEDIA_PLAYLIST, track, names)
+    folder.mkdir()
+    pairs = zip(names, webvtt_segments(cues, timeline), strict=True)
+    sizes = [(folder / name).write_bytes(content.encode()) for name, content in pairs]
+    delay = float(timeline.start)
+    delayed = (cue._replace(start=cue.start + delay, end=cue.end + delay) for cue in cues)
+    (folder / WHOLE_SUBTITLES).write_bytes(webvtt(delayed).encode())
+    durations, target = _durations(starts, end), timeline.target_duration
+    track = SegmentedTrack(folder.name, "wvtt", _SUBTITLE_TIMESCALE, 0, durations, sizes, target)
+    _write_playlist(folder / MEDIA_PLAYLIST, track, names, _date_tag(timeline.start))
     return track
+
+
+def _date_tag(seconds: Fraction) -> str:
+    """Return a tag that says when a playlist's first segment is decoded, in the tracks' own time.
+
+    Without it, Shaka Player starts to decode all tracks together, though video is decoded early.
+    """
+    date = _FIRST_DATE + timedelta(milliseconds=round(1000 * seconds))
+    return f"#EXT-X-PROGRAM-DATE-TIME:{date.isoformat(timespec='milliseconds')}"
 
 
 def _durations(starts: Sequence[int], end: int) -> list[int]:
@@ -168,17 +190,6 @@ def remove_segments(folder: Path) -> None:
     with suppress(InputError):
         check_segment_folder(folder)
         shutil.rmtree(folder, ignore_errors=True)
-
-
-@contextmanager
-def _staging_folder(folder: Path) -> Iterator[Path]:
-    """Yield an empty staging folder, which replaces `folder` if the block succeeds."""
-    check_segment_folder(folder)
-    staging = folder.with_name(partial_name(folder.name))
-    staging.mkdir()
-    yield staging
-    shutil.rmtree(folder, ignore_errors=True)
-    staging.rename(folder)
 
 
 def _write_playlist(

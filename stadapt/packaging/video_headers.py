@@ -46,7 +46,7 @@ def _with_av1_level(keyframe: bytes, level: int) -> bytes:
         start += 2 + keyframe[start + 1]  # only a temporal delimiter comes before it
     end = start + 2 + keyframe[start + 1]
     bits = "".join(f"{byte:08b}" for byte in keyframe[start + 2 : end])
-    if "1" in bits[4:12]:  # it has timing or several operating points, so the encoder knows best
+    if "1" in bits[4:6] + bits[7:12]:  # with timing or several operating points, it stays as it is
         return keyframe
     rest = _AV1_LEVEL_BIT + 5
     rest += int(bits[_AV1_LEVEL_BIT:rest], 2) > _AV1_LAST_LEVEL_WITHOUT_TIER

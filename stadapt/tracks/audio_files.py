@@ -28,11 +28,12 @@ class AudioEncoder(NamedTuple):
     min_bitrate: int
     max_bitrate: int
     max_channels: int
+    options: dict[str, str]
 
 
 AUDIO_ENCODERS = {
-    "aac": AudioEncoder("aac", 64_000, 12_000, 256_000, 6),  # its 7.1 stops some players
-    "opus": AudioEncoder("libopus", 48_000, 6_000, 256_000, 8),
+    "aac": AudioEncoder("aac", 64_000, 12_000, 256_000, 6, {}),  # its 7.1 stops some players
+    "opus": AudioEncoder("libopus", 48_000, 6_000, 256_000, 8, {"vbr": "constrained"}),
 }
 
 

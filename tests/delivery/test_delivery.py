@@ -72,7 +72,7 @@ def check_package(folder, ladder):
         assert info.codecs == f"{representation.codecs},mp4a.40.2"
         assert representation.bandwidth == pytest.approx(peak, rel=0.1)
         template = representation.segment_templates[0]
-        assert template.presentation_time_offset / template.timescale == pytest.approx(start)
+        assert not template.presentation_time_offset
         runs = template.segment_timelines[0].Ss
         assert sum(run.d * (run.r + 1) for run in runs) / template.timescale == pytest.approx(
             float(count / rung.fps)
