@@ -1,4 +1,5 @@
 import gzip
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -129,3 +130,25 @@ def test_the_benchmarks_player_settles_under_its_share_and_stalls_in_an_outage()
     assert (session.rungs[-1], session.stalled) == (1, 0)
     steady.bandwidths[30:40] = 0  # for 50 s, with at most 30 in the buffer
     assert 20 <= round(benchmark.play(steady, [500_000]).stalled) <= 28
+
+
+def test_a_weight_of_1_200_is_settled_by_its_column_or_questioned():
+    assert summary(read("kbps;views\n800;1,200\n2500;2,400,000\n12000;1,200\n"))[0] > 2
+    assert summary(read("kbps;views\n800;1,200\n2500;2,5\n12000;1,25\n"))[0] == pytest.approx(0.8)
+    with pytest.raises(InputError, match="1,200"):
+        read("kbps;views\n800;1,200\n2500;800\n")
+
+
+def test_a_longer_log_takes_no_more_memory():
+    def peak_bytes(rows):
+        rates = np.random.default_rng(0).lognormal(8, 1, rows)
+        Path("log.csv").write_text("kbps\n" + "".join(f"{each:.3f}\n" for each in rates))
+        tracemalloc.start()
+        try:
+            median = load_audience("log.csv").audience.bandwidth_at(0.5)
+            assert median == pytest.approx(1000 * np.median(rates), rel=0.02)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak_bytes(300_000) < 1.3 * peak_bytes(100_000)

@@ -157,3 +157,47 @@ def test_the_script_tone_maps_alike(cli, hdr):
     ladder_with(hdr, [(320, 180, 1, 1, 10**8)], codec="x264")
     encode_and_run_script(cli)
     assert tags_of(next(Path("scripted").glob("*.mp4"))) == (1, 1, 1)
+
+
+def delivered_rgb(source):
+    """The middle pixel of a stream's first picture, as FFmpeg shows it by the stream's tags."""
+    delivery = streamed(source)
+    shown = ("-frames:v", 1, "-vf", "scale=flags=accurate_rnd+full_chroma_int", "-pix_fmt", "rgb24")
+    pixels = ffmpeg("-i", delivery.renditions[-1].path, *shown, "a.rgb").read_bytes()
+    return tuple(pixels[3 * (36 * 128 + 64) :][:3])
+
+
+def test_cinemas_xyz_keeps_its_colours():
+    red = lavfi("color=0xc02020:s=1280x720:r=24,format=rgb48le,format=xyz12le")
+    colour = delivered_rgb(ffmpeg(*red, "-frames:v", 8, "-c:v", "rawvideo", "a.nut"))
+    assert colour == pytest.approx((192, 32, 32), abs=3)
+
+
+def test_linear_light_gets_its_transfer_curve():
+    ffmpeg(*lavfi("color=0x2e2e2e:s=128x72:r=24,format=gbrpf32le"), "-frames:v", 8, "%04d.exr")
+    colour = delivered_rgb("%04d.exr")
+    assert colour == pytest.approx((118, 118, 118), abs=2)  # 18% grey in sRGB
+    assert any("linear" in note for note in stadapt.load_ladder("ladder.yaml").notes)
+
+
+@pytest.mark.parametrize(("transfer", "words"), [(9, "look ungraded"), (3, "reserved value")])
+def test_a_log_or_reserved_transfer_is_read_with_a_note(transfer, words):
+    tag = ("-bsf:v", f"h264_metadata=transfer_characteristics={transfer}:matrix_coefficients=1")
+    streamed(ffmpeg(*CARD, "-t", 0.4, *X264, "-pix_fmt", "yuv422p10le", *tag, "a.ts"))
+    assert any(words in note for note in stadapt.load_ladder("ladder.yaml").notes)
+
+
+def test_hlgs_system_gamma_acts_on_luminance():
+    """BT.2100's EOTF at 1000 cd/m2, for a red that lies under the tone curve's knee."""
+    signal = np.array([0.48, 0.27, 0.24])
+    scene = signal**2 / 3
+    shown = 1000 * (scene @ (0.2627, 0.6780, 0.0593)) ** 0.2 * scene
+    to_bt709 = [[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]]
+    expected = 255 * (to_bt709 @ shown / 203) ** (1 / 2.4)
+    luma = signal @ (0.2627, 0.6780, 0.0593)
+    cb, cr = (signal[2] - luma) / 1.8814, (signal[0] - luma) / 1.4746
+    planes = f"geq={round(64 + 876 * luma)}:{round(512 + 896 * cb)}:{round(512 + 896 * cr)}"
+    tags = "setparams=color_primaries=bt2020:color_trc=arib-std-b67:colorspace=bt2020nc"
+    picture = lavfi(f"color=s=128x72:d=0.4,format=yuv420p10le,{planes},{tags}")
+    colour = delivered_rgb(ffmpeg(*picture, "-c:v", "ffv1", "a.mkv"))
+    assert colour == pytest.approx(tuple(expected), abs=3)

@@ -6,6 +6,7 @@ import pytest
 import stadapt
 from clips import clip_frames, save_y4m
 from programs import DELIVERY_FFMPEG, ladder_with
+from stadapt.config.settings import codec_for
 from stadapt.encode.user_params import parse_params
 
 ONE = {"qps": [30], "heights": [144], "min_fps": 60, "speed": "veryfast", "jobs": 1}
@@ -94,3 +95,8 @@ def test_a_presets_own_do_not_go_to_another_codec(cli):
     assert "psy_rd=1.5" in cli("ladder", "a.y4m", "--dry-run", "--codec", "hevc").out
     run = cli("ladder", "a.y4m", "--dry-run", "--codec", "vp9")
     assert (run.status, "for another codec" in run.err) == (0, True)
+
+
+@pytest.mark.quick
+def test_a_key_may_start_with_a_digit():
+    assert codec_for("x264", "8x8dct=0").user_params == (("8x8dct", "0"),)
