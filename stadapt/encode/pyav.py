@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -29,6 +30,20 @@ _TRIAL_SCRIPT = "from stadapt.encode.pyav import run_trial; run_trial()"
 def library_version() -> str:
     """Return PyAV's and FFmpeg's versions, which also identify the wheel's encoders and scaler."""
     return f"PyAV {av.__version__}, FFmpeg {av.ffmpeg_version_info}"
+
+
+@contextmanager
+def _keeping_priority() -> Iterator[None]:
+    """Undo what SVT-AV1 does for root: it leaves its caller at real-time priority for good."""
+    if sys.platform != "linux":
+        yield
+        return
+    policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
+    try:
+        yield
+    finally:
+        if os.sched_getscheduler(0) != policy:
+            os.sched_setscheduler(0, policy, priority)
 
 
 @dataclass(frozen=True)
@@ -92,6 +107,8 @@ class PyAvBackend(Backend):
         if pass_number == "2":
             setattr(encoder, "stats_in", Path(stats_file).read_text())  # noqa: B010
         try:
+            with _keeping_priority():
+                encoder.open()
             for picture in chain(_to_av_frames(frames, spec), [None]):
                 for packet in encoder.encode_lazy(picture):  # so a flush shows progress too
                     yield Packet(bytes(packet), packet.pts or 0, packet.is_keyframe)

@@ -2,7 +2,9 @@
 
 import csv
 import io
+import os
 import re
+import sys
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
@@ -13,7 +15,7 @@ import pytest
 
 import stadapt
 from clips import QUICK, clip_frames, save_y4m
-from programs import ffmpeg
+from programs import ffmpeg, ladder_with
 from stadapt.basics.units import Size
 from stadapt.config.settings import codec_for
 from stadapt.encode import preflight, pyav
@@ -44,22 +46,23 @@ def test_the_encoder_takes_every_setting_of_its_tuning(name, control):
 
 
 @pytest.mark.usefixtures("shared_analysis")
-def test_our_settings_lie_under_the_users(cli, clip):
-    def delivered(*options):
-        run = cli("stream", clip, "-o", "a.mp4", "--codec", "x264", *ONE_RUNG, *options)
-        assert run.status == 0
-        return Path("a.mp4").read_bytes()
+def test_our_settings_lie_under_the_users(clip):
+    def delivered(**options):
+        rungs = [(128, 72, 1, 30, 10**6)]
+        ladder = ladder_with(clip, rungs, codec="x264", speed="veryfast", **options)
+        (made,) = stadapt.encode_ladder(ladder, "out", rate_control="crf", jobs=1).renditions
+        return made.path.read_bytes()
 
     def by_hand(params):
-        return delivered("--tuning", "none", "--encoder-params", params)
+        return delivered(tuning="none", encoder_params=params)
 
-    tuned, plain = delivered(), delivered("--tuning", "none")
+    tuned, plain = delivered(), delivered(tuning="none")
     assert plain != tuned == by_hand("trellis=2:psy-rd=0.5,0:aq-strength=0.7")
-    assert delivered("--encoder-params", "trellis=0:aq-strength=1.2") == by_hand(
+    assert delivered(encoder_params="trellis=0:aq-strength=1.2") == by_hand(
         "trellis=0:psy-rd=0.5,0:aq-strength=1.2"
     )
-    assert delivered("--encoder-params", "tune=film") == by_hand("tune=film")
-    assert delivered("--preset", "study", "--search", "guided") == plain
+    assert delivered(encoder_params="tune=film") == by_hand("tune=film")
+    assert delivered(preset="study", search="guided") == plain
 
 
 def test_probes_and_exports_carry_the_tuning_and_an_older_ladder_has_none(cli, clip):
@@ -143,3 +146,11 @@ def test_the_report_says_when_a_longer_interval_would_save_much(cli, one_shot):
 )
 def test_a_wrong_value_is_refused(cli, clip, options, words):
     cli("ladder", clip, *options).refused(words)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has these policies")
+def test_svt_av1_leaves_the_process_its_priority():
+    before, spec = os.sched_getscheduler(0), spec_of("svtav1", speed="veryfast", control=Crf(30))
+    frames = preflight._trial_frames(spec.codec.depth)[:2]
+    assert len(list(pyav.PYAV.encode(frames.copy, spec, 1))) == 2
+    assert os.sched_getscheduler(0) == before
