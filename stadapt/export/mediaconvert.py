@@ -77,7 +77,12 @@ def mediaconvert_job(title: str, stream: StreamPlan) -> Settings:
         for plan in stream.videos
         for each in plan.encodes
     ]
-    outputs += (_audio_output(each, name, tracks) for name in groups for each in groups[name])
+    outputs += (
+        _audio_output(each, name, tracks)
+        for each in audio_files
+        for name in groups
+        if each in groups[name]
+    )
     job_input: Settings = {
         "FileInput": f"s3://BUCKET/{source.path.name}",
         "TimecodeSource": "ZEROBASED",

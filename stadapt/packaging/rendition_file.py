@@ -18,6 +18,7 @@ from stadapt.encode.bitstream import keyframe_as_file
 from stadapt.encode.formats import AV1, VP9
 from stadapt.encode.levels import Demand, vp9_level
 from stadapt.encode.spec import EncodeSpec
+from stadapt.files.atomic import PARTIAL_SUFFIX
 from stadapt.packaging.mp4 import add_track_copy, assign_to_track, dts_seconds, open_mp4
 from stadapt.packaging.video_headers import (
     hdr_boxes,
@@ -42,7 +43,10 @@ def write_rendition(
     """
     options = {"movflags": "+faststart", "video_track_timescale": str(timescale)}
     # The header states the level, which depends on every packet, so they wait in a file.
-    with tempfile.TemporaryFile(dir=path.parent) as waiting, ExitStack() as files:
+    with ExitStack() as files:
+        waiting = files.enter_context(
+            tempfile.NamedTemporaryFile(dir=path.parent, prefix=path.stem, suffix=PARTIAL_SUFFIX)
+        )
         index = [(waiting.write(each.data), each.frame, each.is_keyframe) for each in video]
         waiting.seek(0)
         video = (Packet(waiting.read(size), frame, is_key) for size, frame, is_key in index)

@@ -92,7 +92,7 @@ def test_sound_and_cues_keep_to_the_picture(stream, page, server, library, manif
     Path("a.html").write_text(
         f"""<!doctype html><link rel="icon" href="data:,"><video muted autoplay></video>
         <script>{WATCHER}</script><script src="{library}"></script><script>
-        const manifest = "out/{manifest}", preferredCodec = "{"opus" * (kind == "opus")}";
+        const manifest = "out/{manifest}", preferredCodec = "{"Opus" * (kind == "opus")}";
         {STARTS[library]}</script>"""
     )
     page.goto(f"{server}/a.html")

@@ -1,5 +1,6 @@
 """Colour tags, conversions and tone mapping, checked by decoding what was delivered."""
 
+import re
 import struct
 from pathlib import Path
 
@@ -182,8 +183,10 @@ def test_linear_light_gets_its_transfer_curve():
 
 @pytest.mark.parametrize(("transfer", "words"), [(9, "look ungraded"), (3, "reserved value")])
 def test_a_log_or_reserved_transfer_is_read_with_a_note(transfer, words):
-    tag = ("-bsf:v", f"h264_metadata=transfer_characteristics={transfer}:matrix_coefficients=1")
-    streamed(ffmpeg(*CARD, "-t", 0.4, *X264, "-pix_fmt", "yuv422p10le", *tag, "a.ts"))
+    source = ffmpeg(*CARD, "-t", 0.4, "-c:v", "prores_ks", "a.mov")
+    frame_header = re.compile(b"(icpf.{15}).", re.DOTALL)
+    source.write_bytes(frame_header.sub(lambda at: at[1] + bytes([transfer]), source.read_bytes()))
+    streamed(source)
     assert any(words in note for note in stadapt.load_ladder("ladder.yaml").notes)
 
 

@@ -92,9 +92,9 @@ def test_replay_of_the_search_on_real_grids(data):
     assert means["vmaf_shortfall"] <= 0.15
 
 
-@pytest.mark.parametrize(("target", "offered"), [("20k", True), ("30M", False)])
+@pytest.mark.parametrize(("target", "offered"), [("50k", True), ("75M", False)])
 def test_smaller_sizes_are_offered_only_where_the_lowest_target_calls_for_them(target, offered):
-    source = save_y4m("a.y4m", clip_frames(1280, 720, 8), 4)
+    source = save_y4m("a.y4m", clip_frames(1280, 720, 8), 10)
     ladder = stadapt.build_ladder(source, target, qps="20,51", metric="psnr", **QUICK_OPTIONS)
     heights = {point.height for point in ladder.candidates}
     assert heights == {720, 540, 360, *([270] if offered else [])}

@@ -7,12 +7,14 @@ import pytest
 import stadapt
 from clips import clip_frames, save_y4m
 
-TARGETS, OPTIONS = "60k,300k", {"heights": "144,72", "speed": "fast", "jobs": 1}
+TARGETS, OPTIONS = "60k,300k", {"heights": "144,72", "speed": "fast", "tuning": "none", "jobs": 1}
 
 
 def measured_alone(source, point, speed):
     only = {"heights": [point.height], "qps": [point.qp], "search": "full", "speed": speed}
-    points = stadapt.build_ladder(source, "1G", jobs=1, no_cache=True, **only).candidates
+    points = stadapt.build_ladder(
+        source, "1G", tuning="none", jobs=1, no_cache=True, **only
+    ).candidates
     return next(each for each in points if each.fps == point.fps)
 
 

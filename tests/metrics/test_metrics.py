@@ -223,7 +223,7 @@ def test_si_and_ti_match_siti_tools(cli, clip):
         (max(spatial), max(t for t in temporal if t is not None)), rel=1e-3
     )
     (probe,) = stadapt.build_ladder(
-        clip, "9M", qps=[29], heights=[144], min_fps=60, jobs=1
+        clip, "9M", qps=[29], heights=[144], min_fps=60, tuning="none", jobs=1
     ).candidates
     assert found["bitrate_qp29"] == probe.bitrate
 

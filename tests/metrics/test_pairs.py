@@ -31,7 +31,7 @@ def test_an_identical_copy_gets_100_and_no_note(cli, reference):
 
 def test_a_restored_encode_scores_as_it_did_in_the_ladder(reference):
     ladder = stadapt.build_ladder(
-        reference, "9M", heights=[72], qps=[25], speed="superfast", jobs=1
+        reference, "9M", heights=[72], qps=[25], speed="superfast", tuning="none", jobs=1
     )
     found = stadapt.score(
         reference, save_y4m("small.y4m", coded(FRAMES, 25, Size(128, 72), 2), 30)

@@ -16,6 +16,7 @@ from masters import CARD, X264, lavfi, streamed
 from programs import ffmpeg, ladder_with, several_shots
 from stadapt.delivery import package as packaging_step
 from stadapt.packaging.streaming_rules import broken_rules
+from stadapt.source.headers import frame_rate
 
 TWO_RATES = [(128, 72, 2, 34, 60_000), (192, 108, 1, 28, 300_000)]
 PACKET = 1024 / 48000
@@ -93,8 +94,9 @@ def test_each_rule_is_named_when_it_is_broken(monkeypatch):
         assert words in " ".join(broken_rules(broken))
 
 
-def test_an_hour_ends_in_step_with_its_segments_aligned():
+def test_an_hour_ends_in_step_with_its_segments_aligned(monkeypatch):
     """NTSC's rate over 12, which drifts from whole seconds as fast, and sound of 44.1 kHz."""
+    monkeypatch.setattr(frame_rate, "_MIN_STREAMING_FPS", 0)  # so that an hour has few frames
     at = 8988 * 1001 / 2500
     picture = (
         f"color=gray:s=64x64:r=2500/1001:d=3600,drawbox=t=fill:c=white:enable='gte(t,{at - 0.01})'"

@@ -47,8 +47,8 @@ def test_a_slide_show_gets_an_ordinary_rate_and_keeps_its_promise():
 
 
 def test_a_burst_of_motion_among_slides_is_not_starved():
-    still = "smptehdbars=s=192x108:r=24:d=15"
-    motion = "mandelbrot=s=192x108:r=24:end_pts=40,trim=end=4"
+    still = "smptehdbars=s=128x72:r=24:d=12"
+    motion = "mandelbrot=s=128x72:r=24:end_pts=40,trim=end=4"
     graph = f"{still}[a];{motion}[b];{still}[c];[a][b][c]concat=3"
     source = ffmpeg(*lavfi(f"{graph},format=yuv420p"), *X264, "-qp", 0, "a.mp4")
     delivery = stream_of(source, targets=None, rungs=2, verify=True)

@@ -99,8 +99,8 @@ def test_one_file_with_its_sound_and_subtitles(cli, title):
         .replace('<font face="Serif" size="18">', "")
         .replace("</font>", ""),
     ) == [
-        ("1", "2", "Fish & chips\n"),
-        ("2", "3", "Fish & chips\nCafé <3\n"),
+        ("1", "2", "<i>Fish</i> & chips\n"),
+        ("2", "3", "<i>Fish</i> & chips\nCafé <3\n"),
         ("3", "4", "Café <3\n"),
     ]
     with av.open("a.mp4") as container:

@@ -137,7 +137,8 @@ def test_unlabelled_channels_are_noted_and_can_be_mapped(cli, count):
 
 def test_audio_that_outlasts_the_pictures_is_kept_and_noted():
     source = ffmpeg(*lavfi("testsrc2=s=320x180:r=25:d=2"), *BEEPS, *X264, "a.mp4")
-    assert "The audio runs 4 s past the last picture" in said(streamed(source))
+    streamed(source)
+    assert "The audio runs 4 s past the last picture" in said(stadapt.load_ladder("ladder.yaml"))
     assert onsets("out/audio.m4a") == pytest.approx([1, 3, 5], abs=0.005)
 
 

@@ -134,7 +134,7 @@ def test_legacy_encodings(language, encoding, is_named):
 def test_text_stays_text():
     text = "<script>alert(1)</script> a --> b &amp; {c}"
     assert read(f"00:00:01,000 --> 00:00:02,000\n{text}\n") == [
-        (1, 2, "&lt;script&gt;alert(1)&lt;/script&gt; a --&gt; b &amp;amp; {c}")
+        (1, 2, "&lt;script&gt;alert(1)&lt;/script&gt; a --&gt; b &amp; {c}")
     ]
 
 
