@@ -58,7 +58,8 @@ class ChunkForecaster:
         self.encode_ranks = np.argsort(
             np.argsort((0.5 + np.arange(len(chunks)) * 0.6180339887) % 1)
         )
-        self._scale, self._ceiling, self._utility = scale, ceiling, utility
+        self.columns_per_crf = scale.slope / scale.step  # that equal one step of x264's CRF
+        self._ceiling, self._utility = ceiling, utility
         self._segments = np.array([each.segment for each in chunks])
 
         log_bits, linear_quality = np.log(proxies.bits), self._linearise(proxies.scores)
@@ -122,7 +123,7 @@ class ChunkForecaster:
             self._segments,
             PEAK_AIM * bitrate * np.bincount(self._segments, self.seconds),
             self._utility,
-            self._scale.slope / self._scale.step,
+            self.columns_per_crf,
         )
         return with_feasible_peaks(forecast, bitrate * self.seconds.sum())
 

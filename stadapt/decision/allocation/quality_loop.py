@@ -6,6 +6,7 @@ the bitrate stays under the goal's cap, no shot scores under the floor, and no s
 peak bitrate.
 """
 
+import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
 
@@ -36,7 +37,10 @@ MAX_SHORTFALL, MAX_EXCESS = 0.15, 0.35  # how far under and over the goal a titl
 _FLOOR_MARGIN = 0.25  # a shot must clear the floor by this
 _SAMPLED_FLOOR_MARGIN = 1.0  # or by this, if only a few of its frames are scored
 _FLOOR_AIM = 1.0  # a shot is planned to clear it by this much more, so that few are redone
+# Until all of a shot is encoded, the floor lowers its CRF by at most this, on x264's scale.
+_MAX_GUESSED_FLOOR_DROP = 3
 
+_NEAR_ENOUGH = 0.5  # the `excess` that a correction must reach, which leaves room for its error
 _MIN_SHOT_SECONDS = 0.02  # a shot that shows a picture for less than this has no floor
 _SHIFTS_PER_COLUMN = 64  # chunks move a column one after another, so the score moves smoothly
 
@@ -116,6 +120,11 @@ class QualityLoop:
             return {}
         pending = self._add_reencodes(forecast, best, current, pending)
         choice = forecast.fitted(np.where(pending, best, current), pending)
+        if trial_counts.all():
+            # To reach the very middle of the target, a lone chunk might go to the end of its range.
+            reach = math.ceil(MAX_CRF_SHIFT * forecast.chunks.columns_per_crf)
+            modest = np.where(pending, choice.clip(best - reach, best + reach), choice)
+            choice = modest if abs(forecast.excess(modest)) <= _NEAR_ENOUGH else choice
         pending = due_now(pending & ((trial_counts == 0) | (choice != current)), self._chunks)
         self._batch_count += 1
         crfs = self._chunks.crfs[choice]
@@ -147,7 +156,7 @@ class QualityLoop:
         reached = utilities[np.arange(len(choice)), choice].sum()
         candidates = np.linspace(min(scores.min(), goal.score), goal.score, 1000)
         floor = goal.floor - goal.score + np.interp(reached, scale.utility(candidates), candidates)
-        with_floor = replace(forecast, floor_columns=self._floor_columns(floor, scores))
+        with_floor = replace(forecast, floor_columns=self._floor_columns(floor, scores, choice))
         if with_floor.bits_excess(with_floor.floor_columns) <= 0:
             forecast = with_floor
 
@@ -173,9 +182,15 @@ class QualityLoop:
         needed = self._scale.utility(np.array([max(level, scores.min())]))
         return np.asarray(((utilities >= needed - 1e-12) | (seconds < _MIN_SHOT_SECONDS))[shots])
 
-    def _floor_columns(self, floor: float, scores: Array) -> Indices:
+    def _floor_columns(self, floor: float, scores: Array, uniform: Indices) -> Indices:
+        """Return each chunk's highest column over the floor. `uniform` is one CRF for the goal."""
         aim = min(floor + self._scale.point * (self._floor_margin + _FLOOR_AIM), self._goal.score)
-        return np.asarray((self._clears(aim, scores) * np.arange(scores.shape[1])).max(axis=1))
+        columns = (self._clears(aim, scores) * np.arange(scores.shape[1])).max(axis=1)
+        # The forecast of an unusual shot can be far out, and would give it most of a title's bits.
+        chunks = self._chunks
+        is_guessed = (np.bincount(chunks.shots, chunks.trial_counts == 0) > 0)[chunks.shots]
+        lowest = uniform - round(_MAX_GUESSED_FLOOR_DROP * chunks.columns_per_crf)
+        return np.asarray(np.where(is_guessed, np.maximum(columns, lowest), columns))
 
     def _is_under(self, floor: float, scores: Array, choice: Indices) -> Mask:
         """Return which chunks lie in a shot that is too near the floor, or under it."""
@@ -197,6 +212,7 @@ class QualityLoop:
             return np.asarray(pending | (can_help & (ranks < count)))
 
         def suffices(count: int) -> bool:
-            return sign * forecast.excess(np.where(with_first(count), shifted, current)) <= 0.5
+            planned = np.where(with_first(count), shifted, current)
+            return sign * forecast.excess(planned) <= _NEAR_ENOUGH
 
         return with_first(bisect_left(range(len(best)), True, key=suffices))

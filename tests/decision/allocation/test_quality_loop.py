@@ -47,6 +47,7 @@ class Title:
         while batch := loop.next_batch():
             for n, crf in batch.items():
                 loop.trials[n].append(self.encoded(n, crf))
+        self.lowest_crf_tried = min(trial.crf for each in loop.trials for trial in each)
         self.crfs, bits, _, _, scores, _ = np.transpose([each[-1] for each in loop.trials])
         self.bitrate = bits.sum() / self.seconds
         self.score = np.average(scores, weights=self.frames)
@@ -68,6 +69,16 @@ def test_the_floor_lifts_hard_shots_at_the_same_mean():
     loose, strict = (Title(1, 40).run(QualityGoal("vmaf", 90, floor)) for floor in (0, 88))
     assert loose.worst_shot < 87 < 88 <= strict.worst_shot
     assert strict.score == pytest.approx(loose.score, abs=0.5)
+
+
+def test_a_shot_that_only_its_proxies_find_hard_is_not_encoded_at_a_wild_crf():
+    """Such as one of heavy grain, which `vstr` minds and VMAF does not."""
+    for seed in range(4):
+        title = Title(seed, 120)
+        is_grainy = title.shots == title.shots[len(title.shots) // 3 + seed]
+        title.loss, title.hidden = title.loss + 2.5 * is_grainy, title.hidden - 2.5 * is_grainy
+        title.run(QualityGoal("vmaf", 95, 88))
+        assert title.lowest_crf_tried > np.median(title.crfs) - 8
 
 
 @pytest.mark.parametrize("share", [0.2, 0.7, 0.98, 1.5])
