@@ -12,10 +12,13 @@ from stadapt.basics.units import parse_seconds, split_list
 from stadapt.files.text import read_text
 
 CHAPTERS = "chapters"
+_NO_TIMES = "It holds no times. Write one on each line, such as 1:30.5."
 _TIME_COLUMN = re.compile(r"\b(start|begin|in|time|timestamp|seconds|offset|position|cue)\b")
 _OTHER_COLUMN = re.compile(r"\b(end|out|duration|length|id|number|name)\b")
 _TIMECODE = re.compile(r"(?<![0-9:])[0-9]+:[0-9]{2}:[0-9]{2}[:;][0-9]{2}(?![0-9:.,])")
 _SRT_TIME = re.compile(r"([0-9]:[0-9]{2}:[0-9]{2}),([0-9]{3})(?![0-9:.])")
+_SPACED_THOUSANDS = re.compile(r"[0-9]{1,3}\s[0-9]{3}\b")
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 _ONE_TIME_OR_TWO = re.compile(r"[0-9:]+,[0-9]+")
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
@@ -65,7 +68,7 @@ def _rows_of(content: str) -> list[Row]:
         if line.strip(" \t,;") and not re.match(r"\s*(#(?![,;\t])|//|sep=.$)", line)
     }
     if not lines:
-        raise InputError("It holds no times. Write one on each line, such as 1:30.5.")
+        raise InputError(_NO_TIMES)
     first = next(iter(lines.values())).strip()
     separator = next((each for each in "\t;" if each in first), ",")
     if separator == "," and _has_decimal_commas(first, lines):
@@ -91,6 +94,8 @@ def _has_decimal_commas(first_line: str, lines: dict[int, str]) -> bool:
 
 def _seconds(cell: str) -> float | None:
     """Return the time in a cell. A label may follow it, as in "1:30 The chase"."""
+    if _SPACED_THOUSANDS.match(cell):
+        return None
     for text in (cell, *cell.split()[:1]):
         with suppress(InputError):
             return parse_seconds(text)
@@ -119,12 +124,17 @@ def _times_in(rows: list[Row]) -> tuple[list[float], list[str]]:
         raise InputError("It counts frames. Give seconds, or times such as 1:30.5.")
     times = []
     for number, cells in rows:
+        if any(map(_TOTAL.fullmatch, cells)):
+            notes.append(f"Line {number} is a total, and was left out.")
+            continue
         cell = cells[column] if column < len(cells) else ""
         if (seconds := _seconds(cell)) is None:
             raise InputError(
                 f"Line {number}, '{cell:.40}', is not a time. Write it like 90.5 or 1:30.5."
             )
         times.append(scale * seconds)
+    if not times:
+        raise InputError(_NO_TIMES)
     return times, notes
 
 

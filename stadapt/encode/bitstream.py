@@ -8,7 +8,7 @@ from stadapt.encode.codecs import Codec
 
 _START_CODE = re.compile(b"\0?\0\0\1")
 _X264_SEI_UUID = bytes.fromhex("dc45e9bde6d948b7962cd820d923eeef")
-_AV1_TEMPORAL_DELIMITER = b"\x12\0"
+AV1_TEMPORAL_DELIMITER = b"\x12\0"
 
 
 def _nal_units(data: bytes) -> list[bytes]:
@@ -54,7 +54,7 @@ def sequence_parameter_set(keyframe: bytes, codec: Codec) -> bytes:
 def mp4_sample_bytes(data: bytes, codec: Codec) -> int:
     """Return the size in bytes that a packet will have as an MP4 sample."""
     if not codec.format.parameter_set_types:
-        return len(data.removeprefix(_AV1_TEMPORAL_DELIMITER))
+        return len(data.removeprefix(AV1_TEMPORAL_DELIMITER))
     return sum(4 + len(unit) for unit in _nal_units(data) if not _is_parameter_set(unit, codec))
 
 

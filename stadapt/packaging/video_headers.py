@@ -4,7 +4,7 @@ import struct
 
 import av
 
-from stadapt.encode.bitstream import sequence_parameter_set
+from stadapt.encode.bitstream import AV1_TEMPORAL_DELIMITER, sequence_parameter_set
 from stadapt.encode.codecs import Codec
 from stadapt.encode.formats import AV1, H264, HEVC
 from stadapt.encode.levels import Demand, av1_level, h264_level, hevc_level
@@ -41,9 +41,9 @@ def with_level(keyframe: bytes, codec: Codec, level: int | None) -> bytes:
 
 def _with_av1_level(keyframe: bytes, level: int) -> bytes:
     """FFmpeg's av1_metadata filter cannot set a level, so this edits the sequence header's bits."""
-    start = 0
-    while keyframe[start] >> 3 & 15 != _OBU_SEQUENCE_HEADER:
-        start += 2 + keyframe[start + 1]  # only a temporal delimiter comes before it
+    start = len(keyframe) - len(keyframe.removeprefix(AV1_TEMPORAL_DELIMITER))
+    if keyframe[start] >> 3 != _OBU_SEQUENCE_HEADER:
+        return keyframe
     end = start + 2 + keyframe[start + 1]
     bits = "".join(f"{byte:08b}" for byte in keyframe[start + 2 : end])
     if "1" in bits[4:6] + bits[7:12]:  # with timing or several operating points, it stays as it is

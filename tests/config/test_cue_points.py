@@ -28,6 +28,7 @@ SAVED = {
     "CSV with a column of numbers": "#,start\n1,30\n2,70.5\n3,3600\n",
     "Excel in Germany": "sep=;\nName;Start\nA;30\nB;70,5\nC;3600\n",
     "tabs, numbered": "1\t0:30\tA\n2\t1:10.5\tB\n3\t1:00:00\tC\n",
+    "a total": "name,start\nA,30\nB,70.5\nC,3600\nTotal,3700.5\n",
     "milliseconds": "offset_ms\n30000\n70500\n3600000\n",
     "quoted": '"30"\n"70.5"\n"3600"\n',
 }
@@ -52,6 +53,7 @@ def test_a_file_as_people_save_it(name):
         ("30\n1:3O\n", "Line 2"),
         ("1:3O\n90\n", "Line 1"),
         ("30\n-5\n", "Line 2"),
+        ("name;start\nA;30\nB;1 250,25\n", "Line 3"),
         ("30,5\n70\n", "one time or two"),
         ("01:00:30:12\n", "timecode"),
         ("00:00:30;12\n", "timecode"),
