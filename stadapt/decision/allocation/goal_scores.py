@@ -58,7 +58,12 @@ def forecast_scores(chunks: ChunkForecaster, scale: ScoreScale, goal: float) -> 
     slopes = np.array([each or usual for each in measured])
     at_typical_crf = scale.linearise(scale.good_enough or goal)
     curves = at_typical_crf - slopes[:, None] * (chunks.proxy_crfs - _TYPICAL_CRF)
-    return scale.delinearise(chunks.correct_curves(curves, value_of))
+    corrected, is_encoded = chunks.correct_curves(curves, value_of), chunks.trial_counts > 0
+    if is_encoded.any():
+        # A regression can put an unusual chunk anywhere, and one wild score moves the whole title.
+        seen = corrected[is_encoded]
+        corrected = corrected.clip(seen.min(axis=0), seen.max(axis=0))
+    return scale.delinearise(corrected)
 
 
 def _measured_slope(

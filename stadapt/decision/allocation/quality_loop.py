@@ -133,7 +133,10 @@ class QualityLoop:
     def expected_trials(self) -> list[ChunkTrial]:
         """Return the trials that the rendition is expected to end with."""
         scores = forecast_scores(self._chunks, self._scale, self._goal.score)
-        forecast, best, _ = self._plan(scores)
+        forecast, best, floor = self._plan(scores)
+        # A shot that proves to be under the floor will be encoded again.
+        over_floor = np.maximum(scores, floor + self._floor_margin * self._scale.point)
+        scores = np.where(self._is_guessed[:, None], over_floor, scores)
         trials = self._chunks.expected_trials(forecast.chunks, best)
         return [
             trial._replace(goal_score=float(row[column]))
@@ -166,6 +169,12 @@ class QualityLoop:
             choice = forecast.fitted(allocate(forecast.chunks, bits), self._all)
         return forecast, choice, floor
 
+    @property
+    def _is_guessed(self) -> Mask:
+        """Which chunks lie in a shot that is not yet encoded whole."""
+        shots = self._chunks.shots
+        return np.asarray(np.bincount(shots, self._chunks.trial_counts == 0) > 0)[shots]
+
     def _bits_range(self) -> tuple[float, float] | None:
         # Until there is a trial, the forecast has only the bits of the small proxies.
         if self._goal.bitrate_cap is None or not any(self.trials):
@@ -187,10 +196,8 @@ class QualityLoop:
         aim = min(floor + self._scale.point * (self._floor_margin + _FLOOR_AIM), self._goal.score)
         columns = (self._clears(aim, scores) * np.arange(scores.shape[1])).max(axis=1)
         # The forecast of an unusual shot can be far out, and would give it most of a title's bits.
-        chunks = self._chunks
-        is_guessed = (np.bincount(chunks.shots, chunks.trial_counts == 0) > 0)[chunks.shots]
-        lowest = uniform - round(_MAX_GUESSED_FLOOR_DROP * chunks.columns_per_crf)
-        return np.asarray(np.where(is_guessed, np.maximum(columns, lowest), columns))
+        lowest = uniform - round(_MAX_GUESSED_FLOOR_DROP * self._chunks.columns_per_crf)
+        return np.asarray(np.where(self._is_guessed, np.maximum(columns, lowest), columns))
 
     def _is_under(self, floor: float, scores: Array, choice: Indices) -> Mask:
         """Return which chunks lie in a shot that is too near the floor, or under it."""

@@ -8,7 +8,7 @@ import pytest
 from stadapt.decision.allocation.chunking import plan_chunks
 from stadapt.decision.allocation.crf_scale import CrfScale
 from stadapt.decision.allocation.forecaster import ChunkForecaster, ChunkTrial
-from stadapt.decision.allocation.goal_scores import ScoreScale
+from stadapt.decision.allocation.goal_scores import ScoreScale, forecast_scores
 from stadapt.decision.allocation.proxies import PROXY_CRFS, ChunkProxies
 from stadapt.decision.allocation.quality_loop import QualityLoop
 from stadapt.decision.rungs.rung import QualityGoal
@@ -95,3 +95,16 @@ def test_a_score_out_of_reach_ends_at_the_encoders_limit(goal, crf):
     title = Title(3, 20, best_vmaf=97.4).run(QualityGoal("vmaf", goal, goal - 7))
     assert np.median(title.crfs) == crf
     assert title.encodes < 4
+
+
+def test_a_chunk_with_outlying_proxies_is_forecast_within_what_was_seen():
+    count = 40
+    scores = np.linspace((60, 40), (70, 50), count)
+    scores[-1] = 0.5, 0.2
+    proxies = ChunkProxies(np.full((count, 2), (2e5, 1e5)), 100 - scores, scores, np.ones(count))
+    chunks = plan_chunks(48 * count, [], 48, 1, 144)
+    forecaster = ChunkForecaster(chunks, Fraction(24), CrfScale(8, 51), 100, VMAF.utility, proxies)
+    for trials, vmaf in zip(forecaster.trials, np.linspace(88, 99, count - 1), strict=False):
+        trials.append(ChunkTrial(26, 100_000, 50, 1, vmaf))
+    at_26 = forecast_scores(forecaster, VMAF, 95)[:, list(forecaster.crfs).index(26)]
+    assert at_26[-1] == pytest.approx(88)
