@@ -3,8 +3,7 @@
 from stadapt.basics.units import format_bytes
 from stadapt.cli.common import print_json
 from stadapt.cli.flags import Flags, with_flags
-from stadapt.cli.groups import command_group
-from stadapt.cli.help import with_guide
+from stadapt.cli.help import command_group, with_guide
 from stadapt.config.options import CommandLineOptions, RunOptions
 from stadapt.config.settings import validate
 from stadapt.report.terminal.console import make_console, plain_table, say

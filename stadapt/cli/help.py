@@ -8,11 +8,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import typer
 from typer.core import TyperCommand, TyperGroup
 from typing_extensions import override
 
 from stadapt.basics.errors import InputError
 from stadapt.cli.flags import Command
+from stadapt.cli.verbose import with_verbose
 
 _MAX_FLAG_WIDTH = 26
 
@@ -105,3 +107,19 @@ def _write_section(formatter: Any, heading: str, rows: Iterable[tuple[str | None
 def _option_row(option: Any) -> tuple[str, str]:
     flags = ", ".join(sorted(option.opts, key=len))
     return flags if option.is_flag else f"{flags} {option.metavar}", option.help or ""
+
+
+def command_group(description: str, *commands: Command) -> typer.Typer:
+    """Return a group of these commands, which its help lists in this order."""
+    group = typer.Typer(
+        cls=GuidedGroup,
+        help=description,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for command in commands:
+        group.command(cls=GuidedCommand)(with_verbose(command))
+    return group

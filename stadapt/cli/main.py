@@ -29,7 +29,7 @@ from stadapt.cli import (
     stream,
 )
 from stadapt.cli.common import exit_status, print_error
-from stadapt.cli.groups import command_group
+from stadapt.cli.help import command_group
 from stadapt.cli.study import main as study
 
 _DISK_REMEDY = "Check the disk's space and permissions."

@@ -1,6 +1,6 @@
 """`stadapt study`."""
 
-from stadapt.cli.groups import command_group
+from stadapt.cli.help import command_group
 from stadapt.cli.study.calibrate import calibrate
 from stadapt.cli.study.evaluate import evaluate
 from stadapt.cli.study.features import features
