@@ -6,7 +6,7 @@ Typer's own layout shows Python's types, and changes from one version to the nex
 import inspect
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import typer
 from typer.core import TyperCommand, TyperGroup
@@ -47,7 +47,7 @@ class GuidedCommand(TyperCommand):
         arguments = [each for each in parameters if each.param_type_name == "argument"]
         options = [each for each in parameters if each not in arguments]
         _write_opening(formatter, ctx, " ".join(self.collect_usage_pieces(ctx)), self.help, guide)
-        _write_section(formatter, "Arguments", ((e.metavar, vars(e)["help"]) for e in arguments))
+        _write_section(formatter, "Arguments", map(self._argument_row, arguments))
 
         by_flag = {flag: option for option in options for flag in option.opts}
         common = [by_flag[flag] for flag in guide.common_flags]
@@ -58,6 +58,12 @@ class GuidedCommand(TyperCommand):
                 sections.setdefault(heading, []).append(option)
         for heading in sorted(sections, key=lambda heading: heading == "Other options"):
             _write_section(formatter, heading, map(_option_row, sections[heading]))
+
+    def _argument_row(self, argument: Any) -> tuple[str, str]:
+        """Read the help where it is declared, as an old Typer loses it on a new Click."""
+        assert self.callback is not None
+        declared = inspect.signature(self.callback).parameters[argument.name]
+        return argument.metavar, get_args(declared.annotation)[1].help
 
     @override
     def collect_usage_pieces(self, ctx: Any) -> list[str]:

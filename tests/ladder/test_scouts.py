@@ -10,10 +10,10 @@ from clips import clip_frames, save_y4m
 TARGETS, OPTIONS = "60k,300k", {"heights": "144,72", "speed": "fast", "tuning": "none", "jobs": 1}
 
 
-def measured_alone(source, point, speed):
+def measured_alone(source, point, speed, tuning="none"):
     only = {"heights": [point.height], "qps": [point.qp], "search": "full", "speed": speed}
     points = stadapt.build_ladder(
-        source, "1G", tuning="none", jobs=1, no_cache=True, **only
+        source, "1G", tuning=tuning, jobs=1, no_cache=True, **only
     ).candidates
     return next(each for each in points if each.fps == point.fps)
 
@@ -53,7 +53,7 @@ def test_a_probe_that_is_cut_up_for_the_cores_measures_what_one_encode_does():
     source = save_y4m("a.y4m", clip_frames(128, 72, 150, 1.0), 24)
     ladder = stadapt.build_ladder(source, "1G", qps=[30], heights=[72], speed="fast", jobs=1)
     (rung,) = ladder.rungs
-    whole = measured_alone(source, rung, "fast")
+    whole = measured_alone(source, rung, "fast", "auto")
     assert not ladder.estimated
     assert len(list(Path("cache/encodes").iterdir())) == 6 + 2
     assert rung.bitrate == pytest.approx(whole.bitrate, rel=0.005)
