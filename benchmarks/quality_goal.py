@@ -1,6 +1,6 @@
 """Does `stadapt stream` deliver the quality, the promises and the time left that it states?
 
-    python benchmarks/quality_goal.py FOLDER stream|file|cap|cpu [TITLE...]
+    python benchmarks/quality_goal.py FOLDER stream|top|file|cap|cpu [TITLE...]
 
 FOLDER keeps the masters and the results. Every run starts with an empty cache.
 """
@@ -114,6 +114,13 @@ def stream_row(name: str, folder: Path) -> list[object]:
     ]
 
 
+def top_row(name: str, folder: Path) -> list[object]:
+    """The top HEVC rung of a stream alone, which takes a fifth of the time."""
+    source, output = master(name, folder), folder / f"{name}-top"
+    (top,) = run_stream(source, output, "--codec", "x265", "--rungs", "1")[0]["renditions"]
+    return [name, "{:.2f} / {:.1f}".format(*vmaf_and_worst_shot(output / top["file"], source, top))]
+
+
 def file_row(name: str, folder: Path) -> list[object]:
     source, output = master(name, folder), folder / f"{name}.mp4"
     result, cpu, _ = run_stream(source, output, "--quality", "vmaf:90")
@@ -174,6 +181,7 @@ TABLES = {
             "Time left, halfway",
         ],
     ),
+    "top": (top_row, ["Title", "HEVC: VMAF / worst shot"]),
     "file": (file_row, ["Title", "VMAF", "As reported", "Worst shot", "CPU"]),
     "cap": (cap_row, ["Source", "Its video, kbit/s", "Top HEVC rung", "VMAF"]),
 }

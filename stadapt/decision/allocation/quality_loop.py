@@ -173,7 +173,7 @@ class QualityLoop:
     def _is_guessed(self) -> Mask:
         """Which chunks lie in a shot that is not yet encoded whole."""
         shots = self._chunks.shots
-        return np.asarray(np.bincount(shots, self._chunks.trial_counts == 0) > 0)[shots]
+        return np.asarray(np.bincount(shots, self._chunks.trial_counts == 0)[shots] > 0)
 
     def _bits_range(self) -> tuple[float, float] | None:
         # Until there is a trial, the forecast has only the bits of the small proxies.
