@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import groupby
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -9,6 +10,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from stadapt.basics.languages import UNKNOWN
 from stadapt.packaging.package import Package, PackagedAudio, PackagedSubtitles, PackagedVideo
 from stadapt.packaging.segments import INIT_SEGMENT, WHOLE_SUBTITLES, SegmentedTrack, segment_name
+from stadapt.packaging.timeline import Timeline
 
 _ROLE_SCHEME = "urn:mpeg:dash:role:2011"
 _PURPOSE_SCHEME = "urn:tva:metadata:cs:AudioPurposeCS:2007"
@@ -39,7 +41,7 @@ def dash_manifest(package: Package) -> str:
             priority = len(formats) - formats.index(videos[0].segments.codec[:4])
             period[-1].set("selectionPriority", str(priority))
     for audio in sorted(package.audio, key=_default_and_stereo_first):
-        _add_audio(period, audio)
+        _add_audio(period, audio, package.timeline)
     for subtitles in package.subtitles:
         _add_subtitles(period, subtitles)
     indent(root)
@@ -97,7 +99,7 @@ def _add_video(period: Element, videos: Sequence[PackagedVideo], *, has_sdr: boo
         _add_segment_template(representation, video.segments)
 
 
-def _add_audio(period: Element, audio: PackagedAudio) -> None:
+def _add_audio(period: Element, audio: PackagedAudio, timeline: Timeline) -> None:
     file, role = audio.file, audio.file.track.role
     parent = _add_adaptation_set(
         period, "audio", **_SEGMENT_ATTRIBUTES, lang=file.track.language or UNKNOWN
@@ -117,7 +119,14 @@ def _add_audio(period: Element, audio: PackagedAudio) -> None:
     )
     scheme = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011"
     _add_descriptor(representation, "AudioChannelConfiguration", scheme, file.channels)
-    _add_segment_template(representation, audio.segments)
+    _add_segment_template(representation, _without_priming(audio.segments, timeline))
+
+
+def _without_priming(track: SegmentedTrack, timeline: Timeline) -> SegmentedTrack:
+    """Return audio as starting with the picture, or a player would start in a gap before that."""
+    priming = max(0, round(timeline.start * track.timescale) - track.first_tick)
+    ticks = [track.ticks[0] - priming, *track.ticks[1:]]
+    return replace(track, first_tick=track.first_tick + priming, ticks=ticks)
 
 
 def _add_subtitles(period: Element, subtitles: PackagedSubtitles) -> None:
