@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from fractions import Fraction
 
 from stadapt.basics.errors import InputError, suggest
 from stadapt.decision.allocation.crf_scale import CrfScale
@@ -135,18 +134,17 @@ class Codec:
         """Return the encoder's parameters for any static HDR metadata in `colour`."""
         params = []
         if colour.mastering and self.mastering_param:
-            params.append(f"{self.mastering_param}={self._mastering_display(colour.mastering)}")
+            params.append(f"{self.mastering_param}={self._mastering_display(colour)}")
         if colour.light_levels and self.light_param:
             max_cll, max_fall = colour.light_levels
             params.append(f"{self.light_param}={max_cll},{max_fall}")
         return params
 
-    def _mastering_display(self, values: tuple[Fraction, ...]) -> str:
-        if self.mastering_in_steps:  # a step is 0.00002 of chromaticity, or 0.0001 cd/m2
-            formatted = [str(round(value * 50_000)) for value in values[:8]]
-            formatted += [str(round(value * 10_000)) for value in values[8:]]
+    def _mastering_display(self, colour: Colour) -> str:
+        if self.mastering_in_steps:
+            formatted = list(map(str, colour.mastering_steps))
         else:
-            formatted = [f"{float(value):.4f}" for value in values]
+            formatted = [f"{float(value):.4f}" for value in colour.mastering or ()]
         rx, ry, gx, gy, bx, by, wx, wy, min_luminance, max_luminance = formatted
         return (
             f"G({gx},{gy})B({bx},{by})R({rx},{ry})WP({wx},{wy})L({max_luminance},{min_luminance})"

@@ -109,7 +109,7 @@ def mediaconvert_job(title: str, stream: StreamPlan) -> Settings:
         "OutputGroups": [{"OutputGroupSettings": settings, "Outputs": outputs}],
     }
     if cue_points := stream.videos[0].cue_points:
-        skipped = source.start_seconds - source.storage.start_seconds  # the job encodes all of it
+        skipped = source.skipped_seconds  # the job encodes all of it
         xml = signal_notification([float(skipped + each / source.fps) for each in cue_points])
         job["Esam"] = {"SignalProcessingNotification": {"SccXml": xml}}
         for output in outputs:

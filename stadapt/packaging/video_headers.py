@@ -61,10 +61,7 @@ def hdr_boxes(colour: Colour) -> bytes:
     """Return the mdcv and clli boxes of ISO/IEC 14496-12, for whatever static metadata there is."""
     boxes = b""
     if colour.mastering:
-        red_x, red_y, *green_and_blue, white_x, white_y = (
-            round(50_000 * each) for each in colour.mastering[:8]
-        )
-        darkest, brightest = (round(10_000 * each) for each in colour.mastering[8:])
+        red_x, red_y, *green_and_blue, white_x, white_y, darkest, brightest = colour.mastering_steps
         fields = (*green_and_blue, red_x, red_y, white_x, white_y, brightest, darkest)
         boxes += struct.pack(">I4s8H2I", 32, b"mdcv", *fields)
     if colour.light_levels:

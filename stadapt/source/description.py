@@ -101,6 +101,13 @@ class Colour:
         """The HDR transfer function, "PQ" or "HLG", or None for SDR."""
         return _HDR_TRANSFERS.get(self.transfer)
 
+    @property
+    def mastering_steps(self) -> list[int]:
+        """`mastering` as HDR10 stores it: in 0.00002 of chromaticity, and in 0.0001 cd/m2."""
+        values = self.mastering or ()
+        chromaticities = [round(50_000 * each) for each in values[:8]]
+        return chromaticities + [round(10_000 * each) for each in values[8:]]
+
     def tags(self) -> dict[str, int]:
         """Return the code points that are specified, keyed by the names of FFmpeg's options."""
         codes = {
@@ -243,6 +250,11 @@ class Source:
         return self.storage.start_seconds + elapsed * self.speed_factor
 
     @property
+    def skipped_seconds(self) -> Fraction:
+        """How long after the file's first picture the window starts."""
+        return self.start_seconds - self.storage.start_seconds
+
+    @property
     def seconds(self) -> float:
         """The length of the window in seconds."""
         return float(self.frames / self.fps)
@@ -296,8 +308,7 @@ class Source:
 
     def window_seconds(self, seconds: float) -> float:
         """Return the time in the window of what is `seconds` after the file's first picture."""
-        skipped = self.start_seconds - self.storage.start_seconds
-        return (seconds - float(skipped)) / float(self.speed_factor)
+        return (seconds - float(self.skipped_seconds)) / float(self.speed_factor)
 
     def window(self, start: int, frames: int) -> "Source":
         """Return a copy that covers `frames` frames, beginning `start` frames into this window."""

@@ -183,7 +183,7 @@ def _read_file_track(
             f"{path.name} is treated as {language_name(from_name.language)}, from its name."
         )
     cues, encoding_notes = read_subtitle_file(path, track.language, _find_encoding(labels))
-    origin = float(source.start_seconds - source.storage.start_seconds)
+    origin = float(source.skipped_seconds)
     window_cues = cues_in_window(cues, source, origin)
     notes += encoding_notes
     if late_count := sum(
