@@ -5,6 +5,8 @@ depend only on the results, never on the number of workers. So a delivery repeat
 its ladder measured, and finds them in the cache.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stadapt.decision.allocation.forecaster import PEAK_AIM, ChunkForecaster
@@ -14,11 +16,33 @@ MAX_BATCHES = 14
 _MIN_FORECAST_CHUNKS = 32  # with fewer, a forecast of the score can be off by three points
 _BATCH_SHARES = (1 / 24, 1 / 6, 1 / 2, 3 / 4, 7 / 8, 1)  # of the chunks, by the end of each batch
 _PEAK_LIMIT = 1.92  # a segment over this multiple of the bitrate is re-encoded
-# These two are on x264's CRF scale.
-# A chunk encoded further than this under or over its best CRF is re-encoded. One that is too fine
-# wastes a few bits, but one that is too coarse may be the title's worst second.
-_MAX_CRF_UNDER, _MAX_CRF_OVER = 2.5, 1.25
-MAX_CRF_SHIFT = 1.0  # more chunks are re-encoded if this shift cannot meet the aim
+_MAX_CRF_UNDER = 2.5  # a chunk this far under its best CRF wastes bits, and is re-encoded
+
+
+class CrfTolerance(NamedTuple):
+    """How far a loop lets a chunk stray from its best CRF, on x264's scale.
+
+    A chunk that is too coarse may be the title's worst second, but each correction costs an encode.
+    """
+
+    planned: float  # to make up for other chunks. If that is not enough, more are re-encoded
+    kept: float  # a chunk that proves to be further over its best CRF is re-encoded
+
+    def planned_columns(self, forecast: ChunkForecast) -> int:
+        """Return `planned` in the forecast's columns, and at least one."""
+        return max(1, round(self.planned * forecast.columns_per_crf))
+
+    def limit(self, forecast: ChunkForecast, choice: Indices, best: Indices) -> Indices:
+        """Return `choice`, with no chunk further over its best CRF than may be planned.
+
+        Otherwise a small chunk would go to the end of its range to save the title a few bits.
+        """
+        return np.minimum(choice, best + self.planned_columns(forecast))
+
+    def has_drifted(self, forecast: ChunkForecast, current: Indices, best: Indices) -> Mask:
+        """Return which chunks were encoded too far from their best CRF."""
+        errors = (current - best) / forecast.columns_per_crf
+        return np.asarray((errors < -_MAX_CRF_UNDER) | (errors > self.kept))
 
 
 def forecast_share(chunk_count: int) -> float:
@@ -29,12 +53,6 @@ def forecast_share(chunk_count: int) -> float:
     shares = (each for each in _BATCH_SHARES if each * chunk_count >= _MIN_FORECAST_CHUNKS)
     share = next(shares, 1)
     return share if share <= 1 / 2 else 1
-
-
-def has_drifted(forecast: ChunkForecast, current: Indices, best: Indices) -> Mask:
-    """Return which chunks were encoded too far from their best CRF."""
-    errors = (current - best) / forecast.columns_per_crf
-    return np.asarray((errors < -_MAX_CRF_UNDER) | (errors > _MAX_CRF_OVER))
 
 
 def is_over_peak(forecast: ChunkForecast, choice: Indices) -> Mask:

@@ -6,9 +6,8 @@ import numpy as np
 
 from stadapt.decision.allocation.batches import (
     MAX_BATCHES,
-    MAX_CRF_SHIFT,
+    CrfTolerance,
     due_now,
-    has_drifted,
     is_over_peak,
 )
 from stadapt.decision.allocation.forecaster import ChunkForecaster, ChunkTrial
@@ -22,6 +21,8 @@ from stadapt.decision.allocation.shot_crfs import (
 )
 
 MAX_BITRATE_SHARE = 0.999  # the most of its bitrate that a rendition may use
+# At a low rung, one step of CRF costs a hard shot over two points of VMAF.
+_TOLERANCE = CrfTolerance(planned=0.5, kept=0.75)
 
 
 def min_bitrate_share(seconds: float) -> float:
@@ -73,7 +74,8 @@ class BitrateLoop:
         forecast = self.forecast()
         best = allocate(forecast, self._budget)
         trial_counts, current = self._chunks.trial_counts, self._chunks.current_choice
-        pending = (trial_counts == 0) | (has_drifted(forecast, current, best) & (trial_counts == 1))
+        has_drifted = _TOLERANCE.has_drifted(forecast, current, best)
+        pending = (trial_counts == 0) | (has_drifted & (trial_counts == 1))
         pending |= is_over_peak(forecast, np.where(pending, best, current))
         if (
             not pending.any()
@@ -82,6 +84,7 @@ class BitrateLoop:
             return {}
         pending = self._add_reencodes(forecast, best, current, pending)
         choice = fit_to_budget(forecast, np.where(pending, best, current), pending, self._budget)
+        choice = _TOLERANCE.limit(forecast, choice, best)
         pending &= (trial_counts == 0) | (choice != current)
         pending = due_now(pending, self._chunks)
         self._batch_count += 1
@@ -97,7 +100,7 @@ class BitrateLoop:
         """Add finished chunks to `pending`, until a small shift of its CRFs can meet the budget."""
         is_over_budget = forecast.bits_at(np.where(pending, best, current)).sum() > self._budget
         sign = 1 if is_over_budget else -1
-        shift = sign * round(MAX_CRF_SHIFT * forecast.columns_per_crf)
+        shift = sign * _TOLERANCE.planned_columns(forecast)
         shifted = (best + shift).clip(0, len(self.crfs) - 1)
         if not is_over_budget:
             shifted = np.where(forecast.peak_shares(shifted) > 1, best, shifted)

@@ -6,7 +6,6 @@ the bitrate stays under the goal's cap, no shot scores under the floor, and no s
 peak bitrate.
 """
 
-import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
 
@@ -14,9 +13,8 @@ import numpy as np
 
 from stadapt.decision.allocation.batches import (
     MAX_BATCHES,
-    MAX_CRF_SHIFT,
+    CrfTolerance,
     due_now,
-    has_drifted,
     is_over_peak,
 )
 from stadapt.decision.allocation.bitrate_loop import MAX_BITRATE_SHARE, min_bitrate_share
@@ -40,6 +38,7 @@ _FLOOR_AIM = 1.0  # a shot is planned to clear it by this much more, so that few
 # Until all of a shot is encoded, the floor lowers its CRF by at most this, on x264's scale.
 _MAX_GUESSED_FLOOR_DROP = 3
 
+_TOLERANCE = CrfTolerance(planned=1, kept=1.25)  # wide, as the floor guards the worst shot
 _NEAR_ENOUGH = 0.5  # the `excess` that a correction must reach, which leaves room for its error
 _MIN_SHOT_SECONDS = 0.02  # a shot that shows a picture for less than this has no floor
 _SHIFTS_PER_COLUMN = 64  # chunks move a column one after another, so the score moves smoothly
@@ -110,9 +109,8 @@ class QualityLoop:
         scores = forecast_scores(self._chunks, self._scale, self._goal.score)
         forecast, best, floor = self._plan(scores)
         trial_counts, current = self._chunks.trial_counts, self._chunks.current_choice
-        pending = (trial_counts == 0) | (
-            has_drifted(forecast.chunks, current, best) & (trial_counts == 1)
-        )
+        has_drifted = _TOLERANCE.has_drifted(forecast.chunks, current, best)
+        pending = (trial_counts == 0) | (has_drifted & (trial_counts == 1))
         planned = np.where(pending, best, current)
         pending |= is_over_peak(forecast.chunks, planned) & (current < best)
         pending |= self._is_under(floor, scores, planned) & (current > forecast.floor_columns)
@@ -120,10 +118,11 @@ class QualityLoop:
             return {}
         pending = self._add_reencodes(forecast, best, current, pending)
         choice = forecast.fitted(np.where(pending, best, current), pending)
+        choice = np.where(pending, _TOLERANCE.limit(forecast.chunks, choice, best), choice)
         if trial_counts.all():
             # To reach the very middle of the target, a lone chunk might go to the end of its range.
-            reach = math.ceil(MAX_CRF_SHIFT * forecast.chunks.columns_per_crf)
-            modest = np.where(pending, choice.clip(best - reach, best + reach), choice)
+            lowest = best - _TOLERANCE.planned_columns(forecast.chunks)
+            modest = np.where(pending, np.maximum(choice, lowest), choice)
             choice = modest if abs(forecast.excess(modest)) <= _NEAR_ENOUGH else choice
         pending = due_now(pending & ((trial_counts == 0) | (choice != current)), self._chunks)
         self._batch_count += 1
@@ -209,7 +208,7 @@ class QualityLoop:
     ) -> Mask:
         """Add finished chunks to `pending`, until a small shift of its CRFs can meet the target."""
         sign = 1 if forecast.excess(np.where(pending, best, current)) > 0 else -1
-        shift = sign * MAX_CRF_SHIFT * forecast.chunks.columns_per_crf
+        shift = sign * _TOLERANCE.planned_columns(forecast.chunks)
         shifted = forecast.shifted(best, self._all, shift)
         # The chunks that are furthest from their best CRF go first.
         ranks = np.argsort(np.argsort(sign * (current - best), kind="stable"))

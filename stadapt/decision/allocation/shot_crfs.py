@@ -20,8 +20,8 @@ Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 # How far a shot's CRF may be from the single CRF that would meet the bitrate, on x264's scale.
-# More than this increase saves little, and may spoil a shot whose faults the metric misses.
-MAX_CRF_DECREASE, MAX_CRF_INCREASE = 2.5, 0.75
+# More saves little, and opens a gap between the worst second and the mean.
+MAX_CRF_DECREASE, MAX_CRF_INCREASE = 2.0, 0.5
 MAX_CRF_INCREASE_FOR_PEAK = 3.0  # the peak rule gives way, if it would take more than this
 ERROR_WEIGHT = 0.75  # of the squared error in the blend: about the least that loses nothing by PSNR
 

@@ -189,6 +189,30 @@ def test_the_loop_lands_under_the_bitrate_and_the_peak_with_few_repeats(seconds,
     assert np.mean(repeats) < most_encodes
 
 
+@pytest.mark.parametrize("surprise", np.linspace(1, 1.2, 21))
+def test_a_small_chunk_is_not_spoilt_to_make_up_for_the_others(surprise):
+    """The last chunk to be encoded is nearly still, so it saves few bits at any CRF."""
+    chunks = plan_chunks(48 * 8, [], 48, 1, 144)
+
+    def forecaster(costs):
+        bits = np.outer(costs, 2 ** ((28 - np.array(PROXY_CRFS)) / 6))
+        scores = np.tile([80.0, 50.0], (len(chunks), 1))
+        proxies = ChunkProxies(bits, 100 - scores, scores, np.ones(len(chunks)))
+        pooling = Pooling.GEOMETRIC.utility
+        return ChunkForecaster(chunks, Fraction(24), CrfScale(8, 51), 100, pooling, proxies)
+
+    ranks = forecaster(np.ones(8)).encode_ranks
+    costs = np.where(ranks == 7, 1e4, 2e6)
+    real_costs = costs * np.where(ranks == 6, surprise, 1)
+    loop = BitrateLoop(forecaster(costs), round(costs.sum() / 16), 28)
+    while batch := loop.next_batch():
+        for number, crf in batch.items():
+            bits = round(real_costs[number] * 2 ** ((28 - crf) / 6))
+            loop.trials[number].append(ChunkTrial(crf, bits, 146 - 3 * min(crf, 48), 1))
+    assert 0.97 <= sum(each[-1].bits for each in loop.trials) / costs.sum() <= 1
+    assert max(each[-1].crf for each in loop.trials) <= 29.5
+
+
 @pytest.mark.parametrize(("cost", "crf"), [(1e-3, 8), (1e3, 51)])
 def test_a_bitrate_out_of_reach_ends_at_the_encoders_limit(cost, crf):
     _, trials = run_loop(0, 20, cost=cost)
