@@ -26,6 +26,7 @@ class SourceAnalysis:
     scan: Scan | None = None  # None if written by a release that did not examine the pictures
     cadence: Cadence | None = None
     picture: Box | None = None  # the area inside any black bars
+    screen_content: bool | None = None  # True for text, slides and the like
 
     def applied_to(self, source: Source) -> Source:
         """Return a source known only from its headers, corrected by this analysis, with notes."""

@@ -14,6 +14,7 @@ from stadapt.basics.units import counted, format_fps
 from stadapt.decision.allocation.proxies import Proxies
 from stadapt.decision.search.sampling import piece_frames
 from stadapt.detect.cuts import FrameChanges, find_cuts, join_frame_changes
+from stadapt.detect.screen_content import is_screen_content
 from stadapt.measure.analysis.spans import Span, SpanAnalysis, SpanJob, analyse_spans, plan_spans
 from stadapt.measure.clip import Clip
 from stadapt.measure.cpu_time import analysis_seconds
@@ -30,7 +31,7 @@ from stadapt.source.opening import check_length
 
 logger = logging.getLogger(__name__)
 
-_CACHE_VERSION = "analysis/9"
+_CACHE_VERSION = "analysis/10"
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,11 @@ def analyse(
         verdict.scan,
         ",".join(map(str, source_filters(final_source))) or "none",
     )
-    return AnalysedTitle(final_clip, replace(analysis, cuts=pass_result.cuts), pass_result.proxies)
+    edges = (frame for span in pass_result.scan_statistics for frame in span.edges)
+    analysis = replace(
+        analysis, cuts=pass_result.cuts, screen_content=is_screen_content(edges) or None
+    )
+    return AnalysedTitle(final_clip, analysis, pass_result.proxies)
 
 
 def run_analysis_pass(clip: Clip, workers: Workers, metric: Metric | None = None) -> PassResult:

@@ -1,4 +1,4 @@
-"""Detect interlacing, repeated frames and black bars in a source's woven frames."""
+"""Detect interlacing, repeated frames, black bars and screen content in a source's woven frames."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,12 +21,14 @@ from stadapt.detect.combing import (
     measure_fields,
     sample_columns,
 )
+from stadapt.detect.screen_content import EdgeCounts, count_edges
 from stadapt.source.analysis import Scan
 from stadapt.source.deinterlace import without_deinterlacing
 from stadapt.source.description import Source
 from stadapt.source.frames.planes import Frame
 
 BAR_CHECK_INTERVAL = 4  # one frame in this many is checked for black bars
+_EDGE_COUNT_INTERVAL = 24  # and one in this many for screen content
 _PULLDOWN_FPS_RANGE = (29, 31)  # 3:2 pulldown is looked for only between these rates
 
 
@@ -35,22 +37,25 @@ class ScanStatistics(NamedTuple):
 
     field_metrics: Sequence[Sequence[float]] | Array
     brightness: LineBrightness | None
+    edges: Sequence[EdgeCounts]
 
     def to_json(self) -> list[Any]:
         """Return the statistics as JSON values, for the cache."""
         return [
             self.field_metrics,
             self.brightness and [np.array(each).tolist() for each in self.brightness],
+            self.edges,
         ]
 
     @classmethod
     def from_json(cls, entry: Sequence[Any]) -> "ScanStatistics":
         """Return the statistics that `to_json` stored."""
-        field_metrics, brightness = entry
+        field_metrics, brightness, edges = entry
         return cls(
             field_metrics,
             brightness
             and LineBrightness(*(LineStatistics(*np.array(each)) for each in brightness)),
+            [EdgeCounts(*each) for each in edges],
         )
 
 
@@ -61,9 +66,10 @@ class ScanDetector:
         self._previous_columns: Columns | None = None
         self._field_metrics: list[list[float]] = []
         self._brightness: LineBrightness | None = None
+        self._edges: list[EdgeCounts] = []
 
     def push(self, frame: Frame) -> None:
-        """Measure the next frame's fields and, at intervals, the brightness of its lines."""
+        """Measure the next frame's fields and, at intervals, its lines' brightness and edges."""
         columns = sample_columns(frame[0])
         field_metrics = measure_fields(
             columns if self._previous_columns is None else self._previous_columns, columns
@@ -71,6 +77,8 @@ class ScanDetector:
         should_check_bars = len(self._field_metrics) % BAR_CHECK_INTERVAL == 0
         if should_check_bars and not (self._brightness and self._brightness.rules_out_bars):
             self._brightness = LineBrightness.of(frame[0], self._brightness)
+        if len(self._field_metrics) % _EDGE_COUNT_INTERVAL == 0:
+            self._edges.append(count_edges(frame[0]))
         self._field_metrics.append([round(each, 4) for each in field_metrics])
         self._previous_columns = columns
 
@@ -81,8 +89,8 @@ class ScanDetector:
 
     def take(self) -> ScanStatistics:
         """Return the statistics collected since the last call, and start collecting anew."""
-        scan_statistics = ScanStatistics(self._field_metrics, self._brightness)
-        self._field_metrics, self._brightness = [], None
+        scan_statistics = ScanStatistics(self._field_metrics, self._brightness, self._edges)
+        self._field_metrics, self._brightness, self._edges = [], None, []
         return scan_statistics
 
 
