@@ -1,13 +1,15 @@
 """The built-in encoders, which PyAV's wheel carries. `descriptions.py` loads all others."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from stadapt.basics.errors import InputError, suggest
+from stadapt.basics.units import Size
 from stadapt.decision.allocation.crf_scale import CrfScale
 from stadapt.decision.search.qp_scale import QpScale
 from stadapt.encode import formats
 from stadapt.encode.formats import CodingFormat
+from stadapt.source.analysis import SourceAnalysis
 from stadapt.source.description import Colour, Filter
 
 Options = Mapping[str, str]
@@ -15,6 +17,7 @@ Options = Mapping[str, str]
 PRESET_NAMES = (
     "ultrafast superfast veryfast faster fast medium slow slower veryslow placebo".split()
 )
+_SMALL_PICTURE = Size(960, 540)  # one core encodes a chunk of this size in seconds
 _X26X_PRESETS = {name: name for name in PRESET_NAMES}
 _SVT_PRESETS = dict(zip(PRESET_NAMES, "12 11 10 9 8 6 5 4 2 0".split(), strict=True))
 _VPX_PRESETS = dict(zip(PRESET_NAMES, "5 5 4 4 3 2 1 1 0 0".split(), strict=True))
@@ -55,7 +58,10 @@ class Codec:
     outside_params: tuple[str, ...] = ()  # user keys that go to libavcodec, not into that string
     user_params: tuple[tuple[str, str], ...] = ()  # from --encoder-params
     tuning: str = ""  # our measured additions to its presets, as a parameter string: docs/tuning.md
+    screen_tuning: str = ""  # further additions, for screen content
+    small_picture_tuning: str = ""  # and for pictures of up to `_SMALL_PICTURE`
     is_tuned: bool = False  # --tuning auto
+    has_screen_content: bool = False  # as the title's analysis found
     higher_is_finer: bool = False  # a higher setting is better quality, so QPs are mirrored
 
     crf_for_double_rate: float = 0  # the rise in QP, at a fixed CRF, when the frame rate doubles
@@ -104,16 +110,25 @@ class Codec:
         """Whether the encoder has a single quality parameter, so that a probe's QP is its CRF."""
         return self.rate_controls["qp"] == self.rate_controls["crf"]
 
-    def tuning_params(self, preset: str) -> list[str]:
+    def tuning_params(self, preset: str, size: Size | None = None) -> list[str]:
         """Return our entries for the parameter string, apart from those that the user sets.
 
         The fastest preset is chosen for its speed alone, and a `tune` is a recipe of its own.
+        Without a `size`, these are the entries that every size has.
         """
         user_keys = {key.removeprefix("no-") for key, _ in self.user_params}
         if not self.is_tuned or preset == PRESET_NAMES[0] or "tune" in user_keys:
             return []
-        entries = filter(None, self.tuning.split(":"))
-        return [each for each in entries if each.partition("=")[0] not in user_keys]
+        entries = self.tuning.split(":")
+        if self.has_screen_content:
+            entries += self.screen_tuning.split(":")
+        if size and size.pixels <= _SMALL_PICTURE.pixels:
+            entries += self.small_picture_tuning.split(":")
+        return [each for each in entries if each and each.partition("=")[0] not in user_keys]
+
+    def for_title(self, analysis: SourceAnalysis | None) -> "Codec":
+        """Return the codec with the tuning that suits a title."""
+        return replace(self, has_screen_content=bool(analysis and analysis.screen_content))
 
     def takes_as_option(self, key: str) -> bool:
         """Return whether a user's key is a libavcodec option, not part of the parameter string."""
@@ -163,7 +178,9 @@ X265 = Codec(
     presets=_X26X_PRESETS,
     params_option="x265-params",
     outside_params=("tune", "profile"),
-    tuning="rdoq-level=2:psy-rdoq=0:psy-rd=1:aq-strength=0.6:max-merge=5",
+    tuning="rdoq-level=2:psy-rdoq=0:psy-rd=1:aq-strength=0.6:max-merge=5:cbqpoffs=-1:crqpoffs=-1",
+    screen_tuning="tskip=1:tu-intra-depth=3",
+    small_picture_tuning="wpp=0",
     options={"preset": "{preset}", "params": _X26X_CLOSED_GOP + ":log-level=none:info=0"},
     # With a large buffer x265 would choose High tier, which few devices decode.
     rate_controls={

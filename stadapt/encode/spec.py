@@ -157,7 +157,7 @@ class EncodeSpec:
             values |= {"number": number, "stats": stats, "escaped_stats": _escape_param(stats)}
 
         options, params = self._user_options()  # first, so that the layers override them
-        params[:0] = codec.tuning_params(self.preset)
+        params[:0] = codec.tuning_params(self.preset, self.size)
         for layer in layers:
             options |= {key: template.format(**values) for key, template in layer.items()}
             if "params" in options:

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from stadapt.basics.units import Size
 from stadapt.config.options import DeliveryOptions
 from stadapt.delivery.planning.tools import delivery_codec
 from stadapt.delivery.planning.video import delivery_cue_times
@@ -14,17 +15,21 @@ from stadapt.source.opening import open_source
 FORMATS = ("ffmpeg", "json", "csv", "mediaconvert")
 
 
+def _encoder_params(ladder: Ladder, options: DeliveryOptions, size: Size | None = None) -> str:
+    """Return the tuning and the user's parameters: for a `size`, or those that all sizes have."""
+    codec, speed = delivery_codec(ladder, options), options.speed or settings_of(ladder).speed
+    return ":".join([*codec.tuning_params(speed, size), *map("=".join, codec.user_params)])
+
+
 def encoder_settings(ladder: Ladder, options: DeliveryOptions) -> dict[str, Any]:
-    """Return what the encoder is told for a delivery, apart from its rate control."""
-    settings, codec = settings_of(ladder), delivery_codec(ladder, options)
-    speed = options.speed or settings.speed
-    params = [*codec.tuning_params(speed), *map("=".join, codec.user_params)]
+    """Return what the encoder is told for every rung of a delivery, apart from its rate control."""
+    settings = settings_of(ladder)
     cue_times, _ = delivery_cue_times(
         [ladder], options, lambda: open_source(ladder.source_path, settings.overrides())
     )
     return {
-        "speed": speed,
-        "encoder_params": ":".join(params),
+        "speed": options.speed or settings.speed,
+        "encoder_params": _encoder_params(ladder, options),
         "keyframe_interval": options.keyframe_interval or settings.gop_seconds,
         "keyframes_at": list(cue_times),
     }
@@ -64,7 +69,9 @@ def rung_csv(ladder: Ladder, options: DeliveryOptions) -> str:
             rung.promised.quality,
             *(rung.bitrate_interval or ("", "")),
             *(rung.quality_interval or ("", "")),
-            *encoding.values(),
+            *(
+                encoding | {"encoder_params": _encoder_params(ladder, options, rung.shape.size)}
+            ).values(),
         )
         for number, rung in enumerate(ladder.rungs, 1)
     )

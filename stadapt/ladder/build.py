@@ -115,7 +115,7 @@ def search_ladder(
         title = analyse(identify_source(request.source, cache), workers, metric)
     clip, source = title.clip, title.clip.source
     metric = metric.within(source.picture)
-    request = replace(request, metric=metric)
+    request = replace(request, metric=metric, codec=request.codec.for_title(title.analysis))
     plan = make_plan(request, source)
     on_notes([*source.notes, *request.notes, *untagged_notes(source), *workers.workspace.notes])
     on_notes(plan.warnings)

@@ -268,7 +268,8 @@ def settings_of(ladder: Ladder) -> Settings:
 def codec_of(ladder: Ladder) -> Codec:
     """Return the encoder that a ladder was measured with."""
     settings = settings_of(ladder)
-    return codec_for(settings.codec, settings.encoder_params, ladder.encoder, settings.tuning)
+    codec = codec_for(settings.codec, settings.encoder_params, ladder.encoder, settings.tuning)
+    return codec.for_title(ladder.analysis)
 
 
 def load_ladder(path: str | os.PathLike[str]) -> Ladder:

@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+import subprocess
 import sys
 from fractions import Fraction
 from itertools import pairwise
@@ -12,10 +13,11 @@ from pathlib import Path
 import av
 import m3u8
 import pytest
+from PIL import Image, ImageDraw
 
 import stadapt
 from clips import QUICK, clip_frames, save_y4m
-from programs import ffmpeg, ladder_with
+from programs import DELIVERY_FFMPEG, ffmpeg, ladder_with
 from stadapt.basics.units import Size
 from stadapt.config.settings import codec_for
 from stadapt.encode import preflight, pyav
@@ -33,6 +35,15 @@ def keyframe_times(path):
     with av.open(str(path)) as container:
         packets = [each for each in container.demux(video=0) if each.size and each.is_keyframe]
         return [float((each.pts - packets[0].pts) * each.time_base) for each in packets]
+
+
+def header_flag(path, name):
+    """A flag of the stream's parameter sets, as the FFmpeg program reads it."""
+    trace = ("-c", "copy", "-bsf:v", "trace_headers", "-frames:v", "1", "-f", "null", "-")
+    log = subprocess.run(
+        [DELIVERY_FFMPEG, "-i", path, *trace], capture_output=True, text=True
+    ).stderr
+    return re.search(rf"{name} +\d+ = (\d+)", log)[1]
 
 
 @pytest.mark.parametrize("control", [Crf(30), ConstantQp(30), Vbr(300_000)], ids=str)
@@ -83,6 +94,41 @@ def test_probes_and_exports_carry_the_tuning_and_an_older_ladder_has_none(cli, c
     for each in (row, stated):
         assert each["encoder_params"] == "psy-rd=0.5,0:aq-strength=0.7:trellis=0"
         assert float(each["keyframe_interval"]) == 4
+
+
+def test_only_small_pictures_go_without_wavefronts(cli, tmp_path):
+    card = ffmpeg("-f", "lavfi", "-i", "testsrc2=s=1280x720:r=24:d=0.4", tmp_path / "card.y4m")
+    ladder_with(card, [(960, 540, 1, 34, 500_000), (1280, 720, 1, 30, 10**6)], speed="superfast")
+    rows = csv.DictReader(io.StringIO(cli("export", "ladder.yaml", "-f", "csv").out))
+    assert ["wpp=0" in row["encoder_params"] for row in rows] == [True, False]
+    made = stadapt.encode_ladder("ladder.yaml", "out", rate_control="qp", jobs=1)
+    flags = [header_flag(each.path, "entropy_coding_sync_enabled_flag") for each in made.renditions]
+    assert flags == ["0", "1"]
+
+
+def test_text_is_encoded_with_transform_skip_and_takes_fewer_bits(cli, clip):
+    page = Image.new("L", (256, 144), "white")
+    for row in range(12):
+        ImageDraw.Draw(page).text(
+            (2, 12 * row), f"{row}: {stadapt.__doc__[3 * row :][:48]}", "black"
+        )
+    page.save("page.png")
+    slide = ffmpeg("-loop", 1, "-i", "page.png", "-t", 0.5, "-pix_fmt", "yuv420p", "slide.y4m")
+
+    def delivered(source, *options):
+        ladder = stadapt.build_ladder(source, "100k", heights=[144], min_fps=60, jobs=1)
+        ladder.save("ladder.yaml")
+        folder = Path(source).stem
+        result = cli("encode", "ladder.yaml", "-o", folder, "--json", "--jobs", 1, *options).json
+        (made,) = result["renditions"]
+        flag = header_flag(Path(folder, made["file"]), "transform_skip_enabled_flag")
+        return flag, made["delivered"]
+
+    at_one_qp = ("--rate-control", "qp")
+    flag, ours = delivered(slide, *at_one_qp)
+    users_flag, users = delivered(slide, *at_one_qp, "--encoder-params", "tskip=0")
+    assert (flag, users_flag, delivered(clip, *at_one_qp)[0]) == ("1", "0", "0")
+    assert ours["bitrate"] < users["bitrate"]
 
 
 def test_avx512_changes_no_byte(monkeypatch):

@@ -33,7 +33,7 @@ def delivery_codec(ladder: Ladder, options: DeliveryOptions) -> Codec:
             f"--rate-control crf needs the key `capped` in the description of {codec.name}. "
             "Add it, or use another --rate-control."
         )
-    return codec
+    return codec.for_title(ladder.analysis)
 
 
 def delivery_backend(ladder: Ladder, settings: EncodeSettings, *, runs_elsewhere: bool) -> Backend:
