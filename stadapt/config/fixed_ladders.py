@@ -14,7 +14,7 @@ from stadapt.basics.errors import InputError, suggest
 from stadapt.basics.fields import Bitrate, Fps
 from stadapt.basics.units import Size, parse_height
 from stadapt.config.bundled import bundled
-from stadapt.config.options import CodecName
+from stadapt.config.option_types import CodecName
 from stadapt.decision.points import Shape
 from stadapt.decision.search.candidates import fit_to_height, nominal_height
 from stadapt.encode.codecs import CODECS, Codec

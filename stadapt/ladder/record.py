@@ -22,7 +22,7 @@ from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.basics.fields import Bitrate, Fps, Number, PictureSize, Record, Side, serialise_fps
 from stadapt.basics.units import parse_bitrate
-from stadapt.config.options import ScreenName
+from stadapt.config.option_types import ScreenName
 from stadapt.config.overwriting import check_output
 from stadapt.config.settings import SettingError, Settings, codec_for, validate
 from stadapt.decision.points import Point, Scout, Shape
