@@ -17,7 +17,6 @@ Options = Mapping[str, str]
 PRESET_NAMES = (
     "ultrafast superfast veryfast faster fast medium slow slower veryslow placebo".split()
 )
-_SMALL_PICTURE = Size(960, 540)  # one core encodes a chunk of this size in seconds
 _X26X_PRESETS = {name: name for name in PRESET_NAMES}
 _SVT_PRESETS = dict(zip(PRESET_NAMES, "12 11 10 9 8 6 5 4 2 0".split(), strict=True))
 _VPX_PRESETS = dict(zip(PRESET_NAMES, "5 5 4 4 3 2 1 1 0 0".split(), strict=True))
@@ -29,6 +28,11 @@ _X26X_RATE_CONTROLS = {
     "vbr": {"b": "{bitrate}", "maxrate": "{peak}", "bufsize": "{buffer}"},
 }
 _X26X_PASSES = {"params": "pass={number}:stats={escaped_stats}"}
+
+
+def is_small(size: Size) -> bool:
+    """Return whether one core encodes a chunk of this size in a few seconds."""
+    return size.pixels <= 1280 * 720
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class Codec:
     user_params: tuple[tuple[str, str], ...] = ()  # from --encoder-params
     tuning: str = ""  # our measured additions to its presets, as a parameter string: docs/tuning.md
     screen_tuning: str = ""  # further additions, for screen content
-    small_picture_tuning: str = ""  # and for pictures of up to `_SMALL_PICTURE`
+    small_picture_tuning: str = ""  # and for pictures that are small by `is_small`
     is_tuned: bool = False  # --tuning auto
     has_screen_content: bool = False  # as the title's analysis found
     higher_is_finer: bool = False  # a higher setting is better quality, so QPs are mirrored
@@ -86,6 +90,7 @@ class Codec:
     # Those for a long GOP, of which a title has too few to give each core its own. An encoder whose
     # bytes depend on its number of threads gets a fixed number.
     long_gop_threads: Options | None = None
+    small_long_gop_threads: Options | None = None  # in their place, for small pictures
 
     avx512_param: str | None = None  # turns on AVX-512, where that changes no byte
 
@@ -122,7 +127,7 @@ class Codec:
         entries = self.tuning.split(":")
         if self.has_screen_content:
             entries += self.screen_tuning.split(":")
-        if size and size.pixels <= _SMALL_PICTURE.pixels:
+        if size and is_small(size):
             entries += self.small_picture_tuning.split(":")
         return [each for each in entries if each and each.partition("=")[0] not in user_keys]
 
@@ -196,6 +201,8 @@ X265 = Codec(
     pass_options=_X26X_PASSES,
     threads={"params": "frame-threads=0:pools={threads}"},
     repeatable_threads={"params": "frame-threads=1:lookahead-slices=0:pools={threads}"},
+    # Without wavefronts, only frame threads can use spare cores.
+    small_long_gop_threads={"params": "frame-threads=3:lookahead-slices=0:pools={threads}"},
     avx512_param="asm=avx512",
     mastering_param="master-display",
     light_param="max-cll",

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import ClassVar, NamedTuple
 
 from stadapt.basics.units import Size, format_bitrate, format_fps
-from stadapt.encode.codecs import Codec, Options
+from stadapt.encode.codecs import Codec, Options, is_small
 from stadapt.encode.levels import h264_reference_frames
 from stadapt.source.description import Colour, planar_420
 
@@ -172,8 +172,11 @@ class EncodeSpec:
     def _thread_options(self) -> Options:
         if not self.repeatable:
             return self.codec.threads
-        is_long = self.gop > _LONG_GOP_SECONDS * self.fps
-        return (is_long and self.codec.long_gop_threads) or self.codec.repeatable_threads
+        if self.gop <= _LONG_GOP_SECONDS * self.fps:
+            return self.codec.repeatable_threads
+        if self.codec.small_long_gop_threads and is_small(self.size):
+            return self.codec.small_long_gop_threads
+        return self.codec.long_gop_threads or self.codec.repeatable_threads
 
     @property
     def _reference_frame_limit(self) -> Options:

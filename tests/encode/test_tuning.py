@@ -97,8 +97,8 @@ def test_probes_and_exports_carry_the_tuning_and_an_older_ladder_has_none(cli, c
 
 
 def test_only_small_pictures_go_without_wavefronts(cli, tmp_path):
-    card = ffmpeg("-f", "lavfi", "-i", "testsrc2=s=1280x720:r=24:d=0.4", tmp_path / "card.y4m")
-    ladder_with(card, [(960, 540, 1, 34, 500_000), (1280, 720, 1, 30, 10**6)], speed="superfast")
+    card = ffmpeg("-f", "lavfi", "-i", "testsrc2=s=1600x900:r=24:d=0.4", tmp_path / "card.y4m")
+    ladder_with(card, [(1280, 720, 1, 34, 500_000), (1600, 900, 1, 30, 10**6)], speed="superfast")
     rows = csv.DictReader(io.StringIO(cli("export", "ladder.yaml", "-f", "csv").out))
     assert ["wpp=0" in row["encoder_params"] for row in rows] == [True, False]
     made = stadapt.encode_ladder("ladder.yaml", "out", rate_control="qp", jobs=1)
@@ -162,8 +162,9 @@ def test_keyframes_and_segments_follow_the_interval(cli, one_shot, seconds, segm
 
 
 @pytest.mark.usefixtures("shared_analysis")
-def test_one_file_has_a_long_gop_and_the_same_bytes_on_any_number_of_cores(cli, one_shot):
-    options = ("--codec", "x264", "--targets", "100k", "--speed", "veryfast", "--no-cache")
+@pytest.mark.parametrize("codec", ["x264", "x265"])
+def test_one_file_has_a_long_gop_and_the_same_bytes_on_any_number_of_cores(cli, one_shot, codec):
+    options = ("--codec", codec, "--targets", "100k", "--speed", "veryfast", "--no-cache")
     for jobs in (1, 2):
         assert cli("stream", one_shot, "-o", f"{jobs}.mp4", "--jobs", jobs, *options).status == 0
     assert keyframe_times("1.mp4")[:2] == [0, 10]
