@@ -106,7 +106,8 @@ def _record_screen(path: Path, height: int) -> None:
 def frame_scores(file: Path, source: Path, model: str = "vmaf_v0.6.1") -> np.ndarray:
     """Each frame's VMAF, by the FFmpeg program. Frames are paired by their number."""
     size = open_source(source).size
-    by_number = "settb=1,setpts=N,format=yuv420p10le"
+    # If only one input states its matrix, FFmpeg takes the other for BT.601, and converts it.
+    by_number = "settb=1,setpts=N,setparams=colorspace=bt709,format=yuv420p10le"
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder) / "log.json"
         graph = (
