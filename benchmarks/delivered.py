@@ -58,10 +58,11 @@ class Title:
         specs = [self._spec(Crf(crf)) for crf in CRFS[self._options.codec]]
         return list(self._pool.map(partial(one_run, self.path), specs))
 
-    def one_crf(self, chunks) -> list[dict]:
+    def one_crf(self, chunks, analysis) -> list[dict]:
         """Our tuning and keyframes, at the same three CRFs."""
         specs = [self._spec(Crf(crf)) for crf in CRFS[self._options.codec]]
-        tuned = [replace(each, codec=replace(each.codec, is_tuned=True)) for each in specs]
+        codec = replace(CODECS[self._options.codec], is_tuned=True).for_title(analysis)
+        tuned = [replace(each, codec=codec) for each in specs]
         return list(self._pool.map(partial(in_chunks, self.path, chunks), tuned))
 
     def apple(self) -> list[dict]:
@@ -113,9 +114,9 @@ def plain_row(title: Title) -> list[float]:
 def allocation_row(title: Title) -> list[float]:
     made, ours = title.delivered_like(title.plain())
     source, gop = title.source, 2 * round(title.source.fps)
-    cuts = stadapt.load_ladder(made.ladders[0]).analysis.cuts
-    chunks = plan_chunks(source.frames, cuts, gop, 1, segment_frames(source.fps, gop))
-    one_crf = title.one_crf(chunks)
+    analysis = stadapt.load_ladder(made.ladders[0]).analysis
+    chunks = plan_chunks(source.frames, analysis.cuts, gop, 1, segment_frames(source.fps, gop))
+    one_crf = title.one_crf(chunks, analysis)
     return [*bd_rates(one_crf, ours, JUDGES[:2]), *best_possible(one_crf, chunks)]
 
 
