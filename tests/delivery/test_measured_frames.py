@@ -39,6 +39,7 @@ def test_a_matrix_tag_that_changes_part_way_loses_no_frame(cli):
         "irregularities": ["colour-change"],
         "cuts": [],
         "scan": "as-flagged",
+        "screen_content": True,  # a test card has hard edges
     }
     assert luma_error(encode_and_run_script(cli)[1], card(50) * 2) < 1.5
 
