@@ -39,10 +39,11 @@ class CrfTolerance(NamedTuple):
         """
         return np.minimum(choice, best + self.planned_columns(forecast))
 
-    def has_drifted(self, forecast: ChunkForecast, current: Indices, best: Indices) -> Mask:
-        """Return which chunks were encoded too far from their best CRF."""
-        errors = (current - best) / forecast.columns_per_crf
-        return np.asarray((errors < -_MAX_CRF_UNDER) | (errors > self.kept))
+    def needs_encode(self, chunks: ChunkForecaster, best: Indices) -> Mask:
+        """Return which chunks have no encode, or a single one too far from their best CRF."""
+        errors = (chunks.current_choice - best) / chunks.columns_per_crf
+        has_drifted = (errors < -_MAX_CRF_UNDER) | (errors > self.kept)
+        return np.asarray((chunks.trial_counts == 0) | (has_drifted & (chunks.trial_counts == 1)))
 
 
 def forecast_share(chunk_count: int) -> float:

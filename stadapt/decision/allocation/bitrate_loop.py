@@ -74,8 +74,7 @@ class BitrateLoop:
         forecast = self.forecast()
         best = allocate(forecast, self._budget)
         trial_counts, current = self._chunks.trial_counts, self._chunks.current_choice
-        has_drifted = _TOLERANCE.has_drifted(forecast, current, best)
-        pending = (trial_counts == 0) | (has_drifted & (trial_counts == 1))
+        pending = _TOLERANCE.needs_encode(self._chunks, best)
         pending |= is_over_peak(forecast, np.where(pending, best, current))
         if (
             not pending.any()

@@ -109,8 +109,7 @@ class QualityLoop:
         scores = forecast_scores(self._chunks, self._scale, self._goal.score)
         forecast, best, floor = self._plan(scores)
         trial_counts, current = self._chunks.trial_counts, self._chunks.current_choice
-        has_drifted = _TOLERANCE.has_drifted(forecast.chunks, current, best)
-        pending = (trial_counts == 0) | (has_drifted & (trial_counts == 1))
+        pending = _TOLERANCE.needs_encode(self._chunks, best)
         planned = np.where(pending, best, current)
         pending |= is_over_peak(forecast.chunks, planned) & (current < best)
         pending |= self._is_under(floor, scores, planned) & (current > forecast.floor_columns)
