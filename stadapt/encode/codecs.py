@@ -30,9 +30,14 @@ _X26X_RATE_CONTROLS = {
 _X26X_PASSES = {"params": "pass={number}:stats={escaped_stats}"}
 
 
-def is_small(size: Size) -> bool:
+def is_up_to_720p(size: Size) -> bool:
     """Return whether one core encodes a chunk of this size in a few seconds."""
     return size.pixels <= 1280 * 720
+
+
+def is_over_1600p(size: Size) -> bool:
+    """Return whether a worker has to save memory to encode pictures of this size."""
+    return size.pixels > 2560 * 1600
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,7 @@ class Codec:
     user_params: tuple[tuple[str, str], ...] = ()  # from --encoder-params
     tuning: str = ""  # our measured additions to its presets, as a parameter string: docs/tuning.md
     screen_tuning: str = ""  # further additions, for screen content
-    small_picture_tuning: str = ""  # and for pictures that are small by `is_small`
+    small_picture_tuning: str = ""  # and for pictures up to 720p
     is_tuned: bool = False  # --tuning auto
     has_screen_content: bool = False  # as the title's analysis found
     higher_is_finer: bool = False  # a higher setting is better quality, so QPs are mirrored
@@ -90,7 +95,8 @@ class Codec:
     # Those for a long GOP, of which a title has too few to give each core its own. An encoder whose
     # bytes depend on its number of threads gets a fixed number.
     long_gop_threads: Options | None = None
-    small_long_gop_threads: Options | None = None  # in their place, for small pictures
+    # In their place, if the tuning or the user turns the wavefronts off.
+    threads_without_wavefronts: Options | None = None
 
     avx512_param: str | None = None  # turns on AVX-512, where that changes no byte
 
@@ -127,9 +133,13 @@ class Codec:
         entries = self.tuning.split(":")
         if self.has_screen_content:
             entries += self.screen_tuning.split(":")
-        if size and is_small(size):
+        if size and is_up_to_720p(size):
             entries += self.small_picture_tuning.split(":")
         return [each for each in entries if each and each.partition("=")[0] not in user_keys]
+
+    def added_params(self, preset: str, size: Size | None = None) -> list[str]:
+        """Return `tuning_params`, followed by the user's own parameters."""
+        return [*self.tuning_params(preset, size), *map("=".join, self.user_params)]
 
     def for_title(self, analysis: SourceAnalysis | None) -> "Codec":
         """Return the codec with the tuning that suits a title."""
@@ -201,8 +211,7 @@ X265 = Codec(
     pass_options=_X26X_PASSES,
     threads={"params": "frame-threads=0:pools={threads}"},
     repeatable_threads={"params": "frame-threads=1:lookahead-slices=0:pools={threads}"},
-    # Without wavefronts, only frame threads can use spare cores.
-    small_long_gop_threads={"params": "frame-threads=3:lookahead-slices=0:pools={threads}"},
+    threads_without_wavefronts={"params": "frame-threads=3:lookahead-slices=0:pools={threads}"},
     avx512_param="asm=avx512",
     mastering_param="master-display",
     light_param="max-cll",

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import ClassVar, NamedTuple
 
 from stadapt.basics.units import Size, format_bitrate, format_fps
-from stadapt.encode.codecs import Codec, Options, is_small
+from stadapt.encode.codecs import Codec, Options, is_over_1600p
 from stadapt.encode.levels import h264_reference_frames
 from stadapt.source.description import Colour, planar_420
 
@@ -174,9 +174,15 @@ class EncodeSpec:
             return self.codec.threads
         if self.gop <= _LONG_GOP_SECONDS * self.fps:
             return self.codec.repeatable_threads
-        if self.codec.small_long_gop_threads and is_small(self.size):
-            return self.codec.small_long_gop_threads
+        if self.codec.threads_without_wavefronts and not self._has_wavefronts:
+            return self.codec.threads_without_wavefronts
         return self.codec.long_gop_threads or self.codec.repeatable_threads
+
+    @property
+    def _has_wavefronts(self) -> bool:
+        """Whether x265 can share a picture's rows among cores. If not, only frame threads help."""
+        params = self.codec.added_params(self.preset, self.size)
+        return not {"wpp=0", "no-wpp=1"} & set(params)
 
     @property
     def _reference_frame_limit(self) -> Options:
@@ -219,10 +225,5 @@ def probe_gop(fps: Fraction) -> int:
 def probe_spec(codec: Codec, preset: str, size: Size, fps: Fraction, qp: int) -> EncodeSpec:
     """Return a probe's spec: constant QP and a keyframe every second, as in the ETRI-LIVE study."""
     return EncodeSpec(
-        codec, preset, size, fps, ConstantQp(qp), probe_gop(fps), save_memory=is_large(size)
+        codec, preset, size, fps, ConstantQp(qp), probe_gop(fps), save_memory=is_over_1600p(size)
     )
-
-
-def is_large(size: Size) -> bool:
-    """Return whether a worker has to save memory to encode pictures of this size."""
-    return size.pixels > 2560 * 1600

@@ -15,21 +15,16 @@ from stadapt.source.opening import open_source
 FORMATS = ("ffmpeg", "json", "csv", "mediaconvert")
 
 
-def _encoder_params(ladder: Ladder, options: DeliveryOptions, size: Size | None = None) -> str:
-    """Return the tuning and the user's parameters: for a `size`, or those that all sizes have."""
-    codec, speed = delivery_codec(ladder, options), options.speed or settings_of(ladder).speed
-    return ":".join([*codec.tuning_params(speed, size), *map("=".join, codec.user_params)])
-
-
 def encoder_settings(ladder: Ladder, options: DeliveryOptions) -> dict[str, Any]:
     """Return what the encoder is told for every rung of a delivery, apart from its rate control."""
     settings = settings_of(ladder)
     cue_times, _ = delivery_cue_times(
         [ladder], options, lambda: open_source(ladder.source_path, settings.overrides())
     )
+    speed = options.speed or settings.speed
     return {
-        "speed": options.speed or settings.speed,
-        "encoder_params": _encoder_params(ladder, options),
+        "speed": speed,
+        "encoder_params": ":".join(delivery_codec(ladder, options).added_params(speed)),
         "keyframe_interval": options.keyframe_interval or settings.gop_seconds,
         "keyframes_at": list(cue_times),
     }
@@ -48,6 +43,12 @@ def rung_csv(ladder: Ladder, options: DeliveryOptions) -> str:
     """Return the ladder as CSV, with a row for each rung."""
     codec, encoding = codec_of(ladder).name, encoder_settings(ladder, options)
     encoding["keyframes_at"] = " ".join(f"{time:.10g}" for time in encoding["keyframes_at"])
+    encoder = delivery_codec(ladder, options)
+
+    def encoding_at(size: Size) -> dict[str, Any]:
+        params = encoder.added_params(encoding["speed"], size)
+        return encoding | {"encoder_params": ":".join(params)}
+
     header = "title rung target width height fps qp bitrate quality metric codec estimated".split()
     header += ["delivery_bitrate", "delivery_quality"]
     header += ["bitrate_low", "bitrate_high", "quality_low", "quality_high", *encoding]
@@ -69,9 +70,7 @@ def rung_csv(ladder: Ladder, options: DeliveryOptions) -> str:
             rung.promised.quality,
             *(rung.bitrate_interval or ("", "")),
             *(rung.quality_interval or ("", "")),
-            *(
-                encoding | {"encoder_params": _encoder_params(ladder, options, rung.shape.size)}
-            ).values(),
+            *encoding_at(rung.shape.size).values(),
         )
         for number, rung in enumerate(ladder.rungs, 1)
     )

@@ -11,8 +11,8 @@ from stadapt.decision.allocation.chunking import Chunk, keyframes_of, plan_chunk
 from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE, CrfScale
 from stadapt.decision.rungs.rung import QualityGoal, Rung
 from stadapt.encode.backend import Backend
-from stadapt.encode.codecs import Codec
-from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr, is_large
+from stadapt.encode.codecs import Codec, is_over_1600p
+from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr
 from stadapt.measure.clip import Clip
 from stadapt.measure.cpu_time import encode_seconds, vmaf_seconds
 from stadapt.metrics.interface import Metric
@@ -92,7 +92,7 @@ class VideoPlan:
             rate_control=rate_control,
             gop=rendition.gop,
             repeatable=True,
-            save_memory=is_large(spec.size),
+            save_memory=is_over_1600p(spec.size),
             keyframes=(),
             is_chunk=True,
         )

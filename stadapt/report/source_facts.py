@@ -1,10 +1,12 @@
 """Describe how a source will be read and what a run would try, as text and as JSON."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from stadapt.basics.fields import serialise_fps
-from stadapt.basics.units import format_bitrate, format_fps
+from stadapt.basics.units import Size, format_bitrate, format_fps
+from stadapt.encode.codecs import Codec
 from stadapt.ladder.plan import SearchPlan
 from stadapt.report.wording import goal_text
 from stadapt.source.description import Source
@@ -52,13 +54,27 @@ def handling_documents(handling: Iterable[StreamHandling]) -> list[dict[str, Any
     ]
 
 
+def _tuning_text(codec: Codec, speed: str) -> str:
+    """Return our additions to the preset, with the cases in which there are more."""
+    always = codec.tuning_params(speed)
+    cases = {
+        "up to 720p": codec.tuning_params(speed, Size(1280, 720)),
+        "for screen content": replace(codec, has_screen_content=True).tuning_params(speed),
+    }
+    parts = [":".join(always)] if always else []
+    for case, params in cases.items():
+        if more := [each for each in params if each not in always]:
+            parts.append(f"{case}, also {':'.join(more)}")
+    return "; ".join(parts)
+
+
 def plan_facts(plan: SearchPlan) -> list[tuple[str, str]]:
     """Return (label, value) pairs that describe what a run would try."""
     settings = plan.request.settings
     effort = "all of them" if settings.search == "full" else "two or three per target"
     if scout := plan.request.scout_preset:
         effort = f"one or two per target, and scouts at {scout}"
-    tuning = plan.request.codec.tuning_params(settings.speed)
+    tuning = _tuning_text(plan.request.codec, settings.speed)
     viewers = plan.request.viewers
     placed = f"placed for the audience {viewers.name}" if viewers else "placed automatically"
     sizes = ", ".join(dict.fromkeys(str(shape.size) for shape in plan.shapes))
@@ -75,7 +91,7 @@ def plan_facts(plan: SearchPlan) -> list[tuple[str, str]]:
             f"{plan.request.codec.name} {settings.speed}, {len(plan.qps)} QPs "
             f"from {plan.qps[0]} to {plan.qps[-1]}",
         ),
-        *([("Tuning", ":".join(tuning))] if tuning else []),
+        *([("Tuning", tuning)] if tuning else []),
         *([("Settings", settings.encoder_params)] if settings.encoder_params else []),
         ("Keyframes", f"on cuts, and at most {settings.gop_seconds:g} s apart"),
         ("Search", f"{settings.search}: of {len(plan.grid)} candidates, {effort}"),

@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
@@ -104,6 +105,26 @@ def test_only_small_pictures_go_without_wavefronts(cli, tmp_path):
     made = stadapt.encode_ladder("ladder.yaml", "out", rate_control="qp", jobs=1)
     flags = [header_flag(each.path, "entropy_coding_sync_enabled_flag") for each in made.renditions]
     assert flags == ["0", "1"]
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("params", "tuning", "frame_threads"),
+    [(None, "auto", 3), ("wpp=1", "auto", 1), (None, "none", 1), ("wpp=0", "none", 3)],
+)
+def test_a_long_gop_has_frame_threads_only_in_place_of_wavefronts(params, tuning, frame_threads):
+    spec = replace(spec_of("x265", params, tuning), gop=250)
+    assert f"frame-threads={frame_threads}:" in spec.options(2)["x265-params"]
+
+
+@pytest.mark.quick
+def test_a_dry_run_lists_all_the_tuning_that_may_apply(cli, clip):
+    def listed(*options):
+        return " ".join(cli("ladder", clip, "--dry-run", *options).out.split())
+
+    assert "up to 720p, also wpp=0; for screen content, also tskip=1" in listed()
+    assert "wpp=0" not in listed("--encoder-params", "wpp=1")
+    assert "Tuning" not in listed("--tuning", "none")
 
 
 def test_text_is_encoded_with_transform_skip_and_takes_fewer_bits(cli, clip):
