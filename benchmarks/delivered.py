@@ -8,6 +8,7 @@ FOLDER keeps the masters, the baselines, the chunks and every score, so that a r
 """
 
 import argparse
+import shutil
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -79,6 +80,7 @@ class Title:
         """Return the delivery of `stadapt stream`, and each file's scores."""
         given = self._options
         output = given.folder / f"{self.path.stem}-{given.table}-{given.codec}"
+        shutil.rmtree(output, ignore_errors=True)  # or its finished renditions would be kept
         options |= {key: getattr(given, key) for key in ("codec", "speed", "keyframe_interval")}
         made = stadapt.make_stream(self.path, output, cache_dir=given.folder / "cache", **options)
         scores = self._pool.map(partial(judged_file, self.path), [e.path for e in made.renditions])
