@@ -69,6 +69,8 @@ class Codec:
     tuning: str = ""  # our measured additions to its presets, as a parameter string: docs/tuning.md
     screen_tuning: str = ""  # further additions, for screen content
     small_picture_tuning: str = ""  # and for pictures up to 720p
+    # The parameter that offsets the first GOP's CRF, if a tuned chunk gains by it: docs/tuning.md
+    first_gop_offset_param: str | None = None
     is_tuned: bool = False  # --tuning auto
     has_screen_content: bool = False  # as the title's analysis found
     higher_is_finer: bool = False  # a higher setting is better quality, so QPs are mirrored
@@ -159,6 +161,10 @@ class Codec:
         if name not in self.presets:
             raise InputError(f"{self.name} has no speed '{name}'. {suggest(name, self.presets)}")
         return self.presets[name]
+
+    def highest_chunk_crf(self, speed: str) -> int:
+        """Return the highest CRF at which a chunk can still be joined to those of lower ones."""
+        return self.highest_chunk_crfs.get(self.preset(speed), self.crf_scale.highest)
 
     def hdr_params(self, colour: Colour) -> list[str]:
         """Return the encoder's parameters for any static HDR metadata in `colour`."""
@@ -261,6 +267,7 @@ SVT_AV1 = Codec(
     presets=_SVT_PRESETS | {str(number): str(number) for number in range(14)},
     params_option="svtav1-params",
     tuning="tf-strength=1:enable-variance-boost=1:variance-boost-strength=1",
+    first_gop_offset_param="startup-qp-offset",
     options={"preset": "{preset}", "params": "keyint={gop}:scd=0:irefresh-type=2"},
     rate_controls={
         "qp": {"params": "rc=0:aq-mode=0:qp={qp}"},

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import ClassVar, NamedTuple
 
 from stadapt.basics.units import Size, format_bitrate, format_fps
+from stadapt.decision.allocation.chunking import MIN_GOP_OF_OWN_CHUNK
 from stadapt.encode.codecs import Codec, Options, is_over_1600p
 from stadapt.encode.levels import h264_reference_frames
 from stadapt.source.description import Colour, planar_420
@@ -15,6 +16,7 @@ from stadapt.source.description import Colour, planar_420
 PEAK_RATIO = 1.5
 BUFFER_SECONDS = 2
 _LONG_GOP_SECONDS = 4.5
+_FIRST_GOP_OFFSET = 8
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,9 @@ class EncodeSpec:
             layers.append(codec.stitchable or {})
         layers.append(self._reference_frame_limit)
         control = self.rate_control
+        if isinstance(control, Crf) and (offset := self._first_gop_offset(control.crf)):
+            control = Crf(control.crf + offset)
+            layers.append({"params": f"{codec.first_gop_offset_param}={-offset}"})
         values = {"preset": codec.preset(self.preset), "gop": self.gop, "threads": threads}
         values |= asdict(control)
         if not isinstance(control, Vbr):
@@ -167,6 +172,18 @@ class EncodeSpec:
         if codec.params_option and params:
             options[codec.params_option] = ":".join(params)
         return options
+
+    def _first_gop_offset(self, crf: float) -> int:
+        """Return how much to raise a chunk's CRF by, and then to take off its only GOP again.
+
+        SVT-AV1 then needs fewer bits for the same quality. A second GOP would keep the higher CRF.
+        """
+        codec, param = self.codec, self.codec.first_gop_offset_param
+        is_one_gop = self.is_chunk and self.gop >= MIN_GOP_OF_OWN_CHUNK
+        is_ours = param not in dict(codec.user_params) and codec.tuning_params(self.preset)
+        if not (param and is_one_gop and is_ours):
+            return 0
+        return max(0, min(_FIRST_GOP_OFFSET, int(codec.highest_chunk_crf(self.preset) - crf)))
 
     @property
     def _thread_options(self) -> Options:

@@ -76,9 +76,8 @@ class VideoPlan:
     @property
     def crf_scale(self) -> CrfScale:
         """The CRFs among which the chunks of a rendition may differ."""
-        scale, spec = self.codec.crf_scale, next(iter(self.encodes.values()))
-        highest = self.codec.highest_chunk_crfs.get(self.codec.preset(spec.preset), scale.highest)
-        return replace(scale, highest=highest)
+        spec = next(iter(self.encodes.values()))
+        return replace(self.codec.crf_scale, highest=self.codec.highest_chunk_crf(spec.preset))
 
     def with_notes(self, *notes: str) -> "VideoPlan":
         """Return a copy of the plan with `notes` added."""

@@ -17,7 +17,7 @@ import pytest
 from PIL import Image, ImageDraw
 
 import stadapt
-from clips import QUICK, clip_frames, save_y4m
+from clips import QUICK, clip_frames, save_y4m, ten_bit
 from programs import DELIVERY_FFMPEG, ffmpeg, ladder_with
 from stadapt.basics.units import Size
 from stadapt.config.settings import codec_for
@@ -95,6 +95,41 @@ def test_probes_and_exports_carry_the_tuning_and_an_older_ladder_has_none(cli, c
     for each in (row, stated):
         assert each["encoder_params"] == "psy-rd=0.5,0:aq-strength=0.7:trellis=0"
         assert float(each["keyframe_interval"]) == 4
+
+
+def svt_chunk(params=None, tuning="auto", crf=40, gop=32, speed="medium"):
+    spec = spec_of("svtav1", params, tuning, speed, Crf(crf))
+    return replace(spec, size=Size(256, 144), gop=gop, is_chunk=True)
+
+
+def test_an_av1_chunk_has_about_the_bits_of_its_crf_in_spite_of_the_offset():
+    frames = ten_bit(clip_frames(frames=32))
+
+    def size(spec):
+        return sum(len(each.data) for each in pyav.PYAV.encode(frames.copy, spec, 1))
+
+    finer, same, coarser = (size(svt_chunk("startup-qp-offset=0", crf=n)) for n in (35, 40, 45))
+    assert finer > size(svt_chunk()) > coarser
+    assert size(svt_chunk()) != same
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("spec", "crf", "offset"),
+    [
+        (svt_chunk(), "48", "-8"),
+        (svt_chunk(crf=60), "63", "-3"),
+        (svt_chunk(crf=63), "63", None),
+        (svt_chunk(crf=55, speed="4"), "57", "-2"),  # or its superblocks would change size
+        (svt_chunk(gop=4), "40", None),  # several such GOPs share a chunk
+        (replace(svt_chunk(), is_chunk=False), "40", None),
+        (svt_chunk(tuning="none"), "40", None),
+        (svt_chunk("startup-qp-offset=2"), "40", "2"),
+    ],
+)
+def test_only_a_chunk_of_one_gop_has_its_crf_offset(spec, crf, offset):
+    params = dict(each.split("=") for each in spec.options(1)["svtav1-params"].split(":"))
+    assert (params["crf"], params.get("startup-qp-offset")) == (crf, offset)
 
 
 def test_only_small_pictures_go_without_wavefronts(cli, tmp_path):

@@ -16,6 +16,8 @@ from stadapt.basics.limits import MIN_FRAMES
 # The default keyframe intervals, in seconds. A stream's is what Apple's HLS rules ask for.
 STREAM_KEYFRAME_INTERVAL, FILE_KEYFRAME_INTERVAL = 2, 10
 SEGMENT_SECONDS = 6  # the longest segment, unless one GOP is longer
+# A GOP of fewer frames would be too short to score, so several share a chunk.
+MIN_GOP_OF_OWN_CHUNK = 2 * MIN_FRAMES
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,7 @@ def _shot_starts(
 
 
 def _chunk_starts(first: int, end: int, gop: int, frame_step: int) -> list[int]:
-    # At a few frames a second, one GOP would be too short to score.
-    starts = list(range(first, end, gop * math.ceil(2 * MIN_FRAMES / gop)))
+    starts = list(range(first, end, gop * math.ceil(MIN_GOP_OF_OWN_CHUNK / gop)))
     if len(starts) > 1 and end - starts[-1] < max(gop // 4, MIN_FRAMES):
         # The last chunk would be too short, so split the last two evenly.
         starts[-1] = frame_step * ((starts[-2] + end) // (2 * frame_step))
