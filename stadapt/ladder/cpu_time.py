@@ -10,11 +10,12 @@ from stadapt.ladder.plan import SearchPlan
 from stadapt.measure.cpu_time import analysis_seconds, encode_seconds, scoring_seconds, vmaf_seconds
 from stadapt.source.description import Source
 
-_USUAL_RUNGS, _USUAL_QP = 5, 28
+_USUAL_RUNGS, _USUAL_QP = 4, 28
 _USUAL_CHUNK_SHARE = 0.8  # of the longest GOP, as cuts shorten some chunks
-_LOWER_RUNG_SHARE = 0.6  # of the top rung's encoding time
+_LOWER_RUNG_SHARE = 0.55  # of the top rung's encoding time
+_PROBE_EFFORT = 1.3  # a probe's time, over that of as many frames in a chunk
 _PROBES_PER_RUNG = 1.3  # with the scouts, in units of one probe of that rung
-ENCODES_PER_CHUNK, _GOAL_ENCODES_PER_CHUNK = 1.15, 1.4
+_ENCODES_PER_CHUNK, _GOAL_ENCODES_PER_CHUNK = 1.1, 1.2
 
 
 class LadderTimes(NamedTuple):
@@ -44,15 +45,15 @@ def ladder_times(plan: SearchPlan, source: Source) -> LadderTimes:
     top = encode_seconds(source, plan.top_shape, codec, settings.speed)
     count = likely_rung_count(plan)
     lower = (count - 1) * (_LOWER_RUNG_SHARE * (top - scoring) + scoring)
-    for_goal, for_bitrates = 0.0, ENCODES_PER_CHUNK * (top + lower)
+    for_goal, for_bitrates = 0.0, _ENCODES_PER_CHUNK * (top + lower)
     if goal := plan.quality:
         vmaf = vmaf_seconds(source, goal.frame_step) if goal.metric == "vmaf" else scoring
-        for_goal, for_bitrates = _GOAL_ENCODES_PER_CHUNK * (top + vmaf), ENCODES_PER_CHUNK * lower
+        for_goal, for_bitrates = _GOAL_ENCODES_PER_CHUNK * (top + vmaf), _ENCODES_PER_CHUNK * lower
 
-    probes = _PROBES_PER_RUNG * (top + lower)
+    probes = _PROBE_EFFORT * _PROBES_PER_RUNG * (top + lower)
     if settings.search == "full":
         each_qp = (encode_seconds(source, shape, codec, settings.speed) for shape in plan.shapes)
-        probes = len(plan.qps) * sum(each_qp)
+        probes = _PROBE_EFFORT * len(plan.qps) * sum(each_qp)
     if samples := plan.sample_count(source):
         probes *= min(1, samples / source.seconds)
     elif source.seconds > LONG_TITLE_SECONDS and settings.samples != 0:
@@ -72,4 +73,4 @@ def probe_unit_seconds(plan: SearchPlan, source: Source) -> float:
     seconds = encode_seconds(
         source, plan.top_shape, plan.request.codec, plan.request.settings.speed
     )
-    return seconds / (Candidate(plan.top_shape, _USUAL_QP).cost * source.seconds)
+    return _PROBE_EFFORT * seconds / (Candidate(plan.top_shape, _USUAL_QP).cost * source.seconds)

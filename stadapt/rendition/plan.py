@@ -14,7 +14,7 @@ from stadapt.encode.backend import Backend
 from stadapt.encode.codecs import Codec, is_over_1600p
 from stadapt.encode.spec import CappedCrf, ConstantQp, EncodeSpec, RateControl, Vbr
 from stadapt.measure.clip import Clip
-from stadapt.measure.cpu_time import encode_seconds, vmaf_seconds
+from stadapt.measure.cpu_time import encode_seconds, rung_effort, vmaf_seconds
 from stadapt.metrics.interface import Metric
 from stadapt.rendition.cue_points import cue_point_frames
 from stadapt.rendition.renditions import Rendition
@@ -107,7 +107,8 @@ class VideoPlan:
     def cost_of(self, rendition: Rendition) -> float:
         """Return the rough CPU seconds that it takes to encode and score the rendition once."""
         spec, goal = self.encodes[rendition], self.goal_of(rendition)
-        seconds = encode_seconds(self.source, rendition.rung.shape, spec.codec, spec.preset)
+        effort = rung_effort(rendition.rung, top=list(self.encodes)[-1].rung)
+        seconds = encode_seconds(self.source, rendition.rung.shape, spec.codec, spec.preset, effort)
         if goal and goal.metric == "vmaf":
             seconds += vmaf_seconds(self.source, goal.frame_step)
         return seconds
