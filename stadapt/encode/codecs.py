@@ -17,6 +17,7 @@ Options = Mapping[str, str]
 PRESET_NAMES = (
     "ultrafast superfast veryfast faster fast medium slow slower veryslow placebo".split()
 )
+_SLOW_PRESETS = PRESET_NAMES[PRESET_NAMES.index("slow") :]
 _X26X_PRESETS = {name: name for name in PRESET_NAMES}
 _SVT_PRESETS = dict(zip(PRESET_NAMES, "12 11 10 9 8 6 5 4 2 0".split(), strict=True))
 _VPX_PRESETS = dict(zip(PRESET_NAMES, "5 5 4 4 3 2 1 1 0 0".split(), strict=True))
@@ -69,6 +70,7 @@ class Codec:
     tuning: str = ""  # our measured additions to its presets, as a parameter string: docs/tuning.md
     screen_tuning: str = ""  # further additions, for screen content
     small_picture_tuning: str = ""  # and for pictures up to 720p
+    left_to_slow_presets: tuple[str, ...] = ()  # keys of `tuning` that they set better themselves
     # The parameter that offsets the first GOP's CRF, if a tuned chunk gains by it: docs/tuning.md
     first_gop_offset_param: str | None = None
     is_tuned: bool = False  # --tuning auto
@@ -137,7 +139,8 @@ class Codec:
             entries += self.screen_tuning.split(":")
         if size and is_up_to_720p(size):
             entries += self.small_picture_tuning.split(":")
-        return [each for each in entries if each and each.partition("=")[0] not in user_keys]
+        left_out = {*user_keys, *(self.left_to_slow_presets if preset in _SLOW_PRESETS else ())}
+        return [each for each in entries if each and each.partition("=")[0] not in left_out]
 
     def added_params(self, preset: str, size: Size | None = None) -> list[str]:
         """Return `tuning_params`, followed by the user's own parameters."""
@@ -202,6 +205,7 @@ X265 = Codec(
     tuning="rdoq-level=2:psy-rdoq=0:psy-rd=1:aq-strength=0.6:max-merge=5:cbqpoffs=-1:crqpoffs=-1",
     screen_tuning="tskip=1:tu-intra-depth=3",
     small_picture_tuning="wpp=0",
+    left_to_slow_presets=("psy-rdoq",),
     options={"preset": "{preset}", "params": _X26X_CLOSED_GOP + ":log-level=none:info=0"},
     # With a large buffer x265 would choose High tier, which few devices decode.
     rate_controls={

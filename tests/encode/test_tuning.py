@@ -97,6 +97,17 @@ def test_probes_and_exports_carry_the_tuning_and_an_older_ladder_has_none(cli, c
         assert float(each["keyframe_interval"]) == 4
 
 
+@pytest.mark.parametrize(("speed", "strength"), [("medium", "0.00"), ("slow", "1.00")])
+def test_x265s_slow_presets_keep_their_own_psy_rdoq(speed, strength):
+    spec = spec_of("x265", speed=speed)
+    # With `info`, x265 writes the settings that it used into the stream.
+    options = {key: text.replace("info=0", "info=1") for key, text in spec.codec.options.items()}
+    spec = replace(spec, codec=replace(spec.codec, options=options))
+    frames = preflight._trial_frames(spec.codec.depth)[:2]
+    stream = b"".join(each.data for each in pyav.PYAV.encode(frames.copy, spec, 1))
+    assert f"psy-rd=1.00 psy-rdoq={strength}".encode() in stream
+
+
 def svt_chunk(params=None, tuning="auto", crf=40, gop=32, speed="medium"):
     spec = spec_of("svtav1", params, tuning, speed, Crf(crf))
     return replace(spec, size=Size(256, 144), gop=gop, is_chunk=True)
