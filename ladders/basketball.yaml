@@ -1,8 +1,8 @@
 format: 1
 title: basketball
-source: {path: ../basketball.yuv, width: 1920, height: 1080, fps: 50, frames: 100, pix_fmt: yuv420p10le, codec: raw, audio: false, digest: 25b7c4b832336d8c29cfe055e04b4e60}
+source: {path: ../basketball.yuv, width: 1920, height: 1080, fps: 50, frames: 250, pix_fmt: yuv420p10le, codec: raw, audio: false, digest: 062c79423712eb8d1b006c972b062e3f}
 analysis:
-  frames: 100
+  frames: 250
   irregularities: []
   cuts: []
   scan: as-flagged
@@ -21,60 +21,53 @@ settings:
   speed: medium
   search: guided
   targets: [500000, 2000000, 8000000]
-versions: {stadapt: 0.1.0, encoder: 'PyAV 19.1.0, FFmpeg 9.1'}
+  tuning: auto
+versions: {stadapt: 0.2.0, encoder: 'PyAV 19.1.0, FFmpeg 9.1'}
 estimated: false
 rungs:
-- {width: 960, height: 540, fps: 25, qp: 41, bitrate: 454508, quality: 15.8741, target: 500000, delivery_bitrate: 500000, delivery_quality: 17.8196}
-- {width: 1280, height: 720, fps: 25, qp: 33, bitrate: 1659136, quality: 45.07, target: 2000000, delivery_bitrate: 2000000, delivery_quality: 49.4408}
-- {width: 1920, height: 1080, fps: 50, qp: 27, bitrate: 6917476, quality: 76.5061, target: 8000000, delivery_bitrate: 8000000, delivery_quality: 78.8801}
-bd_rate: {spatial: -7.74, temporal: -17.03, total: -23.39, estimated: true}
+- {width: 1280, height: 720, fps: 25, qp: 44, bitrate: 428789, quality: 14.9161, target: 500000, delivery_bitrate: 500000, delivery_quality: 18.5095}
+- {width: 1920, height: 1080, fps: 25, qp: 37, bitrate: 1690426, quality: 48.1809, target: 2000000, delivery_bitrate: 2000000, delivery_quality: 52.8837}
+- {width: 1920, height: 1080, fps: 50, qp: 28, bitrate: 6305309, quality: 77.3259, target: 8000000, delivery_bitrate: 8000000, delivery_quality: 81.8182}
+measured_share: 1.0
+bd_rate: {spatial: -1.4, temporal: -14.06, total: -14.93, estimated: true}
 crossovers:
-- between: [302383, 310723]
-  sizes: [640x360, 960x540]
-  fps: [50, 25]
-- between: [806457, 831061]
+- between: [299535, 311549]
   sizes: [960x540, 1280x720]
-  fps: [25, 25]
-- between: [2306217, 2312280]
+  fps: [50, 25]
+- between: [827748, 835589]
   sizes: [1280x720, 1920x1080]
   fps: [25, 25]
-- between: [4311231, 4444189]
+- between: [3210132, 3252972]
   sizes: [1920x1080, 1920x1080]
   fps: [25, 50]
 hull:
-- {width: 960, height: 540, fps: 25, qp: 41, bitrate: 454508, quality: 15.8741}
-- {width: 960, height: 540, fps: 25, qp: 40, bitrate: 515160, quality: 18.4288}
-- {width: 1280, height: 720, fps: 25, qp: 33, bitrate: 1659136, quality: 45.07}
-- {width: 1280, height: 720, fps: 50, qp: 33, bitrate: 2370360, quality: 49.8309}
-- {width: 1920, height: 1080, fps: 50, qp: 27, bitrate: 6917476, quality: 76.5061}
+- {width: 1280, height: 720, fps: 25, qp: 44, bitrate: 428789, quality: 14.9161}
+- {width: 1920, height: 1080, fps: 25, qp: 37, bitrate: 1690426, quality: 48.1809}
+- {width: 1920, height: 1080, fps: 50, qp: 28, bitrate: 6305309, quality: 77.3259}
 candidates:
-- {width: 1920, height: 1080, fps: 50, qp: 27, bitrate: 6917476, quality: 76.5061}
-- {width: 1280, height: 720, fps: 50, qp: 33, bitrate: 2370360, quality: 49.8309}
-- {width: 1280, height: 720, fps: 25, qp: 33, bitrate: 1659136, quality: 45.07}
-- {width: 960, height: 540, fps: 25, qp: 40, bitrate: 515160, quality: 18.4288}
-- {width: 960, height: 540, fps: 25, qp: 41, bitrate: 454508, quality: 15.8741}
+- {width: 1920, height: 1080, fps: 50, qp: 28, bitrate: 6305309, quality: 77.3259}
+- {width: 1920, height: 1080, fps: 25, qp: 37, bitrate: 1690426, quality: 48.1809}
+- {width: 1280, height: 720, fps: 25, qp: 44, bitrate: 428789, quality: 14.9161}
 scouts:
   speed: ultrafast
   points:
-  - {width: 1920, height: 1080, fps: 50, qp: 26, bitrate: 7539344, quality: 74.9459, expected_bitrate: 7704843, expected_quality: 78.3098}
-  - {width: 1920, height: 1080, fps: 25, qp: 34, bitrate: 2402992, quality: 49.0908, expected_bitrate: 2356745, expected_quality: 53.3431}
-  - {width: 1920, height: 1080, fps: 25, qp: 37, bitrate: 1724768, quality: 40.9759, expected_bitrate: 1667333, expected_quality: 44.792}
-  - {width: 1280, height: 720, fps: 50, qp: 33, bitrate: 2229896, quality: 46.0864, expected_bitrate: 2370360, expected_quality: 49.8309}
-  - {width: 1280, height: 720, fps: 50, qp: 34, bitrate: 1993816, quality: 42.9093, expected_bitrate: 2109251, expected_quality: 46.7871}
-  - {width: 1280, height: 720, fps: 25, qp: 30, bitrate: 2265216, quality: 49.235, expected_bitrate: 2313294, expected_quality: 52.8819}
-  - {width: 1280, height: 720, fps: 25, qp: 34, bitrate: 1465256, quality: 38.748, expected_bitrate: 1487061, expected_quality: 42.4864}
-  - {width: 1280, height: 720, fps: 25, qp: 50, bitrate: 224800, quality: 3.37195, expected_bitrate: 200094, expected_quality: 4.57578}
-  - {width: 960, height: 540, fps: 50, qp: 34, bitrate: 1415104, quality: 33.415, expected_bitrate: 1500299, expected_quality: 37.1987}
-  - {width: 960, height: 540, fps: 50, qp: 47, bitrate: 260336, quality: 4.29531, expected_bitrate: 249059, expected_quality: 5.62254}
-  - {width: 960, height: 540, fps: 25, qp: 26, bitrate: 2526736, quality: 49.6229, expected_bitrate: 2563782, expected_quality: 52.9536}
-  - {width: 960, height: 540, fps: 25, qp: 33, bitrate: 1147920, quality: 32.6354, expected_bitrate: 1184757, expected_quality: 36.3547}
-  - {width: 960, height: 540, fps: 25, qp: 37, bitrate: 721776, quality: 22.5923, expected_bitrate: 739426, expected_quality: 26.0731}
-  - {width: 960, height: 540, fps: 25, qp: 48, bitrate: 169560, quality: 3.22846, expected_bitrate: 162811, expected_quality: 4.69888}
-  - {width: 640, height: 360, fps: 50, qp: 37, bitrate: 580256, quality: 12.3226, expected_bitrate: 598517, expected_quality: 15.4574}
-  - {width: 640, height: 360, fps: 25, qp: 34, bitrate: 616528, quality: 16.8842, expected_bitrate: 630559, expected_quality: 20.4562}
+  - {width: 1920, height: 1080, fps: 50, qp: 27, bitrate: 9502564, quality: 74.6803, expected_bitrate: 7098861, expected_quality: 78.7053}
+  - {width: 1920, height: 1080, fps: 50, qp: 40, bitrate: 2119304, quality: 36.6662, expected_bitrate: 1553123, expected_quality: 40.7302}
+  - {width: 1920, height: 1080, fps: 25, qp: 25, bitrate: 8187504, quality: 70.4895, expected_bitrate: 6373749, expected_quality: 74.7957}
+  - {width: 1920, height: 1080, fps: 25, qp: 41, bitrate: 1376368, quality: 31.1131, expected_bitrate: 1045505, expected_quality: 34.9166}
+  - {width: 1920, height: 1080, fps: 25, qp: 49, bitrate: 500752, quality: 9.14903, expected_bitrate: 360529, expected_quality: 11.14}
+  - {width: 1280, height: 720, fps: 50, qp: 45, bitrate: 625300, quality: 10.5886, expected_bitrate: 471580, expected_quality: 12.926}
+  - {width: 1280, height: 720, fps: 25, qp: 34, bitrate: 1907100, quality: 39.5102, expected_bitrate: 1509231, expected_quality: 43.8761}
+  - {width: 1280, height: 720, fps: 25, qp: 47, bitrate: 358116, quality: 6.70538, expected_bitrate: 279840, expected_quality: 8.80125}
+  - {width: 960, height: 540, fps: 50, qp: 25, bitrate: 5835152, quality: 55.5115, expected_bitrate: 4329062, expected_quality: 59.9689}
+  - {width: 960, height: 540, fps: 50, qp: 34, bitrate: 1929684, quality: 31.7017, expected_bitrate: 1487046, expected_quality: 35.8575}
+  - {width: 960, height: 540, fps: 50, qp: 46, bitrate: 355292, quality: 4.3787, expected_bitrate: 277562, expected_quality: 6.4047}
+  - {width: 960, height: 540, fps: 25, qp: 22, bitrate: 5414692, quality: 56.5425, expected_bitrate: 4113730, expected_quality: 60.2206}
+  - {width: 960, height: 540, fps: 25, qp: 26, bitrate: 3506848, quality: 48.8292, expected_bitrate: 2695375, expected_quality: 52.9293}
+  - {width: 960, height: 540, fps: 25, qp: 33, bitrate: 1544412, quality: 31.7464, expected_bitrate: 1227473, expected_quality: 35.8616}
+  - {width: 960, height: 540, fps: 25, qp: 44, bitrate: 366368, quality: 6.84785, expected_bitrate: 296785, expected_quality: 9.32658}
 notes:
 - Read as yuv420p10le, worked out from the bytes.
 - Settings come from the preset basketball.yaml.
-- The source states no colour matrix, so by its size every rendition is tagged BT.709; --colour says otherwise.
-- 'Target 8 Mbit/s gets 1920x1080 at 50 fps, QP 27 (6.92 Mbit/s): 1920x1080 at 25 fps scores 0.1 higher, but a close call goes to the higher frame rate, as players repeat frames and viewers mind that.'
-- Close calls, within the model's validated error of 2.5. The runner-up for 500 kbit/s, 1280x720 at 25 fps (1.0 behind); for 2 Mbit/s, 1920x1080 at 25 fps (0.2 behind).
+- The source states no colour matrix, so every rendition is tagged BT.709, judging by its size; --colour overrides this.
+- Close calls, within the model's validated error of 2.5. The runner-up for 500 kbit/s, 1920x1080 at 25 fps (0.6 behind); for 2 Mbit/s, 1280x720 at 25 fps (2.1 behind).
