@@ -28,6 +28,7 @@ from stadapt.ladder.output_paths import back_up_other_title, keep_other_codec, o
 from stadapt.ladder.plan import SearchPlan, make_plan, make_request
 from stadapt.ladder.record import Ladder
 from stadapt.ladder.sweep import EncodeCounts
+from stadapt.measure.staging import remove_staged_chunks
 from stadapt.report.source_facts import handling_facts, plan_document, plan_facts, source_line
 from stadapt.report.terminal.console import heading, make_console, print_facts
 from stadapt.report.terminal.ladder import catalogue_table, print_ladder
@@ -123,6 +124,7 @@ def _decide(plan: SearchPlan, output: Path, step: Step, workers: Workers) -> Lad
     counts = EncodeCounts()
     with step:
         ladder = search_ladder(plan.request, workers, counts)
+    remove_staged_chunks(ladder.source.digest, workers.runner)
     if backup := back_up_other_title(output, ladder):
         print_status(f"{output} held another video's ladder, which is now {backup.name}.")
     elif not plan.request.settings.output and (kept := keep_other_codec(output, ladder)):

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from typing_extensions import override
@@ -26,7 +27,7 @@ from stadapt.measure.reference import (
     held_reference,
     window_bytes,
 )
-from stadapt.measure.staging import worker_reader
+from stadapt.measure.staging import chunk_frames
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.numeric.analysis import Stretch
@@ -86,9 +87,9 @@ class MeasureJob(VideoJob):
     @contextmanager
     def _reference(self, workspace: Workspace) -> Iterator[Reference]:
         if self._is_chunk:
-            reader, sizes = worker_reader(workspace), {each.spec.size for each in self.encodes}
-            shares_a_size = len(sizes) < len(self.encodes)
-            with held_reference(reader, self.sources[0], reuse_scaled=shares_a_size) as held:
+            read = partial(chunk_frames, self.encodes[0].clip, workspace)
+            shares_a_size = len({each.spec.size for each in self.encodes}) < len(self.encodes)
+            with held_reference(self.sources[0], read, reuse_scaled=shares_a_size) as held:
                 yield held
             return
         staged = StagedReference(self.encodes[0].clip, workspace)

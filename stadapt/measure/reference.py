@@ -26,7 +26,6 @@ from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source, planar_420
 from stadapt.source.filters import needs_no_decoding
 from stadapt.source.frames.planes import Frame, read_raw, scale_frames, write_raw
-from stadapt.source.frames.sequential_reader import SequentialReader
 from stadapt.source.headers.raw_layout import Layout
 
 logger = logging.getLogger(__name__)
@@ -98,19 +97,19 @@ def window_bytes(window: Source) -> int:
 
 @contextmanager
 def held_reference(
-    reader: SequentialReader, window: Source, *, reuse_scaled: bool = False
+    window: Source, read: Callable[[], Iterable[Frame]], *, reuse_scaled: bool = False
 ) -> Iterator[HeldReference]:
     """Decode a window once: into memory, or into a temporary file if it is too large for that."""
     if window_bytes(window) <= MAX_HELD_BYTES:
-        frames = list(reader.read(window))
+        frames = list(read())
         window.check_frame_count(len(frames), 1)
         yield HeldReference(window, lambda: frames, reuse_scaled=reuse_scaled)
     elif window.storage.raw or needs_no_decoding(window):
-        yield HeldReference(window, lambda: reader.read(window), reuse_scaled=reuse_scaled)
+        yield HeldReference(window, read, reuse_scaled=reuse_scaled)
     else:
         layout, indices = Layout(window.size, window.pix_fmt), range(window.frames)
         with tempfile.TemporaryFile() as file:
-            write_raw(file, reader.read(window))
+            write_raw(file, read())
             yield HeldReference(
                 window, lambda: read_raw(file, layout, indices), reuse_scaled=reuse_scaled
             )

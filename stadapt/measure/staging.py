@@ -1,7 +1,7 @@
-"""Decode and scale a clip once for all the probes that share a size.
+"""Decode a clip once for all its encodes, and scale it once for all the probes that share a size.
 
 The frames are staged, that is, written to a scratch file. If that would exceed the disk budget,
-they are decoded and scaled again for each probe, with the same result.
+they are decoded and scaled again for each job, with the same result.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from stadapt.measure.clip import Clip
 from stadapt.run.cache import cache_key
 from stadapt.run.jobs import Runner
 from stadapt.run.workspace import Workspace
-from stadapt.source.description import planar_420
+from stadapt.source.description import Source, planar_420
 from stadapt.source.filters import source_filters
 from stadapt.source.frames.planes import Frame, read_raw, scale_frames, write_raw
 from stadapt.source.frames.reader import read_frames
@@ -23,6 +23,9 @@ from stadapt.source.frames.sequential_reader import SequentialReader
 from stadapt.source.headers.raw_layout import Layout
 
 _STAGING_SHARE = 0.01  # of a job's time, for its progress
+# Each kind of frames is staged until all kinds together fill this share of the budget. Scaled
+# copies save the most time for their size, so they may fill all of it.
+_CHUNK_BUDGET_SHARE, _FULL_SIZE_BUDGET_SHARE = 1 / 3, 2 / 3
 
 
 def reference_frames(
@@ -30,21 +33,24 @@ def reference_frames(
 ) -> Iterator[Frame]:
     """Return the clip's unscaled frames, from a scratch file if that is quicker than decoding."""
     source = clip.source
-    is_unfiltered_raw = source.storage.codec in ("raw", "rawvideo") and not source_filters(source)
-    layout = Layout(source.size, source.pix_fmt)
-    # The scaled copies save more for their size, so the full-size one gets half the budget.
-    budget = 0 if is_unfiltered_raw else workspace.scratch_limit // 2
-    frames = read_frames(source, luma_only=luma_only and is_unfiltered_raw)
+    layout, is_raw = Layout(source.size, source.pix_fmt), _is_unfiltered_raw(source)
+    frames = read_frames(source, luma_only=luma_only and is_raw)
     if source.first_frame and not source.storage.seekable:  # a sample, with others to follow
-        frames = worker_reader(workspace).read(source)
-    return _read_through_scratch(clip, layout, frames, workspace, budget, luma_only=luma_only)
+        frames = _worker_reader(workspace).read(source)
+    share = 0 if is_raw else _FULL_SIZE_BUDGET_SHARE
+    return _read_through_scratch(clip, layout, frames, workspace, share, luma_only=luma_only)
 
 
-def worker_reader(workspace: Workspace) -> SequentialReader:
-    """Return the reader that this worker keeps from one job to the next."""
-    reader = workspace.worker_state.setdefault("reader", SequentialReader())
-    assert isinstance(reader, SequentialReader)
-    return reader
+def chunk_frames(clip: Clip, workspace: Workspace) -> Iterator[Frame]:
+    """Return a chunk's unscaled frames, which are staged for its other rungs and codecs."""
+    source = clip.source
+    frames = _worker_reader(workspace).read(source)
+    if _is_unfiltered_raw(source):
+        return frames
+    layout, prefix = Layout(source.size, source.pix_fmt), _chunk_prefix(clip.digest)
+    return _read_through_scratch(
+        clip, layout, frames, workspace, _CHUNK_BUDGET_SHARE, prefix=prefix
+    )
 
 
 def staged_frames(
@@ -56,7 +62,7 @@ def staged_frames(
         return scale_frames(frames, size, depth, step)
     layout = Layout(size, planar_420(depth))
     return _read_through_scratch(
-        clip, layout, scale_frames(frames, size, depth), workspace, workspace.scratch_limit, step
+        clip, layout, scale_frames(frames, size, depth), workspace, budget_share=1, step=step
     )
 
 
@@ -65,19 +71,40 @@ def remove_staged_frames(clip: Clip, runner: Runner) -> None:
     runner.remove_scratch(f"{clip.key}-")
 
 
+def remove_staged_chunks(digest: str, runner: Runner) -> None:
+    """Delete the scratch files of the chunks of a finished title, whose source has this digest."""
+    runner.remove_scratch(_chunk_prefix(digest))
+
+
+def _chunk_prefix(digest: str) -> str:
+    return f"chunk-{digest}-"
+
+
+def _is_unfiltered_raw(source: Source) -> bool:
+    return source.storage.codec in ("raw", "rawvideo") and not source_filters(source)
+
+
+def _worker_reader(workspace: Workspace) -> SequentialReader:
+    """Return the reader that this worker keeps from one job to the next."""
+    reader = workspace.worker_state.setdefault("reader", SequentialReader())
+    assert isinstance(reader, SequentialReader)
+    return reader
+
+
 def _read_through_scratch(
     clip: Clip,
     layout: Layout,
     frames: Iterator[Frame],
     workspace: Workspace,
-    budget: int,
-    step: int = 1,
+    budget_share: float,
     *,
+    step: int = 1,
     luma_only: bool = False,
+    prefix: str = "",
 ) -> Iterator[Frame]:
-    """Yield every `step`-th frame, staging `frames` first if they fit in `budget` bytes."""
-    name = f"{clip.key}-{cache_key(layout)}"
-    path = workspace.scratch / f"{name}.yuv"
+    """Yield every `step`-th frame, staging `frames` first if that share of the budget has room."""
+    name = f"{prefix}{clip.key}-{cache_key(layout)}"
+    path, budget = workspace.scratch / f"{name}.yuv", round(budget_share * workspace.scratch_limit)
     with workspace.lock(name):
         if not path.exists() and _reserve_space(
             path, layout.frame_bytes * clip.source.frames, budget, workspace

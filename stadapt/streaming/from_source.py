@@ -20,6 +20,7 @@ from stadapt.ladder.record import Ladder, load_ladder
 from stadapt.ladder.sweep import EncodeCounts
 from stadapt.measure.clip import identify_source
 from stadapt.measure.cpu_time import finishing_seconds
+from stadapt.measure.staging import remove_staged_chunks
 from stadapt.packaging.single_file import was_made_from
 from stadapt.report.web.player import player_page
 from stadapt.run.workers import Workers, open_workers
@@ -120,6 +121,7 @@ def stream_title(
             outcome = deliver(ladders, output, plan.delivery, workers, player_page, add_notes)
         else:
             outcome = deliver_file(ladders[0], output, plan.delivery, workers, add_notes)
+    remove_staged_chunks(ladders[0].source.digest, workers.runner)
     if paths:
         _remove_other_ladders(output, paths, ladders[0])
     delivery = replace(outcome.delivery, notes=tuple(notes), ladders=tuple(paths))

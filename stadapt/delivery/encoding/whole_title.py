@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from functools import partial
 from itertools import islice
 
 from stadapt.basics.errors import StadaptError
@@ -45,7 +46,7 @@ def whole_title_packets(
                     "Use --rate-control shots or qp, or name another program with --ffmpeg."
                 )
             scoring_work = 0.1 * work * chunk.frames / source.frames
-            with held_reference(reader, window) as reference:
+            with held_reference(window, partial(reader.read, window)) as reference:
                 measurement = measure_packets(
                     reference, packets, spec, [metric.extractor], scoring_work
                 )

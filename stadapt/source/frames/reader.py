@@ -187,12 +187,15 @@ def _seek(
     time_base = as_fraction(stream.time_base)
     assert rate
     assert time_base
-    latest_index = source.first_frame - _FILTER_HISTORY_FRAMES
+    needs_history = source.needs_neighbouring_frames or source.is_retimed
+    latest_index = source.first_frame - (_FILTER_HISTORY_FRAMES if needs_history else 0)
+    # Half a frame later, so that a keyframe whose timestamp was rounded up is not passed over.
+    latest_time = start + (latest_index + Fraction(1, 2)) / rate
     # Transport streams land near the time asked for, not on the keyframe before it.
     margin = Fraction(0)
     while margin < latest_index / rate:
         with suppress(av.FFmpegError):
-            container.seek(int((start + latest_index / rate - margin) / time_base), stream=stream)
+            container.seek(int((latest_time - margin) / time_base), stream=stream)
             frames = decode(container, stream)
             first = next((frame for frame in frames if frame.key_frame), None)
             if first is not None and first.pts is not None:
