@@ -71,9 +71,10 @@ def remove_staged_frames(clip: Clip, runner: Runner) -> None:
     runner.remove_scratch(f"{clip.key}-")
 
 
-def remove_staged_chunks(digest: str, runner: Runner) -> None:
+def remove_staged_chunks(digest: str | None, runner: Runner) -> None:
     """Delete the scratch files of the chunks of a finished title, whose source has this digest."""
-    runner.remove_scratch(_chunk_prefix(digest))
+    if digest:
+        runner.remove_scratch(_chunk_prefix(digest))
 
 
 def _chunk_prefix(digest: str) -> str:

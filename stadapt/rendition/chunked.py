@@ -28,7 +28,7 @@ from stadapt.measure.encodes import Encode
 from stadapt.measure.measure_job import measure, remake_lost_chunks
 from stadapt.measure.measurement import Measurement
 from stadapt.metrics.interface import Metric
-from stadapt.rendition.goal import rendition_goal_metric, score_scale
+from stadapt.rendition.goal import rendition_goal_metric, score_prior, score_scale
 from stadapt.rendition.plan import VideoTask
 from stadapt.rendition.renditions import Rendition
 from stadapt.run.cache import Cache
@@ -235,7 +235,8 @@ class ChunkEncoder:
     def _new_loop(self, rendition: Rendition) -> Loop:
         goal, by_goal = self._plan.goal_of(rendition), self.goal_metric(rendition)
         if goal and by_goal:
-            return QualityLoop(self._new_forecaster(), goal, score_scale(by_goal))
+            prior = score_prior(by_goal, self._proxies[0], self._metric, self._plan.source)
+            return QualityLoop(self._new_forecaster(), goal, score_scale(by_goal), prior)
         return self._bitrate_loop(rendition)
 
     def _bitrate_loop(self, rendition: Rendition, guess_error: float = 0) -> BitrateLoop:

@@ -9,11 +9,14 @@ from stadapt.basics.units import format_bitrate, format_time
 from stadapt.decision.allocation.bitrate_loop import min_bitrate_share
 from stadapt.decision.allocation.chunking import Chunk
 from stadapt.decision.allocation.forecaster import ChunkTrial
-from stadapt.decision.allocation.goal_scores import ScoreScale
+from stadapt.decision.allocation.goal_scores import ScorePrior, ScoreScale
+from stadapt.decision.allocation.proxies import ChunkProxies
+from stadapt.decision.allocation.vmaf_prior import vmaf_prior
 from stadapt.decision.rungs.rung import QualityGoal
 from stadapt.metrics.baselines import SampledVmaf, Vmaf
 from stadapt.metrics.coded_shape import AtCodedShape
 from stadapt.metrics.interface import Metric
+from stadapt.metrics.numeric.views import box_rows
 from stadapt.metrics.registry import get_metric
 from stadapt.metrics.viewing import depends_on_screen, on_screen
 from stadapt.rendition.plan import VideoPlan
@@ -51,6 +54,16 @@ def rendition_goal_metric(
         return metric
     extractor = AtCodedShape(metric.extractor, rendition.rung.shape.size, rendition.step)
     return replace(metric, extractor=extractor)
+
+
+def score_prior(
+    by_goal: Metric, proxies: ChunkProxies, ladder_metric: Metric, source: Source
+) -> ScorePrior | None:
+    """Return what the proxies foretell of a `rendition_goal_metric`'s scores, if anything."""
+    extractor, size = by_goal.extractor, source.size
+    if isinstance(extractor, AtCodedShape):
+        size, extractor = extractor.size, extractor.extractor
+    return vmaf_prior(proxies, ladder_metric.name, extractor.model_name(size) or "", box_rows(size))
 
 
 def frame_step_for(name: str, ladder_metric: Metric, source: Source) -> int:

@@ -18,6 +18,7 @@ from stadapt.decision.allocation.shot_crfs import Array, ChunkForecast, Indices,
 
 PEAK_AIM = 1.8  # a segment is planned to stay under this multiple of the bitrate
 _MIN_ERROR = 1e-3  # keeps the logarithm finite for a black chunk
+_SHOT_PRIOR_FACTOR = 5  # shots differ less from their title than titles do from a prior
 _RIDGE = 3  # the ridge penalty: about how many encoded chunks it takes for features to count
 
 
@@ -107,9 +108,14 @@ class ChunkForecaster:
 
     def forecast(self, bitrate: float) -> ChunkForecast:
         """Return each chunk's expected bits and quality at every CRF. `bitrate` sets the peaks."""
-        log_bits = self.correct_curves(self._log_bits, lambda trial: math.log(trial.bits))
+        # Trials are weighted by their bits, so that a black chunk has little effect on the rest.
+        weights = np.array([each[-1].bits if each else 0 for each in self.trials], float)
+        weights /= weights[weights > 0].mean() if weights.any() else 1
+        log_bits = self.correct_curves(
+            self._log_bits, lambda _, trial: math.log(trial.bits), weights
+        )
         linear_quality = self.correct_curves(
-            self._linear_quality, lambda trial: self._linearise(trial.quality)
+            self._linear_quality, lambda _, trial: self._linearise(trial.quality), weights
         )
         quality = linear_quality
         if self._ceiling:
@@ -133,26 +139,36 @@ class ChunkForecaster:
             return quality
         return -np.log(-np.log(np.clip(quality / self._ceiling, 1e-3, 1 - 1e-6)))
 
-    def correct_curves(self, proxy_curves: Array, value_of: Callable[[ChunkTrial], float]) -> Array:
-        """Return each chunk's value at every CRF: its proxy curve, shifted to match the trials."""
+    def correct_curves(
+        self,
+        proxy_curves: Array,
+        value_of: Callable[[int, ChunkTrial], float],
+        weights: Array,
+        prior_weight: float = 0,
+    ) -> Array:
+        """Return each chunk's value at every CRF: its proxy curve, shifted to match the trials.
+
+        `value_of` takes a chunk's index and a trial. `weights` say how much each encoded chunk
+        tells of the others, and `prior_weight` how much the curves count as they are.
+        """
         curves, errors = proxy_curves.copy(), np.zeros(len(proxy_curves))
         for chunk, trials in enumerate(self.trials):
             if trials:
-                crfs, values = np.transpose(sorted({t.crf: value_of(t) for t in trials}.items()))
+                crfs, values = np.transpose(
+                    sorted({t.crf: value_of(chunk, t) for t in trials}.items())
+                )
                 offsets = values - np.interp(crfs, self.crfs, curves[chunk])
                 curves[chunk] += np.interp(self.crfs, crfs, offsets)
                 errors[chunk] = offsets[np.searchsorted(crfs, trials[-1].crf)]
-        # A chunk with no trial takes the error of similar chunks and of its own shot. Errors are
-        # weighted by bits, so that a black chunk has little effect on the rest.
-        weights = np.array([each[-1].bits if each else 0 for each in self.trials], float)
+        # A chunk with no trial takes the error of similar chunks and of its own shot.
         if weights.any():
-            expected = _predict_by_ridge(
-                self._features, errors, weights / weights[weights > 0].mean()
-            )
+            expected = _predict_by_ridge(self._features, errors, weights)
+            expected *= weights.sum() / (weights.sum() + prior_weight)
             sums, totals = (
                 np.bincount(self.shots, w) for w in (weights * (errors - expected), weights)
             )
-            expected += (sums / np.maximum(totals, 1))[self.shots]
+            shot_prior_weight = max(_SHOT_PRIOR_FACTOR * prior_weight, 1e-12)
+            expected += (sums / (totals + shot_prior_weight))[self.shots]
             curves[weights == 0] += expected[weights == 0, None]
         return curves
 

@@ -1,12 +1,12 @@
 """Forecast each chunk's score at every CRF, by the metric of a quality goal.
 
-The proxies are not scored by that metric, so the forecast starts from a typical curve. On it, the
-distance to the metric's best score grows by a constant factor with each step of CRF.
+The proxies are not scored by that metric, so the forecast starts from a prior: `vmaf_prior.py` for
+the default goal, and otherwise one typical curve. The chunks' real encodes then correct it.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,6 +18,9 @@ _LOG_SLOPE = 0.12  # the rise in the log of the distance to the best score, for 
 _DECIBEL_SLOPE = 0.6  # the fall for each step of CRF, of a metric that has no best score
 _SLOPE_RANGE = (0.2, 2.0)  # a measured slope is kept within these multiples of the typical one
 _MIN_CRF_GAP = 1  # two trials that are closer than this say little about the slope
+# A trial is half trusted if a step of CRF moves its score by this many points.
+_HALF_TRUSTED_SLOPE = 0.3
+_PRIOR_WEIGHT = 0.1  # in fully trusted chunks
 
 
 @dataclass(frozen=True)
@@ -30,48 +33,92 @@ class ScoreScale:
     utility: Callable[[Array], Array]  # maps scores to the scale on which they are averaged
     ignores_black: bool = False  # black frames do not count in its score
 
-    def linearise(self, score: Any) -> Any:
-        """Map scores to a scale on which they typically fall by 1 with each step of CRF."""
-        if self.ceiling is None:
-            return score / _DECIBEL_SLOPE
-        return -np.log(np.maximum(self.ceiling - score, 0) + self.point / 2) / _LOG_SLOPE
 
-    def delinearise(self, value: Array) -> Array:
-        """Undo `linearise`."""
-        if self.ceiling is None:
-            return value * _DECIBEL_SLOPE
-        scores = self.ceiling + self.point / 2 - np.exp(-_LOG_SLOPE * value)
-        return np.asarray(scores.clip(0, self.ceiling))
+class ScorePrior(Protocol):
+    """The scores that are expected of a title's chunks, before any is encoded."""
+
+    @property
+    def crfs_at_zero(self) -> Array:
+        """The CRF, on the proxies' scale, at which each chunk's linearised score is 0."""
+
+    def linearise(self, score: Any, chunk: int) -> Any:
+        """Map a chunk's scores to a scale on which they typically fall by 1 per step of CRF."""
+
+    def delinearise(self, values: Array) -> Array:
+        """Undo `linearise`, for a row of values for each chunk."""
 
 
-def forecast_scores(chunks: ChunkForecaster, scale: ScoreScale, goal: float) -> Array:
-    """Return each chunk's (a row's) expected score at each CRF (a column).
+class TypicalCurve:
+    """A `ScorePrior` for any metric, which is the same for every chunk.
 
-    With no trials yet, it is the typical curve. `goal` stands in for a missing `good_enough`.
+    The distance to the metric's best score grows by a constant factor with each step of CRF. `goal`
+    stands in for a missing `good_enough`.
     """
 
-    def value_of(trial: ChunkTrial) -> float:
-        return float(scale.linearise(trial.goal_score))
+    def __init__(self, scale: ScoreScale, goal: float, chunk_count: int) -> None:
+        self._ceiling, self._margin = scale.ceiling, scale.point / 2
+        at_typical_crf = self.linearise(scale.good_enough or goal, 0)
+        self.crfs_at_zero: Array = np.full(chunk_count, _TYPICAL_CRF + at_typical_crf)
 
-    measured = [_measured_slope(chunks, trials, value_of) for trials in chunks.trials]
+    def linearise(self, score: Any, chunk: int) -> Any:
+        """Map scores to a scale on which they typically fall by 1 with each step of CRF."""
+        if self._ceiling is None:
+            return score / _DECIBEL_SLOPE
+        return -np.log(np.maximum(self._ceiling - score, 0) + self._margin) / _LOG_SLOPE
+
+    def delinearise(self, values: Array) -> Array:
+        """Undo `linearise`."""
+        if self._ceiling is None:
+            return values * _DECIBEL_SLOPE
+        scores = self._ceiling + self._margin - np.exp(-_LOG_SLOPE * values)
+        return np.asarray(scores.clip(0, self._ceiling))
+
+
+def forecast_scores(chunks: ChunkForecaster, prior: ScorePrior, point: float) -> Array:
+    """Return each chunk's (a row's) expected score at each CRF (a column).
+
+    `point` is that of the metric's `ScoreScale`.
+    """
+
+    def value_of(chunk: int, trial: ChunkTrial) -> float:
+        return float(prior.linearise(trial.goal_score, chunk))
+
+    measured = [_measured_slope(chunks, chunk, value_of) for chunk in range(len(chunks.trials))]
     usual = np.median([each for each in measured if each] or [1])
-    slopes = np.array([each or usual for each in measured])
-    at_typical_crf = scale.linearise(scale.good_enough or goal)
-    curves = at_typical_crf - slopes[:, None] * (chunks.proxy_crfs - _TYPICAL_CRF)
-    corrected, is_encoded = chunks.correct_curves(curves, value_of), chunks.trial_counts > 0
-    if is_encoded.any():
-        # A regression can put an unusual chunk anywhere, and one wild score moves the whole title.
-        seen = corrected[is_encoded]
-        corrected = corrected.clip(seen.min(axis=0), seen.max(axis=0))
-    return scale.delinearise(corrected)
+    slopes = np.array([each or usual for each in measured])[:, None]
+    curves = (
+        prior.crfs_at_zero[:, None] - _TYPICAL_CRF - slopes * (chunks.proxy_crfs - _TYPICAL_CRF)
+    )
+    is_encoded = chunks.trial_counts > 0
+    if not is_encoded.any():
+        return prior.delinearise(curves)
+
+    last_values = np.array(
+        [[value_of(chunk, each[-1]) if each else 0] for chunk, each in enumerate(chunks.trials)]
+    )
+    # A score that hardly moves with the CRF, such as one near 100, says little of other chunks.
+    steps = (prior.delinearise(last_values + 0.5) - prior.delinearise(last_values - 0.5))[:, 0]
+    trust = is_encoded * (steps**2 / (steps**2 + (_HALF_TRUSTED_SLOPE * point) ** 2) + 1e-6)
+    trust *= chunks.seconds / chunks.seconds.max()
+    errors = chunks.correct_curves(curves, value_of, trust, _PRIOR_WEIGHT) - curves
+    # A regression can put an unusual chunk anywhere, and one wild score moves the whole title.
+    seen = errors[is_encoded]
+    errors = errors.clip(np.minimum(seen.min(axis=0), 0), np.maximum(seen.max(axis=0), 0))
+    scores = prior.delinearise(curves + errors)
+    for chunk, column in enumerate(chunks.current_choice):
+        if is_encoded[chunk]:  # the prior's scale may not reach a score near its ends
+            scores[chunk, column] = chunks.trials[chunk][-1].goal_score
+    return scores
 
 
 def _measured_slope(
-    chunks: ChunkForecaster, trials: list[ChunkTrial], value_of: Callable[[ChunkTrial], float]
+    chunks: ChunkForecaster, chunk: int, value_of: Callable[[int, ChunkTrial], float]
 ) -> float | None:
     """Return the fall in value per step of CRF, between the last trial and an earlier one."""
+    trials = chunks.trials[chunk]
     crfs = np.interp([each.crf for each in trials], chunks.crfs, chunks.proxy_crfs)
     for trial, crf in zip(reversed(trials), crfs[::-1], strict=True):
         if abs(gap := crfs[-1] - crf) >= _MIN_CRF_GAP:
-            return float(np.clip((value_of(trial) - value_of(trials[-1])) / gap, *_SLOPE_RANGE))
+            fall = value_of(chunk, trial) - value_of(chunk, trials[-1])
+            return float(np.clip(fall / gap, *_SLOPE_RANGE))
     return None

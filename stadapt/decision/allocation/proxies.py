@@ -28,6 +28,7 @@ class ChunkProxies(NamedTuple):
     errors: Array  # the mean squared error at each of them
     scores: Array  # with the same columns as `Proxies.scores`
     picture_shares: Array  # the share of each chunk that shows a picture
+    motion: Array  # the mean of `Proxies.frame_motion`
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Proxies:
     frame_errors: Array  # the same for the mean squared errors, at `PROXY_CRFS`
     scores: Array
     picture_shares: Array  # the share of each piece that shows a picture
+    frame_motion: Array  # how far each frame differs from its neighbours, about as VMAF has it
 
     @property
     def lengths(self) -> Array:
@@ -79,7 +81,8 @@ class Proxies:
             opens_shot = chunk.start == 0 or shots[chunk.start - 1] != chunk.shot
             bits = 8 * self._bytes_with_one_keyframe(frames, opens_shot=opens_shot)
             errors = self.frame_errors[:, frames].mean(axis=1)
-            rows.append((bits, errors, scores, np.average(self.picture_shares[pieces], 0, weights)))
+            picture_share = np.average(self.picture_shares[pieces], 0, weights)
+            rows.append((bits, errors, scores, picture_share, self.frame_motion[frames].mean()))
         return ChunkProxies(*map(np.array, zip(*rows, strict=True)))
 
     def _bytes_with_one_keyframe(self, frames: NDArray[Any], *, opens_shot: bool) -> Array:

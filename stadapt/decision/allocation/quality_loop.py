@@ -19,7 +19,12 @@ from stadapt.decision.allocation.batches import (
 )
 from stadapt.decision.allocation.bitrate_loop import MAX_BITRATE_SHARE, min_bitrate_share
 from stadapt.decision.allocation.forecaster import ChunkForecaster, ChunkTrial
-from stadapt.decision.allocation.goal_scores import ScoreScale, forecast_scores
+from stadapt.decision.allocation.goal_scores import (
+    ScorePrior,
+    ScoreScale,
+    TypicalCurve,
+    forecast_scores,
+)
 from stadapt.decision.allocation.shot_crfs import (
     Array,
     ChunkForecast,
@@ -92,8 +97,15 @@ def _position(value: float, bounds: tuple[float, float]) -> float:
 class QualityLoop:
     """Decides which encodes a rendition needs next. The caller appends the results to `trials`."""
 
-    def __init__(self, chunks: ChunkForecaster, goal: QualityGoal, scale: ScoreScale) -> None:
+    def __init__(
+        self,
+        chunks: ChunkForecaster,
+        goal: QualityGoal,
+        scale: ScoreScale,
+        prior: ScorePrior | None = None,
+    ) -> None:
         self.trials = chunks.trials
+        self._prior = prior or TypicalCurve(scale, goal.score, len(chunks.trials))
         self._chunks, self._goal, self._scale, self._batch_count = chunks, goal, scale, 0
         self._seconds = float(chunks.seconds.sum())
         self._weights = (
@@ -106,7 +118,7 @@ class QualityLoop:
         """Return the CRF of each chunk to encode next, by chunk index. It is empty when done."""
         if self._batch_count >= MAX_BATCHES:
             return {}
-        scores = forecast_scores(self._chunks, self._scale, self._goal.score)
+        scores = forecast_scores(self._chunks, self._prior, self._scale.point)
         forecast, best, floor = self._plan(scores)
         trial_counts, current = self._chunks.trial_counts, self._chunks.current_choice
         pending = _TOLERANCE.needs_encode(self._chunks, best)
@@ -130,7 +142,7 @@ class QualityLoop:
 
     def expected_trials(self) -> list[ChunkTrial]:
         """Return the trials that the rendition is expected to end with."""
-        scores = forecast_scores(self._chunks, self._scale, self._goal.score)
+        scores = forecast_scores(self._chunks, self._prior, self._scale.point)
         forecast, best, floor = self._plan(scores)
         # A shot that proves to be under the floor will be encoded again.
         over_floor = np.maximum(scores, floor + self._floor_margin * self._scale.point)

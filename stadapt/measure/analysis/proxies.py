@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from stadapt.basics.limits import MIN_FRAMES
 from stadapt.basics.units import Size
 from stadapt.decision.allocation.proxies import PROXY_CRFS, PROXY_QP
+from stadapt.decision.allocation.vmaf_prior import frame_motion
 from stadapt.decision.search.sampling import piece_frames
 from stadapt.encode.codecs import X264
 from stadapt.encode.pyav import PYAV
@@ -38,6 +39,7 @@ class PieceProxies(NamedTuple):
     # The features of the small copy against the source and, at high frame rates, of the copy at
     # half rate against the copy at full rate.
     downsampling: list[list[Stretch]]
+    motion: list[float]  # of each frame
 
     @property
     def stretches(self) -> list[list[Stretch]]:
@@ -58,15 +60,16 @@ class PieceProxies(NamedTuple):
 
     def to_json(self) -> list[Any]:
         """Return the form that the cache holds."""
-        return [[each.to_json() for each in self.encodes], self.downsampling]
+        return [[each.to_json() for each in self.encodes], self.downsampling, self.motion]
 
     @classmethod
     def from_json(cls, entry: Sequence[Any]) -> "PieceProxies":
         """Read what `to_json` returned."""
-        encodes, downsampling = entry
+        encodes, downsampling, motion = entry
         return cls(
             list(map(Measurement.from_json, encodes)),
             [[Stretch(*each) for each in features] for features in downsampling],
+            motion,
         )
 
 
@@ -119,7 +122,8 @@ class ProxyMaker:
             downsampling.append(self._score(full_size, copies, step=1))
             if window.fps >= _MIN_FPS_FOR_HALF_RATE:
                 downsampling.append(self._score(small_copy, small_frames[::2], step=2))
-        self._pieces.append(PieceProxies(encodes, downsampling))
+        motion = frame_motion([frame[0] for frame in small_frames]).round(2).tolist()
+        self._pieces.append(PieceProxies(encodes, downsampling, motion))
 
     def _measure(
         self, small_copy: HeldReference, rate_control: RateControl, extractors: list[Extractor]

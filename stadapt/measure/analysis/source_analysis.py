@@ -31,7 +31,7 @@ from stadapt.source.opening import check_length
 
 logger = logging.getLogger(__name__)
 
-_CACHE_VERSION = "analysis/10"
+_CACHE_VERSION = "analysis/11"
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ class _SpanSummary(NamedTuple):
     changes: FrameChanges
     frame_bytes: list[np.ndarray]
     frame_errors: list[np.ndarray]
+    frame_motion: list[np.ndarray]
     scan_statistics: ScanStatistics
     scores: list[list[float]]  # for each piece: its scores, then its share of non-black frames
 
@@ -212,7 +213,8 @@ def _summarise_span(analysis: SpanAnalysis, metric: Metric | None) -> _SpanSumma
         field_metrics=np.array(analysis.scan_statistics.field_metrics)
     )
     errors = [np.array(piece.frame_errors, np.float32) for piece in analysis.proxies]
-    return _SpanSummary(*analysis[:3], sizes, errors, scan_statistics, scores)
+    motion = [np.array(piece.motion, np.float32) for piece in analysis.proxies]
+    return _SpanSummary(*analysis[:3], sizes, errors, motion, scan_statistics, scores)
 
 
 def _join_proxies(summaries: Sequence[_SpanSummary], piece: int) -> Proxies:
@@ -222,4 +224,9 @@ def _join_proxies(summaries: Sequence[_SpanSummary], piece: int) -> Proxies:
     errors = np.hstack(
         [each for summary in summaries for each in summary.frame_errors], dtype=float
     )
-    return Proxies(piece, np.hstack(sizes, dtype=float), errors, table[:, :-1], table[:, -1])
+    motion = np.hstack(
+        [each for summary in summaries for each in summary.frame_motion], dtype=float
+    )
+    return Proxies(
+        piece, np.hstack(sizes, dtype=float), errors, table[:, :-1], table[:, -1], motion
+    )

@@ -162,7 +162,7 @@ def run_loop(seed, seconds, bitrate=1_000_000, cost=1.0):
         CrfScale(8, 51),
         100,
         Pooling.GEOMETRIC.utility,
-        ChunkProxies(bits, 100 - scores, scores, np.ones(len(chunks))),
+        ChunkProxies(bits, 100 - scores, scores, np.ones(len(chunks)), np.zeros(len(chunks))),
     )
     loop = BitrateLoop(forecaster, bitrate, guess + rng.uniform(-3, 3))
     while batch := loop.next_batch():
@@ -197,7 +197,9 @@ def test_a_small_chunk_is_not_spoilt_to_make_up_for_the_others(surprise):
     def forecaster(costs):
         bits = np.outer(costs, 2 ** ((28 - np.array(PROXY_CRFS)) / 6))
         scores = np.tile([80.0, 50.0], (len(chunks), 1))
-        proxies = ChunkProxies(bits, 100 - scores, scores, np.ones(len(chunks)))
+        proxies = ChunkProxies(
+            bits, 100 - scores, scores, np.ones(len(chunks)), np.zeros(len(chunks))
+        )
         pooling = Pooling.GEOMETRIC.utility
         return ChunkForecaster(chunks, Fraction(24), CrfScale(8, 51), 100, pooling, proxies)
 

@@ -8,9 +8,10 @@ import pytest
 from stadapt.decision.allocation.chunking import plan_chunks
 from stadapt.decision.allocation.crf_scale import CrfScale
 from stadapt.decision.allocation.forecaster import ChunkForecaster, ChunkTrial
-from stadapt.decision.allocation.goal_scores import ScoreScale, forecast_scores
+from stadapt.decision.allocation.goal_scores import ScoreScale, TypicalCurve, forecast_scores
 from stadapt.decision.allocation.proxies import PROXY_CRFS, ChunkProxies
 from stadapt.decision.allocation.quality_loop import QualityLoop
+from stadapt.decision.allocation.vmaf_prior import vmaf_prior
 from stadapt.decision.rungs.rung import QualityGoal
 from stadapt.metrics.pooling import Pooling
 
@@ -29,7 +30,7 @@ class Title:
         by_shot = rng.normal((0, -1, 0, 0.12), (0.4, 0.3, 0.4, 0.02), (self.shots[-1] + 1, 4))
         self.level, self.loss, self.hidden, self.slope = by_shot[self.shots].T
         self.hidden = self.hidden + rng.normal(0, 0.1, len(self.chunks)) + rng.normal(0, 0.3)
-        self.best_vmaf = best_vmaf
+        self.best_vmaf, self.motion = best_vmaf, np.zeros(len(self.chunks))
 
     def encoded(self, n, crf):
         bits = 40_000 * self.frames[n] * np.exp(self.level[n] - 0.13 * (crf - 28))
@@ -37,13 +38,14 @@ class Title:
         deficit = 0.1 * np.exp(self.loss[n] + 1 + self.hidden[n] + self.slope[n] * (crf - 28))
         return ChunkTrial(crf, round(bits), quality, 1, self.best_vmaf * np.exp(-deficit))
 
-    def run(self, goal):
+    def run(self, goal, has_prior=False):
         rows = [[self.encoded(n, crf)[1:3] for crf in PROXY_CRFS] for n in range(len(self.chunks))]
         bits, scores = np.moveaxis(rows, 2, 0)
-        proxies = ChunkProxies(bits / 5, 100 - scores, scores, np.ones(len(bits)))
+        proxies = ChunkProxies(bits / 5, 100 - scores, scores, np.ones(len(bits)), self.motion)
         utility = Pooling.GEOMETRIC.utility
         chunks = ChunkForecaster(self.chunks, Fraction(24), CrfScale(8, 51), 100, utility, proxies)
-        loop = QualityLoop(chunks, goal, VMAF)
+        prior = vmaf_prior(proxies, "vstr", "vmaf_v0.6.1", 360) if has_prior else None
+        loop = QualityLoop(chunks, goal, VMAF, prior)
         while batch := loop.next_batch():
             for n, crf in batch.items():
                 loop.trials[n].append(self.encoded(n, crf))
@@ -101,10 +103,36 @@ def test_a_chunk_with_outlying_proxies_is_forecast_within_what_was_seen():
     count = 40
     scores = np.linspace((60, 40), (70, 50), count)
     scores[-1] = 0.5, 0.2
-    proxies = ChunkProxies(np.full((count, 2), (2e5, 1e5)), 100 - scores, scores, np.ones(count))
+    proxies = ChunkProxies(
+        np.full((count, 2), (2e5, 1e5)), 100 - scores, scores, np.ones(count), np.zeros(count)
+    )
     chunks = plan_chunks(48 * count, [], 48, 1, 144)
     forecaster = ChunkForecaster(chunks, Fraction(24), CrfScale(8, 51), 100, VMAF.utility, proxies)
     for trials, vmaf in zip(forecaster.trials, np.linspace(88, 99, count - 1), strict=False):
         trials.append(ChunkTrial(26, 100_000, 50, 1, vmaf))
-    at_26 = forecast_scores(forecaster, VMAF, 95)[:, list(forecaster.crfs).index(26)]
+    at_26 = forecast_scores(forecaster, TypicalCurve(VMAF, 95, count), VMAF.point)[
+        :, list(forecaster.crfs).index(26)
+    ]
     assert at_26[-1] == pytest.approx(88)
+
+
+class FastTitle(Title):
+    """As VMAF has it, motion adds points and 100 clips them. So fast shots stay at 100 for long."""
+
+    def __init__(self, seed, seconds):
+        super().__init__(seed, seconds)
+        self.motion = np.random.default_rng(seed).uniform(0, 10, self.shots[-1] + 1)[self.shots]
+
+    def encoded(self, n, crf):
+        loss = 6 * np.exp(self.loss[n] + 1 + self.hidden[n] / 3 + self.slope[n] * (crf - 28))
+        vmaf = np.clip(97.4 + 1.3 * self.motion[n] - loss, 0, 100)
+        return super().encoded(n, crf)._replace(goal_score=vmaf)
+
+
+def test_the_vmaf_prior_spares_encodes_where_scores_are_clipped():
+    goal, encodes = QualityGoal("vmaf", 95, 88), []
+    for has_prior in (True, False):
+        titles = [FastTitle(seed, 30).run(goal, has_prior) for seed in range(8)]
+        assert all(94.85 <= each.score <= 95.35 and each.worst_shot >= 88 for each in titles)
+        encodes.append(np.mean([each.encodes for each in titles]))
+    assert encodes[0] < min(1.3, encodes[1])

@@ -28,7 +28,14 @@ def title(seed, seconds=300, variety=1.0):
     sizes = np.outer([3000, 900, 2500], np.exp(0.5 * cost))
     scores = np.transpose([55 - 6 * cost, 20 - 5 * cost, 60 - 6 * detail])
     frame_bytes = sizes.repeat(SEGMENT, axis=1)
-    proxies = Proxies(SEGMENT, frame_bytes, np.ones_like(frame_bytes[:2]), scores, np.ones(seconds))
+    proxies = Proxies(
+        SEGMENT,
+        frame_bytes,
+        np.ones_like(frame_bytes[:2]),
+        scores,
+        np.ones(seconds),
+        np.zeros(frame_bytes.shape[1]),
+    )
     return (
         proxies,
         1e6 * np.exp(0.45 * cost + 0.1 * own_cost),
@@ -117,7 +124,7 @@ def test_a_chunk_has_one_keyframe_and_the_scores_of_its_own_shot():
     sizes = np.full((3, 96), 10.0)
     sizes[:, ::SEGMENT], sizes[:, 60] = 100, 200  # the keyframes, and a cut
     scores = np.array([[80.0], [80], [50], [20]])
-    chunks = Proxies(SEGMENT, sizes, np.ones((2, 96)), scores, np.ones(4)).by_chunk(
+    chunks = Proxies(SEGMENT, sizes, np.ones((2, 96)), scores, np.ones(4), np.zeros(96)).by_chunk(
         plan_chunks(96, [60], 72, 1, 216)
     )
     assert chunks.bits[:, 0] / 8 == pytest.approx([100 + 59 * 10, 200 + 35 * 10], rel=0.01)
