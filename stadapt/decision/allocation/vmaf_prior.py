@@ -19,7 +19,7 @@ from stadapt.decision.allocation.shot_crfs import Array
 
 # By libvmaf's model: a perfect copy's score with no motion, and what each unit of motion adds.
 _PERFECT_SCORES = {"vmaf_v0.6.1": (97.4, 1.3), "vmaf_4k_v0.6.1": (100.9, 0.6)}
-_MAX_MOTION = 20  # the models were trained on no more
+_MAX_MOTION = 20  # the points that motion adds level off from about here
 _LOSS_OF_PERFECT_COPY = 1.0  # counted on top of every loss, so that its logarithm stays finite
 _LOG_SLOPE = 0.12  # the rise in the log of the loss for each step of CRF
 # The CRF at which a 360p chunk loses one point, if its coarser proxy has a `vstr` of 37; and how
