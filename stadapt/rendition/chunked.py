@@ -102,12 +102,17 @@ class ChunkEncoder:
         A title of few chunks is encoded whole, so its trials are exact.
         """
         count = len(self._plan.chunks)
-        share = forecast_share(count)
-        with stage("measuring chunks", share * sum(map(self._plan.cost_of, renditions)), 1):
-            loops = self._run_loops(renditions, share * count if share < 1 else math.inf)
+        share, loops = forecast_share(count), {}
+        # A ladder measures a goal before its other rungs, so those chunks are in the cache by then.
+        # Mixed into the others' batches, they would count as time left until each one was reached.
+        by_goal = [each for each in renditions if self._plan.goal_of(each)]
+        by_bitrate = [each for each in renditions if each not in by_goal]
+        for group in filter(None, (by_goal, by_bitrate)):
+            with stage("measuring chunks", share * sum(map(self._plan.cost_of, group)), 1):
+                loops |= self._run_loops(group, share * count if share < 1 else math.inf)
         if share < 1:
-            return {each: loop.expected_trials() for each, loop in loops.items()}
-        return {each: [trials[-1] for trials in loop.trials] for each, loop in loops.items()}
+            return {each: loops[each].expected_trials() for each in renditions}
+        return {each: [trials[-1] for trials in loops[each].trials] for each in renditions}
 
     def goal_metric(self, rendition: Rendition) -> Metric | None:
         """Return the metric of the rendition's goal, or None if it is encoded to a bitrate."""

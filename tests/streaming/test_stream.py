@@ -16,6 +16,7 @@ import stadapt
 from clips import QUICK, QUICK_OPTIONS, clip_frames, save_y4m
 from faults import held_command, wait_until_held
 from programs import ffmpeg, played, several_shots, sync_error
+from stadapt.basics.progress import Stage
 from stadapt.basics.units import Size
 from stadapt.decision.allocation import batches
 from stadapt.metrics.baselines import SampledVmaf, Vmaf
@@ -74,6 +75,21 @@ def test_a_stream_by_default(cli, title):
     again = cli("encode", "out/ladder.yaml", "out/ladder-h264.yaml", "-o", "out", "--hls", "--dash")
     assert "0 files made" in again.err
     assert re.search(r"Top hevc .*% of the source. It scores vmaf 9[45]\.", again.out)
+
+
+def test_the_top_rungs_finished_chunks_do_not_count_as_time_left(cli, title, monkeypatch):
+    announced, advance = {}, Stage.advance
+
+    def noting_what_is_left(stage, work):
+        if work and stage.label == "measuring chunks":
+            announced.setdefault(stage, stage.left)
+        advance(stage, work)
+
+    monkeypatch.setattr(Stage, "advance", noting_what_is_left)
+    assert cli("ladder", title[0], "--rungs", 2, *X264).status == 0
+    assert len(announced) == 2  # the top rung's chunks, and then the other's
+    for stage, left in announced.items():
+        assert left <= stage.done * 1.001
 
 
 def test_one_file_with_its_sound_and_subtitles(cli, title):
