@@ -1,9 +1,11 @@
 """What a user would make without stadapt, encoded and judged once and then kept."""
 
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 from judges import judge, remembered
+from real_titles import frame_scores
 from stadapt.decision.allocation.chunking import Chunk
 from stadapt.encode.bitstream import mp4_sample_bytes
 from stadapt.encode.pyav import PYAV, decode_packets
@@ -23,15 +25,25 @@ def _judged(source, spec: EncodeSpec, packets) -> dict:
     return {"bitrate": bitrate} | judge(source, frames, int(source.fps / spec.fps))
 
 
-def one_run(path: Path, spec: EncodeSpec) -> dict:
+def _vmaf(master: Path, packets) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        stream = Path(folder) / "elementary-stream"
+        stream.write_bytes(b"".join(each.data for each in packets))
+        return float(frame_scores(stream, master).mean())
+
+
+def one_run(path: Path, spec: EncodeSpec, with_vmaf: bool = False) -> dict:
     """One run of the encoder over the whole title, by the build that stadapt uses."""
 
     def measure() -> dict:
         source = open_source(path)
         reference = HeldReference(source, lambda: read_frames(source))
-        return _judged(source, spec, list(encode_frames(reference, spec, PYAV)))
+        packets = list(encode_frames(reference, spec, PYAV))
+        return _judged(source, spec, packets) | (
+            {"VMAF": _vmaf(path, packets)} if with_vmaf else {}
+        )
 
-    return remembered(path.parent, ("one run", path.name, spec.identity), measure)
+    return remembered(path.parent, ("one run", path.name, spec.identity, with_vmaf), measure)
 
 
 def in_chunks(path: Path, chunks: list[Chunk], spec: EncodeSpec) -> dict:

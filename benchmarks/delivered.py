@@ -67,14 +67,18 @@ class Title:
         return list(self._pool.map(partial(in_chunks, self.path, chunks), tuned))
 
     def apple(self) -> list[dict]:
-        """Apple's HEVC ladder, in two passes."""
+        """Apple's HEVC ladder, in two passes. The top rung has its VMAF too."""
         source, plain = self.source, self._spec(None)
         ladder, _ = load_fixed_ladder("apple-hevc").applied_to(source.size, source.fps, plain.codec)
         specs = [
             replace(plain, size=size, fps=fps, rate_control=Vbr(rate), gop=2 * round(fps))
             for (size, fps), rate in ladder.rungs
         ]
-        return list(self._pool.map(partial(one_run, self.path), specs[::-1]))[::-1]
+        runs = [  # the slowest first
+            self._pool.submit(one_run, self.path, each, with_vmaf=each == specs[-1])
+            for each in reversed(specs)
+        ]
+        return [each.result() for each in reversed(runs)]
 
     def delivered(self, **options):
         """Return the delivery of `stadapt stream`, and each file's scores."""
@@ -155,9 +159,8 @@ def best_possible(one_crf: list[dict], chunks) -> list[float]:
 def print_against_apple(title: Title) -> None:
     theirs = title.apple()
     made, ours = title.delivered()
-    top_vmaf = frame_scores(made.renditions[-1].path, title.path).mean()
+    ours[-1]["VMAF"] = frame_scores(made.renditions[-1].path, title.path).mean()
     print(f"{title.name}: BD-rates", *zip(JUDGES, percents(bd_rates(theirs, ours)), strict=True))
-    print(f"Our top rung scores VMAF {top_vmaf:.1f}.")
     rows = [
         [
             name,
@@ -165,10 +168,11 @@ def print_against_apple(title: Title) -> None:
             round(sum(each["bitrate"] for each in results) / 1000),
             round(results[-1]["bitrate"] / 1000),
             pooled("VMAF-NEG", results[-1]["VMAF-NEG"]),
+            results[-1]["VMAF"],
         ]
         for name, results in (("Apple's", theirs), ("Ours", ours))
     ]
-    print_table(["Ladder", "Rungs", "All, kbit/s", "Top rung", "Its VMAF-NEG"], rows)
+    print_table(["Ladder", "Rungs", "All, kbit/s", "Top rung", "Its VMAF-NEG", "Its VMAF"], rows)
 
 
 def main() -> None:
