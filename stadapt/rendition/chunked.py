@@ -102,7 +102,8 @@ class ChunkEncoder:
         A title of few chunks is encoded whole, so its trials are exact.
         """
         count = len(self._plan.chunks)
-        share, loops = forecast_share(count), {}
+        share = forecast_share(count)
+        loops: dict[Rendition, Loop] = {}
         # A ladder measures a goal before its other rungs, so those chunks are in the cache by then.
         # Mixed into the others' batches, they would count as time left until each one was reached.
         by_goal = [each for each in renditions if self._plan.goal_of(each)]
