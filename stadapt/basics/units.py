@@ -76,7 +76,9 @@ def parse_fps(value: object) -> Fraction:
     )
     if not match or Fraction(match[2] or 1) == 0:
         raise InputError(f"'{value}' is not a frame rate. Write it like 60, 29.97 or 30000/1001.")
-    rate = snap_fps(Fraction(match[1]) / Fraction(match[2] or 1)).limit_denominator(100_000)
+    # A ratio that a ladder stores stays exact: containers hold its terms in 32 bits.
+    finest = 2**31 // limits.MAX_FPS if match[2] else 100_000
+    rate = snap_fps(Fraction(match[1]) / Fraction(match[2] or 1)).limit_denominator(finest)
     if not Fraction(1, 10) <= rate <= limits.MAX_FPS:
         raise InputError(f"Frame rate '{value}' is out of range. Give 0.1 to {limits.MAX_FPS}.")
     return rate
