@@ -62,7 +62,9 @@ def half_upload(name="half.mp4"):
 def joined_by_copy(name="copied.mp4"):
     """Two clips of 1 s at 24 fps. The second starts half a frame late."""
     once = ffmpeg(*flashing(1, 24), *lavfi("sine=d=1"), *X264, "once.mp4")
-    return ffmpeg("-stream_loop", 1, "-i", once, "-c", "copy", "-video_track_timescale", 90000, name)
+    return ffmpeg(
+        "-stream_loop", 1, "-i", once, "-c", "copy", "-video_track_timescale", 90000, name
+    )
 
 
 def poster_first(name="poster.mkv"):

@@ -40,7 +40,7 @@ def package_stream(
     with folder.publishing(encoded.recipe) as staging:
         if plan.manifests:
             videos = _video_files(stream)
-            package = make_package(folder.path, staging, videos, stream.tracks, stream.timeline)
+            package = make_package(folder.path, staging, videos, stream.tracks, stream.times)
             for name in plan.manifests:
                 (staging / name).write_bytes(_MANIFEST_WRITERS[name](package).encode())
             notes += broken_rules(package)

@@ -19,7 +19,7 @@ from stadapt.encode.program import QUIET_OPTIONS, bundled_program, device_option
 from stadapt.encode.spec import EncodeSpec, Pass
 from stadapt.export.script_filters import picture_filters
 from stadapt.files.atomic import partial_name
-from stadapt.packaging.timeline import timescale
+from stadapt.packaging.segment_times import timescale
 from stadapt.packaging.webvtt import webvtt
 from stadapt.rendition.plan import VideoPlan
 from stadapt.rendition.renditions import Rendition

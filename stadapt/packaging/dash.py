@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from stadapt.basics.languages import UNKNOWN
 from stadapt.packaging.package import Package, PackagedAudio, PackagedSubtitles, PackagedVideo
+from stadapt.packaging.segment_times import SegmentTimes
 from stadapt.packaging.segments import INIT_SEGMENT, WHOLE_SUBTITLES, SegmentedTrack, segment_name
-from stadapt.packaging.timeline import Timeline
 
 _ROLE_SCHEME = "urn:mpeg:dash:role:2011"
 _PURPOSE_SCHEME = "urn:tva:metadata:cs:AudioPurposeCS:2007"
@@ -23,7 +23,7 @@ def dash_manifest(package: Package) -> str:
     """Return the DASH manifest (MPD) as XML."""
     tracks = [each.segments for each in package.video]
     # There is no presentationTimeOffset, as players differ on whether it moves subtitles too.
-    end = package.timeline.start + min(sum(track.seconds) for track in tracks)
+    end = package.times.start + min(sum(track.seconds) for track in tracks)
     root = Element(
         "MPD",
         xmlns="urn:mpeg:dash:schema:mpd:2011",
@@ -41,7 +41,7 @@ def dash_manifest(package: Package) -> str:
             priority = len(formats) - formats.index(videos[0].segments.codec[:4])
             period[-1].set("selectionPriority", str(priority))
     for audio in sorted(package.audio, key=_default_and_stereo_first):
-        _add_audio(period, audio, package.timeline)
+        _add_audio(period, audio, package.times)
     for subtitles in package.subtitles:
         _add_subtitles(period, subtitles)
     indent(root)
@@ -99,7 +99,7 @@ def _add_video(period: Element, videos: Sequence[PackagedVideo], *, has_sdr: boo
         _add_segment_template(representation, video.segments)
 
 
-def _add_audio(period: Element, audio: PackagedAudio, timeline: Timeline) -> None:
+def _add_audio(period: Element, audio: PackagedAudio, times: SegmentTimes) -> None:
     file, role = audio.file, audio.file.track.role
     parent = _add_adaptation_set(
         period, "audio", **_SEGMENT_ATTRIBUTES, lang=file.track.language or UNKNOWN
@@ -119,12 +119,12 @@ def _add_audio(period: Element, audio: PackagedAudio, timeline: Timeline) -> Non
     )
     scheme = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011"
     _add_descriptor(representation, "AudioChannelConfiguration", scheme, file.channels)
-    _add_segment_template(representation, _without_priming(audio.segments, timeline))
+    _add_segment_template(representation, _without_priming(audio.segments, times))
 
 
-def _without_priming(track: SegmentedTrack, timeline: Timeline) -> SegmentedTrack:
+def _without_priming(track: SegmentedTrack, times: SegmentTimes) -> SegmentedTrack:
     """Return audio as starting with the picture, or a player would start in a gap before that."""
-    priming = max(0, round(timeline.start * track.timescale) - track.first_tick)
+    priming = max(0, round(times.start * track.timescale) - track.first_tick)
     ticks = [track.ticks[0] - priming, *track.ticks[1:]]
     return replace(track, first_tick=track.first_tick + priming, ticks=ticks)
 

@@ -20,7 +20,7 @@ from stadapt.basics.progress import current_stage
 from stadapt.basics.units import Size
 from stadapt.encode.formats import VP9
 from stadapt.encode.levels import vp9_level
-from stadapt.packaging.timeline import Timeline
+from stadapt.packaging.segment_times import SegmentTimes
 from stadapt.source.container import as_fraction, ffmpeg_url, open_tracks, packets
 from stadapt.source.description import Source
 from stadapt.tracks.audio import LAYOUTS, SAMPLE_RATE, read_audio
@@ -81,12 +81,12 @@ class Fragment(NamedTuple):
     decode_start: int
 
 
-def fragments(container: InputContainer, timeline: Timeline) -> Iterator[Fragment]:
+def fragments(container: InputContainer, times: SegmentTimes) -> Iterator[Fragment]:
     """Yield a file's first track in fragments, cut at the packets nearest the segment starts."""
     track: Any = container.streams[0]
     ticks_per_second, gop_count = timescale_of(track), 0
-    starts = [each * ticks_per_second for each in timeline.segment_starts]
-    offset = round(timeline.start * ticks_per_second)
+    starts = [each * ticks_per_second for each in times.segment_starts]
+    offset = round(times.start * ticks_per_second)
 
     def fragment_key(packet: "av.Packet[Any]") -> tuple[int, int]:
         """Return the numbers of the segment and the GOP that a packet belongs to."""

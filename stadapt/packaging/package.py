@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stadapt.basics.units import Size
+from stadapt.packaging.segment_times import SegmentTimes
 from stadapt.packaging.segments import SegmentedTrack, segment_file, segment_subtitles
-from stadapt.packaging.timeline import Timeline
 from stadapt.source.description import Colour
 from stadapt.tracks.audio_files import STEREO_GROUP, AudioFile, audio_groups
 from stadapt.tracks.plan import SubtitleFile, TrackPlan
@@ -51,7 +51,7 @@ class Package:
     video: list[PackagedVideo]
     audio: list[PackagedAudio]
     subtitles: list[PackagedSubtitles]
-    timeline: Timeline
+    times: SegmentTimes
 
     @property
     def audio_groups(self) -> dict[str, list[PackagedAudio]]:
@@ -79,21 +79,19 @@ def make_package(
     destination: Path,
     videos: Sequence[VideoFile],
     tracks: TrackPlan,
-    timeline: Timeline,
+    times: SegmentTimes,
 ) -> Package:
     """Cut the finished files in `folder` into segments in `destination`, and measure them."""
     video = [
-        PackagedVideo(e, segment_file(folder / e.file, destination, timeline, e.colour))
+        PackagedVideo(e, segment_file(folder / e.file, destination, times, e.colour))
         for e in videos
     ]
     audio = [
-        PackagedAudio(e, segment_file(folder / e.file, destination, timeline))
+        PackagedAudio(e, segment_file(folder / e.file, destination, times))
         for e in tracks.audio_files
     ]
     subtitles = [
-        PackagedSubtitles(
-            each, segment_subtitles(destination / each.name, each.track.cues, timeline)
-        )
+        PackagedSubtitles(each, segment_subtitles(destination / each.name, each.track.cues, times))
         for each in tracks.subtitle_files
     ]
-    return Package(video, audio, subtitles, timeline)
+    return Package(video, audio, subtitles, times)

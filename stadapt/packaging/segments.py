@@ -15,7 +15,7 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.progress import stage
 from stadapt.packaging.codec_strings import codec_string
 from stadapt.packaging.mp4 import fragments, timescale_of
-from stadapt.packaging.timeline import Timeline
+from stadapt.packaging.segment_times import SegmentTimes
 from stadapt.packaging.webvtt import webvtt, webvtt_segments
 from stadapt.source.container import open_container
 from stadapt.source.description import Colour
@@ -81,7 +81,7 @@ class SegmentedTrack:
 
 
 def segment_file(
-    file: Path, destination: Path, timeline: Timeline, colour: Colour = Colour()
+    file: Path, destination: Path, times: SegmentTimes, colour: Colour = Colour()
 ) -> SegmentedTrack:
     """Write a file's first track as segments and playlists, to a new folder in `destination`."""
     (folder := destination / file.stem).mkdir()
@@ -89,9 +89,9 @@ def segment_file(
     longest_packet = first_dts = 0
     with (
         open_container(file) as container,
-        stage(f"packaging {file.stem}", len(timeline.segment_starts)) as progress,
+        stage(f"packaging {file.stem}", len(times.segment_starts)) as progress,
     ):
-        segments = groupby(fragments(container, timeline), lambda part: part.segment)
+        segments = groupby(fragments(container, times), lambda part: part.segment)
         for number, (_, group) in enumerate(segments, 1):
             parts, data = list(group), b""
             for part in parts:
@@ -114,7 +114,7 @@ def segment_file(
         coding = context.codec.canonical_name
         record = parts[0].header if coding == "vp9" else context.extradata
         codec = codec_string(coding, record or b"", colour)
-        ticks_per_second, target = timescale_of(stream), timeline.target_duration
+        ticks_per_second, target = timescale_of(stream), times.target_duration
         track = SegmentedTrack(
             file.stem,
             codec,
@@ -144,21 +144,19 @@ def segment_file(
     return replace(track, keyframes=keyframes)
 
 
-def segment_subtitles(folder: Path, cues: Sequence[Cue], timeline: Timeline) -> SegmentedTrack:
+def segment_subtitles(folder: Path, cues: Sequence[Cue], times: SegmentTimes) -> SegmentedTrack:
     """Write subtitles to the new `folder`: in segments for HLS, and whole for DASH."""
-    *starts, end = (
-        round(_SUBTITLE_TIMESCALE * t) for t in (*timeline.segment_starts, timeline.end)
-    )
+    *starts, end = (round(_SUBTITLE_TIMESCALE * t) for t in (*times.segment_starts, times.end))
     names = [segment_name(number, "vtt") for number in range(1, len(starts) + 1)]
     folder.mkdir()
-    pairs = zip(names, webvtt_segments(cues, timeline), strict=True)
+    pairs = zip(names, webvtt_segments(cues, times), strict=True)
     sizes = [(folder / name).write_bytes(content.encode()) for name, content in pairs]
-    delay = float(timeline.start)
+    delay = float(times.start)
     delayed = (cue._replace(start=cue.start + delay, end=cue.end + delay) for cue in cues)
     (folder / WHOLE_SUBTITLES).write_bytes(webvtt(delayed).encode())
-    durations, target = _durations(starts, end), timeline.target_duration
+    durations, target = _durations(starts, end), times.target_duration
     track = SegmentedTrack(folder.name, "wvtt", _SUBTITLE_TIMESCALE, 0, durations, sizes, target)
-    _write_playlist(folder / MEDIA_PLAYLIST, track, names, _date_tag(timeline.start))
+    _write_playlist(folder / MEDIA_PLAYLIST, track, names, _date_tag(times.start))
     return track
 
 

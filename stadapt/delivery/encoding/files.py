@@ -17,7 +17,7 @@ from stadapt.delivery.planning.stream import StreamPlan
 from stadapt.encode.backend import Packet
 from stadapt.packaging.mp4 import write_audio
 from stadapt.packaging.rendition_file import write_rendition
-from stadapt.packaging.timeline import timescale
+from stadapt.packaging.segment_times import timescale
 from stadapt.packaging.webvtt import webvtt
 from stadapt.rendition.chunked import ChunkEncoder, joined_packets
 from stadapt.rendition.plan import VideoTask

@@ -13,7 +13,7 @@ from stadapt.encode.preflight import encoder_notes
 from stadapt.ladder.record import Ladder
 from stadapt.ladder.saved_source import ladder_cuts, open_ladder_source
 from stadapt.measure.clip import Clip
-from stadapt.packaging.timeline import Timeline
+from stadapt.packaging.segment_times import SegmentTimes
 from stadapt.rendition.plan import VideoPlan, VideoTask
 from stadapt.run.workers import Workers
 from stadapt.source.paths import source_files
@@ -39,11 +39,11 @@ class StreamPlan:
         return [*source_files(self.clip.source.path), *(e for e in origins if isinstance(e, Path))]
 
     @property
-    def timeline(self) -> Timeline:
+    def times(self) -> SegmentTimes:
         """The segment boundaries that all the stream's tracks share."""
         source, starts = self.clip.source, self.videos[0].segment_starts
         lowest_fps = min(each.rung.fps for video in self.videos for each in video.encodes)
-        return Timeline.of(starts, source.frames / source.fps, lowest_fps)
+        return SegmentTimes.of(starts, source.frames / source.fps, lowest_fps)
 
 
 @dataclass(frozen=True)

@@ -58,8 +58,8 @@ def player_page(title: str, renditions: Sequence[EncodedRendition], package: Pac
         ],
         "chunkStarts": [round(time, 3) for time in accumulate(seconds, initial=0)],
         "shotStarts": [shot.start for shot in delivered[0].shots],
-        "lead": float(package.timeline.start) if package else 0,
-        "segmentStarts": list(map(float, package.timeline.segment_starts)) if package else [],
+        "lead": float(package.times.start) if package else 0,
+        "segmentStarts": list(map(float, package.times.segment_starts)) if package else [],
     }
     return render(
         "stadapt.report.web",

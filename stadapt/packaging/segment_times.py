@@ -11,7 +11,7 @@ _MAX_REORDERED_FRAMES = 2
 
 
 @dataclass(frozen=True)
-class Timeline:
+class SegmentTimes:
     """Where the segments of every track start and end, in seconds."""
 
     start: Fraction  # the timestamp of the first picture and the first audio sample
@@ -22,8 +22,8 @@ class Timeline:
     @classmethod
     def of(
         cls, segment_starts: Sequence[Fraction], duration: Fraction, lowest_fps: Fraction
-    ) -> "Timeline":
-        """Return the timeline of a stream whose slowest rendition runs at `lowest_fps`."""
+    ) -> "SegmentTimes":
+        """Return the times of a stream whose slowest rendition runs at `lowest_fps`."""
         # B-frames are decoded up to two frames early, which is longer at half rate. To start at 0
         # would take edit lists, which hls.js ignores, or negative offsets, which FFmpeg shifts.
         start = Fraction(math.ceil(10 * _MAX_REORDERED_FRAMES / lowest_fps), 10)
