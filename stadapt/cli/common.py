@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stadapt.basics.errors import InputError, suggest
+from stadapt.basics.notes import WarningNote
 from stadapt.basics.printable import printable
 from stadapt.report.terminal.console import make_console, note_style, say
 from stadapt.report.terminal.progress import ProgressDisplay
@@ -54,7 +55,8 @@ def print_status(message: object) -> None:
 def print_notes(notes: Iterable[str]) -> None:
     """Print each note on standard error."""
     for note in notes:
-        _print_for_people(f"Note: {note}", note_style(note))
+        label = "Warning" if isinstance(note, WarningNote) else "Note"
+        _print_for_people(f"{label}: {note}", note_style(note))
 
 
 def print_error(problem: object, label: str = "Error: ") -> None:

@@ -44,6 +44,7 @@ def encode(
     The folder gets an MP4 file for each rung, and player.html to play them. An interrupted run
     resumes when it is run again.
     """
+    from stadapt.delivery.output import open_output
     from stadapt.delivery.workflow import deliver
     from stadapt.ladder.record import load_ladder
     from stadapt.report.terminal.delivery import print_delivery
@@ -57,8 +58,12 @@ def encode(
     if dry_run:
         _show_plan(loaded, settings, as_json=json)
         return
-    with open_workers(settings, settings.scheduler) as workers, showing_progress(loaded[0].title):
-        outcome = deliver(loaded, output, settings, workers, player_page, print_notes)
+    with (
+        open_output(output) as locked,
+        open_workers(settings, settings.scheduler) as workers,
+        showing_progress(loaded[0].title),
+    ):
+        outcome = deliver(loaded, locked, settings, workers, player_page, print_notes)
     delivery, counts = outcome.delivery, outcome.counts
     if counts.chunks_encoded or counts.chunks_reused:
         print_status(

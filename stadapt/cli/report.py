@@ -70,7 +70,7 @@ def _page(ladder: "Ladder", settings: EncodeSettings) -> str:
 
     with open_workers(settings) as workers, showing_progress(ladder.title), stage("cropping", 0, 1):
         try:
-            clip = open_ladder_source(ladder, workers, settings.source)
+            clip, fitted = open_ladder_source(ladder, workers, settings.source)
             backend = find_backend(codec_of(ladder), settings.ffmpeg)
         except InputError as error:
             if settings.source or settings.ffmpeg:
@@ -79,4 +79,4 @@ def _page(ladder: "Ladder", settings: EncodeSettings) -> str:
             return render_page(
                 ladder, None, "The source or its encoder was not available for this page."
             )
-        return render_page(ladder, make_crops(ladder, clip, workers, backend))
+        return render_page(ladder, make_crops(fitted, clip, workers, backend))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from stadapt.basics.errors import InputError, StadaptError
+from stadapt.basics.notes import reworded
 from stadapt.basics.progress import expect
 from stadapt.basics.units import counted
 from stadapt.cli.common import exit_status, print_error, print_json, print_notes, print_status
@@ -96,11 +97,13 @@ def _make_streams(
     def make(source: Path) -> StreamOutcome:
         plan = plans[source]
         with steps[source]:
-            plan.check_output(outputs[source])
             print_status(f"{plan.title}: {source_line(plan.ladders[0].request.source)}")
             prefix = f"{plan.title}: " if len(plans) > 1 else ""
             return stream_title(
-                plan, outputs[source], workers, lambda notes: print_notes(prefix + n for n in notes)
+                plan,
+                outputs[source],
+                workers,
+                lambda notes: print_notes(reworded(n, prefix + n) for n in notes),
             )
 
     with (

@@ -144,7 +144,8 @@ class CandidateOptions(Options, title="Candidates"):
         Fps, Flag("RATE", "Try half frame rate only if it is at least this. Default: 23.")
     ] = Fraction(23)
     max_fps: Annotated[
-        Fps | None, Flag("RATE", "Drop frames to stay at or under this frame rate.")
+        Fps | None,
+        Flag("RATE", "Drop frames to stay at or under this rate. A stream's default: 60."),
     ] = None
     qps: Annotated[Qps | None, Flag("LIST", "The QPs to try, such as 22,27,32 or 19:51:2.")] = None
     codec: Annotated[
@@ -401,3 +402,4 @@ class StreamOptions(Options, title="Stream"):
             "LIST", "The encoders, the preferred one first. Default: x265,x264; for a file, x265."
         ),
     ] = ()
+    keep_location: Annotated[bool, Flag(None, "Keep the source's GPS tag in one file.")] = False

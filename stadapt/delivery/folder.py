@@ -1,84 +1,102 @@
 """A stream's output folder: which files an earlier run finished, and which are the user's."""
 
 import json
+import os
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from filelock import FileLock, Timeout
+import xxhash
 
 from stadapt.basics.errors import DISK_ERRORS, InputError, StadaptError
-from stadapt.files.atomic import check_writable, partial_name, write_file
+from stadapt.delivery.output import STAGING_FOLDER
+from stadapt.files.atomic import partial_name, set_aside, write_file
 from stadapt.files.paths import relative_path
 from stadapt.measure.clip import Clip
-from stadapt.packaging.segments import check_segment_folder, remove_segments
+from stadapt.packaging.segments import holds_only_segments
 from stadapt.run.cache import cache_key
 
 HLS_MANIFEST, DASH_MANIFEST, PAGE_FILE = "master.m3u8", "manifest.mpd", "player.html"
 _STATE_FILE = ".stadapt.json"
 _TITLE_KEY, _DIGEST_KEY, _PLACE_KEY = _OWNER_KEYS = "title", "source digest", "source place"
-_STAGING_FOLDER = partial_name("packaging")
-_UNFINISHED_PATTERNS = (
-    ".*fps_*k*.partial",
-    ".*fps_*k*.stats*",
-    ".audio*.partial",
-    ".subtitles*.partial",
-    _STAGING_FOLDER,
-)
+_MARKS_KEY = "our files"
+_FOLDER_MARK = "segments"
+_MEDIA_HEAD_BYTES = 1024  # enough to know our own MP4 file by, even if it was cut short
 
 
 class StreamFolder:
     """Records each file that `encode` made in the folder, and the recipe that it was made from.
 
-    A recipe is a digest of everything that decides a file's content.
+    A recipe is a digest of everything that decides a file's content. A file that someone has
+    changed since is theirs, and so are the run's `inputs`.
     """
 
-    def __init__(self, path: Path, title: str, clip: Clip) -> None:
+    def __init__(self, path: Path, title: str, clip: Clip, inputs: Iterable[Path]) -> None:
         self.path, self._title = path, title
+        self._inputs = {each.resolve() for each in inputs}
         place = cache_key(relative_path(clip.source.path, path))
         self._owner = {_TITLE_KEY: title, _DIGEST_KEY: clip.digest, _PLACE_KEY: place}
-        self._state: dict[str, str | None] = {}
+        state: dict[str, Any] = {}
         with suppress(OSError, ValueError, TypeError):
-            self._state = dict(json.loads((path / _STATE_FILE).read_text()))
+            state = dict(json.loads((path / _STATE_FILE).read_text()))
+        self._earlier_owner = {key: state.pop(key, None) for key in _OWNER_KEYS}
+        marks = state.pop(_MARKS_KEY, None)
+        # A damaged state must not lead out of the folder.
+        self._fingerprints = {k: v for k, v in state.items() if Path(k).name == k and k != ".."}
+        if not isinstance(marks, dict):  # the state lists only names, so whatever has them is ours
+            names = {*self._fingerprints, *(Path(each).stem for each in self._fingerprints)}
+            marks = {each: [_mark(path / each)] for each in names if _mark(path / each)}
+        self._marks: dict[str, list[str]] = marks
 
-    def check_free(self, names: Iterable[str], inputs: Iterable[Path]) -> None:
+    def check_free(self, names: Iterable[str]) -> None:
         """Raise `InputError` if writing `names` would overwrite an input or a file of the user's.
 
         Also raises it if the folder holds the stream of another title or source. A source that
         has moved is the same one, and so is a new version at the same path.
         """
-        protected = {path.resolve() for path in inputs}
         for name in names:
-            path = self.path / name
-            if path.resolve() in protected:
+            if self._holds_input(name):
                 raise InputError(
-                    f"A rendition would overwrite the source in {self.path}. Choose another -o."
+                    f"The stream would overwrite {self.path / name}, which is the source or "
+                    "another of its inputs. Choose another -o."
                 )
             if not self.is_free(name):
                 raise InputError(
-                    f"{path} was not made by stadapt encode, and would be overwritten. "
-                    "Move it, or choose another -o."
+                    f"{self.path / name} is in the way: it was not made by stadapt, or has been "
+                    "changed since. Move it, or choose another -o."
                 )
-        if (stored_title := self._state.get(_TITLE_KEY, self._title)) != self._title:
+        earlier = self._earlier_owner
+        if earlier[_TITLE_KEY] not in (None, self._title):
             raise InputError(
-                f"{self.path} holds the stream of {stored_title}. Remove it, or choose another -o."
+                f"{self.path} holds the stream of {earlier[_TITLE_KEY]}. "
+                "Remove it, or choose another -o."
             )
-        if all(self._state.get(key) not in (None, self._owner[key]) for key in _OWNER_KEYS[1:]):
+        if all(earlier[key] not in (None, self._owner[key]) for key in _OWNER_KEYS[1:]):
             raise InputError(
                 f"{self.path} holds the stream of another video that is also named {self._title}. "
                 "Remove it, or choose another -o."
             )
 
     def is_free(self, name: str) -> bool:
-        """Return whether `name` may be written: it does not exist, or `encode` made it."""
-        return name in self._state or not (self.path / name).exists()
+        """Return whether `name` may be written: it does not exist, or it is as `encode` made it."""
+        path = self.path / name
+        if not os.path.lexists(path):
+            return True
+        is_ours = not path.is_symlink() and _mark(path) in self._marks.get(name, ())
+        return is_ours and not self._holds_input(name)
+
+    def _holds_input(self, name: str) -> bool:
+        path = (self.path / name).resolve()
+        return path in self._inputs or (
+            path.is_dir() and any(e.parent == path for e in self._inputs)
+        )
 
     def is_up_to_date(self, name: str, recipe: object) -> bool:
-        """Return whether the file was made from this recipe, and still has the same size."""
-        return (self.path / name).is_file() and self._state.get(name) == self._fingerprint(
-            name, recipe
-        )
+        """Return whether the file was made from this recipe, and is still as it was made."""
+        is_ours = (self.path / name).is_file() and self.is_free(name)
+        return is_ours and self._fingerprints.get(name) == self._fingerprint(name, recipe)
 
     @contextmanager
     def making(self, name: str, recipe: object) -> Iterator[Path]:
@@ -86,15 +104,14 @@ class StreamFolder:
         partial = self.path / partial_name(name)
         with self._naming_disk_errors():
             yield partial
-        self._record(name, None)
+        if not self.is_free(name):
+            raise StadaptError(
+                f"{self.path / name} was written by something else during the run, and is left "
+                f"alone. Ours is {set_aside(partial, self.path / name)}. Move both, and run again."
+            )
+        self._claim({name: partial})
         partial.replace(self.path / name)
-        self._record(name, self._fingerprint(name, recipe))
-
-    def write_text(self, name: str, text: str) -> Path:
-        """Write a small file, such as subtitles, that every run makes afresh."""
-        self._record(name, None)
-        write_file(self.path / name, text)
-        return self.path / name
+        self._finish([name], recipe)
 
     @contextmanager
     def publishing(self, recipe: object) -> Iterator[Path]:
@@ -102,39 +119,33 @@ class StreamFolder:
 
         That takes only renames, which need no space.
         """
-        staging = self.path / _STAGING_FOLDER
+        staging = self.path / STAGING_FOLDER
         with self._naming_disk_errors():
             staging.mkdir()
             yield staging
-        folders = [each.name for each in staging.iterdir() if each.is_dir()]
-        files = [each.name for each in staging.iterdir() if each.is_file()]
-        for name in folders:
-            check_segment_folder(self.path / name)
-        for name in files:
-            self._record(name, None)
-        for name in folders:
-            if (self.path / name).exists():
+        # The manifests come last, so that none names a folder that is not there yet.
+        staged = {each.name: each for each in sorted(staging.iterdir(), key=Path.is_file)}
+        files = [name for name, path in staged.items() if path.is_file()]
+        self.check_free(staged)
+        self._claim(staged)
+        for name, path in staged.items():
+            if (self.path / name).is_dir():
                 (self.path / name).rename(staging / f".earlier-{name}")
-            (staging / name).rename(self.path / name)
-        for name in files:
-            (staging / name).replace(self.path / name)
+            path.replace(self.path / name)
         shutil.rmtree(staging, ignore_errors=True)
-        for name in files:
-            self._record(name, self._fingerprint(name, recipe))
+        self._finish(files, recipe)
 
     def remove_all_but(self, kept: Iterable[str]) -> None:
         """Delete what earlier runs made and this stream lacks, with its segments."""
-        stale = [
-            name
-            for name in self._state.keys() - {*kept, *_OWNER_KEYS}
-            if Path(name).name == name  # a damaged state must not lead out of the folder
-        ]
-        for name in stale:
-            (self.path / name).unlink(missing_ok=True)
-            if name not in (HLS_MANIFEST, DASH_MANIFEST):
-                remove_segments((self.path / name).with_suffix(""))
-            del self._state[name]
-        write_file(self.path / _STATE_FILE, json.dumps(self._state, indent=1))
+        kept = {name for each in kept for name in (each, Path(each).stem)}
+        for name in self._marks.keys() - kept:
+            if Path(name).name == name != ".." and self.is_free(name):
+                shutil.rmtree(self.path / name, ignore_errors=True)
+                with suppress(OSError):
+                    (self.path / name).unlink()
+            del self._marks[name]
+            self._fingerprints.pop(name, None)
+        self._save()
 
     @contextmanager
     def _naming_disk_errors(self) -> Iterator[None]:
@@ -151,35 +162,29 @@ class StreamFolder:
     def _fingerprint(self, name: str, recipe: object) -> str:
         return cache_key(recipe, (self.path / name).stat().st_size)
 
-    def _record(self, name: str, fingerprint: str | None) -> None:
-        """Record that `encode` made a file. With no fingerprint, it never counts as finished."""
-        self._state |= {**self._owner, name: fingerprint}
-        write_file(self.path / _STATE_FILE, json.dumps(self._state, indent=1))
+    def _claim(self, successors: dict[str, Path]) -> None:
+        """Record that each name is about to change, so that a kill leaves either version ours."""
+        for name, path in successors.items():
+            self._marks[name] = [*self._marks.get(name, ())[-2:], _mark(path)]
+            self._fingerprints.pop(name, None)
+        self._save()
+
+    def _finish(self, names: Iterable[str], recipe: object) -> None:
+        for name in names:
+            self._marks[name] = self._marks[name][-1:]
+            self._fingerprints[name] = self._fingerprint(name, recipe)
+        self._save()
+
+    def _save(self) -> None:
+        state = {**self._owner, **self._fingerprints, _MARKS_KEY: self._marks}
+        write_file(self.path / _STATE_FILE, json.dumps(state, indent=1))
 
 
-@contextmanager
-def open_stream_folder(path: Path, title: str, clip: Clip) -> Iterator[StreamFolder]:
-    """Lock the folder against other runs, and delete unfinished files on entry and on exit."""
-    check_writable(path / _STATE_FILE)
-    path.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = FileLock(path / ".stadapt.lock").acquire(timeout=0)
-    except Timeout:
-        raise InputError(
-            f"Another run is writing to {path}. Wait for it, or choose another -o."
-        ) from None
-    with lock:
-        _remove_unfinished(path)
-        try:
-            yield StreamFolder(path, title, clip)
-        finally:
-            _remove_unfinished(path)
-
-
-def _remove_unfinished(folder: Path) -> None:
-    for path in (path for pattern in _UNFINISHED_PATTERNS for path in folder.glob(pattern)):
-        with suppress(OSError):
-            if path.is_dir():
-                shutil.rmtree(path)
-            else:
-                path.unlink()
+def _mark(path: Path) -> str:
+    """Return what tells a file or a folder of ours from someone else's of the same name."""
+    if path.is_dir():
+        return _FOLDER_MARK if holds_only_segments(path) else ""
+    with suppress(OSError), path.open("rb") as file:
+        head = file.read(_MEDIA_HEAD_BYTES)
+        return xxhash.xxh3_64_hexdigest(head if head[4:8] == b"ftyp" else head + file.read())
+    return ""

@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from stadapt.delivery.checks import Checks
 from stadapt.delivery.encoding.stream import EncodedRendition, EncodedStream
 from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST, PAGE_FILE, StreamFolder
+from stadapt.delivery.output import Output
 from stadapt.delivery.planning.stream import DeliveryPlan, StreamPlan
-from stadapt.files.atomic import replacing
 from stadapt.packaging.dash import dash_manifest
 from stadapt.packaging.hls import hls_manifest
 from stadapt.packaging.package import Package, VideoFile, make_package
@@ -30,7 +31,11 @@ class PackagedStream(NamedTuple):
 
 
 def package_stream(
-    plan: DeliveryPlan, encoded: EncodedStream, folder: StreamFolder, render_page: PageRenderer
+    plan: DeliveryPlan,
+    encoded: EncodedStream,
+    folder: StreamFolder,
+    checks: Checks,
+    render_page: PageRenderer,
 ) -> PackagedStream:
     """Write the segments and the manifests that the plan asks for, and the player page.
 
@@ -43,13 +48,14 @@ def package_stream(
             package = make_package(folder.path, staging, videos, stream.tracks, stream.times)
             for name in plan.manifests:
                 (staging / name).write_bytes(_MANIFEST_WRITERS[name](package).encode())
+            checks.package(staging, plan.manifests)
             notes += broken_rules(package)
         page = folder.path / PAGE_FILE
         if has_page := folder.is_free(PAGE_FILE):
             html = render_page(stream.title, encoded.renditions, package)
             (staging / PAGE_FILE).write_bytes(html.encode(errors="surrogateescape"))
         else:
-            notes.append(f"{page} was not made by stadapt, so no page was written.")
+            notes.append(f"{page} is not as stadapt made it, so no page was written.")
     # A manifest that was not asked for this time is kept only while it describes these very files.
     current = [name for name in _MANIFEST_WRITERS if folder.is_up_to_date(name, encoded.recipe)]
     folder.remove_all_but([*encoded.all_names, *current, PAGE_FILE])
@@ -58,14 +64,15 @@ def package_stream(
 
 
 def package_file(
-    plan: DeliveryPlan, encoded: EncodedStream, folder: StreamFolder, output: Path
+    plan: DeliveryPlan, encoded: EncodedStream, checks: Checks, output: Output
 ) -> None:
-    """Mux the one rendition, the audio and the subtitles that are in `folder` into `output`."""
-    (rendition,), stream = encoded.renditions, plan.stream
-    with replacing(output) as partial:
-        write_single_file(
-            partial, rendition.delivered.path, folder.path, stream.tracks, stream.clip.digest
-        )
+    """Mux the one rendition, the audio and the subtitles that wait in the output's folder."""
+    (rendition,), stream, whole = encoded.renditions, plan.stream, output.folder / "whole.mp4"
+    write_single_file(
+        whole, rendition.delivered.path, output.folder, stream.tracks, stream.clip.digest
+    )
+    checks.single_file(whole, output.path.name)
+    output.publish_file(whole)
 
 
 def _video_files(stream: StreamPlan) -> list[VideoFile]:

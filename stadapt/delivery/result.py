@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stadapt.basics.fields import serialise_fps
+from stadapt.basics.notes import WarningNote, warnings_among
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.rung import Rung
 from stadapt.rendition.goal import GoalResult
@@ -67,6 +68,11 @@ class Delivery:
     tracks: tuple[Path, ...] = ()
     ladders: tuple[Path, ...] = ()  # the ladder files that `make_stream` saved
 
+    @property
+    def warnings(self) -> tuple[WarningNote, ...]:
+        """Those of the notes that a person should see first. Each has a `code` and a `message`."""
+        return warnings_among(self.notes)
+
     def to_dict(self) -> dict[str, Any]:
         """Return the document that `stadapt encode --json` prints."""
         renditions = [
@@ -99,4 +105,5 @@ class Delivery:
             "page": str(self.page) if self.page else None,
             "metric": self.metric,
             "notes": list(self.notes),
+            "warnings": [{"code": each.code, "message": each.message} for each in self.warnings],
         }

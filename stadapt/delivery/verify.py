@@ -29,7 +29,7 @@ def verify_stream(
         quality = metric.quality(results[index].stretches[metric.extractor.identity])
         verified.append(replace(delivered, quality=quality))
         tolerance = 2 * metric.tolerance if task.plan.is_estimated else metric.tolerance
-        if delivered.is_as_measured and quality < promised - tolerance:
+        if task.plan.has_promises and quality < promised - tolerance:
             broken_promises.append(
                 f"{delivered.path.name} scores {quality:.3g} by {metric.name}, but the ladder "
                 f"promised {promised:.3g}, with a tolerance of {tolerance:g}."

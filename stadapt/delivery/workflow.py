@@ -1,17 +1,17 @@
 """From ladders to a stream, in four steps: plan, encode, package and verify."""
 
-import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.notes import OnNotes, ignore_notes
 from stadapt.basics.progress import Step, expect
 from stadapt.config.settings import EncodeSettings
+from stadapt.delivery.checks import Checks
 from stadapt.delivery.encoding.stream import EncodedStream, WorkCounts, encode_stream
-from stadapt.delivery.folder import open_stream_folder
-from stadapt.delivery.package import PageRenderer, package_file, package_stream
+from stadapt.delivery.folder import StreamFolder
+from stadapt.delivery.output import Output
+from stadapt.delivery.package import PackagedStream, PageRenderer, package_file, package_stream
 from stadapt.delivery.planning.stream import DeliveryPlan, plan_delivery
 from stadapt.delivery.result import DeliveredRendition, Delivery
 from stadapt.delivery.verify import verify_stream
@@ -39,73 +39,48 @@ class DeliveryOutcome:
 
 def deliver(
     ladders: Sequence[Ladder],
-    output: Path,
+    output: Output,
     settings: EncodeSettings,
     workers: Workers,
     render_page: PageRenderer,
     on_notes: OnNotes = ignore_notes,
+    *,
+    keep_location: bool = False,
 ) -> DeliveryOutcome:
-    """Write the stream of `ladders` to the folder `output`, keeping what is already done there.
+    """Write the stream of `ladders` to `output`, keeping what is already done there.
 
-    `on_notes` is given each step's notes as soon as that step ends.
+    One file takes one ladder of one rung. `on_notes` is given each step's notes as it ends.
     """
-    plan = plan_delivery(ladders, settings, workers)
+    plan = plan_delivery(
+        ladders, settings, workers, single_file=output.is_single_file, keep_location=keep_location
+    )
     on_notes(plan.notes)
     encoding, packaging, verifying = _expect_steps(plan, settings)
+    stream, checks = plan.stream, Checks(plan.stream)
+    checks.plan()
+    title = stream.clip.digest if output.is_single_file else stream.title
+    folder = StreamFolder(output.folder, title, stream.clip, stream.inputs)
 
-    with open_stream_folder(output, plan.stream.title, plan.stream.clip) as folder:
-        with encoding:
-            encoded = encode_stream(plan, folder, workers)
-        on_notes(encoded.notes)
+    with encoding:
+        encoded = encode_stream(plan, folder, checks, workers)
+    on_notes(encoded.notes)
 
-        with packaging:
-            packaged = package_stream(plan, encoded, folder, render_page)
-        on_notes(packaged.notes)
+    with packaging:
+        packaged = PackagedStream((), None, ())
+        if output.is_single_file:
+            package_file(plan, encoded, checks, output)
+        else:
+            packaged = package_stream(plan, encoded, folder, checks, render_page)
+    on_notes(packaged.notes)
 
     with verifying:
         renditions, broken_promises = _verified(encoded, settings, workers)
 
-    delivery = Delivery(
-        tuple(renditions),
-        packaged.manifests,
-        packaged.page,
-        plan.tasks[0].metric.name,
-        (*plan.notes, *encoded.notes, *packaged.notes),
-        tuple(output / name for name in encoded.track_names),
-    )
-    return DeliveryOutcome(delivery, encoded.counts, broken_promises)
-
-
-def deliver_file(
-    ladder: Ladder,
-    output: Path,
-    settings: EncodeSettings,
-    workers: Workers,
-    on_notes: OnNotes = ignore_notes,
-) -> DeliveryOutcome:
-    """Write the one rung of `ladder` to the MP4 file `output`, with all its audio and subtitles.
-
-    The parts wait in a hidden folder beside it, from which an interrupted run resumes.
-    """
-    plan = plan_delivery([ladder], settings, workers, single_file=True)
-    on_notes(plan.notes)
-    encoding, packaging, verifying = _expect_steps(plan, settings)
-
-    parts = output.with_name(f".{output.name}.parts")
-    with open_stream_folder(parts, plan.stream.clip.digest, plan.stream.clip) as folder:
-        with encoding:
-            encoded = encode_stream(plan, folder, workers)
-        on_notes(encoded.notes)
-
-        with packaging:
-            package_file(plan, encoded, folder, output)
-
-        with verifying:
-            (rendition,), broken_promises = _verified(encoded, settings, workers)
-    shutil.rmtree(parts, ignore_errors=True)
-
-    notes = (*plan.notes, *encoded.notes)
-    delivery = Delivery((replace(rendition, path=output),), (), None, rendition.metric, notes)
+    tracks = [output.folder / name for name in encoded.track_names]
+    if output.is_single_file:
+        renditions, tracks = [replace(renditions[0], path=output.path)], []
+    notes = (*plan.notes, *encoded.notes, *packaged.notes)
+    delivery = Delivery(tuple(renditions), *packaged[:2], renditions[0].metric, notes, (*tracks,))
     return DeliveryOutcome(delivery, encoded.counts, broken_promises)
 
 

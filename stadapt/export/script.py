@@ -18,6 +18,13 @@ from stadapt.basics.languages import iso_639_2_code
 from stadapt.encode.program import QUIET_OPTIONS, bundled_program, device_options, keyframe_options
 from stadapt.encode.spec import EncodeSpec, Pass
 from stadapt.export.script_filters import picture_filters
+from stadapt.export.script_timing import (
+    goes_by_stamps,
+    restamping_filter,
+    restamping_options,
+    sound_filters,
+    window_stamp,
+)
 from stadapt.files.atomic import partial_name
 from stadapt.packaging.segment_times import timescale
 from stadapt.packaging.webvtt import webvtt
@@ -25,10 +32,11 @@ from stadapt.rendition.plan import VideoPlan
 from stadapt.rendition.renditions import Rendition
 from stadapt.source.container import ffmpeg_url
 from stadapt.source.description import Filter, Irregularity, Source
-from stadapt.tracks.audio import LAYOUTS, downmix_filters, window_filters
+from stadapt.tracks.audio import LAYOUTS, downmix_filters
 from stadapt.tracks.audio_copy import copy_window
 from stadapt.tracks.audio_files import AUDIO_ENCODERS, AudioFile
 from stadapt.tracks.plan import TrackPlan
+from stadapt.tracks.streams import StreamInfo
 
 _SOURCE_PLACEHOLDER = "source"  # replaced by the path later: ffmpeg-python fails on a non-UTF-8 one
 # Chapters and timecodes would become extra tracks, at the source's times.
@@ -66,8 +74,10 @@ def shell_script(title: str, plans: Sequence[VideoPlan], tracks: TrackPlan) -> s
     lines = [_PREAMBLE.format(title=json.dumps(title), fallback=fallback)]
     for audio in tracks.audio_files:
         finish = f"mv -f {partial_name(audio.file)} {audio.file}"
-        command = _copy_command if audio.is_copy else _audio_command
-        lines += [command(plans[0].source, audio), finish, ""]
+        if audio.is_copy:
+            lines += [_copy_command(plans[0].source, audio), finish, ""]
+        else:
+            lines += [_audio_command(plans[0].source, audio, tracks.streams), finish, ""]
     for subtitles in tracks.subtitle_files:
         # printf is a shell builtin, so its argument may be of any length.
         lines += [f"printf %s {shlex.quote(webvtt(subtitles.track.cues))} > {subtitles.file}", ""]
@@ -86,16 +96,14 @@ def script_notes(source: Source) -> list[str]:
             "Where only the pixel aspect ratio changes, the script stretches the picture, as the "
             "FFmpeg program keeps the first ratio. `stadapt encode` scales it to fit."
         )
-    if source.storage.joins:
-        notes.append(
-            "The script ignores the audio's timestamps across joins, so check its sync. "
-            "`stadapt encode` keeps each part's audio in sync with its video."
-        )
+    clocks = (source.timeline.picture, *(clock for _, clock in source.timeline.sounds))
+    if any(map(restamping_filter, clocks)):
+        notes.append("The source's timestamps jump, so the script needs FFmpeg 7 or later.")
     return notes
 
 
 def _copy_command(source: Source, file: AudioFile) -> str:
-    (earliest, latest), start = copy_window(source), f"({float(source.start_seconds):.6f})"
+    (earliest, latest), start = copy_window(source), window_stamp(source, file.track.stream)
     in_window = rf"between(pts*tb-{start}\,{earliest}\,{latest:.6f})"
     options = {
         "c:a": "copy",
@@ -108,12 +116,12 @@ def _copy_command(source: Source, file: AudioFile) -> str:
     return _shell_command(output, source, "-copyts")
 
 
-def _audio_command(source: Source, file: AudioFile) -> str:
-    track, source_input, layout = file.track, _source_input(source), LAYOUTS[file.track.channels]
-    pts = "STARTPTS+N/SR/TB" if source.storage.joins else "PTS"
-    timing = [Filter("asetpts", f"expr={pts}-({float(source.start_seconds):.6f})/TB")]
+def _audio_command(source: Source, file: AudioFile, infos: Sequence[StreamInfo]) -> str:
+    track, layout = file.track, LAYOUTS[file.track.channels]
+    clocks = {each: source.timeline.clock_of(each) for each in track.streams}
+    source_input = _source_input(source, **restamping_options(clocks))
     streams = [
-        _apply_filters(source_input[str(each)], timing + window_filters(source))
+        _apply_filters(source_input[str(each)], sound_filters(source, infos[each]))
         for each in track.streams
     ]
     if track.picked:
@@ -149,7 +157,7 @@ def _rendition_commands(
 ) -> list[str]:
     partial, stats = partial_name(rendition.file), f".{rendition.file}.stats"
     streams, commands = [_video_stream(source, spec, rendition.step)], []
-    device = device_options(spec.codec)
+    device = [*device_options(spec.codec), *(["-copyts"] if goes_by_stamps(source) else [])]
     if spec.two_pass:
         first_pass = ffmpeg.output(
             *streams, "-", f="null", **_encoder_options(spec, Pass(1, stats))
@@ -180,7 +188,9 @@ def _video_stream(source: Source, spec: EncodeSpec, step: int) -> Any:
     """Return a stream of the frames that `read_frames` gives, scaled for the encoder."""
     storage = source.storage
     # At a change of size or tags FFmpeg would rebuild the graph, and count frames from 0 again.
-    options = {"reinit_filter": 0}
+    options: dict[str, Any] = {"reinit_filter": 0}
+    if goes_by_stamps(source):
+        options |= restamping_options({storage.stream: source.timeline.picture})
     if storage.tilted:  # FFmpeg would rotate by the exact angle, which is not a right angle
         options["display_rotation"] = 0
     if storage.has_aperture:

@@ -4,12 +4,14 @@ This is the only place that duplicates the reader's logic. Tests check that both
 pictures.
 """
 
-from collections.abc import Sequence
-from fractions import Fraction
-
 from stadapt.detect.cadence import Cadence, Run
 from stadapt.encode.program import tagging_filter
 from stadapt.encode.spec import EncodeSpec
+from stadapt.export.script_timing import (
+    choice_expression,
+    picture_timing_filters,
+    renumbering_filters,
+)
 from stadapt.source.description import SCALER_FLAGS, Filter, Irregularity, Source
 from stadapt.source.filters import orientation_filters, source_filters
 from stadapt.source.headers.normalise import is_rgb
@@ -20,19 +22,16 @@ def picture_filters(source: Source, spec: EncodeSpec, step: int) -> list[Filter]
 
     They keep every `step`-th frame.
     """
-    stored = source.before_cadence()
     filters = [
         *_decoder_fixup_filters(source),
         *source_filters(source),
-        *_renumber_filters(stored.fps),
+        *picture_timing_filters(source),
+        *_trim_filters(source.before_cadence()),
     ]
-    if source.is_retimed:  # versions differ on how long the last frame lasts
-        filters.append(Filter("tpad", "stop_mode=clone:stop=2"))
-    filters += _trim_filters(stored)
     if source.cadence:
         filters += [
             *_drop_repeats_filters(source.cadence),
-            *_renumber_filters(source.fps),
+            *renumbering_filters(source.fps),
             *_trim_filters(source),
         ]
     if source.crop:
@@ -73,15 +72,6 @@ def _decoder_fixup_filters(source: Source) -> list[Filter]:
     return filters
 
 
-def _renumber_filters(fps: Fraction) -> list[Filter]:
-    """Return filters that time frames by index, as rounded timestamps would repeat or drop some."""
-    return [
-        Filter("settb", f"expr={1 / fps}"),
-        Filter("setpts", "expr=N"),
-        Filter("fps", f"fps={fps}"),
-    ]
-
-
 def _trim_filters(source: Source) -> list[Filter]:
     bounds = f"start_frame={source.first_frame}:end_frame={source.first_frame + source.frames}"
     return [Filter("trim", bounds), Filter("setpts", "expr=PTS-STARTPTS")]
@@ -101,25 +91,20 @@ def _drop_repeats_filters(cadence: Cadence) -> list[Filter]:
             Filter("separatefields"),
             Filter("doubleweave", f"first_field={first}"),
         ]
-    filters.append(
-        Filter("select", f"expr={_select_expression(cadence, cadence.runs, fields_per_frame)}")
-    )
+    runs = [
+        (str(run.place // fields_per_frame), _select_expression(cadence, run, fields_per_frame))
+        for run in cadence.runs
+    ]
+    filters.append(Filter("select", f"expr={choice_expression('n', runs)}"))
     return [*filters, Filter("tpad", "stop_mode=clone:stop=2")]
 
 
-def _select_expression(cadence: Cadence, runs: Sequence[Run], fields_per_frame: int) -> str:
-    """Return a `select` expression that is true if frame `n` is an original picture.
+def _select_expression(cadence: Cadence, run: Run, fields_per_frame: int) -> str:
+    """Return a `select` expression that is true if frame `n` is one of the run's pictures.
 
-    Each frame advances by `fields_per_frame` fields. The runs form a binary tree of `if`s, as
-    FFmpeg limits an expression's depth.
+    Each frame advances by `fields_per_frame` fields.
     """
-    if len(runs) > 1:
-        middle = len(runs) // 2
-        earlier, later = (
-            _select_expression(cadence, r, fields_per_frame) for r in (runs[:middle], runs[middle:])
-        )
-        return f"if(lt(n,{runs[middle].place // fields_per_frame}),{earlier},{later})"
-    indices = [field_index // fields_per_frame for field_index in cadence.field_indices_of(runs[0])]
+    indices = [field_index // fields_per_frame for field_index in cadence.field_indices_of(run)]
     period = sum(cadence.pattern) // fields_per_frame
     cycle = "+".join(
         f"eq(mod(n,{period}),{index % period})" for index in indices[: len(cadence.pattern)]

@@ -10,6 +10,7 @@ from pathlib import Path
 from stadapt.basics.errors import InputError, StadaptError
 
 PARTIAL_SUFFIX = ".partial"
+_MAX_NAME_BYTES = 255
 
 
 @contextmanager
@@ -53,8 +54,26 @@ def back_up(path: Path) -> Path:
     return backup
 
 
+def move_unless_taken(source: Path, target: Path) -> bool:
+    """Rename a file unless `target` exists, and return whether it did."""
+    try:
+        target.touch(exist_ok=False)  # unlike a hard link, this works on every file system
+    except FileExistsError:
+        return False
+    source.replace(target)
+    return True
+
+
+def set_aside(finished: Path, taken: Path) -> Path:
+    """Move a file to the first unused `<name>-<n>` beside a name that is taken, and return that."""
+    names = (taken.with_stem(f"{taken.stem}-{number}") for number in count(1))
+    return next(name for name in names if move_unless_taken(finished, name))
+
+
 def check_writable(path: Path) -> None:
     """Raise `InputError` if `path` cannot be written. Call it before the work, not after."""
+    if longest := next((e for e in path.parts if len(os.fsencode(e)) > _MAX_NAME_BYTES), None):
+        raise InputError(f"The name {longest:.40}... is too long for a file. Choose a shorter one.")
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file.")
     if path.exists() and not path.is_file():

@@ -15,7 +15,7 @@ from stadapt.config.fixed_ladders import FixedLadder, load_fixed_ladder
 from stadapt.config.presets import FILE_KEYS, resolve
 from stadapt.config.settings import Settings, codec_for, validate
 from stadapt.decision.points import Candidate, Shape
-from stadapt.decision.rungs.placement import Placement
+from stadapt.decision.rungs.placement import Placement, rung_count
 from stadapt.decision.rungs.rung import LadderGoal, QualityGoal
 from stadapt.decision.search.candidates import (
     candidate_rates,
@@ -156,7 +156,9 @@ def make_request(
     resolved = resolve(path, flags, preset)
     settings = resolved.settings
     try:
-        source = open_source(path, replace(settings.overrides(), for_streaming=True))
+        source = open_source(
+            path, replace(settings.overrides(), for_streaming=True), whole_only=True
+        )
     except InputError as error:
         if resolved.presets and settings.overrides() != validate(Settings, flags).overrides():
             raise InputError(f"{error} The preset {resolved.presets[-1]} describes it.") from None
@@ -219,6 +221,8 @@ def make_plan(request: LadderRequest, source: Source) -> SearchPlan:
             f"{len(shapes) * len(qps)} candidates are over the limit of {limits.MAX_CANDIDATES}. "
             "Give fewer --heights or --qps."
         )
+    if not settings.targets:
+        rung_count(placement_rules(settings, None))  # refuses tiny steps before any work
     notes = [*request.notes, *size_notes, *rate_notes, *metric.ladder_notes]
     if metric.screen_note:
         notes.append(metric.screen_note)

@@ -30,6 +30,7 @@ class Clip:
             self.digest,
             (storage.stream, storage.size, storage.pix_fmt),
             (source_filters(source), source.fps, source.first_frame, source.frames),
+            (source.timeline.identity, source.is_damaged),
             library_version(),
             *filter(
                 None, (source.cadence and (source.cadence, source.cadence_origin), source.crop)

@@ -154,6 +154,16 @@ def remake_lost_chunks(
     return len(_run_jobs(lost, extractors, workers))
 
 
+def chunk_packets(chunk: Encode, workers: Workers) -> Iterable[Packet]:
+    """Return a chunk's packets. They are made again if another run has just evicted them."""
+    if (cached := chunk.cached_packets(workers.workspace.cache)) is not None:
+        return cached
+    ((_, [(_, packets)]),) = workers.runner.run(
+        [MeasureJob((replace(chunk, extra_extractors=()),), ())]
+    )
+    return packets
+
+
 def _run_jobs(
     encodes: Sequence[Encode], extractors: Sequence[Extractor], workers: Workers
 ) -> dict[Encode, Measurement]:

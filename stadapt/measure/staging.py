@@ -82,7 +82,8 @@ def _chunk_prefix(digest: str) -> str:
 
 
 def _is_unfiltered_raw(source: Source) -> bool:
-    return source.storage.codec in ("raw", "rawvideo") and not source_filters(source)
+    is_raw = source.storage.codec in ("raw", "rawvideo")
+    return is_raw and source.timeline.is_one_to_one and not source_filters(source)
 
 
 def _worker_reader(workspace: Workspace) -> SequentialReader:

@@ -68,7 +68,17 @@ class PairFilter:
                 buffer.push(None)
             self._metadata += [dict(frame.metadata) for frame in drain_graph(self._graph)]
             del buffer
+            _forget_filters(self._graph)
         self._graph, self._inputs = None, []
-        # Only libvmaf gets a full collection: it is slower than scoring a second of small frames.
-        gc.collect(2 if self._name == "libvmaf" else 1)
         return self._metadata
+
+
+def _forget_filters(graph: Graph) -> None:
+    """Empty a graph's lists of its filters, each of which refers back to it.
+
+    PyAV cannot close a graph. Without those cycles, it is freed as soon as its last name goes, and
+    not whenever some thread next collects garbage.
+    """
+    for held in gc.get_referents(graph):
+        if isinstance(held, dict | list):
+            held.clear()

@@ -6,12 +6,16 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
+
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, format_fps
 from stadapt.source.colour import converted_to_matrix
 from stadapt.source.deinterlace import deinterlaced, without_deinterlacing, without_repeats
 from stadapt.source.description import MATRIX_NAMES, UNSPECIFIED, Source
+from stadapt.source.frames.planes import Plane, Resizer
 from stadapt.source.frames.quick_analysis import detect_active_area, with_detected_scan
+from stadapt.source.frames.reader import read_frames
 from stadapt.source.headers.file_names import hints_from_name
 from stadapt.source.opening import is_raw, open_source
 from stadapt.source.overrides import SourceOverrides
@@ -105,12 +109,9 @@ def _open_untrimmed(
     distorted = open_distorted(
         distorted_path, distorted_overrides, storage.size, storage.pix_fmt if storage.raw else None
     )
-    if not storage.raw and (
-        distorted.fps > reference.fps or distorted.seconds > reference.seconds + 0.2
-    ):
-        # It may be a rendition of slides, whose pictures were repeated or held.
+    if _may_be_rendition(reference, distorted):
         streamed = open_source(reference_path, replace(overrides, for_streaming=True), min_frames=1)
-        if abs(streamed.seconds - distorted.seconds) < 0.2 and streamed.fps >= distorted.fps:
+        if _is_nearer(streamed, reference, distorted):
             reference, overrides = streamed, streamed.overrides
     if storage.size == distorted.storage.size and sorted(storage.size) != sorted(reference.size):
         # Both have the same stored size, so scaling to square pixels would only blur them.
@@ -122,6 +123,35 @@ def _open_untrimmed(
                 distorted_path, replace(distorted_overrides, square_pixels=False), min_frames=1
             )
     return reference, distorted
+
+
+def _may_be_rendition(reference: Source, distorted: Source) -> bool:
+    """Return whether the distorted video differs from the reference as one of our streams may."""
+    is_longer = distorted.seconds > reference.seconds + 1.5 / distorted.fps
+    lost_odd_side = any(side % 2 for side in reference.size) and distorted.size != reference.size
+    is_larger = distorted.size.pixels > reference.size.pixels
+    is_repeated = not reference.storage.raw and (distorted.fps > reference.fps or is_longer)
+    return is_repeated or lost_odd_side or (is_larger and not reference.storage.raw)
+
+
+def _is_nearer(streamed: Source, stored: Source, distorted: Source) -> bool:
+    """Return whether the reference pairs better as it is streamed than as it is stored."""
+    if streamed.crop == stored.crop or (streamed.frames, streamed.fps) != (
+        stored.frames,
+        stored.fps,
+    ):
+        return abs(streamed.seconds - distorted.seconds) < 0.2 and streamed.fps >= distorted.fps
+
+    def middle(source: Source, size: Size) -> Plane:
+        frames = read_frames(source.window(source.frames // 2, 1))
+        return next(map(Resizer(size, 8), frames), [np.zeros(size[::-1])])[0].astype(float)
+
+    # Other encoders scale an odd side away, where we crop it.
+    cropped, scaled = (
+        np.square(middle(each, distorted.size) - middle(distorted, distorted.size)).mean()
+        for each in (streamed, stored)
+    )
+    return bool(cropped <= scaled)
 
 
 def _match_scans(reference: Source, distorted: Source) -> tuple[Source, Source]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from stadapt.source.description import Colour
+from stadapt.tracks.audio_records import aac_config
 
 
 def _avc_string(record: bytes) -> str:
@@ -35,7 +36,7 @@ def _vp9_string(header: bytes) -> str:
 
 
 def _aac_string(record: bytes) -> str:
-    return f"mp4a.40.{record[0] >> 3}"
+    return f"mp4a.40.{aac_config(record).object_type}"
 
 
 _STRING_BUILDERS: dict[str, Callable[[bytes], str]] = {

@@ -119,6 +119,10 @@ def _add_audio(period: Element, audio: PackagedAudio, times: SegmentTimes) -> No
     )
     scheme = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011"
     _add_descriptor(representation, "AudioChannelConfiguration", scheme, file.channels)
+    if objects := audio.segments.atmos_objects:
+        for name, value in (("ExtensionType", "JOC"), ("ExtensionComplexityIndex", objects)):
+            scheme = f"tag:dolby.com,2018:dash:EC3_{name}:2018"
+            _add_descriptor(representation, "SupplementalProperty", scheme, value)
     _add_segment_template(representation, _without_priming(audio.segments, times))
 
 
@@ -139,6 +143,8 @@ def _add_subtitles(period: Element, subtitles: PackagedSubtitles) -> None:
     role = "caption" if track.is_for_hard_of_hearing else "subtitle"
     role = "description" if track.is_description else role
     _add_descriptor(parent, "Role", _ROLE_SCHEME, "forced-subtitle" if track.is_forced else role)
+    if track.is_default:
+        _add_descriptor(parent, "Role", _ROLE_SCHEME, "main")
     attributes = {"id": subtitles.file.name, "bandwidth": str(subtitles.segments.average_bitrate)}
     representation = SubElement(parent, "Representation", attributes)
     SubElement(representation, "BaseURL").text = f"{subtitles.file.name}/{WHOLE_SUBTITLES}"

@@ -25,10 +25,8 @@ def hls_manifest(package: Package) -> str:
     )
     for name, group in groups.items():
         lines += [_audio_tag(each, name, group[:index]) for index, each in enumerate(group)]
-    lines += [
-        _subtitles_tag(each, package.subtitles[:index])
-        for index, each in enumerate(package.subtitles)
-    ]
+    preferred = sorted(package.subtitles, key=lambda each: not each.file.track.is_default)
+    lines += [_subtitles_tag(e, preferred[: preferred.index(e)]) for e in package.subtitles]
     for name, group in groups.items() or [("", [])]:
         for video in package.video:
             lines += [
@@ -58,7 +56,7 @@ def _audio_tag(audio: PackagedAudio, group: str, earlier: Sequence[PackagedAudio
     A player selects by language and characteristics, so only the first track with each combination
     may have AUTOSELECT.
     """
-    file, track = audio.file, audio.file.track
+    file, track, objects = audio.file, audio.file.track, audio.segments.atmos_objects
     earlier_kinds = {(each.file.track.language, each.file.track.role) for each in earlier}
     can_autoselect = (
         track.role != "commentary" and (track.language, track.role) not in earlier_kinds
@@ -72,7 +70,7 @@ def _audio_tag(audio: PackagedAudio, group: str, earlier: Sequence[PackagedAudio
         DEFAULT=_yes_or_no(file.is_default),
         AUTOSELECT=_yes_or_no(file.is_default or can_autoselect),
         CHARACTERISTICS=_quoted(_AUDIO_CHARACTERISTICS.get(track.role or "")),
-        CHANNELS=_quoted(file.channels),
+        CHANNELS=_quoted(f"{objects}/JOC" if objects else file.channels),
         URI=_quoted(f"{file.name}/{MEDIA_PLAYLIST}"),
     )
 
@@ -89,7 +87,7 @@ def _subtitles_tag(subtitles: PackagedSubtitles, earlier: Sequence[PackagedSubti
         GROUP_ID=_quoted(_SUBTITLE_GROUP),
         NAME=_quoted(subtitles.file.label),
         LANGUAGE=_quoted(track.language or UNKNOWN),
-        DEFAULT="NO",
+        DEFAULT=_yes_or_no(track.is_default),
         AUTOSELECT=_yes_or_no(kind(subtitles) not in map(kind, earlier)),
         FORCED=_yes_or_no(track.is_forced),
         CHARACTERISTICS=_quoted(_subtitle_characteristics(track)),

@@ -14,7 +14,7 @@ import av
 from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
-from stadapt.basics.errors import StadaptError
+from stadapt.basics.errors import DISK_ERRORS, StadaptError
 from stadapt.basics.languages import iso_639_2_code
 from stadapt.basics.progress import current_stage
 from stadapt.basics.units import Size
@@ -23,7 +23,8 @@ from stadapt.encode.levels import vp9_level
 from stadapt.packaging.segment_times import SegmentTimes
 from stadapt.source.container import as_fraction, ffmpeg_url, open_tracks, packets
 from stadapt.source.description import Source
-from stadapt.tracks.audio import LAYOUTS, SAMPLE_RATE, read_audio
+from stadapt.source.timeline.sound import SAMPLE_RATE
+from stadapt.tracks.audio import LAYOUTS, read_audio
 from stadapt.tracks.audio_copy import copied_packets
 from stadapt.tracks.audio_files import AUDIO_ENCODERS, AudioFile
 
@@ -37,14 +38,18 @@ def open_mp4(path: Path, **options: str) -> Iterator[OutputContainer]:
         with av.open(ffmpeg_url(path), "w", "mp4", container_options={**options}) as container:
             yield container
     except av.FFmpegError as error:
+        remedy = "Run again with --verbose, to see which step fails"
+        if error.errno in DISK_ERRORS:
+            remedy = "Check the free space and run again"
         raise StadaptError(
             f"A file in {path.parent} could not be written: {error.strerror}. "
-            "Check the free space and run again; finished work is kept."
+            f"{remedy}; finished work is kept."
         ) from None
 
 
-def write_audio(path: Path, source: Source, file: AudioFile) -> None:
-    """Encode or copy one of the source's audio tracks, into a file of its own."""
+def write_audio(path: Path, source: Source, file: AudioFile) -> int:
+    """Encode or copy an audio track into a file, and return how many packets were damaged."""
+    damaged = []
     with open_mp4(path) as output, ExitStack() as inputs:
         track: Any
         if file.bitrate is None:
@@ -59,13 +64,14 @@ def write_audio(path: Path, source: Source, file: AudioFile) -> None:
             )
             track = output.add_stream(encoder.name, SAMPLE_RATE, dict(encoder.options))
             track.codec_context.layout, track.codec_context.bit_rate = layout, file.bitrate
-            frames = chain(read_audio(source, file.track, file.channels), [None])
-            audio = chain.from_iterable(map(track.encode, frames))
+            frames = read_audio(source, file.track, file.channels, lambda: damaged.append(True))
+            audio = chain.from_iterable(map(track.encode, chain(frames, [None])))
         track.metadata["language"] = iso_639_2_code(file.track.language)
         for packet in audio:
             seconds = (packet.duration or 0) * (as_fraction(packet.time_base) or 0)
             current_stage().advance(float(seconds) / source.seconds)
             output.mux(packet)
+    return len(damaged)
 
 
 class Fragment(NamedTuple):

@@ -2,16 +2,13 @@
 
 import math
 import re
-import shutil
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from itertools import groupby, pairwise
 from pathlib import Path
 
-from stadapt.basics.errors import InputError
 from stadapt.basics.progress import stage
 from stadapt.packaging.codec_strings import codec_string
 from stadapt.packaging.mp4 import fragments, timescale_of
@@ -19,6 +16,7 @@ from stadapt.packaging.segment_times import SegmentTimes
 from stadapt.packaging.webvtt import webvtt, webvtt_segments
 from stadapt.source.container import open_container
 from stadapt.source.description import Colour
+from stadapt.tracks.audio_records import atmos_objects
 from stadapt.tracks.subtitles import Cue
 
 INIT_SEGMENT, WHOLE_SUBTITLES = "init.mp4", "subtitles.vtt"
@@ -49,6 +47,7 @@ class SegmentedTrack:
     sizes: list[int]  # in bytes
     target_duration: int
     longest_packet: int = 0  # in ticks; audio can be cut only between packets
+    atmos_objects: int | None = None
     # For the I-frame playlist: the same track with each keyframe as a segment of its own.
     keyframes: "SegmentedTrack | None" = None
 
@@ -124,6 +123,7 @@ def segment_file(
             sizes,
             target,
             longest_packet,
+            atmos_objects(parts[0].header) if coding == "eac3" else None,
         )
         map_tag = f'#EXT-X-MAP:URI="{INIT_SEGMENT}"'
         names = (segment_name(number) for number in range(1, len(sizes) + 1))
@@ -173,21 +173,9 @@ def _durations(starts: Sequence[int], end: int) -> list[int]:
     return [later - earlier for earlier, later in pairwise([*starts, end])]
 
 
-def check_segment_folder(folder: Path) -> None:
-    """Raise `InputError` if `folder` exists and holds anything but an earlier run's segments."""
-    if not folder.exists():
-        return
-    if not folder.is_dir() or not all(
-        _SEGMENT_FOLDER_FILES.fullmatch(e.name) for e in folder.iterdir()
-    ):
-        raise InputError(f"{folder} is in the way of the segments. Move it, or choose another -o.")
-
-
-def remove_segments(folder: Path) -> None:
-    """Delete a track's folder of segments, unless it holds anything else."""
-    with suppress(InputError):
-        check_segment_folder(folder)
-        shutil.rmtree(folder, ignore_errors=True)
+def holds_only_segments(folder: Path) -> bool:
+    """Return whether everything in `folder` is named like a track's segments and playlists."""
+    return all(_SEGMENT_FOLDER_FILES.fullmatch(each.name) for each in folder.iterdir())
 
 
 def _write_playlist(

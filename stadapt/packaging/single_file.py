@@ -1,6 +1,7 @@
 """One MP4 file with the video, every audio track and the subtitles, for progressive download."""
 
 import heapq
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from fractions import Fraction
@@ -21,13 +22,17 @@ from stadapt.packaging.mp4 import (
     open_mp4,
     timescale_of,
 )
+from stadapt.packaging.track_headers import TrackLabel, amend_tracks
 from stadapt.source.container import open_container, packets
 from stadapt.tracks.chapters import Chapter
 from stadapt.tracks.cue_text import CueText
-from stadapt.tracks.plan import SubtitleFile, TrackPlan
+from stadapt.tracks.plan import TrackPlan
+from stadapt.tracks.streams import ROLE_FLAGS
+from stadapt.tracks.subtitle_selection import SubtitleTrack
 from stadapt.tracks.subtitles import Cue
 from stadapt.tracks.timed_text import write_sample
 
+_MARK = re.compile(r"\s*Encoded by stadapt from \w+$")
 _MILLISECOND = Fraction(1, 1000)
 _MIN_ASS_HEADER = b"[Script Info]\nScriptType: v4.00+\n"  # FFmpeg's encoder needs one to open
 
@@ -39,7 +44,7 @@ def _mark(digest: str) -> str:
 def was_made_from(path: Path, digest: str) -> bool:
     """Return whether `write_single_file` wrote this file, from the source with this hash."""
     with suppress(InputError), open_container(path) as container:
-        return container.metadata.get("comment") == _mark(digest)
+        return container.metadata.get("comment", "").endswith(_mark(digest))
     return False
 
 
@@ -50,23 +55,35 @@ def write_single_file(
 
     The file names its source's `digest`, so that a later run knows that it may be replaced.
     """
+    labels = []
     with ExitStack() as files:
         container = files.enter_context(open_container(video_file))
         video = container.streams.video[0]
         options = {"movflags": "+faststart", "video_track_timescale": str(timescale_of(video))}
         output = files.enter_context(open_mp4(path, **options))
-        output.metadata["comment"] = _mark(digest)
+        comment = _MARK.sub("", tracks.tags.get("comment", ""))
+        output.metadata.update(tracks.tags, comment=f"{comment}\n{_mark(digest)}".lstrip())
         _add_chapters(output, tracks.chapters)
         inputs = [assign_to_track(packets(container, video), add_track_copy(output, video))]
         for audio in tracks.audio_files:
+            labels.append(TrackLabel(audio.label, audio.track.language, audio.is_default))
             container = files.enter_context(open_container(folder / audio.file))
             track = add_track_copy(output, container.streams.audio[0])
-            track.metadata["handler_name"] = audio.label
-            track.disposition = Disposition.default if audio.is_default else Disposition(0)
+            track.metadata["handler_name"] = labels[-1].handler_name
+            track.disposition = _disposition(audio.track.role, is_default=audio.is_default)
             inputs.append(assign_to_track(packets(container), track))
-        inputs += [_add_subtitles(output, each) for each in tracks.subtitle_files]
+        for each in (each for each in tracks.subtitle_files if each.track.cues):
+            labels.append(TrackLabel(each.label, each.track.language, each.track.is_default))
+            inputs.append(_add_subtitles(output, each.track, labels[-1]))
         for packet in heapq.merge(*inputs, key=dts_seconds):
             output.mux(packet)
+    amend_tracks(path, labels)
+
+
+def _disposition(role: str | None, *, is_default: bool, is_forced: bool = False) -> Disposition:
+    flags = {Disposition.default: is_default, Disposition.forced: is_forced}
+    flags |= {each: name == role for each, name in ROLE_FLAGS.items()}
+    return Disposition(sum(each for each, is_set in flags.items() if is_set))
 
 
 def _add_chapters(output: OutputContainer, chapters: Sequence[Chapter]) -> None:
@@ -84,13 +101,19 @@ def _add_chapters(output: OutputContainer, chapters: Sequence[Chapter]) -> None:
     )
 
 
-def _add_subtitles(output: OutputContainer, file: SubtitleFile) -> Iterator["av.Packet[Any]"]:
+def _add_subtitles(
+    output: OutputContainer, subtitles: SubtitleTrack, label: TrackLabel
+) -> Iterator["av.Packet[Any]"]:
     track: Any = output.add_stream("mov_text")
     track.codec_context.subtitle_header = _MIN_ASS_HEADER
     track.time_base = _MILLISECOND
-    track.metadata.update(language=iso_639_2_code(file.track.language), handler_name=file.label)
-    track.disposition = Disposition.forced if file.track.is_forced else Disposition(0)
-    return assign_to_track(_text_samples(file.track.cues), track)
+    track.metadata.update(language=iso_639_2_code(label.language), handler_name=label.handler_name)
+    role = "hard-of-hearing" if subtitles.is_for_hard_of_hearing else None
+    role = "description" if subtitles.is_description else role
+    track.disposition = _disposition(
+        role, is_default=label.is_enabled, is_forced=subtitles.is_forced
+    )
+    return assign_to_track(_text_samples(subtitles.cues), track)
 
 
 def _text_samples(cues: Sequence[Cue]) -> Iterator["av.Packet[Any]"]:

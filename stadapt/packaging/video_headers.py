@@ -1,4 +1,4 @@
-"""Amend what an encoder wrote in its headers: the level, and HDR10's boxes in MP4."""
+"""Amend what an encoder wrote in its headers: the level, and HDR's boxes in MP4."""
 
 import struct
 
@@ -58,7 +58,7 @@ def _with_av1_level(keyframe: bytes, level: int) -> bytes:
 
 
 def hdr_boxes(colour: Colour) -> bytes:
-    """Return the mdcv and clli boxes of ISO/IEC 14496-12, for whatever static metadata there is."""
+    """Return ISO/IEC 14496-12's mdcv, clli and amve boxes, for the static metadata there is."""
     boxes = b""
     if colour.mastering:
         red_x, red_y, *green_and_blue, white_x, white_y, darkest, brightest = colour.mastering_steps
@@ -66,6 +66,10 @@ def hdr_boxes(colour: Colour) -> bytes:
         boxes += struct.pack(">I4s8H2I", 32, b"mdcv", *fields)
     if colour.light_levels:
         boxes += struct.pack(">I4s2H", 12, b"clli", *colour.light_levels)
+    if colour.ambient:
+        lux, *white = colour.ambient
+        fields = (round(10_000 * lux), *(round(50_000 * each) for each in white))
+        boxes += struct.pack(">I4sI2H", 16, b"amve", *fields)
     return boxes
 
 

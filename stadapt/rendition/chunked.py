@@ -25,13 +25,12 @@ from stadapt.encode.bitstream import parameter_sets
 from stadapt.encode.spec import Crf, RateControl
 from stadapt.measure.analysis.source_analysis import run_analysis_pass
 from stadapt.measure.encodes import Encode
-from stadapt.measure.measure_job import measure, remake_lost_chunks
+from stadapt.measure.measure_job import chunk_packets, measure, remake_lost_chunks
 from stadapt.measure.measurement import Measurement
 from stadapt.metrics.interface import Metric
 from stadapt.rendition.goal import rendition_goal_metric, score_prior, score_scale
 from stadapt.rendition.plan import VideoTask
 from stadapt.rendition.renditions import Rendition
-from stadapt.run.cache import Cache
 from stadapt.run.workers import Workers
 
 logger = logging.getLogger(__name__)
@@ -114,6 +113,20 @@ class ChunkEncoder:
         if share < 1:
             return {each: loops[each].expected_trials() for each in renditions}
         return {each: [trials[-1] for trials in loops[each].trials] for each in renditions}
+
+    def joined_packets(self, chunks: Sequence[EncodedChunk]) -> Iterator[Packet]:
+        """Yield the packets of a rendition's chunks, as if from one run of its encoder."""
+        first_sets = None
+        for chunk, encode, _ in chunks:
+            for index, packet in enumerate(chunk_packets(encode, self._workers)):
+                if index == 0:
+                    chunk_sets = parameter_sets(packet.data, encode.spec.codec)
+                    if chunk_sets != (first_sets := first_sets or chunk_sets):
+                        raise StadaptError(
+                            "The encoder's chunks differ in their parameter sets, so they cannot "
+                            "be joined. Use --rate-control vbr."
+                        )
+                yield packet._replace(frame=packet.frame + chunk.start // encode.step)
 
     def goal_metric(self, rendition: Rendition) -> Metric | None:
         """Return the metric of the rendition's goal, or None if it is encoded to a bitrate."""
@@ -284,20 +297,3 @@ def _log_batch(
         aim,
         f" That redoes {redone}, whose CRF proved wrong." if redone else "",
     )
-
-
-def joined_packets(chunks: Sequence[EncodedChunk], cache: Cache) -> Iterator[Packet]:
-    """Yield the packets of a rendition's chunks, as if from one run of its encoder."""
-    first_sets = None
-    for chunk, encode, _ in chunks:
-        if (packets := encode.cached_packets(cache)) is None:
-            raise StadaptError("The cache was cleared while in use. Run again.")
-        for index, packet in enumerate(packets):
-            if index == 0:
-                chunk_sets = parameter_sets(packet.data, encode.spec.codec)
-                if chunk_sets != (first_sets := first_sets or chunk_sets):
-                    raise StadaptError(
-                        "The encoder's chunks differ in their parameter sets, so they cannot be "
-                        "joined. Use --rate-control vbr."
-                    )
-            yield packet._replace(frame=packet.frame + chunk.start // encode.step)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
+from stadapt.basics.notes import WarningNote
 from stadapt.basics.units import format_bitrate, format_time
 from stadapt.decision.allocation.bitrate_loop import min_bitrate_share
 from stadapt.decision.allocation.chunking import Chunk
@@ -112,33 +113,36 @@ def assess_goal(
     worst = min(shots, key=pooled)
     score, worst_start = pooled(plan.chunks), float(worst[0].start / plan.source.fps)
 
-    seconds, notes = plan.source.seconds, []
+    seconds, notes = plan.source.seconds, list[str]()
     bitrate = sum(trial.bits for trial in trials) / seconds
     name, asked = f"The top {plan.codec.name} rung", f"{goal.metric} {goal.score:g}"
     is_capped = bitrate >= min_bitrate_share(seconds) * (goal.bitrate_cap or math.inf)
     limit, remedy = _limit_and_remedy(goal, is_capped=is_capped)
     if score < goal.score - _MAX_MISS * scale.point:
-        notes.append(f"{name} stops short of {asked}, at {limit}. {remedy}")
+        message = f"{name} stops short of {asked}, at {limit}. {remedy}"
+        notes.append(WarningNote("goal-missed", message))
     elif score > goal.score + 2 * _MAX_MISS * scale.point:
         notes.append(
             f"{name} scores over {asked}, because its shots are at the floor or at the encoder's "
             "highest CRF. A lower --floor or smaller --heights may save bits."
         )
     if pooled(worst) < goal.floor:
-        notes.append(
+        message = (
             f"{name} stays under the floor of {goal.floor:g}, most of all in the shot at "
             f"{format_time(worst_start)}. It is held back by {limit}. "
             + ("" if notes else "Lower --floor, or give the rung a bitrate with --targets.")
         )
+        notes.append(WarningNote("goal-missed", message.strip()))
     if bitrate > (goal.bitrate_cap or math.inf):
-        notes.append(f"{name} cannot keep under {limit}. Give smaller --heights.")
+        message = f"{name} cannot keep under {limit}. Give smaller --heights."
+        notes.append(WarningNote("bitrate-missed", message))
     return GoalResult(
         goal.metric,
         score,
         goal.frame_step,
         pooled(worst),
         round(worst_start, 3),
-        tuple(map(str.strip, notes)),
+        tuple(notes),
     )
 
 

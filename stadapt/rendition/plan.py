@@ -42,6 +42,7 @@ class VideoPlan:
     measured_with: Codec
     cue_points: tuple[int, ...] = ()  # the frames at which --keyframes-at opens a segment
     is_as_measured: bool = True  # False for the SDR version of what the ladder measured in HDR
+    has_promises: bool = True  # False if the ladder's scores are of other frames than these
     is_estimated: bool = False  # the ladder's promises come from samples of the title
     measured_share: float = 0  # of the chunks, which the ladder encoded at these very settings
     notes: tuple[str, ...] = ()

@@ -50,7 +50,7 @@ def handling_documents(handling: Iterable[StreamHandling]) -> list[dict[str, Any
     """Return a JSON-ready dict for each stream, saying whether it is carried or dropped."""
     return [
         {"index": index, "what": what, "carried": is_carried, "outcome": outcome}
-        for index, what, is_carried, outcome in handling
+        for index, what, is_carried, outcome, _ in handling
     ]
 
 

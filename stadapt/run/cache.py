@@ -8,6 +8,7 @@ import json
 import os
 import re
 import struct
+import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -28,6 +29,7 @@ DEFAULT_LIMIT = "20G"
 _LENGTH = struct.Struct("<Q")
 _CHECKSUM_BYTES = 8
 _ENTRY_NAME = re.compile(rf"[0-9a-f]{{32}}(\.[0-9a-z-]+{re.escape(PARTIAL_SUFFIX)})?")
+_MAX_HELD_BYTES = 2**24
 _ABANDONED_SECONDS = 24 * 3600
 
 
@@ -81,7 +83,8 @@ class Cache:
                         checksum.update(piece)
                         file.write(piece)
                 file.write(checksum.digest())
-            partial.replace(path)
+            with suppress(FileNotFoundError):  # another run has cleared the cache
+                partial.replace(path)
         except OSError as error:
             raise StadaptError(
                 f"The cache in {self.folder} cannot be written: {error.strerror}. "
@@ -92,10 +95,21 @@ class Cache:
                 partial.unlink()
 
     def put_and_get(self, kind: Kind, key: str, records: Iterable[bytes]) -> Iterator[bytes]:
-        """Store an entry and read it back, so that its records need not be held in memory."""
-        self.put(kind, key, records)
-        if (stored := self.get(kind, key)) is None:
-            raise StadaptError("The cache was cleared while in use. Run again.")
+        """Store an entry, and return its records from a copy that no other run can evict."""
+        copy = tempfile.SpooledTemporaryFile(_MAX_HELD_BYTES)  # noqa: SIM115  # its reader closes it
+        sizes = [copy.write(record) for record in records]
+
+        def read() -> Iterator[bytes]:
+            copy.seek(0)
+            return map(copy.read, sizes)
+
+        def read_and_close() -> Iterator[bytes]:
+            with copy:
+                yield b""
+                yield from read()
+
+        next(stored := read_and_close())
+        self.put(kind, key, read())
         return stored
 
     def discard(self, kind: Kind, key: str) -> None:

@@ -20,7 +20,7 @@ _SUPERSEDED_BY = {
 class SourceAnalysis:
     """The findings of one pass over the part of a source that is used."""
 
-    frames: int  # the final count; a damaged file gives fewer than its headers state
+    frames: int  # the final count; a file with no timestamps may give fewer than it has packets
     irregularities: tuple[Irregularity, ...] = ()
     cuts: tuple[int, ...] | None = None  # the first frame of each shot, except the first shot
     scan: Scan | None = None  # None if written by a release that did not examine the pictures
@@ -36,12 +36,9 @@ class SourceAnalysis:
         )
         source = source.with_notes(*(each.note for each in to_report))
         frames = self.cadence.stored_frames if self.cadence else self.frames
-        if frames != source.frames:
-            source = source.with_notes(
-                f"Only {frames} of {source.frames} frames decode; the damaged ones are left out."
-            )
-        if frames != source.frames or Irregularity.LOST_FRAMES in self.irregularities:
-            source = replace(source.unseekable(), frames=frames)
+        if frames < source.frames and source.timeline.is_counted:
+            note = f"Only {frames} of its {source.frames} packets give a frame."
+            source = replace(source, frames=frames).with_notes(note)
         if self.cadence:
             source = without_repeats(source, self.cadence)
         return _apply_black_bars(source, self.picture) if self.picture else source

@@ -1,13 +1,13 @@
 """Open and decode the files that FFmpeg's demuxers understand."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import av
-from av.audio.stream import AudioStream
 from av.container import InputContainer
 from av.stream import Discard, Stream
 from av.video.stream import VideoStream
@@ -16,7 +16,7 @@ from stadapt.basics.errors import InputError
 from stadapt.source.paths import FRAME_NUMBER
 
 NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS: an elementary stream
-MAY_BE_DISCONTINUOUS = 0x200  # AVFMT_TS_DISCONT: a format whose files can be joined end to end
+_MAX_ERRORS_IN_A_ROW = 1000
 _PLAYLIST_PREFIXES = (b"#extm3u", b"ffconcat", b"<mpd", b"[playlist]", b"v=0\r\n", b"v=0\n")
 # These formats have no list of streams, so FFmpeg must read far to find one that starts late.
 _FORMATS_WITHOUT_STREAM_LIST = ("mpeg", "flv")
@@ -79,6 +79,15 @@ def open_container(
     return container
 
 
+def open_file_object(file: Any, demuxer: str) -> InputContainer:
+    """Open what `file.read` gives, in the format of that name, and decode little to describe it."""
+    options = {"protocol_whitelist": "file", "probesize": "32"}
+    container: InputContainer = av.open(
+        file, "r", demuxer.partition(",")[0], container_options=options, **_LENIENT_METADATA_OPTIONS
+    )
+    return container
+
+
 def open_tracks(path: Path, only: Collection[int] | None = None) -> InputContainer:
     """Open a file to read its audio and subtitles.
 
@@ -105,27 +114,20 @@ def _playlist_error(path: Path) -> InputError:
 
 
 def packets(container: InputContainer, *streams: Stream) -> Iterator["av.Packet[Any]"]:
-    """Yield the streams' non-empty packets, until the file ends or can no longer be parsed."""
-    try:
-        yield from (packet for packet in container.demux(*streams) if packet.size)
-    except (av.InvalidDataError, av.EOFError):
+    """Yield the non-empty packets of these streams, or of all. Damaged bytes are passed over."""
+    errors = 0
+    while errors < _MAX_ERRORS_IN_A_ROW:
+        try:
+            for packet in container.demux(*streams):
+                if packet.size:
+                    errors = 0
+                    yield packet
+        except (av.InvalidDataError, av.BlockingIOError):
+            errors += 1
+            continue
+        except av.EOFError:
+            pass
         return
-
-
-def stated_end_seconds(stream: Stream, start: float) -> float | None:
-    """Return a stream's end time in seconds according to its headers, given its `start` time."""
-    if stream.duration:
-        return start + float(stream.duration * (as_fraction(stream.time_base) or 0))
-    time_parts = stream.metadata.get("DURATION", "").split(":")[:3]
-    try:  # Matroska's tag gives the time at which the track ends
-        return sum(float(part) * 60.0**power for power, part in enumerate(reversed(time_parts)))
-    except ValueError:
-        return None
-
-
-def has_continuous_timestamps(container: InputContainer) -> bool:
-    """Return whether the format has timestamps, and they cannot start again as at a join."""
-    return not container.format.flags & (NO_TIMESTAMPS | MAY_BE_DISCONTINUOUS)
 
 
 def lacks_presentation_times(container: InputContainer) -> bool:
@@ -134,35 +136,10 @@ def lacks_presentation_times(container: InputContainer) -> bool:
 
 
 def decode(container: InputContainer, stream: VideoStream) -> Iterator[av.VideoFrame]:
-    """Return the decoded frames in display order. As in FFmpeg, damaged packets are skipped."""
-    frames = (frame for frame, _ in decode_stream(container, stream))
-    return _set_pts_from_dts(frames) if lacks_presentation_times(container) else frames
-
-
-def decode_stream(
-    container: InputContainer, stream: VideoStream | AudioStream
-) -> Iterator[tuple[Any, int | None]]:
-    """Yield each decoded frame, with the byte position of the packet that made it come out.
-
-    Frames keep their packets' timestamps. The position is None while the decoder is flushed.
-    """
+    """Yield the pictures that decode, with the file's own timestamps."""
     for packet in chain(packets(container, stream), [None]):
-        try:
+        with suppress(av.FFmpegError):
             for frame in stream.codec_context.decode(packet):
-                yield frame, None if packet is None else packet.pos
-        except av.FFmpegError as error:
-            if isinstance(error, MemoryError):
-                raise
-
-
-def _set_pts_from_dts(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
-    """Yield each frame with its PTS set to the DTS of the packet that output it, as FFmpeg does."""
-    last_pts, step = None, 1
-    for frame in frames:
-        if frame.dts is not None:
-            step = 1 if last_pts is None else max(1, frame.dts - last_pts)
-            frame.pts = frame.dts
-        elif last_pts is not None:  # flushed from the decoder at the end of the file
-            frame.pts = last_pts + step
-        last_pts = frame.pts
-        yield frame
+                if lacks_presentation_times(container) and frame.dts is not None:
+                    frame.pts = frame.dts  # that of the packet that made it come out, as in FFmpeg
+                yield frame

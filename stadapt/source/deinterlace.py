@@ -1,6 +1,5 @@
 """Change how a source's fields are read: woven, deinterlaced or inverse-telecined."""
 
-import math
 from dataclasses import replace
 from fractions import Fraction
 
@@ -32,8 +31,6 @@ def _with_rate_multiplied(source: Source, ratio: Fraction) -> Source:
         fps=fps,
         frames=int(source.frames * ratio),
         first_frame=int(source.first_frame * ratio),
-        held_from=source.held_from and math.ceil(source.held_from * ratio),
-        retimed_to=fps if source.is_retimed else None,
     )
 
 

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stadapt.basics.errors import InputError, StadaptError
+from stadapt.basics.notes import WarningNote
 from stadapt.basics.units import Box, Size, format_fps
 from stadapt.detect.cadence import Cadence
 from stadapt.source.overrides import SourceOverrides
 from stadapt.source.paths import size_and_mtime
+from stadapt.source.timeline.model import Timeline
 
 SCALER_FLAGS = "lanczos+accurate_rnd+bitexact"
 SHAPE_TOLERANCE = 0.03  # a larger relative change in aspect ratio is a `SHAPE_CHANGE`
@@ -39,7 +41,7 @@ class Irregularity(StrEnum):
 
     MATRIX_TAG_CHANGE = "colour-change"  # any change of the matrix tag, even to an equivalent one
     DAMAGED_FRAMES = "damaged-frames"
-    LOST_FRAMES = "lost-frames"
+    LOST_FRAMES = "lost-frames"  # in stored ladders only: such frames now count as damaged
     MATRIX_OR_RANGE_CHANGE = "matrix-or-range-change"
     SHAPE_CHANGE = "shape-change"  # a change of display aspect ratio
     SIZE_CHANGE = "size-change"  # a change of size or of pixel format
@@ -60,22 +62,28 @@ _IRREGULARITY_NOTES = {
     Irregularity.MATRIX_TAG_CHANGE: (
         "The colour matrix tag changes part way; the first frame's tag is used throughout."
     ),
-    Irregularity.DAMAGED_FRAMES: (
-        "Some frames are damaged; they are used as the decoder concealed them."
+    **dict.fromkeys(
+        (Irregularity.DAMAGED_FRAMES, Irregularity.LOST_FRAMES),
+        WarningNote(
+            "damaged-frames",
+            "Some frames are damaged. They are shown as the decoder concealed them, and where one "
+            "does not decode, the picture before it is held.",
+        ),
     ),
-    Irregularity.LOST_FRAMES: "Some frames do not decode, so those after them come early.",
     Irregularity.MATRIX_OR_RANGE_CHANGE: (
         "The colour matrix or range changes part way; all frames are converted to match the first."
     ),
     Irregularity.SHAPE_CHANGE: (
-        "The picture changes shape part way; it is fitted into its first shape, with black bars."
+        "The picture changes shape part way; it is fitted into one shape, with black bars."
     ),
-    Irregularity.TRANSFER_CHANGE: (
+    Irregularity.TRANSFER_CHANGE: WarningNote(
+        "colour",
         "The video changes between SDR and HDR part way, and is not converted, so a part of it "
-        "will look wrong. Split the file there, and encode each part."
+        "will look wrong. Split the file there, and encode each part.",
     ),
     Irregularity.SIZE_CHANGE: (
-        "The picture changes size or format part way; all frames are scaled to match the first."
+        "The picture changes size or format part way; all frames are scaled to the size that "
+        "most of it has."
     ),
     Irregularity.TURNS_INTERLACED: (
         "The video turns interlaced part way; those frames were left woven."
@@ -95,6 +103,8 @@ class Colour:
     mastering: tuple[Fraction, ...] | None = None
     light_levels: tuple[int, int] | None = None  # MaxCLL and MaxFALL
     chroma_siting: str | None = None  # FFmpeg's name for the chroma location; None for left
+    # The room that it was graded for: its light in lux, and the x and y of that light.
+    ambient: tuple[Fraction, ...] | None = None
 
     @property
     def hdr(self) -> str | None:
@@ -118,13 +128,6 @@ class Colour:
         return {name: code for name, code in codes.items() if code != UNSPECIFIED}
 
 
-class Join(NamedTuple):
-    """The start of one part of a file that was made by concatenating recordings."""
-
-    byte: int  # the part's position in the file
-    offset: float  # the seconds to add to the part's timestamps to get playing time
-
-
 @dataclass(frozen=True)
 class Storage:
     """How a source's pictures are stored in its file."""
@@ -136,8 +139,9 @@ class Storage:
     y4m_header: int | None = None  # the header's bytes, if frames follow it at fixed intervals
     stream: int = 0  # the video stream's index in the container
     first_number: int | None = None  # the number of an image sequence's first file
-    start_seconds: Fraction = Fraction(0)  # the first picture's timestamp
-    seekable: bool = False  # a frame's index can be computed from its timestamp
+    other_moving_streams: tuple[int, ...] = ()  # video streams that are more than stills
+    seekable: bool = False  # a picture's slot follows from its timestamp alone
+    stamps_follow_packets: bool = False  # they rise in decoding order, in spite of B-frames
     stated_fps: Fraction | None = None  # the file's own rate, counted after any deinterlacing
     full_range: bool = False  # the range that is used, after any --range
     # The first picture's tags, even if they make no sense. Those that the user overrode are None.
@@ -150,8 +154,6 @@ class Storage:
     has_aperture: bool = False  # the container asks for a crop
     tilted: bool = False  # its display matrix rotates by other than a multiple of 90 degrees
     captions: tuple[str, ...] = ()  # the formats of any closed captions in the video stream
-    timed_by_durations: bool = False  # a DVD's mix of video and film: its timestamps are not used
-    joins: tuple[Join, ...] = ()  # the file's parts, if its timestamps restart or jump
 
     @property
     def is_mistagged_as_full_range(self) -> bool:
@@ -185,11 +187,13 @@ class Source:
 
     It covers a window of the video: `frames` frames, starting at `first_frame`. Its fields say what
     is done to the stored pictures, and `source/filters.py` derives the FFmpeg filters from them.
-    After those filters, `cadence` drops repeated pictures, and last comes `crop`.
+    After those filters, `timeline` says how long each picture is shown, `cadence` drops repeated
+    pictures, and last comes `crop`.
     """
 
     path: Path
     storage: Storage
+    timeline: Timeline
     size: Size
     fps: Fraction
     frames: int
@@ -199,9 +203,6 @@ class Source:
 
     is_deinterlaced: bool = False  # each field of the stored pictures becomes a frame
     forced_field_order: str | None = None  # tff or bff; None follows each frame's own flag
-    retimed_to: Fraction | None = None  # the constant rate that a variable one is converted to
-    held_frames: int = 0  # how many more times the last stored picture is shown
-    held_from: int | None = None  # every frame from this index on is that picture
     scales_fields_apart: bool = False  # so that one field's chroma does not mix with the other's
     irregularities: tuple[Irregularity, ...] = ()  # known only after the analysis pass
     converted_from_matrix: int | None = None  # the stored matrix, if `colour` has another
@@ -224,9 +225,10 @@ class Source:
         """The notes that tell the user everything that was assumed or converted."""
         if not self.fps_assumed:
             return self.conversion_notes
-        warning = (
+        warning = WarningNote(
+            "assumed-rate",
             f"FRAME RATE ASSUMED: nothing states it, so {format_fps(self.fps)} fps was used. "
-            "Every bitrate depends on it; if it is wrong, give --fps."
+            "Every bitrate depends on it; if it is wrong, give --fps.",
         )
         return (warning, *self.conversion_notes)
 
@@ -244,15 +246,10 @@ class Source:
         return self.before_cadence().fps / (self.storage.stated_fps or self.before_cadence().fps)
 
     @property
-    def start_seconds(self) -> Fraction:
-        """The timestamp of the window's first frame in the file, in seconds."""
-        elapsed = self.first_frame / self.fps + self.cadence_origin / self.before_cadence().fps
-        return self.storage.start_seconds + elapsed * self.speed_factor
-
-    @property
     def skipped_seconds(self) -> Fraction:
-        """How long after the file's first picture the window starts."""
-        return self.start_seconds - self.storage.start_seconds
+        """The time on the `timeline` at which the window starts."""
+        elapsed = self.first_frame / self.fps + self.cadence_origin / self.before_cadence().fps
+        return elapsed * self.speed_factor
 
     @property
     def seconds(self) -> float:
@@ -271,13 +268,13 @@ class Source:
 
     @property
     def frames_per_picture(self) -> Fraction:
-        """How many frames each stored picture becomes, before any retiming."""
+        """How many frames each stored picture becomes."""
         return Fraction(2 if self.is_deinterlaced else 1, 2 if self.storage.field_coded else 1)
 
     @property
-    def is_retimed(self) -> bool:
-        """Whether frames are repeated and dropped by timestamp, to make the rate constant."""
-        return self.retimed_to is not None
+    def is_damaged(self) -> bool:
+        """Whether some pictures are damaged, so that how they look depends on how they are read."""
+        return Irregularity.DAMAGED_FRAMES in self.irregularities
 
     @property
     def is_conformed(self) -> bool:
@@ -299,7 +296,7 @@ class Source:
     @property
     def needs_neighbouring_frames(self) -> bool:
         """Whether making a frame needs the stored pictures before or after it."""
-        return self.is_deinterlaced or self.storage.field_coded or self.held_frames > 0
+        return self.is_deinterlaced or self.storage.field_coded
 
     @property
     def tone_mapped_from(self) -> str | None:
@@ -307,7 +304,7 @@ class Source:
         return self.colour_before_tone_mapping.hdr if self.colour_before_tone_mapping else None
 
     def window_seconds(self, seconds: float) -> float:
-        """Return the time in the window of what is `seconds` after the file's first picture."""
+        """Return the time in the window of what is `seconds` after the title's start."""
         return (seconds - float(self.skipped_seconds)) / float(self.speed_factor)
 
     def window(self, start: int, frames: int) -> "Source":
@@ -332,13 +329,6 @@ class Source:
         if self.crop:
             box = box._replace(x=box.x + self.crop.x, y=box.y + self.crop.y)
         return replace(self, size=box.size, crop=box, picture=None)
-
-    def unseekable(self) -> "Source":
-        """Return a copy that is always decoded from the file's start.
-
-        When frames are missing, a frame's index cannot be computed from its timestamp.
-        """
-        return replace(self, storage=replace(self.storage, seekable=False))
 
     def with_notes(self, *notes: str) -> "Source":
         """Return a copy with these notes added."""

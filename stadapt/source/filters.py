@@ -19,16 +19,11 @@ from stadapt.source.tone_mapping import rgb_lut_filter, tone_mapping_filters
 _SRGB_CURVE = "st(0,val/65535);if(lte(ld(0),0.0031308),12.92*ld(0),1.055*pow(ld(0),1/2.4)-0.055)"
 
 
-def source_filters(source: Source, *, may_start_anywhere: bool = False) -> list[Filter]:
-    """Return the source's filters, in order. Its cadence and its crop apply after them.
-
-    With `may_start_anywhere`, the input need not begin at the file's first picture, as after a
-    seek. It must then carry the file's own timestamps.
-    """
+def source_filters(source: Source) -> list[Filter]:
+    """Return the source's filters, in order. Its timeline, cadence and crop apply after them."""
     return [
         *_conforming_filters(source),
         *_field_filters(source),
-        *_timing_filters(source, may_start_anywhere),
         *_normalising_filters(source),
         *_colour_and_grain_filters(source),
     ]
@@ -37,7 +32,8 @@ def source_filters(source: Source, *, may_start_anywhere: bool = False) -> list[
 def needs_no_decoding(source: Source) -> bool:
     """Return whether each frame can be copied from a raw or Y4M file as it is."""
     storage = source.storage
-    return (storage.raw or storage.y4m_header is not None) and not source_filters(source)
+    is_plain = storage.raw or storage.y4m_header is not None
+    return is_plain and source.timeline.is_one_to_one and not source_filters(source)
 
 
 def orientation_filters(orientation: Orientation) -> list[Filter]:
@@ -78,22 +74,8 @@ def _field_filters(source: Source) -> list[Filter]:
         filters.append(Filter("weave", f"first_field={first_field}"))
     if source.is_deinterlaced:
         parity = f":parity={source.forced_field_order}" if source.forced_field_order else ""
-        only_flagged = ":deint=interlaced" if source.storage.timed_by_durations else ""
+        only_flagged = ":deint=interlaced" if source.timeline.mixes_video_and_film else ""
         filters.append(Filter("bwdif", f"mode=send_field{parity}{only_flagged}"))
-    return filters
-
-
-def _timing_filters(source: Source, may_start_anywhere: bool) -> list[Filter]:
-    filters = []
-    if source.is_retimed:
-        pts = "PTS-STARTPTS"
-        if may_start_anywhere:
-            pts = f"round(PTS-({source.storage.start_seconds})/TB)"
-        filters += [Filter("setpts", f"expr={pts}"), Filter("fps", f"fps={source.retimed_to}")]
-    if source.held_frames:  # doubled, to be enough when each field has become a frame
-        filters.append(Filter("tpad", f"stop_mode=clone:stop={2 * source.held_frames}"))
-    if source.is_retimed and may_start_anywhere:  # a slide may have been showing for an hour
-        filters.append(Filter("trim", f"start_pts={source.first_frame}"))
     return filters
 
 

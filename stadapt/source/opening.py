@@ -1,24 +1,29 @@
 """Open a source: check the file, describe it from its headers, and apply the user's overrides."""
 
+import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
-from stadapt.basics.units import Box, check_size
+from stadapt.basics.notes import WarningNote
+from stadapt.basics.units import Box, Size, check_size
 from stadapt.source.colour import named_colour
 from stadapt.source.container import open_container
 from stadapt.source.deinterlace import deinterlaced
 from stadapt.source.description import Colour, Source, Storage
 from stadapt.source.headers.demux import demuxed_source
 from stadapt.source.headers.file_names import RAW_SUFFIXES, hints_from_name
-from stadapt.source.headers.missing_rate import timing_without_rate
+from stadapt.source.headers.missing_rate import rate_of_unrated_file
 from stadapt.source.headers.normalise import plan_picture
 from stadapt.source.headers.raw import resolve_raw_layout
 from stadapt.source.headers.y4m import y4m_size
 from stadapt.source.overrides import SourceOverrides
 from stadapt.source.paths import is_sequence, size_and_mtime
+from stadapt.source.timeline.model import Timeline
 
+_URL_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:(?=[/\\])")  # a `Path` has lost the second slash
 _CONTAINER_MAGIC = (b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"RIFF", b"DKIF", b"FLV\x01", b"#EXTM3U")
 
 
@@ -27,12 +32,18 @@ def open_source(
     overrides: SourceOverrides = SourceOverrides(),
     *,
     min_frames: int = limits.MIN_FRAMES,
+    whole_only: bool = False,
 ) -> Source:
     """Describe a video, raw file or image sequence from its headers, without decoding it all.
 
-    The length of a damaged file is exact only after the analysis pass. Raises `InputError` if the
-    file cannot be read, contradicts `overrides`, or has fewer than `min_frames` frames.
+    Raises `InputError` if the file cannot be read, contradicts `overrides`, or has fewer than
+    `min_frames` frames; and with `whole_only`, if it is shorter than its own header says.
     """
+    if (scheme := _URL_SCHEME.match(str(path))) and not Path(scheme[0]).is_dir():
+        raise InputError(
+            f"{scheme[0]}// addresses are URLs, which stadapt does not read. "
+            "Download the video first, and give that file."
+        )
     try:
         if not is_sequence(path):
             _check_file(path)
@@ -51,7 +62,10 @@ def open_source(
         source = deinterlaced(source, "tff")  # a guess, until the field order is detected
     if isinstance(overrides.crop, Box):
         source = _apply_crop(source, overrides.crop)
-    return check_length(_select_window(source, overrides), min_frames)
+    elif overrides.for_streaming:
+        source = with_even_sides(source)
+    source = _select_window(source, overrides)
+    return check_length(_note_truncation(source, is_refused=whole_only), min_frames)
 
 
 def _apply_crop(source: Source, box: Box) -> Source:
@@ -63,6 +77,32 @@ def _apply_crop(source: Source, box: Box) -> Source:
     return source.cropped(box).with_notes(
         f"The picture was cropped from {source.size} to {box.size}."
     )
+
+
+def with_even_sides(source: Source) -> Source:
+    """Return the source less the last pixel of an odd side. Scaling it away would blur them all."""
+    even = Size(*(side - side % 2 for side in source.size))
+    if even == source.size:
+        return source
+    note = f"Encoders need even sides, so the picture was cropped from {source.size} to {even}."
+    return source.cropped(Box(*even, 0, 0)).with_notes(note)
+
+
+def _note_truncation(source: Source, *, is_refused: bool) -> Source:
+    """Warn of a file that is cut short, or refuse it, unless only what it holds was asked for."""
+    if not source.timeline.truncation:
+        return source
+    (whole, stated), overrides = source.timeline.truncation, source.overrides
+    left = source.window_seconds(whole)
+    asked = overrides.duration, overrides.frames and overrides.frames / source.fps
+    if min(filter(None, asked), default=math.inf) <= left + 1 / source.fps:
+        return source
+    problem = f"is truncated: its header says {stated:.2f} s, but it holds {whole:.2f} s."
+    if not is_refused:
+        return source.with_notes(WarningNote("length", f"The file {problem}"))
+    duration = math.floor(100 * left + 1e-6) / 100
+    remedy = f", or give --duration {duration:g} to use what is there" if duration > 0 else ""
+    raise InputError(f"{source.path.name} {problem} Get a whole copy{remedy}.")
 
 
 def check_length(source: Source, min_frames: int = limits.MIN_FRAMES) -> Source:
@@ -137,20 +177,21 @@ def _describe_raw_source(path: Path, overrides: SourceOverrides) -> Source:
     )
     plan = plan_picture(storage)
     frames, extra_bytes = divmod(path.stat().st_size, layout.frame_bytes)
-    timing = timing_without_rate(path, frames, overrides)
+    fps, rate_notes, is_assumed = rate_of_unrated_file(path, overrides)
     if extra_bytes:
         notes.append("The file ends inside a frame.")
     return Source(
         path,
         storage,
+        Timeline(fps, frames),
         plan.size,
-        timing.fps,
+        fps,
         frames,
         plan.normalisation.depth,
         plan.normalisation,
         colour=named_colour(overrides.colour, layout.size) if overrides.colour else Colour(),
-        reading_notes=(*timing.notes, *notes, *plan.notes),
-        fps_assumed=timing.assumed,
+        reading_notes=(*rate_notes, *notes, *plan.notes),
+        fps_assumed=is_assumed,
     )
 
 

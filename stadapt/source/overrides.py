@@ -25,9 +25,6 @@ class SourceOverrides:
     range: str | None = None  # limited or full
     partial: bool = False  # a raw file may end inside a frame
     square_pixels: bool = True  # False reads non-square pixels as they are stored
-    # Set for a ladder written by a release that did not examine the pictures. Fields, held frames
-    # and Dolby Vision are then read as that release read them.
-    legacy_reading: bool = False
-    # Set where the source is to be streamed, except by a ladder of 0.1.0. A slow picture rate is
-    # then raised, the last picture waits for the audio, and a window is described by its own start.
+    # Set where the source is to be streamed, and not merely scored. A slow picture rate is then
+    # raised, pictures are held while there is sound, and an odd side loses a pixel.
     for_streaming: bool = False

@@ -7,6 +7,7 @@ from typing import Any
 
 from stadapt.basics.errors import InputError
 from stadapt.config.settings import EncodeSettings, validate
+from stadapt.delivery.output import open_output
 from stadapt.delivery.result import Delivery
 from stadapt.delivery.workflow import deliver
 from stadapt.ladder.record import Ladder, load_ladder
@@ -29,7 +30,7 @@ def encode_ladder(
             `rate_control="crf"`, `audio="en,fr"`, `subtitles=["film.fr.srt"]` and so on.
 
     Returns:
-        Each rendition's file, bitrate, score and shots; the manifests; and the page.
+        Each rendition's file, bitrate, score and shots; the manifests; the page; and warnings.
 
     Raises:
         InputError: The ladder, its source or an option is wrong.
@@ -41,7 +42,7 @@ def encode_ladder(
     if not given:
         raise InputError("The list of ladders is empty. Give at least one.")
     ladders = [each if isinstance(each, Ladder) else load_ladder(each) for each in given]
-    with open_workers(settings, settings.scheduler) as workers:
-        outcome = deliver(ladders, Path(output), settings, workers, player_page)
+    with open_output(Path(output)) as locked, open_workers(settings, settings.scheduler) as workers:
+        outcome = deliver(ladders, locked, settings, workers, player_page)
     outcome.check_promises()
     return outcome.delivery

@@ -1,5 +1,6 @@
 """Check the options of `stadapt stream` for one title, before any long work."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,7 +8,6 @@ from typing import Any
 
 from stadapt.basics.errors import InputError, suggest
 from stadapt.config.options import ClusterOptions, ProgramOptions, StreamOptions
-from stadapt.config.overwriting import check_output
 from stadapt.config.presets import resolve
 from stadapt.config.settings import (
     STREAM_DELIVERY_KEYS,
@@ -20,13 +20,15 @@ from stadapt.config.settings import (
     validate,
 )
 from stadapt.decision.allocation.chunking import FILE_KEYFRAME_INTERVAL
+from stadapt.delivery.planning.stream import plan_tracks_of
 from stadapt.encode.codecs import PRESET_NAMES, Codec
-from stadapt.files.atomic import check_writable
 from stadapt.ladder.plan import LadderRequest, SearchPlan, make_plan, make_request
 from stadapt.source.headers.file_names import VIDEO_SUFFIXES
-from stadapt.tracks.plan import plan_tracks
+from stadapt.source.paths import source_files
+from stadapt.tracks.plan import TrackPlan
 
 _DEFAULT_CODECS = ("x265", "x264")  # many browsers cannot play HEVC
+_MAX_STREAM_FPS = 60  # by Apple's HLS rules
 _FILE_SUFFIXES = (".mp4", ".m4v")
 _KEYS = (*STREAM_LADDER_KEYS, *STREAM_DELIVERY_KEYS, *keys_of(StreamOptions), "color")
 
@@ -37,7 +39,17 @@ class TitlePlan:
 
     ladders: tuple[SearchPlan, ...]
     delivery: EncodeSettings
+    tracks: TrackPlan  # as the source's headers give them
+    keep_location: bool
     is_single_file: bool
+    presets: tuple[Path, ...]
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The user's files that the stream is made from."""
+        request = self.ladders[0].request
+        files = source_files(request.source.path)
+        return [*files, *request.input_files, *self.tracks.input_files, *self.presets]
 
     @property
     def title(self) -> str:
@@ -49,18 +61,10 @@ class TitlePlan:
         others = (f"ladder-{each.request.codec.format.name}.yaml" for each in self.ladders[1:])
         return [folder / name for name in ("ladder.yaml", *others)]
 
-    def check_output(self, output: Path) -> None:
-        """Raise `InputError` if the stream cannot be written to `output`."""
-        if self.is_single_file:
-            check_writable(output)
-            return
-        for path in self.ladder_paths(output):
-            check_output(path, self.ladders[0].request.input_files)
-
 
 def is_single_file(output: Path) -> bool:
     """Return whether `output` names an MP4 file, and not a stream's folder."""
-    suffix = "" if output.is_dir() else output.suffix.lower()
+    suffix = "" if os.path.isdir(output) else output.suffix.lower()
     if suffix not in _FILE_SUFFIXES and suffix in (*VIDEO_SUFFIXES, ".m3u8", ".mpd"):
         raise InputError(
             f"stadapt does not write a {suffix} file by itself. Give -o a name that ends in .mp4 "
@@ -77,12 +81,15 @@ def plan_title(
     for key in flags:
         if key not in _KEYS:
             raise SettingError((key,), f"No such option. {suggest(key, _KEYS)}")
-    codecs = validate(StreamOptions, {"codec": flags.pop("codec", None)}).codec
+    own = validate(StreamOptions, {key: flags.pop(key, None) for key in keys_of(StreamOptions)})
+    codecs = own.codec
     delivery_flags = {key: flags.pop(key) for key in STREAM_DELIVERY_KEYS if key in flags}
     settings = resolve(source, flags | {"codec": next(iter(codecs), None)}, preset).settings
     if not codecs:
         is_chosen = single_file or "codec" in settings.model_fields_set
         codecs = (settings.codec,) if is_chosen else _DEFAULT_CODECS
+    if not single_file and settings.max_fps is None and settings.min_fps <= _MAX_STREAM_FPS:
+        flags["max_fps"] = _MAX_STREAM_FPS
     if single_file:
         flags |= _one_rung_flags(flags, settings, codecs)
         flags["keyframe_interval"] = settings.keyframe_interval or FILE_KEYFRAME_INTERVAL
@@ -108,9 +115,14 @@ def plan_title(
     delivery_flags |= {key: getattr(settings, key) for key in shared}
     delivery_flags |= {"no_sdr": True} if single_file else {"hls": True, "dash": True}
     delivery = validate(EncodeSettings, delivery_flags)
-    if delivery.audio or delivery.subtitles:
-        plan_tracks(ladders[0].request.source, delivery.audio, delivery.subtitles)
-    return TitlePlan(tuple(ladders), delivery, single_file)
+    tracks = plan_tracks_of(
+        ladders[0].request.source,
+        delivery,
+        single_file=single_file,
+        keep_location=own.keep_location,
+    )
+    presets = [Path(preset)] if preset and os.path.isfile(preset) else []
+    return TitlePlan(tuple(ladders), delivery, tracks, own.keep_location, single_file, (*presets,))
 
 
 def _one_rung_flags(

@@ -1,6 +1,6 @@
 """Read a source's audio, cut to the same time window as its video."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain, groupby
@@ -11,14 +11,16 @@ import numpy as np
 from av.audio.stream import AudioStream
 from av.filter import Graph
 
-from stadapt.source.container import as_fraction, decode_stream, open_tracks
+from stadapt.source.container import open_tracks, packets
 from stadapt.source.description import Filter, Source
-from stadapt.tracks.clock import StreamClock, TimedPiece, without_outlier_timestamps
+from stadapt.source.timeline.sound import SAMPLE_RATE, Piece, gapless, steadied
 
-SAMPLE_RATE = 48_000
+MAX_SAMPLE = 1e6  # full scale is 1
 LAYOUTS = {1: "mono", 2: "stereo", 6: "5.1", 8: "7.1"}  # the deliverable layouts, by channels
 _SAMPLE_FORMAT = "flt"
+_FLOAT_TYPES = {"flt": np.float32, "dbl": np.float64}
 _SAMPLES_PER_FRAME = 8192
+_LAST_PACKET = 0.25  # seconds: a recording may also stop in the middle of one
 _MIN_SPEED_FACTOR, _MAX_SPEED_FACTOR = Fraction(1, 2), 4
 
 
@@ -52,13 +54,9 @@ def can_retime_audio(source: Source) -> bool:
     return _MIN_SPEED_FACTOR <= source.speed_factor <= _MAX_SPEED_FACTOR
 
 
-def window_filters(source: Source) -> list[Filter]:
-    """Return the filters that trim and pad audio to the source's window, which starts at time 0."""
-    filters = [
-        Filter("atrim", "start=0"),
-        # Silence fills a late start and any gap, so that timestamps keep their meaning.
-        Filter("aresample", f"osr={SAMPLE_RATE}:async=1:min_hard_comp=0.01:first_pts=0"),
-    ]
+def pace_filters(source: Source) -> list[Filter]:
+    """Return the filters that give audio the video's pace, and exactly its length."""
+    filters = []
     if source.speed_factor != 1:
         filters.append(Filter("atempo", f"tempo={float(source.speed_factor):.9f}"))
     samples = round(SAMPLE_RATE * source.seconds)
@@ -76,38 +74,56 @@ def downmix_filters(channels: int) -> list[Filter]:
     ]
 
 
-def read_audio(source: Source, track: AudioTrack, channels: int) -> Iterator[av.AudioFrame]:
+def read_audio(
+    source: Source, track: AudioTrack, channels: int, on_damage: Callable[[], None] = lambda: None
+) -> Iterator[av.AudioFrame]:
     """Yield the track's audio from time 0, exactly as long as the video.
 
-    The audio is mixed down if `channels` is fewer than the track has.
+    The audio is mixed down if `channels` is fewer than the track has. `on_damage` is called for
+    each packet that does not decode.
     """
     layout = LAYOUTS[track.channels]
     if track.picked:
-        frames = _merge_picked_channels(source, track)
+        frames = _merge_picked_channels(source, track, on_damage)
     else:
-        frames = _apply_filters(
-            _decode_and_resample(source, track.stream, layout), window_filters(source), layout
-        )
+        frames = _window_frames(source, track.stream, layout, (), on_damage)
     if channels < track.channels:
         frames = _apply_filters(_renumber_pts(frames), downmix_filters(channels), layout)
     yield from _renumber_pts(frames)
     source.check_unchanged()
 
 
-def _merge_picked_channels(source: Source, track: AudioTrack) -> Iterator[av.AudioFrame]:
+def _merge_picked_channels(
+    source: Source, track: AudioTrack, on_damage: Callable[[], None]
+) -> Iterator[av.AudioFrame]:
     """Yield frames of the track's picked channels. Each stream is timed alone, then merged."""
-    filters = [*window_filters(source), Filter("asetnsamples", f"n={_SAMPLES_PER_FRAME}:p=0")]
     inputs, columns = [], []
     for stream in track.streams:
         stream_channels = sorted({each for each in track.picked if each.stream == stream})
         layout = av.AudioLayout(f"{len(stream_channels)}c").name
-        frames = _pick_channels(_decode_and_resample(source, stream, None), stream_channels, layout)
-        inputs.append(_apply_filters(frames, filters, layout))
+        numbers = [each.number for each in stream_channels]
+        inputs.append(_window_frames(source, stream, layout, numbers, on_damage))
         columns += stream_channels
     order = [columns.index(each) for each in track.picked]
     for input_frames in zip(*inputs, strict=True):
         samples = np.hstack([_to_samples(each) for each in input_frames])
         yield _to_frame(samples[:, order], LAYOUTS[track.channels])
+
+
+def _window_frames(
+    source: Source, index: int, layout: str, picked: Sequence[int], on_damage: Callable[[], None]
+) -> Iterator[av.AudioFrame]:
+    """Return a stream's audio in the window: its `picked` channels, or else all as `layout`."""
+    parts = groupby(_timed_frames(source, index, on_damage), key=lambda each: each[0])
+    pieces = chain.from_iterable(
+        steadied(_resampled((frame for _, frame in frames), layout, picked)) for _, frames in parts
+    )
+    start = round(SAMPLE_RATE * source.skipped_seconds)
+    # A change of pace reads a little past the samples that it has reached.
+    length = round(SAMPLE_RATE * (source.seconds * source.speed_factor + 1))
+    samples = gapless(pieces, start, length, av.AudioLayout(layout).nb_channels)
+    filters = [*pace_filters(source), Filter("asetnsamples", f"n={_SAMPLES_PER_FRAME}:p=0")]
+    return _apply_filters(_renumber_pts(_to_frame(e, layout) for e in samples), filters, layout)
 
 
 def _to_samples(frame: av.AudioFrame) -> np.ndarray:
@@ -121,20 +137,10 @@ def _to_frame(samples: np.ndarray, layout: str) -> av.AudioFrame:
     return frame
 
 
-def _pick_channels(
-    frames: Iterable[av.AudioFrame], channels: Sequence[Channel], layout: str
-) -> Iterator[av.AudioFrame]:
-    """Yield frames that hold only `channels`. A channel that a frame lacks is silent."""
-    numbers = [each.number for each in channels]
-    for frame in frames:
-        missing = max(0, max(numbers) + 1 - frame.layout.nb_channels)
-        output = _to_frame(np.pad(_to_samples(frame), ((0, 0), (0, missing)))[:, numbers], layout)
-        output.pts = frame.pts
-        yield output
-
-
-def _decode_and_resample(source: Source, index: int, layout: str | None) -> Iterator[av.AudioFrame]:
-    """Yield a stream's frames at `SAMPLE_RATE`, timed from the window's start.
+def _resampled(
+    frames: Iterable[av.AudioFrame], layout: str, picked: Sequence[int]
+) -> Iterator[Piece]:
+    """Yield the frames' samples at `SAMPLE_RATE`. A picked channel that a frame lacks is silent.
 
     The resampler restarts whenever the input's format changes, because a broadcast may switch from
     stereo to surround.
@@ -143,33 +149,55 @@ def _decode_and_resample(source: Source, index: int, layout: str | None) -> Iter
     def format_of(frame: av.AudioFrame) -> tuple[str, str, int]:
         return frame.format.name, frame.layout.name, frame.sample_rate
 
-    for _, same_format_frames in groupby(_decode_with_window_times(source, index), format_of):
-        resampler = av.AudioResampler(_SAMPLE_FORMAT, layout, SAMPLE_RATE)
-        for frame in chain(same_format_frames, [None]):
-            yield from resampler.resample(frame)
+    for _, same_format_frames in groupby(frames, format_of):
+        resampler = av.AudioResampler(_SAMPLE_FORMAT, None if picked else layout, SAMPLE_RATE)
+        for frame in chain.from_iterable(
+            map(resampler.resample, chain(same_format_frames, [None]))
+        ):
+            samples = _to_samples(frame)
+            if picked:
+                missing = max(0, max(picked) + 1 - samples.shape[1])
+                samples = np.pad(samples, ((0, 0), (0, missing)))[:, picked]
+            yield Piece(frame.pts or 0, samples)
 
 
-def _decode_with_window_times(source: Source, index: int) -> Iterator[av.AudioFrame]:
+def _timed_frames(
+    source: Source, index: int, on_damage: Callable[[], None]
+) -> Iterator[tuple[int, av.AudioFrame]]:
+    """Yield a stream's frames with their times as `pts`, each with its part of the title."""
+    clock, window_start = source.timeline.clock_of(index), source.skipped_seconds
+    window_end = window_start + source.seconds * source.speed_factor
     with open_tracks(source.path, only=[index]) as container:
         stream = container.streams[index]
         assert isinstance(stream, AudioStream)
-        time_base, clock = (
-            as_fraction(stream.time_base) or Fraction(1, SAMPLE_RATE),
-            StreamClock(source),
-        )
-        pieces = (
-            TimedPiece(
-                None if f.pts is None else float(f.pts * time_base),
-                f.samples / f.sample_rate,
-                offset,
-                f,
-            )
-            for f, offset in decode_stream(container, stream)
-        )
-        for timestamp, duration, byte_offset, frame in without_outlier_timestamps(pieces):
-            frame.time_base = Fraction(1, frame.sample_rate)
-            frame.pts = round(clock.seconds(timestamp, duration, byte_offset) * frame.sample_rate)
-            yield frame
+        time_base, stamp, span = float(stream.time_base or 0), 0.0, clock.spans[0]
+        has_started = False
+        for number, packet in enumerate(chain(packets(container, stream), [None])):
+            if packet is not None:
+                stamp = stamp if packet.pts is None else packet.pts * time_base
+                span = clock.span_of(number, stamp)
+            try:
+                frames = stream.codec_context.decode(packet)
+            except av.FFmpegError:
+                # A recording may start in the middle of a packet.
+                if has_started and window_start <= stamp + span.offset < window_end - _LAST_PACKET:
+                    on_damage()
+                continue
+            for frame in frames:
+                has_started, stamp = True, stamp if frame.pts is None else frame.pts * time_base
+                frame.time_base = Fraction(1, frame.sample_rate)
+                frame.pts = round((stamp + span.offset) * frame.sample_rate)
+                stamp += frame.samples / frame.sample_rate
+                _silence_non_numbers(frame)
+                yield span.part, frame
+
+
+def _silence_non_numbers(frame: av.AudioFrame) -> None:
+    """Zero any sample that is NaN or absurd. Filters would spread it, and encoders refuse it."""
+    if dtype := _FLOAT_TYPES.get(frame.format.packed.name):
+        for plane in frame.planes:
+            samples = np.frombuffer(plane, dtype, plane.buffer_size // np.dtype(dtype).itemsize)
+            samples[~(abs(samples) < MAX_SAMPLE)] = 0
 
 
 def _renumber_pts(frames: Iterable[av.AudioFrame]) -> Iterator[av.AudioFrame]:

@@ -12,6 +12,7 @@ from stadapt.basics.progress import stage
 from stadapt.source.container import as_fraction, open_tracks, packets
 from stadapt.source.description import Source
 from stadapt.tracks.audio import AudioTrack
+from stadapt.tracks.audio_records import aac_config
 from stadapt.tracks.streams import StreamInfo
 
 # The codecs that MP4 holds and that players decode, by FFmpeg's names.
@@ -42,9 +43,11 @@ def why_not_copied(source: Source, stream: StreamInfo, track: AudioTrack) -> str
         return "its channels are mapped anew"
     if stream.codec == "aac" and len(stream.channels) > 6:
         return "some players stop at AAC with more channels than 5.1"
+    if stream.codec == "aac" and stream.record and not aac_config(stream.record).channels:
+        return "its AAC has a layout of channels that browsers refuse"
     if source.speed_factor != 1:
         return "--fps changes its pace"
-    if source.storage.joins:
+    if len(source.timeline.clock_of(stream.index).spans) > 1:
         return "the source is joined from several recordings"
     try:
         _check_covers_window(source, stream.index)
@@ -91,9 +94,10 @@ def _timed_packets(source: Source, container: InputContainer, index: int) -> Ite
     assert isinstance(stream, AudioStream)
     stream.codec_context.options = {"flags2": "+skip_manual"}  # so that priming samples count too
     time_base, (earliest, latest) = as_fraction(stream.time_base) or 0, copy_window(source)
+    offset = source.timeline.clock_of(index).spans[0].offset - source.skipped_seconds
     position, first_format = None, None
     for packet in packets(container, stream):
-        stated = None if packet.pts is None else packet.pts * time_base - source.start_seconds
+        stated = None if packet.pts is None else packet.pts * time_base + offset
         if position is None and (stated is None or stated < earliest):
             continue
         if stated is not None and stated >= latest:

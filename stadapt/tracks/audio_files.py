@@ -9,6 +9,7 @@ from stadapt.basics.units import format_bitrate
 from stadapt.source.description import Source
 from stadapt.tracks.audio import LAYOUTS, AudioTrack
 from stadapt.tracks.audio_copy import COPYABLE_CODECS, why_not_copied
+from stadapt.tracks.audio_records import aac_config
 from stadapt.tracks.menu_labels import make_unique, menu_label, track_stem
 from stadapt.tracks.streams import StreamInfo
 
@@ -49,6 +50,7 @@ class AudioFile:
     label: str  # shown in players' menus, and unique to the track
     is_default: bool
     is_fallback: bool = False  # the stereo AAC beside a main file that is something else
+    is_extended_aac: bool = False  # a copy that plain AAC decoders cannot play, such as xHE-AAC
 
     @property
     def file(self) -> str:
@@ -63,13 +65,19 @@ class AudioFile:
     @property
     def plays_everywhere(self) -> bool:
         """Whether it is AAC in at most stereo, which Apple's rule 2.3 asks of every track."""
-        return self.codec == "aac" and self.channels <= 2
+        return self.kind == "aac" and self.channels <= 2
+
+    @property
+    def kind(self) -> str:
+        """What a player must be able to decode: its codec, or "xhe-aac"."""
+        return "xhe-aac" if self.is_extended_aac else self.codec
 
     @property
     def format_name(self) -> str:
         """Its layout, and its codec unless that is AAC, as in "5.1" or "stereo Opus"."""
         layout = LAYOUTS.get(self.channels, f"{self.channels} channels")
-        return layout if self.codec == "aac" else f"{layout} {COPYABLE_CODECS[self.codec]}"
+        codec = "xHE-AAC" if self.is_extended_aac else COPYABLE_CODECS[self.codec]
+        return layout if self.kind == "aac" else f"{layout} {codec}"
 
 
 def plan_audio_files(
@@ -95,6 +103,8 @@ def plan_audio_files(
         elif reason := why_not_copied(source, stream, track):
             main = _encoded(main, "aac", bitrate)
             notes.append(f"Stream {stream.index} is not copied, as {reason}. It becomes AAC.")
+        elif stream.codec == "aac" and stream.record:
+            main = replace(main, is_extended_aac=not aac_config(stream.record).is_plain)
         files += [main] if main.plays_everywhere else [main, _fallback(main, bitrate)]
         notes += _encoding_notes(main, stream, bitrate)
     if bitrate and files and all(each.is_copy or each.is_fallback for each in files):
@@ -145,9 +155,9 @@ def audio_groups(files: Sequence[AudioFile]) -> dict[str, list[AudioFile]]:
     """
     tracks = [list(group) for _, group in groupby(files, lambda each: each.label)]
     groups = {STEREO_GROUP: [each[-1] for each in tracks]} if tracks else {}
-    for codec in dict.fromkeys(each.codec for each in files if not each.plays_everywhere):
-        name = "surround" if codec == "aac" else codec
-        groups[name] = [each[0] if each[0].codec == codec else each[-1] for each in tracks]
+    for kind in dict.fromkeys(each.kind for each in files if not each.plays_everywhere):
+        name = "surround" if kind == "aac" else kind
+        groups[name] = [each[0] if each[0].kind == kind else each[-1] for each in tracks]
     return groups
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.languages import is_in_language, language_tag
+from stadapt.basics.notes import WarningNote
 from stadapt.tracks.audio import LAYOUTS, AudioTrack, Channel
 from stadapt.tracks.streams import StreamInfo
 
@@ -134,6 +135,7 @@ def _track_from_stream(stream: StreamInfo) -> tuple[AudioTrack, str | None]:
         f"Stream {index} has {count} unlabelled channels. {_describe_guess(len(used), count)}; "
         f"you can map them, as in --audio {index}.1-2,{index}.{count - 1}-{count}."
     )
+    note = WarningNote("dropped-track", note) if len(used) < count else note
     return _make_track(stream, used), note if count > 2 else None
 
 

@@ -3,18 +3,14 @@
 The captions are read straight from the packets, so the video need not be decoded.
 """
 
-from fractions import Fraction
-
 from stadapt.basics.progress import stage, with_progress
-from stadapt.source.container import as_fraction, open_tracks, packets
+from stadapt.source.container import open_tracks, packets
 from stadapt.source.description import Source
 from stadapt.source.headers.tags import ATSC_CAPTIONS, CAPTION_MARKERS
 from stadapt.tracks.cea608 import decode_cues
-from stadapt.tracks.clock import StreamClock
 from stadapt.tracks.subtitles import Cue, cues_in_window
 
 _ATSC_MARKER = CAPTION_MARKERS[ATSC_CAPTIONS]
-_REORDER_SECONDS = 1  # the most that frame reordering is expected to move a timestamp
 _BytePairs = list[tuple[float, bytes]]  # each is a time in seconds and two bytes of CEA-608
 
 
@@ -25,9 +21,7 @@ def read_captions(source: Source) -> dict[str, list[Cue]]:
         return cues_by_channel
     for field, pairs in enumerate(_read_fields(source)):
         for channel, channel_pairs in enumerate(_split_channels(pairs)):
-            if cues := cues_in_window(
-                decode_cues(channel_pairs, float(source.seconds * source.speed_factor)), source, 0
-            ):
+            if cues := cues_in_window(decode_cues(channel_pairs, source.timeline.seconds), source):
                 cues_by_channel[f"CC{2 * field + channel + 1}"] = cues
     return cues_by_channel
 
@@ -35,19 +29,18 @@ def read_captions(source: Source) -> dict[str, list[Cue]]:
 def _read_fields(source: Source) -> tuple[_BytePairs, _BytePairs]:
     """Return the byte pairs of CEA-608's two fields, each in display order."""
     fields: tuple[_BytePairs, _BytePairs] = [], []
-    clock, frame_seconds = (
-        StreamClock(source, min_jump_seconds=_REORDER_SECONDS),
-        float(1 / source.fps),
-    )
+    clock, step = source.timeline.picture, float(1 / source.timeline.rate)
+    time, strays = source.timeline.first_slot * step - step, set(clock.strays)
     with (
         open_tracks(source.path, only=[source.storage.stream]) as container,
         stage("reading the captions", source.first_frame + source.frames),
     ):
         stream = container.streams[source.storage.stream]
-        for packet in with_progress(packets(container, stream), 1):
-            time_base = as_fraction(packet.time_base) or Fraction(0)
-            timestamp = None if packet.pts is None else float(packet.pts * time_base)
-            time = clock.seconds(timestamp, frame_seconds, packet.pos)
+        for number, packet in enumerate(with_progress(packets(container, stream), 1)):
+            time += step
+            if clock.spans and packet.pts is not None and number not in strays:
+                stamp = packet.pts * float(stream.time_base or 0)
+                time = stamp + clock.span_of(number, stamp).offset
             for block in bytes(packet).split(_ATSC_MARKER)[1:]:
                 triples = block[2 : 2 + 3 * (block[0] & 31)] if block else b""
                 for offset in range(0, len(triples) - 2, 3):

@@ -15,14 +15,14 @@ class Chapter(NamedTuple):
 
 
 def read_chapters(source: Source) -> list[Chapter]:
-    """Return the file's chapters in order, timed from its first picture."""
+    """Return the file's chapters in order, at their times in the title."""
     if source.storage.raw or source.storage.first_number is not None:
         return []
-    chapters, origin = [], source.storage.start_seconds
+    chapters, clock = [], source.timeline.picture
     with open_tracks(source.path) as container:
         for each in container.chapters():
             time_base = as_fraction(each["time_base"]) or 0
-            start, end = (float(time * time_base - origin) for time in (each["start"], each["end"]))
+            start, end = (clock.time_at(float(each[key] * time_base)) for key in ("start", "end"))
             chapters.append(Chapter(max(0, start), end, each["metadata"].get("title", "")))
     return sorted(chapters)
 
@@ -30,6 +30,8 @@ def read_chapters(source: Source) -> list[Chapter]:
 def chapters_in_window(source: Source) -> list[Chapter]:
     """Return the chapters as the delivered video has them. Each lasts until the next starts."""
     chapters = read_chapters(source)
+    if chapters:  # an MP4 file's first chapter cannot start later than its video
+        chapters.insert(0, Chapter(0, chapters[0].start, "Start"))
     starts = [min(max(0, source.window_seconds(e.start)), source.seconds) for e in chapters]
     return [
         Chapter(start, end, chapter.title)

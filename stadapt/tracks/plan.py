@@ -1,12 +1,12 @@
 """Plan the audio and subtitle files that are delivered beside the video."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from stadapt.basics.units import counted
 from stadapt.source.description import Source
-from stadapt.tracks.audio import AudioTrack, can_retime_audio
-from stadapt.tracks.audio_copy import MAX_OVERRUN_SECONDS
+from stadapt.tracks.audio import can_retime_audio
 from stadapt.tracks.audio_files import AudioFile, plan_audio_files
 from stadapt.tracks.audio_selection import select_audio_tracks
 from stadapt.tracks.chapters import Chapter, chapters_in_window
@@ -15,8 +15,10 @@ from stadapt.tracks.streams import StreamInfo, list_streams
 from stadapt.tracks.subtitle_selection import (
     SubtitleTrack,
     select_subtitle_tracks,
+    selects_subtitles,
     with_forced_cues,
 )
+from stadapt.tracks.title_tags import read_title_tags
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,20 @@ class TrackPlan:
     audio_files: tuple[AudioFile, ...]
     subtitle_files: tuple[SubtitleFile, ...]
     chapters: tuple[Chapter, ...]
+    tags: Mapping[str, str]  # of the whole title
     notes: tuple[str, ...]
+    is_audio_chosen: bool  # the user named the tracks, so that any others are meant to go
+    are_subtitles_chosen: bool
+
+    @property
+    def files(self) -> list[str]:
+        """The names of the audio and subtitle files."""
+        return [*(e.file for e in self.audio_files), *(e.file for e in self.subtitle_files)]
+
+    @property
+    def input_files(self) -> list[Path]:
+        """The user's subtitle files."""
+        return [e.track.origin for e in self.subtitle_files if isinstance(e.track.origin, Path)]
 
 
 def plan_tracks(
@@ -55,17 +70,17 @@ def plan_tracks(
     audio_bitrate: int | None = None,
     *,
     single_file: bool = False,
+    keep_location: bool = False,
 ) -> TrackPlan:
     """Return the files to make for the items of --audio and --subtitles.
 
-    A `single_file` keeps the chapters, and needs no stereo AAC beside each track, as its player can
-    mix down. Raises `InputError` for an invalid item.
+    A `single_file` keeps the chapters and tags, and needs no stereo AAC beside each track, as its
+    player can mix down. Raises `InputError` for an invalid item.
     """
     streams = list_streams(source)
     audio_tracks, notes = select_audio_tracks(streams, audio)
     if not can_retime_audio(source):
         audio_tracks, notes = [], []
-    notes += _overrun_notes(source, streams, audio_tracks)
     audio_files, coding_notes = plan_audio_files(
         source, streams, audio_tracks, audio_codec, audio_bitrate
     )
@@ -79,13 +94,23 @@ def plan_tracks(
                 f"The forced subtitles have no language, so they get the audio's: {audio_language}."
             )
     subtitle_tracks = with_forced_cues(subtitle_tracks)
+    tags, tag_notes = (
+        read_title_tags(source, keep_location=keep_location) if single_file else ({}, [])
+    )
     return TrackPlan(
         tuple(streams),
         tuple(each for each in audio_files if not (single_file and each.is_fallback)),
         _plan_subtitle_files(subtitle_tracks),
         tuple(chapters_in_window(source) if single_file else ()),
-        (*notes, *coding_notes, *subtitle_notes),
+        tags,
+        (*notes, *coding_notes, *subtitle_notes, *tag_notes),
+        is_audio_chosen=bool(audio) and not any(map(_is_all, audio)),
+        are_subtitles_chosen=selects_subtitles(subtitles),
     )
+
+
+def _is_all(item: str) -> bool:
+    return item.partition(":")[0].strip().lower() == "all"
 
 
 def _plan_subtitle_files(tracks: Sequence[SubtitleTrack]) -> tuple[SubtitleFile, ...]:
@@ -100,24 +125,6 @@ def _plan_subtitle_files(tracks: Sequence[SubtitleTrack]) -> tuple[SubtitleFile,
         SubtitleFile(track, track_stem("subtitles", number, track.language), label)
         for number, (track, label) in enumerate(labelled, 1)
     )
-
-
-def _overrun_notes(
-    source: Source, streams: Sequence[StreamInfo], audio_tracks: Sequence[AudioTrack]
-) -> list[str]:
-    overrides = source.overrides
-    if overrides.frames or overrides.duration or source.storage.joins:
-        return []
-    video_end = float(source.start_seconds) + source.seconds * float(source.speed_factor)
-    used = {index for track in audio_tracks for index in track.streams}
-    audio_end = max(
-        (each.end or video_end for each in streams if each.index in used), default=video_end
-    )
-    if audio_end - video_end < MAX_OVERRUN_SECONDS:
-        return []
-    return [
-        f"The audio runs {audio_end - video_end:.3g} s past the last picture, and is cut there."
-    ]
 
 
 def describe_subtitle_file(file: SubtitleFile) -> str:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from stadapt.basics.notes import WarningNote
 from stadapt.basics.units import counted
 from stadapt.source.description import Source
 from stadapt.source.headers.tags import ATSC_CAPTIONS
@@ -14,6 +15,7 @@ from stadapt.tracks.streams import StreamInfo
 from stadapt.tracks.subtitles import TEXT_SUBTITLE_CODECS
 
 _CAPTIONS = "CEA-608 and 708 captions in the video"
+_PICTURE_SUBTITLES = ("hdmv_pgs_subtitle", "dvd_subtitle", "dvb_subtitle", "xsub")
 _WHY_NO_CHAPTERS = "only one file keeps them; --keyframes-at chapters opens a segment at each"
 
 
@@ -24,6 +26,7 @@ class StreamHandling(NamedTuple):
     what: str  # a description, such as "subtitle, subrip, fr"
     is_carried: bool
     outcome: str  # the files that it goes into, or why it is dropped
+    is_loss: bool = False  # a viewer would miss it, and no option asked for it to be dropped
 
     @property
     def name(self) -> str:
@@ -45,6 +48,7 @@ def describe_stream_handling(source: Source, tracks: TrackPlan) -> list[StreamHa
                     f"{caption_format} captions in the video",
                     False,
                     "only ATSC captions are read",
+                    is_loss=ATSC_CAPTIONS not in source.storage.captions,
                 )
             )
             continue
@@ -75,8 +79,9 @@ def default_stream_handling(source: Source) -> tuple[list[StreamHandling], tuple
 
 
 def dropped_notes(handling: list[StreamHandling]) -> list[str]:
-    """Return a note for each stream that is dropped."""
-    return [f"Dropped: {each.name}, as {each.outcome}." for each in handling if not each.is_carried]
+    """Return a note for each stream that is dropped, which is a warning if that is a loss."""
+    notes = {e: f"Dropped: {e.name}, as {e.outcome}." for e in handling if not e.is_carried}
+    return [WarningNote("dropped-track", n) if e.is_loss else n for e, n in notes.items()]
 
 
 def _describe_stream(stream: StreamInfo) -> str:
@@ -88,37 +93,40 @@ def _describe_stream(stream: StreamInfo) -> str:
     return ", ".join(filter(None, facts))
 
 
-def _outcome(stream: StreamInfo, source: Source, tracks: TrackPlan) -> tuple[bool, str]:
-    """Return whether the stream is carried, and either its files or why it is dropped."""
+def _outcome(stream: StreamInfo, source: Source, tracks: TrackPlan) -> tuple[bool, str, bool]:
+    """Return whether the stream is carried, its files or why not, and whether that is a loss."""
     if stream.index == source.storage.stream:
-        return True, "every rung"
+        return True, "every rung", False
     audio_files = [each for each in tracks.audio_files if stream.index in each.track.streams]
     files = [*map(describe_audio_file, audio_files)]
     files += [
         describe_subtitle_file(e) for e in tracks.subtitle_files if e.track.origin == stream.index
     ]
     if not files:
-        return False, _reason_dropped(stream, source)
+        return False, *_reason_dropped(stream, source, tracks)
     picked = {c.number for e in audio_files for c in e.track.picked if c.stream == stream.index}
     unused = len(stream.channels) - len(picked)
     if unused and audio_files and all(each.track.picked for each in audio_files):
         files.append(f"without {counted(unused, 'channel')}")
-    return True, ", ".join(files)
+    return True, ", ".join(files), False
 
 
-def _reason_dropped(stream: StreamInfo, source: Source) -> str:
+def _reason_dropped(stream: StreamInfo, source: Source, tracks: TrackPlan) -> tuple[str, bool]:
     if not stream.in_programme:
-        return "it belongs to another programme"
+        return "it belongs to another programme", True
     if stream.kind == "audio":
+        is_loss = not tracks.is_audio_chosen
         if not stream.channels:
-            return "it cannot be decoded"
+            return "it cannot be decoded", is_loss
         if not can_retime_audio(source):
-            return "--fps changes the speed too much for the audio to follow"
-        return "--audio does not select it"
+            return "--fps changes the speed too much for the audio to follow", is_loss
+        return "--audio does not select it", is_loss
     if stream.kind == "subtitle":
         if stream.codec in TEXT_SUBTITLE_CODECS:
-            return "--subtitles does not select it"
-        return "only text subtitles are carried; give an SRT file to --subtitles"
-    if stream.kind == "video":
-        return "only the main video stream is encoded"
-    return "only video, audio and subtitles are carried"
+            return "--subtitles does not select it", False
+        cause = "it holds pictures" if stream.codec in _PICTURE_SUBTITLES else "it cannot be read"
+        return f"{cause}; give its text to --subtitles as SRT", not tracks.are_subtitles_chosen
+    if stream.kind in ("video", "cover"):
+        is_moving = stream.index in source.storage.other_moving_streams
+        return "only the main video stream is encoded", is_moving
+    return "only video, audio and subtitles are carried", False

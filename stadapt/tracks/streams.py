@@ -11,18 +11,20 @@ from av.stream import Disposition, Stream
 
 from stadapt.basics.languages import language_tag
 from stadapt.basics.progress import stage
-from stadapt.source.container import as_fraction, open_tracks, packets, stated_end_seconds
+from stadapt.source.container import open_tracks, packets
 from stadapt.source.description import Source
-from stadapt.tracks.programmes import programme_of
+from stadapt.source.headers.picture_track import STILL_IMAGE_FLAGS
+from stadapt.source.headers.programmes import programme_streams
+from stadapt.tracks.unread_tags import UnreadTags, read_unread_tags
 
 _BROADCAST_FORMATS = ("mpegts", "mpeg")  # their audio may start late, or switch to surround
 _PACKETS_PER_LAYOUT_CHECK = 20
-_ROLES = {
+ROLE_FLAGS = {
     Disposition.visual_impaired | Disposition.descriptions: "description",
     Disposition.comment: "commentary",
     Disposition.hearing_impaired | Disposition.captions: "hard-of-hearing",
 }
-_STILL_IMAGE_FLAGS = Disposition.attached_pic | Disposition.timed_thumbnails
+_UNREAD_CODECS = {"S_TEXT/WEBVTT": "webvtt"}  # mkvmerge's, by its Matroska ID
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class StreamInfo:
     is_forced: bool = False
     in_programme: bool = True
     channels: tuple[str, ...] = ()  # FFmpeg's names, in the widest layout; NONE if unlabelled
-    end: float | None = None  # in seconds, on the file's own timeline
+    record: bytes = b""  # an audio codec's configuration
 
     @property
     def is_labelled(self) -> bool:
@@ -56,33 +58,34 @@ def list_streams(source: Source, *, thorough: bool = True) -> list[StreamInfo]:
     if storage.raw or storage.first_number is not None or storage.y4m_header is not None:
         return [StreamInfo(0, "video", storage.codec)]
     with open_tracks(source.path) as container:
-        pids = None
-        if container.format.name == "mpegts":
-            pids = programme_of(source.path, container.streams[storage.stream].id)
-        streams = [_read_stream_info(each, pids) for each in container.streams]
+        programme = programme_streams(source.path, container, storage.stream)
+        unread = read_unread_tags(source.path, container.format.name)
+        streams = [
+            _read_stream_info(each, unread.get(each.index, UnreadTags()), each.index in programme)
+            for each in container.streams
+        ]
         if thorough and container.format.name in _BROADCAST_FORMATS and container.streams.audio:
             widest = _widest_layouts(container)
             streams = [replace(each, channels=widest.get(each.index, ())) for each in streams]
     return streams
 
 
-def _read_stream_info(stream: Stream, pids: set[int] | None) -> StreamInfo:
+def _read_stream_info(stream: Stream, unread: UnreadTags, in_programme: bool) -> StreamInfo:
     context, disposition, tags = stream.codec_context, stream.disposition, stream.metadata
-    start = float((stream.start_time or 0) * (as_fraction(stream.time_base) or 0))
     info = StreamInfo(
         stream.index,
-        "cover" if disposition & _STILL_IMAGE_FLAGS else stream.type,
-        context.codec.canonical_name if context else None,
-        language_tag((stream.language or "").partition(",")[0]),
+        "cover" if disposition & STILL_IMAGE_FLAGS else stream.type,
+        context.codec.canonical_name if context else _UNREAD_CODECS.get(unread.codec_id),
+        language_tag(unread.language) or language_tag((stream.language or "").partition(",")[0]),
         tags.get("title") or tags.get("name"),
-        next((role for flags, role in _ROLES.items() if disposition & flags), None),
+        next((role for flags, role in ROLE_FLAGS.items() if disposition & flags), None),
         bool(disposition & Disposition.default),
         bool(disposition & Disposition.forced),
-        pids is None or stream.id in pids,
-        end=stated_end_seconds(stream, start),
+        in_programme,
     )
     if isinstance(stream, AudioStream) and context:
-        return replace(info, channels=_channel_names(stream.codec_context.layout))
+        channels = _channel_names(stream.codec_context.layout)
+        return replace(info, channels=channels, record=context.extradata or b"")
     return info
 
 

@@ -36,6 +36,7 @@ class SubtitleTrack:
     is_for_hard_of_hearing: bool = False
     title: str | None = None
     is_description: bool = False  # of the picture, to be read aloud to those who cannot see it
+    is_default: bool = False  # shown unless the viewer turns it off
 
 
 def select_subtitle_tracks(
@@ -74,7 +75,14 @@ def select_subtitle_tracks(
     for selector, labels in items:
         if os.path.isfile(selector):
             chosen.append(_read_file_track(source, Path(selector), labels, notes))
-    return chosen, notes
+    default = next((each for each in chosen if each.is_default), None)
+    return [replace(each, is_default=each is default) for each in chosen], notes
+
+
+def selects_subtitles(requested: Sequence[str]) -> bool:
+    """Return whether --subtitles picks among the source's tracks, and does not only add files."""
+    selectors = (_parse_item(each)[0] for value in requested for each in _split_items(value))
+    return any(each.lower() != "all" and not os.path.isfile(each) for each in selectors)
 
 
 def with_forced_cues(tracks: Sequence[SubtitleTrack]) -> list[SubtitleTrack]:
@@ -130,12 +138,13 @@ def _read_embedded_tracks(source: Source, streams: Sequence[StreamInfo]) -> list
     tracks = [
         SubtitleTrack(
             each.index,
-            read_subtitle_stream(source, each.index),
+            read_subtitle_stream(source, each.index, each.codec or ""),
             each.language,
             each.is_forced,
             each.role == "hard-of-hearing",
             each.title,
             each.role == "description",
+            each.is_default,
         )
         for each in streams
         if each.kind == "subtitle" and each.codec in TEXT_SUBTITLE_CODECS and each.in_programme
@@ -183,12 +192,9 @@ def _read_file_track(
             f"{path.name} is treated as {language_name(from_name.language)}, from its name."
         )
     cues, encoding_notes = read_subtitle_file(path, track.language, _find_encoding(labels))
-    origin = float(source.skipped_seconds)
-    window_cues = cues_in_window(cues, source, origin)
+    window_cues = cues_in_window(cues, source)
     notes += encoding_notes
-    if late_count := sum(
-        cue.start - origin >= source.seconds * source.speed_factor for cue in cues
-    ):
+    if late_count := sum(source.window_seconds(cue.start) >= source.seconds for cue in cues):
         notes.append(
             f"{late_count} of the {len(cues)} cues in {path.name} start after the video's end."
         )

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,11 +15,13 @@ from stadapt.basics.errors import InputError
 from stadapt.files.text import read_text
 from stadapt.source.container import as_fraction, open_tracks, packets
 from stadapt.source.description import Source
+from stadapt.source.timeline.model import Clock
 from stadapt.tracks import cue_text, timed_text
 
 TEXT_SUBTITLE_CODECS = ("subrip", "srt", "ass", "ssa", "webvtt", "mov_text", "text")
 _TIME = r"(?:([0-9]{1,3})\s*:\s*)?([0-9]{1,2})\s*:\s*([0-9]{1,2})(?:\s*[,.:]\s*([0-9]{1,3}))?"
 _TIMING_LINE = re.compile(rf"\s*{_TIME}\s*-+>\s*{_TIME}(\s.*)?")
+_STL_HEADER = re.compile(rb"[0-9 ]{3}STL[0-9]{2}\.[0-9]{2}")
 _VTT_COMMENT = re.compile(r"(NOTE|STYLE|REGION)(\s|$)")
 _VTT_HEADER = re.compile(r"WEBVTT(\s*|\s+-.*| FILE\s*)")  # joined files have several
 _LOOKS_LIKE_TIMING = re.compile(r"\s*-?[0-9]+:\s*[0-9]+[:.,]\S*\s*[-\u2013\u2014]+\s*>")
@@ -32,25 +35,22 @@ class Cue(NamedTuple):
     text: cue_text.CueText
 
 
-def cues_in_window(cues: Iterable[Cue], source: Source, origin: float) -> list[Cue]:
-    """Return the cues that overlap the source's window, clipped to it and timed from its start.
-
-    `origin` is the window's start on the cues' own timeline, in seconds.
-    """
+def cues_in_window(cues: Iterable[Cue], source: Source) -> list[Cue]:
+    """Return the title's cues that overlap the window, clipped to it and timed from its start."""
     clipped = []
     for cue in cues:
-        start, end = ((time - origin) / float(source.speed_factor) for time in cue[:2])
+        start, end = map(source.window_seconds, cue[:2])
         start, end = round(max(start, 0), 3), round(min(end, source.seconds), 3)
         if start < end and cue.text.lines:
             clipped.append(Cue(start, end, cue.text))
     return sorted(dict.fromkeys(clipped), key=lambda cue: cue.start)
 
 
-def read_subtitle_stream(source: Source, index: int) -> list[Cue]:
+def read_subtitle_stream(source: Source, index: int, codec: str) -> list[Cue]:
     """Return the cues of the source's stream `index`, timed in the source's window."""
     with open_tracks(source.path, only=[index]) as container:
-        cues = list(_demux_cues(container, index))
-    return cues_in_window(cues, source, float(source.start_seconds))
+        cues = list(_demux_cues(container, index, codec, source.timeline.picture))
+    return cues_in_window(cues, source)
 
 
 def read_subtitle_file(
@@ -61,6 +61,7 @@ def read_subtitle_file(
     The format is detected from the content, not the name. Raises `InputError` for any other format,
     or if a cue's times cannot be read.
     """
+    _check_not_stl(path)
     decoded = read_text(
         path, limits.MAX_SUBTITLE_BYTES, guess_code_page=True, language=language, encoding=encoding
     )
@@ -75,7 +76,7 @@ def read_subtitle_file(
         raise InputError(f"{path.name} holds no SRT, ASS or WebVTT cue. Save it as one of those.")
     try:
         with av.open(io.BytesIO(content.encode()), "r", demuxer) as container:
-            cues = list(_demux_cues(container, 0))
+            cues = list(_demux_cues(container, 0, demuxer, Clock()))
     except av.FFmpegError as error:
         raise InputError(
             f"{path.name} cannot be read as subtitles ({error.strerror}). Save it again as SRT."
@@ -86,6 +87,15 @@ def read_subtitle_file(
             "Write their times like 0:01:02.50."
         )
     return cues, decoded.notes
+
+
+def _check_not_stl(path: Path) -> None:
+    with suppress(OSError), path.open("rb") as file:
+        if _STL_HEADER.match(file.read(11)):
+            raise InputError(
+                f"{path.name} is an EBU STL file, a binary format that stadapt does not read. "
+                "Export it from a subtitle editor as SRT or WebVTT."
+            )
 
 
 def _normalise_ass(content: str) -> str:
@@ -156,15 +166,15 @@ def format_cue_time(seconds: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
 
 
-def _demux_cues(container: InputContainer, index: int) -> Iterator[Cue]:
+def _demux_cues(container: InputContainer, index: int, codec: str, clock: Clock) -> Iterator[Cue]:
     stream = container.streams[index]
-    assert stream.codec_context is not None
-    time_base, codec = as_fraction(stream.time_base) or 0, stream.codec_context.codec.canonical_name
-    header = stream.codec_context.extradata or b""
+    time_base = as_fraction(stream.time_base) or 0
+    header = (stream.codec_context and stream.codec_context.extradata) or b""
     styles = cue_text.ass_styles(timed_text.decode_text(header))
     for packet in packets(container, stream):
-        start = float((packet.pts or 0) * time_base)
-        end = start + float((packet.duration or 0) * time_base)
+        stamp, seconds = (float((each or 0) * time_base) for each in (packet.pts, packet.duration))
+        start, end = (clock.time_at(each, packet.pos or 0) for each in (stamp, stamp + seconds))
+        end = end if end > start else start + seconds  # it ends within a leap of the clock
         if codec == "mov_text":
             yield Cue(start, end, timed_text.read_sample(bytes(packet), header))
         else:

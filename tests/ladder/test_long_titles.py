@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import stadapt
-from clips import QUICK_OPTIONS, clip_frames, noisy, read_all, save_video, save_y4m
+from clips import QUICK_OPTIONS, clip_frames, luma_error, noisy, read_all, save_video, save_y4m
 from programs import ffmpeg
 from stadapt.basics import progress
 from stadapt.basics.progress import report_progress_to
@@ -116,17 +116,17 @@ def test_a_stopped_pass_resumes_at_the_span_that_it_was_in(title, decoded, monke
     assert_same(resumed, analysed(title, jobs=1, no_cache=True))
 
 
-def test_frames_lost_part_way_are_counted_as_one_read_of_the_file_counts_them(frames):
+def test_frames_lost_part_way_keep_their_time(frames):
     path = save_video("a.avi", frames, "mjpeg", 24, "yuvj420p")
     data = bytearray(path.read_bytes())
     for start in [found.start() for found in re.finditer(b"\xff\xd8\xff", data)][300:303]:
         data[start : start + 800] = bytes(800)
     path.write_bytes(data)
     source, read = read_all(path)
-    assert len(read) < source.frames == 800
-    found = analysed(path, jobs=1)
-    assert (found.analysis.frames, found.clip.source.storage.seekable) == (len(read), False)
-    assert found.analysis.cuts == (240, *(cut - 800 + len(read) for cut in CUTS[1:]))
+    assert len(read) == source.frames == 800
+    assert luma_error(read[300:303], [read[299]] * 3) == 0
+    found = analysed(path, jobs=1).analysis
+    assert (found.frames, found.irregularities, found.cuts) == (800, ("damaged-frames",), CUTS)
 
 
 def test_a_long_title_is_estimated_from_aligned_samples_within_its_intervals(cli, title):

@@ -2,6 +2,7 @@
 
 import http.server
 import os
+import re
 import struct
 import subprocess
 import sys
@@ -26,10 +27,10 @@ from clips import (
 from masters import with_box
 from programs import encode_and_run_script, ffmpeg, ladder_with, played
 from stadapt import InputError
-from stadapt.basics.units import Size
+from stadapt.basics.units import Box, Size
 from stadapt.files.table import read_table
 from stadapt.source.filters import source_filters
-from stadapt.source.frames.planes import Resizer
+from stadapt.source.frames.planes import Resizer, cropped
 from stadapt.source.frames.reader import read_frames
 
 FRAMES = clip_frames()
@@ -50,7 +51,8 @@ def reads(cli):
         assert note is None or any(note in each for each in ladder.notes), ladder.notes
         made, delivered = encode_and_run_script(cli)
         assert (made.size, made.fps, source_filters(made)) == (size, fps, [])
-        assert luma_error(delivered, map(Resizer(size, 8), frames)) < 0.6
+        even = [cropped(frame, Box(*size, 0, 0)) for frame in frames]
+        assert luma_error(delivered, even) < 0.6
         return source
 
     return check
@@ -283,9 +285,14 @@ def test_an_elementary_stream_with_no_rate(reads, clip, name, fps, note):
 def test_a_damaged_tail(cli, name, options):
     path = ffmpeg("-i", save_y4m("whole.y4m", FRAMES, 24), *options, name)
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
-    ladder = ladder_with(path, [(256, 144, 1, 1, 10**6)], codec="x264")
+    duration = None
+    if name != "a.y4m":  # the others state their length
+        run = cli("ladder", path)
+        run.refused("truncated", "says 0.67 s", "holds 0.4", "--duration")
+        duration = re.search(r"--duration (\S+)", run.err)[1]
+    ladder = ladder_with(path, [(256, 144, 1, 1, 10**6)], codec="x264", duration=duration)
     assert ladder.source.frames in (10, 11)
-    assert any("truncated" in note or "damaged" in note for note in ladder.notes)
+    assert duration or any("truncated" in note for note in ladder.notes)
     assert luma_error(read_all(path, frames=10)[1], FRAMES[:10]) == 0
     assert len(encode_and_run_script(cli)[1]) == ladder.source.frames
 
@@ -347,7 +354,7 @@ def test_a_playlist_opens_no_address(cli):
         ):
             Path(name).write_text(text)
             cli("ladder", name).refused("playlist")
-        cli("ladder", url).refused("does not exist")
+        cli("ladder", url).refused("URL", "Download")
         server.shutdown()
     assert asked == []
 
@@ -368,7 +375,7 @@ AWKWARD = {
     "vfr-screen.mp4": (3026, 1386, 60, 523),  # its last frame is held, to 8.73 s
     "rotated-4k60.mp4": (2160, 3840, 60, 18),
     "hdr10.mp4": (1920, 1080, 30, 31),
-    "odd-dimensions.webm": (161, 121, "30000/1001", 30),
+    "odd-dimensions.webm": (160, 120, "30000/1001", 30),
     "ts-start-10s.ts": (720, 720, 60, 298),
     "res-change.h264": (848, 464, 30, 96),
     "parkjoy.y4m": (480, 270, 50, 10),
@@ -394,9 +401,9 @@ def with_clean_aperture(path, width, height):
 def test_a_containers_crop_is_applied_but_overscan_is_kept(reads):
     frames = clip_frames(256, 136)  # not whole macroblocks, so the codec has a crop of its own
     source = save_y4m("a.y4m", frames)
-    cropped = [(y[14:122, 32:224], u[7:61, 16:112], v[7:61, 16:112]) for y, u, v in frames]
+    inside = [(y[14:122, 32:224], u[7:61, 16:112], v[7:61, 16:112]) for y, u, v in frames]
     boxed = with_clean_aperture(ffmpeg("-i", source, *LOSSLESS, "boxed.mp4"), 192, 108)
-    reads(boxed, cropped, note="cropped as its container asks")
+    reads(boxed, inside, note="cropped as its container asks")
     master = with_clean_aperture(ffmpeg("-i", source, *LOSSLESS, "master.mp4"), 252, 134)
     reads(master, frames, note="not its clean aperture of 252x134")
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stadapt.basics import limits
+from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.hull import pareto_front
@@ -60,6 +62,22 @@ def equal_steps(bottom: float, top: float, count: int) -> list[int]:
     return sorted({round(bottom), *map(round_to_three_figures, between), round(top)})
 
 
+def rung_count(rules: Placement, span_ratio: float = _MIN_SPAN_RATIO) -> int:
+    """Return how many rungs a ladder needs whose top bitrate is `span_ratio` times its lowest.
+
+    Raises `InputError` if that is over the limit.
+    """
+    # A rung may lie a whole QP under its target, which widens the step above it.
+    step = max(rules.min_step, rules.max_step / _BITRATE_RATIO_PER_QP)
+    count = rules.rungs or math.ceil(math.log(span_ratio) / math.log(step) - 1e-9) + 1
+    if count > limits.MAX_RUNGS:
+        raise InputError(
+            f"--max-step {rules.max_step:.9g} takes {count:,} rungs or more, over the limit of "
+            f"{limits.MAX_RUNGS} targets. Give a larger step, or --rungs."
+        )
+    return count
+
+
 def place_targets(points: Sequence[Point], rules: Placement) -> tuple[list[int], list[str]]:
     """Return rising targets in bit/s for a title with these `points`, and notes on broken rules.
 
@@ -73,14 +91,7 @@ def place_targets(points: Sequence[Point], rules: Placement) -> tuple[list[int],
 
     span = math.log(top / bottom)
     max_count = math.floor(span / math.log(rules.min_step) + 1e-9) + 1
-    # A rung may lie a whole QP under its target, which widens the step above it.
-    min_count = (
-        math.ceil(
-            span / math.log(max(rules.min_step, rules.max_step / _BITRATE_RATIO_PER_QP)) - 1e-9
-        )
-        + 1
-    )
-    count = min(rules.rungs or min_count, max_count)
+    count = min(rung_count(rules, top / bottom), max_count)
     if count < (rules.rungs or 0):
         notes.append(f"Only {count} rungs fit with --min-step {rules.min_step:g} between them.")
     elif (step := math.exp(span / (count - 1))) > rules.max_step:

@@ -100,7 +100,8 @@ def candidate_rates(
     if highest is not None and source > highest:
         top = source / math.ceil(source / highest)
         notes.append(
-            f"{format_fps(source)} fps is over --max-fps, so the top rate is {format_fps(top)}."
+            f"{format_fps(source)} fps is over the --max-fps of {format_fps(highest)}, so the top "
+            f"rate is {format_fps(top)}."
         )
         if top < lowest:
             raise InputError(

@@ -9,8 +9,11 @@ import logging
 from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 
+from stadapt.basics.notes import WarningNote
 from stadapt.basics.progress import stage, with_progress
+from stadapt.basics.units import counted
 from stadapt.decision.allocation.forecaster import ChunkTrial
+from stadapt.delivery.checks import Checks
 from stadapt.delivery.encoding.whole_title import whole_title_packets
 from stadapt.delivery.folder import StreamFolder
 from stadapt.delivery.planning.stream import StreamPlan
@@ -19,51 +22,69 @@ from stadapt.packaging.mp4 import write_audio
 from stadapt.packaging.rendition_file import write_rendition
 from stadapt.packaging.segment_times import timescale
 from stadapt.packaging.webvtt import webvtt
-from stadapt.rendition.chunked import ChunkEncoder, joined_packets
+from stadapt.rendition.chunked import ChunkEncoder
 from stadapt.rendition.plan import VideoTask
 from stadapt.rendition.renditions import Rendition
 from stadapt.run.cache import cache_key
 from stadapt.run.pool import usable_cores
 from stadapt.run.workers import Workers
-from stadapt.tracks.audio import window_filters
+from stadapt.tracks.audio import pace_filters
+from stadapt.tracks.audio_files import AudioFile
 
 logger = logging.getLogger(__name__)
 
-_AUDIO_VERSION = "audio/2"  # increase it when the same recipe would give different audio
+_AUDIO_VERSION = "audio/3"  # increase it when the same recipe would give different audio
 
 
 class TrackWriter:
     """Writes a stream's audio and subtitle files. `missing` are the audio files still to make."""
 
-    def __init__(self, stream: StreamPlan, folder: StreamFolder) -> None:
+    def __init__(self, stream: StreamPlan, folder: StreamFolder, checks: Checks) -> None:
         self._tracks, self._source, self._folder = stream.tracks, stream.clip.source, folder
-        audio_files = stream.tracks.audio_files
-        timing = stream.clip.digest, self._source.start_seconds, window_filters(self._source)
+        audio_files, source, self.checks = stream.tracks.audio_files, self._source, checks
+        window = source.skipped_seconds, pace_filters(source)
+        timing = stream.clip.digest, source.timeline.identity, window
         self.recipes = {each.file: cache_key(_AUDIO_VERSION, timing, each) for each in audio_files}
         self.missing = [
-            e for e in audio_files if not folder.is_up_to_date(e.file, self.recipes[e.file])
+            each
+            for each in audio_files
+            if not all(
+                folder.is_up_to_date(name, self.recipes[each.file])
+                for name in (each.file, _damage_name(each))
+            )
         ]
 
     @property
-    def names(self) -> list[str]:
-        """The names of all the audio and subtitle files."""
-        return [*self.recipes, *(each.file for each in self._tracks.subtitle_files)]
+    def all_names(self) -> list[str]:
+        """The names of the audio and subtitle files, and of the hidden files that describe them."""
+        return [*self._tracks.files, *map(_damage_name, self._tracks.audio_files)]
 
     @property
     def embedded_audio(self) -> tuple[str, str] | None:
         """The name and the recipe of the audio file that is copied into every rendition."""
         return next(iter(self.recipes.items()), None)
 
-    def make(self) -> None:
-        """Encode the missing audio, and write all the subtitles."""
+    def make(self) -> list[str]:
+        """Encode the missing audio, and write all the subtitles. Returns warnings of damage."""
+        folder = self._folder
         for audio in self.missing:
-            with (
-                stage(audio.file, 1),
-                self._folder.making(audio.file, self.recipes[audio.file]) as path,
-            ):
-                write_audio(path, self._source, audio)
+            recipe = self.recipes[audio.file]
+            with stage(audio.file, 1), folder.making(audio.file, recipe) as path:
+                damaged_packets = write_audio(path, self._source, audio)
+                self.checks.audio(path, audio)
+            with folder.making(_damage_name(audio), recipe) as path:
+                path.write_text(str(damaged_packets))
         for subtitles in self._tracks.subtitle_files:
-            self._folder.write_text(subtitles.file, webvtt(subtitles.track.cues))
+            with folder.making(subtitles.file, None) as path:
+                path.write_bytes(webvtt(subtitles.track.cues).encode(errors="surrogateescape"))
+        return [
+            WarningNote(
+                "damaged-audio",
+                f"{each.file} is silent for {counted(count, 'packet')} that did not decode.",
+            )
+            for each in self._tracks.audio_files
+            if (count := int((folder.path / _damage_name(each)).read_text()))
+        ]
 
 
 class RenditionWriter:
@@ -77,7 +98,7 @@ class RenditionWriter:
         self, task: VideoTask, tracks: TrackWriter, folder: StreamFolder, workers: Workers
     ) -> None:
         self.task, self._folder, self._workers = task, folder, workers
-        self._embedded_audio = tracks.embedded_audio
+        self._embedded_audio, self._checks = tracks.embedded_audio, tracks.checks
         self.chunk_encoder = ChunkEncoder(task, workers)
         self.recipes = self._recipes()
         self.trials = {
@@ -123,7 +144,7 @@ class RenditionWriter:
 
     def _make_in_chunks(self) -> None:
         for rendition, chunks in self.chunk_encoder.encode(self.missing).items():
-            packets = with_progress(joined_packets(chunks, self._workers.workspace.cache), 1)
+            packets = with_progress(self.chunk_encoder.joined_packets(chunks), 1)
             with stage(rendition.file, rendition.frames):
                 self._write(rendition, packets, [each.trial for each in chunks])
 
@@ -143,9 +164,15 @@ class RenditionWriter:
         with folder.making(rendition.file, recipe) as path:
             spec, ticks_per_second = plan.encodes[rendition], timescale(plan.source.fps)
             write_rendition(path, packets, spec, ticks_per_second, audio_file, plan.segment_starts)
+            self._checks.rendition(path, rendition)
         with folder.making(_trials_name(rendition), recipe) as path:
             path.write_text(json.dumps(trials))
         self.trials[rendition] = list(trials)
+
+
+def _damage_name(audio: AudioFile) -> str:
+    """Return the name of the file that tells a later run how many packets were damaged."""
+    return f".{audio.name}.json"
 
 
 def _trials_name(rendition: Rendition) -> str:

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from stadapt.basics.progress import expect
 from stadapt.decision.allocation.forecaster import ChunkTrial
+from stadapt.delivery.checks import Checks
 from stadapt.delivery.encoding.files import RenditionWriter, TrackWriter
 from stadapt.delivery.encoding.summary import (
     describe_rendition,
@@ -15,7 +17,6 @@ from stadapt.delivery.encoding.summary import (
 from stadapt.delivery.folder import StreamFolder
 from stadapt.delivery.planning.stream import DeliveryPlan
 from stadapt.delivery.result import DeliveredRendition
-from stadapt.packaging.segments import check_segment_folder
 from stadapt.rendition.goal import assess_goal
 from stadapt.rendition.plan import VideoTask
 from stadapt.run.cache import cache_key
@@ -51,17 +52,19 @@ class EncodedStream:
     notes: tuple[str, ...]
 
 
-def encode_stream(plan: DeliveryPlan, folder: StreamFolder, workers: Workers) -> EncodedStream:
+def encode_stream(
+    plan: DeliveryPlan, folder: StreamFolder, checks: Checks, workers: Workers
+) -> EncodedStream:
     """Write the audio, the subtitles and the renditions, and keep those that are up to date."""
-    tracks = TrackWriter(plan.stream, folder)
+    tracks = TrackWriter(plan.stream, folder, checks)
     videos = [RenditionWriter(task, tracks, folder, workers) for task in plan.tasks]
-    names = [*tracks.names, *(name for video in videos for name in video.recipes)]
-    _check_no_overwrites(plan, folder, names)
+    track_names = plan.stream.tracks.files
+    names = [*track_names, *(name for video in videos for name in video.recipes)]
+    folder.check_free(names_taken(names, plan.manifests))
     missing_count = len(tracks.missing) + sum(len(video.missing) for video in videos)
 
     steps = [expect(video.task.plan.seconds_to_encode(video.missing)) for video in videos]
-    tracks.make()
-    renditions, notes = list[EncodedRendition](), []
+    renditions, notes = list[EncodedRendition](), tracks.make()
     for video, step in zip(videos, steps, strict=True):
         with step:
             video.make()
@@ -84,17 +87,14 @@ def encode_stream(plan: DeliveryPlan, folder: StreamFolder, workers: Workers) ->
         sum(video.chunk_encoder.chunks_encoded for video in videos),
         sum(video.chunk_encoder.chunks_reused for video in videos),
     )
-    all_names = (*tracks.names, *(name for video in videos for name in video.all_names))
+    all_names = (*tracks.all_names, *(name for video in videos for name in video.all_names))
     subtitles = plan.stream.tracks.subtitle_files
     recipe = cache_key(tracks.recipes, subtitles, [video.recipes for video in videos])
     return EncodedStream(
-        tuple(renditions), tuple(tracks.names), all_names, recipe, counts, tuple(notes)
+        tuple(renditions), tuple(track_names), all_names, recipe, counts, tuple(notes)
     )
 
 
-def _check_no_overwrites(plan: DeliveryPlan, folder: StreamFolder, names: Sequence[str]) -> None:
-    """Raise `InputError` if these files, or their segments, would overwrite the user's files."""
-    folder.check_free([*names, *plan.manifests], plan.stream.inputs)
-    if plan.manifests:
-        for name in names:
-            check_segment_folder((folder.path / name).with_suffix(""))
+def names_taken(files: Sequence[str], manifests: Sequence[str]) -> list[str]:
+    """Return the names that these files take in the folder, with their segments and manifests."""
+    return [*files, *manifests, *(Path(each).stem for each in files if manifests)]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stadapt.basics.notes import WarningNote
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.allocation.bitrate_loop import min_bitrate_share
 from stadapt.decision.allocation.chunking import SEGMENT_SECONDS, Chunk
@@ -100,10 +101,11 @@ def missed_target_notes(plan: VideoPlan, renditions: Sequence[DeliveredRendition
         if rendition.goal:
             notes += rendition.goal.notes
         elif ratio > 1:
-            notes.append(
+            message = (
                 f"{rendition.path.name} cannot keep to its bitrate: it takes {usage}. "
                 "Give this target a smaller picture."
             )
+            notes.append(WarningNote("bitrate-missed", message))
         elif ratio < min_bitrate_share(plan.source.seconds):
             notes.append(
                 f"{rendition.path.name} cannot use all its bitrate, and takes {usage}: its "

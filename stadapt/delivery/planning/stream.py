@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stadapt.basics.errors import InputError
+from stadapt.basics.notes import WarningNote, warnings_among
 from stadapt.config.settings import EncodeSettings
 from stadapt.delivery.folder import DASH_MANIFEST, HLS_MANIFEST
 from stadapt.delivery.planning.tools import delivery_backend, delivery_codec, delivery_metric
@@ -16,6 +17,7 @@ from stadapt.measure.clip import Clip
 from stadapt.packaging.segment_times import SegmentTimes
 from stadapt.rendition.plan import VideoPlan, VideoTask
 from stadapt.run.workers import Workers
+from stadapt.source.description import Source
 from stadapt.source.paths import source_files
 from stadapt.tracks.plan import TrackPlan, plan_tracks
 from stadapt.tracks.stream_handling import StreamHandling, describe_stream_handling, dropped_notes
@@ -35,8 +37,7 @@ class StreamPlan:
     @property
     def inputs(self) -> list[Path]:
         """The user's files that the stream is made from."""
-        origins = (each.track.origin for each in self.tracks.subtitle_files)
-        return [*source_files(self.clip.source.path), *(e for e in origins if isinstance(e, Path))]
+        return [*source_files(self.clip.source.path), *self.tracks.input_files]
 
     @property
     def times(self) -> SegmentTimes:
@@ -62,6 +63,7 @@ def plan_delivery(
     workers: Workers,
     *,
     single_file: bool = False,
+    keep_location: bool = False,
 ) -> DeliveryPlan:
     """Plan the stream, and check that its encoders and metrics can run."""
     notes, tools = list[str](), {}
@@ -72,7 +74,10 @@ def plan_delivery(
         notes += (note for note in encoder_notes(codec, backend) if note not in ladder.notes)
         notes += metric_notes
         tools[codec.format] = backend, metric
-    stream, tasks = plan_stream(ladders, settings, workers, single_file=single_file), []
+    stream = plan_stream(
+        ladders, settings, workers, single_file=single_file, keep_location=keep_location
+    )
+    tasks = []
     for video in stream.videos:
         backend, metric = tools[video.codec.format]
         tasks.append(VideoTask(video, backend, metric.within(stream.clip.source.picture)))
@@ -87,35 +92,33 @@ def plan_stream(
     workers: Workers,
     *,
     single_file: bool = False,
+    keep_location: bool = False,
 ) -> StreamPlan:
     """Open the ladders' source and plan their stream. Raises `InputError` for a wrong option."""
     _check_compatible(ladders, settings)
-    first = ladders[0]
-    clip = open_ladder_source(first, workers, settings.source)
-    for other in ladders[1:]:
-        if open_ladder_source(other, workers, clip.source.path).key != clip.key:
+    clip, first = open_ladder_source(ladders[0], workers, settings.source)
+    others, ladders = ladders[1:], [first]
+    for each in others:
+        other_clip, other = open_ladder_source(each, workers, clip.source.path)
+        ladders.append(other)
+        if other_clip.key != clip.key:
             raise InputError(
                 "The ladders read their source differently, so they cannot share audio and "
                 "subtitles. Make them with the same source options, such as --start, --fps and "
                 "--crop."
             )
-    tracks = plan_tracks(
-        clip.source,
-        settings.audio,
-        settings.subtitles,
-        settings.audio_codec,
-        settings.audio_bitrate,
-        single_file=single_file,
+    tracks = plan_tracks_of(
+        clip.source, settings, single_file=single_file, keep_location=keep_location
     )
     plans = plan_videos(ladders, clip, ladder_cuts(first, clip, workers), settings)
     handling = describe_stream_handling(clip.source, tracks)
     notes = [
+        *(e for e in clip.source.notes if isinstance(e, WarningNote) or e not in first.notes),
+        *warnings_among(note for each in ladders for note in each.notes),
         *(note for plan in plans for note in plan.notes),
         *tracks.notes,
         *dropped_notes(handling),
     ]
-    if first.analysis is None or first.analysis.scan is None:  # its notes predate scan detection
-        notes[:0] = (each for each in clip.source.notes if each not in first.notes)
     if settings.scheduler and (unchunked := [plan for plan in plans if not plan.in_chunks]):
         notes.append(
             f"--rate-control {unchunked[0].rate_control} cannot be cut into chunks, "
@@ -123,6 +126,21 @@ def plan_stream(
         )
     return StreamPlan(
         first.title, clip, tuple(plans), tracks, tuple(handling), tuple(dict.fromkeys(notes))
+    )
+
+
+def plan_tracks_of(
+    source: Source, settings: EncodeSettings, *, single_file: bool, keep_location: bool
+) -> TrackPlan:
+    """Return the audio and subtitle files that `settings` ask for."""
+    return plan_tracks(
+        source,
+        settings.audio,
+        settings.subtitles,
+        settings.audio_codec,
+        settings.audio_bitrate,
+        single_file=single_file,
+        keep_location=keep_location,
     )
 
 

@@ -9,6 +9,7 @@ from stadapt.config.options import DeliveryOptions
 from stadapt.delivery.planning.tools import delivery_codec
 from stadapt.encode.codecs import Codec
 from stadapt.ladder.record import Ladder, codec_of, settings_of
+from stadapt.ladder.saved_source import is_refitted
 from stadapt.measure.clip import Clip
 from stadapt.rendition.cue_points import cue_point_times
 from stadapt.rendition.plan import VideoPlan, plan_video
@@ -118,6 +119,7 @@ def _plan_video(
         measured_share=(ladder.measured_share or 0) if has_same_chunks else 0,
         measured_with=measured,
         is_as_measured=is_as_measured,
+        has_promises=is_as_measured and not is_refitted(ladder),
         # A ladder measures its promises with `shots`, so for another mode they are estimates.
         is_estimated=ladder.has_estimated_promises
         or (bool(ladder.measured_share) and plan.rate_control in ("vbr", "crf")),

@@ -31,7 +31,7 @@ from stadapt.source.opening import check_length
 
 logger = logging.getLogger(__name__)
 
-_CACHE_VERSION = "analysis/11"
+_CACHE_VERSION = "analysis/12"
 
 
 @dataclass(frozen=True)
@@ -129,18 +129,6 @@ def run_analysis_pass(clip: Clip, workers: Workers, metric: Metric | None = None
     metric = metric and metric.within(None)  # the proxies are of whole frames
     summaries = _summarise_spans(clip, spans, workers, metric)
     irregularities = {each for summary in summaries for each in summary.irregularities}
-    has_short_span = any(
-        summary.frames < span.frames for summary, span in zip(summaries[:-1], spans, strict=False)
-    )
-    if (
-        len(spans) > 1
-        and source.storage.seekable
-        and (has_short_span or Irregularity.LOST_FRAMES in irregularities)
-    ):
-        # Spans are located by timestamp, so lost frames misalign them. Reread without seeking.
-        summaries = _summarise_spans(
-            replace(clip, source=source.unseekable()), spans, workers, metric
-        )
     frames = sum(summary.frames for summary in summaries)
     span_changes = [
         (s.start - s.lead, f.changes) for s, f in zip(spans, summaries, strict=True) if f.frames
@@ -160,9 +148,7 @@ def _summarise_spans(
 ) -> list[_SpanSummary]:
     """Return each span's summary, analysing and caching the spans that the cache lacks."""
     cache, extractor = workers.workspace.cache, metric.extractor if metric else None
-    title_key = cache_key(
-        _CACHE_VERSION, clip.key, clip.source.storage.seekable, extractor and extractor.identity
-    )
+    title_key = cache_key(_CACHE_VERSION, clip.key, extractor and extractor.identity)
     summaries = {}
     for span in spans:
         if (cached := cache.get_json("sources", cache_key(title_key, span))) is not None:

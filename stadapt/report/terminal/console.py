@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from stadapt.basics.notes import WarningNote
 from stadapt.basics.printable import printable
 
 
@@ -46,8 +47,8 @@ def print_facts(console: Console, facts: list[tuple[str, str]]) -> None:
 
 
 def note_style(note: str) -> str:
-    """Return the style to print a note in. A note that opens in capitals is highlighted."""
-    return "bold yellow" if re.match(r"[A-Z ]{6,}:", note) else ""
+    """Return the style to print a note in. Warnings, and notes in capitals, stand out."""
+    return "bold yellow" if isinstance(note, WarningNote) or re.match(r"[A-Z ]{6,}:", note) else ""
 
 
 def print_bullets(console: Console, lines: list[str]) -> None:

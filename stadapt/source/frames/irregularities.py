@@ -1,7 +1,6 @@
-"""Detect damaged frames, and frames whose format differs from the first, during decoding."""
+"""Detect frames whose format differs from the first, during decoding."""
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
 
 import av
 from av.video.stream import VideoStream
@@ -26,17 +25,18 @@ def detect_irregularities(
     stream: VideoStream,
     storage: Storage,
     irregularities: set[Irregularity],
-    unused: int = 0,
+    ticks: range,
 ) -> Iterator[av.VideoFrame]:
     """Yield `frames` unchanged, and add whatever is irregular about them to `irregularities`.
 
-    The first `unused` frames are not examined.
+    Only frames that start within `ticks` are examined.
     """
-    frames = iter(frames)
-    yield from islice(frames, unused)
     first_aspect = storage.size.width / storage.size.height * (storage.pixel_aspect or 1)
     changed_frames = 0
     for frame in frames:
+        if (frame.pts or 0) not in ticks:
+            yield frame
+            continue
         irregularities.update(_frame_irregularities(frame, storage))
         pixel_aspect = as_fraction(stream.codec_context.sample_aspect_ratio) or 1
         has_changed = (
@@ -49,8 +49,6 @@ def detect_irregularities(
 
 
 def _frame_irregularities(frame: av.VideoFrame, storage: Storage) -> Iterator[Irregularity]:
-    if frame.is_corrupt:
-        yield Irregularity.DAMAGED_FRAMES
     if frame.interlaced_frame and storage.field_order is None:
         yield Irregularity.TURNS_INTERLACED
     if (frame.width, frame.height, frame.format.name) != (*storage.size, storage.pix_fmt):

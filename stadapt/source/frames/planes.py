@@ -1,5 +1,6 @@
 """Hold frames as arrays, so that no tag or picture type of the source reaches an encoder."""
 
+import ctypes
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import IO, Any, BinaryIO
@@ -21,6 +22,10 @@ LANCZOS = Interpolation.LANCZOS | Interpolation.ACCURATE_RND | Interpolation.BIT
 
 def _padded_rows(plane: av.video.plane.VideoPlane, dtype: np.dtype[Any]) -> Plane:
     """Return a view of the plane that includes the padding at the end of each row."""
+    if plane.line_size < 0:  # flipped by its stride, so its last row comes first in memory
+        last_row = plane.buffer_ptr + plane.line_size * (plane.height - 1)
+        rows = ctypes.string_at(last_row, -plane.line_size * plane.height)
+        return np.frombuffer(rows, dtype).reshape(plane.height, -1)[::-1].copy()
     samples: Plane = np.frombuffer(plane, dtype)
     return samples.reshape(plane.height, -1)
 
@@ -28,8 +33,6 @@ def _padded_rows(plane: av.video.plane.VideoPlane, dtype: np.dtype[Any]) -> Plan
 def from_av(frame: av.VideoFrame) -> Frame:
     """Return the planes of a planar PyAV frame as array views."""
     dtype = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)
-    if frame.planes[0].line_size < 0:  # a vertical flip by negative stride has no buffer view
-        frame.make_writable()
     return tuple(_padded_rows(plane, dtype)[:, : plane.width] for plane in frame.planes)
 
 

@@ -1,11 +1,12 @@
 """Stream the frames of a source."""
 
+import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from fractions import Fraction
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 
 import av
 from av.container import InputContainer
@@ -13,11 +14,11 @@ from av.filter import Graph
 from av.video.reformatter import VideoReformatter
 from av.video.stream import VideoStream
 
-from stadapt.basics.limits import MAX_FPS
-from stadapt.source.container import as_fraction, decode, open_container
+from stadapt.source.container import as_fraction, open_container
 from stadapt.source.description import UNSPECIFIED, Filter, Irregularity, Source
 from stadapt.source.filters import needs_no_decoding, source_filters
 from stadapt.source.frames.irregularities import detect_irregularities
+from stadapt.source.frames.pictures import timed_pictures
 from stadapt.source.frames.planes import (
     LANCZOS,
     Frame,
@@ -43,7 +44,7 @@ def read_frames(
     threads: int = 1,
     seen: set[Irregularity] | None = None,
 ) -> Iterator[Frame]:
-    """Yield the frames of a source's window, or fewer if the file is damaged.
+    """Yield the frames of a source's window. A file with no timestamps may give fewer.
 
     Every command reads frames through this function. With `luma_only`, the chroma planes may be
     left out. `threads` is the decoder's thread count, where 0 means all cores. Irregularities that
@@ -53,9 +54,6 @@ def read_frames(
     frames: Iterator[Frame]
     if source.cadence:
         frames = _frames_without_repeats(source, luma_only, threads, seen)
-    elif source.held_from is not None and source.first_frame > source.held_from:
-        last = replace(source, first_frame=source.held_from, frames=1, crop=None)
-        frames = (each for each in read_frames(last) for _ in range(source.frames))
     elif source.storage.raw or needs_no_decoding(source):
         frames = _raw_frames(source, luma_only)
     else:
@@ -120,6 +118,34 @@ def _raw_frames(source: Source, luma_only: bool) -> Iterator[Frame]:
 def _decoded_frames(
     source: Source, threads: int, irregularities: set[Irregularity]
 ) -> Iterator[Frame]:
+    """Yield the window's frames. They are the same for any number of threads."""
+    done = 0
+    if not source.is_damaged:
+        for frame in _decode_window(source, threads, irregularities):
+            if threads != 1 and Irregularity.DAMAGED_FRAMES in irregularities:
+                break
+            done += 1
+            yield frame
+        else:
+            return
+    # What a decoder conceals depends on its threads, and on which of its buffers are free.
+    for frame in _decode_window(source.window(done, source.frames - done), 1, irregularities):
+        yield tuple(plane.copy() for plane in frame)
+
+
+def _decode_window(
+    source: Source, threads: int, irregularities: set[Irregularity]
+) -> Iterator[Frame]:
+    timeline = source.timeline
+    ticks_per_frame = timeline.ticks_per_slot / source.frames_per_picture
+    first = source.first_frame
+    end = min(first + source.frames, int(timeline.slots * source.frames_per_picture))
+    ticks = range(math.floor(first * ticks_per_frame), math.ceil(end * ticks_per_frame))
+
+    def on_damage(tick: int) -> None:
+        if tick < ticks.stop:
+            irregularities.add(Irregularity.DAMAGED_FRAMES)
+
     with ExitStack() as stack:
 
         def open_stream() -> tuple[InputContainer, VideoStream]:
@@ -132,104 +158,106 @@ def _decoded_frames(
             stream.codec_context.thread_type = "AUTO"
             return container, stream
 
-        container, stream = open_stream()
-        frames, start_index = decode(container, stream), 0
-        if source.storage.seekable and source.first_frame > _MIN_SEEK_FRAMES:
-            if seek_result := _seek(source, container, stream):
-                frames, start_index = seek_result
-            else:
-                container, stream = open_stream()
-                frames = decode(container, stream)
-        frames = _match_first_format(
-            detect_irregularities(
-                frames,
-                stream,
-                source.storage,
-                irregularities,
-                _pictures_before_start(source, start_index),
-            ),
-            source,
+        pictures = None
+        if source.storage.seekable and first > _MIN_SEEK_FRAMES:
+            container, stream = open_stream()
+            history = _FILTER_HISTORY_FRAMES if source.needs_neighbouring_frames else 0
+            latest_tick = math.floor((first - history) * ticks_per_frame)
+            pictures = _seek(source, container, stream, latest_tick, on_damage)
+        if pictures is None:
+            container, stream = open_stream()
+            pictures = timed_pictures(source, container, stream, on_damage)
+        pictures = detect_irregularities(pictures, stream, source.storage, irregularities, ticks)
+        if not source.needs_neighbouring_frames:
+            pictures = _shown_from(pictures, ticks.start)
+        pictures = _match_first_format(pictures, source)
+        time_base = 1 / (timeline.rate * timeline.ticks_per_slot)
+        if filters := source_filters(source):
+            pictures = _apply_filters(pictures, filters, time_base)
+        fps = timeline.rate * source.frames_per_picture
+        indexed = (
+            (_frame_index(each, (filters and each.time_base) or time_base, fps), each)
+            for each in pictures
         )
-        if source.is_retimed:
-            frames = _retime(frames, source, as_fraction(stream.time_base) or Fraction(1))
-        else:
-            if source.storage.seekable:
-                frames = _detect_lost_frames(
-                    frames, source, as_fraction(stream.time_base), start_index, irregularities
-                )
-            lead_in = source.first_frame - start_index
-            if not source.needs_neighbouring_frames:
-                # The filters do not need the frames before the window, so drop those first.
-                frames, lead_in = islice(frames, lead_in, None), 0
-            if filters := source_filters(source):
-                frames = _apply_filters(_set_pts_to_index(frames), filters, 1 / source.fps)
-            frames = islice(frames, lead_in, None)
-        yield from map(from_av, islice(frames, source.frames))
+        yield from _held(indexed, first, end, holds_to_end=not timeline.is_counted)
 
 
-def _pictures_before_start(source: Source, start_index: int) -> int:
-    """Return how many pictures are decoded, from frame `start_index` on, before --start."""
-    overrides = source.overrides
-    if not overrides.for_streaming or source.is_retimed:
-        return 0
-    first_used = min(round((overrides.start or 0) * source.fps), source.first_frame)
-    return max(0, int((first_used - start_index) / source.frames_per_picture))
+def _frame_index(picture: av.VideoFrame, time_base: object, fps: Fraction) -> int:
+    return math.floor((picture.pts or 0) * (as_fraction(time_base) or 0) * fps + Fraction(1, 2))
+
+
+def _shown_from(pictures: Iterable[av.VideoFrame], tick: int) -> Iterator[av.VideoFrame]:
+    """Yield the picture that is on show at `tick`, and those after it."""
+    pictures, showing = iter(pictures), []
+    for picture in pictures:
+        if (picture.pts or 0) > tick:
+            showing.append(picture)
+            break
+        showing = [picture]
+    while showing:
+        yield showing.pop(0)
+    yield from pictures
+
+
+def _held(
+    pictures: Iterable[tuple[int, av.VideoFrame]], first: int, end: int, *, holds_to_end: bool
+) -> Iterator[Frame]:
+    """Yield frames `first` to `end`: each is the latest picture that is due, or else the first."""
+    position, showing, index = first, None, first
+    for index, picture in pictures:
+        if showing is not None and index > position:
+            yield from repeat(from_av(showing), min(index, end) - position)
+            position = index
+        if position >= end:
+            return
+        showing = picture
+    if showing is not None:
+        yield from repeat(from_av(showing), (end if holds_to_end else index + 1) - position)
 
 
 def _seek(
-    source: Source, container: InputContainer, stream: VideoStream
-) -> tuple[Iterator[av.VideoFrame], int] | None:
-    """Seek to a keyframe shortly before the window.
-
-    Return the frames from that keyframe on and its frame index, or None if no seek reaches one.
-    """
-    start, rate = source.storage.start_seconds, source.storage.stated_fps
-    time_base = as_fraction(stream.time_base)
-    assert rate
-    assert time_base
-    needs_history = source.needs_neighbouring_frames or source.is_retimed
-    latest_index = source.first_frame - (_FILTER_HISTORY_FRAMES if needs_history else 0)
-    # Half a frame later, so that a keyframe whose timestamp was rounded up is not passed over.
-    latest_time = start + (latest_index + Fraction(1, 2)) / rate
+    source: Source,
+    container: InputContainer,
+    stream: VideoStream,
+    latest_tick: int,
+    on_damage: Callable[[int], None],
+) -> Iterator[av.VideoFrame] | None:
+    """Return the pictures from a keyframe up to `latest_tick`, or None if no seek finds one."""
+    timeline, time_base = source.timeline, float(stream.time_base or 1)
+    # Half a tick later, so that a keyframe whose timestamp was rounded up is not passed over.
+    latest_time = float((latest_tick + 0.5) / (timeline.rate * timeline.ticks_per_slot))
     # Transport streams land near the time asked for, not on the keyframe before it.
-    margin = Fraction(0)
-    while margin < latest_index / rate:
+    margin = 0
+    while margin < latest_time - timeline.first_slot / timeline.rate:
         with suppress(av.FFmpegError):
-            container.seek(int((latest_time - margin) / time_base), stream=stream)
-            frames = decode(container, stream)
-            first = next((frame for frame in frames if frame.key_frame), None)
-            if first is not None and first.pts is not None:
-                picture_index = round(
-                    (first.pts * time_base - start) * rate / source.frames_per_picture
-                )
-                keyframe_index = int(picture_index * source.frames_per_picture)
-                is_second_field = source.storage.field_coded and picture_index % 2
-                if 0 <= keyframe_index <= latest_index and not is_second_field:
-                    return chain([first], frames), keyframe_index
+            stamp = timeline.picture.stamp_at(latest_time - margin)
+            container.seek(int(stamp / time_base), stream=stream)
+            if found := _from_next_keyframe(source, container, stream, on_damage):
+                tick, pictures = found
+                is_second_field = source.storage.field_coded and (tick - timeline.first_slot) % 2
+                if 0 <= tick <= latest_tick and not is_second_field:
+                    return pictures
         margin = 2 * margin + _SEEK_MARGIN_SECONDS
     return None
 
 
-def _retime(
-    frames: Iterable[av.VideoFrame], source: Source, time_base: Fraction
-) -> Iterator[av.VideoFrame]:
-    """Return constant-rate frames from the window's start on.
+def _from_next_keyframe(
+    source: Source, container: InputContainer, stream: VideoStream, on_damage: Callable[[int], None]
+) -> tuple[int, Iterator[av.VideoFrame]] | None:
+    """Return the next keyframe's tick, and the pictures from it on."""
+    start = math.inf  # the pictures before the keyframe lack their references, but are not damaged
 
-    Time counts from the file's first picture, wherever decoding began.
-    """
-    if source.storage.timed_by_durations:
-        frames = _set_pts_from_durations(frames, round(source.storage.start_seconds / time_base))
-    frame = None
-    for frame in _apply_filters(frames, source_filters(source, may_start_anywhere=True), time_base):
-        yield frame
-    if frame and source.is_deinterlaced:  # the filters can only guess how long the last one lasts
-        yield from (frame, frame)
+    def on_later_damage(tick: int) -> None:
+        if tick >= start:
+            on_damage(tick)
 
-
-def _set_pts_from_durations(frames: Iterable[av.VideoFrame], pts: int) -> Iterator[av.VideoFrame]:
-    for frame in frames:
-        frame.pts, pts = pts, pts + frame.duration
-        yield frame
+    pictures = timed_pictures(source, container, stream, on_later_damage)
+    if (keyframe := next((each for each in pictures if each.key_frame), None)) is None:
+        return None
+    start = tick = keyframe.pts or 0
+    if keyframe.is_corrupt:
+        on_damage(tick)
+    return tick, chain([keyframe], pictures)
 
 
 def _match_first_format(frames: Iterable[av.VideoFrame], source: Source) -> Iterator[av.VideoFrame]:
@@ -250,27 +278,6 @@ def _match_first_format(frames: Iterable[av.VideoFrame], source: Source) -> Iter
             yield scaler.reformat(
                 frame, *storage.size, storage.pix_fmt, interpolation=LANCZOS, threads=1
             )
-
-
-def _detect_lost_frames(
-    frames: Iterable[av.VideoFrame],
-    source: Source,
-    time_base: Fraction | None,
-    start_index: int,
-    irregularities: set[Irregularity],
-) -> Iterator[av.VideoFrame]:
-    """Yield `frames`, and record `LOST_FRAMES` if a timestamp is later than its index implies.
-
-    A seek to such a frame would land on the wrong index.
-    """
-    storage, frames_per_picture = source.storage, source.frames_per_picture
-    assert time_base
-    assert storage.stated_fps
-    for count, frame in enumerate(frames):
-        index_from_pts = ((frame.pts or 0) * time_base - storage.start_seconds) * storage.stated_fps
-        if index_from_pts - (start_index + frames_per_picture * count) > frames_per_picture / 2:
-            irregularities.add(Irregularity.LOST_FRAMES)
-        yield frame
 
 
 def _set_pts_to_index(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
@@ -301,7 +308,6 @@ def _build_graph(first: av.VideoFrame, filters: Sequence[Filter], time_base: Fra
         video_size=f"{first.width}x{first.height}",
         pix_fmt=first.format.name,
         time_base=str(time_base),
-        frame_rate=str(min(1 / time_base, MAX_FPS)),  # tpad needs one
         pixel_aspect="1/1",
         colorspace=str(int(first.colorspace)),
         range=str(int(first.color_range)),

@@ -112,7 +112,7 @@ def decide_scan(source: Source, scan_statistics: Sequence[ScanStatistics]) -> Sc
     requested = source.overrides.scan or "auto"
     if requested == "progressive":
         return ScanDecision("progressive")
-    if requested == "auto" and source.storage.timed_by_durations:
+    if requested == "auto" and source.timeline.mixes_video_and_film:
         return ScanDecision("as-flagged")  # each frame's own flag tells video from film
     field_metrics = FieldMetrics(
         *np.vstack([each.field_metrics for each in scan_statistics if len(each.field_metrics)]).T
@@ -127,8 +127,9 @@ def decide_scan(source: Source, scan_statistics: Sequence[ScanStatistics]) -> Sc
         warning = "--scan telecine was followed, but not all of the video shows pulldown."
         return ScanDecision("progressive", forced.cadence, () if forced.is_sure else (warning,))
 
-    # A retimed source's repeats may have been added by the retiming itself.
-    fit = None if source.is_retimed or combing.is_noticeable else fit_repeats(field_metrics, fps)
+    # Repeats that the timeline itself adds are no cadence.
+    may_repeat = not (source.timeline.repeats_pictures or combing.is_noticeable)
+    fit = fit_repeats(field_metrics, fps) if may_repeat else None
     if combing.combed and not fit and _PULLDOWN_FPS_RANGE[0] < fps < _PULLDOWN_FPS_RANGE[1]:
         fit = fit_pulldown(field_metrics)
     if fit and fit.is_sure:

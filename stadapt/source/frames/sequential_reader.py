@@ -30,7 +30,9 @@ class SequentialReader:
 
     def read(self, window: Source) -> Iterator[Frame]:
         """Yield what `read_frames` gives for `window`."""
-        if window.storage.raw or needs_no_decoding(window):
+        # How damaged pictures look depends on where decoding began, so that must not vary.
+        must_start_afresh = window.is_damaged and window.storage.seekable
+        if window.storage.raw or needs_no_decoding(window) or must_start_afresh:
             yield from read_frames(window)
             return
         source = replace(window, first_frame=0, frames=MAX_FRAMES)

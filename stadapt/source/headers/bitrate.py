@@ -1,5 +1,7 @@
 """The bitrate of a source's own video."""
 
+import math
+
 from stadapt.source.container import as_fraction, open_container, packets
 from stadapt.source.description import Source
 
@@ -18,12 +20,15 @@ def video_bitrate(source: Source) -> int | None:
     if storage.raw or storage.first_number is not None:
         return None
     is_whole = not (overrides.start or overrides.duration or overrides.frames)
-    start = float(source.start_seconds)
-    end = start + source.seconds * float(source.speed_factor)
+    clock, skipped = source.timeline.picture, float(source.skipped_seconds)
+    if not (is_whole or clock.rises):
+        return None
+    window = skipped, skipped + source.seconds * float(source.speed_factor)
+    start, end = (0, math.inf) if is_whole else map(clock.stamp_at, window)
     with open_container(source.path) as container:
         stream = container.streams[storage.stream]
         assert stream.codec_context is not None
-        if stream.codec_context.codec.intra_only or (storage.joins and not is_whole):
+        if stream.codec_context.codec.intra_only:
             return None
         seconds_per_tick, size = float(as_fraction(stream.time_base) or 0), 0
         count = keyframe_bytes = keyframes = 0

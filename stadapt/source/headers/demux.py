@@ -1,10 +1,10 @@
 """Describe a source that FFmpeg can demux, from its headers, first frames and timestamps."""
 
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -14,10 +14,17 @@ from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size, check_size, format_fps
 from stadapt.source.colour import named_colour
-from stadapt.source.container import as_fraction, decode, has_continuous_timestamps, open_container
+from stadapt.source.container import as_fraction, decode, open_container, open_tracks
 from stadapt.source.description import BT709, UNSPECIFIED, Source, Storage
 from stadapt.source.headers.file_names import RAW_SUFFIXES
 from stadapt.source.headers.normalise import is_tilted, plan_picture
+from stadapt.source.headers.packet_tables import PacketTable, even_table, read_packet_tables
+from stadapt.source.headers.picture_track import (
+    Picture,
+    moving_tracks,
+    typical_picture,
+    video_tracks,
+)
 from stadapt.source.headers.raw_layout import Layout
 from stadapt.source.headers.tags import (
     display_matrix,
@@ -30,7 +37,7 @@ from stadapt.source.headers.tags import (
 )
 from stadapt.source.headers.timestamps import read_timing
 from stadapt.source.headers.track_header import DolbyVision, read_track_header
-from stadapt.source.headers.y4m import y4m_extent
+from stadapt.source.headers.y4m import cut_frame_warnings, y4m_extent
 from stadapt.source.overrides import SourceOverrides
 from stadapt.source.paths import is_sequence, numbered_files
 
@@ -43,34 +50,42 @@ _CODECS_WITH_FIELD_FLAGS = {"h264", "hevc", "vvc", "vp8", "vp9", "av1", "mpeg2vi
 def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
     """Describe a container, elementary stream or image sequence, without decoding it all."""
     first_number = _first_image_number(path) if is_sequence(path) else None
-    with open_container(path, first_number) as container:
-        stream, notes = _select_video_stream(path, container)
-        if stream.codec_context.width:
-            check_size(Size(stream.codec_context.width, stream.codec_context.height))
+    with open_tracks(path) if first_number is None else open_container(path, first_number) as file:
+        tracks = video_tracks(path, file)
+        if len(tracks) == 1 and (context := tracks[0].codec_context).width:
+            check_size(Size(context.width, context.height))  # at once, before all is read
+        tables, y4m_header = _read_tables(path, file)
+        stream, *others = moving_tracks(tracks, tables)
         header = read_track_header(stream)
-        first_frames = list(islice(decode(container, stream), 2))
-        if not first_frames:
-            raise InputError(f"No frame of {path.name} decodes. It is damaged; get a whole copy.")
-        first = first_frames[0]
-        start_seconds = (first.pts or 0) * (as_fraction(stream.time_base) or Fraction(0))
-        aspect = as_fraction(stream.sample_aspect_ratio)
-        if overrides.for_streaming and overrides.start and first_number is None:
-            first, aspect = _picture_at_start(path, stream.index, first, aspect, overrides.start)
-        notes += _dolby_vision_notes(path, header.dolby_vision, first, overrides)
-        notes += uncarried_tag_notes(first)
-        notes += [] if overrides.colour else transfer_notes(first)
-        storage = replace(
-            _describe_storage(stream, first, overrides),
-            first_number=first_number,
-            start_seconds=start_seconds,
-            has_aperture=any(header.margins),
-        )
-        if aspect != as_fraction(stream.sample_aspect_ratio):
-            storage = replace(storage, pixel_aspect=aspect)
-        if container.format.name == "yuv4mpegpipe" and (
-            extent := y4m_extent(path, Layout(storage.size, storage.pix_fmt))
-        ):
-            storage = replace(storage, y4m_header=extent.header)
+        first_frames, aspect, own_aspect = _first_pictures(path, first_number, stream.index)
+        located: dict[str, Any] = {
+            "first_number": first_number,
+            "y4m_header": y4m_header,
+            "other_moving_streams": tuple(each.index for each in others),
+            "has_aperture": any(header.margins),
+            "captions": tables[stream.index].captions,
+        }
+        picture = Picture(first_frames[0], own_aspect)
+        storage = replace(_describe_storage(stream, picture, overrides), **located)
+        per_picture = _frames_per_picture(storage, _is_deinterlaced(storage, overrides))
+        timing = read_timing(path, file, tables, storage, first_frames, overrides, per_picture)
+        timeline, notes = timing.timeline, list[str]()
+        may_change = first_number is None and not stream.codec_context.codec.intra_only
+        if overrides.for_streaming and may_change:
+            track = tables[stream.index].track
+            picture = typical_picture(path, track, timeline, picture, overrides)
+            storage = replace(_describe_storage(stream, picture, overrides), **located)
+            aspect = aspect if picture.pixel_aspect == own_aspect else picture.pixel_aspect
+        if file.format.name == "yuv4mpegpipe" and y4m_header is None:
+            notes += cut_frame_warnings(path, int(tables[0].track.positions[-1]), storage)
+        if len(file.streams.video) > 1:
+            notes.append(
+                f"Stream {stream.index} was read; cover art and other video tracks are ignored."
+            )
+    first = picture.frame
+    notes += _dolby_vision_notes(path, header.dolby_vision, first)
+    notes += uncarried_tag_notes(first)
+    notes += [] if overrides.colour else transfer_notes(first)
     colour = read_colour(first)
     if "420" in storage.pix_fmt:
         colour = replace(colour, chroma_siting=header.chroma_siting)
@@ -85,24 +100,23 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
     )
 
     # This follows the flags. The analysis pass may overrule them.
-    is_deinterlaced = bool(storage.field_order) and overrides.scan not in (
-        "progressive",
-        "telecine",
-    )
+    is_deinterlaced = _is_deinterlaced(storage, overrides)
     only_container_has_order = is_deinterlaced and not first.interlaced_frame
-    frames_per_picture = Fraction(2 if is_deinterlaced else 1, 2 if storage.field_coded else 1)
-    timing, storage = read_timing(path, storage, first_frames, overrides, frames_per_picture)
-    if storage.timed_by_durations and not is_deinterlaced and overrides.scan in (None, "auto"):
+    if timeline.mixes_video_and_film and not is_deinterlaced and overrides.scan in (None, "auto"):
         # It opens with film, but has interlaced video later on.
-        is_deinterlaced, frames_per_picture = True, Fraction(2)
-        storage = replace(storage, field_order="tff", stated_fps=2 * timing.fps)
-    fps = frames_per_picture * timing.fps
-    frames = int(
-        frames_per_picture * (timing.frames - timing.frames % (2 if storage.field_coded else 1))
+        is_deinterlaced, storage = True, replace(storage, field_order="tff")
+    per_picture = _frames_per_picture(storage, is_deinterlaced)
+    fps = per_picture * timeline.rate
+    frames = int(per_picture * (timeline.slots - timeline.slots % (1 + storage.field_coded)))
+    storage = replace(
+        storage,
+        seekable=timing.seekable,
+        stamps_follow_packets=timing.stamps_follow_packets,
+        stated_fps=fps if timing.is_stated else None,
     )
     if storage.field_coded:
         notes.append(f"Each picture is one field, so pairs were woven into {plan.size}.")
-    if timing.regular and overrides.fps and overrides.fps != fps and storage.stated_fps:
+    if timeline.is_regular and overrides.fps and overrides.fps != fps and storage.stated_fps:
         notes.append(
             f"The file states {format_fps(fps)} fps; its frames are played at "
             f"{format_fps(overrides.fps)} as asked."
@@ -123,6 +137,7 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
     return Source(
         path,
         storage,
+        timeline,
         check_size(plan.size),
         fps,
         frames,
@@ -130,60 +145,48 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
         plan.normalisation,
         is_deinterlaced=is_deinterlaced,
         forced_field_order=storage.field_order if only_container_has_order else None,
-        retimed_to=None if timing.regular else fps,
-        held_frames=timing.held_frames,
-        held_from=frames - int(frames_per_picture * timing.held_frames)
-        if timing.held_frames
-        else None,
         colour=colour,
         reading_notes=(*timing.notes, *notes, *plan.notes),
-        fps_assumed=timing.assumed,
+        fps_assumed=timing.is_assumed,
     )
 
 
-def _picture_at_start(
-    path: Path, index: int, first: av.VideoFrame, aspect: Fraction | None, start: float
-) -> tuple[av.VideoFrame, Fraction | None]:
-    """Return the picture at `start` seconds and its pixel aspect, if they differ from the first's.
+def _read_tables(path: Path, file: InputContainer) -> tuple[dict[int, PacketTable], int | None]:
+    """Return each stream's packets, and the length of the header if it is a plain Y4M file."""
+    if file.format.name == "yuv4mpegpipe":
+        stream = file.streams.video[0]
+        context = stream.codec_context
+        layout = Layout(Size(context.width, context.height), context.pix_fmt or "")
+        if extent := y4m_extent(path, layout):
+            return {0: even_table(extent.frames, float(stream.time_base or 0))}, extent.header
+    return read_packet_tables(path, file), None
 
-    Joined recordings have no timestamps to seek by, so their frames' durations are added up.
-    """
 
-    def format_of(frame: av.VideoFrame) -> tuple[object, ...]:
-        return (
-            frame.width,
-            frame.height,
-            frame.format.name,
-            is_full_range(frame),
-            read_colour(frame),
-        )
-
-    with open_container(path) as container:
+def _first_pictures(
+    path: Path, first_number: int | None, index: int
+) -> tuple[list[av.VideoFrame], Fraction | None, Fraction | None]:
+    """Return the first two pictures, and their pixels' shape by the container and by the codec."""
+    with open_container(path, first_number) as container:
         stream = container.streams[index]
         assert isinstance(stream, VideoStream)
-        context, time_base = stream.codec_context, as_fraction(stream.time_base) or Fraction(1)
-        first_aspect = as_fraction(context.sample_aspect_ratio)
-        can_seek = first.pts is not None and has_continuous_timestamps(container)
-        if can_seek:
-            with suppress(av.FFmpegError):
-                container.seek((first.pts or 0) + int(start / time_base), stream=stream)
-        ticks, picture = 0, first
-        for picture in decode(container, stream):
-            if can_seek and picture.pts is not None:
-                ticks = picture.pts - (first.pts or 0)
-            if (ticks + picture.duration / 2) * time_base >= start:
-                break
-            ticks += picture.duration
-        if format_of(picture) == format_of(first):
-            return first, aspect
-        own_aspect = as_fraction(context.sample_aspect_ratio)
-        return picture, aspect if own_aspect == first_aspect else own_aspect
+        if stream.codec_context.width:
+            check_size(Size(stream.codec_context.width, stream.codec_context.height))
+        if not (frames := list(islice(decode(container, stream), 2))):
+            raise InputError(f"No frame of {path.name} decodes. It is damaged; get a whole copy.")
+        aspects = stream.sample_aspect_ratio, stream.codec_context.sample_aspect_ratio
+        return frames, as_fraction(aspects[0]), as_fraction(aspects[1])
 
 
-def _describe_storage(
-    stream: VideoStream, first: av.VideoFrame, overrides: SourceOverrides
-) -> Storage:
-    context, size = stream.codec_context, check_size(Size(first.width, first.height))
+def _is_deinterlaced(storage: Storage, overrides: SourceOverrides) -> bool:
+    return bool(storage.field_order) and overrides.scan not in ("progressive", "telecine")
+
+
+def _frames_per_picture(storage: Storage, is_deinterlaced: bool) -> Fraction:
+    return Fraction(1 + is_deinterlaced, 1 + storage.field_coded)
+
+
+def _describe_storage(stream: VideoStream, picture: Picture, overrides: SourceOverrides) -> Storage:
+    context, first, size = stream.codec_context, picture.frame, check_size(picture.size)
     codec, order = context.codec.canonical_name, None
     if first.interlaced_frame:
         order = flagged_field_order(first)
@@ -201,16 +204,14 @@ def _describe_storage(
         matrix=None if overrides.colour else int(first.colorspace),
         tagged_full=None if overrides.range else is_full_range(first),
         transfer=None if overrides.colour else int(first.color_trc),
-        pixel_aspect=as_fraction(context.sample_aspect_ratio),
+        pixel_aspect=picture.pixel_aspect,
         field_order=order,
-        field_coded=field_coded and not overrides.legacy_reading,
+        field_coded=field_coded,
         tilted=is_tilted(display_matrix(first)),
     )
 
 
-def _dolby_vision_notes(
-    path: Path, record: DolbyVision | None, first: av.VideoFrame, overrides: SourceOverrides
-) -> list[str]:
+def _dolby_vision_notes(path: Path, record: DolbyVision | None, first: av.VideoFrame) -> list[str]:
     """Return notes on any Dolby Vision metadata.
 
     Raises `InputError` if the pictures cannot be shown correctly without that metadata.
@@ -221,13 +222,11 @@ def _dolby_vision_notes(
     is_ipt = has_metadata and first.color_trc == UNSPECIFIED and is_full_range(first)
     if record:
         is_ipt = not record.has_compatible_base
-    if first.colorspace == _DOLBY_VISION_MATRIX or (is_ipt and not overrides.legacy_reading):
+    if first.colorspace == _DOLBY_VISION_MATRIX or is_ipt:
         raise InputError(
             f"{path.name} holds Dolby Vision pictures that are not Y'CbCr (profile 5). "
             "Give the title's HDR10 or SDR master."
         )
-    if is_ipt:
-        return ["DOLBY VISION profile 5 is read as Y'CbCr, so its colours are wrong."]
     if has_metadata:
         profile = f" (profile {record.profile})" if record else ""
         return [f"Dolby Vision{profile} is not carried; its ordinary base layer is read."]
@@ -243,22 +242,3 @@ def _first_image_number(pattern: Path) -> int:
                 f"Image {expected} of {pattern.name} is missing. Restore it, or renumber the rest."
             )
     return numbers[0]
-
-
-def _select_video_stream(path: Path, container: InputContainer) -> tuple[VideoStream, list[str]]:
-    """Return the largest stream of moving video, and notes. The default one wins ties."""
-    stills = av.stream.Disposition.attached_pic | av.stream.Disposition.timed_thumbnails
-    tracks = [s for s in container.streams.video if s.codec_context and not s.disposition & stills]
-    if not tracks:
-        raise InputError(f"{path.name} has no video track that can be decoded. Give a video file.")
-    main = max(
-        tracks,
-        key=lambda s: (
-            s.frames != 1,
-            s.codec_context.width * s.codec_context.height,
-            bool(s.disposition & av.stream.Disposition.default),
-        ),
-    )
-    if len(container.streams.video) == 1:
-        return main, []
-    return main, [f"Stream {main.index} was read; cover art and other video tracks are ignored."]

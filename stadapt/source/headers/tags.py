@@ -132,6 +132,12 @@ def read_colour(frame: av.VideoFrame) -> Colour:
     if values and all(values[20:]) and all(values[1:20:2]):
         mastering = tuple(map(Fraction, values[0:20:2], values[1:20:2]))
     levels = _unpack_side_data(frame, "CONTENT_LIGHT_LEVEL", "=2I")
+    room = _unpack_side_data(frame, "AMBIENT_VIEWING_ENVIRONMENT", "=6i")
     return Colour(
-        primaries, transfer, matrix, mastering, (levels[0], levels[1]) if levels else None
+        primaries,
+        transfer,
+        matrix,
+        mastering,
+        (levels[0], levels[1]) if levels else None,
+        ambient=tuple(map(Fraction, room[::2], room[1::2])) if room and all(room) else None,
     )

@@ -4,14 +4,14 @@ PyAV's muxer copies them, so they are read from an empty Matroska copy of the st
 """
 
 import io
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import av
 from av.video.stream import VideoStream
 
+from stadapt.source.headers.matroska import children, track_entries
+
 # Matroska element IDs.
-_TRACK_PATH = (0x18538067, 0x1654AE6B, 0xAE)  # Segment, Tracks, TrackEntry
 _VIDEO, _COLOUR, _SITING = 0xE0, 0x55B0, (0x55B7, 0x55B8)  # Video, Colour, ChromaSitingHorz/Vert
 _PIXEL_CROP = (0x54CC, 0x54DD, 0x54BB, 0x54AA)  # PixelCropLeft, Right, Top and Bottom
 _MAPPING, _MAPPING_TYPE, _MAPPING_DATA = 0x41E4, 0x41E7, 0x41ED  # BlockAdditionMapping
@@ -55,11 +55,9 @@ def read_track_header(stream: VideoStream) -> TrackHeader:
             copy.start_encoding()
     except (av.FFmpegError, ValueError):  # a coding format that Matroska cannot hold
         return TrackHeader()
-    content = header.getvalue()
-    video, colour, mapping = (
-        _read_children(content, *_TRACK_PATH, *path)
-        for path in ((_VIDEO,), (_VIDEO, _COLOUR), (_MAPPING,))
-    )
+    (track,) = track_entries(header.getvalue())
+    video, mapping = (children(track.get(each, b"")) for each in (_VIDEO, _MAPPING))
+    colour = children(video.get(_COLOUR, b""))
     siting_x, siting_y = (int.from_bytes(colour.get(element_id, b"")) for element_id in _SITING)
     dolby_vision = None
     if mapping.get(_MAPPING_TYPE, b"").startswith(b"dv"):
@@ -70,24 +68,3 @@ def read_track_header(stream: VideoStream) -> TrackHeader:
         _SITING_NAMES.get((siting_x, siting_y)),
         dolby_vision,
     )
-
-
-def _read_children(content: bytes, *path: int) -> dict[int, bytes]:
-    """Return the children, by ID, of the EBML element that the IDs in `path` lead to."""
-    for element_id in path:
-        content = dict(_parse_elements(content)).get(element_id, b"")
-    return dict(_parse_elements(content))
-
-
-def _parse_elements(content: bytes) -> Iterator[tuple[int, bytes]]:
-    """Yield the ID and body of each EBML element.
-
-    An element is an ID, a size and a body. Leading zero bits give the length of the first two.
-    """
-    while content:
-        length = 9 - content[0].bit_length()
-        element_id, content = int.from_bytes(content[:length]), content[length:]
-        length = 9 - content[0].bit_length()
-        end = length + int.from_bytes(content[:length]) - (1 << 7 * length)
-        yield element_id, content[length:end]
-        content = content[end:]

@@ -4,7 +4,9 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from stadapt.basics.notes import WarningNote
 from stadapt.basics.units import Size
+from stadapt.source.description import Storage
 from stadapt.source.headers.raw_layout import RAW_FORMATS, Layout
 
 FRAME_MARKER = b"FRAME\n"
@@ -46,3 +48,13 @@ def y4m_extent(path: Path, layout: Layout) -> Y4mExtent | None:
             if file.read(len(FRAME_MARKER)) != FRAME_MARKER:
                 return None
     return Y4mExtent(header, frames)
+
+
+def cut_frame_warnings(path: Path, last_frame_start: int, storage: Storage) -> list[str]:
+    """Return a warning if the file goes on after its last whole frame, whose bytes start there."""
+    if storage.pix_fmt not in RAW_FORMATS:
+        return []
+    end = last_frame_start + Layout(storage.size, storage.pix_fmt).frame_bytes
+    if path.stat().st_size - end <= len(FRAME_MARKER):
+        return []
+    return [WarningNote("length", "The file is truncated: it ends inside a frame.")]

@@ -51,7 +51,7 @@ def field_error(frames, whole, order):
 
 def source_of(ladder):
     with open_workers(RunOptions(jobs=1)) as workers:
-        return open_ladder_source(ladder, workers).source
+        return open_ladder_source(ladder, workers)[0].source
 
 
 @pytest.mark.parametrize("order", ["tff", "bff"])
@@ -320,7 +320,7 @@ EARLIER = {  # a graph and its coding; and the size, rate and length that format
 
 
 @pytest.mark.parametrize("name", EARLIER)
-def test_an_earlier_ladder_is_encoded_as_its_source_was_read_then(cli, name):
+def test_an_earlier_ladder_delivers_the_right_reading_and_says_so(cli, name):
     graph, coding, (width, height, fps, frames) = EARLIER[name]
     path = ffmpeg(*lavfi(f"testsrc2=s=320x180:{graph}"), *coding, name)
     document = ladder_with(path, [], codec="x264").to_dict()
@@ -330,7 +330,11 @@ def test_an_earlier_ladder_is_encoded_as_its_source_was_read_then(cli, name):
     del document["analysis"]
     Path("ladder.yaml").write_text(yaml.safe_dump(document))
     made, found = encode_and_run_script(cli)
-    assert (*made.size, made.fps, len(found)) == (width, height, fps, frames)
+    right = ladder_with(path, [], "today.yaml", codec="x264").source
+    assert (made.fps, len(found)) == (right.fps, right.frames) != (fps, frames)
+    assert made.size.width * right.height == made.size.height * right.width
+    run = cli("encode", "ladder.yaml", "-o", "out", "--rate-control", "qp", "--jobs", 1, "--json")
+    assert [each["code"] for each in run.json["warnings"]] == ["old-ladder"]
 
 
 SET_ASIDE = ("juggle-720p24.mp4", "palawan-1080p30.mp4", "bbb-1080p60.webm", "parkpath-720p.266")

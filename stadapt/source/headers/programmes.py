@@ -3,18 +3,22 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from av.container import InputContainer
+
 _PACKET_BYTES = 188
 _SYNC_BYTE = 0x47
 _HEAD_BYTES = 16 * 2**20  # enough to read, since the tables repeat several times a second
 _PMT_TABLE_ID = 2  # marks a programme map table (PMT)
 
 
-def programme_of(path: Path, pid: int) -> set[int] | None:
-    """Return the PIDs of every programme that has the stream `pid`, or None if no PMT lists it."""
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    programmes = (_stream_pids(table) for table in set(_programme_maps(head)))
-    return set().union(*(pids for pids in programmes if pid in pids)) or None
+def programme_streams(path: Path, container: InputContainer, picture: int) -> set[int]:
+    """Return the indices of the streams that go with the stream `picture`, and its own."""
+    pids = set[int]()
+    if container.format.name == "mpegts":
+        with path.open("rb") as file:
+            programmes = map(_stream_pids, set(_programme_maps(file.read(_HEAD_BYTES))))
+        pids = pids.union(*(each for each in programmes if container.streams[picture].id in each))
+    return {each.index for each in container.streams if not pids or each.id in pids}
 
 
 def _programme_maps(data: bytes) -> Iterator[bytes]:
