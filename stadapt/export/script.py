@@ -24,6 +24,7 @@ from stadapt.export.script_timing import (
     restamping_options,
     sound_filters,
     window_stamp,
+    window_time_filters,
 )
 from stadapt.files.atomic import partial_name
 from stadapt.packaging.segment_times import timescale
@@ -32,6 +33,7 @@ from stadapt.rendition.plan import VideoPlan
 from stadapt.rendition.renditions import Rendition
 from stadapt.source.container import ffmpeg_url
 from stadapt.source.description import Filter, Irregularity, Source
+from stadapt.source.timeline.sound import SAMPLE_RATE
 from stadapt.tracks.audio import LAYOUTS, downmix_filters
 from stadapt.tracks.audio_copy import copy_window
 from stadapt.tracks.audio_files import AUDIO_ENCODERS, AudioFile
@@ -118,12 +120,19 @@ def _copy_command(source: Source, file: AudioFile) -> str:
 
 def _audio_command(source: Source, file: AudioFile, infos: Sequence[StreamInfo]) -> str:
     track, layout = file.track, LAYOUTS[file.track.channels]
-    clocks = {each: source.timeline.clock_of(each) for each in track.streams}
-    source_input = _source_input(source, **restamping_options(clocks))
-    streams = [
-        _apply_filters(source_input[str(each)], sound_filters(source, infos[each]))
-        for each in track.streams
-    ]
+    streams, before, after = [], [], []
+    for info in (infos[each] for each in track.streams):
+        clock = source.timeline.clock_of(info.index)
+        stream = _source_input(source, **restamping_options({info.index: clock}))[str(info.index)]
+        stream = _apply_filters(stream, window_time_filters(source, info.index))
+        if info.changes_format or len(clock.spans) > 1:
+            # At a change of format FFmpeg starts its filters again, so it is made uniform first.
+            name = partial_name(f"audio-{info.index}.nut")
+            uniform = {"c:a": "pcm_f32le", "ar": SAMPLE_RATE, "ac": len(info.channels), "f": "nut"}
+            before.append(_shell_command(ffmpeg.output(stream, name, **uniform), source, "-copyts"))
+            after.append(f"rm -f {name}")
+            stream = ffmpeg.input(name)["a"]
+        streams.append(_apply_filters(stream, sound_filters(source, info)))
     if track.picked:
         input_channels = (
             f"{track.streams.index(stream)}.{index}" for stream, index in track.picked
@@ -145,7 +154,8 @@ def _audio_command(source: Source, file: AudioFile, infos: Sequence[StreamInfo])
         **_NO_METADATA,
     }
     output = ffmpeg.output(audio, partial_name(file.file), f="mp4", **options)
-    return _shell_command(output, source, "-copyts")  # the filters use the container's timestamps
+    # The filters use the container's timestamps.
+    return "\n".join([*before, _shell_command(output, source, "-copyts"), *after])
 
 
 def _language_options(tag: str | None) -> dict[str, str]:

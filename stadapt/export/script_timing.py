@@ -45,16 +45,21 @@ def window_stamp(source: Source, stream: int) -> str:
     return f"({source.skipped_seconds - offset:.6f})"
 
 
+def window_time_filters(source: Source, stream: int) -> list[Filter]:
+    """Return the filters that time an audio stream from the window's start, and cut it there."""
+    shift = Filter("asetpts", f"expr=PTS-{window_stamp(source, stream)}/TB")
+    return [shift, Filter("atrim", "start=0")]
+
+
 def sound_filters(source: Source, stream: StreamInfo) -> list[Filter]:
-    """Return the filters that trim and pad an audio stream to the source's window."""
+    """Return the filters that then fill an audio stream's gaps, and end it with the window."""
     jitter = source.timeline.clock_of(stream.index).jitter
     min_gap = MIN_GAP_SECONDS + (2 * jitter if jitter > MIN_GAP_SECONDS / 5 else 0)
-    filters = [Filter("asetpts", f"expr=PTS-{window_stamp(source, stream.index)}/TB")]
+    filters = []
     if (stream.codec or "").startswith("pcm_f"):
         filters.append(Filter("aeval", f"exprs=if(lt(abs(val(ch)),{MAX_SAMPLE}),val(ch)):c=same"))
     return [
         *filters,
-        Filter("atrim", "start=0"),
         Filter("aresample", f"osr={SAMPLE_RATE}:async=1:min_hard_comp={min_gap:g}:first_pts=0"),
         *pace_filters(source),
     ]

@@ -1,6 +1,7 @@
 """List every stream of a source's file."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -26,6 +27,8 @@ ROLE_FLAGS = {
 }
 _UNREAD_CODECS = {"S_TEXT/WEBVTT": "webvtt"}  # mkvmerge's, by its Matroska ID
 
+_AudioFormat = tuple[int, tuple[str, ...]]  # a sample rate, and the names of the channels
+
 
 @dataclass(frozen=True)
 class StreamInfo:
@@ -41,6 +44,7 @@ class StreamInfo:
     is_forced: bool = False
     in_programme: bool = True
     channels: tuple[str, ...] = ()  # FFmpeg's names, in the widest layout; NONE if unlabelled
+    changes_format: bool = False  # its sample rate or its layout, part way
     record: bytes = b""  # an audio codec's configuration
 
     @property
@@ -65,8 +69,8 @@ def list_streams(source: Source, *, thorough: bool = True) -> list[StreamInfo]:
             for each in container.streams
         ]
         if thorough and container.format.name in _BROADCAST_FORMATS and container.streams.audio:
-            widest = _widest_layouts(container)
-            streams = [replace(each, channels=widest.get(each.index, ())) for each in streams]
+            formats = _audio_formats(container)
+            streams = [_with_formats(each, formats[each.index]) for each in streams]
     return streams
 
 
@@ -93,21 +97,25 @@ def _channel_names(layout: av.AudioLayout) -> tuple[str, ...]:
     return tuple(channel.name for channel in layout.channels)
 
 
-def _widest_layouts(container: InputContainer) -> dict[int, tuple[str, ...]]:
-    """Return the channel names of each audio stream's widest layout, by stream index."""
-    widest: dict[int, tuple[str, ...]] = {}
+def _with_formats(stream: StreamInfo, formats: Sequence[_AudioFormat]) -> StreamInfo:
+    widest = max((channels for _, channels in formats), key=len, default=())
+    return replace(stream, channels=widest, changes_format=len(formats) > 1)
+
+
+def _audio_formats(container: InputContainer) -> dict[int, list[_AudioFormat]]:
+    """Return the formats that each audio stream has, by its index."""
+    formats = defaultdict[int, list[_AudioFormat]](list)
     counts = Counter[int]()
     decodable = [each for each in container.streams.audio if each.codec_context]
     with stage("listing the audio tracks", container.size or 0) as progress:
         for packet in packets(container, *decodable) if decodable else ():
             index = packet.stream_index
             counts[index] += 1
-            if index in widest and counts[index] % _PACKETS_PER_LAYOUT_CHECK:
+            if formats[index] and counts[index] % _PACKETS_PER_LAYOUT_CHECK:
                 continue
             progress.advance(max(0, (packet.pos or 0) - progress.done))
             with suppress(av.FFmpegError):
                 for frame in packet.decode():
-                    widest[index] = max(
-                        widest.get(index, ()), _channel_names(frame.layout), key=len
-                    )
-    return widest
+                    found = frame.sample_rate, _channel_names(frame.layout)
+                    formats[index] += [] if found in formats[index] else [found]
+    return formats

@@ -1,4 +1,5 @@
 import csv
+import gc
 import json
 import re
 import subprocess
@@ -250,3 +251,13 @@ def test_coverage_of_several_sources(cli):
         {"relative_range": 1 - low / high, "uniformity": np.log10(3)}
     )
     assert "Uniformity" in cli("inspect", *paths, "--no-encode", "--jobs", "1").out
+
+
+def test_vmaf_needs_no_garbage_collection(clip, monkeypatch):
+    """A collection does nothing while another thread is in one."""
+    monkeypatch.setattr("gc.collect", lambda *_: 0)
+    gc.disable()
+    try:
+        assert stadapt.score(clip, clip, "vmaf")["vmaf"].score > 97
+    finally:
+        gc.enable()

@@ -1,15 +1,18 @@
 """Files that release bc1d504 wrote. Never regenerate them."""
 
 import json
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
 import yaml
 
 import stadapt
-from clips import clip_frames, noisy, save_y4m
+import uploads
+from clips import clip_frames, noisy, read_all, save_y4m
 from stadapt.config.presets import resolve
 from stadapt.encode.descriptions import find_description
+from stadapt.measure.clip import content_digest
 
 STORED = Path(__file__).parent / "stored-bc1d504"
 LADDERS = sorted((STORED / "ladders").iterdir())
@@ -40,3 +43,41 @@ def test_the_model_and_the_signature_give_the_score_that_they_gave():
     distorted = save_y4m("distorted.y4m", noisy(clip_frames(128, 72, 16, pace=1.0), 4), 24)
     found = stadapt.score(STORED / "source.sig", distorted, model=STORED / "model.json")
     assert found["vstr"].score == pytest.approx(written("scores.json")["vstr"], rel=2e-3)
+
+
+# The size, rate and length that each ladder's source truly has, and the warnings of its delivery.
+RIGHT_READINGS = {
+    "advert-then-60": ((128, 72, 30, 180), ["old-ladder"]),  # its rungs have half the rate
+    "bad-packet": ((128, 72, 25, 100), ["damaged-frames", "old-ladder"]),
+    "call-ramps-up": ((128, 72, 25, 60), ["old-ladder"]),
+    "dithered-raw": ((320, 180, 25, 10), ["old-ladder"]),
+    "joined-by-copy": ((128, 72, 24, 49), ["old-ladder"]),
+    "picture-late": ((128, 72, 25, 100), ["old-ladder"]),
+    "picture-stalls": ((128, 72, 25, 350), ["old-ladder"]),
+    "poster-first": ((128, 72, 25, 50), ["old-ladder"]),
+    "telecined-film": ((320, 180, Fraction(24000, 1001), 48), []),
+    "variable-rate": ((128, 72, 25, 68), []),
+    "window": ((160, 90, 25, 12), ["old-ladder"]),
+}
+
+
+def delivered(name):
+    """The sources are made again. Their bytes vary with FFmpeg's version, and so their digests."""
+    source, path = getattr(uploads, name.replace("-", "_"))(), STORED / "ladders" / f"{name}.yaml"
+    digest = written(path)["source"]["digest"]
+    Path("ladder.yaml").write_text(path.read_text().replace(digest, content_digest(source)))
+    return stadapt.encode_ladder("ladder.yaml", "out", hls=True, jobs=1)
+
+
+@pytest.mark.parametrize("name", RIGHT_READINGS)
+def test_a_ladder_delivers_the_right_reading_with_its_rungs(name):
+    delivery, (reading, warnings) = delivered(name), RIGHT_READINGS[name]
+    targets = [each["target"] for each in written(f"ladders/{name}.yaml")["rungs"]]
+    assert [each.rung.target for each in delivery.renditions] == targets
+    made, frames = read_all(delivery.renditions[-1].path)
+    assert (*made.size, made.fps, len(frames)) == reading
+    assert [each.code for each in delivery.warnings if "missed" not in each.code] == warnings
+
+
+def test_a_ladder_of_half_an_upload_delivers_it_with_a_warning():
+    assert "length" in [each.code for each in delivered("half-upload").warnings]

@@ -226,3 +226,31 @@ def test_the_cache_evicts_old_encodes_first(cli, clip, monkeypatch):
     rerun(cli, clip)
     assert cli("cache", "info", "--json").json["bytes"] <= 50_000
     assert rerun(cli, clip)[1] == 16
+
+
+def test_ctrl_c_while_the_workers_start(start, clip):
+    process = start(*ladder_call(clip))
+
+    def is_worker(child):
+        with suppress(psutil.Error):
+            return "popen_loky" in " ".join(child.cmdline())
+
+    wait_until(lambda: any(map(is_worker, process.children())), process)
+    os.killpg(process.pid, signal.SIGINT)
+    said = process.communicate()[1]
+    assert (process.returncode, said.splitlines()[-1][:11]) == (130, "Interrupted")
+    assert not any(word in said for word in ("Traceback", "Fatal", "KeyboardInterrupt")), said
+
+
+def test_chunks_that_another_run_evicts_are_made_again(clip, monkeypatch):
+    options = {"codec": "x264", "speed": "ultrafast", "targets": "400k", "jobs": 1}
+    (undisturbed,) = stadapt.make_stream(clip, "first", no_cache=True, **options).renditions
+    put = Cache.put
+
+    def put_and_trim(cache, *arguments):
+        put(cache, *arguments)
+        cache.trim(0)
+
+    monkeypatch.setattr(Cache, "put", put_and_trim)
+    (made,) = stadapt.make_stream(clip, "second", **options).renditions
+    assert made.path.read_bytes() == undisturbed.path.read_bytes()

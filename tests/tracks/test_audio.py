@@ -49,12 +49,12 @@ def scripted(cli, *flags):
     return Path("scripted")
 
 
-def test_stereo_that_turns_to_surround_stays_in_step():
+def test_stereo_that_turns_to_surround_stays_in_step(cli):
     parts = (("-t", 3, "-ac", 2), ("-ss", 3, "-ac", 6))
     Path("a.ac3").write_bytes(b"".join(ffmpeg(*BEEPS, *p, "p.ac3").read_bytes() for p in parts))
     delivery = streamed(ffmpeg(*CARD, "-i", "a.ac3", "-t", 6, *X264, "-c:a", "copy", "a.ts"))
     assert [len(samples_of(path)) for path in delivery.tracks] == [6, 2]
-    for path in delivery.tracks:
+    for path in (*delivery.tracks, scripted(cli) / "audio.m4a"):
         assert onsets(path) == pytest.approx([1, 3, 5], abs=0.025)
         assert samples_of(path).shape[1] / 48000 == pytest.approx(6, abs=0.025)
 

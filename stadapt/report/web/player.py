@@ -53,7 +53,12 @@ def player_page(title: str, renditions: Sequence[EncodedRendition], package: Pac
         "rungs": rungs,
         "sounds": [{"label": each.file.label, **_track_document(each.segments)} for each in audio],
         "texts": [
-            {"label": each.label, "srclang": each.track.language or "", "src": each.file}
+            {
+                "label": each.label,
+                "srclang": each.track.language or "",
+                "src": each.file,
+                "default": each.track.is_default,
+            }
             for each in subtitles
         ],
         "chunkStarts": [round(time, 3) for time in accumulate(seconds, initial=0)],

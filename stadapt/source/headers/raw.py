@@ -6,7 +6,7 @@ from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size
 from stadapt.source.headers.file_names import NAMED_SIZES, NameHints
-from stadapt.source.headers.raw_layout import RAW_FORMATS, Layout
+from stadapt.source.headers.raw_layout import RAW_FORMATS, Layout, RawFormat
 from stadapt.source.headers.raw_statistics import ByteStatistics, LayoutEvidence
 
 _WIDESCREEN_SIZES = [
@@ -51,6 +51,8 @@ def resolve_raw_layout(
         _check_no_better_layout(path, statistics, best[0], sizes)
     if not size:
         best = [each for each in best if each.has_plausible_stride] or best
+    if all(each.layout.size == best[0].layout.size for each in best):
+        best = [each for each in best if _is_usual(each, best)] or best
     if len(best) > 1 or not (size or best[0].has_plausible_stride):
         listing = "; ".join(str(each.layout) for each in best[:_MAX_LISTED_LAYOUTS])
         raise InputError(
@@ -58,6 +60,8 @@ def resolve_raw_layout(
             f"Layouts that fit its length: {listing}."
         )
     chosen = best[0]
+    if len(formats) > 1:
+        _check_not_grey(path, statistics, chosen)
 
     notes = []
     if not size or len(formats) > 1:
@@ -103,14 +107,31 @@ def _formats_of_depth(depth: int | None) -> list[str]:
 
 def _best_layouts(layouts: list[LayoutEvidence]) -> list[LayoutEvidence]:
     """Return the layouts that no other clearly beats, one for each size and frame length."""
-    unbeaten = [
-        a for a in layouts if not any(a.is_clearly_worse_than(b) for b in layouts)
-    ] or layouts
-    # Planar and interleaved chroma tie only if the chroma is flat, and then give the same picture.
-    distinct: dict[tuple[Size, int], LayoutEvidence] = {}
-    for each in unbeaten:
-        distinct.setdefault((each.layout.size, each.layout.frame_bytes), each)
-    return list(distinct.values())
+    # A 4:2:0 layout has a twin with interleaved chroma, which is rare and needs clear evidence.
+    has_planar = not all(each.layout.format.interleaved for each in layouts)
+    layouts = [
+        each
+        for each in layouts
+        if not (has_planar and each.layout.format.interleaved) or each.has_interleaved_chroma
+    ]
+    unbeaten = [a for a in layouts if not any(map(a.is_clearly_worse_than, layouts))] or layouts
+    return list({(each.layout.size, each.layout.frame_bytes): each for each in unbeaten}.values())
+
+
+def _is_usual(evidence: LayoutEvidence, rivals: list[LayoutEvidence]) -> bool:
+    """Return whether this is planar 4:2:0, and its frames are no less alike than any rival's."""
+    is_default = evidence.layout.pix_fmt.startswith("yuv420p")
+    return is_default and all(evidence.cost_ratios(each)[1] <= 1 for each in rivals)
+
+
+def _check_not_grey(path: Path, statistics: ByteStatistics, chosen: LayoutEvidence) -> None:
+    depth, size = chosen.layout.format.depth, chosen.layout.size
+    name = next(name for name, each in RAW_FORMATS.items() if each == RawFormat(depth, None))
+    if chosen.may_be_grey(statistics.evaluate(Layout(size, name))):
+        raise InputError(
+            f"{path.name} seems to have no colour planes. If it is grey, give "
+            f"{Layout(size, name)}; or else its true --pix-fmt."
+        )
 
 
 def _plausible_layouts(
@@ -138,6 +159,11 @@ def _check_no_better_layout(
     path: Path, statistics: ByteStatistics, chosen: LayoutEvidence, sizes: list[Size]
 ) -> None:
     """Raise `InputError` if another layout fits the bytes much better than the chosen one."""
+    if chosen.layout.format.interleaved and chosen.has_interleaved_chroma is False:
+        planar = Layout(chosen.layout.size, _formats_of_depth(chosen.layout.format.depth)[0])
+        raise InputError(
+            f"{path.name} does not look like {chosen.layout.pix_fmt}. Its bytes suggest {planar}."
+        )
     for other in _plausible_layouts(path, statistics, sizes):
         if other.layout.sample_bytes != chosen.layout.sample_bytes:
             continue

@@ -18,6 +18,9 @@ _RUN_COUNT, _RUN_SAMPLES = 384, 128  # the runs read from a file, and the sample
 _LOOKAHEAD_SAMPLES = 4200  # read after each run; enough for the next row of nearly any picture
 _NOISE_FLOOR = 0.02  # keeps ratios near one on flat and frozen pictures
 _DECISIVE_RATIO = 1.08  # a layout whose cost is this many times another's is clearly worse
+_MAX_DITHER = 0.75  # 8-bit levels by which dither may set a row's even and odd samples apart
+_MAX_SATURATION = 90  # 8-bit levels from grey, on average; a picture of pure red has 75
+_MIN_COLOUR_SPREAD = 1  # 8-bit levels
 
 
 class _SampleRuns:
@@ -100,6 +103,30 @@ class LayoutEvidence:
             _cost_ratio(row_cost, cost(width + offset)) < 0.9 for offset in (-16, 16)
         ) and all(row_cost < cost(width // divisor) for divisor in (2, 3, 5))
 
+    @cached_property
+    def has_interleaved_chroma(self) -> bool | None:
+        """Whether U and V take turns in the chroma, or None if it is too plain to tell.
+
+        Dither makes neighbours differ too, but by less than a level once several are averaged.
+        """
+        chroma = self._runs.samples[self._run_planes > 0] * 2.0 ** (8 - self.layout.format.depth)
+        if chroma.size == 0 or chroma.shape[1] < 32:
+            return None
+        even, odd, next_even = (chroma[:, at::2][:, :8].mean(axis=1) for at in range(3))
+        if abs(even - odd).mean() > _MAX_DITHER + abs(even - next_even).mean():
+            return True
+        return False if even.std() > _MIN_COLOUR_SPREAD else None
+
+    def may_be_grey(self, grey: "LayoutEvidence") -> bool:
+        """Return whether what this layout takes for chroma is just more pictures of luma."""
+        chroma = self._runs.samples[self._run_planes > 0]
+        if grey.frame_cost is None or chroma.size == 0 or not np.ptp(chroma):
+            return False
+        if abs(chroma * 2.0 ** (8 - self.layout.format.depth) - 128).mean() > _MAX_SATURATION:
+            return True
+        alike = float(self.row_costs.mean()) if self.frame_cost is None else self.frame_cost
+        return _cost_ratio(grey.frame_cost, alike) < _DECISIVE_RATIO
+
     def cost_ratios(self, other: "LayoutEvidence") -> tuple[float, float]:
         """Return this layout's costs divided by the other's: between rows, and between frames."""
         differ = self.strides != other.strides
@@ -132,17 +159,17 @@ class ByteStatistics:
 
     def _detect_depth(self) -> int | None:
         """Return the bits per sample, or None if the bytes are too uniform to tell."""
-        words = self._runs(2).samples.ravel()
+        words = self._runs(2).samples
         low, high = (words & 0xFF).astype(int), (words >> 8).astype(int)
-        if np.array_equal(low, high):
-            return 8 if words.any() else None
+        if np.array_equal(low, high):  # flat, or 8 bits that were stretched to fill 16
+            return 16 if np.diff(high).any(axis=1).mean() > 0.1 else 8 if words.any() else None
         if words.max() < 2**10:
             return 10
         if words.max() < 2**12 and low.max() >= 16:
             return 12
-        # In a 16-bit file the low bytes are zero or noise; in an 8-bit one both bytes behave alike.
-        low_change, high_change = (np.abs(np.diff(part)).mean() for part in (low, high))
-        return 16 if not (low & 0x3F).any() or low_change > 4 * high_change + 20 else 8
+        # In an 8-bit file, neighbouring bytes are alike, save in nv12's chroma, which is a third.
+        are_unlike = abs(low - high).mean(axis=1) > 2 * abs(np.diff(high)).mean(axis=1) + 4
+        return 16 if not (low & 0x3F).any() or are_unlike.mean() > 0.5 else 8
 
     def evaluate(self, layout: Layout) -> LayoutEvidence:
         """Return the evidence of how well `layout` fits the file's bytes."""

@@ -9,12 +9,13 @@ import numpy as np
 
 from stadapt.source.timeline.model import Leap, Span
 from stadapt.source.timeline.restarts import SplitTrack
-from stadapt.source.timeline.stamps import MAX_STRAYS, MIN_JUMP, Floats, Track, picture_step
+from stadapt.source.timeline.stamps import FAR, MAX_STRAYS, MIN_JUMP, Floats, Track, picture_step
 
 MIN_LEAP_SECONDS = 10  # as in FFmpeg. A shorter gap in all tracks is lost data, and is filled
 MAX_SLIDE_SECONDS = 300
 _MIN_DROPOUT_SECONDS = 0.5
 _MAX_PRIMING_SECONDS = 0.3
+_LAST_PICTURES = 17
 _PICTURE = 0  # its place among the tracks
 
 
@@ -68,7 +69,7 @@ def join_parts(tracks: Sequence[SplitTrack]) -> JoinedParts:
             if lowest > -math.inf:
                 joined.leaps.append(Leap(part.time, joined.parts[-2].offset - part.offset))
                 is_lone = len(tracks) > 1 and (_PICTURE not in inside or len(inside) == 1)
-                if is_lone and sum(len(each.starts) for each in inside.values()) > MAX_STRAYS:
+                if is_lone and max(np.ptp(each.starts) for each in inside.values()) > FAR:
                     joined.lone_starts.append(part.time)
             joined.dropouts.extend(
                 Leap(start + part.offset, end - start)
@@ -126,7 +127,7 @@ def _add_part(
         by_picture = seamless.pop(_PICTURE, None)
         by_sound = max(seamless.values(), default=None)
         offset = max(joined.ends) - first  # after all that came before
-        if lowest > -math.inf and (_PICTURE not in covers or len(covers) == 1):  # it leaps alone
+        if lowest > -math.inf and None in (by_picture, by_sound):  # one of them leaps alone
             candidates = (by_picture, by_sound, joined.parts[0].time - first)
             offset = next(each for each in candidates if each is not None)
         elif by_picture is not None:
@@ -135,7 +136,9 @@ def _add_part(
             wait = 0 if is_seamless or offset - by_picture <= priming else offset - by_picture
             offset = by_picture + (step * math.ceil(wait / step) if step else wait)
     for number, each in covers.items():
-        joined.ends[number] = float(each.ends.max()) + offset
+        # The rate may have changed, so the last picture lasts as long as those just before it.
+        step = picture_step(np.sort(each.starts)[-_LAST_PICTURES:]) if number == _PICTURE else 0
+        joined.ends[number] = float(each.starts.max() + step if step else each.ends.max()) + offset
     joined.parts.append(Part(recording, lowest, offset, first + offset))
     return joined.parts[-1]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,47 +25,49 @@ class SplitTrack:
 def split_at_restarts(picture: Track, sounds: Sequence[Track]) -> list[SplitTrack]:
     """Return the picture and then each sound, split where the clock starts again for all."""
     picture_jumps, sound_jumps = find_jumps(picture), [find_jumps(each) for each in sounds]
-    restarts = [
-        at
-        for at, seconds in picture_jumps
-        if seconds < 0 and not _sound_runs_on(picture, at, sounds, sound_jumps)
-    ]
-    recordings = np.searchsorted(restarts, np.arange(len(picture)), "right")
-    longest_sound = max(sounds, key=len, default=picture)
-    split = [_with_shifts(picture, recordings, picture_jumps, longest_sound)]
-    for sound, jumps in zip(sounds, sound_jumps, strict=True):
-        recordings = _recordings_of(sound, jumps, picture.positions[restarts])
-        split.append(_with_shifts(sound, recordings, jumps, picture))
+    restarts = []  # for each, the first packet after it in the picture and in each sound
+    for at in (jump.at for jump in picture_jumps if jump.seconds < 0):
+        found = [_restart_in(*each, picture, at) for each in zip(sounds, sound_jumps, strict=True)]
+        runs_on = [each.runs_on for each in found if each.runs_on is not None]
+        if not (runs_on and all(runs_on)):
+            restarts.append([at, *(each.at for each in found)])
+    split, longest_sound = [], max(sounds, key=len, default=picture)
+    for number, track in enumerate((picture, *sounds)):
+        firsts = np.maximum.accumulate([each[number] for each in restarts])
+        recordings = np.searchsorted(firsts, np.arange(len(track)), "right")
+        jumps, other = (
+            (sound_jumps[number - 1], picture) if number else (picture_jumps, longest_sound)
+        )
+        split.append(_with_shifts(track, recordings, jumps, other))
     return split
 
 
-def _sound_runs_on(
-    picture: Track, at: int, sounds: Sequence[Track], sound_jumps: Sequence[Sequence[Jump]]
-) -> bool:
-    """Return whether the sound keeps its clock where the picture's goes back."""
-    runs_on = []
-    for sound, jumps in zip(sounds, sound_jumps, strict=True):
-        beside = int(np.searchsorted(sound.positions, picture.positions[at]))
-        if 0 < beside < len(sound):
-            runs_on.append(
-                not any(
-                    abs(jump.at - beside) * sound.lengths[beside] <= _INTERLEAVE_SECONDS
-                    and abs(sound.stamps[jump.at] - picture.stamps[at]) < _MAX_SKEW_SECONDS
-                    for jump in jumps
-                )
-            )
-    return bool(runs_on) and all(runs_on)
+class _SoundRestart(NamedTuple):
+    at: int  # the sound's first packet after the picture's restart
+    runs_on: bool | None  # it keeps its clock; None if it has packets on only one side
 
 
-def _recordings_of(sound: Track, jumps: Sequence[Jump], restart_positions: Integers) -> Integers:
-    """Give each unbroken stretch of sound the recording in which the file stores its start."""
-    recordings = np.zeros(len(sound), np.int64)
-    for first, end in pairwise([0, *(jump.at for jump in jumps), len(sound)]):
-        # Its very first packets may be stored before the recording's first picture.
-        inside = min((end - first) // 2, round(FAR / max(sound.lengths[first], 1e-3)))
-        position = sound.positions[first + inside]
-        recordings[first:end] = np.searchsorted(restart_positions, position, "right")
-    return np.maximum.accumulate(recordings)
+def _restart_in(sound: Track, jumps: Sequence[Jump], picture: Track, at: int) -> _SoundRestart:
+    """Find the sound's own jump where the picture's clock goes back, before its packet `at`."""
+    # Between the two pictures, the earlier recording's sound may end, and the later one's start.
+    first, last = np.searchsorted(sound.positions, picture.positions[at - 1 : at + 1]).tolist()
+    packet_seconds = float(sound.lengths[min(last, len(sound) - 1)])
+
+    def distance(jump: Jump) -> float:
+        return max(first - jump.at, jump.at - last, 0) * packet_seconds
+
+    def skew(jump: Jump) -> float:
+        beside = sound.stamps[jump.at] + (last - jump.at) * packet_seconds
+        return abs(float(beside - picture.stamps[at]))
+
+    near = [each for each in jumps if distance(each) <= _INTERLEAVE_SECONDS]
+    if near := [each for each in near if each.seconds < 0 or skew(each) < _MAX_SKEW_SECONDS]:
+        return _SoundRestart(
+            min(near, key=lambda e: (e.seconds > 0, distance(e), skew(e))).at, False
+        )
+    if first == 0 or last == len(sound):
+        return _SoundRestart(last if first else 0, None)
+    return _SoundRestart(last, True)
 
 
 def _with_shifts(

@@ -13,6 +13,7 @@ from stadapt.source.timeline.stamps import FAR, MIN_JUMP
 
 SAMPLE_RATE = 48_000
 MIN_GAP_SECONDS = 0.01  # a stamp that is nearer than this to its samples' place is only rounded
+_TOLERANCE = MIN_GAP_SECONDS * SAMPLE_RATE
 _WANDER_SECONDS = 3  # stamps that wander come back within this
 _OVERLAP_SECONDS = 0.35  # more than any codec's padding
 _MEDIAN_PIECES = 9
@@ -31,11 +32,14 @@ class Piece(NamedTuple):
 def steadied(pieces: Iterable[Piece]) -> Iterator[Piece]:
     """Yield each piece where the one before ends, unless its stamps move away and stay away."""
     laid, shift = 0, None
-    recent = deque[int](maxlen=100)  # how far the stamps have lately been from the samples
+    excursion = wander = 0  # how far the stamps are away now, and have ever come back from
     for (drift, samples), ahead in _looking_ahead(_with_drift(pieces), _WANDER_SECONDS):
-        if shift is None or _has_moved(drift - shift, (d - shift for d, _ in ahead), recent, ahead):
+        if shift is None or _has_moved(shift, ahead, wander):
             shift = _without_jitter(drift, [each for each, _ in islice(ahead, _MEDIAN_PIECES)])
-        recent.append(drift - shift)
+            excursion = 0
+        excursion = max(excursion, abs(drift - shift))
+        if abs(drift - shift) <= _TOLERANCE < excursion:
+            excursion, wander = 0, max(wander, excursion)
         yield Piece(laid + shift, samples)
         laid += len(samples)
 
@@ -48,23 +52,16 @@ def _with_drift(pieces: Iterable[Piece]) -> Iterator[tuple[int, Samples]]:
         count += len(samples)
 
 
-def _has_moved(
-    error: int,
-    later_errors: Iterable[int],
-    recent: Sequence[int],
-    ahead: Sequence[tuple[int, Samples]],
-) -> bool:
-    tolerance = MIN_GAP_SECONDS * SAMPLE_RATE
-    if abs(error) <= tolerance:
-        return False
+def _has_moved(shift: int, ahead: Sequence[tuple[int, Samples]], wander: int) -> bool:
+    """Return whether the stamps of the pieces `ahead` have left their samples' place for good."""
+    error = ahead[0][0] - shift
     if abs(error) > FAR * SAMPLE_RATE:
         return True
-    if not all(later * np.sign(error) > tolerance for later in later_errors):
+    if not all((drift - shift) * (1 if error > 0 else -1) > _TOLERANCE for drift, _ in ahead):
         return False
-    if sum(len(samples) for _, samples in ahead) >= _WANDER_SECONDS * SAMPLE_RATE:
-        return True
-    # The sound ends before they could come back, so it goes by how far they have wandered so far.
-    return abs(error) > tolerance + min(max(recent) - min(recent), MIN_JUMP * SAMPLE_RATE)
+    # Near the end they have no time to come back, so it goes by how far they have wandered before.
+    is_near_end = sum(len(samples) for _, samples in ahead) < _WANDER_SECONDS * SAMPLE_RATE
+    return not is_near_end or abs(error) > _TOLERANCE + wander
 
 
 def _without_jitter(drift: int, following: Sequence[int]) -> int:

@@ -5,10 +5,13 @@ import numpy as np
 import pytest
 
 from clips import clip_frames, luma_error, read_all, save_raw, save_video, ten_bit
+from programs import ffmpeg
 from stadapt import InputError
 from stadapt.basics.units import Size
 from stadapt.source.frames.planes import Resizer
 from stadapt.source.headers.file_names import NameHints, hints_from_name
+from stadapt.source.opening import open_source
+from uploads import dithered_raw
 
 pytestmark = pytest.mark.quick
 
@@ -120,3 +123,22 @@ def test_a_compressed_file_named_yuv_is_read_as_what_it_is(container):
 def test_start_and_duration():
     path = save_raw("a_256x144_8fps.yuv", clip_frames())
     assert luma_error(read_all(path, start=0.5, duration=1)[1], clip_frames()[4:12]) == 0
+
+
+@pytest.mark.parametrize("name", ["dithered_320x180_25.yuv", "bare.yuv"])
+def test_dither_is_not_taken_for_interleaved_chroma(name):
+    assert read_all(dithered_raw(name))[0].storage.pix_fmt == "yuv420p"
+
+
+def test_dithered_real_footage_is_planar(data):
+    clip, name = data / "clips" / "basketball-1080p50.266", "Basketball_1920x1080_50.yuv"
+    path = ffmpeg("-i", clip, "-frames:v", 10, "-pix_fmt", "yuv420p", "-f", "rawvideo", name)
+    assert open_source(path).storage.pix_fmt == "yuv420p"
+
+
+@pytest.mark.parametrize("pix_fmt", ["gray", "gray10le", "gray16le"])
+def test_grey_is_not_taken_for_colour(pix_fmt):
+    path = save_raw("a_640x360.yuv", clip_frames(640, 360, 12), pix_fmt)
+    with pytest.raises(InputError, match=f"--pix-fmt {pix_fmt}"):
+        read_all(path)
+    assert read_all(path, pix_fmt=pix_fmt)[0].frames == 12
