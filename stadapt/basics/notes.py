@@ -13,6 +13,7 @@ WarningCode = Literal[
     "length",
     "sync",
     "colour",
+    "picture",
     "assumed-rate",
     "goal-missed",
     "bitrate-missed",

@@ -86,7 +86,7 @@ _IRREGULARITY_NOTES = {
         "most of it has."
     ),
     Irregularity.TURNS_INTERLACED: (
-        "The video turns interlaced part way; those frames were left woven."
+        "The video turns interlaced part way; those frames are deinterlaced, at the same rate."
     ),
 }
 
@@ -296,7 +296,13 @@ class Source:
     @property
     def needs_neighbouring_frames(self) -> bool:
         """Whether making a frame needs the stored pictures before or after it."""
-        return self.is_deinterlaced or self.storage.field_coded
+        return self.is_deinterlaced or self.storage.field_coded or self.deinterlaces_flagged
+
+    @property
+    def deinterlaces_flagged(self) -> bool:
+        """Whether a progressive title has interlaced stretches, which keep one field a frame."""
+        turns = Irregularity.TURNS_INTERLACED in self.irregularities
+        return turns and not self.is_deinterlaced and self.overrides.scan in (None, "auto")
 
     @property
     def tone_mapped_from(self) -> str | None:

@@ -76,6 +76,8 @@ def _field_filters(source: Source) -> list[Filter]:
         parity = f":parity={source.forced_field_order}" if source.forced_field_order else ""
         only_flagged = ":deint=interlaced" if source.timeline.mixes_video_and_film else ""
         filters.append(Filter("bwdif", f"mode=send_field{parity}{only_flagged}"))
+    elif source.deinterlaces_flagged:
+        filters.append(Filter("bwdif", "mode=send_frame:deint=interlaced"))
     return filters
 
 

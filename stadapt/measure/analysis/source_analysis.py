@@ -89,7 +89,7 @@ def analyse(
     picture, bar_notes = decide_bars(pass_result.scan_statistics)
 
     scanned, irregularities = with_scan(source, verdict.scan), set(pass_result.irregularities)
-    if scanned.is_deinterlaced or verdict.cadence:
+    if not verdict.leaves_combing:
         irregularities.discard(Irregularity.TURNS_INTERLACED)
     if Irregularity.SHAPE_CHANGE in irregularities:
         picture = None  # the bars were detected in stretched frames

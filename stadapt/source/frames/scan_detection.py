@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stadapt.basics.notes import WarningNote
 from stadapt.basics.units import Box, counted
 from stadapt.detect.bars import LineBrightness, LineStatistics, find_bars
 from stadapt.detect.cadence import Cadence
@@ -101,6 +102,7 @@ class ScanDecision:
     scan: Scan
     cadence: Cadence | None = None
     notes: tuple[str, ...] = ()
+    leaves_combing: bool = False
 
 
 def decide_scan(source: Source, scan_statistics: Sequence[ScanStatistics]) -> ScanDecision:
@@ -168,12 +170,12 @@ def _decide_from_combing(source: Source, combing: Combing, frames: int) -> ScanD
         )
         return ScanDecision(order, notes=(note,))
     if combing.is_noticeable and not flagged_order:
-        note = (
-            f"Of {frames} frames, {combing.combed} look combed. That is inconclusive, so they "
-            "stay as they are; --scan interlaced deinterlaces every frame."
+        message = (
+            f"Of {frames} frames, {combing.combed} look combed. That is inconclusive, so only any "
+            "that are flagged are deinterlaced; --scan interlaced deinterlaces every frame."
         )
-        return ScanDecision("as-flagged", notes=(note,))
-    return ScanDecision("as-flagged")
+        return ScanDecision("as-flagged", None, (WarningNote("picture", message),), True)
+    return ScanDecision("as-flagged", leaves_combing=combing.combed > 0 and not flagged_order)
 
 
 def decide_bars(scan_statistics: Sequence[ScanStatistics]) -> tuple[Box | None, list[str]]:

@@ -7,6 +7,7 @@ from typing import Any
 import av
 from av.filter import Graph
 
+from stadapt.basics.notes import WarningNote
 from stadapt.source.description import BT709, LINEAR, UNSPECIFIED, Colour
 from stadapt.source.headers.normalise import UPRIGHT, Matrix, is_rgb
 
@@ -27,8 +28,12 @@ CAPTION_MARKERS = {
 _CAPTION_SEARCH_BYTES = 4096  # user data comes before the picture data, near the packet's start
 # A note for each type of side data that renditions do not carry.
 _UNCARRIED_NOTES = {
-    "SPHERICAL": "The 360-degree tag is not carried, so players will show the pictures flat.",
-    "STEREO3D": "The 3D tag is not carried, so players will show both views as one picture.",
+    "SPHERICAL": WarningNote(
+        "picture", "The 360-degree tag is not carried, so players will show the pictures flat."
+    ),
+    "STEREO3D": WarningNote(
+        "picture", "The 3D tag is not carried, so players will show both views as one picture."
+    ),
     "DYNAMIC_HDR_PLUS": "HDR10+ metadata is not carried; the HDR10 under it is.",
     "DYNAMIC_HDR_VIVID": "HDR Vivid metadata is not carried.",
 }
@@ -106,10 +111,11 @@ def transfer_notes(frame: av.VideoFrame) -> list[str]:
         transfer == LINEAR and is_rgb(frame.format.name)
     ):
         return []
-    return [
+    message = (
         f"The transfer curve is {_UNDISPLAYABLE_TRANSFERS[transfer]}, which most players ignore, "
         "so the pictures will look ungraded. Grade them first, or correct the tag with --colour."
-    ]
+    )
+    return [WarningNote("colour", message)]
 
 
 def read_colour(frame: av.VideoFrame) -> Colour:

@@ -71,14 +71,14 @@ def picture_step(stamps: Floats) -> float:
 
 
 def find_stray_pictures(track: Track) -> NDArray[np.bool_]:
-    """Mark the pictures whose stamps are far from their neighbours', and soon come back."""
+    """Mark the pictures whose stamps are far from neighbours that are in order without them."""
     stamps, strays = track.stamps, np.zeros(len(track), bool)
-    step = picture_step(stamps)
     for first in (np.flatnonzero(abs(np.diff(stamps)) > FAR) + 1).tolist():
         if strays[first - 1]:
             continue
         for end in range(first + 1, min(first + 1 + MAX_STRAYS, len(stamps))):
-            if abs(stamps[end] - stamps[first - 1]) < FAR + (end - first) * step:
+            has_left_them = abs(stamps[first:end] - stamps[end]).min() > FAR
+            if has_left_them and stamps[end] > stamps[first - 1] - FAR:
                 strays[first:end] = _is_out_of_order(track, first, end)
                 break
     return strays

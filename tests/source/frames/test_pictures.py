@@ -68,6 +68,18 @@ def test_combing_is_undone_whatever_the_flags_say(delivered, order, flag):
     assert field_error(frames, pictures(graph), order) < 0.2
 
 
+def test_a_short_interlaced_stretch_in_a_progressive_title_is_deinterlaced(delivered):
+    video = "testsrc2=s=320x180:r=50:d=0.8,scroll=h=0.02"
+    woven = (*lavfi(f"{video},interlace=lowpass=0"), "-flags", "+ildct", *X264, "-crf", 4)
+    film = (*CARD, "-t", 6, *X264, "-crf", 4)
+    ladder, frames = delivered(joined("a.ts", film, woven), (320, 180))
+    assert (ladder.source.fps, len(frames)) == (25, 170)
+    first_fields, combed = pictures(video)[::2], read_all("a.ts", scan="progressive")[1]
+    assert luma_error(frames[151:], first_fields[1:]) < 0.6 * luma_error(
+        combed[151:], first_fields[1:]
+    )
+
+
 def test_progressive_pictures_that_are_flagged_as_interlaced(delivered):
     path = ffmpeg(*CARD, "-t", 1, "-vf", "setfield=tff", "-c:v", "ffv1", "a.mkv")
     ladder, frames = delivered(path, (320, 180))

@@ -100,6 +100,14 @@ def test_with_no_sound_around_it_a_gap_is_a_slide(sound):
     assert worst_error < 0.001
 
 
+def test_a_picture_that_strays_just_before_a_leap_costs_only_its_own_slot():
+    def picture(t):
+        return shifted(12, 4)(t) + 47 * (abs(t - 3.96) < 0.01)
+
+    timeline, _, codes = timeline_of(picture, shifted(12, 4))
+    assert (timeline.picture.strays, timeline.slots, codes) == ((99,), 199, ["length"])
+
+
 def test_b_frames_around_a_gap_are_neither_strays_nor_a_restart():
     order = [0, *(n + ahead for n in range(1, 97, 4) for ahead in (3, 1, 0, 2))]
     stamps = [0.04 * n + 30 * (n > 50) for n in order]
