@@ -154,6 +154,7 @@ def _place_pictures(
         slots,
         held_slots=slots - int(grid.slots[-1]) - 1,
         is_regular=is_regular,
+        first_gap=next(iter((grid.slots[:-1][np.diff(grid.slots) > 1] + 1).tolist()), None),
         repeats_pictures=bool(odd_slots > _MAX_ODD_SHARE * slots),
     )
     return timeline, grid, notes

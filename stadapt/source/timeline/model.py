@@ -85,6 +85,7 @@ class Timeline:
     first_slot: int = 0  # that of the first picture, which is later than 0 if the sound leads
     held_slots: int = 0  # after the last picture
     is_regular: bool = True  # from the first picture to the last, each has the next slot
+    first_gap: int | None = None  # slots from the first picture to the first that repeats one
     repeats_pictures: bool = False  # so often that it could be taken for a cadence
     # The slot of each picture whose stamp wanders into another's, by its time in microseconds.
     wanderers: tuple[tuple[int, int], ...] = ()

@@ -92,7 +92,9 @@ def find_footage(folder: Path, manifest: Path | None = None) -> tuple[list[Foota
                 "and up."
             )
             continue
-        source = VARIANTS[variant](source.window(0, min(source.frames, round(source.fps))))
+        # A picture that is held over a gap would pass for a lower frame rate.
+        frames = min(source.timeline.first_gap or source.frames, round(source.fps))
+        source = VARIANTS[variant](source.window(0, frames))
         stem = source.path.stem
         footage.append(
             Footage(
