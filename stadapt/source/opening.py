@@ -97,7 +97,9 @@ def _note_truncation(source: Source, *, is_refused: bool) -> Source:
     asked = overrides.duration, overrides.frames and overrides.frames / source.fps
     if min(filter(None, asked), default=math.inf) <= left + 1 / source.fps:
         return source
-    problem = f"is truncated: its header says {stated:.2f} s, but it holds {whole:.2f} s."
+    problem = (
+        f"is truncated or damaged: its header says {stated:.2f} s, but it holds {whole:.2f} s."
+    )
     if not is_refused:
         return source.with_notes(WarningNote("length", f"The file {problem}"))
     duration = math.floor(100 * left + 1e-6) / 100

@@ -1,4 +1,4 @@
-"""Read Matroska's track entries, for what FFmpeg does not pass on."""
+"""Read Matroska's header, for what FFmpeg does not pass on."""
 
 from collections.abc import Iterator
 
@@ -14,20 +14,29 @@ def track_entries(content: bytes) -> list[Elements]:
     return [children(body) for name, body in _elements(content) if name == _TRACK_ENTRY]
 
 
+def stated_file_size(content: bytes) -> int:
+    """Return the size that the file which starts with `content` says that it has, or 0."""
+    return next((end or 0 for name, _, end in _extents(content) if name == _SEGMENT), 0)
+
+
 def children(body: bytes) -> Elements:
     """Return the elements inside one."""
     return dict(_elements(body))
 
 
 def _elements(content: bytes) -> Iterator[tuple[int, bytes]]:
-    """Yield the ID and body of each EBML element.
+    return ((name, content[start:end]) for name, start, end in _extents(content))
+
+
+def _extents(content: bytes) -> Iterator[tuple[int, int, int | None]]:
+    """Yield the ID of each EBML element, where its body starts, and where it ends if that is said.
 
     An element is an ID, a size and a body. Leading zero bits give the length of the first two.
     """
     at = 0
     while at < len(content) and (size_at := at + 9 - content[at].bit_length()) < len(content):
         length = 9 - content[size_at].bit_length()
-        body = size_at + length
-        end = body + (int.from_bytes(content[size_at:body]) & ((1 << 7 * length) - 1))
-        yield int.from_bytes(content[at:size_at]), content[body:end]
-        at = end
+        body, unknown = size_at + length, (1 << 7 * length) - 1
+        size = int.from_bytes(content[size_at:body]) & unknown
+        yield int.from_bytes(content[at:size_at]), body, None if size == unknown else body + size
+        at = body + size

@@ -24,12 +24,14 @@ class PacketTable(NamedTuple):
     decoding_stamps: Floats
     packet_count: int  # hidden ones too
     captions: tuple[str, ...] = ()  # the formats of any closed captions in them
+    end_byte: int = 0  # of the last packet, or 0 if the demuxer does not say
 
 
 def read_packet_tables(path: Path, container: InputContainer) -> dict[int, PacketTable]:
     """Return the table of each stream that has packets, by its index."""
     rows = defaultdict[int, "array[float]"](lambda: array("d"))
     counts, positions = defaultdict[int, int](int), defaultdict[int, int](int)
+    ends = defaultdict[int, int](int)
     captions = {
         stream.index: set[str]()
         for stream in container.streams.video
@@ -41,6 +43,7 @@ def read_packet_tables(path: Path, container: InputContainer) -> dict[int, Packe
             index, pts, dts = packet.stream_index, packet.pts, packet.dts
             number, counts[index] = counts[index], counts[index] + 1
             positions[index] = max(positions[index], packet.pos or 0)
+            ends[index] = positions[index] and positions[index] + packet.size
             if number % 100 == 0:
                 progress.advance(max(0, positions[index] - progress.done))
             if packet.is_discard:
@@ -59,7 +62,7 @@ def read_packet_tables(path: Path, container: InputContainer) -> dict[int, Packe
         is_picture = stream.type == "video"
         track = Track(index, stamps, durations, byte_positions, numbers, table[5] > 0, is_picture)
         formats = tuple(sorted(captions.get(index, ())))
-        tables[index] = PacketTable(track, decoding_stamps, counts[index], formats)
+        tables[index] = PacketTable(track, decoding_stamps, counts[index], formats, ends[index])
     return tables
 
 

@@ -16,7 +16,11 @@ from stadapt.source.description import Storage
 from stadapt.source.headers.missing_rate import rate_of_unrated_file
 from stadapt.source.headers.packet_tables import PacketTable
 from stadapt.source.headers.programmes import programme_streams
-from stadapt.source.headers.stated_length import find_shortfall
+from stadapt.source.headers.stated_length import (
+    find_shortfall,
+    read_stated_length,
+    unread_tail_notes,
+)
 from stadapt.source.overrides import SourceOverrides
 from stadapt.source.timeline.build import Recording, build_timeline
 from stadapt.source.timeline.frame_rate import (
@@ -83,11 +87,12 @@ def read_timing(
     per_picture = _stamps_per_picture(picture.stamps, first_stamps) if is_interlaced else 0
     recording = Recording(picture, sounds, rates, first_decoded, per_picture, may_repeat_fields)
     timeline, notes = build_timeline(recording, requested, for_streaming=overrides.for_streaming)
-    if storage.y4m_header is None and (
-        short := find_shortfall(path, container.format.name, tables, picture, timeline.seconds)
-    ):
+    stated = None if storage.y4m_header else read_stated_length(path, container.format.name)
+    if stated and (short := find_shortfall(stated, tables, picture, timeline.seconds)):
         whole = timeline.picture.time_at(short.whole_until, path.stat().st_size)
         timeline = replace(timeline, truncation=(max(0, whole), whole + short.seconds))
+    elif stated:
+        notes += unread_tail_notes(path, stated, tables, timeline.seconds)
     rises_in_file = bool(np.all(np.diff(picture.stamps) > 0))
     return Timing(
         timeline,
@@ -144,8 +149,8 @@ def _stamped_pictures(
         key = int(np.argmax(track.keyframes))
         track = replace(track.only(slice(key, None)), stamps=stamps[key:], is_reordered=False)
         track = replace(track, stamps=track.stamps + first_stamp - stamps[key])
-    are_distinct = len(np.unique(track.stamps)) >= max(1, len(track) // 2 - 1)
-    is_usable = first.pts is not None and are_distinct and not np.isnan(track.stamps).any()
+    clock_runs = np.count_nonzero(np.diff(track.stamps)) >= len(track) // 2 - 2
+    is_usable = first.pts is not None and clock_runs and not np.isnan(track.stamps).any()
     return track if is_usable and (len(track) == 1 or np.ptp(track.stamps) > 0) else None
 
 
