@@ -31,7 +31,6 @@ from stadapt.source.timeline.stamps import MAX_STRAYS, Floats, Track, find_stray
 
 _MIN_HELD_SLOTS = 3  # a shorter hold of the last picture is only a muxer's rounding
 _MAX_ODD_SHARE = 0.02  # of the slots, that may repeat or drop a picture and hide no cadence
-_MAX_LEADING_PICTURES = 8  # that an open GOP leaves undecodable at the start of a cut
 
 
 @dataclass(frozen=True)
@@ -97,8 +96,8 @@ def _usable_pictures(recording: Recording) -> tuple[Track, tuple[int, ...], list
     is_leading = (index < next_keyframe) & (lead > 0) & (lead < 1.5) & picture.is_reordered
     is_lost = (index < first) & ~((lead < 0) & (lead > -1.5) & picture.is_reordered) | is_leading
     notes: list[str] = []
-    if first and is_lost.sum() > _MAX_LEADING_PICTURES:
-        message = f"The first {is_lost.sum()} pictures do not decode, as their keyframe is missing."
+    if is_lost[:first].any():
+        message = f"The first {counted(int(is_lost.sum()), 'picture')} cannot be decoded."
         notes.append(WarningNote("damaged-frames", message))
     if is_stray.any():
         notes.append(f"The timestamps of {counted(int(is_stray.sum()), 'picture')} are damaged.")
@@ -221,8 +220,8 @@ def _joining_notes(tracks: Sequence[SplitTrack], joined: JoinedParts, origin: fl
     if joined.dropouts:
         longest = max(joined.dropouts, key=lambda gap: gap.seconds)
         message = (
-            f"Picture and sound both drop out, {counted(len(joined.dropouts), 'time')}: for up to "
-            f"{longest.seconds:.1f} s, at {at(longest.time)}. The picture is held, in silence."
+            f"The sound drops out {counted(len(joined.dropouts), 'time')}: for up to "
+            f"{longest.seconds:.1f} s, at {at(longest.time)}. Silence keeps the rest in step."
         )
         notes.append(WarningNote("dropout", message))
     if joined.lone_starts or any(np.count_nonzero(e.shifts) > 4 * MAX_STRAYS for e in tracks):

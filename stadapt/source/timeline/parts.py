@@ -13,7 +13,7 @@ from stadapt.source.timeline.stamps import FAR, MAX_STRAYS, MIN_JUMP, Floats, Tr
 
 MIN_LEAP_SECONDS = 10  # as in FFmpeg. A shorter gap in all tracks is lost data, and is filled
 MAX_SLIDE_SECONDS = 300
-_MIN_DROPOUT_SECONDS = 0.5
+_MIN_DROPOUT_SECONDS = 0.25
 _MAX_PRIMING_SECONDS = 0.3
 _LAST_PICTURES = 17
 _PICTURE = 0  # its place among the tracks
@@ -34,7 +34,7 @@ class JoinedParts(NamedTuple):
     parts: list[Part]
     ends: list[float]  # the time at which each track ends
     leaps: list[Leap]
-    dropouts: list[Leap]  # gaps in all tracks that are filled
+    dropouts: list[Leap]  # holes in a track of sound
     lone_starts: list[float]  # the times from which a track plays on a clock of its own
 
 
@@ -57,7 +57,7 @@ def join_parts(tracks: Sequence[SplitTrack]) -> JoinedParts:
     priming = priming_seconds([each.track for each in tracks[1:]])
     for recording in range(int(tracks[_PICTURE].recordings[-1]) + 1):
         covers = [_cover(each, recording) for each in tracks]
-        leaps, dropouts = _find_gaps(covers)
+        leaps = _find_leaps(covers)
         edges = [-math.inf, *((start + end) / 2 for start, end in leaps), math.inf]
         for lowest, highest in pairwise(edges):
             inside = {
@@ -73,8 +73,9 @@ def join_parts(tracks: Sequence[SplitTrack]) -> JoinedParts:
                     joined.lone_starts.append(part.time)
             joined.dropouts.extend(
                 Leap(start + part.offset, end - start)
-                for start, end in dropouts
-                if lowest <= start < highest
+                for number, cover in inside.items()
+                if number != _PICTURE
+                for _, start, end in _gaps(cover, _MIN_DROPOUT_SECONDS)
             )
     return joined
 
@@ -88,32 +89,31 @@ def _cover(split: SplitTrack, recording: int) -> _Cover:
     return _Cover(starts, starts + track.lengths[inside])
 
 
-Gaps = list[tuple[float, float]]
+def _gaps(cover: _Cover, min_seconds: float) -> list[tuple[int, float, float]]:
+    """Return the start and end of each gap, after the number of packets that lie before it."""
+    order = np.argsort(cover.starts)
+    starts, reached = cover.starts[order], np.maximum.accumulate(cover.ends[order])
+    found = np.flatnonzero(starts[1:] - reached[:-1] > min_seconds).tolist()
+    return [(index + 1, float(reached[index]), float(starts[index + 1])) for index in found]
 
 
-def _find_gaps(covers: Sequence[_Cover]) -> tuple[Gaps, Gaps]:
-    """Return the start and end of each leap of the clock, and of each dropout that is none."""
-    starts, ends = (np.concatenate(column) for column in zip(*covers, strict=True))
-    order = np.argsort(starts)
-    starts, reached = starts[order], np.maximum.accumulate(ends[order])
-    gaps = starts[1:] - reached[:-1]
+def _find_leaps(covers: Sequence[_Cover]) -> list[tuple[float, float]]:
+    """Return the start and end of each gap in all tracks that is a leap of the clock."""
+    every = _Cover(*(np.concatenate(column) for column in zip(*covers, strict=True)))
     sound = np.concatenate([[], *(each.starts for each in covers[1:])])
     first_sound, last_sound = sound.min(initial=math.inf), sound.max(initial=-math.inf)
     picture = covers[_PICTURE]
     longest_slide = max(MAX_SLIDE_SECONDS, 10 * (picture.ends[0] - picture.starts[0]))
-    has_one_gap = (gaps > MIN_LEAP_SECONDS).sum() == 1
 
-    leaps, dropouts = [], []
-    for index in np.flatnonzero(gaps > _MIN_DROPOUT_SECONDS):
-        start, end = float(reached[index]), float(starts[index + 1])
+    leaps, gaps = [], _gaps(every, MIN_LEAP_SECONDS)
+    for before, start, end in gaps:
         # With no sound around it, a gap is a slide that is held.
         breaks_sound = first_sound < start and end <= last_sound
-        parts_strays = len(sound) and has_one_gap and min(index, len(gaps) - index - 1) < MAX_STRAYS
-        if end - start > (MIN_LEAP_SECONDS if breaks_sound or parts_strays else longest_slide):
+        are_few = min(before, len(every.starts) - before) <= MAX_STRAYS
+        parts_strays = len(sound) and len(gaps) == 1 and are_few
+        if breaks_sound or parts_strays or end - start > longest_slide:
             leaps.append((start, end))
-        elif breaks_sound:
-            dropouts.append((start, end))
-    return leaps, dropouts
+    return leaps
 
 
 def _add_part(

@@ -44,7 +44,7 @@ class Track:
         """How long each packet of sound lasts. MP4 stretches the one before a gap to cover it."""
         steps = np.diff(self.stamps)
         stated = self.durations[self.durations > 0]
-        usual = np.median(stated) if len(stated) else usual_step(steps)
+        usual = np.median(stated) if len(stated) else min(usual_step(steps), FAR)
         is_true = (self.durations > 0) & (self.durations < usual + MIN_JUMP)
         return np.where(is_true, self.durations, usual)
 

@@ -59,7 +59,7 @@ CASES = {
     "the picture stalls": (lost(1, 7), steady, []),
     "the picture starts late": (lost(0, 3), steady, []),
     "the picture ends early": (lost(5, 9), steady, []),
-    "the sound stalls": (steady, lost(1, 7), []),
+    "the sound stalls": (steady, lost(1, 7), ["dropout"]),
     "both drop out": (lost(2, 5), lost(2, 5), ["dropout"]),
     "both leap": (shifted(11, 4), shifted(11, 4), ["length"]),
     "both leap by hours, a little apart": (shifted(36e3, 4), shifted(36e3, 4.4), ["length"]),

@@ -28,6 +28,11 @@ def flashes(path):
     return np.array(found.times)[np.diff(is_lit, prepend=0) == 1].tolist()
 
 
+def warnings_of(source):
+    options = {"codec": "x264", "speed": "ultrafast", "targets": "500k", "metric": "psnr"}
+    return [each.code for each in stadapt.make_stream(source, "out", jobs=1, **options).warnings]
+
+
 def leaping(name, by=36_000, *options):
     leap = f"setts=ts=TS+gte(TS*TB\\,2)*{by}/TB"
     return plain(name, 4, "-bsf", leap, *options)
@@ -43,6 +48,12 @@ def stamped_in_decoding_order():
     return plain("a.mkv", 4, *coding)
 
 
+def played_thrice():
+    """Three recordings with the very same stamps."""
+    Path("a.ts").write_bytes(3 * plain("part.ts", 2, "-c:a", "ac3").read_bytes())
+    return Path("a.ts")
+
+
 # How each is made; its seconds; the seconds at which it flashes; and its warnings.
 UPLOADS = {
     "stalls": (uploads.picture_stalls, 14, [0, 1, 13], []),
@@ -54,6 +65,7 @@ UPLOADS = {
     "leap in Matroska": (lambda: leaping("a.mkv"), 4, range(4), ["length"]),
     "leap in MP4": (lambda: leaping("a.mp4", 600), 4, range(4), ["length"]),
     "sound leaps": (sound_leaps, 4, range(4), ["length"]),
+    "one clock thrice": (played_thrice, 6, range(6), []),
     "no presentation order": (stamped_in_decoding_order, 4, range(4), []),
 }
 
@@ -145,6 +157,45 @@ def test_a_recording_that_never_had_a_length_is_delivered(cli, muxer, options):
     source = uploads.cut_to(plain("crashed.rec", 4, *unseekable), 0.6)
     (made,) = cli("stream", source, "-o", "out", *STREAM, "--jobs", 1).json["renditions"]
     assert made["frames"] == pytest.approx(60, abs=16)
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
+def test_slides_that_are_cut_short_are_refused(cli, name):
+    slides = lavfi("testsrc2=s=128x72:r=1:d=20,select='eq(t,0)+gt(t,14)',noise=alls=50:allf=t")
+    ffmpeg(*slides, "-fps_mode", "passthrough", *X264, "-movflags", "faststart", name)
+    cli("stream", uploads.cut_to(Path(name), 0.6), "-o", "out", *STREAM).refused("truncated")
+
+
+def test_an_avi_file_whose_sound_starts_late_is_not_truncated():
+    inputs = (*flashing(4), "-itsoffset", 2, *beeping(2))
+    source = ffmpeg(*inputs, "-c:v", "mpeg4", "-c:a", "libmp3lame", "a.avi")
+    assert warnings_of(source) == []
+
+
+def test_damage_that_hides_the_rest_of_a_recording_is_warned_of():
+    source = plain("a.mp4", 8, "-g", 25, "-movflags", "frag_keyframe+empty_moov")
+    content = bytearray(source.read_bytes())
+    fifth = [each.start() for each in re.finditer(b"moof", content)][4]
+    content[fifth - 4 : fifth + 2000] = bytes(2004)
+    source.write_bytes(content)
+    assert warnings_of(source) == ["length"]
+
+
+def test_a_first_keyframe_that_does_not_decode_is_warned_of():
+    whole = plain("whole.webm", 2, *uploads.VP8, "-g", 5, "-c:a", "libopus")
+    source = ffmpeg("-i", whole, "-c", "copy", "-bsf:v", "noise=amount=eq(n\\,0)", "a.mkv")
+    assert warnings_of(source) == ["damaged-frames"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_recording_with_garbage_in_it_is_delivered_or_refused(cli, seed):
+    source, random = plain("a.flv", 4, "-g", 25), np.random.default_rng(seed)
+    content = bytearray(source.read_bytes())
+    for at in random.integers(2000, len(content) - 2000, 60):
+        content[at : at + 8] = random.bytes(8)
+    source.write_bytes(content)
+    run = cli("stream", source, "-o", "out", *STREAM, "--jobs", 1)
+    assert run.json["warnings"] if run.status == 0 else "damaged" in run.err, run.err
 
 
 @pytest.mark.parametrize("encoder", ["libx264", "libx265", "mpeg2video"])
