@@ -51,7 +51,7 @@ class SourcePackets:
     def length_bounds(self) -> tuple[float, float]:
         """Return the least and the most seconds that the whole title can have."""
         tracks = self.picture, *self.sounds.values()
-        if len(np.unique(self.picture.shown)) < 0.6 * len(self.picture.shown):
+        if np.count_nonzero(np.diff(self.picture.shown)) + 1 < 0.6 * len(self.picture.shown):
             return 0, math.inf  # its stamps say little
         step = _usual_step(self.picture.shown)
         slack = 4 * step + max(

@@ -49,7 +49,8 @@ def check_sync(
     """
     skipped, seconds = window
     seconds = min(seconds, source.plain_until - source.start - skipped - 1)
-    if seconds < 1 or origin.stream not in source.sounds:
+    starts = source.first_picture + 1, *(each.shown[0] for each in source.sounds.values())
+    if seconds < 1 or origin.stream not in source.sounds or max(starts) >= source.plain_until:
         return
     # The title starts on the frame that holds its first sample, unless that sample is priming.
     lead = source.first_picture - source.start

@@ -122,7 +122,7 @@ def packets(container: InputContainer, *streams: Stream) -> Iterator["av.Packet[
                 if packet.size:
                     errors = 0
                     yield packet
-        except (av.InvalidDataError, av.BlockingIOError):
+        except (av.InvalidDataError, av.BlockingIOError, IndexError):  # PyAV's, for a new stream
             errors += 1
             continue
         except av.EOFError:

@@ -116,7 +116,8 @@ def _window_frames(
     """Return a stream's audio in the window: its `picked` channels, or else all as `layout`."""
     parts = groupby(_timed_frames(source, index, on_damage), key=lambda each: each[0])
     pieces = chain.from_iterable(
-        steadied(_resampled((frame for _, frame in frames), layout, picked)) for _, frames in parts
+        steadied(_resampled((frame for _, frame in frames), layout, picked, on_damage))
+        for _, frames in parts
     )
     start = round(SAMPLE_RATE * source.skipped_seconds)
     # A change of pace reads a little past the samples that it has reached.
@@ -138,7 +139,10 @@ def _to_frame(samples: np.ndarray, layout: str) -> av.AudioFrame:
 
 
 def _resampled(
-    frames: Iterable[av.AudioFrame], layout: str, picked: Sequence[int]
+    frames: Iterable[av.AudioFrame],
+    layout: str,
+    picked: Sequence[int],
+    on_damage: Callable[[], None],
 ) -> Iterator[Piece]:
     """Yield the frames' samples at `SAMPLE_RATE`. A picked channel that a frame lacks is silent.
 
@@ -149,11 +153,17 @@ def _resampled(
     def format_of(frame: av.AudioFrame) -> tuple[str, str, int]:
         return frame.format.name, frame.layout.name, frame.sample_rate
 
-    for _, same_format_frames in groupby(frames, format_of):
+    def converted(same_format_frames: Iterable[av.AudioFrame]) -> Iterator[av.AudioFrame]:
         resampler = av.AudioResampler(_SAMPLE_FORMAT, None if picked else layout, SAMPLE_RATE)
-        for frame in chain.from_iterable(
-            map(resampler.resample, chain(same_format_frames, [None]))
-        ):
+        for frame in chain(same_format_frames, [None]):
+            try:
+                yield from resampler.resample(frame)
+            except av.FFmpegError:  # damage decoded as a format that cannot exist
+                on_damage()
+                return
+
+    for _, same_format_frames in groupby(frames, format_of):
+        for frame in converted(same_format_frames):
             samples = _to_samples(frame)
             if picked:
                 missing = max(0, max(picked) + 1 - samples.shape[1])
