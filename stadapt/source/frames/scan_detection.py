@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stadapt.basics.notes import WarningNote
 from stadapt.basics.units import Box, counted
 from stadapt.detect.bars import LineBrightness, LineStatistics, find_bars
 from stadapt.detect.cadence import Cadence
@@ -170,11 +169,11 @@ def _decide_from_combing(source: Source, combing: Combing, frames: int) -> ScanD
         )
         return ScanDecision(order, notes=(note,))
     if combing.is_noticeable and not flagged_order:
-        message = (
+        note = (
             f"Of {frames} frames, {combing.combed} look combed. That is inconclusive, so only any "
             "that are flagged are deinterlaced; --scan interlaced deinterlaces every frame."
         )
-        return ScanDecision("as-flagged", None, (WarningNote("picture", message),), True)
+        return ScanDecision("as-flagged", None, (note,), True)
     return ScanDecision("as-flagged", leaves_combing=combing.combed > 0 and not flagged_order)
 
 
