@@ -28,7 +28,7 @@ EXCEPTIONS = {
     "vfr-screen.mp4": {"frames": 523, "fps": 60},
     "hdr10.mp4": {"frames": 31, "fps": 30},
     "screen-browser-1080p30.mkv": {"frames": 1057, "fps": 30},
-    "bbb-2160p60.mkv": {"frames": 602},  # its sound starts 3.1 s before its picture
+    "bbb-2160p60.mkv": {"frames": 601},  # its sound starts 3.1 s before its picture
     # Cut within a GOP, so pictures are held until the last ones.
     "bay-2160p50-hlg.ts": {"frames": 49},
     "daffodil-2160p100.ts": {"frames": 65},

@@ -23,7 +23,7 @@ _STATE_FILE = ".stadapt.json"
 _TITLE_KEY, _DIGEST_KEY, _PLACE_KEY = _OWNER_KEYS = "title", "source digest", "source place"
 _MARKS_KEY = "our files"
 _FOLDER_MARK = "segments"
-_MEDIA_HEAD_BYTES = 1024  # enough to know our own MP4 file by, even if it was cut short
+_MEDIA_HEAD_BYTES = 256  # the box sizes here tell our own MP4 file, even if it was cut short
 
 
 class StreamFolder:

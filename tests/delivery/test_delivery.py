@@ -236,7 +236,7 @@ def test_encode_replaces_no_file_that_it_did_not_make(cli, name):
     Path("out").mkdir()
     for each in (name, "manifest.mpd"):
         Path("out", each).write_text("mine")
-    cli("encode", "ladder.yaml", "-o", "out", *WITH, "--hls").refused(name, "overwritten")
+    cli("encode", "ladder.yaml", "-o", "out", *WITH, "--hls").refused(name, "in the way")
     assert Path("out", name).read_text() == "mine"
     Path("out", name).unlink()
     for mode in ("qp", "crf"):
@@ -250,7 +250,7 @@ def test_a_failed_encode_leaves_nothing_that_looks_finished(cli, clip):
     Path("limited").chmod(0o755)
     run = cli("encode", "ladder.yaml", "-o", "out", "--ffmpeg", "./limited", "--rate-control", "qp")
     assert (run.status, "FFmpeg failed" in run.err) == (1, True)
-    assert {path.name for path in Path("out").iterdir()} <= {".stadapt.lock"}
+    assert not Path("out").exists()
 
 
 def test_a_missing_program_or_encoder_is_explained(cli, clip):

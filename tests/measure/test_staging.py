@@ -18,14 +18,14 @@ from stadapt.source.opening import open_source
 @pytest.fixture
 def decoded(monkeypatch):
     """The timestamps of the frames that the source's decoder has given."""
-    times, decode = [], reader.decode
+    times, decode = [], reader.timed_pictures
 
-    def counting(container, stream):
-        for frame in decode(container, stream):
+    def counting(*arguments):
+        for frame in decode(*arguments):
             times.append(frame.pts)
             yield frame
 
-    monkeypatch.setattr(reader, "decode", counting)
+    monkeypatch.setattr(reader, "timed_pictures", counting)
     return times
 
 
@@ -49,7 +49,7 @@ def test_a_window_that_starts_on_a_keyframe_decodes_no_earlier_frame(decoded, na
     whole = list(reader.read_frames(source))
     decoded.clear()
     assert same_frames(reader.read_frames(source.window(start, 10)), whole[start : start + 10])
-    assert len(decoded) == 10
+    assert decoded == list(range(start, start + 11))  # the next one says how long the last lasts
 
 
 @pytest.mark.quick
