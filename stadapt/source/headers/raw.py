@@ -61,7 +61,10 @@ def resolve_raw_layout(
         )
     chosen = best[0]
     if len(formats) > 1:
-        _check_not_grey(path, statistics, chosen)
+        _check_not_grey(path, statistics, chosen, chosen.layout.size)
+        if not size and "420" not in chosen.layout.pix_fmt:  # rows side by side pass for one row
+            width, height = chosen.layout.size
+            _check_not_grey(path, statistics, chosen, Size(width // 2, height // 2))
 
     notes = []
     if not size or len(formats) > 1:
@@ -124,8 +127,10 @@ def _is_usual(evidence: LayoutEvidence, rivals: list[LayoutEvidence]) -> bool:
     return is_default and all(evidence.cost_ratios(each)[1] <= 1 for each in rivals)
 
 
-def _check_not_grey(path: Path, statistics: ByteStatistics, chosen: LayoutEvidence) -> None:
-    depth, size = chosen.layout.format.depth, chosen.layout.size
+def _check_not_grey(
+    path: Path, statistics: ByteStatistics, chosen: LayoutEvidence, size: Size
+) -> None:
+    depth = chosen.layout.format.depth
     name = next(name for name, each in RAW_FORMATS.items() if each == RawFormat(depth, None))
     if chosen.may_be_grey(statistics.evaluate(Layout(size, name))):
         raise InputError(

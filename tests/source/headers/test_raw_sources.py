@@ -142,3 +142,10 @@ def test_grey_is_not_taken_for_colour(pix_fmt):
     with pytest.raises(InputError, match=f"--pix-fmt {pix_fmt}"):
         read_all(path)
     assert read_all(path, pix_fmt=pix_fmt)[0].frames == 12
+
+
+def test_grey_pages_are_not_taken_for_a_larger_colour_picture(data):
+    grey = ("-vf", "scale=960:540,format=gray", "-frames:v", 12, "-fps_mode", "passthrough")
+    path = ffmpeg("-i", data / "clips/screen-browser-1080p30.mkv", *grey, "-f", "rawvideo", "a.yuv")
+    with pytest.raises(InputError, match="--size 960x540 --pix-fmt gray"):
+        open_source(path, min_frames=1)
