@@ -20,8 +20,8 @@ def ratios(paths: list[Path]) -> list[float]:
         inputs += raw_input(path, open_source(path)) if path.suffix == ".yuv" else ["-i", path]
     vmaf = timed(lambda: ffmpeg(*inputs, "-lavfi", "libvmaf", "-f", "null", "-")).cpu
 
-    def ours(*flags: str) -> float:
-        command = [*STADAPT, "score", *paths, *flags]
+    def ours() -> float:
+        command = [*STADAPT, "score", *paths, "--json"]
         # The median also leaves out the first run after an install, which compiles the kernels.
         runs = (
             timed(lambda: subprocess.run(command, check=True, capture_output=True))
@@ -29,7 +29,7 @@ def ratios(paths: list[Path]) -> list[float]:
         )
         return median(each.cpu for each in runs)
 
-    return [vmaf / ours(), vmaf / ours("--json")]
+    return [vmaf / ours()]
 
 
 def main() -> None:
@@ -56,7 +56,7 @@ def main() -> None:
                 rows.append([f"{depth}-bit {'raw' if kind == 'yuv' else 'Y4M'}", *ratios(paths)])
                 for path in paths:
                     path.unlink()
-    print_table(["Pair", "`stadapt score`", "With `--json`"], rows)
+    print_table(["Pair", "`stadapt score`"], rows)
 
 
 if __name__ == "__main__":

@@ -49,15 +49,13 @@ def score(
 ) -> None:
     """Score a distorted video against its reference."""
     from stadapt.files.atomic import check_writable
-    from stadapt.measure.pair_files import score_files
+    from stadapt.measure.pair_files import score as score_pair
     from stadapt.report.per_frame import format_per_frame
 
     if per_frame:
         check_writable(per_frame)
     with showing_progress(distorted.name), stage("scoring", 1, 1):
-        scores = score_files(
-            reference, distorted, metric, model, flags, all_features=json or bool(per_frame)
-        )
+        scores = score_pair(reference, distorted, metric, model=model, **flags)
     print_notes(dict.fromkeys(note for each in scores.values() for note in each.notes))
     to_stdout = str(per_frame) == "-"
     if per_frame and not (to_stdout and json):

@@ -1,7 +1,7 @@
 """Score a pair of files, for the command `stadapt score` and the function `stadapt.score`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -41,22 +41,6 @@ def score(
     Raises:
         InputError: A file or an option is wrong, or the two videos cannot be paired.
     """
-    return score_files(reference, distorted, metric, model, options)
-
-
-def score_files(
-    reference: str | os.PathLike[str],
-    distorted: str | os.PathLike[str],
-    metric: str | Sequence[str] | None,
-    model: str | os.PathLike[str] | None,
-    options: Mapping[str, Any],
-    *,
-    all_features: bool = True,
-) -> dict[str, Score]:
-    """Return a `Score` for each metric. The arguments are those of `score`.
-
-    Without `all_features`, features that no score depends on may be left out.
-    """
     settings = validate(ScoreSettings, options)
     overrides, distorted_overrides = settings.overrides(), settings.overrides("distorted_")
     paths, model_name = (Path(reference), Path(distorted)), os.fspath(model) if model else None
@@ -70,7 +54,7 @@ def score_files(
             return score_against_signature(
                 *paths, replace(overrides, **distorted_values), metric, model_name, settings.screen
             )
-        metrics = [m if all_features else m.score_only() for m in get_metrics(metric, model_name)]
+        metrics = [each.as_reported() for each in get_metrics(metric, model_name)]
         metrics = on_screen_where_possible(metrics, settings.screen)
         overrides = with_preset_layout(paths[0], overrides)
         return score_pair(open_pair(*paths, overrides, distorted_overrides), metrics)

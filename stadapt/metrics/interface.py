@@ -211,6 +211,11 @@ class Metric:
         analysis = self.extractor.analysis.reduced_to(self.model.features)
         return replace(self, extractor=replace(self.extractor, analysis=analysis))
 
+    def as_reported(self) -> "Metric":
+        """Return the metric without the earlier models' features, which `VstrV2` can add."""
+        is_v2 = isinstance(getattr(self.extractor, "analysis", None), VstrV2)
+        return self.score_only() if is_v2 else self
+
     @property
     def ignores_black_bars(self) -> bool:
         """Whether the metric leaves black bars out of its score.

@@ -169,7 +169,7 @@ def score_against_signature(
     with _open_archive(path) as archive:
         header = _read_header(path, archive)
         metrics = [
-            _match_stored_metric(path, header, m, model)
+            _match_stored_metric(path, header, m, model).as_reported()
             for m in get_metrics(names or list(header.metrics), model)
         ]
         metrics = on_screen_where_possible(metrics, screen)
