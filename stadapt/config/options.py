@@ -218,7 +218,6 @@ class PlacementOptions(Options, title="Automatic rungs, without --targets"):
         Number | None,
         Flag("SCORE", "The lowest score of any of its shots. Default: 7 VMAF under --quality."),
     ] = None
-    max_quality: Annotated[Quality | None, Flag("SCORE", "Another name for --quality.")] = None
 
 
 class RungOptions(Options, title="Rungs"):

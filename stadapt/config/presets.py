@@ -8,6 +8,7 @@ from typing import Any
 
 from stadapt.basics.errors import InputError, suggest
 from stadapt.config.bundled import bundled
+from stadapt.config.migration import migrate_settings
 from stadapt.config.options import PlacementOptions
 from stadapt.config.settings import (
     SettingError,
@@ -28,7 +29,7 @@ from stadapt.source.paths import title_from_path
 
 PRESET_FORMAT = 1
 _SUFFIXES = (".yaml", ".yml")
-_LENGTH_KEYS, _QUALITY_KEYS = {"frames", "duration"}, {"quality", "max_quality"}
+_LENGTH_KEYS = {"frames", "duration"}
 _PLACEMENT_KEYS = keys_of(PlacementOptions)
 FILE_KEYS = ("model", "compare", "codec", "audience")
 
@@ -74,10 +75,9 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
                 f"The preset's encoder_params were ignored for {layer['codec']}: they are for "
                 "another codec."
             )
-        for synonyms in (_LENGTH_KEYS, _QUALITY_KEYS):
-            if layer.keys() & synonyms:
-                values = {key: value for key, value in values.items() if key not in synonyms}
-        if layer.keys() & _QUALITY_KEYS:  # a lower layer's floor may be by another metric
+        if layer.keys() & _LENGTH_KEYS:
+            values = {key: value for key, value in values.items() if key not in _LENGTH_KEYS}
+        if "quality" in layer:  # a lower layer's floor may be by another metric
             values.pop("floor", None)
         values |= layer
         origins |= dict.fromkeys(layer, document)
@@ -149,6 +149,7 @@ def _named_preset(name: Path) -> Path:
 def _with_parents(path: Path) -> list[Document]:
     document = read_yaml(path)
     check_format(document, "preset", PRESET_FORMAT, required=False)
+    migrate_settings(document)
     if {"candidates", "source"} <= document.data.keys():  # a ladder serves as its own preset
         settings, metric = document.data.get("settings"), document.data.get("metric")
         has_description = "encoder" in document.data

@@ -138,8 +138,6 @@ def check_together(settings: Settings) -> None:
         lower, upper = getattr(settings, low), getattr(settings, high)
         if lower and upper and lower > upper:
             raise SettingError((low,), f"It is above {flag_of(high)}. Swap or change them.")
-    if None not in (settings.quality, settings.max_quality):
-        raise SettingError(("max_quality",), "It is another name for --quality. Give only one.")
     if settings.max_traffic and not settings.audience:
         raise SettingError(
             ("max_traffic",), "It limits an audience's traffic. Give --audience too."

@@ -26,8 +26,7 @@ def quality_goal(
     settings: Settings, ladder_metric: Metric, source: Source, top_shape: Shape
 ) -> tuple[QualityGoal | None, list[str]]:
     """Return the top rung's goal, or None if a bitrate decides that rung, and any notes."""
-    asked = settings.max_quality if settings.quality is None else settings.quality
-    notes, at_own_shape = [], False
+    asked, notes, at_own_shape = settings.quality, [], False
     if settings.targets or (settings.max_bitrate and asked is None and settings.floor is None):
         return None, []
     if asked is None:

@@ -22,6 +22,7 @@ from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.basics.fields import Bitrate, Fps, Number, PictureSize, Record, Side, serialise_fps
 from stadapt.basics.units import parse_bitrate
+from stadapt.config.migration import migrate_settings
 from stadapt.config.option_types import ScreenName
 from stadapt.config.overwriting import check_output
 from stadapt.config.settings import SettingError, Settings, codec_for, validate
@@ -276,6 +277,7 @@ def load_ladder(path: str | os.PathLike[str]) -> Ladder:
     """Read a ladder that `stadapt ladder` or `Ladder.save` wrote."""
     document = read_yaml(Path(path))
     check_format(document, "ladder", LADDER_FORMAT)
+    migrate_settings(document)
     data = {key: value for key, value in document.data.items() if value is not None}
     try:
         ladder = Ladder.model_validate(data)

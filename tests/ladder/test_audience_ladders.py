@@ -19,7 +19,7 @@ def table():
 @pytest.mark.parametrize("search", ["guided", "full"])
 @pytest.mark.quick
 def test_each_group_gets_its_rung_and_its_own_screens_score(clip, table, search):
-    options = {**OPTIONS, "search": search, "qps": "16:50:2", "max_quality": 100}
+    options = {**OPTIONS, "search": search, "qps": "16:50:2", "quality": 100}
     ladder = stadapt.build_ladder(clip, audience=table, output="l.yaml", **options)
     assert [rung.target for rung in ladder.rungs] == [105_000, 280_000, 630_000]
     own, equal = ladder.audience.ladders

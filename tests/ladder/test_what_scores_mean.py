@@ -39,8 +39,8 @@ def test_the_reports_word_each_rung(cli, clip):
         ({}, ("vmaf", 95, 88)),
         ({"targets": "5M"}, None),
         ({"max_bitrate": "5M"}, None),
-        ({"max_bitrate": "5M", "max_quality": "Auto"}, ("vstr", 80, 74.17)),
-        ({"max_bitrate": "5M", "max_quality": "70"}, ("vstr", 70, 64.17)),
+        ({"max_bitrate": "5M", "quality": "Auto"}, ("vstr", 80, 74.17)),
+        ({"max_bitrate": "5M", "quality": "70"}, ("vstr", 70, 64.17)),
         ({"quality": "VMAF = 92,5"}, ("vmaf", 92.5, 85.5)),
         ({"quality": {"psnr": 42}, "floor": 30}, ("psnr", 42, 30)),
         ({"quality": "auto", "metric": "vif"}, None),
@@ -56,7 +56,7 @@ def test_apples_preset_stops_where_more_bits_stop_showing(cli):
     source = save_y4m("a.y4m", clip_frames(640, 360, 8, pace=0.5), 30)
     top = stadapt.build_ladder(source, preset="apple-hls", **QUICK_OPTIONS).rungs[-1]
     assert top.goal.expected_score == pytest.approx(95, abs=0.5)
-    cli("ladder", source, "--max-quality", "best").refused("a number, or auto")
+    cli("ladder", source, "--quality", "best").refused("a number, or auto")
 
 
 def test_a_1080p24_film_is_in_range():

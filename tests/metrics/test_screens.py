@@ -14,7 +14,7 @@ GRID = {
     "heights": "144",
     "min_fps": 60,
     "qps": "16:40:3",
-    "max_quality": 45,
+    "quality": 45,
     "speed": "ultrafast",
     "jobs": 1,
 }

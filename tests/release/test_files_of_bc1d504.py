@@ -31,7 +31,27 @@ def test_a_ladder_opens_whole(cli, path):
 def test_the_preset_opens_whole():
     settings = resolve(Path("any.mp4"), {}, STORED / "preset.yaml").settings
     stored = json.loads(json.dumps(settings.stored(only_given=True)))
-    assert {"format": 1, **stored} == written("preset.yaml")
+    expected = written("preset.yaml")
+    expected["quality"] = expected.pop("max_quality")
+    assert {"format": 1, **stored} == expected
+
+
+@pytest.mark.parametrize("key", ["max_quality", "Max-Quality"])
+def test_max_quality_in_a_ladder_becomes_its_quality(key):
+    text = LADDERS[0].read_text().replace("\nsettings:\n", f"\nsettings:\n  {key}: vmaf:90\n")
+    Path("old.yaml").write_text(text)
+    assert stadapt.load_ladder("old.yaml").settings["quality"] == "vmaf:90"
+    assert resolve(Path("any.mp4"), {}, "old.yaml").settings.quality == "vmaf:90"
+
+
+@pytest.mark.parametrize(
+    ("text", "error"),
+    [("quality: 80\nmax_quality: 70", "Give only one"), ("rungs: 2\nmax_quality: best", "or auto")],
+)
+def test_a_wrong_max_quality_is_found_on_its_line(text, error):
+    Path("old.yaml").write_text(text)
+    with pytest.raises(stadapt.InputError, match=f"line 2.*{error}"):
+        resolve(Path("any.mp4"), {}, "old.yaml")
 
 
 def test_the_encoder_description_opens_whole():

@@ -204,7 +204,6 @@ def test_a_catalogue_goes_on_past_a_bad_title(cli):
         (("--quality", "vmaf"), "such as vmaf:95"),
         (("--quality", "vmf:90"), "vmaf"),
         (("--quality", "vmaf:90", "--floor", "91"), "above the quality"),
-        (("--quality", "70", "--max-quality", "60"), "Give only one"),
         (("--subtitles", "missing.srt"), "missing.srt"),
         (("--progress", "loud"), "plain"),
     ],
