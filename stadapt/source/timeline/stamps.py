@@ -78,7 +78,10 @@ def find_stray_pictures(track: Track) -> NDArray[np.bool_]:
             continue
         for end in range(first + 1, min(first + 1 + MAX_STRAYS, len(stamps))):
             has_left_them = abs(stamps[first:end] - stamps[end]).min() > FAR
-            if has_left_them and stamps[end] > stamps[first - 1] - FAR:
+            later = np.median(stamps[end : end + 2 * MAX_STRAYS + 1])
+            # If the clock goes back and stays with them, it is the next one that strays.
+            stays = stamps[end - 1] < later < min(stamps[end - 1] + FAR, stamps[end] - FAR)
+            if has_left_them and not stays and stamps[end] > stamps[first - 1] - FAR:
                 strays[first:end] = _is_out_of_order(track, first, end)
                 break
     return strays

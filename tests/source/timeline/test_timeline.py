@@ -73,6 +73,11 @@ CASES = {
     "the first sound strays behind": (steady, shifted(-47, 0, 0.1), ["length"]),
     "some sound strays": (steady, shifted(-20, 3, 3.2), []),
     "some pictures stray": (shifted(47, 3, 3.1), steady, []),
+    "a picture strays just after a restart": (
+        lambda t: shifted(-50, 4)(t) + 55 * ((t >= 4.2) & (t < 4.23)),
+        shifted(-50, 4),
+        [],
+    ),
     "the first picture strays": (shifted(47, 0, 0.03), steady, []),
     "the last picture strays": (shifted(47, 7.95), steady, ["length"]),
     "the sound leaps alone": (steady, shifted(3600, 4), ["length", "sync"]),
