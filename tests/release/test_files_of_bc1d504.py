@@ -67,7 +67,10 @@ def test_the_model_and_the_signature_give_the_score_that_they_gave():
 
 # The size, rate and length that each ladder's source truly has, and the warnings of its delivery.
 RIGHT_READINGS = {
-    "advert-then-60": ((128, 72, 30, 180), ["old-ladder"]),  # its rungs have half the rate
+    "advert-then-60": (
+        (128, 72, 30, 180),
+        ["length", "old-ladder"],
+    ),  # its rungs have half the rate
     "bad-packet": ((128, 72, 25, 100), ["damaged-frames", "old-ladder"]),
     "call-ramps-up": ((128, 72, 25, 60), ["old-ladder"]),
     "dithered-raw": ((320, 180, 25, 10), ["old-ladder"]),

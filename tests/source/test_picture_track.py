@@ -50,8 +50,8 @@ def test_the_size_is_that_which_most_of_the_title_has():
 
 def test_an_odd_side_loses_a_pixel_and_no_sharpness():
     odd, even = uploads.window(), uploads.window("even.mkv", "160:90")
-    made, twin = (stream_of(each, each.stem).renditions[0].path for each in (odd, even))
-    assert luma_error(read_all(made)[1], read_all(twin)[1]) < 1
+    made, twin = (stream_of(each, each.stem, qps=10).renditions[0].path for each in (odd, even))
+    assert luma_error(read_all(made)[1], read_all(even)[1]) < 1
     scaled = ffmpeg("-i", odd, "-s", "160x90", "-aspect", "16:9", *X264, "-qp", 0, "scaled.mp4")
     ours, twins = (
         stadapt.score(*pair, "psnr")["psnr"].score for pair in ((odd, made), (even, twin))
