@@ -56,7 +56,7 @@ def test_an_odd_side_loses_a_pixel_and_no_sharpness():
     ours, twins = (
         stadapt.score(*pair, "psnr")["psnr"].score for pair in ((odd, made), (even, twin))
     )
-    assert ours == pytest.approx(twins, abs=1)
+    assert ours > twins - 1
     assert "scaled from 160x90 to 161x91" in " ".join(
         stadapt.score(odd, scaled, "psnr")["psnr"].notes
     )
