@@ -20,6 +20,7 @@ from stadapt.basics.progress import current_stage
 from stadapt.basics.units import Size
 from stadapt.encode.formats import VP9
 from stadapt.encode.levels import vp9_level
+from stadapt.files.mp4_boxes import find_boxes
 from stadapt.packaging.segment_times import SegmentTimes
 from stadapt.source.container import as_fraction, ffmpeg_url, open_tracks, packets
 from stadapt.source.description import Source
@@ -122,10 +123,9 @@ def fragments(container: InputContainer, times: SegmentTimes) -> Iterator[Fragme
                 sizes.append(packet.size)
                 decode_times.append(packet.dts)
                 output.mux(packet)
-        data, position = buffer.getvalue(), 0
-        while data[position + 4 : position + 8] in (b"ftyp", b"moov"):
-            position += int.from_bytes(data[position : position + 4])
-        header, data = data[:position], data[position:]
+        data = buffer.getvalue()
+        header_end = next(find_boxes(data, "moov")).end
+        header, data = data[:header_end], data[header_end:]
         first_sample_end = len(data) - sum(sizes[1:])
         start, end = min(intervals)[0], max(intervals)[1]
         longest_packet = max(last - first for first, last in intervals)

@@ -8,13 +8,12 @@ from stadapt.encode.bitstream import AV1_TEMPORAL_DELIMITER, sequence_parameter_
 from stadapt.encode.codecs import Codec
 from stadapt.encode.formats import AV1, H264, HEVC
 from stadapt.encode.levels import Demand, av1_level, h264_level, hevc_level
+from stadapt.files.mp4_boxes import Mp4Box, find_boxes
 from stadapt.source.description import Colour
 
 _OBU_SEQUENCE_HEADER = 1
 _AV1_LEVEL_BIT = 24  # where a sequence header with one operating point and no timing states it
 _AV1_LAST_LEVEL_WITHOUT_TIER = 7
-# The boxes that lead to a sample entry, with the bytes that each has before its children.
-_PATH_TO_SAMPLE_ENTRY = {b"moov": 8, b"trak": 8, b"mdia": 8, b"minf": 8, b"stbl": 8, b"stsd": 16}
 
 
 def needed_level(keyframe: bytes, codec: Codec, demand: Demand) -> int | None:
@@ -75,14 +74,12 @@ def hdr_boxes(colour: Colour) -> bytes:
 
 def with_sample_entry_boxes(mp4: bytes, boxes: bytes) -> bytes:
     """Return an MP4 file of one track, whose index is last, with `boxes` in its sample entry."""
-    content, position, parents = bytearray(mp4), 0, []
-    for name, header_bytes in _PATH_TO_SAMPLE_ENTRY.items():
-        while content[position + 4 : position + 8] != name:
-            position += int.from_bytes(content[position : position + 4])
-        parents.append(position)
-        position += header_bytes
-    entry_end = position + int.from_bytes(content[position : position + 4])
-    for start in (*parents, position):
+    content, parents = bytearray(mp4), list[Mp4Box]()
+    for name in ("moov", "trak", "mdia", "minf", "stbl", "stsd"):
+        parents.append(next(find_boxes(content, name, parents[-1] if parents else None)))
+    entry = parents[-1].body + 8  # after the version, the flags and the count of entries
+    entry_end = entry + int.from_bytes(content[entry : entry + 4])
+    for start in (*(each.start for each in parents), entry):
         size = int.from_bytes(content[start : start + 4])
         content[start : start + 4] = (size + len(boxes)).to_bytes(4)
     return bytes(content[:entry_end] + boxes + content[entry_end:])
