@@ -21,10 +21,9 @@ class Checks:
     def __init__(self, stream: StreamPlan) -> None:
         self._stream, self._source, self._tracks = stream, stream.clip.source, stream.tracks
         storage = self._source.storage
-        has_packets = not (storage.raw or storage.y4m_header or storage.first_number is not None)
-        self._packets = (
-            read_source_packets(self._source.path, storage.stream) if has_packets else None
-        )
+        self._packets = None
+        if not storage.holds_only_pictures:
+            self._packets = read_source_packets(self._source.path, storage.stream)
 
     def plan(self) -> None:
         """Check the title's length and its tracks, which every file is then held to."""

@@ -160,6 +160,15 @@ class Storage:
         """Whether the pixel format implies full range, but --range says that it is limited."""
         return self.pix_fmt.startswith("yuvj") and not self.full_range
 
+    @property
+    def holds_only_pictures(self) -> bool:
+        """Whether it is raw video, plain Y4M or numbered images, with no other tracks or tags."""
+        return self.raw or self.y4m_header is not None or self.first_number is not None
+
+    def frames_per_picture(self, *, is_deinterlaced: bool) -> Fraction:
+        """Return how many frames each stored picture becomes."""
+        return Fraction(2 if is_deinterlaced else 1, 2 if self.field_coded else 1)
+
 
 class Orientation(NamedTuple):
     """How the stored picture is rotated or mirrored for display, as three steps in this order."""
@@ -269,7 +278,7 @@ class Source:
     @property
     def frames_per_picture(self) -> Fraction:
         """How many frames each stored picture becomes."""
-        return Fraction(2 if self.is_deinterlaced else 1, 2 if self.storage.field_coded else 1)
+        return self.storage.frames_per_picture(is_deinterlaced=self.is_deinterlaced)
 
     @property
     def is_damaged(self) -> bool:

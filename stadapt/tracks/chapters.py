@@ -16,7 +16,7 @@ class Chapter(NamedTuple):
 
 def read_chapters(source: Source) -> list[Chapter]:
     """Return the file's chapters in order, at their times in the title."""
-    if source.storage.raw or source.storage.first_number is not None:
+    if source.storage.holds_only_pictures:
         return []
     chapters, clock = [], source.timeline.picture
     with open_tracks(source.path) as container:

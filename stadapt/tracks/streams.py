@@ -59,7 +59,7 @@ def list_streams(source: Source, *, thorough: bool = True) -> list[StreamInfo]:
     With `thorough`, a broadcast file is scanned to its end for each audio stream's widest layout.
     """
     storage = source.storage
-    if storage.raw or storage.first_number is not None or storage.y4m_header is not None:
+    if storage.holds_only_pictures:
         return [StreamInfo(0, "video", storage.codec)]
     with open_tracks(source.path) as container:
         programme = programme_streams(source.path, container, storage.stream)

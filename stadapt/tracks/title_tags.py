@@ -20,7 +20,7 @@ _OTHER_NAMES = {
 
 def read_title_tags(source: Source, *, keep_location: bool) -> tuple[dict[str, str], list[str]]:
     """Return the tags to keep, and a note if the source's location is left out."""
-    if source.storage.raw or source.storage.first_number is not None:
+    if source.storage.holds_only_pictures:
         return {}, []
     with open_container(source.path) as container:
         found = {k.lower().removeprefix(_APPLE_PREFIX): v for k, v in container.metadata.items()}

@@ -67,7 +67,9 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
         }
         picture = Picture(first_frames[0], own_aspect)
         storage = replace(_describe_storage(stream, picture, overrides), **located)
-        per_picture = _frames_per_picture(storage, _is_deinterlaced(storage, overrides))
+        per_picture = storage.frames_per_picture(
+            is_deinterlaced=_is_deinterlaced(storage, overrides)
+        )
         timing = read_timing(path, file, tables, storage, first_frames, overrides, per_picture)
         timeline, notes = timing.timeline, list[str]()
         may_change = first_number is None and not stream.codec_context.codec.intra_only
@@ -105,7 +107,7 @@ def demuxed_source(path: Path, overrides: SourceOverrides) -> Source:
     if timeline.mixes_video_and_film and not is_deinterlaced and overrides.scan in (None, "auto"):
         # It opens with film, but has interlaced video later on.
         is_deinterlaced, storage = True, replace(storage, field_order="tff")
-    per_picture = _frames_per_picture(storage, is_deinterlaced)
+    per_picture = storage.frames_per_picture(is_deinterlaced=is_deinterlaced)
     fps = per_picture * timeline.rate
     frames = int(per_picture * (timeline.slots - timeline.slots % (1 + storage.field_coded)))
     storage = replace(
@@ -179,10 +181,6 @@ def _first_pictures(
 
 def _is_deinterlaced(storage: Storage, overrides: SourceOverrides) -> bool:
     return bool(storage.field_order) and overrides.scan not in ("progressive", "telecine")
-
-
-def _frames_per_picture(storage: Storage, is_deinterlaced: bool) -> Fraction:
-    return Fraction(1 + is_deinterlaced, 1 + storage.field_coded)
 
 
 def _describe_storage(stream: VideoStream, picture: Picture, overrides: SourceOverrides) -> Storage:
