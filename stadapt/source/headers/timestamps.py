@@ -22,7 +22,7 @@ from stadapt.source.headers.stated_length import (
     unread_tail_notes,
 )
 from stadapt.source.overrides import SourceOverrides
-from stadapt.source.timeline.build import Recording, build_timeline
+from stadapt.source.timeline.build import StoredTracks, build_timeline
 from stadapt.source.timeline.frame_rate import (
     plausible_rates,
     rate_of_video_and_film,
@@ -70,12 +70,12 @@ def read_timing(
         is_mixed = may_repeat_fields and rate_of_video_and_film(table.track.durations)
         if lacks_stamps and not (is_mixed and overrides.for_streaming and not requested):
             return timing
-        steps = table.track.durations if is_mixed else np.full(len(table.track), 1.0)
-        steps = steps if is_mixed else steps / float(timing.timeline.rate)
+        even_steps = np.full(len(table.track), 1 / float(timing.timeline.rate))
+        steps = table.track.durations if is_mixed else even_steps
         stamps = np.nan_to_num(table.track.stamps[0]) + np.cumsum(steps) - steps
         counted = replace(table.track, stamps=stamps, durations=steps)
-        recording = Recording(counted, sounds, [timing.timeline.rate], 0, 0, may_repeat_fields)
-        timeline, notes = build_timeline(recording, for_streaming=overrides.for_streaming)
+        stored = StoredTracks(counted, sounds, [timing.timeline.rate], 0, 0, may_repeat_fields)
+        timeline, notes = build_timeline(stored, for_streaming=overrides.for_streaming)
         notes += () if is_mixed else timing.notes
         return timing._replace(timeline=replace(timeline, picture=Clock()), notes=notes)
 
@@ -85,8 +85,8 @@ def read_timing(
     first_decoded = int(np.argmin(abs(picture.stamps - first_stamps[0]))) if has_own_stamps else 0
     is_interlaced = storage.field_order is not None and not storage.field_coded
     per_picture = _stamps_per_picture(picture.stamps, first_stamps) if is_interlaced else 0
-    recording = Recording(picture, sounds, rates, first_decoded, per_picture, may_repeat_fields)
-    timeline, notes = build_timeline(recording, requested, for_streaming=overrides.for_streaming)
+    stored = StoredTracks(picture, sounds, rates, first_decoded, per_picture, may_repeat_fields)
+    timeline, notes = build_timeline(stored, requested, for_streaming=overrides.for_streaming)
     stated = None if storage.y4m_header else read_stated_length(path, container.format.name)
     if stated and (short := find_shortfall(stated, tables, picture, timeline.seconds)):
         whole = timeline.picture.time_at(short.whole_until, path.stat().st_size)

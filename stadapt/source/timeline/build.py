@@ -27,14 +27,20 @@ from stadapt.source.timeline.parts import (
 )
 from stadapt.source.timeline.restarts import SplitTrack, split_at_restarts
 from stadapt.source.timeline.sound import MIN_GAP_SECONDS
-from stadapt.source.timeline.stamps import MAX_STRAYS, Floats, Track, find_stray_pictures
+from stadapt.source.timeline.stamps import (
+    MAX_LEADING_SECONDS,
+    MAX_STRAYS,
+    Floats,
+    Track,
+    find_stray_pictures,
+)
 
 _MIN_HELD_SLOTS = 3  # a shorter hold of the last picture is only a muxer's rounding
 _MAX_ODD_SHARE = 0.02  # of the slots, that may repeat or drop a picture and hide no cadence
 
 
 @dataclass(frozen=True)
-class Recording:
+class StoredTracks:
     """What a file's packets and headers say about time."""
 
     picture: Track
@@ -47,29 +53,29 @@ class Recording:
 
 
 def build_timeline(
-    recording: Recording, requested_rate: Fraction | None = None, *, for_streaming: bool = True
+    stored: StoredTracks, requested_rate: Fraction | None = None, *, for_streaming: bool = True
 ) -> tuple[Timeline, list[str]]:
     """Return the title's timeline, and notes on whatever is not as the file has it.
 
     `requested_rate` is for pictures whose own rate varies. Unless it is `for_streaming`, the title
     is as long as its pictures, and slides keep their rate.
     """
-    picture, strays, notes = _usable_pictures(recording)
-    tracks = split_at_restarts(picture, recording.sounds)
+    picture, strays, notes = _usable_pictures(stored)
+    tracks = split_at_restarts(picture, stored.sounds)
     joined = join_parts(tracks)
     first_picture = float(times_of(picture, list(spans_of(tracks[0], joined.parts, 0))).min())
     times = times_of(picture, list(spans_of(tracks[0], joined.parts, first_picture)))
 
     timeline, grid, rate_notes = _place_pictures(
-        recording, picture, times, len(strays), requested_rate, for_streaming
+        stored, picture, times, len(strays), requested_rate, for_streaming
     )
-    if for_streaming and recording.sounds:
+    if for_streaming and stored.sounds:
         first_sound = min(
             times_of(each.track, list(spans_of(each, joined.parts, first_picture))).min()
             for each in tracks[1:]
         )
         last_sound = max(joined.ends[1:]) - first_picture
-        timeline = _held_for_sound(timeline, first_sound, last_sound, recording.sounds, notes)
+        timeline = _held_for_sound(timeline, first_sound, last_sound, stored.sounds, notes)
 
     origin = first_picture - float(timeline.first_slot / timeline.rate)
     clocks = [
@@ -79,22 +85,23 @@ def build_timeline(
     timeline = replace(
         timeline,
         picture=replace(clocks[0], strays=strays),
-        sounds=tuple(zip((each.stream for each in recording.sounds), clocks[1:], strict=True)),
+        sounds=tuple(zip((each.stream for each in stored.sounds), clocks[1:], strict=True)),
         wanderers=_wanderers(grid, np.sort(times_of(picture, clocks[0].spans)), timeline),
     )
     return timeline, [*_joining_notes(tracks, joined, origin), *rate_notes, *notes]
 
 
-def _usable_pictures(recording: Recording) -> tuple[Track, tuple[int, ...], list[str]]:
+def _usable_pictures(stored: StoredTracks) -> tuple[Track, tuple[int, ...], list[str]]:
     """Return the pictures that decode and have true stamps, the strays' numbers, and any notes."""
-    picture, first = recording.picture, recording.first_decoded
+    picture, first = stored.picture, stored.first_decoded
     is_stray = find_stray_pictures(picture)
     # A recording may start within a GOP. An open GOP also has pictures before its keyframe.
     index = np.arange(len(picture))
     next_keyframe = min(index[first + 1 :][picture.keyframes[first + 1 :]], default=len(picture))
     lead = picture.stamps[first] - picture.stamps
-    is_leading = (index < next_keyframe) & (lead > 0) & (lead < 1.5) & picture.is_reordered
-    is_lost = (index < first) & ~((lead < 0) & (lead > -1.5) & picture.is_reordered) | is_leading
+    may_be_reordered = (abs(lead) < MAX_LEADING_SECONDS) & picture.is_reordered
+    is_leading = (index < next_keyframe) & (lead > 0) & may_be_reordered
+    is_lost = (index < first) & ~((lead < 0) & may_be_reordered) | is_leading
     notes: list[str] = []
     if is_lost[:first].any():
         message = f"The first {counted(int(is_lost.sum()), 'picture')} cannot be decoded."
@@ -105,7 +112,7 @@ def _usable_pictures(recording: Recording) -> tuple[Track, tuple[int, ...], list
 
 
 def _place_pictures(
-    recording: Recording,
+    stored: StoredTracks,
     picture: Track,
     times: Floats,
     stray_count: int,
@@ -116,18 +123,18 @@ def _place_pictures(
     last_seconds = float(picture.durations[np.argmax(times)])
     last_seconds = last_seconds if last_seconds <= MAX_SLIDE_SECONDS else 0
     times = np.sort(times)
-    may_be_mixed = for_streaming and recording.may_repeat_fields and not requested_rate
+    may_be_mixed = for_streaming and stored.may_repeat_fields and not requested_rate
     if may_be_mixed and (pair_rate := rate_of_video_and_film(picture.durations)):
         slots = math.ceil(round(2 * (times[-1] + last_seconds) * pair_rate) / 2)
         note = "It mixes video with film that repeat flags stretch, and each lasts as flagged."
         return Timeline(pair_rate, slots, is_regular=False, mixes_video_and_film=True), None, [note]
 
-    if recording.stamps_per_picture:
-        times = np.unique(times)[:: recording.stamps_per_picture]
+    if stored.stamps_per_picture:
+        times = np.unique(times)[:: stored.stamps_per_picture]
     if len(times) > 1:
-        grid = picture_grid(times, recording.stated_rates, requested_rate)
+        grid = picture_grid(times, stored.stated_rates, requested_rate)
     else:
-        grid = Grid(next(iter(recording.stated_rates), Fraction(25)), np.zeros(1, np.int64))
+        grid = Grid(next(iter(stored.stated_rates), Fraction(25)), np.zeros(1, np.int64))
     count, notes = int(grid.slots[-1]) + 1, []
     is_regular = grid.is_regular or len(np.unique(grid.slots)) + stray_count == count
     if not is_regular:

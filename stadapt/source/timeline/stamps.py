@@ -15,7 +15,7 @@ FAR = 1.0  # seconds; a stamp this far out is not merely uneven
 MAX_STRAYS = 8  # packets in a row
 _MAX_REORDER = 16  # no picture is decoded after more than this many that it is shown before
 _MAX_B_FRAMES = 34  # in a row
-_MAX_LEADING_SECONDS = 1.5  # of the pictures that an open GOP shows before its keyframe
+MAX_LEADING_SECONDS = 1.5  # of the pictures that an open GOP shows before its keyframe
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ def _picture_jumps(track: Track) -> list[Jump]:
         goes_back = stamp < latest - MIN_JUMP
         if goes_back and track.is_reordered and not track.keyframes[at]:
             recent = stamps[max(start, at - _MAX_REORDER - 1) : at]
-            margin = 0 if len(recent) > _MAX_REORDER else _MAX_LEADING_SECONDS
+            margin = 0 if len(recent) > _MAX_REORDER else MAX_LEADING_SECONDS
             goes_back = stamp < min(recent) - margin
         if goes_back or stamp > latest + step + FAR:
             jumps.append(Jump(at, stamp - latest - step))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stadapt.basics.notes import warnings_among
-from stadapt.source.timeline.build import Recording, build_timeline
+from stadapt.source.timeline.build import StoredTracks, build_timeline
 from stadapt.source.timeline.sound import Piece, gapless, steadied
 from stadapt.source.timeline.stamps import Track
 
@@ -32,7 +32,7 @@ def timeline_of(picture_clock, sound_clock=None, seconds=8):
             kept = ~np.isnan(stamps := clock(times))
             tracks.append(track(stream, step, stamps[kept], times[kept]))
             true_times.append(times[kept])
-    timeline, notes = build_timeline(Recording(tracks[0], tracks[1:], [Fraction(25)]))
+    timeline, notes = build_timeline(StoredTracks(tracks[0], tracks[1:], [Fraction(25)]))
     errors = []
     clocks = [timeline.picture, *(clock for _, clock in timeline.sounds)]
     for each, clock, times in zip(tracks, clocks, true_times, strict=True):
@@ -118,13 +118,13 @@ def test_b_frames_around_a_gap_are_neither_strays_nor_a_restart():
     stamps = [0.04 * n + 30 * (n > 50) for n in order]
     picture = Track(**vars(track(0, 0.04, stamps)) | {"is_reordered": True})
     picture.keyframes[1:] = False
-    timeline, _ = build_timeline(Recording(picture, (), [Fraction(25)]))
+    timeline, _ = build_timeline(StoredTracks(picture, (), [Fraction(25)]))
     assert (timeline.slots, timeline.picture.rises) == (97 + 750, True)
 
 
 def test_pictures_whose_stamps_wander_keep_one_slot_each():
     stamps = np.arange(300) / 30 + np.random.default_rng(0).uniform(-0.015, 0.015, 300)
-    timeline, _ = build_timeline(Recording(track(0, 1 / 30, stamps), (), [Fraction(30)]))
+    timeline, _ = build_timeline(StoredTracks(track(0, 1 / 30, stamps), (), [Fraction(30)]))
     ticks = [timeline.tick_at(timeline.picture.time_at(each)) for each in stamps]
     assert (timeline.rate, ticks) == (30, list(range(300)))
 
@@ -132,7 +132,7 @@ def test_pictures_whose_stamps_wander_keep_one_slot_each():
 def test_an_uneven_clip_gets_a_usual_rate_and_not_its_own_mean():
     stamps = np.arange(135) / 30 + (np.arange(135) > 70) * 0.0165
     mean = Fraction(134 / stamps[-1]).limit_denominator(10**6)
-    timeline, _ = build_timeline(Recording(track(0, 1 / 30, stamps), (), [mean]))
+    timeline, _ = build_timeline(StoredTracks(track(0, 1 / 30, stamps), (), [mean]))
     assert timeline.rate in (30, Fraction(30000, 1001))
 
 
