@@ -47,7 +47,7 @@ class StreamFolder:
         self._fingerprints = {k: v for k, v in state.items() if Path(k).name == k and k != ".."}
         if not isinstance(marks, dict):  # the state lists only names, so whatever has them is ours
             names = {*self._fingerprints, *(Path(each).stem for each in self._fingerprints)}
-            marks = {each: [_mark(path / each)] for each in names if _mark(path / each)}
+            marks = {each: [mark] for each in names if (mark := _mark(path / each))}
         self._marks: dict[str, list[str]] = marks
 
     def check_free(self, names: Iterable[str]) -> None:

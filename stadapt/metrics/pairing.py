@@ -147,9 +147,9 @@ def _is_nearer(streamed: Source, stored: Source, distorted: Source) -> bool:
         return next(map(Resizer(size, 8), frames), [np.zeros(size[::-1])])[0].astype(float)
 
     # Other encoders scale an odd side away, where we crop it.
+    theirs = middle(distorted, distorted.size)
     cropped, scaled = (
-        np.square(middle(each, distorted.size) - middle(distorted, distorted.size)).mean()
-        for each in (streamed, stored)
+        np.square(middle(each, distorted.size) - theirs).mean() for each in (streamed, stored)
     )
     return bool(cropped <= scaled)
 
