@@ -10,10 +10,10 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from stadapt.basics.errors import InputError, StadaptError
-from stadapt.files.atomic import check_writable, move_unless_taken, set_aside
+from stadapt.files.atomic import check_writable, move_unless_taken, partial_name, set_aside
 from stadapt.packaging.single_file import was_made_from
 
-STAGING_FOLDER = ".packaging.partial"
+STAGING_FOLDER = partial_name("packaging")
 _LOCK_FILE = ".stadapt.lock"
 _UNFINISHED_PATTERNS = (
     ".*fps_*k*.partial",

@@ -76,11 +76,13 @@ def deliver(
     with verifying:
         renditions, broken_promises = _verified(encoded, settings, workers)
 
-    tracks = [output.folder / name for name in encoded.track_names]
+    tracks = tuple(output.folder / name for name in encoded.track_names)
     if output.is_single_file:
-        renditions, tracks = [replace(renditions[0], path=output.path)], []
+        renditions, tracks = [replace(renditions[0], path=output.path)], ()
     notes = (*plan.notes, *encoded.notes, *packaged.notes)
-    delivery = Delivery(tuple(renditions), *packaged[:2], renditions[0].metric, notes, (*tracks,))
+    delivery = Delivery(
+        tuple(renditions), packaged.manifests, packaged.page, renditions[0].metric, notes, tracks
+    )
     return DeliveryOutcome(delivery, encoded.counts, broken_promises)
 
 

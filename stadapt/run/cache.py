@@ -108,7 +108,7 @@ class Cache:
                 yield b""
                 yield from read()
 
-        next(stored := read_and_close())
+        next(stored := read_and_close())  # once started, it closes the copy even if never read
         self.put(kind, key, read())
         return stored
 
