@@ -80,6 +80,7 @@ class Codec:
     crf_for_double_rate: float = 0  # the rise in QP, at a fixed CRF, when the frame rate doubles
     crf_over_proxy: float = -1  # how much its CRF exceeds a probe's QP, beyond what a proxy's does
     crf_for_tuning: float = 0  # the change in that when it is tuned
+    crf_at_equal_vmaf: float = 0  # how much higher than x265's it is, on the proxies' scale
     zones: Options | None = None  # uses {zones}; None if VBR cannot give some frames more bits
     forced_keyframes: Options = field(default_factory=dict)  # makes them close the GOP
     restarts_gop: bool = True  # whether a forced keyframe restarts the keyframe interval
@@ -220,8 +221,13 @@ X265 = Codec(
     forced_keyframes={"forced-idr": "1"},
     pass_options=_X26X_PASSES,
     threads={"params": "frame-threads=0:pools={threads}"},
-    repeatable_threads={"params": "frame-threads=1:lookahead-slices=0:pools={threads}"},
-    threads_without_wavefronts={"params": "frame-threads=3:lookahead-slices=0:pools={threads}"},
+    # Its lookahead works in one way with 1 to 3 threads, in another with 4 to 12, and in a third
+    # with more (slicetype.cpp). Each may give other bytes.
+    repeatable_threads={"params": "frame-threads=1:lookahead-slices=0:pools={up_to_3_threads}"},
+    long_gop_threads={"params": "frame-threads=1:lookahead-slices=0:pools={from_4_to_12_threads}"},
+    threads_without_wavefronts={
+        "params": "frame-threads=3:lookahead-slices=0:pools={up_to_3_threads}"
+    },
     avx512_param="asm=avx512",
     mastering_param="master-display",
     light_param="max-cll",
@@ -247,6 +253,7 @@ X264 = Codec(
     crf_scale=CrfScale(8, 51),
     crf_for_double_rate=2.4,
     crf_for_tuning=-0.8,
+    crf_at_equal_vmaf=-1.2,
     zones={"params": "zones={zones}"},
     forced_keyframes={"forced-idr": "1"},
     stitchable={"params": "stitchable=1"},

@@ -143,6 +143,10 @@ class EncodeSpec:
             control = Crf(control.crf + offset)
             layers.append({"params": f"{codec.first_gop_offset_param}={-offset}"})
         values = {"preset": codec.preset(self.preset), "gop": self.gop, "threads": threads}
+        values |= {
+            "up_to_3_threads": min(threads, 3),
+            "from_4_to_12_threads": min(max(threads, 4), 12),
+        }
         values |= asdict(control)
         if not isinstance(control, Vbr):
             values["quality_parameter"] = codec.quality_parameter(

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -6,17 +7,19 @@ import numpy as np
 import pytest
 from av.video.frame import PictureType
 
-from clips import clip_frames, luma_error, save_y4m
+from clips import clip_frames, luma_error, noisy, save_y4m
 from measuring import coded
 from stadapt.basics.units import Size
 from stadapt.decision.points import Candidate, Shape
 from stadapt.encode.codecs import CODECS, X265
-from stadapt.encode.spec import probe_spec
+from stadapt.encode.pyav import PYAV
+from stadapt.encode.spec import Crf, EncodeSpec, probe_spec
 from stadapt.measure.clip import Clip
 from stadapt.measure.encodes import probe_encode
 from stadapt.measure.measure_job import get_or_encode_packets
 from stadapt.measure.reference import StagedReference
 from stadapt.run.workspace import open_workspace
+from stadapt.source.frames.planes import scale_frames
 from stadapt.source.opening import open_source
 
 SIZE = Size(128, 72)
@@ -107,6 +110,16 @@ def test_threads_do_not_change_the_bytes(codec):
         probe_packets(codec=codec, threads=n, size=Size(480, 270), frames=8) for n in (1, 6)
     )
     assert one == many
+
+
+@pytest.mark.parametrize(("gop", "is_tuned"), [(48, True), (240, True), (240, False)])
+def test_x265_gives_the_same_chunk_on_any_number_of_cores(gop, is_tuned):
+    """It takes real motion and a full lookahead for a pool of four to search otherwise."""
+    codec, size = replace(X265, is_tuned=is_tuned), Size(480, 270)
+    frames = list(scale_frames(noisy(clip_frames(*size, 40, 3.0), 3), size, 10))
+    spec = EncodeSpec(codec, "medium", size, Fraction(24), Crf(30), gop, is_chunk=True)
+    one, *others = (list(PYAV.encode(lambda: frames, spec, threads)) for threads in (1, 4, 16))
+    assert others == [one, one]
 
 
 @pytest.mark.parametrize("codec", CODECS)
