@@ -14,9 +14,9 @@ from pathlib import Path
 
 import stadapt
 from common import clip_rates, data_folder, print_table
-from stadapt.delivery.checks import Checks
 from stadapt.files.table import read_table
 from stadapt.source.headers.file_names import VIDEO_SUFFIXES
+from stadapt.title.output import checks
 from timing import timed
 
 EXCEPTIONS = {
@@ -83,19 +83,22 @@ def time_the_checks() -> None:
     def timing(method):
         def timed_method(*arguments):
             before = time.process_time()
-            method(*arguments)
+            result = method(*arguments)
             spent.append(time.process_time() - before)
+            return result
 
         return timed_method
 
-    for name in ("__init__", "plan", "audio", "rendition", "single_file", "package"):
-        setattr(Checks, name, timing(getattr(Checks, name)))
+    for name in ("check_source", "check_audio", "check_rendition", "check_single_file"):
+        setattr(checks, name, timing(getattr(checks, name)))
     for name, (kind, options) in COST_CASES.items():
         spent.clear()
         with tempfile.TemporaryDirectory() as folder:
             source, output = data_folder() / kind / name, Path(folder, "one.mp4")
             before = time.process_time()
-            run = timed(partial(stadapt.make_stream, source, output, no_cache=True, **options))
+            run = timed(
+                partial(stadapt.make_stream, source, output, no_cache=True, jobs=1, **options)
+            )
         cpu = run.cpu + time.process_time() - before
         rows.append([name, options, cpu, f"{sum(spent) / cpu:.2%}"])
     print_table(["One file of", "Options", "CPU seconds", "Self-check"], rows)

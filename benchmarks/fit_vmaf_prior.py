@@ -15,43 +15,47 @@ from common import print_table
 from real_titles import TUNING_NAMES, piece
 from stadapt.config.settings import Settings
 from stadapt.decision.allocation.chunking import plan_chunks, segment_frames
-from stadapt.decision.allocation.vmaf_prior import log_log
+from stadapt.decision.allocation.vmaf_prior import terms
 from stadapt.encode.codecs import X264, X265
 from stadapt.encode.spec import Crf, EncodeSpec
+from stadapt.ladder.quality_goal import goal_metric
 from stadapt.measure.analysis.source_analysis import analyse
 from stadapt.measure.clip import identify_source
 from stadapt.measure.encodes import Encode
 from stadapt.measure.measure_job import measure
 from stadapt.metrics.registry import get_metric
-from stadapt.rendition.goal import goal_metric, score_prior
 from stadapt.run.workers import open_workers
 from stadapt.source.opening import open_source
+from stadapt.title.video.goal import score_prior
 
 FITTED = [*((name, 360) for name in TUNING_NAMES), ("sintel", 720), ("tears-of-steel", 720)]
 HELD_OUT = [("caminandes", 360)]
 CRF, FRAME_STEP = 27, 7
-MOST_TELLING_SCORE = 97  # over this, a score hardly moves with the CRF
+MOST_TELLING_SCORE = 99  # over this, a score hardly moves with the CRF
 
 
 def observations(path: Path, metric, workers) -> np.ndarray:
-    """A row for every second chunk and each encoder: the truth, the prior, and its two features."""
-    title = analyse(identify_source(open_source(path), workers.workspace.cache), workers, metric)
+    """A row for every second chunk and each encoder: the truth, the prior, and its terms."""
+    title = workers.wait(
+        analyse(workers.wait(identify_source(open_source(path), workers)), workers, metric)
+    )
     source, gop = title.clip.source, 2 * round(title.clip.source.fps)
     chunks = plan_chunks(
         source.frames, title.analysis.cuts, gop, 1, segment_frames(source.fps, gop)
     )
     proxies = title.proxies.by_chunk(chunks)
     vmaf = goal_metric("vmaf", metric, source, FRAME_STEP)
-    prior, rows = score_prior(vmaf, proxies, metric, source), []
+    rows = []
     for encoder in (X264, X265):
+        prior = score_prior(vmaf, proxies, metric, source, encoder)
         codec = replace(encoder, is_tuned=True).for_title(title.analysis)
         spec = EncodeSpec(codec, "medium", source.size, source.fps, Crf(CRF), gop, is_chunk=True)
         encodes = [Encode(title.clip.window(c.start, c.frames), spec) for c in chunks[::2]]
-        for index, measured in enumerate(measure(encodes, [vmaf.extractor], workers)):
+        for index, measured in enumerate(workers.wait(measure(encodes, [vmaf.extractor], workers))):
             chunk, score = 2 * index, vmaf.quality(measured.stretches[vmaf.extractor.identity])
             if score < MOST_TELLING_SCORE and proxies.picture_shares[chunk] > 0.5:
                 truth = CRF + prior.linearise(score, chunk)
-                features = log_log(proxies.scores[chunk, 1]), np.log2(source.size.height / 360)
+                features = *terms(proxies, source.size.height)[chunk], encoder is X264
                 rows.append([truth, prior.crfs_at_zero[chunk], *features])
     return np.array(rows)
 
@@ -72,8 +76,8 @@ def main() -> None:
     print_table(["Title", "Height", "Mean error", "Its spread among chunks"], rows)
     if options.metric == "vstr":
         truth, _, *features = np.vstack([seen[title] for title in FITTED]).T
-        fit = np.linalg.lstsq(np.transpose([np.ones(len(truth)), *features]), truth)[0]
-        print("At unit loss, per quality, per doubling:", fit.round(1))
+        fit = np.linalg.lstsq(np.transpose(features), truth)[0]
+        print("The weights, and then x264's offset:", fit.round(1))
 
 
 if __name__ == "__main__":

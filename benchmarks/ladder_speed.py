@@ -15,7 +15,7 @@ from stadapt import Rung, load_ladder
 from stadapt.decision.rungs.bdrate import bd_rate
 from stadapt.encode.codecs import X265
 from stadapt.encode.spec import probe_spec
-from stadapt.ladder.plan import make_plan, make_request
+from stadapt.ladder.request import make_request, search_space
 from stadapt.run.pool import usable_cores
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
@@ -51,7 +51,7 @@ def encode_and_score(path, source, candidate):
 def plain_seconds(path, source, every):
     """With `every` over 1, one QP from the middle of each so many stands for them all."""
     request = make_request(path, {"qps": list(PLAIN_QPS[every // 2 :: every])})
-    grid = sorted(make_plan(request, request.source).grid, key=lambda each: -each.cost)
+    grid = sorted(search_space(request).grid, key=lambda each: -each.cost)
     with ThreadPoolExecutor(usable_cores()) as pool:
         return (
             every

@@ -4,12 +4,13 @@ It reads calibration/features.csv, so it makes no encode. Each content is left o
 """
 
 import numpy as np
+from scipy.stats import spearmanr
 
 from common import REPOSITORY, data_folder, print_table
 from stadapt.config.settings import Settings
 from stadapt.metrics.registry import get_metric
 from stadapt.run.workers import open_workers
-from stadapt.study.calibration.anchor import validate_anchor
+from stadapt.study.calibration.anchor import fit_anchor, study_inputs
 from stadapt.study.calibration.anchor_fit import figures, nested_predictions
 from stadapt.study.calibration.feature_table import load_table
 from stadapt.study.calibration.viewer_fit import (
@@ -18,6 +19,29 @@ from stadapt.study.calibration.viewer_fit import (
     viewer_statistics,
 )
 from stadapt.study.ratings.etri import read_study
+from stadapt.study.training.regret import regret_in_groups
+from stadapt.study.training.splits import leave_one_content_out, random_splits
+
+
+def validate_anchor(study, splits: int = 1000) -> dict[str, float]:
+    """Return the anchor's median SRCC and its regret against the viewers' scores.
+
+    The SRCC is over random content-wise splits, as in the paper. The regret is in DMOS, with each
+    content left out in turn.
+    """
+    inputs, truth = study_inputs(study), 100 - study.dmos
+    srcc_by_split: dict[bytes, float] = {}  # 15 contents have only 455 splits
+    correlations = []
+    for test in random_splits(study.content, splits):
+        if test.tobytes() not in srcc_by_split:
+            predicted = fit_anchor(study, ~test).predict(inputs[test])
+            srcc_by_split[test.tobytes()] = spearmanr(predicted, truth[test]).statistic
+        correlations.append(srcc_by_split[test.tobytes()])
+    held_out = np.empty(len(truth))
+    for test in leave_one_content_out(study.content):
+        held_out[test] = fit_anchor(study, ~test).predict(inputs[test])
+    regret = regret_in_groups(list(zip(study.content, study.level, strict=True)), truth, held_out)
+    return {"median_srcc": float(np.median(correlations)), "regret": regret or 0.0}
 
 
 def half_rate_wins(table, predicted):

@@ -33,7 +33,9 @@ def as_they_are(workers, frames):
     changed = []
     for name in sorted(name for name in names if "dolby" not in name):
         clip = open_clip(name, frames)
-        read = analyse(identify_source(clip, workers.workspace.cache), workers).clip.source
+        read = workers.wait(
+            analyse(workers.wait(identify_source(clip, workers)), workers)
+        ).clip.source
         if read.fps != clip.fps or read.picture:
             changed.append(name)
         print(name, *read.notes[len(clip.notes) :], flush=True)
@@ -60,7 +62,9 @@ def with_pulldown(workers, folder):
         path = folder / f"{order}{phase}.mp4"
         ffmpeg(*inputs, "-filter_complex", graph, "-r", "30000/1001", "-crf", 14, path)
         source = open_source(path, SourceOverrides(crop="auto"))
-        read = analyse(identify_source(source, workers.workspace.cache), workers).clip.source
+        read = workers.wait(
+            analyse(workers.wait(identify_source(source, workers)), workers)
+        ).clip.source
         worst = np.nan
         if read.size == SIZE:
             errors = (

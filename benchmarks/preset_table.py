@@ -28,12 +28,12 @@ def main() -> None:
     with open_workers(Settings()) as workers:
         for footage in find_footage(data_folder() / "clips", FOLDER / "clips.csv")[0]:
             clip, grid = (
-                identify_source(footage.source, workers.workspace.cache),
+                workers.wait(identify_source(footage.source, workers)),
                 study_candidates(footage.source),
             )
             probes = [probe_encode(clip, each, X265, X265.scout_preset) for each in grid]
-            scouts = measure(probes, [metric.extractor], workers)
-            remove_staged_frames(clip, workers.runner)
+            scouts = workers.wait(measure(probes, [metric.extractor], workers))
+            remove_staged_frames(clip, workers)
             for ((size, fps), qp), scout in zip(grid, scouts, strict=True):
                 bitrate, score = at_medium[footage.name, size.height, fps, qp]
                 scout_score = metric.quality(scout.stretches[metric.extractor.identity])

@@ -5,6 +5,7 @@ With no table, it replays the search with scouts on calibration/presets.csv.
 """
 
 import argparse
+import asyncio
 import json
 from pathlib import Path
 
@@ -16,55 +17,63 @@ from grids import Grid, read_full_grids, read_presets
 from stadapt import InputError, Point
 from stadapt.decision.points import Candidate
 from stadapt.decision.rungs.bdrate import bd_rate
-from stadapt.decision.rungs.rung import LadderGoal, Rung
+from stadapt.decision.rungs.placement import Placement
+from stadapt.decision.rungs.rung import Rung, Targets
 from stadapt.decision.rungs.selection import points_for_targets
-from stadapt.decision.search.guided import Scouting
-from stadapt.decision.search.strategies import guided_search
+from stadapt.decision.search.guided import GuidedSearch, Scouting
+from stadapt.decision.search.strategies import SearchResult, guided_search
 from stadapt.ladder.sweep import SCOUT_COST
 
 TARGETS = 7
 SCOUTED_GOALS = [
-    LadderGoal(tuple(round(share * target) for target in (500e3, 2e6, 8e6)), rate_margin=2.5)
+    Targets(tuple(round(share * target) for target in (500e3, 2e6, 8e6)), rate_margin=2.5)
     for share in (0.6, 1, 1.6)
 ]
 
 
-def goal_for(points: list[Point]) -> LadderGoal:
+def goal_for(points: list[Point]) -> Targets:
     best = max(point.quality for point in points)
     ends = (
         min(p.bitrate for p in points if p.quality >= level)
         for level in (min(40, best - 10), min(95, best - 1))
     )
-    return LadderGoal(tuple(sorted({round(target) for target in np.geomspace(*ends, TARGETS)})))
+    return Targets(tuple(sorted({round(target) for target in np.geomspace(*ends, TARGETS)})))
 
 
-def at_targets(chosen, goal: LadderGoal, everything: list[Point]) -> list[Point | None]:
+def at_targets(chosen, targets: Targets, everything: list[Point]) -> list[Point | None]:
     """What the chosen sizes really give at the targets, by the full grid's curves."""
     return [
         point and Rung.at(point, target, everything).promised
-        for point, target in zip(chosen, goal.targets, strict=True)
+        for point, target in zip(chosen, targets.bitrates, strict=True)
     ]
 
 
 def looking_up(grid: Grid):
-    return lambda batch, later: [grid[each] for each in batch]
+    async def measure(batch):
+        return [grid[each] for each in batch]
+
+    return measure
+
+
+def searched(grid: Grid, targets: Targets, scouting=None) -> SearchResult:
+    search = GuidedSearch(list(grid), looking_up(grid), scouting, ceiling=100)
+    asyncio.run(guided_search(search, targets))
+    return SearchResult.of(search, targets, Placement())
 
 
 def losses(search_result, grid: Grid) -> tuple[float, float]:
     """The mean quality lost at a target against the full grid, and the BD-rate."""
-    everything, goal = list(grid.values()), search_result.goal
-    ideal = at_targets(points_for_targets(everything, goal, everything), goal, everything)
-    ours = at_targets(
-        points_for_targets(search_result.points, goal, search_result.curves), goal, everything
-    )
+    everything, targets = list(grid.values()), search_result.targets
+    ideal = at_targets(points_for_targets(everything, targets), targets, everything)
+    ours = at_targets(points_for_targets(search_result.curves, targets), targets, everything)
     # A target left without a rung loses all of its score.
     lost = [a.quality - (b.quality if b else 0) for a, b in zip(ideal, ours, strict=True) if a]
     return np.mean(lost), bd_rate(*(list(filter(None, each)) for each in (ideal, ours))) or 0.0
 
 
 def replay(grid: Grid, seconds: dict[Candidate, float]) -> dict[str, float]:
-    goal = goal_for(list(grid.values()))
-    search_result = guided_search(list(grid), looking_up(grid), goal, ceiling=100)
+    targets = goal_for(list(grid.values()))
+    search_result = searched(grid, targets)
     shortfall, extra_bitrate = losses(search_result, grid)
     return {
         "encodes": len(search_result.points),
@@ -88,17 +97,15 @@ def at_every_qp(grid: Grid) -> Grid:
     return filled
 
 
-def replay_scouted(grid: Grid, scouts: Grid, goal: LadderGoal) -> dict[str, float]:
+def replay_scouted(grid: Grid, scouts: Grid, targets: Targets) -> dict[str, float]:
     scouting = Scouting(looking_up(scouts), SCOUT_COST)
-    search_result = guided_search(
-        list(grid), looking_up(grid), goal, ceiling=100, scouting=scouting
-    )
+    search_result = searched(grid, targets, scouting)
     probes, scouted, rungs = (
         sum(point.candidate.cost for point in set(points) if point)
         for points in (
             search_result.points,
             search_result.scouts,
-            points_for_targets(search_result.points, goal, search_result.curves),
+            points_for_targets(search_result.curves, targets),
         )
     )
     shortfall, extra_bitrate = losses(search_result, grid)
@@ -113,7 +120,7 @@ def replay_scouted(grid: Grid, scouts: Grid, goal: LadderGoal) -> dict[str, floa
 
 def replay_presets() -> list[dict[str, float]]:
     clips = [tuple(map(at_every_qp, clip)) for clip in read_presets()]
-    return [replay_scouted(*clip, goal) for clip in clips for goal in SCOUTED_GOALS]
+    return [replay_scouted(*clip, targets) for clip in clips for targets in SCOUTED_GOALS]
 
 
 def main() -> None:

@@ -73,7 +73,7 @@ class Trials(VideoJob):
 def scores_of(jobs):
     """For each job, its trials' scores by name."""
     with open_workers(Settings()) as workers:
-        found = dict(workers.runner.run(jobs))
+        found = workers.wait(workers.run_all(jobs))
     return [
         {
             name: METRIC.title_score([Stretch(*each) for each in stretches])

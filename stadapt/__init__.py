@@ -11,13 +11,11 @@ from stadapt.basics.errors import InputError, StadaptError
 if TYPE_CHECKING:
     from stadapt.decision.points import Point
     from stadapt.decision.rungs.rung import Rung
-    from stadapt.delivery.result import Delivery
-    from stadapt.ladder.build import build_ladder
     from stadapt.ladder.record import Ladder, load_ladder
     from stadapt.measure.pair_files import score
     from stadapt.metrics.scoring import Score
-    from stadapt.streaming.from_ladders import encode_ladder
-    from stadapt.streaming.from_source import make_stream
+    from stadapt.title.result import Delivery
+    from stadapt.title.stream import build_ladder, encode_ladder, make_stream
 
 __version__ = "0.2.0"
 __all__ = [
@@ -37,15 +35,15 @@ __all__ = [
 
 # Loaded on first use, so that each command and worker imports only what it needs.
 _HOMES = {
-    "Delivery": "stadapt.delivery.result",
+    "Delivery": "stadapt.title.result",
     "Ladder": "stadapt.ladder.record",
     "Point": "stadapt.decision.points",
     "Rung": "stadapt.decision.rungs.rung",
     "Score": "stadapt.metrics.scoring",
-    "build_ladder": "stadapt.ladder.build",
-    "encode_ladder": "stadapt.streaming.from_ladders",
+    "build_ladder": "stadapt.title.stream",
+    "encode_ladder": "stadapt.title.stream",
     "load_ladder": "stadapt.ladder.record",
-    "make_stream": "stadapt.streaming.from_source",
+    "make_stream": "stadapt.title.stream",
     "score": "stadapt.measure.pair_files",
 }
 

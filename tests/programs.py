@@ -16,9 +16,9 @@ import numpy as np
 from clips import QUICK_OPTIONS, clip_frames, luma_error, noisy, read_all, save_y4m, with_luma
 from stadapt import Ladder, Rung, build_ladder
 from stadapt.decision.points import Point
-from stadapt.ladder.promises import PromiseMeasurer
 from stadapt.measure.analysis.source_analysis import analyse
 from stadapt.source.filters import source_filters
+from stadapt.title.rungs import RungChooser
 
 # Set STADAPT_TEST_FFMPEG to try the deliveries with another version.
 DELIVERY_FFMPEG = os.environ.get("STADAPT_TEST_FFMPEG") or imageio_ffmpeg.get_ffmpeg_exe()
@@ -38,9 +38,12 @@ def without_promises(*, keep_proxies=False):
         is_long = clip.source.seconds > 10  # it may be sampled
         return analyse(clip, workers, metric if keep_proxies or is_long else None)
 
+    async def unmeasured(chooser, rung, share):
+        return rung
+
     with (
-        mock.patch.object(PromiseMeasurer, "with_promises", lambda _, rungs: (rungs, [])),
-        mock.patch("stadapt.ladder.build.analyse", analyse_briefly),
+        mock.patch.object(RungChooser, "_promised", unmeasured),
+        mock.patch("stadapt.title.driver.analyse", analyse_briefly),
     ):
         yield
 

@@ -1,16 +1,15 @@
 """Report progress from anywhere in the call stack.
 
 As with logging, no argument is passed down, and nothing happens until a command sets a listener.
-A *stage* is work that is under way, and counts it in its own unit. A *step* is time that is set
-aside for work to come, so that the run's fraction allows for it. Both are weighed in CPU seconds.
+A run is its *stages*, both those under way and those that are only planned. Each is weighed in CPU
+seconds: by a guess at first, and then by what its own jobs took.
 """
 
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 Item = TypeVar("Item")
 
@@ -19,6 +18,7 @@ _MIN_SECONDS_BETWEEN_REPORTS = 0.1
 # Start-up dominates the first work, so the time left is not estimated until both of these are past.
 _MIN_FRACTION_FOR_ETA = 0.002
 _MIN_SECONDS_FOR_ETA = 5
+_GUESS_SHARE = 0.1  # a stage's guess counts as much as the times of this share of its work
 
 
 class Progress(NamedTuple):
@@ -30,102 +30,92 @@ class Progress(NamedTuple):
 
 
 class _Run:
-    """Turns the work of all stages, on any thread, into one fraction that never falls."""
+    """Turns the work of all stages into one fraction that never falls."""
 
-    def __init__(self, listener: Callable[[Progress], None] | None) -> None:
-        self.root, self.lock = Step(self, None, 0), threading.RLock()
+    def __init__(self, listener: Callable[[Progress], None] | None = None) -> None:
+        self.stages: list[Stage] = []
+        self.guessed = self.taken = 1e-9  # the CPU seconds of the jobs that have ended
         self._listener, self._fraction = listener, 0.0
         self._done = self._unreported = 0.0
-        self._started, self._reported, self._label = time.monotonic(), -1.0, ""
+        self._started, self._reported, self._labels = time.monotonic(), -1.0, set[str]()
 
     def report(self, label: str, seconds_done: float) -> None:
-        with self.lock:
-            self._unreported += seconds_done
-            elapsed = time.monotonic() - self._started
-            is_due = label != self._label or elapsed > self._reported + _MIN_SECONDS_BETWEEN_REPORTS
-            if not (self._listener and is_due):
-                return
-            gain, left = self._unreported, self.root.seconds_left
-            self._done += gain
-            self._unreported, self._reported, self._label = 0.0, elapsed, label
-            # The work left fills the rest of the bar. So a new estimate changes the bar's pace,
-            # and never its position.
-            if gain:
-                self._fraction += (_MAX_UNFINISHED_FRACTION - self._fraction) * gain / (gain + left)
-            is_known = elapsed > _MIN_SECONDS_FOR_ETA and self._fraction > _MIN_FRACTION_FOR_ETA
-            seconds_left = elapsed * left / self._done if is_known else None
-            self._listener(Progress(label, self._fraction, seconds_left))
-
-
-class Step:
-    """Time that is set aside for a part of the run. Do that part inside `with step:`.
-
-    `seconds` may be changed when more is known. Steps that are expected inside it replace it.
-    """
-
-    def __init__(self, run: _Run, parent: "Step | None", seconds: float) -> None:
-        self.run, self.seconds, self._parent = run, seconds, parent
-        self.parts: list[Step | Stage] = []
-        self.is_divided = False
-
-    @property
-    def seconds_left(self) -> float:
-        """The CPU time that the step is still expected to take."""
-        in_parts = sum(each.seconds_left for each in self.parts)
-        return in_parts if self.is_divided else max(self.seconds, in_parts)
-
-    def __enter__(self) -> None:
-        self._token = _step.set(self)
-
-    def __exit__(self, *error: object) -> None:
-        _step.reset(self._token)
-        if self._parent:
-            with self.run.lock:
-                self._parent.parts.remove(self)
+        self._unreported += seconds_done
+        elapsed = time.monotonic() - self._started
+        is_due = elapsed > self._reported + _MIN_SECONDS_BETWEEN_REPORTS
+        if not (self._listener and (is_due or label not in self._labels)):
+            return
+        gain, left = self._unreported, sum(each.seconds_left for each in self.stages)
+        self._done += gain
+        self._unreported, self._reported = 0.0, elapsed
+        self._labels.add(label)
+        # The work left fills the rest of the bar. So a new estimate changes the bar's pace, and
+        # never its position.
+        if gain:
+            self._fraction += (_MAX_UNFINISHED_FRACTION - self._fraction) * gain / (gain + left)
+        is_known = elapsed > _MIN_SECONDS_FOR_ETA and self._fraction > _MIN_FRACTION_FOR_ETA
+        seconds_left = elapsed * left / self._done if is_known else None
+        self._listener(Progress(label, self._fraction, seconds_left))
 
 
 class Stage:
-    """Work that is under way, such as the analysis pass. One unit of it takes `unit_seconds`."""
+    """A part of the run, such as the analysis pass. One unit of its work takes `unit_seconds`.
 
-    def __init__(self, label: str, work: float, unit_seconds: float, step: Step) -> None:
+    It counts from its creation until `close`. Work that is done inside `with stage:` advances it,
+    and the end of that block closes it. Without `unit_seconds`, only its label shows.
+    """
+
+    def __init__(self, label: str, work: float = 0, unit_seconds: float = 0) -> None:
         self.label, self.done, self.left = label, 0.0, work
-        self._unit_seconds, self._step = unit_seconds, step
+        self.queued = 0.0  # the work of its unfinished jobs, which may be more than was planned
+        self._unit_seconds, self._guessed, self._taken = unit_seconds, 0.0, 0.0
+        self._run = _run.get() or _Run()
+        self._run.stages.append(self)
 
     @property
     def seconds_left(self) -> float:
-        """The CPU time that the stage is still expected to take."""
-        return self.left * self._unit_seconds
-
-    def set_remaining(self, left: float) -> None:
-        """Update the estimate of the work that is left."""
-        self.left = left
+        """The CPU time that the stage is still expected to take, on the scale of the guesses."""
+        weight = _GUESS_SHARE * (self.done + self.left) * self._unit_seconds + 1e-9
+        taken = self._taken * self._run.guessed / self._run.taken
+        correction = (taken + weight) / (self._guessed + weight)
+        return max(self.left, self.queued) * self._unit_seconds * correction
 
     def advance(self, work: float) -> None:
         """Count `work` as done."""
         self.done += work
         self.left = max(0.0, self.left - work)
-        self._step.seconds -= work * self._unit_seconds
-        self._step.run.report(self.label, work * self._unit_seconds)
+        self._run.report(self.label, work * self._unit_seconds)
+
+    def took(self, work: float, cpu_seconds: float) -> None:
+        """Learn from a job's measured time how long the rest of the stage will take."""
+        self._guessed += work * self._unit_seconds
+        self._taken += cpu_seconds
+        self._run.guessed += work * self._unit_seconds
+        self._run.taken += cpu_seconds
+
+    def close(self) -> None:
+        """Take what is left of the stage out of the run."""
+        if self in self._run.stages:
+            self._run.stages.remove(self)
+
+    @contextmanager
+    def current(self) -> Iterator[None]:
+        """Advance the stage by the block's work, and leave it open."""
+        with _set_temporarily(_stage, self):
+            yield
+
+    def __enter__(self) -> Self:
+        self._token = _stage.set(self)
+        self.advance(0)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        _stage.reset(self._token)
+        self.close()
 
 
-class _JobStage(Stage):
-    """A job's work, which counts as 1 and is reported to the process that sent the job."""
-
-    def __init__(self, on_share: Callable[[float], None]) -> None:
-        super().__init__("", 1, 0, _Run(None).root)
-        self._on_share = on_share
-
-    def advance(self, work: float) -> None:
-        self.done += work
-        self._on_share(self.done)
-
-
-_step: ContextVar[Step | None] = ContextVar("step", default=None)
+_run: ContextVar[_Run | None] = ContextVar("run", default=None)
 _stage: ContextVar[Stage | None] = ContextVar("stage", default=None)
-
-
-def _current_step() -> Step:
-    return _step.get() or _Run(None).root
 
 
 @contextmanager
@@ -140,59 +130,36 @@ def _set_temporarily(variable: ContextVar[Item], value: Item) -> Iterator[None]:
 @contextmanager
 def report_progress_to(listener: Callable[[Progress], None]) -> Iterator[None]:
     """Treat the block as one run, and tell `listener` its progress. That stays under 1."""
-    with _Run(listener).root:
+    with _set_temporarily(_run, _Run(listener)):
         yield
 
 
-def expect(seconds: float) -> Step:
-    """Set CPU time aside for a step to come. It may be carried out on any thread."""
-    parent = _current_step()
-    step = Step(parent.run, parent, seconds)
-    with parent.run.lock:
-        parent.parts.append(step)
-        parent.is_divided = True
-    return step
-
-
 @contextmanager
-def stage(label: str, work: float = 0, unit_seconds: float = 0) -> Iterator[Stage]:
-    """Run the block as a stage of `work` units. Without `unit_seconds`, only its label shows."""
-    step = _current_step()
-    new_stage = Stage(label, work, unit_seconds, step)
-    with step.run.lock:
-        step.parts.append(new_stage)
-    try:
-        new_stage.advance(0)
-        with _set_temporarily(_stage, new_stage):
-            yield new_stage
-    finally:
-        with step.run.lock:
-            step.parts.remove(new_stage)
+def counted_stage(stage: Stage) -> Iterator[Callable[[float, float, str], None]]:
+    """Run the block as `stage`, for code that reports its work done and left, and a detail."""
+    label = stage.label
 
+    def update(done: float, left: float, detail: str) -> None:
+        stage.label, stage.left = f"{label}: {detail}", done - stage.done + left
+        stage.advance(done - stage.done)
 
-@contextmanager
-def counted_stage(label: str) -> Iterator[Callable[[float, float, str], None]]:
-    """Run the block as a stage, for code that reports its work done and left, and a detail."""
-    with stage(label, 0, 1) as counted:
-
-        def update(done: float, left: float, detail: str) -> None:
-            counted.label = f"{label}: {detail}"
-            counted.set_remaining(done - counted.done + left)
-            counted.advance(done - counted.done)
-
+    with stage:
         yield update
 
 
 @contextmanager
 def job_progress(on_share: Callable[[float], None]) -> Iterator[None]:
     """Treat the block as one unit of work, and call `on_share` with the fraction that is done."""
-    with _set_temporarily(_step, None), _set_temporarily(_stage, _JobStage(on_share)):
+    with report_progress_to(lambda _: on_share(job.done)), (job := Stage("")).current():
         yield
 
 
 def current_stage() -> Stage:
-    """Return this thread's current stage, or a stage that reports nothing if there is none."""
-    return _stage.get() or Stage("", 0, 0, _Run(None).root)
+    """Return the stage that is under way here, or one that reports nothing."""
+    if stage := _stage.get():
+        return stage
+    with _set_temporarily(_run, None):
+        return Stage("")
 
 
 def with_progress(items: Iterable[Item], work_each: float) -> Iterator[Item]:

@@ -44,35 +44,26 @@ def encode(
     The folder gets an MP4 file for each rung, and player.html to play them. An interrupted run
     resumes when it is run again.
     """
-    from stadapt.delivery.output import open_output
-    from stadapt.delivery.workflow import deliver
     from stadapt.ladder.record import load_ladder
     from stadapt.report.terminal.delivery import print_delivery
-    from stadapt.report.web.player import player_page
     from stadapt.run.workers import open_workers
+    from stadapt.title.driver import stream_of_ladders
+    from stadapt.title.run import TitleRun
 
-    settings, loaded = (
-        validate(EncodeSettings, flags),
-        [load_ladder(each) for each in (ladder, *(others or ()))],
-    )
+    settings = validate(EncodeSettings, flags)
+    loaded = [load_ladder(each) for each in (ladder, *(others or ()))]
     if dry_run:
         _show_plan(loaded, settings, as_json=json)
         return
-    with (
-        open_output(output) as locked,
-        open_workers(settings, settings.scheduler) as workers,
-        showing_progress(loaded[0].title),
-    ):
-        outcome = deliver(loaded, locked, settings, workers, player_page, print_notes)
-    delivery, counts = outcome.delivery, outcome.counts
-    if counts.chunks_encoded or counts.chunks_reused:
-        print_status(
-            f"{counted(counts.chunks_encoded, 'chunk')} encoded, {counts.chunks_reused} reused."
-        )
+    with open_workers(settings, settings.scheduler) as workers, showing_progress(loaded[0].title):
+        run = TitleRun(workers, on_notes=print_notes)
+        outcome = workers.wait(stream_of_ladders(loaded, settings, output, run))
+    delivery, chunks, files = outcome.delivery, run.chunks, run.files
+    if chunks.made or chunks.reused:
+        print_status(f"{counted(chunks.made, 'chunk')} encoded, {chunks.reused} reused.")
     written = ", ".join(str(path) for path in (*delivery.manifests, delivery.page or output))
     print_status(
-        f"{counted(counts.files_made, 'file')} made, {counts.files_reused} already done. "
-        f"Wrote {written}"
+        f"{counted(files.made, 'file')} made, {files.reused} already done. Wrote {written}"
     )
     if json:
         print_json(delivery.to_dict())
@@ -82,12 +73,12 @@ def encode(
 
 
 def _show_plan(ladders: "list[Ladder]", settings: EncodeSettings, *, as_json: bool) -> None:
-    from stadapt.delivery.planning.stream import plan_stream
     from stadapt.report.source_facts import handling_documents, handling_facts
     from stadapt.run.workers import open_workers
+    from stadapt.title.plan import open_ladders
 
     with open_workers(settings) as workers, showing_progress(ladders[0].title):
-        stream = plan_stream(ladders, settings, workers)
+        stream = workers.wait(open_ladders(ladders, settings, workers))
     files = [each.file for plan in stream.videos for each in plan.encodes]
     print_notes(stream.notes)
     if as_json:

@@ -82,23 +82,25 @@ def export(
 
 
 def _mediaconvert(ladder: "Ladder", settings: EncodeSettings) -> str:
-    from stadapt.delivery.planning.stream import plan_stream
     from stadapt.export.mediaconvert import mediaconvert_job, mediaconvert_notes
     from stadapt.run.workers import open_workers
+    from stadapt.title.plan import open_ladders
 
     with open_workers(settings) as workers, showing_progress(ladder.title):
-        stream = plan_stream([ladder], settings.model_copy(update={"audio_codec": "aac"}), workers)
+        stream = workers.wait(
+            open_ladders([ladder], settings.model_copy(update={"audio_codec": "aac"}), workers)
+        )
     job = mediaconvert_job(ladder.title, stream)
     print_notes([*mediaconvert_notes(stream, settings), *stream.notes])
     return json.dumps(job, indent=2) + "\n"
 
 
 def _script(ladder: "Ladder", settings: EncodeSettings) -> str:
-    from stadapt.delivery.planning.stream import plan_stream
-    from stadapt.delivery.planning.tools import delivery_backend, delivery_codec, delivery_metric
     from stadapt.export.script import script_notes, shell_script
     from stadapt.export.script_zones import with_zones
     from stadapt.run.workers import open_workers
+    from stadapt.title.plan import open_ladders
+    from stadapt.title.tools import delivery_backend, delivery_codec, delivery_metric
 
     codec = delivery_codec(ladder, settings)
     if codec.needs_program or codec.user_params:  # so that the script has no unchecked option
@@ -106,7 +108,7 @@ def _script(ladder: "Ladder", settings: EncodeSettings) -> str:
     metric, metric_notes = delivery_metric(ladder, settings)
     print_notes(metric_notes)
     with open_workers(settings) as workers, showing_progress(ladder.title):
-        stream = plan_stream([ladder], settings, workers)
+        stream = workers.wait(open_ladders([ladder], settings, workers))
         plans = [with_zones(each, metric, workers) for each in stream.videos]
     notes = [*stream.notes, *plans[0].notes, *script_notes(stream.clip.source)]
     print_notes(dict.fromkeys(notes))

@@ -1,10 +1,12 @@
 """`stadapt inspect`."""
 
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 from pathlib import Path
 from typing import Annotated
 
-from stadapt.basics.progress import expect, stage
+from stadapt.basics.progress import Stage
 from stadapt.basics.units import format_bitrate
 from stadapt.cli.common import print_json, print_notes
 from stadapt.cli.flags import Flags, argument, option, switch, with_flags
@@ -80,21 +82,18 @@ def inspect(
     first = next(iter(settings.values()))
     console, documents, measured = make_console(), [], []
     with open_workers(first, first.scheduler) as workers:
-        steps = [expect(15 * scoring_seconds(source)) for source in opened]
-        for source, step in zip(opened, steps, strict=True):
-            unit_seconds = scoring_seconds(source) / (source.size.pixels * source.frames)
+        stages = [Stage("measuring", 11 * scoring_seconds(source), 1) for source in opened]
+        for source, measuring in zip(opened, stages, strict=True):
             if not json:
                 heading(console, source.path.name)
-            with step, showing_progress(source.path.name), stage("measuring", 0, unit_seconds):
-                clip = analyse(
-                    identify_source(source, workers.workspace.cache), workers, min_frames=1
-                ).clip
+            with measuring, showing_progress(source.path.name):
+                clip = workers.wait(identify_source(source, workers))
+                clip = workers.wait(analyse(clip, workers, min_frames=1)).clip
                 handling, track_notes = default_stream_handling(clip.source)
                 notes = [*clip.source.notes, *untagged_notes(clip.source), *track_notes]
                 print_notes(notes)
                 work = [ContentJob(clip)] if no_encode else [ContentJob(clip), BitrateJob(clip)]
-                results = dict(workers.runner.run(work))
-                measures = results[0] | results.get(1, {})
+                measures = reduce(or_, workers.wait(workers.run_all(work)))
             measured.append(measures)
             streams = {"streams": handling_documents(handling), "notes": notes}
             documents.append({**source_document(clip.source), **measures, **streams})

@@ -31,6 +31,7 @@ from stadapt.cli import (
 from stadapt.cli.common import exit_status, print_error
 from stadapt.cli.help import command_group
 from stadapt.cli.study import main as study
+from stadapt.run.cpu_meter import METER
 
 _DISK_REMEDY = "Check the disk's space and permissions."
 _OTHER_REMEDY = "Run again with --verbose, to see which step fails."
@@ -69,8 +70,8 @@ def _options(
 ) -> None: ...
 
 
-class _Stopped(BaseException):
-    """Unwinds the stack, so that every `with` block cleans up."""
+class _Stopped(SystemExit):
+    """Unwinds the stack, so that every `with` block cleans up. asyncio lets its kind through."""
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
@@ -83,6 +84,7 @@ def main() -> None:
     """Run the command in `sys.argv`, and turn errors and signals into a message and a status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin
     keep_freed_memory()
+    METER.is_whole_process = True
     # Collecting among the libraries' many objects, as they load and at the end, takes 0.4 s.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)

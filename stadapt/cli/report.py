@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from stadapt.basics.errors import InputError
-from stadapt.basics.progress import stage
+from stadapt.basics.progress import Stage
 from stadapt.cli.common import print_json, print_notes, print_status, write_result
 from stadapt.cli.flags import Flags, argument, option, with_flags
 from stadapt.cli.help import with_guide
@@ -68,9 +68,9 @@ def _page(ladder: "Ladder", settings: EncodeSettings) -> str:
     from stadapt.report.web.ladder import render_page
     from stadapt.run.workers import open_workers
 
-    with open_workers(settings) as workers, showing_progress(ladder.title), stage("cropping", 0, 1):
+    with open_workers(settings) as workers, showing_progress(ladder.title), Stage("cropping", 0, 1):
         try:
-            clip, fitted = open_ladder_source(ladder, workers, settings.source)
+            clip, fitted = workers.wait(open_ladder_source(ladder, workers, settings.source))
             backend = find_backend(codec_of(ladder), settings.ffmpeg)
         except InputError as error:
             if settings.source or settings.ffmpeg:

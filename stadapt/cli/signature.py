@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from stadapt.basics.errors import InputError
-from stadapt.basics.progress import stage
+from stadapt.basics.progress import Stage
 from stadapt.basics.units import format_bytes
 from stadapt.cli.common import print_notes, print_status
 from stadapt.cli.flags import Flags, argument, option, with_flags
@@ -65,7 +65,7 @@ def signature(
     output = output or Path(f"{title_from_path(source)}.sig")
     check_output(output, [source])
     print_notes(opened.notes)
-    with showing_progress(source.name), stage("reading", 1, 1):
+    with showing_progress(source.name), Stage("reading", 1, 1):
         save_signature(
             output, opened, [strred(forms[patch]) if m.name == "strred" else m for m in metrics]
         )

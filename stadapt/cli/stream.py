@@ -61,8 +61,8 @@ def stream(
 ) -> None:
     """Decide, encode and package a video: as a stream, or as one MP4 file.
 
-    It runs `stadapt ladder` for each codec, and then `stadapt encode --hls --dash`. An interrupted
-    run resumes when it is run again.
+    It decides a ladder for each codec, as `stadapt ladder` does, and goes on to encode them. An
+    interrupted run resumes when it is run again.
     """
     from stadapt.cli.stream_run import run_streams
 

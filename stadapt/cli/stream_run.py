@@ -4,23 +4,23 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from stadapt.basics.errors import InputError, StadaptError
+from stadapt.basics.errors import InputError
 from stadapt.basics.notes import reworded
-from stadapt.basics.progress import expect
 from stadapt.basics.units import counted
-from stadapt.cli.common import exit_status, print_error, print_json, print_notes, print_status
-from stadapt.cli.progress import showing_progress
-from stadapt.decision.search.guided import MIN_BATCH_SIZE
+from stadapt.cli.catalogue import Catalogue
+from stadapt.cli.common import print_notes, print_status
 from stadapt.ladder.output_paths import distinct_stems
 from stadapt.report.source_facts import plan_document, plan_facts, source_line
 from stadapt.report.terminal.console import heading, make_console, print_facts
 from stadapt.report.terminal.delivery import print_delivery
 from stadapt.report.terminal.ladder import print_title
 from stadapt.run.workers import open_workers
-from stadapt.source.discovery import find_sources, is_catalogue
 from stadapt.source.headers.file_names import VIDEO_SUFFIXES
-from stadapt.streaming.from_source import StreamOutcome, expected_seconds, stream_title
-from stadapt.streaming.plan import TitlePlan, is_single_file, plan_title
+from stadapt.title.driver import stream_of_title
+from stadapt.title.request import StreamRequest, is_single_file, stream_request
+from stadapt.title.result import Outcome
+from stadapt.title.run import TitleRun
+from stadapt.title.work import expected_work
 
 _DEFAULT_FOLDER = Path("streams")
 
@@ -35,51 +35,30 @@ def run_streams(
     dry_run: bool,
 ) -> int:
     """Make and report the stream of every source in `paths`. Returns the exit status."""
-    sources, several = find_sources(paths, print_notes), is_catalogue(paths)
+    catalogue = Catalogue(paths)
     single_file = output is not None and is_single_file(output)
-    if single_file and several:
+    if single_file and catalogue.has_several:
         raise InputError(f"{output} can hold only one title. Name one source, or give -o a folder.")
-    plans: dict[Path, TitlePlan] = {}
-    documents: dict[Path, dict[str, Any]] = {}
-    errors = []
-
-    def failed(source: Path, error: StadaptError) -> None:
-        if not several:
-            raise error
-        print_error(error, label=f"Error in {source.name}: ")
-        documents[source] = {"source": {"path": str(source)}, "error": str(error)} | documents.get(
-            source, {}
-        )
-        errors.append(error)
-
-    for source in sources:
-        try:
-            with showing_progress(source.name):
-                plans[source] = plan_title(source, flags, preset, single_file=single_file)
-        except StadaptError as error:
-            failed(source, error)
-    stems = distinct_stems([plan.ladders[0].request for plan in plans.values()])
+    requests = catalogue.opened(lambda e: stream_request(e, flags, preset, single_file=single_file))
+    stems = distinct_stems([request.ladders[0].request for request in requests.values()])
     outputs = {
-        source: output
-        if output and not several
-        else (output or _DEFAULT_FOLDER) / _folder_name(stem)
-        for source, stem in zip(plans, stems, strict=True)
+        source: (output or _DEFAULT_FOLDER) / _folder_name(stem)
+        for source, stem in zip(requests, stems, strict=True)
     }
+    if output and not catalogue.has_several:
+        outputs = dict.fromkeys(requests, output)
 
+    documents = {}
     if dry_run:
-        documents |= {s: _preview(plan, outputs[s], as_json=as_json) for s, plan in plans.items()}
-    elif plans:
-        for source, result in _make_streams(plans, outputs).items():
-            try:
-                if isinstance(result, StadaptError):
-                    raise result
-                documents[source] = _report(result, outputs[source], as_json=as_json)
-                result.delivered.check_promises()
-            except StadaptError as error:
-                failed(source, error)
+        documents = {s: _preview(each, outputs[s], as_json=as_json) for s, each in requests.items()}
+    elif requests:
+        for source, outcome in _make_streams(requests, outputs, catalogue).items():
+            with catalogue.trying(source):
+                documents[source] = _report(outcome, as_json=as_json)
+                outcome.check_promises()
     if as_json:
-        print_json([documents[each] for each in sources] if several else documents[sources[0]])
-    return min(map(exit_status, errors), default=0)
+        catalogue.print_json(documents)
+    return catalogue.exit_status
 
 
 def _folder_name(stem: str) -> str:
@@ -89,45 +68,42 @@ def _folder_name(stem: str) -> str:
 
 
 def _make_streams(
-    plans: Mapping[Path, TitlePlan], outputs: Mapping[Path, Path]
-) -> dict[Path, StreamOutcome | StadaptError]:
-    first = next(iter(plans.values()))
-    steps = {source: expect(expected_seconds(plan)) for source, plan in plans.items()}
+    requests: Mapping[Path, StreamRequest], outputs: Mapping[Path, Path], catalogue: Catalogue
+) -> dict[Path, Outcome]:
+    first, is_alone = next(iter(requests.values())), len(requests) == 1
+    work = {source: expected_work(request) for source, request in requests.items()}
 
-    def make(source: Path) -> StreamOutcome:
-        plan = plans[source]
-        with steps[source]:
-            print_status(f"{plan.title}: {source_line(plan.ladders[0].request.source)}")
-            prefix = f"{plan.title}: " if len(plans) > 1 else ""
-            return stream_title(
-                plan,
-                outputs[source],
-                workers,
-                lambda notes: print_notes(reworded(n, prefix + n) for n in notes),
-            )
+    async def make(source: Path) -> Outcome:
+        request, output = requests[source], outputs[source]
+        print_status(f"{request.title}: {source_line(request.ladders[0].request.source)}")
+        prefix = "" if is_alone else f"{request.title}: "
+        run = TitleRun(
+            workers, work[source], lambda notes: print_notes(reworded(n, prefix + n) for n in notes)
+        )
+        outcome = await stream_of_title(request, output, run)
+        written = ", ".join(map(str, outcome.delivery.manifests or [output]))
+        print_status(
+            f"{request.title}: {counted(run.chunks.made, 'chunk')} encoded. Wrote {written}"
+        )
+        return outcome
 
-    with (
-        open_workers(first.delivery, first.delivery.scheduler) as workers,
-        showing_progress(counted(len(plans), "title") if len(plans) > 1 else first.title),
-    ):
-        return dict(workers.for_each(list(plans), make, MIN_BATCH_SIZE))
+    with open_workers(first.delivery, first.delivery.scheduler) as workers:
+        return catalogue.run({s: each.title for s, each in requests.items()}, make, workers)
 
 
-def _preview(plan: TitlePlan, output: Path, *, as_json: bool) -> dict[str, Any]:
-    for each in () if as_json else plan.ladders:
-        heading(make_console(), f"{plan.title}, in {each.request.codec.name}")
+def _preview(request: StreamRequest, output: Path, *, as_json: bool) -> dict[str, Any]:
+    for each in () if as_json else request.ladders:
+        heading(make_console(), f"{request.title}, in {each.request.codec.name}")
         print_facts(make_console(), [*plan_facts(each), ("Output", str(output))])
     print_notes(
-        dict.fromkeys(note for e in plan.ladders for note in (*e.request.source.notes, *e.notes))
+        dict.fromkeys(note for e in request.ladders for note in (*e.request.source.notes, *e.notes))
     )
-    return {"output": str(output), "ladders": list(map(plan_document, plan.ladders))}
+    return {"output": str(output), "ladders": list(map(plan_document, request.ladders))}
 
 
-def _report(outcome: StreamOutcome, output: Path, *, as_json: bool) -> dict[str, Any]:
-    ladder, delivery = outcome.ladders[0], outcome.delivered.delivery
-    chunks = outcome.counts.chunks + outcome.delivered.counts.chunks_encoded
-    written = ", ".join(map(str, delivery.manifests or [output]))
-    print_status(f"{ladder.title}: {counted(chunks, 'chunk')} encoded. Wrote {written}")
+def _report(outcome: Outcome, *, as_json: bool) -> dict[str, Any]:
+    ladder, delivery = outcome.ladder, outcome.delivery
+    assert ladder
     if not as_json:
         print_title(make_console(), ladder.title)
         print_delivery(make_console(), delivery, ladder)

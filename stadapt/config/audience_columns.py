@@ -15,10 +15,8 @@ from stadapt.metrics.screens import Screen, named_screen, parse_screen
 
 _BANDWIDTH_WORDS = {"bandwidth", "throughput", "speed", "download", "downlink", "down", "bw"}
 _BIN_WORDS = {"bin", "bucket", "range"}
-_LOW_WORDS, _HIGH_WORDS = (
-    {"min", "low", "lower", "from", "start"},
-    {"max", "high", "upper", "to", "end"},
-)
+_LOW_WORDS = {"min", "low", "lower", "from", "start"}
+_HIGH_WORDS = {"max", "high", "upper", "to", "end"}
 # In order of preference: time watched is a better weight than a count.
 _WEIGHT_WORDS = (
     "weight watch watched viewing second minute hour duration session play view viewer user visit "

@@ -46,9 +46,10 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True)
 class Point:
-    """A measured encode. Bitrate is in bit/s, and higher quality is better.
+    """An encode's result. Bitrate is in bit/s, and higher quality is better.
 
     A point estimated from samples of a title has 95% confidence intervals for bitrate and quality.
+    One that `is_forecast` was not encoded, but read from the search's model of the title.
     """
 
     width: int
@@ -59,6 +60,7 @@ class Point:
     quality: float
     bitrate_interval: tuple[int, int] | None = field(default=None, kw_only=True)
     quality_interval: tuple[float, float] | None = field(default=None, kw_only=True)
+    is_forecast: bool | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(cls, candidate: Candidate, bitrate: int, quality: float) -> "Point":

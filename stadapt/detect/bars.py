@@ -81,10 +81,8 @@ def find_bars(brightness: LineBrightness) -> Bars | None:
             left, right, columns_sure = 0, 0, True
         elif columns_sure and left + right:
             top, bottom, rows_sure = 0, 0, True
-    width, height = (
-        len(brightness.columns.mean) - left - right,
-        len(brightness.rows.mean) - top - bottom,
-    )
+    width = len(brightness.columns.mean) - left - right
+    height = len(brightness.rows.mean) - top - bottom
     box = Box(width - width % 2, height - height % 2, left, top)
     if not (top + bottom + left + right) or min(box.size) < limits.MIN_SIDE:
         return None

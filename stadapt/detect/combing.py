@@ -118,12 +118,10 @@ class Combing:
 
 def find_combing(field_metrics: FieldMetrics) -> Combing:
     """Count the frames that are evidence for interlacing, and those that are evidence against."""
-    comb, grain, top_first, bottom_first = (
-        field_metrics.comb,
-        field_metrics.grain,
-        field_metrics.comb_top_first,
-        field_metrics.comb_bottom_first,
-    )
+    comb = field_metrics.comb
+    grain = field_metrics.grain
+    top_first = field_metrics.comb_top_first
+    bottom_first = field_metrics.comb_bottom_first
     nearer, further = np.minimum(top_first, bottom_first), np.maximum(top_first, bottom_first)
     is_clean = _is_clearly_more(nearer, comb)
     # In interlaced video the first field is nearer in time to the previous frame, so it combs less
@@ -142,10 +140,8 @@ def find_combing(field_metrics: FieldMetrics) -> Combing:
 
 def is_clearly_progressive(field_metrics: FieldMetrics) -> bool:
     """Return whether most frames are clearly progressive, and none is clearly a repeat."""
-    combing, change = (
-        find_combing(field_metrics),
-        np.maximum(field_metrics.top_change, field_metrics.bottom_change),
-    )
+    combing = find_combing(field_metrics)
+    change = np.maximum(field_metrics.top_change, field_metrics.bottom_change)
     is_clean = combing.is_progressive and combing.clean > len(change) / 2
     return is_clean and not _is_repeat(change).any()
 
@@ -178,10 +174,8 @@ def _fit_pulldown(field_metrics: FieldMetrics, order: str) -> tuple[float, Caden
     # For each field in time order: its combing with the previous field, and its change from the
     # previous field of the same parity.
     comb, change = np.ravel([cross_comb, field_metrics.comb], "F"), np.ravel(changes, "F")
-    comb_cost, repeat_cost = (
-        _normalise_locally(comb, _FAINT_COMB),
-        _normalise_locally(change, _NOISE),
-    )
+    comb_cost = _normalise_locally(comb, _FAINT_COMB)
+    repeat_cost = _normalise_locally(change, _NOISE)
     no_cost = np.zeros(len(comb))
     # One row for each field of the 2 + 3 cycle. A picture's later fields should weave cleanly with
     # the field before, and a third field should also repeat the first.

@@ -6,18 +6,18 @@ from typing import Any
 from stadapt.basics.errors import InputError
 from stadapt.config.settings import EncodeSettings
 from stadapt.decision.allocation.chunking import SEGMENT_SECONDS
-from stadapt.delivery.planning.stream import StreamPlan
 from stadapt.encode import formats
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import PEAK_RATIO
 from stadapt.export.esam import signal_notification
 from stadapt.ladder.output_paths import file_stem
-from stadapt.rendition.plan import VideoPlan
-from stadapt.rendition.renditions import Rendition
 from stadapt.source.colour import display_colour
 from stadapt.source.description import MATRIX_NAMES, Irregularity, Orientation, Source
+from stadapt.title.plan import StreamPlan
+from stadapt.title.video.encodes import VideoPlan
+from stadapt.title.video.renditions import Rendition
 from stadapt.tracks.audio_files import STEREO_GROUP, AudioFile, audio_groups
-from stadapt.tracks.plan import TrackPlan
+from stadapt.tracks.choice import TrackChoice
 
 Settings = dict[str, Any]
 
@@ -198,13 +198,13 @@ def _output(name: str, container: Settings, **descriptions: object) -> Settings:
     return {"NameModifier": f"_{name}", "ContainerSettings": settings, **descriptions}
 
 
-def _audio_selector(file: AudioFile, tracks: TrackPlan) -> Settings:
+def _audio_selector(file: AudioFile, tracks: TrackChoice) -> Settings:
     stream_indices = [each.index for each in tracks.streams if each.kind == "audio"]
     track_numbers = [stream_indices.index(each) + 1 for each in sorted(file.track.streams)]
     return {"SelectorType": "TRACK", "Tracks": track_numbers}
 
 
-def _remix_matrix(file: AudioFile, tracks: TrackPlan) -> list[list[float]]:
+def _remix_matrix(file: AudioFile, tracks: TrackChoice) -> list[list[float]]:
     """Return the remix matrix: for each output channel, each input channel's gain in dB."""
     track = file.track
     input_channels = [
@@ -223,7 +223,7 @@ def _remix_matrix(file: AudioFile, tracks: TrackPlan) -> list[list[float]]:
     return [[row.get(channel, _MUTE) for channel in input_channels] for row in gains]
 
 
-def _audio_output(file: AudioFile, group: str, tracks: TrackPlan) -> Settings:
+def _audio_output(file: AudioFile, group: str, tracks: TrackChoice) -> Settings:
     track, matrix = file.track, _remix_matrix(file, tracks)
     aac = {
         "Bitrate": file.bitrate,

@@ -29,15 +29,15 @@ from stadapt.export.script_timing import (
 from stadapt.files.atomic import partial_name
 from stadapt.packaging.segment_times import timescale
 from stadapt.packaging.webvtt import webvtt
-from stadapt.rendition.plan import VideoPlan
-from stadapt.rendition.renditions import Rendition
 from stadapt.source.container import ffmpeg_url
 from stadapt.source.description import Filter, Irregularity, Source
 from stadapt.source.timeline.sound import SAMPLE_RATE
+from stadapt.title.video.encodes import VideoPlan
+from stadapt.title.video.renditions import Rendition
 from stadapt.tracks.audio import LAYOUTS, downmix_filters
 from stadapt.tracks.audio_copy import copy_window
 from stadapt.tracks.audio_files import AUDIO_ENCODERS, AudioFile
-from stadapt.tracks.plan import TrackPlan
+from stadapt.tracks.choice import TrackChoice
 from stadapt.tracks.streams import StreamInfo
 
 _SOURCE_PLACEHOLDER = "source"  # replaced by the path later: ffmpeg-python fails on a non-UTF-8 one
@@ -70,7 +70,7 @@ finish() {{
 """
 
 
-def shell_script(title: str, plans: Sequence[VideoPlan], tracks: TrackPlan) -> str:
+def shell_script(title: str, plans: Sequence[VideoPlan], tracks: TrackChoice) -> str:
     """Return a POSIX shell script that makes a stream's files, without packaging them."""
     fallback = shlex.quote(bundled_program() or "ffmpeg")
     lines = [_PREAMBLE.format(title=json.dumps(title), fallback=fallback)]

@@ -96,8 +96,6 @@ def choice_expression(variable: str, cases: Sequence[tuple[str, str]]) -> str:
     if len(cases) == 1:
         return cases[0][1]
     middle = len(cases) // 2
-    earlier, later = (
-        choice_expression(variable, cases[:middle]),
-        choice_expression(variable, cases[middle:]),
-    )
+    earlier = choice_expression(variable, cases[:middle])
+    later = choice_expression(variable, cases[middle:])
     return f"if(lt({variable},{cases[middle][0]}),{earlier},{later})"

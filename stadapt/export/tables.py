@@ -6,11 +6,11 @@ from typing import Any
 
 from stadapt.basics.units import Size
 from stadapt.config.options import DeliveryOptions
-from stadapt.delivery.planning.tools import delivery_codec
-from stadapt.delivery.planning.video import delivery_cue_times
 from stadapt.files.table import format_table
 from stadapt.ladder.record import Ladder, codec_of, settings_of
 from stadapt.source.opening import open_source
+from stadapt.title.tools import delivery_codec
+from stadapt.title.video_plans import delivery_cue_times
 
 FORMATS = ("ffmpeg", "json", "csv", "mediaconvert")
 

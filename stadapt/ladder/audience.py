@@ -56,10 +56,10 @@ def describe_audience(
             shares=tuple(round(float(each), 4) + 0.0 for each in outcome.shares),
         )
 
-    def evaluate_targets(name: str, targets: Sequence[int]) -> LadderForAudience:
-        """Choose rungs for `targets` by the same rules as the title's own, and evaluate them."""
-        goal = replace(search_result.goal, targets=tuple(targets))
-        return evaluate_rungs(name, choose_rungs(curves, goal, curves=curves)[0])
+    def evaluate_targets(name: str, bitrates: Sequence[int]) -> LadderForAudience:
+        """Choose rungs for `bitrates` by the same rules as the title's own, and evaluate them."""
+        targets = replace(search_result.targets, bitrates=tuple(bitrates))
+        return evaluate_rungs(name, choose_rungs(curves, targets, on_curves=True)[0])
 
     this_ladder = evaluate_rungs("This ladder", rungs)
     ladders = [

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from stadapt.basics.errors import InputError
 from stadapt.files.atomic import back_up, write_file
-from stadapt.ladder.plan import LadderRequest
 from stadapt.ladder.record import Ladder, codec_of, load_ladder
+from stadapt.ladder.request import LadderRequest
 
 
 def file_stem(title: str) -> str:

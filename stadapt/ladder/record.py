@@ -29,7 +29,7 @@ from stadapt.config.settings import SettingError, Settings, codec_for, validate
 from stadapt.decision.points import Point, Scout, Shape
 from stadapt.decision.rungs.bdrate import Savings
 from stadapt.decision.rungs.hull import Crossover
-from stadapt.decision.rungs.rung import QualityGoal, Rung
+from stadapt.decision.rungs.rung import CrfForecast, QualityGoal, Rung
 from stadapt.decision.search.sampling import Sample
 from stadapt.encode.codecs import Codec
 from stadapt.encode.descriptions import EncoderDescription
@@ -55,6 +55,7 @@ class _PointRecord(Record):
     quality: Number
     bitrate_interval: tuple[_AnyBitrate, _AnyBitrate] | None = None
     quality_interval: tuple[Number, Number] | None = None
+    is_forecast: bool | None = None
 
 
 class _ScoutRecord(_PointRecord):
@@ -73,6 +74,13 @@ class _GoalRecord(Record):
     at_own_shape: bool = False
 
 
+class _ForecastRecord(Record):
+    crf: Annotated[Number, Field(ge=-255, le=255)]
+    bitrate: _AnyBitrate
+    leeway: Annotated[Number, Field(ge=0, le=10)] | None = None
+    outcome: _AnyBitrate | None = None
+
+
 class _RungRecord(_PointRecord):
     target: Bitrate
     delivery_bitrate: _AnyBitrate | None = None
@@ -80,6 +88,9 @@ class _RungRecord(_PointRecord):
     goal: Annotated[_GoalRecord, AfterValidator(lambda goal: QualityGoal(**dict(goal)))] | None = (
         None
     )
+    forecast: (
+        Annotated[_ForecastRecord, AfterValidator(lambda f: CrfForecast(**dict(f)))] | None
+    ) = None
 
 
 class _StoredAs:
@@ -209,6 +220,7 @@ class Ladder(Record):
     rungs: Annotated[_Rungs, AfterValidator(_check_entry_count)]
     # The share of each rung's chunks that its promise was measured on. None if it is from probes.
     measured_share: Annotated[Number, Field(ge=0, le=1)] | None = None
+    frame_step: Annotated[int, Field(ge=1, le=1000)] | None = None  # chunks start on such frames
     bd_rate: Savings | None = None
     crossovers: tuple[CrossoverRecord, ...] | None = None  # estimated, if `bd_rate` is
     comparison: Comparison | None = None

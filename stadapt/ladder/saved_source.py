@@ -11,8 +11,8 @@ from stadapt.decision.rungs.rung import Rung
 from stadapt.decision.search.candidates import fit_to_height, nominal_height
 from stadapt.ladder.quality_goal import source_bitrate_cap
 from stadapt.ladder.record import Ladder, SourceRecord, codec_of, settings_of
-from stadapt.measure.analysis.source_analysis import analyse, run_analysis_pass
-from stadapt.measure.clip import Clip, content_digest, identify_source
+from stadapt.measure.analysis.source_analysis import analyse
+from stadapt.measure.clip import Clip, identify_source, source_digest
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.registry import get_metric, model_for_saved_ladder
 from stadapt.metrics.viewing import on_screen
@@ -25,7 +25,7 @@ from stadapt.source.paths import is_sequence
 from stadapt.source.tone_mapping import tone_mapped
 
 
-def open_ladder_source(
+async def open_ladder_source(
     ladder: Ladder, workers: Workers, moved_to: Path | None = None
 ) -> tuple[Clip, Ladder]:
     """Return the source that a ladder was made from, and the ladder to deliver it with.
@@ -34,26 +34,26 @@ def open_ladder_source(
     source's new path. Raises `InputError` if the source is missing or is a different video.
     """
     path = find_sources([moved_to])[0] if moved_to else ladder.source_path
-    record, cache = ladder.source, workers.workspace.cache
+    record = ladder.source
     if not (os.path.isfile(path) or is_sequence(path)):
         raise InputError(f"The ladder's source is not at {path}. Give its path with --source.")
     mismatch_error = InputError(
         f"{path} is not the video that this ladder was made from. Give that video with "
         "--source, or run `stadapt ladder` on this one."
     )
-    if record.digest and content_digest(path, cache) != record.digest:
+    if record.digest and await source_digest(path, workers) != record.digest:
         raise mismatch_error
-    clip = identify_source(_reopen(ladder, path), cache, record.digest)
+    clip = await identify_source(_reopen(ladder, path), workers, record.digest)
     if analysed := _with_stored_analysis(ladder, clip.source):
         return replace(clip, source=analysed), ladder
 
-    title = analyse(clip, workers)
+    title = await analyse(clip, workers)
     clip, ladder = title.clip, ladder.model_copy(update={"analysis": title.analysis})
     if _is_recorded(clip.source, record):
         return clip, ladder
     if not record.digest:
         raise mismatch_error
-    return clip, _refitted(ladder, clip, workers)
+    return clip, await _refitted(ladder, clip, workers)
 
 
 def _reopen(ladder: Ladder, path: Path) -> Source:
@@ -90,10 +90,10 @@ def _is_recorded(source: Source, record: SourceRecord) -> bool:
     return is_same_format and (*source.size, source.fps, source.frames) == recorded
 
 
-def _refitted(ladder: Ladder, clip: Clip, workers: Workers) -> Ladder:
+async def _refitted(ladder: Ladder, clip: Clip, workers: Workers) -> Ladder:
     """Return the ladder with its rungs fitted to the source as it is read now, and a warning."""
     source, record = clip.source, ladder.source
-    cap = source_bitrate_cap(clip, codec_of(ladder), workers.workspace.cache)
+    cap = await source_bitrate_cap(clip, codec_of(ladder), workers)
     old_size = Size(record.width, record.height)
     shape_error = source.size.width * old_size.height / (source.size.height * old_size.width) - 1
 
@@ -103,7 +103,9 @@ def _refitted(ladder: Ladder, clip: Clip, workers: Workers) -> Ladder:
             size = fit_to_height(source.size, nominal_height(size))
         fps = source.fps / max(1, round(record.fps / rung.fps))
         goal = rung.goal and replace(rung.goal, source_bitrate=cap)
-        return replace(rung, width=size.width, height=size.height, fps=fps, goal=goal)
+        return replace(
+            rung, width=size.width, height=size.height, fps=fps, goal=goal, forecast=None
+        )
 
     warning = WarningNote(
         "old-ladder",
@@ -113,7 +115,9 @@ def _refitted(ladder: Ladder, clip: Clip, workers: Workers) -> Ladder:
         "ladder's rungs. Its scores may not hold, so make it again for the best rungs.",
     )
     rungs, notes = tuple(map(refit, ladder.rungs)), (*ladder.notes, warning)
-    return ladder.model_copy(update={"rungs": rungs, "notes": notes, "measured_share": 0})
+    return ladder.model_copy(
+        update={"rungs": rungs, "notes": notes, "measured_share": 0, "frame_step": None}
+    )
 
 
 def is_refitted(ladder: Ladder) -> bool:
@@ -124,13 +128,6 @@ def is_refitted(ladder: Ladder) -> bool:
 def as_measured(ladder: Ladder, clip: Clip) -> Clip:
     """Return the ladder's source as its probes saw it: tone-mapped to SDR for an 8-bit codec."""
     return replace(clip, source=tone_mapped(clip.source)) if ladder.source.tone_mapped else clip
-
-
-def ladder_cuts(ladder: Ladder, clip: Clip, workers: Workers) -> tuple[int, ...]:
-    """Return the frame numbers of the source's cuts, detecting them if the ladder stores none."""
-    if ladder.analysis and ladder.analysis.cuts is not None:
-        return ladder.analysis.cuts
-    return run_analysis_pass(clip, workers).cuts
 
 
 def metric_of(ladder: Ladder, model: str | None = None) -> Metric:

@@ -6,17 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stadapt.basics.progress import current_stage
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.points import Candidate, Point
 from stadapt.decision.rungs.audience import ScreenScores
 from stadapt.decision.search.guided import Scouting
 from stadapt.decision.search.sampling import Sample, Sampling, scout_samples, split_into_pieces
-from stadapt.ladder.plan import LadderRequest
+from stadapt.ladder.request import LadderRequest
 from stadapt.measure.analysis.source_analysis import AnalysedTitle
 from stadapt.measure.measure_job import measure
 from stadapt.measure.measurement import Measurement
-from stadapt.measure.staging import remove_staged_frames
 from stadapt.metrics.interface import Metric
 from stadapt.run.workers import Workers
 
@@ -28,18 +26,22 @@ _MAX_UNSPLIT_SECONDS = 5
 
 
 @dataclass
-class EncodeCounts:
-    """How many encodes a ladder took, and how many were in the cache."""
+class WorkCount:
+    """How many encodes or files were made, and how many an earlier run had left."""
 
-    encoded: int = 0
+    made: int = 0
     reused: int = 0
-    chunks: int = 0  # encoded to measure the promises; the other two count probes and scouts
+
+    def add(self, *, is_new: bool) -> None:
+        """Count one more."""
+        self.made, self.reused = self.made + is_new, self.reused + (not is_new)
 
 
 class Sweep:
     """Measures candidates on the samples of `sampling`, or on the whole title if there is none.
 
-    Each measurement also adds its scores on the audience's screens to `screen_scores`.
+    Each measurement also adds its scores on the audience's screens to `screen_scores`. If it
+    `is_brief`, its probes take only the samples that scouts would.
     """
 
     def __init__(
@@ -48,10 +50,12 @@ class Sweep:
         title: AnalysedTitle,
         sampling: Sampling | None,
         workers: Workers,
-        counts: EncodeCounts,
+        count: WorkCount,
+        *,
+        is_brief: bool = False,
     ) -> None:
         self._request, self._clip, self._sampling = request, title.clip, sampling
-        self._workers, self._counts = workers, counts
+        self._workers, self._count = workers, count
         self._audience_metrics = request.audience_metrics
         self.screen_scores = ScreenScores(request.metric.ceiling)
         source = title.clip.source
@@ -64,20 +68,21 @@ class Sweep:
             self._scout_samples = scout_samples(
                 source.frames, source.fps, len(title.analysis.cuts or ()) + 1
             )
+        if is_brief:
+            self._samples = self._scout_samples
+            self._sampling = sampling and sampling.scout_subset()
+        is_whole = sum(each.frames for each in self._samples) == source.frames
+        self.samples = () if is_whole else tuple(self._samples)
 
-    def __call__(
+    async def __call__(
         self,
         batch: Sequence[Candidate],
-        later: Sequence[Candidate] = (),
         metric: Metric | None = None,
     ) -> list[Point]:
-        """Return a point for each candidate of `batch`, by the ladder's metric or by `metric`.
-
-        `later` is a guess at the candidates still to come, for the progress bar.
-        """
+        """Return a point for each candidate of `batch`, by the ladder's metric or by `metric`."""
         metric, points = metric or self._request.metric, []
-        measurements = self._measure_samples(
-            batch, later, self._samples, self._request.settings.speed, metric
+        measurements = await self._measure_samples(
+            batch, self._samples, self._request.settings.speed, metric
         )
         for candidate, results in zip(batch, measurements, strict=True):
             point = _pool_samples(candidate, self._samples, results, metric)
@@ -94,8 +99,8 @@ class Sweep:
         if preset is None:
             return None
 
-        def scout(batch: Sequence[Candidate], later: Sequence[Candidate]) -> list[Point]:
-            measurements = self._measure_samples(batch, later, self._scout_samples, preset, metric)
+        async def scout(batch: Sequence[Candidate]) -> list[Point]:
+            measurements = await self._measure_samples(batch, self._scout_samples, preset, metric)
             pairs = zip(batch, measurements, strict=True)
             points = [
                 _pool_samples(each, self._scout_samples, results, metric) for each, results in pairs
@@ -108,38 +113,23 @@ class Sweep:
         )
         return Scouting(scout, SCOUT_COST * scout_frames / probe_frames)
 
-    def close(self) -> None:
-        """Delete the title's scratch files."""
-        for start, frames in {(s.start, s.frames) for s in (*self._samples, *self._scout_samples)}:
-            remove_staged_frames(self._clip.window(start, frames), self._workers.runner)
-
-    def _measure_samples(
+    async def _measure_samples(
         self,
         batch: Sequence[Candidate],
-        later: Sequence[Candidate],
         samples: Sequence[Sample],
         speed: str,
         metric: Metric,
     ) -> list[list[Measurement]]:
         """Return the measurements, indexed by candidate and then by sample."""
-        effort = 1 if speed == self._request.settings.speed else SCOUT_COST
         clips = [self._clip.window(each.start, each.frames) for each in samples]
         screen_metrics = self._audience_metrics if metric is self._request.metric else []
         extractors = tuple(
             {e.extractor.identity: e.extractor for e in (metric, *screen_metrics)}.values()
         )
-        probes = [
-            self._request.probe(clip, candidate, speed, effort)
-            for candidate in batch
-            for clip in clips
-        ]
-        seconds = float(sum(each.frames for each in self._samples) / self._clip.source.fps)
-        later_cost = seconds * sum(each.cost for each in later)
-        current_stage().set_remaining(later_cost + sum(probe.cost for probe in probes))
-        results = measure(probes, extractors, self._workers)
-        encoded = sum(each.was_encoded for each in results)
-        self._counts.encoded += encoded
-        self._counts.reused += len(results) - encoded
+        probes = [self._request.probe(clip, each, speed) for each in batch for clip in clips]
+        results = await measure(probes, extractors, self._workers)
+        for each in results:
+            self._count.add(is_new=each.was_encoded)
         by_candidate = [
             results[start : start + len(clips)] for start in range(0, len(probes), len(clips))
         ]

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.allocation.quality_loop import MAX_SHORTFALL
@@ -12,14 +11,9 @@ from stadapt.decision.rungs.curves import read_curve
 from stadapt.decision.rungs.placement import bitrate_span
 from stadapt.decision.rungs.rung import Rung
 from stadapt.decision.search.strategies import Rules, SearchResult
-from stadapt.ladder.plan import SearchPlan
-from stadapt.ladder.promises import PromiseMeasurer
-from stadapt.ladder.quality_goal import source_bitrate_cap
-from stadapt.ladder.sweep import Sweep
-from stadapt.measure.clip import Clip
+from stadapt.ladder.quality_goal import score_scale
+from stadapt.ladder.request import SearchSpace
 from stadapt.metrics.registry import get_metric
-from stadapt.rendition.goal import score_scale
-from stadapt.run.cache import Cache
 
 logger = logging.getLogger(__name__)
 
@@ -28,32 +22,16 @@ _CLEAR_LEAD = 0.4  # as a share of the metric's tolerance: 2 points of vstr
 _SAME_BITRATE = 0.97  # a target that is this share of another is the same but for rounding
 
 
-def measure_top_rung(
-    plan: SearchPlan, clip: Clip, measurer: PromiseMeasurer, cache: Cache
-) -> tuple[Rung | None, int | None]:
-    """Return the largest shape's rung at the quality goal, and the ladder's top bitrate."""
-    if plan.goal.targets:
-        return None, None
-    cap = source_bitrate_cap(clip, plan.request.codec, cache)
-    if plan.quality is None:
-        return None, cap
-    # The rungs are not chosen yet, but the lowest one usually has the lowest frame rate.
-    shapes = [plan.top_shape] if plan.request.settings.rungs == 1 else plan.shapes
-    goal = replace(plan.quality, source_bitrate=cap)
-    top = measurer.rung_for_goal(plan.top_shape, goal, shapes)
-    return top, top.promised.bitrate
-
-
 def stops_at_goal(rules: Rules, search_result: SearchResult) -> bool:
     """Return whether the goal decides the top rung, and not --min-bitrate or an audience."""
     placement = rules.rules if isinstance(rules, AudiencePlacement) else rules
     highest = bitrate_span(search_result.curves, placement)[1]
     is_above_minimum = (placement.top_bitrate or 0) >= (placement.min_bitrate or 0)
-    return is_above_minimum and search_result.goal.targets[-1] >= _SAME_BITRATE * highest
+    return is_above_minimum and search_result.targets.bitrates[-1] >= _SAME_BITRATE * highest
 
 
 def top_rung_notes(
-    rungs: Sequence[Rung], top: Rung | None, top_bitrate: int | None, plan: SearchPlan
+    rungs: Sequence[Rung], top: Rung | None, top_bitrate: int | None, space: SearchSpace
 ) -> list[str]:
     """Return a note if something else than the goal, or than the hull, decided the top rung."""
     bitrate = rungs[-1].promised.bitrate
@@ -66,53 +44,31 @@ def top_rung_notes(
         ]
     if not top and top_bitrate and _SAME_BITRATE * top_bitrate <= bitrate <= top_bitrate:
         return [
-            f"The {plan.request.codec.name} ladder stops at the source's own bitrate of "
+            f"The {space.request.codec.name} ladder stops at the source's own bitrate of "
             f"{format_bitrate(top_bitrate)}. For higher rungs, give --targets."
         ]
     return []
 
 
-def place_top_rung(
-    rungs: Sequence[Rung],
-    largest: Rung,
-    plan: SearchPlan,
-    search_result: SearchResult,
-    measurer: PromiseMeasurer,
-    sweep: Sweep,
-) -> list[Rung]:
-    """Return `rungs` with the last one replaced by a rung that reaches the goal.
+def is_rival(chosen: Rung, largest: Rung, curves: Sequence[Point], space: SearchSpace) -> bool:
+    """Return whether to try the goal at the shape of the `chosen` top rung too.
 
-    `largest` is what `measure_top_rung` gave. The hull may prefer a smaller shape, but it ranks by
-    another metric than the goal's. If its lead is clear, both are measured and the goal decides.
+    The search ranks by another metric than the goal's, so a smaller shape needs a clear lead.
     """
-    chosen, top = rungs[-1], largest
-    assert largest.goal
-    is_required = chosen.shape.size in plan.goal.required
-    lead = (
-        chosen.promised.quality - read_curve(search_result.curves, largest.shape, chosen.target)[1]
-    )
+    lead = chosen.promised.quality - read_curve(curves, largest.shape, chosen.target)[1]
     # Scores at two rungs' own shapes could not be compared.
-    has_lead = lead > _CLEAR_LEAD * plan.request.metric.tolerance and not largest.goal.at_own_shape
-    if chosen.shape != largest.shape and (is_required or has_lead):
-        top = measurer.rung_for_goal(chosen.shape, largest.goal, [each.shape for each in rungs])
-        if not is_required:
-            top = _better_for_goal(
-                [top, largest], score_scale(get_metric(largest.goal.metric)).point
-            )
-    probe = chosen.measured
-    if top.shape != chosen.shape or probe.bitrate > top.promised.bitrate:
-        (probe,) = sweep([_probe_under(top, search_result.curves).candidate])
-    return _with_top_rung(rungs, top, probe)
+    is_comparable = largest.goal and not largest.goal.at_own_shape
+    has_lead = bool(is_comparable) and lead > _CLEAR_LEAD * space.request.metric.tolerance
+    is_required = chosen.shape.size in space.targets.required
+    return chosen.shape != largest.shape and (is_required or has_lead)
 
 
-def _better_for_goal(rungs: Sequence[Rung], point: float) -> Rung:
-    """Return the rung that reaches its goal with the fewest bits, or else the one nearest to it.
-
-    `point` is one point of the goal's metric, on VMAF's scale.
-    """
+def better_for_goal(rungs: Sequence[Rung]) -> Rung:
+    """Return the rung that reaches its goal with the fewest bits, or else the one nearest to it."""
 
     def shortfall_and_bitrate(rung: Rung) -> tuple[float, int]:
         assert rung.goal
+        point = score_scale(get_metric(rung.goal.metric)).point
         shortfall = rung.goal.score - (rung.goal.expected_score or 0)
         return max(shortfall, 2 * MAX_SHORTFALL * point), rung.promised.bitrate
 
@@ -122,21 +78,17 @@ def _better_for_goal(rungs: Sequence[Rung], point: float) -> Rung:
     return best
 
 
-def _probe_under(top: Rung, curves: Sequence[Point]) -> Point:
-    """Return the point of the top rung's curve that is nearest under its bitrate."""
-    curve = [each for each in curves if each.shape == top.shape]
-    under = [each for each in curve if each.bitrate <= top.promised.bitrate]
+def point_under(rung: Rung, curves: Sequence[Point]) -> Point:
+    """Return the point of a rung's curve that is nearest under its bitrate."""
+    curve = [each for each in curves if each.shape == rung.shape]
+    under = [each for each in curve if each.bitrate <= rung.promised.bitrate]
     return min(under, key=lambda each: each.qp) if under else max(curve, key=lambda each: each.qp)
 
 
-def _with_top_rung(rungs: Sequence[Rung], top: Rung, probe: Point) -> list[Rung]:
-    """Return `rungs` with `top` in place of the last. It records the measured `probe`."""
+def with_top_rung(rungs: Sequence[Rung], top: Rung) -> list[Rung]:
+    """Return `rungs` with `top` in place of the last."""
     bitrate = top.promised.bitrate
-    recorded = replace(
-        Rung.at(probe, bitrate),
-        delivery_bitrate=bitrate,
-        delivery_quality=top.delivery_quality,
-        goal=top.goal,
-    )
-    lower = (each for each in rungs[:-1] if each.promised.bitrate * _MIN_STEP_TO_TOP <= bitrate)
-    return [*lower, recorded]
+    return [
+        *(each for each in rungs[:-1] if each.promised.bitrate * _MIN_STEP_TO_TOP <= bitrate),
+        top,
+    ]

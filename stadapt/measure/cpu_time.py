@@ -1,19 +1,21 @@
-"""Rough CPU times of the long steps. They weigh the steps in the progress bar, and nothing else.
+"""Rough CPU times of the long steps. They order the jobs, and weigh the stages of a run.
 
 Only their ratios matter, as the time left comes from the pace of the run so far.
 """
 
+import math
+
 from stadapt.basics.units import Size
 from stadapt.decision.points import Shape
-from stadapt.decision.rungs.rung import Rung
+from stadapt.decision.rungs.rung import QualityGoal
 from stadapt.encode.codecs import PRESET_NAMES, Codec
 from stadapt.source.description import Source
 
 _PIXELS = 640 * 360  # the times below are in seconds, for one frame of this size
 _X265_FRAME, _SCORED_FRAME, _PROXY_FRAME, _VMAF_FRAME = 0.025, 0.0025, 0.018, 0.009
 _SIZE_POWER = 0.75  # as measured from 360p to 1080p, for encoding and scoring alike
-_BITRATE_POWER = 0.35  # a picture of one size is quicker to encode in fewer bits
-_PACKAGING_SHARE = 0.1  # of the time that scoring a rendition takes
+_AUDIO_SECOND = 0.02
+_PACKAGING_SHARE = 0.05  # of the time that scoring a rendition takes
 _BY_FORMAT = {"h264": 0.3, "vp9": 1.5}  # relative to x265
 _BY_SPEED = dict(zip(PRESET_NAMES, (0.25, 0.3, 0.5, 0.55, 0.7, 1, 2.5, 8, 14, 30), strict=True))
 
@@ -27,10 +29,10 @@ def encode_seconds(
     return float(source.frames * encoding * shape.fps / source.fps) + scoring_seconds(source)
 
 
-def rung_effort(rung: Rung, top: Rung) -> float:
-    """Return the `effort` of a rung's encode, where the top rung's is 1."""
-    ours, tops = (each.promised.bitrate / _size_factor(each.shape.size) for each in (rung, top))
-    return float((ours / tops) ** _BITRATE_POWER)
+def qp_effort(qp: int, codec: Codec) -> float:
+    """Return the `effort` of an encode at about this QP. It is quicker in fewer bits."""
+    ours, usual = (1 + math.exp((26 - each) / 8) for each in (codec.qp_scale.as_x265(qp), 29))
+    return float(ours / usual)
 
 
 def scoring_seconds(source: Source) -> float:
@@ -38,9 +40,16 @@ def scoring_seconds(source: Source) -> float:
     return float(source.frames * _SCORED_FRAME * _size_factor(source.size))
 
 
-def vmaf_seconds(source: Source, frame_step: int) -> float:
-    """Return the time that libvmaf takes on every `frame_step`-th frame."""
-    return float(source.frames / frame_step * _VMAF_FRAME * _size_factor(source.size))
+def goal_seconds(source: Source, goal: QualityGoal) -> float:
+    """Return the time to score one version of `source` by the goal's metric."""
+    if goal.metric != "vmaf":
+        return scoring_seconds(source)
+    return float(source.frames / goal.frame_step * _VMAF_FRAME * _size_factor(source.size))
+
+
+def audio_seconds(source: Source) -> float:
+    """Return the time to encode one audio track of `source`."""
+    return _AUDIO_SECOND * source.seconds
 
 
 def analysis_seconds(source: Source) -> float:
@@ -49,10 +58,9 @@ def analysis_seconds(source: Source) -> float:
     return proxies + scoring_seconds(source)
 
 
-def finishing_seconds(source: Source, renditions: int, *, verify: bool) -> tuple[float, float]:
-    """Return the times to package and to verify this many renditions."""
-    scoring = scoring_seconds(source) * renditions
-    return _PACKAGING_SHARE * scoring, scoring * verify
+def packaging_seconds(source: Source) -> float:
+    """Return the time to mux or to segment one version of `source`."""
+    return _PACKAGING_SHARE * scoring_seconds(source)
 
 
 def _size_factor(size: Size) -> float:

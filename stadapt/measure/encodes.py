@@ -11,7 +11,7 @@ from stadapt.encode.codecs import X265, Codec
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import EncodeSpec, probe_spec
 from stadapt.measure.clip import Clip
-from stadapt.metrics.interface import Extractor
+from stadapt.measure.cpu_time import encode_seconds, qp_effort
 from stadapt.run.cache import Cache, cache_key
 
 _PACKET_HEADER = struct.Struct("<I?")  # the frame's number, and whether it is a keyframe
@@ -24,8 +24,7 @@ class Encode:
     clip: Clip
     spec: EncodeSpec
     backend: Backend = PYAV
-    cost: float = field(default=1, compare=False)  # proportional to its time, within its batch
-    extra_extractors: tuple[Extractor, ...] = ()  # that score this encode, but not its whole batch
+    cost: float = field(default=1, compare=False)  # a guess at its CPU seconds, with scoring
 
     @property
     def step(self) -> int:
@@ -42,10 +41,17 @@ class Encode:
         records = cache.get("encodes", self.key)
         return None if records is None else map(_unpack, records)
 
-    def store_packets(self, cache: Cache, packets: Iterable[Packet]) -> Iterator[Packet]:
+    def is_cached(self, cache: Cache) -> bool:
+        """Return whether the cache has the packets, without reading them."""
+        return cache.has("encodes", self.key)
+
+    def store_packets(self, cache: Cache, packets: Iterable[Packet]) -> None:
+        """Cache the packets."""
+        cache.put("encodes", self.key, map(_pack, packets))
+
+    def store_and_read(self, cache: Cache, packets: Iterable[Packet]) -> Iterator[Packet]:
         """Cache the packets and return a reader of them, so that they need not fit in memory."""
-        records = (_PACKET_HEADER.pack(p.frame, p.is_keyframe) + p.data for p in packets)
-        return map(_unpack, cache.put_and_get("encodes", self.key, records))
+        return map(_unpack, cache.put_and_get("encodes", self.key, map(_pack, packets)))
 
     def discard_packets(self, cache: Cache) -> None:
         """Delete the cached packets to free their space. The measurement stays in the cache."""
@@ -58,6 +64,10 @@ class Encode:
         return f"{self.clip.source.window_name} as {self.spec}"
 
 
+def _pack(packet: Packet) -> bytes:
+    return _PACKET_HEADER.pack(packet.frame, packet.is_keyframe) + packet.data
+
+
 def _unpack(record: bytes) -> Packet:
     return Packet(record[_PACKET_HEADER.size :], *_PACKET_HEADER.unpack_from(record))
 
@@ -68,13 +78,8 @@ def probe_encode(
     codec: Codec = X265,
     speed: str = "medium",
     backend: Backend = PYAV,
-    *,
-    effort: float = 1,
 ) -> Encode:
-    """Return the trial encode of a clip at a candidate's size, frame rate and QP.
-
-    `effort` is the time that this preset takes, relative to the others in the same search.
-    """
+    """Return the trial encode of a clip at a candidate's size, frame rate and QP."""
     (size, fps), qp = candidate
-    cost = effort * candidate.cost * clip.source.seconds
+    cost = encode_seconds(clip.source, candidate.shape, codec, speed, qp_effort(qp, codec))
     return Encode(clip, probe_spec(codec, speed, size, fps, qp), backend, cost)

@@ -1,9 +1,7 @@
 """The job that measures encodes on a worker, and the caching of its measurements."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -24,14 +22,16 @@ from stadapt.measure.reference import (
     MAX_HELD_BYTES,
     Reference,
     StagedReference,
-    held_reference,
+    chunk_reference,
     window_bytes,
 )
-from stadapt.measure.staging import chunk_frames
 from stadapt.measure.video_job import VideoJob
-from stadapt.metrics.interface import Extractor, ReducedReference
+from stadapt.metrics.interface import Extractor
 from stadapt.metrics.numeric.analysis import Stretch
 from stadapt.run.cache import Cache, cache_key
+from stadapt.run.cpu_meter import cpu_seconds
+from stadapt.run.queue import Urgency
+from stadapt.run.strands import together
 from stadapt.run.workers import Workers
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Source
@@ -40,80 +40,62 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class MeasureJob(VideoJob):
-    """Make and score one or more encodes of the same clip.
+class MeasureJob(VideoJob[tuple[Measurement, list[Packet]]]):
+    """Make and score an encode.
 
     A probe's packets stay in the worker's cache. A chunk's are returned with its measurement,
     because they will be delivered, and a cluster's workers do not share the caller's cache.
     """
 
-    encodes: tuple[Encode, ...]
+    encode: Encode
     extractors: tuple[Extractor, ...]
 
     @property
     @override
     def sources(self) -> tuple[Source, ...]:
-        return (self.encodes[0].clip.source,)
+        return (self.encode.clip.source,)
 
     @property
     @override
     def cost(self) -> float:
-        return sum(encode.cost for encode in self.encodes)
+        return self.encode.cost
 
     @property
     @override
     def peak_bytes(self) -> float:
         held_bytes = window_bytes(self.sources[0])
-        is_held = self._is_chunk and held_bytes <= MAX_HELD_BYTES
-        return super().peak_bytes + (2 * held_bytes if is_held else 0)
+        is_held = self.encode.spec.is_chunk and held_bytes <= MAX_HELD_BYTES
+        return super().peak_bytes + is_held * held_bytes
 
     @property
     @override
     def inputs(self) -> tuple[Path, ...]:
-        programs = (path for encode in self.encodes for path in encode.backend.files)
-        return (*super().inputs, *programs)
+        return (*super().inputs, *self.encode.backend.files)
 
     @property
-    def _is_chunk(self) -> bool:
-        return self.encodes[0].spec.is_chunk
+    @override
+    def shares(self) -> str | None:
+        return self.encode.clip.key if self.encode.spec.is_chunk else None
 
-    def __call__(
-        self, workspace: Workspace, threads: int
-    ) -> list[tuple[Measurement, list[Packet]]]:
-        """Return each encode's measurement, and its packets if it is a chunk."""
-        with self._reference(workspace) as reference:
-            return [self._measure(each, reference, workspace, threads) for each in self.encodes]
-
-    @contextmanager
-    def _reference(self, workspace: Workspace) -> Iterator[Reference]:
-        if self._is_chunk:
-            read = partial(chunk_frames, self.encodes[0].clip, workspace)
-            shares_a_size = len({each.spec.size for each in self.encodes}) < len(self.encodes)
-            with held_reference(self.sources[0], read, reuse_scaled=shares_a_size) as held:
-                yield held
-            return
-        staged = StagedReference(self.encodes[0].clip, workspace)
-        for extractor in self.extractors:
-            if isinstance(extractor, ReducedReference):
-                staged.prepare_signature(extractor)
-        yield staged
-
-    def _measure(
-        self, encode: Encode, reference: Reference, workspace: Workspace, threads: int
-    ) -> tuple[Measurement, list[Packet]]:
-        work = encode.cost / self.cost
-        packets, was_encoded = get_or_encode_packets(
-            encode, reference, workspace, threads, ENCODING_SHARE * work
+    @override
+    def __call__(self, workspace: Workspace, threads: int) -> tuple[Measurement, list[Packet]]:
+        encode, clip = self.encode, self.encode.clip
+        reference: Reference
+        if encode.spec.is_chunk:
+            reference = workspace.shared(self.shares, partial(chunk_reference, clip, workspace))
+        else:
+            reference = StagedReference(clip, workspace)
+            reference.prepare_signatures(self.extractors)
+        started = cpu_seconds()
+        packets, is_new = get_or_encode_packets(
+            encode, reference, workspace, threads, ENCODING_SHARE
         )
-        returned = list(packets) if self._is_chunk else []
+        returned = list(packets) if encode.spec.is_chunk else []
+        seconds = cpu_seconds() - started if is_new else None
         measurement = measure_packets(
-            reference,
-            returned or packets,
-            encode.spec,
-            (*self.extractors, *encode.extra_extractors),
-            SCORING_SHARE * work,
+            reference, returned or packets, encode.spec, self.extractors, SCORING_SHARE
         )
-        return replace(measurement, was_encoded=was_encoded), returned
+        return replace(measurement, encode_seconds=seconds), returned
 
 
 def get_or_encode_packets(
@@ -124,75 +106,52 @@ def get_or_encode_packets(
         logger.debug("Cache hit: the packets of %s.", encode)
         return cached, False
     packets = encode_frames(reference, encode.spec, encode.backend, threads, work)
-    return packets if encode.spec.is_chunk else encode.store_packets(workspace.cache, packets), True
+    return packets if encode.spec.is_chunk else encode.store_and_read(
+        workspace.cache, packets
+    ), True
 
 
-def measure(
-    encodes: Sequence[Encode], extractors: Sequence[Extractor], workers: Workers
+async def measure(
+    encodes: Iterable[Encode], extractors: Sequence[Extractor], workers: Workers
 ) -> list[Measurement]:
-    """Return each encode's measurement, from the cache where it has one.
-
-    The rest run on the workers, and each is cached as soon as it is finished.
-    """
-    measurements, missing, stage = {}, [], current_stage()
-    for encode in dict.fromkeys(encodes):
-        if cached := _load_measurement(workers.workspace.cache, encode, extractors):
-            logger.debug("Cache hit: the measurement of %s.", encode)
-            measurements[encode] = cached
-            stage.set_remaining(max(0, stage.left - encode.cost))
-        else:
-            missing.append(encode)
-    measurements |= _run_jobs(missing, extractors, workers)
-    return [measurements[encode] for encode in encodes]
+    """Return each encode's measurement."""
+    return await together(measure_one(each, extractors, workers) for each in encodes)
 
 
-def remake_lost_chunks(
-    chunks: Iterable[Encode], extractors: Sequence[Extractor], workers: Workers
-) -> int:
-    """Encode again the chunks whose packets have left the cache, and return their number."""
-    lost = [chunk for chunk in chunks if chunk.cached_packets(workers.workspace.cache) is None]
-    return len(_run_jobs(lost, extractors, workers))
-
-
-def chunk_packets(chunk: Encode, workers: Workers) -> Iterable[Packet]:
-    """Return a chunk's packets. They are made again if another run has just evicted them."""
-    if (cached := chunk.cached_packets(workers.workspace.cache)) is not None:
+async def measure_one(
+    encode: Encode,
+    extractors: Sequence[Extractor],
+    workers: Workers,
+    urgency: Urgency = Urgency.DECIDING,
+) -> Measurement:
+    """Return an encode's measurement, from the cache or else as `make_and_cache` does."""
+    if cached := _load_measurement(workers.workspace.cache, encode, extractors):
+        logger.debug("Cache hit: the measurement of %s.", encode)
+        current_stage().left = max(0, current_stage().left - encode.cost)
         return cached
-    ((_, [(_, packets)]),) = workers.runner.run(
-        [MeasureJob((replace(chunk, extra_extractors=()),), ())]
-    )
-    return packets
+    return await make_and_cache(encode, extractors, workers, urgency)
 
 
-def _run_jobs(
-    encodes: Sequence[Encode], extractors: Sequence[Extractor], workers: Workers
-) -> dict[Encode, Measurement]:
-    jobs = [
-        MeasureJob(group, tuple(extractors))
-        for group in _group_into_jobs(encodes, workers.runner.cores)
-    ]
+async def make_and_cache(
+    encode: Encode, extractors: Sequence[Extractor], workers: Workers, urgency: Urgency
+) -> Measurement:
+    """Measure an encode on a worker, and cache the result at once."""
     # In a file that cannot seek, a worker would have to start again to reach an earlier chunk.
-    in_order = any(e.spec.is_chunk and not e.clip.source.storage.seekable for e in encodes)
-    cache, measurements = workers.workspace.cache, {}
-    for index, results in workers.runner.run(jobs, in_order=in_order):
-        for encode, (measurement, packets) in zip(jobs[index].encodes, results, strict=True):
-            if packets:
-                encode.store_packets(cache, packets)
-            _remember(cache, encode, measurement)
-            measurements[encode] = measurement
-    return measurements
+    in_order = not encode.clip.source.storage.seekable
+    job, cache = MeasureJob(encode, tuple(extractors)), workers.workspace.cache
+    measurement, packets = await workers.run(job, urgency, in_order=in_order)
+    if packets:
+        encode.store_packets(cache, packets)
+    _remember(cache, encode, measurement)
+    return measurement
 
 
-def _group_into_jobs(encodes: Sequence[Encode], cores: int) -> list[tuple[Encode, ...]]:
-    """Give each probe a job. A chunk's encodes share one, so that its frames are decoded once."""
-    by_first_frame = defaultdict(list)
-    for encode in sorted(encodes, key=lambda encode: encode.spec.size):
-        if encode.spec.is_chunk:
-            by_first_frame[encode.clip.source.first_frame, encode.clip.key].append(encode)
-    groups = [tuple(by_first_frame[start]) for start in sorted(by_first_frame)]
-    if len(groups) < 2 * cores - 1:  # too few to keep the cores busy
-        groups = [(encode,) for group in groups for encode in group]
-    return [*groups, *((encode,) for encode in encodes if not encode.spec.is_chunk)]
+def chunk_packets(chunk: Encode, workspace: Workspace) -> Iterable[Packet]:
+    """Return a chunk's packets. They are made again if another run has just evicted them."""
+    if (cached := chunk.cached_packets(workspace.cache)) is not None:
+        return cached
+    with chunk_reference(chunk.clip, workspace) as reference:
+        return list(encode_frames(reference, chunk.spec, chunk.backend))
 
 
 def _entry_key(encode: Encode, extractor_identity: str) -> str:
@@ -211,7 +170,7 @@ def _load_measurement(
 ) -> Measurement | None:
     stretches: dict[str, list[Stretch]] = {}
     measurement = None
-    for extractor in (*extractors, *encode.extra_extractors):
+    for extractor in extractors:
         if (entry := cache.get_json("scores", _entry_key(encode, extractor.identity))) is None:
             return None
         measurement = Measurement.from_json(entry)

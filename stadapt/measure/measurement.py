@@ -6,7 +6,7 @@ Probes, proxies and delivered chunks are all measured here.
 import logging
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from stadapt.basics.errors import StadaptError
@@ -37,11 +37,17 @@ class Measurement:
     frame_bytes: list[int]  # of each frame in the elementary stream, in display order
     mp4_bytes: int  # of all frames as MP4 samples, which leave out the parameter sets
     stretches: dict[str, list[Stretch]]  # by the extractor's identity
-    was_encoded: bool = False  # False if the packets or the whole measurement came from the cache
+    # The CPU time of scaling and encoding. None if the cache had the packets, or all of this.
+    encode_seconds: float | None = field(default=None, compare=False)
+
+    @property
+    def was_encoded(self) -> bool:
+        """Whether the encode is new work."""
+        return self.encode_seconds is not None
 
     def to_json(self) -> dict[str, Any]:
         """Return the form that the cache holds."""
-        return {name: value for name, value in vars(self).items() if name != "was_encoded"}
+        return {name: value for name, value in vars(self).items() if name != "encode_seconds"}
 
     @classmethod
     def from_json(cls, entry: Mapping[str, Any]) -> "Measurement":

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from typing_extensions import override
 
 from stadapt.measure.clip import Clip, content_digest
+from stadapt.measure.cpu_time import scoring_seconds
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor
 from stadapt.metrics.numeric.analysis import Geometry, Stretch
@@ -25,7 +26,7 @@ class PairResult(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PairJob(VideoJob):
+class PairJob(VideoJob[PairResult]):
     """Extract each extractor's features from a pair of files, unless the cache has them."""
 
     pair: Pair
@@ -39,7 +40,7 @@ class PairJob(VideoJob):
     @property
     @override
     def cost(self) -> float:
-        return self.pair.reference.size.pixels * self.pair.reference.frames
+        return scoring_seconds(self.pair.reference)
 
     def __call__(self, workspace: Workspace, threads: int) -> PairResult:
         """Return the pair's features, computing only those that the cache lacks."""

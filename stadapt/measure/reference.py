@@ -1,14 +1,15 @@
 """The source frames that an encode is made from and scored against.
 
 A probe's clip may be long, and many jobs share it, so its frames wait in scratch files. A chunk or
-a proxy is short, and one job makes all of its encodes, so its frames are held in memory.
+a proxy is short, so its frames are held in memory.
 """
 
 import logging
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 
 from filelock import Timeout
 from typing_extensions import override
@@ -18,12 +19,12 @@ from stadapt.basics.units import Size
 from stadapt.files.arrays import pack, unpack
 from stadapt.measure.clip import Clip
 from stadapt.measure.staging import reference_frames, staged_frames
-from stadapt.metrics.interface import ReducedReference
+from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.numeric.analysis import Description, Geometry
 from stadapt.metrics.restore import restore
 from stadapt.run.cache import cache_key
 from stadapt.run.workspace import Workspace
-from stadapt.source.description import Source, planar_420
+from stadapt.source.description import Source
 from stadapt.source.filters import needs_no_decoding
 from stadapt.source.frames.planes import Frame, read_raw, scale_frames, write_raw
 from stadapt.source.headers.raw_layout import Layout
@@ -55,17 +56,11 @@ class Reference(ABC):
 
 
 class HeldReference(Reference):
-    """A short window of a source. Each call of `read` returns its frames from the start.
+    """A short window of a source. Each call of `read` returns its frames from the start."""
 
-    With `reuse_scaled`, the frames at the latest size are kept for the next encode of that size.
-    """
-
-    def __init__(
-        self, source: Source, read: Callable[[], Iterable[Frame]], *, reuse_scaled: bool = False
-    ) -> None:
+    def __init__(self, source: Source, read: Callable[[], Iterable[Frame]]) -> None:
         super().__init__(source)
-        self._read, self._reuse_scaled = read, reuse_scaled
-        self._scaled: dict[Layout, list[Frame]] = {}
+        self._read = read
         self._signatures: dict[str, list[Description]] = {}
 
     @override
@@ -74,13 +69,7 @@ class HeldReference(Reference):
 
     @override
     def scaled_frames(self, size: Size, depth: int, step: int) -> Iterable[Frame]:
-        layout = Layout(size, planar_420(depth))
-        if not self._reuse_scaled or layout.frame_bytes * self.source.frames > MAX_HELD_BYTES:
-            return scale_frames(self._read(), size, depth, step)
-        if layout not in self._scaled:
-            self._scaled.clear()
-            self._scaled[layout] = list(scale_frames(self._read(), size, depth))
-        return self._scaled[layout][::step]
+        return scale_frames(self._read(), size, depth, step)
 
     @override
     def signature(self, extractor: ReducedReference) -> Iterator[Description]:
@@ -96,23 +85,24 @@ def window_bytes(window: Source) -> int:
 
 
 @contextmanager
-def held_reference(
-    window: Source, read: Callable[[], Iterable[Frame]], *, reuse_scaled: bool = False
-) -> Iterator[HeldReference]:
+def held_reference(window: Source, read: Callable[[], Iterable[Frame]]) -> Iterator[HeldReference]:
     """Decode a window once: into memory, or into a temporary file if it is too large for that."""
     if window_bytes(window) <= MAX_HELD_BYTES:
         frames = list(read())
         window.check_frame_count(len(frames), 1)
-        yield HeldReference(window, lambda: frames, reuse_scaled=reuse_scaled)
+        yield HeldReference(window, lambda: frames)
     elif window.storage.raw or needs_no_decoding(window):
-        yield HeldReference(window, read, reuse_scaled=reuse_scaled)
+        yield HeldReference(window, read)
     else:
         layout, indices = Layout(window.size, window.pix_fmt), range(window.frames)
         with tempfile.TemporaryFile() as file:
             write_raw(file, read())
-            yield HeldReference(
-                window, lambda: read_raw(file, layout, indices), reuse_scaled=reuse_scaled
-            )
+            yield HeldReference(window, lambda: read_raw(file, layout, indices))
+
+
+def chunk_reference(clip: Clip, workspace: Workspace) -> AbstractContextManager[HeldReference]:
+    """Hold a chunk's frames, for all the encodes of it that a worker makes in a row."""
+    return held_reference(clip.source, partial(reference_frames, clip, workspace, is_chunk=True))
 
 
 class StagedReference(Reference):
@@ -134,10 +124,11 @@ class StagedReference(Reference):
     def signature(self, extractor: ReducedReference) -> Iterator[Description]:
         return self._signature(extractor, timeout=-1)
 
-    def prepare_signature(self, extractor: ReducedReference) -> None:
-        """Compute the signature now, unless another worker is already doing so."""
-        with suppress(Timeout):
-            self._signature(extractor, timeout=0)
+    def prepare_signatures(self, extractors: Iterable[Extractor]) -> None:
+        """Compute the signatures now, unless another worker is already doing so."""
+        for extractor in (each for each in extractors if isinstance(each, ReducedReference)):
+            with suppress(Timeout):
+                self._signature(extractor, timeout=0)
 
     def _signature(self, extractor: ReducedReference, timeout: float) -> Iterator[Description]:
         clip, source, workspace = self._clip, self.source, self._workspace

@@ -13,9 +13,9 @@ from stadapt.basics.units import Size
 from stadapt.files.atomic import replacing
 from stadapt.measure.clip import Clip
 from stadapt.run.cache import cache_key
-from stadapt.run.jobs import Runner
+from stadapt.run.workers import Workers
 from stadapt.run.workspace import Workspace
-from stadapt.source.description import Source, planar_420
+from stadapt.source.description import planar_420
 from stadapt.source.filters import source_filters
 from stadapt.source.frames.planes import Frame, read_raw, scale_frames, write_raw
 from stadapt.source.frames.reader import read_frames
@@ -29,28 +29,24 @@ _CHUNK_BUDGET_SHARE, _FULL_SIZE_BUDGET_SHARE = 1 / 3, 2 / 3
 
 
 def reference_frames(
-    clip: Clip, workspace: Workspace, *, luma_only: bool = False
+    clip: Clip, workspace: Workspace, *, luma_only: bool = False, is_chunk: bool = False
 ) -> Iterator[Frame]:
     """Return the clip's unscaled frames, from a scratch file if that is quicker than decoding."""
     source = clip.source
-    layout, is_raw = Layout(source.size, source.pix_fmt), _is_unfiltered_raw(source)
-    frames = read_frames(source, luma_only=luma_only and is_raw)
-    if source.first_frame and not source.storage.seekable:  # a sample, with others to follow
-        frames = _worker_reader(workspace).read(source)
-    share = 0 if is_raw else _FULL_SIZE_BUDGET_SHARE
+    if (
+        source.storage.codec in ("raw", "rawvideo")
+        and source.timeline.is_one_to_one
+        and not source_filters(source)
+    ):
+        return read_frames(source, luma_only=luma_only)
+    # A worker keeps its reader from one job to the next, as later chunks or samples will follow.
+    reader = workspace.worker_state.setdefault("reader", SequentialReader())
+    assert isinstance(reader, SequentialReader)
+    is_followed = is_chunk or (source.first_frame and not source.storage.seekable)
+    frames = reader.read(source) if is_followed else read_frames(source)
+    share = _CHUNK_BUDGET_SHARE if is_chunk else _FULL_SIZE_BUDGET_SHARE
+    layout = Layout(source.size, source.pix_fmt)
     return _read_through_scratch(clip, layout, frames, workspace, share, luma_only=luma_only)
-
-
-def chunk_frames(clip: Clip, workspace: Workspace) -> Iterator[Frame]:
-    """Return a chunk's unscaled frames, which are staged for its other rungs and codecs."""
-    source = clip.source
-    frames = _worker_reader(workspace).read(source)
-    if _is_unfiltered_raw(source):
-        return frames
-    layout, prefix = Layout(source.size, source.pix_fmt), _chunk_prefix(clip.digest)
-    return _read_through_scratch(
-        clip, layout, frames, workspace, _CHUNK_BUDGET_SHARE, prefix=prefix
-    )
 
 
 def staged_frames(
@@ -66,31 +62,9 @@ def staged_frames(
     )
 
 
-def remove_staged_frames(clip: Clip, runner: Runner) -> None:
-    """Delete a finished clip's scratch files, so that the next one gets its share of the budget."""
-    runner.remove_scratch(f"{clip.key}-")
-
-
-def remove_staged_chunks(digest: str | None, runner: Runner) -> None:
-    """Delete the scratch files of the chunks of a finished title, whose source has this digest."""
-    if digest:
-        runner.remove_scratch(_chunk_prefix(digest))
-
-
-def _chunk_prefix(digest: str) -> str:
-    return f"chunk-{digest}-"
-
-
-def _is_unfiltered_raw(source: Source) -> bool:
-    is_raw = source.storage.codec in ("raw", "rawvideo")
-    return is_raw and source.timeline.is_one_to_one and not source_filters(source)
-
-
-def _worker_reader(workspace: Workspace) -> SequentialReader:
-    """Return the reader that this worker keeps from one job to the next."""
-    reader = workspace.worker_state.setdefault("reader", SequentialReader())
-    assert isinstance(reader, SequentialReader)
-    return reader
+def remove_staged_frames(clip: Clip, workers: Workers) -> None:
+    """Delete a finished title's scratch files, so that the next one gets their space."""
+    workers.remove_scratch(f"{clip.digest}-")
 
 
 def _read_through_scratch(
@@ -102,10 +76,9 @@ def _read_through_scratch(
     *,
     step: int = 1,
     luma_only: bool = False,
-    prefix: str = "",
 ) -> Iterator[Frame]:
     """Yield every `step`-th frame, staging `frames` first if that share of the budget has room."""
-    name = f"{prefix}{clip.key}-{cache_key(layout)}"
+    name = f"{clip.digest}-{clip.key}-{cache_key(layout)}"
     path, budget = workspace.scratch / f"{name}.yuv", round(budget_share * workspace.scratch_limit)
     with workspace.lock(name):
         if not path.exists() and _reserve_space(

@@ -46,10 +46,8 @@ def _adapt_to_screen(metric: Metric, screen: Screen) -> Metric:
         return _choose_vmaf_model(metric, metric.extractor, screen)
     assert metric.model
     old_distance = metric.screen.distance if metric.screen else STUDY_DISTANCE
-    model, (nearest, farthest) = (
-        _reweight_for_distance(metric.model, old_distance, screen.distance),
-        RATED_DISTANCES,
-    )
+    model = _reweight_for_distance(metric.model, old_distance, screen.distance)
+    (nearest, farthest) = RATED_DISTANCES
     note = (
         f"{metric.name} is adjusted for this screen: {screen.described}. The adjustment is fitted "
         f"to viewers' scores at distances of {nearest} to {farthest} picture heights "

@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
 from typing import NamedTuple
 
 from stadapt.basics.units import Size
 from stadapt.packaging.segment_times import SegmentTimes
-from stadapt.packaging.segments import SegmentedTrack, segment_file, segment_subtitles
+from stadapt.packaging.segments import SegmentedTrack
 from stadapt.source.description import Colour
 from stadapt.tracks.audio_files import STEREO_GROUP, AudioFile, audio_groups
-from stadapt.tracks.plan import SubtitleFile, TrackPlan
+from stadapt.tracks.choice import SubtitleFile
+
+HLS_MANIFEST, DASH_MANIFEST = "master.m3u8", "manifest.mpd"
 
 
 class VideoFile(NamedTuple):
@@ -72,26 +73,3 @@ class Package:
             sum(max(track.peak_bitrate for track in kind) for kind in kinds),
             sum(max(track.average_bitrate for track in kind) for kind in kinds),
         )
-
-
-def make_package(
-    folder: Path,
-    destination: Path,
-    videos: Sequence[VideoFile],
-    tracks: TrackPlan,
-    times: SegmentTimes,
-) -> Package:
-    """Cut the finished files in `folder` into segments in `destination`, and measure them."""
-    video = [
-        PackagedVideo(e, segment_file(folder / e.file, destination, times, e.colour))
-        for e in videos
-    ]
-    audio = [
-        PackagedAudio(e, segment_file(folder / e.file, destination, times))
-        for e in tracks.audio_files
-    ]
-    subtitles = [
-        PackagedSubtitles(each, segment_subtitles(destination / each.name, each.track.cues, times))
-        for each in tracks.subtitle_files
-    ]
-    return Package(video, audio, subtitles, times)

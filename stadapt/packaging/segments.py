@@ -9,7 +9,7 @@ from fractions import Fraction
 from itertools import groupby, pairwise
 from pathlib import Path
 
-from stadapt.basics.progress import stage
+from stadapt.basics.progress import current_stage
 from stadapt.packaging.codec_strings import codec_string
 from stadapt.packaging.mp4 import fragments, timescale_of
 from stadapt.packaging.segment_times import SegmentTimes
@@ -86,10 +86,7 @@ def segment_file(
     (folder := destination / file.stem).mkdir()
     starts, sizes, keyframe_starts, keyframe_sizes, keyframe_entries = [], [], [], [], []
     longest_packet = first_dts = 0
-    with (
-        open_container(file) as container,
-        stage(f"packaging {file.stem}", len(times.segment_starts)) as progress,
-    ):
+    with open_container(file) as container:
         segments = groupby(fragments(container, times), lambda part: part.segment)
         for number, (_, group) in enumerate(segments, 1):
             parts, data = list(group), b""
@@ -105,7 +102,7 @@ def segment_file(
             starts.append(parts[0].start)
             first_dts = parts[0].decode_start if number == 1 else first_dts
             sizes.append(len(data))
-            progress.advance(1)
+            current_stage().advance(1 / len(times.segment_starts))
         (folder / INIT_SEGMENT).write_bytes(parts[0].header)
         stream, end = container.streams[0], parts[-1].end
         context = stream.codec_context

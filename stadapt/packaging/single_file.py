@@ -25,8 +25,8 @@ from stadapt.packaging.mp4 import (
 from stadapt.packaging.track_headers import TrackLabel, amend_tracks
 from stadapt.source.container import open_container, packets
 from stadapt.tracks.chapters import Chapter
+from stadapt.tracks.choice import TrackChoice
 from stadapt.tracks.cue_text import CueText
-from stadapt.tracks.plan import TrackPlan
 from stadapt.tracks.streams import ROLE_FLAGS
 from stadapt.tracks.subtitle_selection import SubtitleTrack
 from stadapt.tracks.subtitles import Cue
@@ -49,7 +49,7 @@ def was_made_from(path: Path, digest: str) -> bool:
 
 
 def write_single_file(
-    path: Path, video_file: Path, folder: Path, tracks: TrackPlan, digest: str
+    path: Path, video_file: Path, folder: Path, tracks: TrackChoice, digest: str
 ) -> None:
     """Mux the video with the audio files in `folder`, the chapters, and subtitles as mov_text.
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.hull import three_hulls
+from stadapt.files.html import COLOURS
 from stadapt.ladder.record import Ladder
-from stadapt.report.web.html import COLOURS
 
 _MAX_JOINED_BITRATE_RATIO = 4
 

@@ -7,7 +7,7 @@ from typing import Any
 from stadapt.basics.fields import serialise_fps
 from stadapt.basics.units import Size, format_bitrate, format_fps
 from stadapt.encode.codecs import Codec
-from stadapt.ladder.plan import SearchPlan
+from stadapt.ladder.request import SearchSpace
 from stadapt.report.wording import goal_text
 from stadapt.source.description import Source
 from stadapt.tracks.stream_handling import StreamHandling, default_stream_handling
@@ -68,51 +68,51 @@ def _tuning_text(codec: Codec, speed: str) -> str:
     return "; ".join(parts)
 
 
-def plan_facts(plan: SearchPlan) -> list[tuple[str, str]]:
+def plan_facts(space: SearchSpace) -> list[tuple[str, str]]:
     """Return (label, value) pairs that describe what a run would try."""
-    settings = plan.request.settings
+    settings = space.request.settings
     effort = "all of them" if settings.search == "full" else "two or three per target"
-    if scout := plan.request.scout_preset:
+    if scout := space.request.scout_preset:
         effort = f"one or two per target, and scouts at {scout}"
-    tuning = _tuning_text(plan.request.codec, settings.speed)
-    viewers = plan.request.viewers
+    tuning = _tuning_text(space.request.codec, settings.speed)
+    viewers = space.request.viewers
     placed = f"placed for the audience {viewers.name}" if viewers else "placed automatically"
-    sizes = ", ".join(dict.fromkeys(str(shape.size) for shape in plan.shapes))
-    if plan.reserve:
+    sizes = ", ".join(dict.fromkeys(str(shape.size) for shape in space.shapes))
+    if space.reserve:
         sizes += (
-            f"; {' and '.join(map(str, plan.reserve))} if the lowest target needs a smaller size"
+            f"; {' and '.join(map(str, space.reserve))} if the lowest target needs a smaller size"
         )
     return [
-        ("Source", source_line(plan.request.source)),
+        ("Source", source_line(space.request.source)),
         ("Sizes", sizes),
-        ("Frame rates", ", ".join(dict.fromkeys(format_fps(shape.fps) for shape in plan.shapes))),
+        ("Frame rates", ", ".join(dict.fromkeys(format_fps(shape.fps) for shape in space.shapes))),
         (
             "Encoder",
-            f"{plan.request.codec.name} {settings.speed}, {len(plan.qps)} QPs "
-            f"from {plan.qps[0]} to {plan.qps[-1]}",
+            f"{space.request.codec.name} {settings.speed}, {len(space.qps)} QPs "
+            f"from {space.qps[0]} to {space.qps[-1]}",
         ),
         *([("Tuning", tuning)] if tuning else []),
         *([("Settings", settings.encoder_params)] if settings.encoder_params else []),
         ("Keyframes", f"on cuts, and at most {settings.gop_seconds:g} s apart"),
-        ("Search", f"{settings.search}: of {len(plan.grid)} candidates, {effort}"),
-        ("Targets", ", ".join(map(format_bitrate, plan.goal.targets)) or placed),
-        *([("Top rung", goal_text(plan.quality))] if plan.quality else []),
-        ("Quality", plan.request.metric.name),
+        ("Search", f"{settings.search}: of {len(space.grid)} candidates, {effort}"),
+        ("Targets", ", ".join(map(format_bitrate, space.targets.bitrates)) or placed),
+        *([("Top rung", goal_text(space.goal))] if space.goal else []),
+        ("Quality", space.request.metric.name),
     ]
 
 
-def plan_document(plan: SearchPlan) -> dict[str, Any]:
+def plan_document(space: SearchSpace) -> dict[str, Any]:
     """Return what a run would try, as a dict for JSON."""
-    handling, track_notes = default_stream_handling(plan.request.source)
+    handling, track_notes = default_stream_handling(space.request.source)
     return {
-        "title": plan.request.title,
-        "source": source_document(plan.request.source),
-        "settings": plan.request.settings_as_read().stored(),
+        "title": space.request.title,
+        "source": source_document(space.request.source),
+        "settings": space.request.settings_as_read().stored(),
         "shapes": [
             {"width": size.width, "height": size.height, "fps": serialise_fps(fps)}
-            for size, fps in plan.shapes
+            for size, fps in space.shapes
         ],
-        "qps": list(plan.qps),
+        "qps": list(space.qps),
         "streams": handling_documents(handling),
-        "notes": [*plan.request.source.notes, *plan.notes, *track_notes],
+        "notes": [*space.request.source.notes, *space.notes, *track_notes],
     }

@@ -26,7 +26,7 @@ def source_facts(ladder: Ladder) -> list[tuple[str, str]]:
             ),
         )
     )
-    searched = f"{len(ladder.candidates)} candidates measured"
+    searched = f"{sum(not each.is_forecast for each in ladder.candidates)} candidates measured"
     if ladder.scouts:
         searched += f", {len(ladder.scouts.points)} scouted at {ladder.scouts.speed}"
     if "codec" in settings:
@@ -120,7 +120,8 @@ def rung_columns(
         columns["Looks"] = [grade_of(point.quality, grades) for point in promised]
     if at_targets:
         columns["Measured"] = [
-            f"QP {rung.qp}: {short_bitrate(rung.bitrate)}, {format_quality(rung.quality, rungs)}"
+            f"{'~' * bool(rung.is_forecast)}QP {rung.qp}: {short_bitrate(rung.bitrate)}, "
+            + format_quality(rung.quality, rungs)
             for rung in rungs
         ]
     return columns
@@ -195,10 +196,8 @@ def saving_facts(savings: Savings, points: Sequence[Point]) -> list[tuple[str, s
             else ""
         )
 
-    tried_sizes, tried_rates = (
-        len({p.shape.size for p in points}) > 1,
-        len({p.fps for p in points}) > 1,
-    )
+    tried_sizes = len({p.shape.size for p in points}) > 1
+    tried_rates = len({p.fps for p in points}) > 1
     return [
         ("Spatial", describe(savings.spatial, "the native size", tried=tried_sizes)),
         ("Temporal", describe(savings.temporal, "spatial alone", tried=tried_rates)),

@@ -68,6 +68,10 @@ class Cache:
                     return records
         return None
 
+    def has(self, kind: Kind, key: str) -> bool:
+        """Return whether there is such an entry. It may still prove to be damaged."""
+        return any((each / kind / key).is_file() for each in (self.folder, self.read_only) if each)
+
     def put(self, kind: Kind, key: str, records: Iterable[bytes]) -> None:
         """Store an entry. It appears only once `records` has ended without an error."""
         path = self.folder / kind / key

@@ -3,12 +3,12 @@
 import os
 import time
 import uuid
-from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import distributed
 
@@ -16,11 +16,10 @@ from stadapt import __version__
 from stadapt.basics.errors import InputError, StadaptError
 from stadapt.basics.threads import single_threaded
 from stadapt.run.cache import default_folder
-from stadapt.run.jobs import BatchProgress, Job, run_job, starting_order
+from stadapt.run.jobs import Finished, Job, OnShare, run_jobs
+from stadapt.run.strands import ticks_until_done
 from stadapt.run.worker_log import call_capturing_log_and_error, process_name
 from stadapt.run.workspace import open_workspace
-
-Result = TypeVar("Result")
 
 CONNECT_SECONDS = 10
 WAIT_FOR_WORKERS_SECONDS = 30
@@ -64,8 +63,10 @@ class _ClearUpPlugin(distributed.SchedulerPlugin):
             await scheduler.unregister_worker_plugin(comm=None, name=self._run_id)
 
 
-def _run_on_worker(job: Job[Result], run_id: str, expected_software: str, job_name: str) -> Result:
-    """Check that this worker can run the job, and run it."""
+def _run_on_worker(
+    jobs: Sequence[Job[object]], run_id: str, expected_software: str, job_name: str
+) -> list[Finished]:
+    """Check that this worker can run the jobs, and run them."""
     worker: Any = distributed.get_worker()
     try:
         if software() != expected_software:
@@ -73,14 +74,16 @@ def _run_on_worker(job: Job[Result], run_id: str, expected_software: str, job_na
                 f"It runs {software()}, but this machine runs {expected_software}. "
                 "Install the same versions on both."
             )
-        for path in job.inputs:
+        for path in {path for job in jobs for path in job.inputs}:
             if not os.access(path, os.R_OK):
                 raise StadaptError(
                     f"It cannot see {path}. "
                     "Put the source on storage that every worker has at that path."
                 )
         workspace = worker.plugins[run_id].workspace
-        return run_job(job, workspace, 1, lambda share: worker.log_event(run_id, [job_name, share]))
+        return run_jobs(
+            jobs, workspace, 1, lambda share: worker.log_event(run_id, [job_name, share])
+        )
     except StadaptError as error:
         raise StadaptError(f"Worker {worker.address}: {error}") from None
 
@@ -105,7 +108,8 @@ class Cluster:
                 "Start `dask scheduler`, or correct --scheduler."
             ) from None
         try:
-            self.cores = self._await_workers()
+            self._count_cores()
+            self._executor = self._client.get_executor(pure=False)  # type: ignore[no-untyped-call]
             self._client.subscribe_topic(self._run_id, self._on_progress_event)  # type: ignore[no-untyped-call]
             clear_up = _ClearUpPlugin(self._run_id, self._client.id)
             self._client.register_plugin(clear_up, name=self._run_id)
@@ -126,7 +130,8 @@ class Cluster:
         _, (name, share) = event
         self._progress_by_job[name] = share
 
-    def _await_workers(self) -> int:
+    def _count_cores(self) -> None:
+        """Ask the scheduler, as workers come and go. If it has none, wait for some."""
         deadline = time.monotonic() + WAIT_FOR_WORKERS_SECONDS
         while not (threads := sum(self._client.nthreads().values())):
             if time.monotonic() > deadline:
@@ -135,38 +140,34 @@ class Cluster:
                     "finished work is kept."
                 )
             time.sleep(0.5)
-        return int(threads)
+        self.cores, self._counted = int(threads), time.monotonic()
 
-    def run(
-        self, jobs: Sequence[Job[Result]], *, in_order: bool = False
-    ) -> Iterator[tuple[int, Result]]:
-        """Yield each job's index and result as it ends. Dask reruns a lost worker's jobs."""
-        executor, progress = self._client.get_executor(pure=False), BatchProgress(jobs)
-        names, running = [uuid.uuid4().hex for _ in jobs], {}
+    def room_for(self, job: Job[object]) -> int:
+        """Return a few more than the cores, so that a cluster that can grow sees a demand."""
+        return self.cores + self.cores // 8 + 1
+
+    async def run(
+        self, jobs: Sequence[Job[object]], threads: int, on_share: OnShare
+    ) -> list[Finished]:
+        """Run the jobs on a worker, with one thread. Dask reruns those of a lost worker."""
+        name = uuid.uuid4().hex
         try:
             # An expected error travels as a result, so that Dask neither logs nor retries it.
-            running = {
-                executor.submit(
-                    call_capturing_log_and_error,
-                    process_name(),
-                    _run_on_worker,
-                    jobs[job_index],
-                    self._run_id,
-                    software(),
-                    names[job_index],
-                ): job_index
-                for job_index in starting_order(jobs, in_order=in_order)
-            }
-            while running:
-                done = wait(running, _POLL_SECONDS, FIRST_COMPLETED).done
-                if not done:
-                    self._await_workers()
-                for future in done:
-                    index, result = running.pop(future), future.result().unwrap()
-                    progress.reach(index, 1)
-                    yield index, result
-                for index in running.values():
-                    progress.reach(index, self._progress_by_job.pop(names[index], 0))
+            future = self._executor.submit(
+                call_capturing_log_and_error,
+                process_name(),
+                _run_on_worker,
+                jobs,
+                self._run_id,
+                software(),
+                name,
+            )
+            async for _ in ticks_until_done(future, _POLL_SECONDS):
+                on_share(self._progress_by_job.pop(name, 0))
+                if time.monotonic() > self._counted + _POLL_SECONDS:
+                    self._count_cores()
+            finished: list[Finished] = future.result().unwrap()
+            return finished
         except distributed.KilledWorker:
             raise StadaptError(
                 "One job killed several workers, most likely for lack of memory. Give them more; "
@@ -177,8 +178,6 @@ class Cluster:
                 f"The scheduler at {self._address} was lost. Restart it and run again; "
                 "finished work is kept."
             ) from None
-        finally:
-            executor.shutdown(wait=False)
 
     def remove_scratch(self, prefix: str) -> None:
         """Delete every worker's scratch files whose names start with `prefix`."""

@@ -1,36 +1,56 @@
-"""The `Job` and `Runner` protocols, and the code that all runners share."""
+"""What a job is, what runs it, and the code that every worker runs."""
 
 import errno
 import time
-from collections.abc import Callable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
+
+from typing_extensions import override
 
 from stadapt.basics.errors import StadaptError
-from stadapt.basics.progress import current_stage, job_progress
+from stadapt.basics.progress import job_progress
+from stadapt.run.cpu_meter import METER
 from stadapt.run.workspace import Workspace
 
-Result = TypeVar("Result")
 Result_co = TypeVar("Result_co", covariant=True)
+Finished = tuple[Any, float]  # a job's result, and the CPU seconds that it took
+OnShare = Callable[[float], None]
 
 REPORT_SECONDS = 0.5  # the interval between a job's progress reports
+BASE_BYTES = 480e6  # the memory of a worker that holds no pictures
 
 
-class Job(Protocol[Result_co]):
+class Job(ABC, Generic[Result_co]):
     """A piece of work that can be pickled and sent to a worker."""
 
+    is_local = False  # it uses this machine's cache or output, so no cluster gets it
+
     @property
+    @abstractmethod
     def cost(self) -> float:
-        """A number that is roughly proportional to the job's running time."""
+        """A guess at the job's CPU time, in the units of its progress stage."""
 
     @property
     def peak_bytes(self) -> float:
         """The worker's expected peak memory, in bytes."""
+        return BASE_BYTES
 
     @property
     def inputs(self) -> tuple[Path, ...]:
         """The files and folders that the worker must be able to read."""
+        return ()
 
+    @property
+    def shares(self) -> Hashable:
+        """What it loads with `Workspace.shared`. Jobs that load the same may run back to back."""
+        return None
+
+    @abstractmethod
     def __call__(self, workspace: Workspace, threads: int) -> Result_co:
         """Do the work with the worker's cache and scratch folder, on up to `threads` cores.
 
@@ -38,20 +58,38 @@ class Job(Protocol[Result_co]):
         """
 
 
+@dataclass(frozen=True)
+class LocalCall(Job[Result_co]):
+    """A call on one of this machine's workers, which should take about `seconds`."""
+
+    call: Callable[[], Result_co]
+    seconds: float = 0.1
+    is_local = True
+
+    @property
+    @override
+    def cost(self) -> float:
+        return self.seconds
+
+    @override
+    def __call__(self, workspace: Workspace, threads: int) -> Result_co:
+        return self.call()
+
+
 class Runner(Protocol):
-    """Runs jobs: on this machine's cores, or on a cluster."""
+    """Some workers: this machine's cores, or a cluster."""
 
     @property
     def cores(self) -> int:
-        """The number of jobs that can run at once."""
+        """The number of cores that the workers have."""
 
-    def run(
-        self, jobs: Sequence[Job[Result]], *, in_order: bool = False
-    ) -> Iterator[tuple[int, Result]]:
-        """Yield each job's index in `jobs` and its result, in the order that they finish.
+    def room_for(self, job: Job[object]) -> int:
+        """Return how many such jobs may be under way at once."""
 
-        The costliest start first, unless `in_order`. Their costs advance the caller's stage.
-        """
+    async def run(
+        self, jobs: Sequence[Job[object]], threads: int, on_share: OnShare
+    ) -> list[Finished]:
+        """Have one worker call `run_jobs`."""
 
     def remove_scratch(self, prefix: str) -> None:
         """Delete every worker's scratch files whose names start with `prefix`."""
@@ -60,44 +98,29 @@ class Runner(Protocol):
         """Stop whatever is still running."""
 
 
-def starting_order(jobs: Sequence[Job[Result]], *, in_order: bool) -> list[int]:
-    """Return the jobs' indices in starting order: the costliest first, unless `in_order`."""
-    return sorted(range(len(jobs)), key=lambda index: 0 if in_order else -jobs[index].cost)
+def run_jobs(
+    jobs: Sequence[Job[object]], workspace: Workspace, threads: int, on_share: OnShare
+) -> list[Finished]:
+    """Run the jobs in this process, and turn a lack of disk or memory into a `StadaptError`.
 
-
-class BatchProgress:
-    """Advances the caller's progress stage as the jobs of a batch report their progress."""
-
-    def __init__(self, jobs: Sequence[Job[Result]]) -> None:
-        self._costs, self._shares = [job.cost for job in jobs], [0.0] * len(jobs)
-        self._stage = current_stage()
-        self._stage.set_remaining(max(self._stage.left, sum(self._costs)))
-
-    def reach(self, index: int, share: float) -> None:
-        """Record that the job at `index` has done `share` of its work."""
-        if (gain := min(share, 1) - self._shares[index]) > 0:
-            self._shares[index] += gain
-            self._stage.advance(gain * self._costs[index])
-
-
-def run_job(
-    job: Job[Result], workspace: Workspace, threads: int, on_share: Callable[[float], None]
-) -> Result:
-    """Run a job in this process, and turn a lack of disk or memory into a `StadaptError`.
-
-    `on_share` is called with the share of the job that is done, at most every `REPORT_SECONDS`.
+    `on_share` is called with the number that are done, such as 1.5, at most every `REPORT_SECONDS`.
     """
     last_report = time.monotonic()
+    finished: list[Finished] = []
 
-    def report_throttled(share: float) -> None:
+    def report_throttled(index: int, share: float) -> None:
         nonlocal last_report
         if time.monotonic() - last_report > REPORT_SECONDS:
             last_report = time.monotonic()
-            on_share(share)
+            on_share(index + min(share, 1))
 
     try:
-        with job_progress(report_throttled):
-            return job(workspace, threads)
+        with ExitStack() as loaded:
+            workspace = replace(workspace, loaded=(loaded, {}))
+            for index, job in enumerate(jobs):
+                with METER.charging() as account, job_progress(partial(report_throttled, index)):
+                    result = job(workspace, threads)
+                finished.append((result, account.seconds))
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         remedy = "Free some space or set TMPDIR" if is_full else "Check the file and its disk"
@@ -109,3 +132,4 @@ def run_job(
         raise StadaptError(
             "Out of memory. Lower --jobs and run again; finished work is kept."
         ) from None
+    return finished

@@ -1,9 +1,9 @@
 """Run jobs on this machine's cores."""
 
+import asyncio
 import atexit
 import gc
 import logging
-import math
 import os
 import signal
 import tempfile
@@ -11,12 +11,12 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
 from functools import partial
 from multiprocessing import resource_tracker
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import loky
 import psutil
@@ -24,11 +24,11 @@ import psutil
 from stadapt.basics.allocator import keep_freed_memory
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.threads import single_threaded
-from stadapt.run.jobs import REPORT_SECONDS, BatchProgress, Job, run_job, starting_order
+from stadapt.run.cpu_meter import METER
+from stadapt.run.jobs import REPORT_SECONDS, Finished, Job, OnShare, run_jobs
+from stadapt.run.strands import ticks_until_done
 from stadapt.run.worker_log import LoggedResult, call_capturing_log_and_error, process_name
 from stadapt.run.workspace import Workspace
-
-Result = TypeVar("Result")
 
 logger = logging.getLogger(__name__)
 
@@ -60,14 +60,8 @@ def max_parallel_jobs(peak_bytes: float, cores: int, memory: float) -> int:
     return max(1, min(cores, int(0.9 * memory / peak_bytes)))
 
 
-def share_threads(costs: Sequence[float], cores: int) -> list[int]:
-    """Give each job threads in proportion to its cost, so that the jobs of a batch end together."""
-    total = sum(costs)
-    return [max(1, math.ceil(cores * cost / total - 0.2)) for cost in costs]
-
-
 class LocalPool:
-    """The `Runner` for this machine. Workers start when first needed, and threads may share it."""
+    """The `Runner` for this machine. Its workers start when they are first needed."""
 
     def __init__(self, workspace: Workspace, cores: int | None = None) -> None:
         self._workspace = workspace
@@ -76,122 +70,75 @@ class LocalPool:
         self._executor: Any = None
         self._closed = False
         self._deaths = 0
-        self._callers = 0
         self._running: set[Future[Any]] = set()
-        self._lock = threading.Lock()
 
-    def run(
-        self, jobs: Sequence[Job[Result]], *, in_order: bool = False
-    ) -> Iterator[tuple[int, Result]]:
-        """Yield each job's index and result as it ends. With one core, jobs run in this process."""
-        progress = BatchProgress(jobs)
-        if self.cores == 1:
-            for index, job in enumerate(jobs):
-                with single_threaded():
-                    result = run_job(job, self._workspace, 1, partial(progress.reach, index))
-                progress.reach(index, 1)
-                yield index, result
-            return
-        with self._lock:
-            self._callers += 1
-        try:
-            yield from self._run_in_workers(jobs, starting_order(jobs, in_order=in_order), progress)
-        finally:
-            with self._lock:
-                self._callers -= 1
+    def room_for(self, job: Job[object]) -> int:
+        """Return how many such jobs fit. Each death of a worker halves that."""
+        return max(1, max_parallel_jobs(job.peak_bytes, self.cores, self._memory) >> self._deaths)
 
-    def _run_in_workers(
-        self, jobs: Sequence[Job[Result]], order: list[int], progress: BatchProgress
-    ) -> Iterator[tuple[int, Result]]:
-        threads = share_threads([job.cost for job in jobs], max(1, self.cores // self._callers))
-        waiting, batch_id = order[::-1], uuid.uuid4().hex
-        submitted: dict[Future[LoggedResult[Result]], tuple[int, Any]] = {}
+    async def run(
+        self, jobs: Sequence[Job[object]], threads: int, on_share: OnShare
+    ) -> list[Finished]:
+        """Run the jobs in a worker, and again if it dies. With one core, they run right here."""
+        if self.cores == 1 and not self._closed:
+            with single_threaded():
+                return run_jobs(jobs, self._workspace, 1, on_share)
+        path = self._workspace.scratch / f"{uuid.uuid4().hex}.share"
+        while True:
+            while len(self._running) >= self.room_for(jobs[0]):  # only after a worker has died
+                await asyncio.sleep(0.05)
+            future, executor = self._submit(jobs, threads, path)
+            self._running.add(future)
+            try:
+                async for _ in ticks_until_done(future, REPORT_SECONDS):
+                    with suppress(OSError, ValueError):  # not written yet, or being written
+                        on_share(float(path.read_text()))
+                return future.result().unwrap()
+            except BrokenExecutor:
+                self._handle_worker_death(executor)
+            finally:
+                if future.done():
+                    self._running.discard(future)
+                path.unlink(missing_ok=True)
 
-        def progress_path(index: int) -> Path:
-            return self._workspace.scratch / f"{batch_id}-{index}.share"
-
-        while waiting or submitted:
-            while waiting and (
-                started := self._try_start(
-                    jobs[waiting[-1]], threads[waiting[-1]], progress_path(waiting[-1])
-                )
-            ):
-                submitted[started[0]] = waiting.pop(), started[1]
-            if not submitted:
-                time.sleep(0.05)  # other titles hold every worker
-            for future in wait(submitted, REPORT_SECONDS, FIRST_COMPLETED).done:
-                index, executor = submitted.pop(future)
-                progress_path(index).unlink(missing_ok=True)
-                try:
-                    result = future.result().unwrap()
-                except BrokenExecutor:
-                    self._handle_worker_death(executor)
-                    waiting.append(index)
-                else:
-                    progress.reach(index, 1)
-                    yield index, result
-            for index, _ in submitted.values():
-                with suppress(OSError, ValueError):  # not written yet, or being written
-                    progress.reach(index, float(progress_path(index).read_text()))
-
-    def _try_start(
-        self, job: Job[Result], threads: int, progress_path: Path
-    ) -> tuple[Future[LoggedResult[Result]], Any] | None:
-        """Submit a job and return its future and executor, or None if there is no room yet.
-
-        The job writes the share of its work that is done to `progress_path`.
-        """
-        with self._lock, _sigint_blocked():
-            if self._closed:
-                raise StadaptError("The run was stopped.")
-            self._running = {future for future in self._running if not future.done()}
-            # Each death of a worker halves the number that run at once.
-            max_running = max(
-                1, max_parallel_jobs(job.peak_bytes, self.cores, self._memory) >> self._deaths
-            )
-            if len(self._running) >= max_running:
-                return None
+    def _submit(
+        self, jobs: Sequence[Job[object]], threads: int, progress_path: Path
+    ) -> tuple[Future[LoggedResult[list[Finished]]], Any]:
+        """Return the jobs' future and its executor. They write their progress to the path."""
+        if self._closed:
+            raise StadaptError("The run was stopped.")
+        with _sigint_blocked():
             if self._executor is None:
-                logger.info(
-                    "Starting %d workers, of which %d run at once.", self.cores, max_running
-                )
+                logger.info("Starting %d workers.", self.cores)
                 self._executor = loky.ProcessPoolExecutor(
                     self.cores,
                     initializer=_prepare_worker,
                     initargs=(os.getpid(), self._workspace.scratch),
                     env=_WORKER_ENVIRONMENT,
                 )
-            executor = self._executor
+            arguments = jobs, self._workspace, threads, partial(_write_progress, progress_path)
             try:
-                future = executor.submit(
-                    call_capturing_log_and_error,
-                    process_name(),
-                    run_job,
-                    job,
-                    self._workspace,
-                    threads,
-                    partial(_write_progress, progress_path),
+                future = self._executor.submit(
+                    call_capturing_log_and_error, process_name(), run_jobs, *arguments
                 )
             except BrokenExecutor as error:  # an idle worker died
                 future = Future()
                 future.set_exception(error)
-            self._running.add(future)
-            return future, executor
+        return future, self._executor
 
     def _handle_worker_death(self, executor: Any) -> None:
         """Drop the broken executor and halve the workers, as the usual cause is lack of memory."""
-        with self._lock:
-            if executor is self._executor:
-                executor.shutdown(kill_workers=True)
-                self._executor = None
-                self._deaths += 1
-                logger.info("A worker died, so its job runs again with half as many workers.")
-            if self._deaths > _MAX_WORKER_DEATHS:
-                self._deaths = _MAX_WORKER_DEATHS
-                raise StadaptError(
-                    "Workers keep being killed, most likely for lack of memory. Free some, or "
-                    "leave out the largest of --heights, and run again; finished work is kept."
-                )
+        if executor is self._executor:
+            executor.shutdown(kill_workers=True)
+            self._executor = None
+            self._deaths += 1
+            logger.info("A worker died, so its job runs again with half as many workers.")
+        if self._deaths > _MAX_WORKER_DEATHS:
+            self._deaths = _MAX_WORKER_DEATHS
+            raise StadaptError(
+                "Workers keep being killed, most likely for lack of memory. Free some, or "
+                "leave out the largest of --heights, and run again; finished work is kept."
+            )
 
     def remove_scratch(self, prefix: str) -> None:
         """Delete the scratch files whose names start with `prefix`."""
@@ -199,10 +146,9 @@ class LocalPool:
 
     def close(self) -> None:
         """End the workers, and any job that they are still running."""
-        with self._lock:
-            self._closed = True
-            if self._executor is not None:
-                self._executor.shutdown(kill_workers=any(not f.done() for f in self._running))
+        self._closed, executor, self._executor = True, self._executor, None
+        if executor is not None:
+            executor.shutdown(kill_workers=bool(self._running))
 
 
 def _write_progress(path: Path, share: float) -> None:
@@ -228,6 +174,7 @@ def _prepare_worker(parent: int, scratch: Path) -> None:
     tempfile.tempdir = str(scratch)  # so that a killed worker's files are deleted with the run's
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     keep_freed_memory()
+    METER.is_whole_process = True
     gc.set_threshold(20_000)  # or garbage collection adds tenths of a second to the imports
     atexit.register(gc.freeze)
 

@@ -4,16 +4,19 @@ import os
 import shutil
 import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 from filelock import FileLock, Timeout
 
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.units import parse_bytes
 from stadapt.run.cache import KINDS, Cache, size_limit
+
+Loaded = TypeVar("Loaded")
 
 DEFAULT_SCRATCH_LIMIT = "8G"
 _PREFIX = "stadapt-run-"
@@ -29,6 +32,15 @@ class Workspace:
     scratch: Path
     scratch_limit: int
     notes: tuple[str, ...] = ()
+    loaded: tuple[ExitStack, dict[Hashable, Any]] | None = None  # by jobs that run back to back
+
+    def shared(self, key: Hashable, load: Callable[[], AbstractContextManager[Loaded]]) -> Loaded:
+        """Return what `load` gives. It stays open for the jobs that were sent with this one."""
+        assert self.loaded
+        stack, by_key = self.loaded
+        if key not in by_key:
+            by_key[key] = stack.enter_context(load())
+        return cast(Loaded, by_key[key])
 
     @property
     def worker_state(self) -> dict[str, object]:

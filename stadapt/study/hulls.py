@@ -12,7 +12,7 @@ from stadapt.decision.points import NO_QP, Point
 from stadapt.decision.rungs.bdrate import Savings, savings
 from stadapt.decision.rungs.hull import Hulls, crossovers, three_hulls
 from stadapt.decision.rungs.placement import Placement, place_targets
-from stadapt.decision.rungs.rung import LadderGoal, Rung
+from stadapt.decision.rungs.rung import Rung, Targets
 from stadapt.decision.rungs.selection import choose_rungs
 from stadapt.ladder.record import CrossoverRecord
 from stadapt.study.point_tables import Observation, ci95_half_width
@@ -66,7 +66,7 @@ def study_hulls(
     try:
         rungs, notes = choose_rungs(
             points,
-            LadderGoal(tuple(targets or place_targets(points, Placement())[0])),
+            Targets(tuple(targets or place_targets(points, Placement())[0])),
             extendable=False,
         )
     except InputError as error:  # if one content has no rungs, the others are still worth showing

@@ -9,6 +9,7 @@ from stadapt.basics.progress import with_progress
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.search.candidates import fit_to_height
 from stadapt.measure.clip import Clip
+from stadapt.measure.cpu_time import scoring_seconds
 from stadapt.measure.encodes import probe_encode
 from stadapt.measure.measure_job import get_or_encode_packets
 from stadapt.measure.reference import StagedReference
@@ -22,7 +23,7 @@ STUDY_QP = 29  # the QP at which the study measures encoding complexity
 
 
 @dataclass(frozen=True)
-class ContentJob(VideoJob):
+class ContentJob(VideoJob[dict[str, float]]):
     """Measures a clip's peak spatial and temporal information (SI, TI) and mean colourfulness."""
 
     clip: Clip
@@ -35,7 +36,7 @@ class ContentJob(VideoJob):
     @property
     @override
     def cost(self) -> float:
-        return self.clip.source.size.pixels * self.clip.source.frames
+        return scoring_seconds(self.clip.source)
 
     def __call__(self, workspace: Workspace, threads: int) -> dict[str, float]:
         """Return the clip's SI, TI and colourfulness, by name."""

@@ -8,7 +8,7 @@ import av
 from av.audio.stream import AudioStream
 from av.container import InputContainer
 
-from stadapt.basics.progress import stage
+from stadapt.basics.progress import Stage
 from stadapt.source.container import as_fraction, open_tracks, packets
 from stadapt.source.description import Source
 from stadapt.tracks.audio import AudioTrack
@@ -77,7 +77,7 @@ def _check_covers_window(source: Source, index: int) -> None:
     end = None
     with (
         open_tracks(source.path, only=[index]) as container,
-        stage("checking the audio", source.seconds) as progress,
+        Stage("checking the audio", source.seconds) as progress,
     ):
         for _, start, samples, sample_rate in _timed_packets(source, container, index):
             if end is None and start / sample_rate > _MAX_LATE_START_SECONDS:

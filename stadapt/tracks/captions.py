@@ -3,7 +3,7 @@
 The captions are read straight from the packets, so the video need not be decoded.
 """
 
-from stadapt.basics.progress import stage, with_progress
+from stadapt.basics.progress import Stage, with_progress
 from stadapt.source.container import open_tracks, packets
 from stadapt.source.description import Source
 from stadapt.source.headers.tags import ATSC_CAPTIONS, CAPTION_MARKERS
@@ -33,7 +33,7 @@ def _read_fields(source: Source) -> tuple[_BytePairs, _BytePairs]:
     time, strays = source.timeline.first_slot * step - step, set(clock.strays)
     with (
         open_tracks(source.path, only=[source.storage.stream]) as container,
-        stage("reading the captions", source.first_frame + source.frames),
+        Stage("reading the captions", source.first_frame + source.frames),
     ):
         stream = container.streams[source.storage.stream]
         for number, packet in enumerate(with_progress(packets(container, stream), 1)):

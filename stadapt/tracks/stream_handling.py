@@ -10,7 +10,7 @@ from stadapt.source.headers.tags import ATSC_CAPTIONS
 from stadapt.tracks.audio import can_retime_audio
 from stadapt.tracks.audio_files import describe_audio_file
 from stadapt.tracks.chapters import read_chapters
-from stadapt.tracks.plan import TrackPlan, describe_subtitle_file, plan_tracks
+from stadapt.tracks.choice import TrackChoice, describe_subtitle_file, plan_tracks
 from stadapt.tracks.streams import StreamInfo
 from stadapt.tracks.subtitles import TEXT_SUBTITLE_CODECS
 
@@ -34,7 +34,7 @@ class StreamHandling(NamedTuple):
         return self.what if self.stream is None else f"Stream {self.stream} ({self.what})"
 
 
-def describe_stream_handling(source: Source, tracks: TrackPlan) -> list[StreamHandling]:
+def describe_stream_handling(source: Source, tracks: TrackChoice) -> list[StreamHandling]:
     """Return the handling of each stream, then of captions, chapters and subtitle files."""
     handling = [
         StreamHandling(e.index, _describe_stream(e), *_outcome(e, source, tracks))
@@ -93,7 +93,7 @@ def _describe_stream(stream: StreamInfo) -> str:
     return ", ".join(filter(None, facts))
 
 
-def _outcome(stream: StreamInfo, source: Source, tracks: TrackPlan) -> tuple[bool, str, bool]:
+def _outcome(stream: StreamInfo, source: Source, tracks: TrackChoice) -> tuple[bool, str, bool]:
     """Return whether the stream is carried, its files or why not, and whether that is a loss."""
     if stream.index == source.storage.stream:
         return True, "every rung", False
@@ -111,7 +111,7 @@ def _outcome(stream: StreamInfo, source: Source, tracks: TrackPlan) -> tuple[boo
     return True, ", ".join(files), False
 
 
-def _reason_dropped(stream: StreamInfo, source: Source, tracks: TrackPlan) -> tuple[str, bool]:
+def _reason_dropped(stream: StreamInfo, source: Source, tracks: TrackChoice) -> tuple[str, bool]:
     if not stream.in_programme:
         return "it belongs to another programme", True
     if stream.kind == "audio":

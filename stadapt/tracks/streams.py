@@ -11,7 +11,7 @@ from av.container import InputContainer
 from av.stream import Disposition, Stream
 
 from stadapt.basics.languages import language_tag
-from stadapt.basics.progress import stage
+from stadapt.basics.progress import Stage
 from stadapt.source.container import open_tracks, packets
 from stadapt.source.description import Source
 from stadapt.source.headers.picture_track import STILL_IMAGE_FLAGS
@@ -107,7 +107,7 @@ def _audio_formats(container: InputContainer) -> dict[int, list[_AudioFormat]]:
     formats = defaultdict[int, list[_AudioFormat]](list)
     counts = Counter[int]()
     decodable = [each for each in container.streams.audio if each.codec_context]
-    with stage("listing the audio tracks", container.size or 0) as progress:
+    with Stage("listing the audio tracks", container.size or 0) as progress:
         for packet in packets(container, *decodable) if decodable else ():
             index = packet.stream_index
             counts[index] += 1

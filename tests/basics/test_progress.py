@@ -1,13 +1,11 @@
 """One fraction for a whole run."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from stadapt.basics import progress
-from stadapt.basics.progress import expect, report_progress_to, stage
+from stadapt.basics.progress import Stage, report_progress_to
 
 pytestmark = pytest.mark.quick
 
@@ -17,43 +15,56 @@ def _report_everything(monkeypatch):
     monkeypatch.setattr(progress, "_MIN_SECONDS_BETWEEN_REPORTS", -1)
 
 
-def test_steps_to_come_count_from_the_start():
+def test_planned_stages_count_from_the_start():
     told = []
     with report_progress_to(told.append):
-        steps = [expect(10), expect(30)]
-        for step, unit_seconds in zip(steps, (5, 15), strict=True):
-            with step, stage("work", 2, unit_seconds) as work:
-                work.advance(1)
-                work.advance(1)
+        for stage in [Stage("work", 2, 5), Stage("more", 2, 15)]:
+            with stage:
+                stage.advance(1)
+                stage.advance(1)
     expected = [0, 1 / 8, 1 / 4, 1 / 4, 5 / 8, 1]
     assert [each.fraction for each in told] == pytest.approx(expected, abs=0.002)
 
 
-def test_the_time_left_follows_the_pace_so_far(monkeypatch):
-    clock, told = [0], []
-    monkeypatch.setattr(progress.time, "monotonic", lambda: clock[0])
+@pytest.fixture
+def clock(monkeypatch):
+    monkeypatch.setattr(progress.time, "monotonic", lambda: now[0])
+    return (now := [0])
+
+
+def test_the_time_left_follows_the_pace_so_far(clock):
+    told = []
     with report_progress_to(told.append):
-        now, _ = expect(10), expect(70)
-        with now, stage("work", 10, 1) as work:
+        Stage("later", 70, 1)
+        with Stage("work", 10, 1) as work:
             clock[0] = 20
             work.advance(5)
-    assert [each.seconds_left for each in told] == [None, 300]
+    assert [each.seconds_left for each in told] == [None, pytest.approx(300)]
+
+
+def test_a_stage_that_was_guessed_wrongly_is_weighed_by_its_own_jobs(clock):
+    """Both were thought to take 100 s. One is done, and the other proves four times as slow."""
+    told = []
+    with report_progress_to(told.append):
+        quick, slow = Stage("quick", 100, 1), Stage("slow", 100, 1)
+        for stage, work, seconds in ((quick, 100, 100), (slow, 50, 200)):
+            clock[0] += seconds
+            stage.took(work, seconds)
+            stage.advance(work)
+    assert told[-1].seconds_left == pytest.approx(200, rel=0.1)
 
 
 AMOUNTS = st.floats(0, 100)
 
 
-@given(st.lists(st.tuples(AMOUNTS, st.lists(st.tuples(AMOUNTS, AMOUNTS), max_size=5)), max_size=5))
-def test_the_fraction_never_falls_however_wrong_the_estimates(plan):
-    def carry_out(step, changes):
-        with step, stage("work", 1, 1) as work:
-            for left, done in changes:
-                work.set_remaining(left)
-                work.advance(done)
-
+@given(st.lists(st.tuples(st.integers(0, 2), AMOUNTS, AMOUNTS, AMOUNTS), max_size=20))
+def test_the_fraction_never_falls_however_wrong_the_estimates(changes):
     told = []
-    with report_progress_to(told.append), ThreadPoolExecutor(3) as threads:
-        steps = [expect(seconds) for seconds, _ in plan]
-        list(threads.map(carry_out, steps, [changes for _, changes in plan]))
+    with report_progress_to(told.append):
+        stages = [Stage("work", 10, 1) for _ in range(3)]
+        for index, left, done, seconds in changes:
+            stages[index].left = left
+            stages[index].took(done, seconds)
+            stages[index].advance(done)
     fractions = [0, *(round(each.fraction, 9) for each in told), 0.9991]
     assert fractions == sorted(fractions)

@@ -35,6 +35,7 @@ def test_the_main_job_on_a_bare_raw_file(cli):
     for key in ("target", "delivery_bitrate"):
         assert [rung.pop(key) for rung in ladder["rungs"]] == [100_000, 300_000, 1_000_000]
     assert all(rung.pop("delivery_quality") >= rung["quality"] for rung in ladder["rungs"])
+    assert all(8 < rung.pop("forecast")["crf"] < 51 for rung in ladder["rungs"])
     assert all(point in ladder["candidates"] for point in ladder["rungs"] + ladder["hull"])
     for rung, target in zip(ladder["rungs"], (1e5, 3e5, 1e6), strict=True):
         assert 0.8 * target < rung["bitrate"] <= target

@@ -18,15 +18,15 @@ from stadapt.config.presets import resolve
 from stadapt.config.settings import Settings, keys_of
 from stadapt.export.tables import rung_csv
 from stadapt.files.table import read_table
-from stadapt.ladder.plan import placement_rules
+from stadapt.ladder.request import placement_rules
 from stadapt.metrics.registry import get_metric
-from stadapt.rendition.renditions import plan_renditions
 from stadapt.report.terminal.ladder import print_ladder
 from stadapt.report.web.ladder import render_page
 from stadapt.source.headers.file_names import hints_from_name
 from stadapt.source.headers.raw_layout import parse_pix_fmt
 from stadapt.study.point_tables import read_points
 from stadapt.study.ratings.ratings_table import read_ratings
+from stadapt.title.video.renditions import common_frame_step
 
 STORED = Path(__file__).parents[1] / "format1"
 
@@ -115,7 +115,7 @@ def test_ladders(data):
         print_ladder(Console(quiet=True), ladder)
         assert render_page(ladder, None)
         assert rung_csv(ladder, DeliveryOptions())
-        assert plan_renditions(ladder.rungs, ladder.source.fps, ladder.source.frames)
+        assert common_frame_step([each.shape for each in ladder.rungs], ladder.source.fps)
 
 
 @settings(max_examples=200)

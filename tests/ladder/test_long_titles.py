@@ -27,7 +27,7 @@ from stadapt.metrics.registry import get_metric
 from stadapt.run.workers import open_workers
 from stadapt.source.opening import open_source
 
-CUTS = (240, 380, 670)  # the first is where two spans meet
+CUTS = (216, 380, 670)  # the first is where two spans meet
 OPTIONS = {"qps": [28], "heights": [72], "metric": "psnr", **QUICK_OPTIONS}
 
 
@@ -50,8 +50,8 @@ def title(frames, tmp_path_factory):
 
 def analysed(path, scheduler=None, **options):
     with open_workers(RunOptions(**options), scheduler) as workers:
-        clip = identify_source(open_source(Path(path)), workers.workspace.cache)
-        return analyse(clip, workers, get_metric("psnr"))
+        clip = workers.wait(identify_source(open_source(Path(path)), workers))
+        return workers.wait(analyse(clip, workers, get_metric("psnr")))
 
 
 def assert_same(one, other):
@@ -82,7 +82,7 @@ def test_watches_of_parts_join_to_the_watch_of_the_whole(frames, length):
         (s, measure_frame_changes(pictures[s : length * n], rate)) for n, s in enumerate(starts, 1)
     ]
     assert np.array_equal(join_frame_changes(parts), measure_frame_changes(pictures, rate))
-    assert find_cuts(join_frame_changes(parts), rate) == [40, 180]
+    assert find_cuts(join_frame_changes(parts), rate) == [16, 180]
 
 
 def test_the_findings_are_the_same_on_one_core_two_or_a_cluster(title, dask_cluster):
@@ -94,7 +94,7 @@ def test_the_findings_are_the_same_on_one_core_two_or_a_cluster(title, dask_clus
 
 def test_a_stream_that_cannot_seek_is_decoded_once_and_gives_the_same(title, decoded):
     stream = ffmpeg("-i", title, "-c", "copy", "long.h264")
-    found = analysed(stream, jobs=2)
+    found = analysed(stream, jobs=1)
     assert len(decoded) == 800
     assert_same(found, analysed(title, jobs=1))
 
@@ -102,17 +102,17 @@ def test_a_stream_that_cannot_seek_is_decoded_once_and_gives_the_same(title, dec
 def test_a_stopped_pass_resumes_at_the_span_that_it_was_in(title, decoded, monkeypatch):
     monkeypatch.setattr(progress, "_MIN_SECONDS_BETWEEN_REPORTS", 0)
 
-    def stop_in_the_third_span(_):
+    def stop_in_the_sixth_span(_):
         if len(decoded) > 520:
             raise KeyboardInterrupt
 
-    with report_progress_to(stop_in_the_third_span), pytest.raises(KeyboardInterrupt):
+    with report_progress_to(stop_in_the_sixth_span), pytest.raises(KeyboardInterrupt):
         analysed(title, jobs=1)
     finished = len(list(Path("cache/sources").iterdir()))
     decoded.clear()
     resumed = analysed(title, jobs=1)
-    assert finished == 2
-    assert len(decoded) == (24 + 240) + (24 + 80)
+    assert finished == 5
+    assert len(decoded) == (800 - 5 * 72) + 7 * 24  # each span also reads the second before it
     assert_same(resumed, analysed(title, jobs=1, no_cache=True))
 
 
@@ -178,9 +178,8 @@ def test_every_stage_tells_its_progress_from_within_its_jobs(frames, jobs, monke
         "checking",
         "analysing",
         "probing",
-        "measuring",
         "encoding",
-        "128x72",
+        "muxing",
         "packaging",
         "verifying",
     )

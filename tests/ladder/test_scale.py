@@ -12,7 +12,7 @@ import stadapt
 from clips import QUICK, QUICK_OPTIONS, clip_frames, save_video, save_y4m
 from stadapt.measure import staging
 from stadapt.measure.video_job import peak_bytes
-from stadapt.run.pool import max_parallel_jobs, share_threads
+from stadapt.run.pool import max_parallel_jobs
 
 
 @pytest.mark.quick
@@ -78,9 +78,6 @@ def test_the_pool_is_sized_by_memory_and_cores():
         3,
         16,
     ]
-    assert share_threads([1, 1], 2) == [1, 1]
-    assert share_threads([3, 1], 16) == [12, 4]
-    assert share_threads([1] * 40, 16) == [1] * 40
 
 
 def test_replay_of_the_search_on_real_grids(data):

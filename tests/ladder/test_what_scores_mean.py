@@ -6,7 +6,7 @@ import pytest
 
 import stadapt
 from clips import QUICK, QUICK_OPTIONS, clip_frames, save_y4m
-from stadapt.ladder.plan import make_plan, make_request
+from stadapt.ladder.request import make_request, search_space
 from stadapt.metrics.registry import get_metric
 from stadapt.report.wording import grade_of
 
@@ -48,7 +48,7 @@ def test_the_reports_word_each_rung(cli, clip):
 )
 def test_where_an_automatic_ladder_stops(clip, options, stop):
     request = make_request(clip, options)
-    goal = make_plan(request, request.source).quality
+    goal = search_space(request).goal
     assert (goal and (goal.metric, goal.score, goal.floor)) == stop
 
 

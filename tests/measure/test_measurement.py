@@ -11,11 +11,11 @@ import stadapt
 from clips import QUICK_OPTIONS
 from programs import ladder_with
 from stadapt.config.settings import EncodeSettings
-from stadapt.delivery.planning.stream import plan_delivery
-from stadapt.encode.spec import ConstantQp
 from stadapt.measure.encodes import Encode
 from stadapt.measure.measure_job import measure
 from stadapt.run.workers import open_workers
+from stadapt.title.plan import open_ladders
+from stadapt.title.tools import Tools
 
 pytestmark = pytest.mark.quick
 
@@ -30,9 +30,9 @@ def workers():
 
 def only_chunk(ladder, workers):
     """The delivery's encode of a title that is one chunk long, and the ladder's metric."""
-    ((plan, backend, metric),) = plan_delivery([ladder], SETTINGS, workers).tasks
-    (rendition,) = plan.encodes
-    spec = plan.chunk_spec(rendition, ConstantQp(rendition.rung.qp))
+    (video,) = workers.wait(open_ladders([ladder], SETTINGS, workers)).videos
+    plan, backend, metric = Tools.of([ladder], SETTINGS).task(video)
+    spec = plan.chunk_spec(*plan.encodes, 0)
     return Encode(plan.clip, spec, backend), metric
 
 
@@ -40,7 +40,7 @@ def only_chunk(ladder, workers):
 def test_a_chunk_that_was_measured_is_delivered_as_it_is(cli, clip, workers, metric):
     ladder = ladder_with(clip, [(128, 72, 2, 30, 10**5)], metric=metric)
     chunk, metric = only_chunk(ladder, workers)
-    (measured,) = measure([chunk], [metric.extractor], workers)
+    (measured,) = workers.wait(measure([chunk], [metric.extractor], workers))
 
     run = cli("encode", "ladder.yaml", "-o", "out", "--rate-control", "qp", "--jobs", 1)
     assert "0 chunks encoded, 1 reused" in run.err
@@ -54,7 +54,7 @@ def test_a_chunk_that_was_measured_is_delivered_as_it_is(cli, clip, workers, met
 def test_frames_held_in_memory_and_staged_on_disk_measure_alike(clip, workers):
     chunk, metric = only_chunk(ladder_with(clip, [(128, 72, 2, 30, 10**5)], metric="vstr"), workers)
     as_probe = replace(chunk, spec=replace(chunk.spec, is_chunk=False))
-    held, staged = measure([chunk, as_probe], [metric.extractor], workers)
+    held, staged = workers.wait(measure([chunk, as_probe], [metric.extractor], workers))
     assert held.was_encoded
     assert held == staged
     assert held.bitrate == 8 * sum(held.frame_bytes) / Fraction(8, 30)

@@ -9,7 +9,7 @@ import stadapt
 from clips import clip_frames, save_video
 from stadapt.config.settings import Settings
 from stadapt.measure.clip import identify_source
-from stadapt.measure.staging import chunk_frames, remove_staged_chunks
+from stadapt.measure.staging import reference_frames, remove_staged_frames
 from stadapt.run.workers import open_workers
 from stadapt.source.frames import reader
 from stadapt.source.opening import open_source
@@ -58,11 +58,13 @@ def test_a_chunk_is_decoded_once_if_there_is_room(decoded, monkeypatch, limit, d
     monkeypatch.setenv("STADAPT_SCRATCH_LIMIT", limit)
     with open_workers(Settings(jobs=1)) as workers:
         workspace = workers.workspace
-        clip = identify_source(open_source(long_gop_video("title.mkv", 24)), workspace.cache)
+        clip = workers.wait(identify_source(open_source(long_gop_video("title.mkv", 24)), workers))
         decoded.clear()
-        assert same_frames(*(list(chunk_frames(clip, workspace)) for _ in range(2)))
+        assert same_frames(
+            *(list(reference_frames(clip, workspace, is_chunk=True)) for _ in range(2))
+        )
         assert len(decoded) == decodes * 24
-        remove_staged_chunks(clip.digest, workers.runner)
+        remove_staged_frames(clip, workers)
         assert not list(workspace.scratch.glob("*.yuv"))
 
 

@@ -13,13 +13,13 @@ from sklearn.svm import SVR
 import stadapt
 from clips import QUICK_OPTIONS, clip_frames, noisy, read_all, save_y4m, ten_bit, with_luma
 from measuring import coded, score_of
+from model_choices import validate_anchor
 from stadapt.basics.units import Size
 from stadapt.metrics.model_files import SHIPPED, load_model
 from stadapt.metrics.registry import LEARNED_ANALYSES, SHIPPED_MODELS, get_metric
 from stadapt.metrics.vstr.paper import PAPER_FEATURES
 from stadapt.metrics.vstr.version2 import V2_FEATURES
 from stadapt.source.frames.planes import Resizer
-from stadapt.study.calibration.anchor import validate_anchor
 from stadapt.study.calibration.feature_table import labelled, load_table
 from stadapt.study.calibration.footage import find_footage
 from stadapt.study.ratings.etri import read_study

@@ -14,9 +14,9 @@ from mpegdash.parser import MPEGDASHParser
 import stadapt
 from masters import CARD, X264, lavfi, streamed
 from programs import ffmpeg, ladder_with, several_shots
-from stadapt.delivery import package as packaging_step
 from stadapt.packaging.streaming_rules import broken_rules
 from stadapt.source.timeline import frame_rate
+from stadapt.title.output import package as packaging_step
 
 TWO_RATES = [(128, 72, 2, 34, 60_000), (192, 108, 1, 28, 300_000)]
 PACKET = 1024 / 48000

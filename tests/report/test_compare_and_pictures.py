@@ -105,7 +105,9 @@ def test_crops_show_one_frame_and_improve_up_the_ladder(clip, no_cache):
         clip, "300k,5M", qps="24,40", heights=[144], min_fps=60, **QUICK_OPTIONS
     )
     with open_workers(validate(Settings, {"jobs": 1, "no_cache": no_cache})) as workers:
-        crops = make_crops(ladder, open_ladder_source(ladder, workers)[0], workers, PYAV)
+        crops = make_crops(
+            ladder, workers.wait(open_ladder_source(ladder, workers))[0], workers, PYAV
+        )
     grey = crops.source @ np.array([0.299, 0.587, 0.114]) * 219 / 255 + 16
     assert np.abs(grey - luma(clip_frames()[crops.frame])).mean() < 0.5
     low, high = (np.abs(image.astype(int) - crops.source).mean() for image in crops.rungs)

@@ -32,7 +32,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_ladder(dask_cluster, clip
         with pytest.raises(
             stadapt.StadaptError, match=r"Worker tcp.* cannot see /proc/self/fd/900"
         ):
-            stadapt.build_ladder(f"/proc/self/fd/{descriptor}", "1M", scheduler=address, **OPTIONS)
+            stadapt.build_ladder(
+                f"/proc/self/fd/{descriptor}", "1M", scheduler=address, jobs=1, **OPTIONS
+            )
         os.close(descriptor)
 
     monkeypatch.setattr(cluster, "version", lambda package: "1")

@@ -9,10 +9,10 @@ import pytest
 import stadapt
 from masters import X264, lavfi
 from programs import ffmpeg
-from stadapt.packaging import mp4, package, single_file
-from stadapt.rendition.chunked import ChunkEncoder
+from stadapt.packaging import mp4, single_file
 from stadapt.source.headers import timestamps
-from stadapt.tracks import audio, plan
+from stadapt.title.output import files, package
+from stadapt.tracks import audio, choice
 from uploads import beeping, flashing
 
 QUICK = {
@@ -59,10 +59,12 @@ def test_a_sound_run_passes(source, output):
 @OUTPUTS
 @pytest.mark.parametrize("lost", [1, 3])
 def test_a_lost_chunk(fails, monkeypatch, lost):
-    def without_one(joined_packets, encoder, chunks):
-        return joined_packets(encoder, [*chunks[:lost], *chunks[lost + 1 :]])
+    def without_one(joined_packets, task, *rest):
+        chunk = task.plan.chunks[lost]
+        frames = range(chunk.start, chunk.start + chunk.frames)
+        return (each for each in joined_packets(task, *rest) if each.frame not in frames)
 
-    wrap(monkeypatch, ChunkEncoder, "joined_packets", without_one)
+    wrap(monkeypatch, files, "joined_packets", without_one)
     fails("frames, where 200 are due")
 
 
@@ -97,7 +99,7 @@ def test_sound_that_stops_early(fails, monkeypatch):
     ("selection", "stream"), [("select_audio_tracks", 2), ("select_subtitle_tracks", 3)]
 )
 def test_a_track_that_the_plan_drops(fails, monkeypatch, selection, stream):
-    wrap(monkeypatch, plan, selection, lambda select, *rest: (select(*rest)[0][:-1], []))
+    wrap(monkeypatch, choice, selection, lambda select, *rest: (select(*rest)[0][:-1], []))
     fails(f"stream {stream} of a.mkv is missing")
 
 
@@ -107,7 +109,7 @@ def test_a_track_that_the_muxer_drops(fails, monkeypatch):
         write(path, video, folder, replace(tracks, audio_files=tracks.audio_files[:1]), digest)
 
     monkeypatch.setattr(
-        "stadapt.delivery.package.write_single_file",
+        "stadapt.title.output.package.write_single_file",
         lambda *rest: without_one(single_file.write_single_file, *rest),
     )
     fails("has 3 tracks, where 4 are due")

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from stadapt.basics.errors import InputError
-from stadapt.basics.progress import counted_stage
+from stadapt.basics.progress import Stage, counted_stage
 from stadapt.cli.common import print_json, print_notes, print_status
 from stadapt.cli.flags import Flags, argument, option, switch, with_flags
 from stadapt.cli.help import with_guide
@@ -86,7 +86,7 @@ def calibrate(
             footage, notes = find_footage(source, manifest)
             print_notes(notes)
             extractors = feature_table.extractors_for(names)
-            with showing_progress("calibrate"), counted_stage("measuring") as show:
+            with showing_progress("calibrate"), counted_stage(Stage("measuring", 0, 1)) as show:
                 measured = feature_table.measure_footage(
                     footage, extractors, workers, settings.speed, show
                 )

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from stadapt.basics.errors import InputError
-from stadapt.basics.progress import counted_stage, expect
+from stadapt.basics.progress import Stage, counted_stage
 from stadapt.basics.units import split_list
 from stadapt.cli.common import print_json, print_notes, print_status
 from stadapt.cli.flags import argument, option, with_flags
@@ -75,13 +75,11 @@ def evaluate(
 
         image_format(plot)
         check_output(plot, paths)
-    columns, trained = (
-        list(map(str, split_list(metric or ""))),
-        list(map(learned_metric_name, split_list(train or ""))),
-    )
+    columns = list(map(str, split_list(metric or "")))
+    trained = list(map(learned_metric_name, split_list(train or "")))
     names_differ, results = len({path.name for path in paths}) == len(paths), {}
-    for path, step in zip(paths, [expect(splits) for _ in paths], strict=True):
-        with step, showing_progress(path.name), counted_stage("evaluating") as show:
+    for path, stage in zip(paths, [Stage("evaluating", splits, 1) for _ in paths], strict=True):
+        with showing_progress(path.name), counted_stage(stage) as show:
             result = evaluation.evaluate(
                 read_table(path),
                 columns,

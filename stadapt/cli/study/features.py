@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from stadapt.basics.errors import InputError
-from stadapt.basics.progress import counted_stage
+from stadapt.basics.progress import Stage, counted_stage
 from stadapt.cli.common import print_notes, print_status, write_result
 from stadapt.cli.flags import Flags, argument, option, with_flags
 from stadapt.cli.help import with_guide
@@ -64,7 +64,7 @@ def features(
     with (
         open_workers(settings) as workers,
         showing_progress("features"),
-        counted_stage("scoring") as show,
+        counted_stage(Stage("scoring", 0, 1)) as show,
     ):
         rows, computed = feature_rows(entries, work, metrics, workers, show)
     print_status(

@@ -1,49 +1,34 @@
-"""The rules by which both loops split a rendition's encodes into batches.
+"""How many of a rendition's chunks each batch of its loop takes, and how many its ladder needs."""
 
-Each batch makes up for the errors of earlier ones, so few chunks are encoded twice. The batches
-depend only on the results, never on the number of workers. So a delivery repeats the batches that
-its ladder measured, and finds them in the cache.
-"""
-
+import math
 from typing import NamedTuple
 
-import numpy as np
-
-from stadapt.decision.allocation.forecaster import PEAK_AIM, ChunkForecaster
-from stadapt.decision.allocation.shot_crfs import ChunkForecast, Indices, Mask
-
-MAX_BATCHES = 14
 _MIN_FORECAST_CHUNKS = 32  # with fewer, a forecast of the score can be off by three points
-_BATCH_SHARES = (1 / 24, 1 / 6, 1 / 2, 3 / 4, 7 / 8, 1)  # of the chunks, by the end of each batch
-_PEAK_LIMIT = 1.92  # a segment over this multiple of the bitrate is re-encoded
-_MAX_CRF_UNDER = 2.5  # a chunk this far under its best CRF wastes bits, and is re-encoded
+_FORECAST_SHARES = (1 / 24, 1 / 6, 1 / 2)
+FIRST_BATCH = 1e-9  # a share of the chunks that any first batch passes
 
 
-class CrfTolerance(NamedTuple):
-    """How far a loop lets a chunk stray from its best CRF, on x264's scale.
+class Schedule(NamedTuple):
+    """The share of the chunks that has an encode by the end of each batch, but for the last.
 
-    A chunk that is too coarse may be the title's worst second, but each correction costs an encode.
+    More batches redo fewer chunks, but each must wait for the one before. So none has fewer than
+    `min_chunks`, or than `min_share` of a short title's.
     """
 
-    planned: float  # to make up for other chunks. If that is not enough, more are re-encoded
-    kept: float  # a chunk that proves to be further over its best CRF is re-encoded
+    shares: tuple[float, ...]
+    min_chunks: int = 1
+    min_share: float = 0
 
-    def planned_columns(self, forecast: ChunkForecast) -> int:
-        """Return `planned` in the forecast's columns, and at least one."""
-        return max(1, round(self.planned * forecast.columns_per_crf))
+    def next_end(self, encoded: int, count: int) -> int:
+        """Return how many of `count` chunks should have an encode after the next batch."""
+        least = max(1, min(self.min_chunks, int(self.min_share * count)))
+        ends = (max(least, math.ceil(count * each)) for each in self.shares)
+        return next((each for each in ends if encoded + least <= each <= count - least), count)
 
-    def limit(self, forecast: ChunkForecast, choice: Indices, best: Indices) -> Indices:
-        """Return `choice`, with no chunk further over its best CRF than may be planned.
 
-        Otherwise a small chunk would go to the end of its range to save the title a few bits.
-        """
-        return np.minimum(choice, best + self.planned_columns(forecast))
-
-    def needs_encode(self, chunks: ChunkForecaster, best: Indices) -> Mask:
-        """Return which chunks have no encode, or a single one too far from their best CRF."""
-        errors = (chunks.current_choice - best) / chunks.columns_per_crf
-        has_drifted = (errors < -_MAX_CRF_UNDER) | (errors > self.kept)
-        return np.asarray((chunks.trial_counts == 0) | (has_drifted & (chunks.trial_counts == 1)))
+MANY_BATCHES = Schedule((1 / 24, 1 / 6, 1 / 2, 3 / 4, 7 / 8))
+GOAL_BATCHES = Schedule((1 / 24, 1 / 6, 1 / 2, 3 / 4), 3, 1 / 4)
+FEW_BATCHES = Schedule((1 / 24, 1 / 6, 1 / 2), 5, 0.4)
 
 
 def forecast_share(chunk_count: int) -> float:
@@ -51,23 +36,4 @@ def forecast_share(chunk_count: int) -> float:
 
     Where that would be over a half, it encodes them all, and its promises are exact.
     """
-    shares = (each for each in _BATCH_SHARES if each * chunk_count >= _MIN_FORECAST_CHUNKS)
-    share = next(shares, 1)
-    return share if share <= 1 / 2 else 1
-
-
-def is_over_peak(forecast: ChunkForecast, choice: Indices) -> Mask:
-    """Return which chunks lie in a segment that takes too many bits."""
-    return forecast.peak_shares(choice) > _PEAK_LIMIT / PEAK_AIM
-
-
-def due_now(pending: Mask, chunks: ChunkForecaster) -> Mask:
-    """Return the pending chunks of the next batch.
-
-    Re-encodes wait for the last batch, when the forecast is at its best.
-    """
-    is_new = chunks.trial_counts == 0
-    if not is_new.any():
-        return pending
-    share = next(each for each in _BATCH_SHARES if each * len(is_new) > np.count_nonzero(~is_new))
-    return pending if share == 1 else pending & is_new & (chunks.encode_ranks < share * len(is_new))
+    return next((e for e in _FORECAST_SHARES if e * chunk_count >= _MIN_FORECAST_CHUNKS), 1)

@@ -1,28 +1,18 @@
-"""Rate control: steer a rendition to its bitrate by encoding its chunks in batches."""
-
-import math
+"""Rate control: the loop of a rendition that has a bitrate."""
 
 import numpy as np
+from typing_extensions import override
 
-from stadapt.decision.allocation.batches import (
-    MAX_BATCHES,
-    CrfTolerance,
-    due_now,
-    is_over_peak,
-)
+from stadapt.decision.allocation.batches import FEW_BATCHES, MANY_BATCHES
 from stadapt.decision.allocation.forecaster import ChunkForecaster, ChunkTrial
-from stadapt.decision.allocation.shot_crfs import (
-    Array,
-    ChunkForecast,
-    Indices,
-    Mask,
-    allocate,
-    fit_to_budget,
-)
+from stadapt.decision.allocation.loop import Bound, CrfTolerance, Loop, Outlook
+from stadapt.decision.allocation.shot_crfs import Indices, allocate
 
 MAX_BITRATE_SHARE = 0.999  # the most of its bitrate that a rendition may use
 # At a low rung, one step of CRF costs a hard shot over two points of VMAF.
-_TOLERANCE = CrfTolerance(planned=0.5, kept=0.75)
+_TOLERANCE = CrfTolerance(planned=0.5, over=0.75)
+_ENCODED_ONCE = CrfTolerance(planned=0.5, over=np.inf, under=np.inf)
+_PLANNED_LEEWAY = 0.5  # the share of a leeway that a plan may use. The rest is for its error
 
 
 def min_bitrate_share(seconds: float) -> float:
@@ -35,84 +25,43 @@ def min_bitrate_share(seconds: float) -> float:
     return 0.94 if seconds >= 3.9 else 0.905
 
 
-class BitrateLoop:
-    """Decides which encodes a rendition needs next. The caller appends the results to `trials`.
+class BitrateLoop(Loop):
+    """`first_guess` is the single CRF that is expected to meet the bitrate, on the proxies' scale.
 
-    `first_guess` is the single CRF that is expected to meet the bitrate, on the proxies' scale.
+    With a `leeway`, the chunks keep to about that CRF, and each is encoded once. They are steered
+    only if the title would otherwise miss its bitrate by more than that share.
     """
 
-    def __init__(self, chunks: ChunkForecaster, bitrate: int, first_guess: float) -> None:
-        self.trials, self.crfs = chunks.trials, chunks.crfs
-        self._chunks, self._bitrate, self._batch_count = chunks, bitrate, 0
-        self._target_bits = bitrate * chunks.seconds.sum()
-        self._min_share = min_bitrate_share(chunks.seconds.sum())
-        self._budget = self._target_bits * (self._min_share + MAX_BITRATE_SHARE) / 2
-        chunks.assume_bits(self._target_bits, first_guess)
-
-    def forecast(self) -> ChunkForecast:
-        """Return each chunk's expected bits and quality at every CRF."""
-        return self._chunks.forecast(self._bitrate)
-
-    def expected_trials(self) -> list[ChunkTrial]:
-        """Return the trials that the rendition is expected to end with."""
-        forecast = self.forecast()
-        return self._chunks.expected_trials(forecast, allocate(forecast, self._budget))
-
-    def uniform_crf(self) -> float:
-        """Return the single CRF for all chunks that meets the bitrate, on the proxies' scale."""
-        totals = np.log(self.forecast().bits.sum(axis=0))
-        return float(np.interp(-math.log(self._target_bits), -totals, self._chunks.proxy_crfs))
-
-    def planned_crfs(self) -> Array:
-        """Return each chunk's best CRF, going by the trials so far."""
-        return self.crfs[allocate(self.forecast(), self._budget)]
-
-    def next_batch(self) -> dict[int, float]:
-        """Return the CRF of each chunk to encode next, by chunk index. It is empty when done."""
-        if self._batch_count >= MAX_BATCHES:
-            return {}
-        forecast = self.forecast()
-        best = allocate(forecast, self._budget)
-        trial_counts, current = self._chunks.trial_counts, self._chunks.current_choice
-        pending = _TOLERANCE.needs_encode(self._chunks, best)
-        pending |= is_over_peak(forecast, np.where(pending, best, current))
-        if (
-            not pending.any()
-            and self._min_share <= self._bitrate_share(forecast, current) <= MAX_BITRATE_SHARE
-        ):
-            return {}
-        pending = self._add_reencodes(forecast, best, current, pending)
-        choice = fit_to_budget(forecast, np.where(pending, best, current), pending, self._budget)
-        choice = _TOLERANCE.limit(forecast, choice, best)
-        pending &= (trial_counts == 0) | (choice != current)
-        pending = due_now(pending, self._chunks)
-        self._batch_count += 1
-        return {int(chunk): float(self.crfs[choice[chunk]]) for chunk in np.flatnonzero(pending)}
-
-    def _bitrate_share(self, forecast: ChunkForecast, choice: Indices) -> float:
-        """Return the share of the rendition's bitrate that this choice of CRFs would use."""
-        return float(forecast.bits_at(choice).sum() / self._target_bits)
-
-    def _add_reencodes(
-        self, forecast: ChunkForecast, best: Indices, current: Indices, pending: Mask
-    ) -> Mask:
-        """Add finished chunks to `pending`, until a small shift of its CRFs can meet the budget."""
-        is_over_budget = forecast.bits_at(np.where(pending, best, current)).sum() > self._budget
-        sign = 1 if is_over_budget else -1
-        shift = sign * _TOLERANCE.planned_columns(forecast)
-        shifted = (best + shift).clip(0, len(self.crfs) - 1)
-        if not is_over_budget:
-            shifted = np.where(forecast.peak_shares(shifted) > 1, best, shifted)
-        bits_to_correct = sign * (
-            forecast.bits_at(np.where(pending, shifted, current)).sum() - self._budget
+    def __init__(
+        self, chunks: ChunkForecaster, bitrate: int, first_guess: float, leeway: float | None = None
+    ) -> None:
+        super().__init__(
+            chunks, *(_ENCODED_ONCE, FEW_BATCHES) if leeway else (_TOLERANCE, MANY_BATCHES)
         )
-        corrections = sign * (forecast.bits_at(current) - forecast.bits_at(shifted))
-        pending = pending.copy()
-        for chunk in np.argsort(-corrections / self._chunks.seconds, kind="stable"):
-            if (
-                bits_to_correct > 0.003 * self._target_bits
-                and corrections[chunk] > 0
-                and not pending[chunk]
-            ):
-                pending[chunk], bits_to_correct = True, bits_to_correct - corrections[chunk]
-        return pending
+        self._bitrate, self._first_guess, self.leeway = bitrate, first_guess, leeway
+        chunks.assume_bits(bitrate * chunks.seconds.sum(), first_guess)
+
+    @override
+    def plan(self) -> tuple[Outlook, Indices]:
+        chunks, seconds = self.chunks, float(self.chunks.seconds.sum())
+        forecast, bits = chunks.forecast(self._bitrate), self._bitrate * seconds
+        low, high = bits * min_bitrate_share(seconds), bits * MAX_BITRATE_SHARE
+        budget = (low + high) / 2
+        if self.leeway:
+            low = bits / (1 + self.leeway)
+            high = bits * (1 + self.leeway)
+            factor = 1 + _PLANNED_LEEWAY * self.leeway
+            at_guess = np.interp(self._first_guess, chunks.proxy_crfs, forecast.bits.sum(axis=0))
+            budget = outcome = float(np.clip(at_guess, bits / factor, bits * factor))
+            if chunks.trial_counts.all():
+                outcome = sum(each[-1].bits for each in self.trials)
+            forecast = chunks.forecast(outcome / seconds)  # the peak is held to what comes out
+        outlook = Outlook(forecast, (Bound(forecast.bits, low, high),), chunks.encode_ranks)
+        return outlook, allocate(forecast, budget)
+
+    @override
+    def expected_trials(self) -> list[ChunkTrial]:
+        outlook, choice = self.plan()
+        if self.leeway:
+            choice = np.where(self.chunks.trial_counts, self.chunks.current_choice, choice)
+        return self.chunks.expected_trials(outlook.chunks, choice)

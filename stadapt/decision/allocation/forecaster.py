@@ -94,6 +94,11 @@ class ChunkForecaster:
         log_bits_at_crf = _interpolate_proxies(self._proxy_log_bits, np.array([crf]))
         self._log_bits += math.log(bits / np.exp(log_bits_at_crf).sum())
 
+    def uniform_crf(self, bitrate: float) -> float:
+        """Return the single CRF for all chunks that takes this bitrate, on the proxies' scale."""
+        totals = np.log(self.forecast(bitrate).bits.sum(axis=0) / self.seconds.sum())
+        return float(np.interp(-math.log(bitrate), -totals, self.proxy_crfs))
+
     def expected_trials(self, forecast: ChunkForecast, plan: Indices) -> list[ChunkTrial]:
         """Return the trials that `forecast` expects at the columns of `plan`."""
         return [

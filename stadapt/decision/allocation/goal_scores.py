@@ -17,7 +17,7 @@ _TYPICAL_CRF = 22  # of a proxy whose encoder reaches a metric's `good_enough` s
 _LOG_SLOPE = 0.12  # the rise in the log of the distance to the best score, for each step of CRF
 _DECIBEL_SLOPE = 0.6  # the fall for each step of CRF, of a metric that has no best score
 _SLOPE_RANGE = (0.2, 2.0)  # a measured slope is kept within these multiples of the typical one
-_MIN_CRF_GAP = 1  # two trials that are closer than this say little about the slope
+_HALF_TRUSTED_GAP = 1.5  # the slope between two trials this far apart counts as much as its prior
 # A trial is half trusted if a step of CRF moves its score by this many points.
 _HALF_TRUSTED_SLOPE = 0.3
 _PRIOR_WEIGHT = 0.1  # in fully trusted chunks
@@ -83,16 +83,7 @@ def forecast_scores(chunks: ChunkForecaster, prior: ScorePrior, point: float) ->
     def value_of(chunk: int, trial: ChunkTrial) -> float:
         return float(prior.linearise(trial.goal_score, chunk))
 
-    measured = [_measured_slope(chunks, chunk, value_of) for chunk in range(len(chunks.trials))]
-    usual = np.median([each for each in measured if each] or [1])
-    slopes = np.array([each or usual for each in measured])[:, None]
-    curves = (
-        prior.crfs_at_zero[:, None] - _TYPICAL_CRF - slopes * (chunks.proxy_crfs - _TYPICAL_CRF)
-    )
     is_encoded = chunks.trial_counts > 0
-    if not is_encoded.any():
-        return prior.delinearise(curves)
-
     last_values = np.array(
         [[value_of(chunk, each[-1]) if each else 0] for chunk, each in enumerate(chunks.trials)]
     )
@@ -100,6 +91,12 @@ def forecast_scores(chunks: ChunkForecaster, prior: ScorePrior, point: float) ->
     steps = (prior.delinearise(last_values + 0.5) - prior.delinearise(last_values - 0.5))[:, 0]
     trust = is_encoded * (steps**2 / (steps**2 + (_HALF_TRUSTED_SLOPE * point) ** 2) + 1e-6)
     trust *= chunks.seconds / chunks.seconds.max()
+    slopes = _slopes(chunks, prior, trust)[:, None]
+    curves = (
+        prior.crfs_at_zero[:, None] - _TYPICAL_CRF - slopes * (chunks.proxy_crfs - _TYPICAL_CRF)
+    )
+    if not is_encoded.any():
+        return prior.delinearise(curves)
     errors = chunks.correct_curves(curves, value_of, trust, _PRIOR_WEIGHT) - curves
     # A regression can put an unusual chunk anywhere, and one wild score moves the whole title.
     seen = errors[is_encoded]
@@ -111,14 +108,19 @@ def forecast_scores(chunks: ChunkForecaster, prior: ScorePrior, point: float) ->
     return scores
 
 
-def _measured_slope(
-    chunks: ChunkForecaster, chunk: int, value_of: Callable[[int, ChunkTrial], float]
-) -> float | None:
-    """Return the fall in value per step of CRF, between the last trial and an earlier one."""
-    trials = chunks.trials[chunk]
-    crfs = np.interp([each.crf for each in trials], chunks.crfs, chunks.proxy_crfs)
-    for trial, crf in zip(reversed(trials), crfs[::-1], strict=True):
-        if abs(gap := crfs[-1] - crf) >= _MIN_CRF_GAP:
-            fall = value_of(chunk, trial) - value_of(chunk, trials[-1])
-            return float(np.clip(fall / gap, *_SLOPE_RANGE))
-    return None
+def _slopes(chunks: ChunkForecaster, prior: ScorePrior, trust: Array) -> Array:
+    """Return the fall in each chunk's linearised score for a step of CRF.
+
+    A chunk with several trials shows its own. Two that are close say little, so each is drawn
+    towards the title's, and that towards 1.
+    """
+    gaps, falls = np.zeros((2, len(chunks.trials)))
+    for chunk, trials in enumerate(chunks.trials):
+        if len(trials) > 1:
+            crfs = np.interp([each.crf for each in trials], chunks.crfs, chunks.proxy_crfs)
+            other = int(np.abs(crfs - crfs[-1]).argmax())
+            first, last = (prior.linearise(trials[i].goal_score, chunk) for i in (other, -1))
+            gaps[chunk], falls[chunk] = crfs[-1] - crfs[other], first - last
+    evidence = _HALF_TRUSTED_GAP**2
+    usual = (trust @ (falls * gaps) + evidence) / (trust @ gaps**2 + evidence)
+    return np.asarray((falls * gaps + evidence * usual) / (gaps**2 + evidence)).clip(*_SLOPE_RANGE)

@@ -108,19 +108,15 @@ def allocate(forecast: ChunkForecast, budget: float) -> Indices:
     # Bisect for the lowest slope (the Lagrange multiplier) at which the title fits.
     slopes = np.geomspace(1e-4, 1e4, 4096)
     index = bisect_left(slopes, True, key=lambda s: forecast.fits(at_slope(s), budget))
-    return fit_to_budget(
-        forecast, at_slope(slopes[min(index, len(slopes) - 1)]), all_chunks, budget
-    )
+    return _fit_to_budget(forecast, at_slope(slopes[min(index, len(slopes) - 1)]), budget)
 
 
-def fit_to_budget(
-    forecast: ChunkForecast, initial: Indices, movable: Mask, budget: float
-) -> Indices:
-    """Shift the `movable` chunks' CRFs together, until the title comes nearest to `budget` bits."""
-    columns = forecast.bits.shape[1]
+def _fit_to_budget(forecast: ChunkForecast, initial: Indices, budget: float) -> Indices:
+    """Shift the chunks' CRFs together, until the title comes nearest to `budget` bits."""
+    columns, movable = forecast.bits.shape[1], np.ones(len(initial), bool)
 
     def shifted(shift: int) -> Indices:
-        return limit_peaks(forecast, (initial + shift * movable).clip(0, columns - 1), movable)
+        return limit_peaks(forecast, (initial + shift).clip(0, columns - 1), movable)
 
     shifts = range(-columns, columns)
     index = bisect_left(shifts, True, key=lambda s: forecast.fits(shifted(s), budget))

@@ -21,10 +21,9 @@ from stadapt.decision.allocation.shot_crfs import Array
 _PERFECT_SCORES = {"vmaf_v0.6.1": (97.4, 1.3), "vmaf_4k_v0.6.1": (100.9, 0.6)}
 _MAX_MOTION = 20  # the points that motion adds level off from about here
 _LOSS_OF_PERFECT_COPY = 1.0  # counted on top of every loss, so that its logarithm stays finite
-_LOG_SLOPE = 0.12  # the rise in the log of the loss for each step of CRF
-# The CRF at which a 360p chunk loses one point, if its coarser proxy has a `vstr` of 37; and how
-# much that rises with the log-log of that score, and with each doubling of the picture's height.
-_CRF_AT_UNIT_LOSS, _CRF_PER_QUALITY, _CRF_PER_DOUBLING = 10.1, 6.5, 2.4
+_LOG_SLOPE = 0.1  # the rise in the log of the loss for each step of CRF
+# The CRF at which a chunk loses one point is the sum of its `terms`, with these weights.
+_WEIGHTS = (9.1, 6.5, -1.4, -0.2, 3.3)
 _CRF_OVER_PROXY = 1.7  # how much higher an encoder's CRF is than a proxy's, at the same VMAF
 _CLIP_WIDTH = 1.0  # a chunk's frames differ, so its mean score bends towards 100 over a few points
 
@@ -75,11 +74,21 @@ def vmaf_prior(proxies: ChunkProxies, scored_by: str, model: str, rows: float) -
     if scored_by == "vmaf":
         values = np.array([prior.linearise(each, chunk) for chunk, each in enumerate(scores)])
         crfs = PROXY_CRFS[1] + _CRF_OVER_PROXY + values
-    else:
-        crfs = _CRF_AT_UNIT_LOSS + _CRF_PER_QUALITY * log_log(scores)
-    return prior._replace(crfs_at_zero=crfs + _CRF_PER_DOUBLING * math.log2(rows / 360))
+        return prior._replace(crfs_at_zero=crfs + _WEIGHTS[-1] * math.log2(rows / 360))
+    return prior._replace(crfs_at_zero=terms(proxies, rows) @ _WEIGHTS)
 
 
-def log_log(scores: Array) -> Array:
-    """Map `vstr` scores to a scale on which they fall about linearly with the CRF."""
-    return np.asarray(-np.log(-np.log(np.clip(scores / 100, 1e-3, 0.99))))
+def terms(proxies: ChunkProxies, rows: float) -> Array:
+    """Return a row for each chunk: 1, its coarser proxy's `vstr`, motion and error, and its size.
+
+    Each is on a scale on which the CRF for a given VMAF is about linear in it.
+    """
+    quality = -np.log(-np.log(np.clip(proxies.scores[:, 1] / 100, 1e-3, 0.99)))
+    columns = (
+        1,
+        quality,
+        np.log1p(proxies.motion),
+        np.log(proxies.errors[:, 1] + 0.1),
+        math.log2(rows / 360),
+    )
+    return np.transpose(np.broadcast_arrays(*columns))

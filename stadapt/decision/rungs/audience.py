@@ -210,10 +210,8 @@ class RungChoices:
             parents, indices = np.unravel_index(beam, bounds.shape)
             ladders = np.column_stack([ladders[parents], indices])
             objective, traffic = objectives[parents, indices], traffics[parents, indices]
-            objectives, traffics = (
-                objective[:, None] + gains.T[indices],
-                traffic[:, None] + extra_traffic.T[indices],
-            )
+            objectives = objective[:, None] + gains.T[indices]
+            traffics = traffic[:, None] + extra_traffic.T[indices]
         return [ladders[(objective + price * traffic).argmax()].tolist()] if len(ladders) else []
 
 

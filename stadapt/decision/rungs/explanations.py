@@ -8,7 +8,7 @@ from stadapt.basics.units import format_bitrate
 from stadapt.decision.points import NO_QP, Point, Shape
 from stadapt.decision.rungs.curves import Array, read_curve
 from stadapt.decision.rungs.hull import pareto_front
-from stadapt.decision.rungs.rung import LadderGoal, Rung
+from stadapt.decision.rungs.rung import Rung, Targets
 
 
 def why_chosen(rung: Rung, curves: Sequence[Point], passed_over: str | None) -> str:
@@ -53,30 +53,20 @@ def why_passed_over(
     at_target: Array,
     target: int,
     chosen: Point,
-    goal: LadderGoal,
-    measured: Sequence[Point],
+    targets: Targets,
 ) -> str | None:
     """Return why the best-scoring point at this target lost to `chosen`, or None if it did not."""
     scores = np.where([point.bitrate <= target for point in points], at_target, -np.inf)
-    if len(points) > len(measured):  # a forecast on the chosen curve is not an alternative
-        is_forecast = [p.shape == chosen.shape and p not in measured for p in points]
-        # The rung takes their best score, as it may be delivered several QPs past its own point.
-        scores[points.index(chosen)] = scores[is_forecast].max(initial=scores[points.index(chosen)])
-        scores[is_forecast] = -np.inf
     leads = scores - scores[points.index(chosen)]
-    frame_rate_penalties = goal.frame_rate_penalties([point.shape for point in points])
+    frame_rate_penalties = targets.frame_rate_penalties([point.shape for point in points])
     penalised_leads = leads - frame_rate_penalties + frame_rate_penalties[points.index(chosen)]
     if penalised_leads.max() > 0:
         rules = ["neither size nor frame rate may fall up the ladder"]
-        if goal.required:
+        if targets.required:
             rules.append("the required heights need rungs")
-        if goal.min_step > 1:
-            rules.append("rungs keep --min-step apart")
         best = int(penalised_leads.argmax())
         advantage = "scores higher" if leads[best] > 0 else "comes close at a higher frame rate"
-        leader = points[best]
-        name = describe(leader) if leader in measured else f"{leader.shape} (an estimate)"
-        return f"{name} {advantage}, but {', and '.join(rules)}"
+        return f"{describe(points[best])} {advantage}, but {', and '.join(rules)}"
     if leads.max() > 0:
         return (
             f"{points[leads.argmax()].shape} scores {leads.max():.1f} higher, but a close call "
@@ -106,4 +96,5 @@ def _runner_up(rung: Rung, curves: Sequence[Point]) -> tuple[float, Shape] | Non
 def describe(point: Point) -> str:
     """Return a point in words, such as "1280x720 at 30 fps, QP 32 (1.8 Mbit/s)"."""
     qp = "" if point.qp == NO_QP else f", QP {point.qp}"
-    return f"{point.shape}{qp} ({format_bitrate(point.bitrate)})"
+    about = "about " if point.is_forecast else ""
+    return f"{point.shape}{qp} ({about}{format_bitrate(point.bitrate)})"

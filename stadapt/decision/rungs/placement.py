@@ -14,8 +14,8 @@ from stadapt.decision.rungs.hull import pareto_front
 
 # Without --min-bitrate the ladder starts at Apple's lowest rung, or lower for an easy title.
 _DEFAULT_MIN_BITRATE = 145_000
-_MIN_SPAN_RATIO = 4  # the top bitrate over the default bottom one
-_BITRATE_RATIO_PER_QP = 1.13
+_MIN_SPAN_RATIO = 1.8**2  # the top bitrate over the default bottom one: two usual steps
+_STEP_MARGIN = 1.03  # a step is planned this far under its bound, so the default ones are about 1.8
 
 
 @dataclass(frozen=True)
@@ -67,8 +67,7 @@ def rung_count(rules: Placement, span_ratio: float = _MIN_SPAN_RATIO) -> int:
 
     Raises `InputError` if that is over the limit.
     """
-    # A rung may lie a whole QP under its target, which widens the step above it.
-    step = max(rules.min_step, rules.max_step / _BITRATE_RATIO_PER_QP)
+    step = max(rules.min_step, rules.max_step / _STEP_MARGIN)
     count = rules.rungs or math.ceil(math.log(span_ratio) / math.log(step) - 1e-9) + 1
     if count > limits.MAX_RUNGS:
         raise InputError(

@@ -1,4 +1,4 @@
-"""A rung of a ladder, and the goal that the rungs must meet."""
+"""A rung of a ladder, the score that it may aim at, and the targets that the rungs serve."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
@@ -30,8 +30,22 @@ class QualityGoal:
 
 
 @dataclass(frozen=True)
+class CrfForecast:
+    """The CRF at which a rung's chunks start, and the bitrate that it was expected to take.
+
+    An automatic rung has a `leeway`: the share by which it may miss that bitrate, and still keep
+    its chunks. `outcome` is what it came to, so that a later edit of its bitrate shows.
+    """
+
+    crf: float
+    bitrate: int
+    leeway: float | None = None
+    outcome: int | None = None
+
+
+@dataclass(frozen=True)
 class Rung(Point):
-    """A measured point at or under a target, and the bitrate at which to deliver its shape.
+    """A point at or under a target, and the bitrate at which to deliver its shape.
 
     `delivery_bitrate` is the target, unless more bits would not raise the quality.
     `delivery_quality` is the score at that bitrate: a ladder measures it on real chunks, and until
@@ -43,6 +57,7 @@ class Rung(Point):
     delivery_bitrate: int | None = None
     delivery_quality: float | None = None
     goal: QualityGoal | None = None
+    forecast: CrfForecast | None = None
 
     @classmethod
     def at(cls, point: Point, target: int, curves: Sequence[Point] = ()) -> "Rung":
@@ -57,9 +72,13 @@ class Rung(Point):
         bitrate = max(bitrate, point.bitrate)
         return replace(rung, delivery_bitrate=bitrate, delivery_quality=float(f"{quality:.6g}"))
 
+    def with_point(self, point: Point) -> "Rung":
+        """Return the rung with another point of its curve in place of the one that it records."""
+        return replace(self, **asdict(point))
+
     @property
-    def measured(self) -> Point:
-        """The probe that the rung records."""
+    def point(self) -> Point:
+        """The probe or the forecast that the rung records."""
         return Point(**{each.name: getattr(self, each.name) for each in fields(Point)})
 
     @property
@@ -70,12 +89,11 @@ class Rung(Point):
 
 
 @dataclass(frozen=True)
-class LadderGoal:
-    """What a ladder must achieve: a rung for each target in bit/s, and for each required size."""
+class Targets:
+    """What a ladder must have: a rung for each of `bitrates`, and for each required size."""
 
-    targets: tuple[int, ...]  # rising
+    bitrates: tuple[int, ...]  # rising
     required: tuple[Size, ...] = ()
-    min_step: float = 1.0  # the minimum ratio between the bitrates of neighbouring rungs
     rate_margin: float = 0.0  # the lead in quality that a lower frame rate needs to be chosen
 
     def frame_rate_penalties(self, shapes: Sequence[Shape]) -> Array:

@@ -15,13 +15,13 @@ from stadapt.decision.rungs.explanations import (
     why_no_more_bits,
     why_passed_over,
 )
-from stadapt.decision.rungs.rung import LadderGoal, Rung
+from stadapt.decision.rungs.rung import Rung, Targets
 
 _MIN_SHARE_WITHOUT_NOTE = 0.6  # a rung that uses less of its target than this gets a note
 
 
 def best_rung_sequence(
-    shapes: Sequence[Shape], bitrates: Array, qualities: Array, at_targets: Array, goal: LadderGoal
+    shapes: Sequence[Shape], bitrates: Array, qualities: Array, at_targets: Array, targets: Targets
 ) -> list[int | None]:
     """Return, for each rising target, the index of the point that serves it.
 
@@ -32,26 +32,28 @@ def best_rung_sequence(
     `at_targets` has a row for each target, with the quality that a new rung on each point would
     give there. A target that is under every point gets None.
     """
-    targets, required = goal.targets, goal.required
     distinct_shapes = list(dict.fromkeys(shapes))
     shape_indices = np.array([distinct_shapes.index(shape) for shape in shapes])
     covers = np.array([[a.covers(b) for b in distinct_shapes] for a in distinct_shapes])[
         shape_indices[:, None], shape_indices
     ]
-    may_follow = (
-        covers & (qualities[:, None] > qualities) & (bitrates[:, None] > goal.min_step * bitrates)
-    )
+    may_follow = covers & (qualities[:, None] > qualities) & (bitrates[:, None] > bitrates)
 
     # Sizes never fall, so each is entered once, and entering a required one earns a bonus.
-    bonus = (np.ptp([qualities, *at_targets]) + goal.rate_margin + 1) * (len(targets) + 1)
-    bonuses = bonus * np.array([shape.size in required for shape in distinct_shapes])[shape_indices]
+    bonus = (np.ptp([qualities, *at_targets]) + targets.rate_margin + 1) * (
+        len(targets.bitrates) + 1
+    )
+    bonuses = (
+        bonus
+        * np.array([shape.size in targets.required for shape in distinct_shapes])[shape_indices]
+    )
     pixels = np.array([shape.size.pixels for shape in distinct_shapes])[shape_indices]
     transitions = np.where(may_follow, bonuses[:, None] * (pixels[:, None] != pixels), -np.inf)
     # The tiny second term breaks ties in favour of the cheaper point.
-    penalties = goal.frame_rate_penalties(shapes) + 1e-9 * np.log(bitrates)
+    penalties = targets.frame_rate_penalties(shapes) + 1e-9 * np.log(bitrates)
 
     totals, backpointers = None, []
-    for target, at_target in zip(targets, at_targets, strict=True):
+    for target, at_target in zip(targets.bitrates, at_targets, strict=True):
         if target < bitrates.min():
             continue
         if totals is None:
@@ -65,85 +67,76 @@ def best_rung_sequence(
     sequence = [] if totals is None else [int(totals.argmax())]
     for previous in reversed(backpointers):
         sequence.append(int(previous[sequence[-1]]))
-    return [*[None] * (len(targets) - len(sequence)), *reversed(sequence)]
+    return [*[None] * (len(targets.bitrates) - len(sequence)), *reversed(sequence)]
 
 
 def points_for_targets(
-    points: Sequence[Point], goal: LadderGoal, curves: Sequence[Point] = ()
+    points: Sequence[Point], targets: Targets, *, on_curves: bool = True
 ) -> list[Point | None]:
-    """Return the point that `best_rung_sequence` picks for each of the goal's targets, or None.
+    """Return the point that `best_rung_sequence` picks for each of the targets, or None.
 
-    `curves` hold the points, and perhaps forecasts between them. If they are given, shapes are
-    compared by their quality at the target itself, and not at the measured point.
+    With `on_curves`, shapes are compared by their quality at the target, and not at a point.
     """
     points = sorted(points, key=lambda p: (p.shape.pixel_rate, p.shape, p.qp))
     sequence = best_rung_sequence(
         [point.shape for point in points],
         np.array([point.bitrate for point in points], float),
         np.array([point.quality for point in points], float),
-        _qualities_at_targets(points, goal, curves),
-        goal,
+        _qualities_at_targets(points, targets, on_curves=on_curves),
+        targets,
     )
     return [None if index is None else points[index] for index in sequence]
 
 
-def _qualities_at_targets(
-    points: Sequence[Point], goal: LadderGoal, curves: Sequence[Point]
-) -> Array:
+def _qualities_at_targets(points: Sequence[Point], targets: Targets, *, on_curves: bool) -> Array:
     """Return the quality of each point (a column) when delivered at each target (a row)."""
-    if not curves:
-        return np.tile([float(point.quality) for point in points], (len(goal.targets), 1))
-    qualities = qualities_at(
-        np.log(goal.targets),
-        [point.shape for point in curves],
-        np.log([point.bitrate for point in curves]),
-        np.array([point.quality for point in curves], float),
-    )
-    indices = {point.candidate: index for index, point in enumerate(curves)}
-    return qualities[:, [indices[point.candidate] for point in points]]
+    qualities = np.array([point.quality for point in points], float)
+    if not on_curves:
+        return np.tile(qualities, (len(targets.bitrates), 1))
+    shapes, bitrates = [each.shape for each in points], [each.bitrate for each in points]
+    return qualities_at(np.log(targets.bitrates), shapes, np.log(bitrates), qualities)
 
 
 def choose_rungs(
     points: Sequence[Point],
-    goal: LadderGoal,
+    targets: Targets,
     lowest_qp: int | None = None,
     *,
-    curves: Sequence[Point] = (),
+    on_curves: bool = False,
     extendable: bool = True,
     on_reason: Callable[[str], None] | None = None,
 ) -> tuple[list[Rung], list[str]]:
     """Return the rungs, and a note for each target that got less than it asked for.
 
     Args:
-        points: The measured encodes, one of which each rung records.
-        goal: The targets, and the rules that the rungs must keep.
+        points: The encodes, measured or forecast, one of which each rung records.
+        targets: The targets, and the rules that the rungs must keep.
         lowest_qp: The lowest QP that was allowed, so that a note can name it as the limit.
-        curves: The points together with forecasts of the rest of the grid, if there are any.
+        on_curves: Whether a rung is delivered at its target, between the points of its curve.
         extendable: Whether the user can ask for more points, which is not so for a table of them.
         on_reason: Called for each target with a sentence on why it got its rung, or none.
     """
     cheapest = min(points, key=lambda point: point.bitrate)
-    if cheapest.bitrate > goal.targets[-1]:
+    if cheapest.bitrate > targets.bitrates[-1]:
         remedy = "Raise --targets, or add smaller --heights." if extendable else "Raise --targets."
         raise InputError(
             f"No target can be met: the cheapest candidate is {describe(cheapest)}. {remedy}"
         )
     rungs: list[Rung] = []
     notes, below = [], None
-    all_points = curves or points
     for target, point, at_target in zip(
-        goal.targets,
-        points_for_targets(points, goal, curves),
-        _qualities_at_targets(all_points, goal, curves),
+        targets.bitrates,
+        points_for_targets(points, targets, on_curves=on_curves),
+        _qualities_at_targets(points, targets, on_curves=on_curves),
         strict=True,
     ):
         if point is None:
             reason = unreachable_target_note(target, cheapest, extendable=extendable)
             notes.append(reason)
         else:
-            rung = Rung.at(point, target, curves)
-            passed_over = why_passed_over(all_points, at_target, target, point, goal, points)
-            limit = passed_over or why_no_more_bits(rung, all_points, lowest_qp)
+            rung = Rung.at(point, target, points if on_curves else ())
+            passed_over = why_passed_over(points, at_target, target, point, targets)
+            limit = passed_over or why_no_more_bits(rung, points, lowest_qp)
             # Two points near a curve's end may both be delivered at that end.
             if below and (point == below or rung.promised.bitrate <= rungs[-1].promised.bitrate):
                 reason = (
@@ -153,7 +146,7 @@ def choose_rungs(
                 notes.append(reason)
             else:
                 rungs.append(rung)
-                below, reason = point, why_chosen(rung, all_points, passed_over)
+                below, reason = point, why_chosen(rung, points, passed_over)
                 name = f"The {format_bitrate(target)} rung"
                 if passed_over:
                     notes.append(f"{name} is {rung.shape}: {passed_over}.")
@@ -162,7 +155,7 @@ def choose_rungs(
                     notes.append(f"{name} takes only {taken}: {limit}.")
         if on_reason:
             on_reason(reason)
-    for size in goal.required:
+    for size in targets.required:
         if all(rung.shape.size != size for rung in rungs):
             notes.append(f"No rung has the required size {size}. Add a target that it can meet.")
     return rungs, notes

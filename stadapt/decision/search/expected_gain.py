@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from stadapt.decision.points import Shape
 from stadapt.decision.rungs.curves import Array, qualities_at
-from stadapt.decision.rungs.rung import LadderGoal
+from stadapt.decision.rungs.rung import Targets
 from stadapt.decision.search.priors import LOGIT_PER_LOG_BITRATE
 from stadapt.decision.search.surrogate import Forecast, Gaussian
 
@@ -24,7 +24,6 @@ _MAX_OVERSHOOT_SDS = 2
 class CurveComparisons:
     """Comparisons of each target's leader with its rivals, one to a row."""
 
-    target_indices: list[int]  # the target that each row belongs to
     lead: Array  # how far the leader is ahead, in log bitrate
     # How much each lead (a row) moves with the log bitrate, and with the quality residual, at each
     # of `Surrogate`'s indices (a column).
@@ -54,41 +53,26 @@ class CurveComparisons:
         gains = shift_sd * (np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) - z * ndtr(-z))
         return np.asarray(gains.sum(axis=0))
 
-    def lead_probabilities(self, target_count: int) -> Array:
-        """Return, for each target, the probability that its leader really is the best shape."""
-        pairs = (
-            (self.bitrate_weights, self.bitrate_posterior),
-            (self.quality_weights, self.residual_posterior),
-        )
-        variance = sum(((w @ posterior.covariance) * w).sum(axis=1) for w, posterior in pairs)
-        chances = np.ones(target_count)
-        np.multiply.at(
-            chances,
-            self.target_indices,
-            ndtr(np.abs(self.lead) / np.sqrt(np.maximum(variance, 1e-12))),
-        )
-        return chances
-
 
 def compare_curves(
     forecast: Forecast,
     curves: Mapping[Shape, list[int]],
     leaders: Sequence[Shape],
-    goal: LadderGoal,
+    targets: Targets,
     other_ladders: Iterable[Sequence[Shape]] = (),
 ) -> CurveComparisons:
-    """Compare the leader at each of the goal's targets with every other curve.
+    """Compare the leader at each of the targets with every other curve.
 
     `curves` gives each shape's grid indices. The leaders are also compared, as a whole ladder, with
     each of `other_ladders`, because one rung's shape limits what the other rungs may have.
     """
     shapes = [shape for shape, indices in curves.items() for _ in indices]
-    targets, log_bitrate = np.log(goal.targets), forecast.log_bitrate
-    at_targets = qualities_at(targets, shapes, log_bitrate, forecast.quality)
-    at_targets -= goal.frame_rate_penalties(shapes)
+    log_targets, log_bitrate = np.log(targets.bitrates), forecast.log_bitrate
+    at_targets = qualities_at(log_targets, shapes, log_bitrate, forecast.quality)
+    at_targets -= targets.frame_rate_penalties(shapes)
     lower_bounds = log_bitrate - _MAX_OVERSHOOT_SDS * forecast.log_bitrate_sd
-    target_indices, rows, leads, slopes = [], list[Array](), [], _slopes(forecast, targets)
-    for rung, (target, slope) in enumerate(zip(targets, slopes, strict=True)):
+    rows, leads, slopes = list[Array](), [], _slopes(forecast, log_targets)
+    for rung, (target, slope) in enumerate(zip(log_targets, slopes, strict=True)):
         values = {}
         for shape, indices in curves.items():
             if lower_bounds[indices].min() > target and shape != leaders[rung]:
@@ -101,19 +85,16 @@ def compare_curves(
         leader_value = values.pop(leaders[rung])
         leads.append({shape: leader_value - each for shape, each in values.items()})
         rows += leads[-1].values()
-        target_indices += [rung] * len(values)
     for ladder in other_ladders:
         changed = [rung for rung, shape in enumerate(ladder) if shape in leads[rung]]
         if len(changed) > 1:
             # Weighted by slope, since a ladder is chosen for total quality and not total bits.
             total = sum(slopes[rung] * leads[rung][ladder[rung]] for rung in changed)
             rows.append(np.asarray(total / slopes[changed].mean()))
-            target_indices.append(changed[-1])
     index_count = len(forecast.bitrate_posterior.mean)
     table = np.reshape(rows, (-1, 1 + 2 * index_count))
     lead, bitrate_weights, quality_weights = np.split(table, [1, 1 + index_count], axis=1)
     return CurveComparisons(
-        target_indices,
         lead[:, 0],
         bitrate_weights,
         quality_weights,

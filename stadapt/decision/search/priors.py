@@ -1,6 +1,6 @@
 """What the search expects of a title before it has measured anything.
 
-`benchmarks/fit_search.py` fits the four priors to calibration/presets.csv and to a public grid.
+`benchmarks/fit_search.py` fits the first four to calibration/presets.csv and to a public grid.
 """
 
 from collections.abc import Sequence
@@ -116,4 +116,14 @@ SCOUT_QUALITY_RESIDUAL = Prior(
     slant=0.238,
     curve=0.005,
     point=0.012,
+)
+# The gap between two encoders, in either. It is a guess: about twice a scout's, at any level.
+OTHER_ENCODER = Prior(
+    trend=(0.0,) * 8,
+    spread=(0.5, 0.1, 0.06, 0.06, 0.03, 0.01, 0.02, 0.01),
+    smooth=0.12,
+    reach=(1.5, 2.0, 3.0),
+    slant=0.2,
+    curve=0.01,
+    point=0.01,
 )

@@ -94,10 +94,10 @@ def split_into_pieces(frames: int, fps: Fraction) -> list[Sample]:
 def scout_samples(frames: int, fps: Fraction, shots: int) -> list[Sample]:
     """Return the pieces of a short title that scouts encode, evenly spaced.
 
-    They are one piece in three, or as many as there are `shots` if that is more.
+    They are one piece in three, and at least two if there are several `shots`.
     """
     pieces = split_into_pieces(frames, fps)
-    count = min(max(math.ceil(len(pieces) / 3), shots), len(pieces))
+    count = min(max(math.ceil(len(pieces) / 3), min(shots, 2)), len(pieces))
     chosen = [pieces[int((index + 0.5) * len(pieces) / count - 0.25)] for index in range(count)]
     total = sum(each.frames for each in chosen)
     return [replace(s, weight=s.frames / total, bitrate_weight=s.frames / total) for s in chosen]
@@ -114,10 +114,8 @@ class Sampling:
         self, proxies: Proxies, utilities: Array, count: int, eligible: Indices | None = None
     ) -> None:
         self._proxies, self._utilities = proxies, utilities
-        shares, picture_shares = (
-            proxies.lengths / proxies.lengths.sum(),
-            proxies.picture_shares[:, None],
-        )
+        shares = proxies.lengths / proxies.lengths.sum()
+        picture_shares = proxies.picture_shares[:, None]
         mean = np.average(utilities, 0, shares * proxies.picture_shares + 1e-12)
         self._score_features = _standardise(
             np.hstack([picture_shares * (utilities - mean), picture_shares]), shares, -1
@@ -132,10 +130,8 @@ class Sampling:
         ]
         represented_shares = np.bincount(np.argmin(distances, axis=0), shares, len(self._chosen))
         self._weights = _calibrate_weights(represented_shares, self._score_features[self._chosen])
-        weights, frame_bytes = (
-            _calibrate_weights(represented_shares, self._bitrate_features[self._chosen]),
-            proxies.mean_frame_bytes[:, -1],
-        )
+        weights = _calibrate_weights(represented_shares, self._bitrate_features[self._chosen])
+        frame_bytes = proxies.mean_frame_bytes[:, -1]
         self._bitrate_weights = (
             weights * (shares @ frame_bytes) / (weights @ frame_bytes[self._chosen])
         )
@@ -158,7 +154,7 @@ class Sampling:
 
     def scout_subset(self) -> "Sampling":
         """Return about a quarter of the samples, which is enough to rank sizes and frame rates."""
-        count = max(math.ceil(len(self._chosen) / 4), min(len(self._chosen), 4))
+        count = max(math.ceil(len(self._chosen) / 4), min(len(self._chosen), 3))
         return Sampling(self._proxies, self._utilities, count, self._chosen)
 
     def bitrate_margin(self, bitrates: Array) -> float | None:

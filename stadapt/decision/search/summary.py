@@ -19,16 +19,16 @@ def summarise(search_result: SearchResult) -> tuple[list[Crossover], Savings]:
     the same way as rungs are, with the same penalty on lower frame rates.
     """
     curves, hulls = search_result.curves, three_hulls(search_result.curves)
-    frame_rate_penalties = search_result.goal.frame_rate_penalties(
+    frame_rate_penalties = search_result.targets.frame_rate_penalties(
         [point.shape for point in curves]
     )
     switches = crossovers(leaders(curves, frame_rate_penalties))
-    if len(curves) == len(search_result.points):
+    if not any(each.is_forecast for each in curves):
         return switches, savings(hulls)
     bitrates = [point.bitrate for point in search_result.points]
     bitrates += [scout.expected_bitrate for scout in search_result.scouts]
     low, high = min(bitrates), max(bitrates)
-    top = max(high, search_result.goal.targets[-1])
+    top = max(high, search_result.targets.bitrates[-1])
     switches = [each for each in switches if each.high_bitrate > low and each.low_bitrate < top]
     hulls = Hulls(*([p for p in hull if low <= p.bitrate <= high] for hull in hulls))
     return switches, replace(savings(hulls), estimated=True)

@@ -4,12 +4,11 @@ Log bitrate and quality are each modelled as a Gaussian process over QP, size an
 scout, made with a fast preset, differs from the real encode by an offset that is a Gaussian process
 too. The variance is scaled to suit the title's own points.
 
-Predictions steer the search, and extend a curve from a rung's measured point to its target. A
-rung's point itself is always measured, never predicted.
+So is the gap to another encoder, whose search has already been through the title.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -83,13 +82,19 @@ class Surrogate:
     Index `i` means the grid's candidate `i` at the real preset, and `i + len(grid)` means its
     scout. `ceiling` is the metric's best score, if it has one that curves flatten towards. If
     `scale` is a guess, each forecast stretches it to fit the bitrates measured so far.
+    `learnt` are another encoder's points, with QPs on x265's scale.
     """
 
     def __init__(
-        self, grid: Sequence[Candidate], ceiling: float | None, scale: QpScale = QpScale()
+        self,
+        grid: Sequence[Candidate],
+        ceiling: float | None,
+        scale: QpScale = QpScale(),
+        learnt: Sequence[Point] = (),
     ) -> None:
         self._grid, self._ceiling, self._scale = grid, ceiling, scale
-        self._axes = Axes.of(grid, scale)
+        self._axes, self._learnt = Axes.of(grid, scale), learnt
+        self._learnt_axes = Axes.of([*grid, *(each.candidate for each in learnt)])
         self._priors: dict[float, tuple[Gaussian, Gaussian]] = {}
 
     def _priors_at(self, stretch: float) -> tuple[Gaussian, Gaussian]:
@@ -99,11 +104,14 @@ class Surrogate:
         """
         if stretch not in self._priors:
             axes = self._axes._replace(qp=stretch * self._axes.qp)
-            bitrate_prior = _with_scouts(axes, priors.LOG_BITRATE, priors.SCOUT_LOG_BITRATE)
+            count = len(self._grid)
+            others = Axes(*(axis[count:] for axis in self._learnt_axes))
             self._priors = {
                 stretch: (
-                    bitrate_prior,
-                    _with_scouts(axes, priors.QUALITY_RESIDUAL, priors.SCOUT_QUALITY_RESIDUAL),
+                    _joint_prior(axes, others, priors.LOG_BITRATE, priors.SCOUT_LOG_BITRATE),
+                    _joint_prior(
+                        axes, others, priors.QUALITY_RESIDUAL, priors.SCOUT_QUALITY_RESIDUAL
+                    ),
                 )
             }
         return self._priors[stretch]
@@ -111,19 +119,24 @@ class Surrogate:
     def forecast(self, measured: Mapping[int, Point]) -> Forecast:
         """Forecast the whole grid from the `measured` points, which are keyed by index."""
         indices = list(measured)
-        log_bitrates = np.log([point.bitrate for point in measured.values()])
-        qualities = np.array([point.quality for point in measured.values()])
+        points = [*measured.values(), *self._learnt]
+        known = [*indices, *range(2 * len(self._grid), 2 * len(self._grid) + len(self._learnt))]
+        log_bitrates = np.log([point.bitrate for point in points])
+        qualities = np.array([point.quality for point in points])
         bottom, top = score_range(qualities, self._ceiling)
         stretch = 1.0
         if self._scale.is_guessed:
             measured_axes = Axes(
                 *(axis[np.array(indices) % len(self._grid)] for axis in self._axes)
             )
-            stretch = likeliest_stretch(measured_axes, log_bitrates)
+            stretch = likeliest_stretch(measured_axes, log_bitrates[: len(indices)])
         bitrate_prior, residual_prior = self._priors_at(stretch)
-        bitrate_posterior = _posterior(bitrate_prior, indices, log_bitrates)
+        bitrate_posterior = _posterior(bitrate_prior, known, log_bitrates, 2 * len(self._grid))
         residual_posterior = _posterior(
-            residual_prior, indices, quality_residuals(log_bitrates, qualities, bottom, top)
+            residual_prior,
+            known,
+            quality_residuals(log_bitrates, qualities, bottom, top),
+            2 * len(self._grid),
         )
         share = expit(
             (residual_posterior.mean + priors.LOGIT_PER_LOG_BITRATE * bitrate_posterior.mean).clip(
@@ -131,7 +144,7 @@ class Surrogate:
             )
         )
         quality = bottom + (top - bottom) * share
-        quality[indices] = qualities
+        quality[indices] = qualities[: len(indices)]
         real = slice(len(self._grid))
         quality_per_logit = share * (1 - share) * (top - bottom)
         return Forecast(
@@ -144,11 +157,16 @@ class Surrogate:
 
     def filled_in(self, measured: Mapping[int, Point]) -> list[Point]:
         """Return a point for every candidate: measured if there is one, and otherwise forecast."""
+        if all(index in measured for index in range(len(self._grid))):
+            return [measured[index] for index in range(len(self._grid))]
         forecast = self.forecast(measured)
         bitrates = np.maximum(np.round(np.exp(forecast.log_bitrate)), 1)
         return [
             measured.get(index)
-            or Point.of(candidate, int(bitrates[index]), float(forecast.quality[index]))
+            or replace(
+                Point.of(candidate, int(bitrates[index]), float(f"{forecast.quality[index]:.6g}")),
+                is_forecast=True,
+            )
             for index, candidate in enumerate(self._grid)
         ]
 
@@ -173,19 +191,24 @@ def likeliest_stretch(axes: Axes, log_bitrates: Array) -> float:
     return float(np.exp(min(_LOG_STRETCHES, key=deviance)))
 
 
-def _with_scouts(axes: Axes, real: Prior, offset: Prior) -> Gaussian:
-    """Return the joint prior of the real encodes and their scouts, which differ by `offset`."""
-    mean, kernel = real.mean(axes), real.kernel(axes)
-    return Gaussian(
-        np.concatenate([mean, mean + offset.mean(axes)]),
-        np.block([[kernel, kernel], [kernel, kernel + offset.kernel(axes)]]),
+def _joint_prior(axes: Axes, others: Axes, real: Prior, scout: Prior) -> Gaussian:
+    """Return the prior of the real encodes, of their scouts, and of another encoder's `others`."""
+    every = Axes(
+        *(np.concatenate([own, own, other]) for own, other in zip(axes, others, strict=True))
     )
+    mean, kernel, count = real.mean(every), real.kernel(every), len(axes.qp)
+    own = real.kernel(axes)  # a scout shares even the deviation of its single candidate
+    kernel[: 2 * count, : 2 * count] = np.block([[own, own], [own, own + scout.kernel(axes)]])
+    mean[count : 2 * count] += scout.mean(axes)
+    kernel[2 * count :, 2 * count :] += priors.OTHER_ENCODER.kernel(others)
+    return Gaussian(mean, kernel)
 
 
-def _posterior(prior: Gaussian, indices: list[int], values: Array) -> Gaussian:
+def _posterior(prior: Gaussian, indices: list[int], values: Array, count: int) -> Gaussian:
     """Condition the prior on `values` at `indices`, by Gaussian process regression.
 
-    The overall level and the scale of the variance are estimated from the values too.
+    The overall level and the scale of the variance are estimated from the values too. The
+    result is for the first `count` indices.
     """
     trend, kernel = prior
     residuals = values - trend[indices]
@@ -195,6 +218,6 @@ def _posterior(prior: Gaussian, indices: list[int], values: Array) -> Gaussian:
     variance_scale = (_PRIOR_WEIGHT + squared_distance) / (_PRIOR_WEIGHT + len(indices) - 1)
     mean = trend + level + kernel[:, indices] @ weights
     mean[indices] = values
-    return Gaussian(
-        mean, variance_scale * (kernel - kernel[:, indices] @ inverse @ kernel[indices])
-    )
+    cross = kernel[:count, indices]
+    covariance = variance_scale * (kernel[:count, :count] - cross @ inverse @ cross.T)
+    return Gaussian(mean[:count], covariance)

@@ -1,26 +1,24 @@
 """The analysis pass: decode a source once, before anything is planned."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stadapt.basics import limits
-from stadapt.basics.progress import current_stage, stage
-from stadapt.basics.threads import single_threaded
+from stadapt.basics.progress import Stage
 from stadapt.basics.units import counted, format_fps
 from stadapt.decision.allocation.proxies import Proxies
 from stadapt.decision.search.sampling import piece_frames
 from stadapt.detect.cuts import FrameChanges, find_cuts, join_frame_changes
 from stadapt.detect.screen_content import is_screen_content
-from stadapt.measure.analysis.spans import Span, SpanAnalysis, SpanJob, analyse_spans, plan_spans
+from stadapt.measure.analysis.spans import Span, SpanAnalysis, SpanJob, plan_spans
 from stadapt.measure.clip import Clip
-from stadapt.measure.cpu_time import analysis_seconds
-from stadapt.metrics.interface import Extractor, Metric
+from stadapt.metrics.interface import Metric
 from stadapt.run.cache import cache_key
-from stadapt.run.pool import usable_cores
+from stadapt.run.strands import together
 from stadapt.run.workers import Workers
 from stadapt.source.analysis import SourceAnalysis, with_scan
 from stadapt.source.deinterlace import without_deinterlacing
@@ -31,7 +29,7 @@ from stadapt.source.opening import check_length
 
 logger = logging.getLogger(__name__)
 
-_CACHE_VERSION = "analysis/12"
+_CACHE_VERSION = "analysis/13"
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,7 @@ class PassResult:
     scan_statistics: list[ScanStatistics]
 
 
-def analyse(
+async def analyse(
     clip: Clip,
     workers: Workers,
     metric: Metric | None = None,
@@ -81,7 +79,7 @@ def analyse(
     """
     source, woven = clip.source, without_deinterlacing(clip.source)
     is_likely_final = woven == source and source.overrides.scan != "telecine"
-    pass_result = run_analysis_pass(
+    pass_result = await run_analysis_pass(
         replace(clip, source=woven), workers, metric if is_likely_final else None
     )
     check_length(source.window(0, pass_result.frames * source.frames // woven.frames), min_frames)
@@ -105,7 +103,7 @@ def analyse(
     final_clip = replace(clip, source=check_length(final_source, min_frames))
     first_pass_clip = replace(clip, source=woven).window(0, frames)
     if final_clip.key != first_pass_clip.key or (metric and not is_likely_final):
-        pass_result = run_analysis_pass(final_clip, workers, metric)
+        pass_result = await run_analysis_pass(final_clip, workers, metric)
         final_source.check_frame_count(pass_result.frames, 1)
     logger.info(
         "Analysed %s: %s at %s fps, %s, scan %s. Its filters are: %s",
@@ -123,11 +121,13 @@ def analyse(
     return AnalysedTitle(final_clip, analysis, pass_result.proxies)
 
 
-def run_analysis_pass(clip: Clip, workers: Workers, metric: Metric | None = None) -> PassResult:
+async def run_analysis_pass(
+    clip: Clip, workers: Workers, metric: Metric | None = None
+) -> PassResult:
     """Analyse a source in one pass, unless that is cached. With a `metric`, make proxies too."""
     source, spans = clip.source, plan_spans(clip.source)
     metric = metric and metric.within(None)  # the proxies are of whole frames
-    summaries = _summarise_spans(clip, spans, workers, metric)
+    summaries = await _summarise_spans(clip, spans, workers, metric)
     irregularities = {each for summary in summaries for each in summary.irregularities}
     frames = sum(summary.frames for summary in summaries)
     span_changes = [
@@ -143,43 +143,35 @@ def run_analysis_pass(clip: Clip, workers: Workers, metric: Metric | None = None
     )
 
 
-def _summarise_spans(
+async def _summarise_spans(
     clip: Clip, spans: Sequence[Span], workers: Workers, metric: Metric | None
 ) -> list[_SpanSummary]:
     """Return each span's summary, analysing and caching the spans that the cache lacks."""
-    cache, extractor = workers.workspace.cache, metric.extractor if metric else None
+    source, cache = clip.source, workers.workspace.cache
+    extractor = metric.extractor if metric else None
     title_key = cache_key(_CACHE_VERSION, clip.key, extractor and extractor.identity)
-    summaries = {}
-    for span in spans:
-        if (cached := cache.get_json("sources", cache_key(title_key, span))) is not None:
-            window = clip.source.window(span.start, span.frames)
-            logger.debug("Cache hit: the analysis of %s.", window.window_name)
-            summaries[span] = _summarise_span(SpanAnalysis.from_json(cached), metric)
-    if missing := [span for span in spans if span not in summaries]:
-        share = sum(span.frames for span in missing) / clip.source.frames
-        with stage("analysing", share, analysis_seconds(clip.source)):
-            for span, analysis in _analyse_missing_spans(clip, missing, workers, extractor):
-                cache.put_json("sources", cache_key(title_key, span), analysis.to_json())
-                summaries[span] = _summarise_span(analysis, metric)
+
+    def from_cache(span: Span) -> _SpanSummary | None:
+        entry = cache.get_json("sources", cache_key(title_key, span))
+        return entry and _summarise_span(SpanAnalysis.from_json(entry), metric)
+
+    async def analysed(span: Span) -> _SpanSummary:
+        (analysis,) = await workers.run(SpanJob(source, (span,), extractor, title_key))
+        cache.put_json("sources", cache_key(title_key, span), analysis.to_json())
+        return _summarise_span(analysis, metric)
+
+    summaries = {span: summary for span in spans if (summary := from_cache(span))}
+    logger.debug("Cache hit: the analysis of %s.", counted(len(summaries), "span"))
+    with Stage("analysing", 0, 1):
+        missing = [span for span in spans if span not in summaries]
+        if missing and not source.storage.seekable:
+            # Each worker would have to decode all that comes before its span, so one reads all.
+            rest = tuple(spans[spans.index(missing[0]) :])
+            await workers.run(SpanJob(source, rest, extractor, title_key, is_local=True))
+            summaries |= {span: summary for span in missing if (summary := from_cache(span))}
+            missing = [span for span in spans if span not in summaries]
+        summaries |= zip(missing, await together(map(analysed, missing)), strict=True)
     return [summaries[span] for span in spans]
-
-
-def _analyse_missing_spans(
-    clip: Clip, missing: Sequence[Span], workers: Workers, extractor: Extractor | None
-) -> Iterator[tuple[Span, SpanAnalysis]]:
-    """Yield each missing span with its analysis. A sequential read also yields all later spans."""
-    source, spans = clip.source, plan_spans(clip.source)
-    if source.storage.seekable and len(spans) > 1:
-        jobs = [SpanJob(source, span, extractor) for span in missing]
-        for index, analysis in workers.runner.run(jobs):
-            yield missing[index], analysis
-        return
-    # Each worker would have to decode all that comes before its span, so one pass serves them all.
-    spans = spans[spans.index(missing[0]) :]
-    threads = min(workers.runner.cores, usable_cores())
-    current_stage().set_remaining(1)
-    with single_threaded():
-        yield from zip(spans, analyse_spans(source, spans, extractor, threads), strict=True)
 
 
 def _summarise_span(analysis: SpanAnalysis, metric: Metric | None) -> _SpanSummary:

@@ -1,5 +1,6 @@
 """Split a source into spans for the analysis pass, and analyse each span."""
 
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,18 +20,18 @@ from stadapt.detect.cuts import (
     thumbnail,
 )
 from stadapt.measure.analysis.proxies import PieceProxies, ProxyMaker
+from stadapt.measure.cpu_time import analysis_seconds
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor
+from stadapt.run.cache import cache_key
 from stadapt.run.workspace import Workspace
 from stadapt.source.description import Irregularity, Source
 from stadapt.source.frames.planes import Frame
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.frames.scan_detection import ScanDetector, ScanStatistics
 
-# Short spans are wasteful: each also decodes the second before it, from the previous keyframe.
-_MIN_PIECES_PER_SPAN = 10
-_MAX_PIECES_PER_SPAN = 30
-_TARGET_SPAN_COUNT = 16
+# Short spans fill more cores, but each also decodes the second before it, from an earlier keyframe.
+_MIN_PIECES_PER_SPAN, _MAX_PIECES_PER_SPAN = 3, 30
 
 
 class Span(NamedTuple):
@@ -80,8 +81,7 @@ def plan_spans(source: Source) -> list[Span]:
     """
     piece = piece_frames(source.fps)
     pieces = min(
-        max(source.frames // piece // _TARGET_SPAN_COUNT, _MIN_PIECES_PER_SPAN),
-        _MAX_PIECES_PER_SPAN,
+        max(math.isqrt(source.frames // piece // 4), _MIN_PIECES_PER_SPAN), _MAX_PIECES_PER_SPAN
     )
     return [
         Span(
@@ -112,10 +112,8 @@ def analyse_spans(
             scan_detector.push(frame)
             scan_detector.take()
     for span in spans:
-        maker, lead = (
-            ProxyMaker(source.window(span.start, span.frames), extractor) if extractor else None,
-            list(thumbnails),
-        )
+        maker = ProxyMaker(source.window(span.start, span.frames), extractor) if extractor else None
+        lead = list(thumbnails)
 
         def process_frame(frame: Frame, maker: ProxyMaker | None = maker) -> Thumbnail:
             if maker:
@@ -139,12 +137,14 @@ def analyse_spans(
 
 
 @dataclass(frozen=True)
-class SpanJob(VideoJob):
-    """Analyses one span on a worker."""
+class SpanJob(VideoJob[list[SpanAnalysis]]):
+    """Analyses consecutive spans. A local one caches each as it ends, and returns none."""
 
     source: Source
-    span: Span
+    spans: tuple[Span, ...]
     extractor: Extractor | None
+    title_key: str
+    is_local: bool = False
 
     @property
     @override
@@ -154,9 +154,13 @@ class SpanJob(VideoJob):
     @property
     @override
     def cost(self) -> float:
-        return self.span.frames / self.source.frames
+        return analysis_seconds(self.source.window(0, sum(each.frames for each in self.spans)))
 
-    def __call__(self, workspace: Workspace, threads: int) -> SpanAnalysis:
-        """Return the span's analysis."""
-        (analysis,) = analyse_spans(self.source, [self.span], self.extractor, threads)
-        return analysis
+    @override
+    def __call__(self, workspace: Workspace, threads: int) -> list[SpanAnalysis]:
+        analyses = analyse_spans(self.source, self.spans, self.extractor, threads)
+        if not self.is_local:
+            return list(analyses)
+        for span, analysis in zip(self.spans, analyses, strict=True):
+            workspace.cache.put_json("sources", cache_key(self.title_key, span), analysis.to_json())
+        return []

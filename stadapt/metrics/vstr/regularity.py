@@ -64,10 +64,8 @@ def _distributions(
     for down in range(count):
         for across in range(count):
             for row in range(side):
-                template_row, search_row = (
-                    template[row],
-                    search_area[down * step + row, across * step :],
-                )
+                template_row = template[row]
+                search_row = search_area[down * step + row, across * step :]
                 output = difference[row * side :]
                 for index in range(side):
                     output[index] = template_row[index] - search_row[index]

@@ -22,10 +22,8 @@ def save_scatter(path: Path, evaluations: Mapping[str, Evaluation]) -> None:
     row_count = -(-len(panels) // column_count)
     with figure_file(path, (3.6 * column_count, 3.2 * row_count)) as figure:
         for number, (title, result, name) in enumerate(panels, 1):
-            axes, values = (
-                figure.add_subplot(row_count, column_count, number),
-                result.predictions[name],
-            )
+            axes = figure.add_subplot(row_count, column_count, number)
+            values = result.predictions[name]
             for rows, label in ((~result.slower, "full rate"), (result.slower, "lower rate")):
                 if rows.any():
                     axes.scatter(values[rows], result.truth[rows], s=10, alpha=0.7, label=label)

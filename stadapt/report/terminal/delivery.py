@@ -5,11 +5,11 @@ from rich.table import Table
 
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_bytes, format_time
-from stadapt.delivery.result import DeliveredRendition, Delivery, metric_heading
 from stadapt.ladder.record import Ladder
 from stadapt.report.terminal.console import plain_table, print_facts
 from stadapt.report.wording import format_quality, format_score, short_bitrate
 from stadapt.source.paths import source_files
+from stadapt.title.result import DeliveredRendition, Delivery, metric_heading
 
 
 def print_delivery(console: Console, delivery: Delivery, ladder: Ladder) -> None:
@@ -59,12 +59,10 @@ def _scores(rendition: DeliveredRendition) -> str:
     metric, score, sampling = rendition.metric, rendition.quality, ""
     worst, start = rendition.worst_shot.quality, rendition.worst_shot.start
     if goal := rendition.goal:
-        metric, score, worst, start = (
-            goal.metric,
-            goal.score,
-            goal.worst_shot_score,
-            goal.worst_shot_start,
-        )
+        metric = goal.metric
+        score = goal.score
+        worst = goal.worst_shot_score
+        start = goal.worst_shot_start
         sampling = f" on one frame in {goal.frame_step}" if goal.frame_step > 1 else ""
     text = f"It scores {metric} {format_score(score)}{sampling}"
     if len(rendition.shots) > 1:

@@ -59,7 +59,7 @@ def _most_detailed_area(frame: Frame) -> Area:
 
 
 @dataclass(frozen=True)
-class _CropJob(VideoJob):
+class _CropJob(VideoJob[Image]):
     probe: Encode
     frame: int
     area: Area
@@ -99,9 +99,5 @@ def make_crops(ladder: Ladder, clip: Clip, workers: Workers, backend: Backend) -
     index = first_second.source.frames // 2 // common_step * common_step
     (frame,) = read_frames(clip.source.window(index, 1))
     area = _most_detailed_area(frame)
-    images = dict(workers.runner.run([_CropJob(probe, index, area) for probe in probes]))
-    return Crops(
-        start + index,
-        _crop_to_rgb(frame, clip.source, area),
-        [images[rung_index] for rung_index in range(len(probes))],
-    )
+    images = workers.wait(workers.run_all([_CropJob(probe, index, area) for probe in probes]))
+    return Crops(start + index, _crop_to_rgb(frame, clip.source, area), images)

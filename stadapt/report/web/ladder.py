@@ -6,12 +6,12 @@ from typing import Any
 
 from stadapt.basics.units import format_bitrate
 from stadapt.decision.points import Point
+from stadapt.files.html import data_url, render
 from stadapt.ladder.record import Ladder
 from stadapt.report import wording
 from stadapt.report.audience import audience_report
 from stadapt.report.series import lines_of
 from stadapt.report.web.crops import Crops
-from stadapt.report.web.html import data_url, render
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 880, 16, 420  # the edges of the plot area, in SVG units
 
@@ -23,10 +23,8 @@ def render_page(ladder: Ladder, crops: Crops | None, why_no_crops: str = "") -> 
         *(rung.promised for rung in ladder.rungs),
         *(point for line in lines for point in line.points),
     ]
-    min_bitrate, max_bitrate = (
-        min(p.bitrate for p in points) / 1.15,
-        max(p.bitrate for p in points) * 1.15,
-    )
+    min_bitrate = min(p.bitrate for p in points) / 1.15
+    max_bitrate = max(p.bitrate for p in points) * 1.15
     min_quality, max_quality = min(p.quality for p in points), max(p.quality for p in points)
     margin = 0.06 * (max_quality - min_quality) or 1
 

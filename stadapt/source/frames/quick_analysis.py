@@ -1,6 +1,6 @@
 """Detect scan type and black bars in this process, for commands that have no analysis pass."""
 
-from stadapt.basics.progress import stage, with_progress
+from stadapt.basics.progress import Stage, with_progress
 from stadapt.basics.units import Box
 from stadapt.detect.bars import LineBrightness, find_bars
 from stadapt.source.analysis import with_scan
@@ -18,7 +18,7 @@ def with_detected_scan(source: Source, *, may_stop_early: bool = False) -> Sourc
     With `may_stop_early`, stop after 24 frames if they are progressive and have no repeats.
     """
     woven, scan_detector = without_deinterlacing(source), ScanDetector()
-    with stage("examining the pictures", woven.frames):
+    with Stage("examining the pictures", woven.frames):
         for count, frame in enumerate(with_progress(read_frames(woven, luma_only=True), 1), 1):
             scan_detector.push(frame)
             if (
@@ -41,7 +41,7 @@ def with_requested_scan(source: Source) -> Source:
 def detect_active_area(source: Source) -> Box | None:
     """Return the area inside black bars, or None. The first frame usually rules bars out."""
     brightness = None
-    with stage("looking for bars", source.frames):
+    with Stage("looking for bars", source.frames):
         for index, frame in enumerate(with_progress(read_frames(source, luma_only=True), 1)):
             if index % BAR_CHECK_INTERVAL == 0:
                 brightness = LineBrightness.of(frame[0], brightness)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from av.container import InputContainer
 
-from stadapt.basics.progress import stage
+from stadapt.basics.progress import Stage
 from stadapt.source.container import as_fraction, packets
 from stadapt.source.headers.tags import CAPTIONED_CODECS, caption_formats
 from stadapt.source.paths import source_files
@@ -38,7 +38,7 @@ def read_packet_tables(path: Path, container: InputContainer) -> dict[int, Packe
         if stream.codec_context and stream.codec_context.codec.canonical_name in CAPTIONED_CODECS
     }
     total_bytes = sum(each.stat().st_size for each in source_files(path))
-    with stage("reading the timestamps", total_bytes) as progress:
+    with Stage("reading the timestamps", total_bytes) as progress:
         for packet in packets(container):
             index, pts, dts = packet.stream_index, packet.pts, packet.dts
             number, counts[index] = counts[index], counts[index] + 1

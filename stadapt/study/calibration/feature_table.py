@@ -111,10 +111,12 @@ def measure_footage(
     costs = [each.source.size.pixels * each.source.frames for each in footage]
     for index, each in enumerate(footage):
         on_progress(sum(costs[:index]), sum(costs[index:]), each.name)
-        clip = analyse(identify_source(each.source, workers.workspace.cache), workers).clip
+        clip = workers.wait(identify_source(each.source, workers))
+        clip = workers.wait(analyse(clip, workers)).clip
         source, candidates = clip.source, study_candidates(clip.source)
         probes = [probe_encode(clip, candidate, speed=speed) for candidate in candidates]
-        for candidate, result in zip(candidates, measure(probes, extractors, workers), strict=True):
+        results = workers.wait(measure(probes, extractors, workers))
+        for candidate, result in zip(candidates, results, strict=True):
             ((_, height), fps), qp = candidate
             row = {
                 "source_height": source.size.height,
@@ -127,7 +129,7 @@ def measure_footage(
             clips.append(each.name)
             contents.append(each.content)
             rows.append(row)
-        remove_staged_frames(clip, workers.runner)
+        remove_staged_frames(clip, workers)
     columns = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
     return CalibrationTable(np.array(clips), np.array(contents), columns)
 

@@ -51,10 +51,8 @@ def read_ratings(path: Path) -> tuple[Ratings, list[str]]:
             f"With no subject column, the {len(subject_columns)} columns from "
             f"{subject_columns[0]} on count as subjects."
         )
-        rows, names = (
-            np.tile(np.arange(count), len(subject_columns)),
-            np.repeat(subject_columns, count).tolist(),
-        )
+        rows = np.tile(np.arange(count), len(subject_columns))
+        names = np.repeat(subject_columns, count).tolist()
         scores = np.concatenate([table.numbers(name, gaps=True) for name in subject_columns])
     rated = ~np.isnan(scores)
     if not rated.any():

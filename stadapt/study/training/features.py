@@ -8,6 +8,7 @@ from stadapt.measure.pair_job import PairJob
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.pairing import open_pair
 from stadapt.metrics.scoring import check_enough_frames
+from stadapt.run.strands import together
 from stadapt.run.workers import Workers
 from stadapt.study.training.pair_lists import Entry
 
@@ -39,7 +40,10 @@ def feature_rows(
     """Run the jobs, and return the table's rows and the number of pairs that were not cached."""
     rows: dict[int, dict[str, object]] = {}
     computed, left, spent = 0, sum(job.cost for job in jobs), 0.0
-    for index, (stretches_by_extractor, notes, was_computed) in workers.runner.run(jobs):
+
+    async def add_row(index: int) -> None:
+        nonlocal computed, left, spent
+        stretches_by_extractor, notes, was_computed = await workers.run(jobs[index])
         pair = jobs[index].pair
         results: dict[str, object] = {}
         for metric in metrics:
@@ -55,12 +59,12 @@ def feature_rows(
         row.setdefault("source_height", pair.reference.size.height)
         row.setdefault("source_fps", float(pair.reference.fps))
         rows[index] = row
-        computed, left, spent = (
-            computed + was_computed,
-            left - jobs[index].cost,
-            spent + was_computed * jobs[index].cost,
-        )
+        computed = computed + was_computed
+        left = left - jobs[index].cost
+        spent = spent + was_computed * jobs[index].cost
         on_progress(spent, left, f"{len(rows)} of {len(jobs)} pairs")
+
+    workers.wait(together(map(add_row, range(len(jobs)))))
     return [rows[index] for index in sorted(rows)], computed
 
 

@@ -9,6 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stadapt.decision.allocation import shot_crfs
+from stadapt.decision.allocation.batches import (
+    FEW_BATCHES,
+    GOAL_BATCHES,
+    MANY_BATCHES,
+    forecast_share,
+)
 from stadapt.decision.allocation.bitrate_loop import BitrateLoop
 from stadapt.decision.allocation.chunking import keyframes_of, plan_chunks
 from stadapt.decision.allocation.crf_scale import CrfScale
@@ -133,7 +139,7 @@ def test_no_segment_passes_its_limit():
     assert bits.sum() == pytest.approx(5700, rel=0.01)
 
 
-def run_loop(seed, seconds, bitrate=1_000_000, cost=1.0):
+def run_loop(seed, seconds, bitrate=1_000_000, cost=1.0, leeway=None, guess_error=3):
     """A made-up title, on which the real encoder strays from the proxies by shot and by chunk."""
     rng = np.random.default_rng(seed)
     cuts = np.cumsum(rng.integers(20, 200, seconds // 2))
@@ -164,7 +170,7 @@ def run_loop(seed, seconds, bitrate=1_000_000, cost=1.0):
         Pooling.GEOMETRIC.utility,
         ChunkProxies(bits, 100 - scores, scores, np.ones(len(chunks)), np.zeros(len(chunks))),
     )
-    loop = BitrateLoop(forecaster, bitrate, guess + rng.uniform(-3, 3))
+    loop = BitrateLoop(forecaster, bitrate, guess + rng.uniform(-guess_error, guess_error), leeway)
     while batch := loop.next_batch():
         for number, crf in batch.items():
             loop.trials[number].append(encoded(number, crf, real=True))
@@ -187,6 +193,29 @@ def test_the_loop_lands_under_the_bitrate_and_the_peak_with_few_repeats(seconds,
         assert rates.max() < 2 * 0.97e6 or at_limit > np.median(crfs) + 2
         repeats.append(np.average(list(map(len, trials)), weights=lengths))
     assert np.mean(repeats) < most_encodes
+
+
+@pytest.mark.parametrize("seconds", [20, 120])
+def test_a_rung_with_leeway_is_encoded_once(seconds):
+    runs = [run_loop(seed, seconds, leeway=0.16, guess_error=1)[1] for seed in range(8)]
+    assert np.mean([len(trials) for each in runs for trials in each]) <= 1.05
+
+
+@pytest.mark.parametrize("seconds", [2, 20, 120])
+def test_a_rung_keeps_to_its_leeway_however_wrong_its_forecast(seconds):
+    for seed in range(8):
+        _, trials = run_loop(seed, seconds, leeway=0.16, guess_error=8)
+        assert 1 / 1.16 <= sum(each[-1].bits for each in trials) / seconds / 1e6 <= 1.16
+
+
+@given(st.integers(1, 5000), st.sampled_from([FEW_BATCHES, GOAL_BATCHES, MANY_BATCHES]))
+def test_a_ladder_stops_at_the_end_of_a_batch_soon_after_its_share(count, schedule):
+    ends = [0]
+    while ends[-1] < count:
+        ends.append(schedule.next_end(ends[-1], count))
+    assert (ends[-1], len(ends) <= 7) == (count, True)
+    wanted = forecast_share(count) * count
+    assert next(each for each in ends if each >= wanted) < wanted + 1
 
 
 @pytest.mark.parametrize("surprise", np.linspace(1, 1.2, 21))

@@ -136,3 +136,20 @@ def test_the_vmaf_prior_spares_encodes_where_scores_are_clipped():
         assert all(94.85 <= each.score <= 95.35 and each.worst_shot >= 88 for each in titles)
         encodes.append(np.mean([each.encodes for each in titles]))
     assert encodes[0] < min(1.3, encodes[1])
+
+
+def test_two_close_trials_of_one_chunk_do_not_flatten_every_curve():
+    """Its sampled score did not move over one step. Taken at its word, that sent all to CRF 30."""
+    count, scores = 12, np.tile([70.0, 40.0], (12, 1))
+    proxies = ChunkProxies(
+        np.full((count, 2), (2e5, 1e5)), 100 - scores, scores, np.ones(count), np.zeros(count)
+    )
+    chunks = plan_chunks(48 * count, [], 48, 1, 144)
+    forecaster = ChunkForecaster(chunks, Fraction(24), CrfScale(8, 51), 100, VMAF.utility, proxies)
+    for trials in forecaster.trials:
+        trials.append(ChunkTrial(20, 100_000, 50, 1, 97))
+    prior, column = TypicalCurve(VMAF, 95, count), list(forecaster.crfs).index(28)
+    before = forecast_scores(forecaster, prior, VMAF.point)[1, column]
+    forecaster.trials[0].append(ChunkTrial(21, 90_000, 49, 1, 97))
+    after = forecast_scores(forecaster, prior, VMAF.point)[1, column]
+    assert 97 - after > 0.5 * (97 - before)

@@ -15,7 +15,7 @@ from stadapt.decision.rungs.curves import leaders
 from stadapt.decision.rungs.explanations import close_calls
 from stadapt.decision.rungs.hull import crossovers, three_hulls, upper_hull
 from stadapt.decision.rungs.placement import Placement, place_targets
-from stadapt.decision.rungs.rung import LadderGoal
+from stadapt.decision.rungs.rung import Targets
 from stadapt.decision.rungs.selection import choose_rungs, points_for_targets
 from stadapt.decision.search.candidates import candidate_rates, candidate_sizes
 
@@ -71,7 +71,7 @@ def test_hull_vertices_are_qhulls(points):
 @given(clouds(30), targets, st.booleans())
 def test_rung_rules(points, targets, on_curves):
     assume(min(p.bitrate for p in points) <= targets[-1])
-    rungs, notes = choose_rungs(points, LadderGoal(targets), curves=points if on_curves else ())
+    rungs, notes = choose_rungs(points, Targets(targets), on_curves=on_curves)
     assert rungs
     assert all(rung.bitrate <= rung.promised.bitrate <= rung.target for rung in rungs)
     assert all(Point.of(r.candidate, r.bitrate, r.quality) in points for r in rungs)
@@ -98,20 +98,20 @@ def test_rungs_have_the_highest_total_that_brute_force_finds(points, targets):
     chains = [
         chain for chain in product(*options) if all(allowed(*pair) for pair in pairwise(chain))
     ]
-    found = [p for p in points_for_targets(points, LadderGoal(targets)) if p]
+    found = [p for p in points_for_targets(points, Targets(targets), on_curves=False) if p]
     assert sum(p.quality for p in found) == max(sum(p.quality for p in chain) for chain in chains)
 
 
 def test_notes_name_the_limit_and_the_nearest_rung():
     points = [point(200_000, 40, 540, qp=51), point(900_000, 70, qp=20)]
-    rungs, notes = choose_rungs(points, LadderGoal((100_000, 1_000_000, 5_000_000)), lowest_qp=20)
+    rungs, notes = choose_rungs(points, Targets((100_000, 1_000_000, 5_000_000)), lowest_qp=20)
     assert [rung.target for rung in rungs] == [1_000_000]
     assert "100 kbit/s cannot be met" in notes[0]
     assert "QP 51 (200 kbit/s)" in notes[0]
     assert "buys nothing" in notes[1]
     assert "that is QP 20, the lowest" in notes[1]
     with pytest.raises(InputError, match="200 kbit/s"):
-        choose_rungs(points, LadderGoal((100_000,)))
+        choose_rungs(points, Targets((100_000,)))
 
 
 def test_a_required_size_takes_the_rung_where_it_costs_least():
@@ -121,7 +121,7 @@ def test_a_required_size_takes_the_rung_where_it_costs_least():
         point(2000, 70),
         point(2000, 55, 720),
     ]
-    rungs, _ = choose_rungs(points, LadderGoal((1000, 2000), required=(Size(1280, 720),)))
+    rungs, _ = choose_rungs(points, Targets((1000, 2000), required=(Size(1280, 720),)))
     assert [rung.height for rung in rungs] == [720, 1080]
 
 
@@ -132,7 +132,7 @@ def test_a_size_is_chosen_at_the_target_and_not_by_the_luck_of_a_whole_qp():
         point(1_060_000, 30.9, 720, qp=35),
         point(1_212_000, 34.3, 720, qp=34),
     ]
-    (rung,), notes = choose_rungs(points, LadderGoal((1_200_000,)), curves=points)
+    (rung,), notes = choose_rungs(points, Targets((1_200_000,)), on_curves=True)
     assert (rung.height, rung.qp, rung.bitrate, rung.quality) == (720, 35, 1_060_000, 30.9)
     assert (rung.delivery_bitrate, notes) == (1_200_000, [])
     assert rung.delivery_quality == pytest.approx(34.05, abs=0.01)
@@ -140,20 +140,20 @@ def test_a_size_is_chosen_at_the_target_and_not_by_the_luck_of_a_whole_qp():
 
 def test_a_rung_gets_no_bits_that_buy_nothing():
     points = [point(500, 80, qp=30), point(1000, 99, qp=24), point(2000, 99, qp=18)]
-    (rung,), _ = choose_rungs(points, LadderGoal((3000,)), curves=points)
+    (rung,), _ = choose_rungs(points, Targets((3000,)), on_curves=True)
     assert (rung.delivery_bitrate, rung.delivery_quality) == (1000, 99)
 
 
 def test_a_close_call_names_the_runner_up():
     points = [point(1000, 50), point(990, 49, 720), point(2000, 70, qp=24)]
-    (note,) = close_calls(points, choose_rungs(points, LadderGoal((1000, 2000)))[0], margin=2)
+    (note,) = close_calls(points, choose_rungs(points, Targets((1000, 2000)))[0], margin=2)
     assert "for 1 kbit/s, 1280x720 at 60 fps (1.0 behind)." in note
 
 
 @pytest.mark.parametrize(("lead", "fps"), [(1.9, 60), (2.1, 30)])
 def test_a_close_call_between_rates_goes_to_the_higher(lead, fps):
     points = [point(1000, 50, qp=33), point(990, 50 + lead, fps=30)]
-    (rung,), notes = choose_rungs(points, LadderGoal((1000,), rate_margin=2))
+    (rung,), notes = choose_rungs(points, Targets((1000,), rate_margin=2))
     assert rung.fps == fps
     assert any("goes to the higher frame rate" in note for note in notes) == (fps == 60)
 
@@ -285,12 +285,12 @@ def test_a_size_that_leads_under_the_convex_hull_has_its_crossovers():
 def test_a_rung_that_leads_at_its_target_is_not_said_to_be_held_back():
     own = [point(b, q, 720, qp=qp) for b, q, qp in ((160, 45, 33), (180, 47, 32), (210, 50, 31))]
     rival = [point(190, 47.5, qp=36), point(220, 50, qp=35)]
-    assert choose_rungs(own[:1], LadderGoal((200,)), curves=own + rival)[1] == []
+    assert choose_rungs(own + rival, Targets((200,)), on_curves=True)[1] == []
 
 
 def test_two_targets_past_a_curves_end_give_one_rung():
     points = [Point(480, 270, 24, 17 - n, 900_000 + n * 100_000, 80.0 + n) for n in range(3)]
-    rungs, notes = choose_rungs(points, LadderGoal((2_000_000, 8_000_000)), 15, curves=points)
+    rungs, notes = choose_rungs(points, Targets((2_000_000, 8_000_000)), 15, on_curves=True)
     assert [rung.promised.bitrate for rung in rungs] == [1_100_000]
     assert "buys nothing" in notes[-1]
 
@@ -299,5 +299,5 @@ def test_a_rung_at_the_end_of_its_curve_names_the_lowest_qp_and_the_bitrate_ther
     curve = [
         Point(320, 180, Fraction(25), *each) for each in ((24, 557_000, 80), (30, 296_000, 70))
     ]
-    _, notes = choose_rungs(curve[1:], LadderGoal((1_000_000,)), 24, curves=curve)
+    _, notes = choose_rungs(curve, Targets((1_000_000,)), 24, on_curves=True)
     assert notes == ["The 1 Mbit/s rung takes only 557 kbit/s: that is QP 24, the lowest in --qps."]

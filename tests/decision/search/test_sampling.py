@@ -115,7 +115,7 @@ def test_scouts_see_a_part_of_the_samples_or_of_a_short_title():
     rate = Fraction(24)
     assert [(s.start, s.frames) for s in scout_samples(30, rate, 1)] == [(0, 30)]
     assert [(s.start, s.frames) for s in scout_samples(144, rate, 1)] == [(24, 24), (96, 24)]
-    assert scout_samples(150, rate, 6) == split_into_pieces(150, rate)
+    assert [len(scout_samples(72, rate, shots)) for shots in (1, 2, 6)] == [1, 2, 2]
     assert [each.frames for each in split_into_pieces(150, rate)] == [24] * 5 + [30]
 
 

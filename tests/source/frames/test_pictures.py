@@ -51,7 +51,7 @@ def field_error(frames, whole, order):
 
 def source_of(ladder):
     with open_workers(RunOptions(jobs=1)) as workers:
-        return open_ladder_source(ladder, workers)[0].source
+        return workers.wait(open_ladder_source(ladder, workers))[0].source
 
 
 @pytest.mark.parametrize("order", ["tff", "bff"])
@@ -378,7 +378,9 @@ def test_pulldown_and_bars_on_real_footage(real_shots, order, phase):
     path = ffmpeg("-i", save_y4m("a.y4m", stored, VIDEO), *coding, "a.mp4")
     with open_workers(RunOptions(jobs=1)) as workers:
         opened = open_source(path, SourceOverrides(crop="auto"))
-        source = analyse(identify_source(opened, workers.workspace.cache), workers).clip.source
+        source = workers.wait(
+            analyse(workers.wait(identify_source(opened, workers)), workers)
+        ).clip.source
     assert source.fps == FILM
     assert source.crop == pytest.approx((720, 404, 0, 38), abs=2)
     _, height, _, top = source.crop

@@ -1,0 +1,1 @@
+"""The renditions of a title: their chunks, and the loops that encode them."""

@@ -1,0 +1,223 @@
+"""Turn what a rendition's loop wants next into encodes, and their results into its trials."""
+
+import asyncio
+import logging
+import math
+from collections.abc import Generator, Iterator, Sequence
+from functools import partial
+
+from stadapt.basics.errors import StadaptError
+from stadapt.basics.units import counted, format_bitrate
+from stadapt.decision.allocation.batches import forecast_share
+from stadapt.decision.allocation.bitrate_loop import BitrateLoop
+from stadapt.decision.allocation.chunking import Chunk
+from stadapt.decision.allocation.forecaster import ChunkForecaster, ChunkTrial
+from stadapt.decision.allocation.loop import Loop
+from stadapt.decision.allocation.proxies import Proxies
+from stadapt.decision.allocation.quality_loop import QualityLoop
+from stadapt.encode.backend import Packet
+from stadapt.encode.bitstream import parameter_sets
+from stadapt.ladder.quality_goal import score_scale
+from stadapt.measure.analysis.source_analysis import run_analysis_pass
+from stadapt.measure.encodes import Encode
+from stadapt.measure.measure_job import chunk_packets, make_and_cache, measure_one
+from stadapt.measure.measurement import Measurement
+from stadapt.metrics.interface import Metric
+from stadapt.run.cache import cache_key
+from stadapt.run.queue import Urgency
+from stadapt.run.strands import together
+from stadapt.run.workers import Workers
+from stadapt.run.workspace import Workspace
+from stadapt.title.run import TitleRun
+from stadapt.title.video.encodes import VideoTask
+from stadapt.title.video.goal import rendition_goal_metric, score_prior
+from stadapt.title.video.renditions import Rendition
+
+logger = logging.getLogger(__name__)
+
+GOAL_ENCODES_PER_CHUNK = 1.2  # as is usual, for the progress
+
+
+def chunk_trial(
+    measurement: Measurement, metric: Metric, crf: float = 0, by_goal: Metric | None = None
+) -> ChunkTrial:
+    """Return a chunk's bits and scores, rounded so that every machine gets the same."""
+
+    def score(by: Metric) -> float:
+        return float(f"{by.quality(measurement.stretches[by.extractor.identity]):.6g}")
+
+    weight = sum(each.weight for each in measurement.stretches[metric.extractor.identity])
+    goal_score = score(by_goal) if by_goal else None
+    bits, keyframe_bits = 8 * measurement.mp4_bytes, 8 * measurement.frame_bytes[0]
+    return ChunkTrial(crf, bits, score(metric), round(weight, 4), goal_score, keyframe_bits)
+
+
+def pooled_quality(results: Sequence[tuple[Chunk, ChunkTrial]], metric: Metric) -> float:
+    """Return the score of these chunks together, by the ladder's metric."""
+    weights = [chunk.frames * trial.weight + 1e-9 for chunk, trial in results]
+    pooled = metric.pooling.pooled([trial.quality for _, trial in results], weights)
+    return float(f"{pooled:.6g}")
+
+
+async def title_proxies(task: VideoTask, workers: Workers) -> Proxies:
+    """Return the proxies of the task's source, which the ladder has usually left in the cache."""
+    proxies = (await run_analysis_pass(task.plan.clip, workers, task.metric)).proxies
+    assert proxies is not None
+    task.plan.source.check_frame_count(proxies.frame_bytes.shape[1], 1)
+    return proxies
+
+
+def new_loop(task: VideoTask, rendition: Rendition, proxies: Proxies) -> Loop:
+    """Return the loop that steers a rendition to its goal, or else to its bitrate."""
+    plan, _, metric = task
+    by_chunk = proxies.by_chunk(plan.chunks)
+    chunks = ChunkForecaster(
+        plan.chunks,
+        plan.source.fps,
+        plan.crf_scale,
+        metric.ceiling,
+        metric.pooling.utility,
+        by_chunk,
+    )
+    if (goal := plan.goal_of(rendition)) and (by_goal := rendition_goal_metric(task, rendition)):
+        prior = score_prior(by_goal, by_chunk, metric, plan.source, plan.codec)
+        return QualityLoop(chunks, goal, score_scale(by_goal), prior)
+    bitrate, leeway = plan.bitrate_of(rendition.rung)
+    first_crf = plan.likely_crf(rendition.rung, bitrate, proxies.crf_over_qp(by_chunk))
+    return BitrateLoop(chunks, bitrate, first_crf, leeway)
+
+
+async def chunk_run(
+    task: VideoTask, rendition: Rendition, run: TitleRun, proxies: Proxies | None = None
+) -> "ChunkRun":
+    """Return the rendition's run. A delivery goes on with any that its ladder began."""
+
+    async def begin() -> ChunkRun:
+        key = (task.plan.clip.key, task.metric.name)
+        find = partial(title_proxies, task, run.workers)
+        if task.plan.rate_control == "qp":
+            return ChunkRun(task, rendition, run, None)
+        loop = new_loop(task, rendition, proxies or await run.once(key, find))
+        return ChunkRun(task, rendition, run, loop)
+
+    spec = task.plan.chunk_spec(rendition, 0)
+    recipe = task.plan.clip.key, spec.identity, task.plan.chunks, task.plan.aim_of(rendition)
+    return await run.once(cache_key(recipe), begin)
+
+
+class ChunkRun:
+    """Encodes a rendition's chunks as its `loop` asks, or without one, all at the rung's QP."""
+
+    def __init__(
+        self,
+        task: VideoTask,
+        rendition: Rendition,
+        run: TitleRun,
+        loop: Loop | None,
+    ) -> None:
+        self.task, self.rendition, self.loop, self._run = task, rendition, loop, run
+        plan, self.by_goal = task.plan, rendition_goal_metric(task, rendition)
+        self._trials = loop.trials if loop else [list[ChunkTrial]() for _ in plan.chunks]
+        metrics = filter(None, (task.metric, self.by_goal))
+        self._extractors = list({e.extractor.identity: e.extractor for e in metrics}.values())
+        self._is_done, self._turn = False, asyncio.Lock()
+        passes = GOAL_ENCODES_PER_CHUNK if self.by_goal else 1
+        share = 1 if run.delivers else forecast_share(len(plan.chunks))
+        self._stage = run.stage("encoding", share * passes * plan.cost_of(rendition))
+
+    async def until(self, share: float = math.inf) -> list[ChunkTrial]:
+        """Encode batches until this share of the chunks has an encode, or else to the loop's end.
+
+        Returns the trials that the rendition has ended with, or is expected to.
+        """
+        async with self._turn:
+            with self._stage.current():
+                while not self._is_done and self._encoded_count < share * len(self._trials):
+                    await self._encode_next_batch()
+        if self.loop and not self._is_done:
+            return self.loop.expected_trials()
+        return [each[-1] for each in self._trials]
+
+    async def finish(self) -> list[ChunkTrial]:
+        """Return the last trials, once the packets of all their encodes are in the cache."""
+        trials, workers = await self.until(), self._run.workers
+        encodes = (chunk_encode(self.task, self.rendition, *each) for each in self._crfs(trials))
+        lost = [each for each in encodes if not each.is_cached(workers.workspace.cache)]
+        with self._stage:
+            await together(make_and_cache(e, self._extractors, workers, Urgency.BULK) for e in lost)
+        self._run.chunks.made += len(lost)
+        return trials
+
+    def _crfs(self, trials: Sequence[ChunkTrial]) -> Iterator[tuple[Chunk, float]]:
+        return zip(self.task.plan.chunks, (each.crf for each in trials), strict=True)
+
+    @property
+    def _encoded_count(self) -> int:
+        return sum(map(bool, self._trials))
+
+    async def _encode_next_batch(self) -> None:
+        unencoded = [index for index, trials in enumerate(self._trials) if not trials]
+        crfs = self.loop.next_batch() if self.loop else dict.fromkeys(unencoded, 0.0)
+        if self.loop:
+            self._log_batch(crfs)
+        if not crfs:
+            self._is_done, self._stage.left = True, 0
+            return
+        is_last = not self.by_goal and crfs.keys() >= set(unencoded)
+        urgency = Urgency.BULK if is_last else Urgency.STEERING
+        await together(self._encode(index, crf, urgency) for index, crf in crfs.items())
+
+    async def _encode(self, index: int, crf: float, urgency: Urgency) -> None:
+        at_crf = partial(chunk_encode, self.task, self.rendition, self.task.plan.chunks[index])
+        workers, trials = self._run.workers, self._trials[index]
+        measurement = await measure_one(at_crf(crf), self._extractors, workers, urgency)
+        self._run.chunks.add(is_new=measurement.was_encoded)
+        if trials and measurement.was_encoded:
+            at_crf(trials[-1].crf).discard_packets(workers.workspace.cache)
+        trials.append(chunk_trial(measurement, self.task.metric, crf, self.by_goal))
+
+    def _log_batch(self, crfs: dict[int, float]) -> None:
+        plan, rung = self.task.plan, self.rendition.rung
+        bitrate, leeway = plan.bitrate_of(rung)
+        name, aim = f"{plan.codec.name} at {rung.shape}", format_bitrate(bitrate)
+        if goal := plan.goal_of(self.rendition):
+            aim = f"{goal.metric} {goal.score:g}"
+        elif leeway:
+            aim = f"about {aim}"
+        if not crfs:
+            logger.info("%s is as close to %s as further encodes would bring it.", name, aim)
+            return
+        redone = sum(bool(self._trials[index]) for index in crfs)
+        logger.info(
+            "%s: encoding %s at CRF %s, to reach %s.%s",
+            name,
+            counted(len(crfs), "chunk"),
+            " to ".join(f"{crf:g}" for crf in sorted({min(crfs.values()), max(crfs.values())})),
+            aim,
+            f" That redoes {redone}, whose CRF proved wrong." if redone else "",
+        )
+
+
+def chunk_encode(task: VideoTask, rendition: Rendition, chunk: Chunk, crf: float) -> Encode:
+    """Return the encode of one of a rendition's chunks."""
+    plan, clip = task.plan, task.plan.clip.window(chunk.start, chunk.frames)
+    cost = plan.cost_of(rendition) * chunk.frames / plan.source.frames
+    return Encode(clip, plan.chunk_spec(rendition, crf), task.backend, cost)
+
+
+def joined_packets(
+    task: VideoTask, rendition: Rendition, trials: Sequence[ChunkTrial], workspace: Workspace
+) -> Generator[Packet, None, None]:
+    """Yield the packets of a rendition's finished chunks, as if from one run of its encoder."""
+    first_sets = None
+    for chunk, trial in zip(task.plan.chunks, trials, strict=True):
+        encode = chunk_encode(task, rendition, chunk, trial.crf)
+        for index, packet in enumerate(chunk_packets(encode, workspace)):
+            if index == 0:
+                chunk_sets = parameter_sets(packet.data, encode.spec.codec)
+                if chunk_sets != (first_sets := first_sets or chunk_sets):
+                    raise StadaptError(
+                        "The encoder's chunks differ in their parameter sets, so they cannot "
+                        "be joined. Use --rate-control vbr."
+                    )
+            yield packet._replace(frame=packet.frame + chunk.start // encode.step)
