@@ -24,7 +24,7 @@ from stadapt.decision.rungs.audience_placement import AudiencePlacement
 from stadapt.decision.rungs.curves import best_qualities
 from stadapt.decision.rungs.placement import place_targets
 from stadapt.files.table import read_table
-from stadapt.ladder.request import placement_rules
+from stadapt.ladder.steps import placement_rules
 from stadapt.metrics.registry import get_metric
 
 SETS = ("norway-3g", "oboe", "fcc-sd", "fcc-hd", "belgium-4g")

@@ -29,6 +29,7 @@ from stadapt.source.opening import open_source
 from stadapt.title.video.goal import score_prior
 
 FITTED = [*((name, 360) for name in TUNING_NAMES), ("sintel", 720), ("tears-of-steel", 720)]
+FITTED += [("tears-of-steel", 720, True)]  # hardly scaled, so it keeps the noise of an upload
 HELD_OUT = [("caminandes", 360)]
 CRF, FRAME_STEP = 27, 7
 MOST_TELLING_SCORE = 99  # over this, a score hardly moves with the CRF
@@ -68,11 +69,13 @@ def main() -> None:
     metric = get_metric(options.metric).score_only()
     with open_workers(Settings(cache_dir=options.folder / "cache")) as workers:
         seen = {
-            (name, height): observations(piece(name, options.folder, height), metric, workers)
-            for name, height in (*FITTED, *HELD_OUT)
+            title: observations(piece(title[0], options.folder, *title[1:]), metric, workers)
+            for title in (*FITTED, *HELD_OUT)
         }
     errors = {title: rows[:, 0] - rows[:, 1] for title, rows in seen.items()}
-    rows = [[*title, f"{each.mean():+.1f}", f"{each.std():.1f}"] for title, each in errors.items()]
+    rows = [
+        [*title[:2], f"{each.mean():+.1f}", f"{each.std():.1f}"] for title, each in errors.items()
+    ]
     print_table(["Title", "Height", "Mean error", "Its spread among chunks"], rows)
     if options.metric == "vstr":
         truth, _, *features = np.vstack([seen[title] for title in FITTED]).T

@@ -34,11 +34,7 @@ def delivered_chunks(recording: Recording, loops) -> tuple[set[str], dict[str, l
     """Return the keys of the delivered chunks, and each rendition's encodes per chunk by kind."""
     keys, encodes = set(), defaultdict(list)
     for job in (job for job, *_ in recording.jobs if hasattr(job, "trials")):
-        plan, rendition = job.task.plan, job.rendition
-        keys |= {
-            chunks.chunk_encode(job.task, rendition, chunk, trial.crf).key
-            for chunk, trial in zip(plan.chunks, job.trials, strict=True)
-        }
+        keys |= {each.key for each in chunks.final_encodes(job.task, job.rendition, job.trials)}
     for loop, trials in ((each, each.trials) for each in loops):
         kind = "given" if isinstance(loop, BitrateLoop) else "top"
         kind = "automatic" if getattr(loop, "leeway", None) else kind

@@ -55,15 +55,16 @@ def master(name: str, folder: Path, height: int = 360) -> Path:
     return path
 
 
-def piece(name: str, folder: Path, height: int = 360) -> Path:
+def piece(name: str, folder: Path, height: int = 360, is_cropped: bool = False) -> Path:
     """A part of the title for trials that take many encodes: 32 s at 360p, and less if larger."""
-    path = folder / f"{name}-{height}p-piece.mkv"
+    path = folder / f"{name}-{height}p{'-cropped' * is_cropped}-piece.mkv"
     if not path.exists():
         source, part = master(name, folder), ("-t", _PIECE_SECONDS.get(name, 32))
         filters = "null"
         if height != 360:
             source, part = original(name), ("-ss", 20, "-t", 6 if height > 720 else 30)
-            filters = f"scale=-2:{height}:flags=lanczos,setpts=N/({open_source(source).fps})/TB"
+            filters = f"{TITLES[name]}," * is_cropped
+            filters += f"scale=-2:{height}:flags=lanczos,setpts=N/({open_source(source).fps})/TB"
         partial = path.with_name(f"partial-{path.name}")
         ffmpeg(*part, "-i", source, "-vf", filters, *_LOSSLESS, "-an", partial)
         partial.rename(path)

@@ -36,7 +36,7 @@ class Recording:
 def _name(job) -> object:
     if hasattr(job, "encode"):
         return job.encode.key, tuple(each.identity for each in job.extractors)
-    return job.source.frames, job.source.colour, job.spans, job.extractor is None
+    return job.title_key, job.spans
 
 
 class _SkippingLoop(asyncio.SelectorEventLoop):

@@ -1,6 +1,6 @@
 """The options that a whole command takes, and their validation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -68,6 +68,11 @@ class ScoreSettings(ScreenOptions, PairOptions):
 
 class EncodeSettings(ProgramOptions, ClusterOptions, ModelOptions, TrackOptions, DeliveryOptions):
     """The flags of `stadapt encode` and the options of `encode_ladder`."""
+
+    @property
+    def track_options(self) -> tuple[Sequence[str], Sequence[str], str, int | None]:
+        """The options that choose the audio and subtitle files, as `plan_tracks` takes them."""
+        return self.audio, self.subtitles, self.audio_codec, self.audio_bitrate
 
 
 def keys_of(group: type[Options]) -> tuple[str, ...]:

@@ -1,9 +1,7 @@
 """Turn the user's settings into the candidates that a title's ladder may try."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +14,7 @@ from stadapt.config.fixed_ladders import FixedLadder, load_fixed_ladder
 from stadapt.config.presets import FILE_KEYS, resolve
 from stadapt.config.settings import Settings, codec_for, validate
 from stadapt.decision.points import Candidate, Shape
-from stadapt.decision.rungs.placement import Placement, rung_count
+from stadapt.decision.rungs.placement import rung_count
 from stadapt.decision.rungs.rung import QualityGoal, Targets
 from stadapt.decision.search.candidates import (
     candidate_rates,
@@ -33,6 +31,7 @@ from stadapt.encode.descriptions import EncoderDescription, find_description
 from stadapt.encode.preflight import checked_backend, encoder_notes
 from stadapt.ladder.cue_points import cue_point_times
 from stadapt.ladder.quality_goal import quality_goal
+from stadapt.ladder.steps import placement_rules
 from stadapt.measure.clip import Clip
 from stadapt.measure.encodes import Encode, probe_encode
 from stadapt.metrics.interface import Metric
@@ -277,44 +276,3 @@ def search_space(request: LadderRequest, source: Source | None = None) -> Search
 
 def _largest(shapes: Sequence[Shape]) -> Shape:
     return max(shapes, key=lambda shape: shape.pixel_rate)
-
-
-def placement_rules(settings: Settings, top_bitrate: float | None) -> Placement:
-    """Return the rules for automatic targets. The ladder stops at `top_bitrate`, if it is given.
-
-    If the user gives only one of the minimum and maximum step, the other's default adapts to it.
-    """
-    defaults = Placement()
-    min_step = settings.min_step or min(
-        defaults.min_step, (settings.max_step or defaults.max_step) ** 0.6
-    )
-    max_step = settings.max_step or max(defaults.max_step, min_step * 4 / 3)
-    if settings.audience:  # the audience decides the steps, so the default bounds are looser
-        min_step = settings.min_step or min(min_step, 1.25)
-        max_step = settings.max_step or math.inf
-    if settings.rungs and not settings.min_step:
-        min_step = min(min_step, 1.15)
-    return Placement(
-        settings.rungs, settings.min_bitrate, settings.max_bitrate, min_step, max_step, top_bitrate
-    )
-
-
-def has_given_steps(settings: Settings) -> bool:
-    """Return whether the user's own numbers say how far apart the rungs are."""
-    is_spelt_out = settings.targets or (
-        settings.rungs and settings.min_bitrate and settings.max_bitrate
-    )
-    return bool(is_spelt_out or settings.audience or settings.min_step or settings.max_step)
-
-
-def leeways(settings: Settings, bitrates: Sequence[int]) -> list[float | None]:
-    """Return the share by which each rung may miss its bitrate, or None if it must not.
-
-    Only our own round numbers may be missed: not a cap, nor a number that the user gave. A quarter
-    of a step either way keeps the rungs apart.
-    """
-    if has_given_steps(settings):
-        return [None] * len(bitrates)
-    step = min((high / low for low, high in pairwise(bitrates)), default=1)
-    is_free = (index or not settings.min_bitrate for index in range(len(bitrates) - 1))
-    return [*(round(step**0.25 - 1, 3) if each else None for each in is_free), None]

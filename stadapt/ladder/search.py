@@ -25,7 +25,8 @@ from stadapt.ladder.audience import describe_audience, traffic_notes
 from stadapt.ladder.compare import compare
 from stadapt.ladder.record import CrossoverRecord, Ladder, MetricRecord, ScoutsRecord, SourceRecord
 from stadapt.ladder.repeats import measure_repeats
-from stadapt.ladder.request import LadderRequest, SearchSpace, placement_rules
+from stadapt.ladder.request import LadderRequest, SearchSpace
+from stadapt.ladder.steps import placement_rules
 from stadapt.ladder.sweep import Sweep, WorkCount
 from stadapt.measure.analysis.source_analysis import AnalysedTitle
 from stadapt.run.workers import Workers
@@ -94,9 +95,9 @@ class LadderSearch:
         search = full_search if request.settings.search == "full" else guided_search
         await search(self.state, space.targets, self.rules(top_bitrate))
 
-    def choose(self, top_bitrate: float | None) -> tuple[SearchResult, list[Rung], list[str]]:
+    def choose(self, rules: Rules) -> tuple[SearchResult, list[Rung], list[str]]:
         """Return the curves and targets, a rung for each target, and notes on those rungs."""
-        result = SearchResult.of(self.state, self._space.targets, self.rules(top_bitrate))
+        result = SearchResult.of(self.state, self._space.targets, rules)
         rungs, notes = choose_rungs(
             result.curves,
             result.targets,

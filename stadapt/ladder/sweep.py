@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from stadapt.measure.analysis.source_analysis import AnalysedTitle
 from stadapt.measure.measure_job import measure
 from stadapt.measure.measurement import Measurement
 from stadapt.metrics.interface import Metric
+from stadapt.run.strands import together
 from stadapt.run.workers import Workers
 
 logger = logging.getLogger(__name__)
@@ -80,76 +82,47 @@ class Sweep:
         metric: Metric | None = None,
     ) -> list[Point]:
         """Return a point for each candidate of `batch`, by the ladder's metric or by `metric`."""
-        metric, points = metric or self._request.metric, []
-        measurements = await self._measure_samples(
-            batch, self._samples, self._request.settings.speed, metric
-        )
-        for candidate, results in zip(batch, measurements, strict=True):
-            point = _pool_samples(candidate, self._samples, results, metric)
-            if self._sampling:
-                point = _with_intervals(point, self._sampling, results, metric)
-            points.append(point)
-        _log_points("Probe", points, metric)
-        return points
+        speed, metric = self._request.settings.speed, metric or self._request.metric
+        return await self._measure(self._samples, speed, metric, batch)
 
     @property
     def scouting(self) -> Scouting | None:
         """The search's way to scout, with a fast preset on fewer frames. None without a preset."""
-        preset, metric = self._request.scout_preset, self._request.metric
-        if preset is None:
+        if (preset := self._request.scout_preset) is None:
             return None
-
-        async def scout(batch: Sequence[Candidate]) -> list[Point]:
-            measurements = await self._measure_samples(batch, self._scout_samples, preset, metric)
-            pairs = zip(batch, measurements, strict=True)
-            points = [
-                _pool_samples(each, self._scout_samples, results, metric) for each, results in pairs
-            ]
-            _log_points("Scout", points, metric)
-            return points
-
+        scout = partial(self._measure, self._scout_samples, preset, self._request.metric)
         scout_frames, probe_frames = (
             sum(s.frames for s in each) for each in (self._scout_samples, self._samples)
         )
         return Scouting(scout, SCOUT_COST * scout_frames / probe_frames)
 
-    async def _measure_samples(
-        self,
-        batch: Sequence[Candidate],
-        samples: Sequence[Sample],
-        speed: str,
-        metric: Metric,
-    ) -> list[list[Measurement]]:
-        """Return the measurements, indexed by candidate and then by sample."""
+    async def _measure(
+        self, samples: Sequence[Sample], speed: str, metric: Metric, batch: Sequence[Candidate]
+    ) -> list[Point]:
         clips = [self._clip.window(each.start, each.frames) for each in samples]
-        screen_metrics = self._audience_metrics if metric is self._request.metric else []
-        extractors = tuple(
-            {e.extractor.identity: e.extractor for e in (metric, *screen_metrics)}.values()
+        on_screens = self._audience_metrics if metric is self._request.metric else []
+        extractors = list(
+            {e.extractor.identity: e.extractor for e in (metric, *on_screens)}.values()
         )
-        probes = [self._request.probe(clip, each, speed) for each in batch for clip in clips]
-        results = await measure(probes, extractors, self._workers)
-        for each in results:
-            self._count.add(is_new=each.was_encoded)
-        by_candidate = [
-            results[start : start + len(clips)] for start in range(0, len(probes), len(clips))
-        ]
-        for candidate, measurements in (
-            zip(batch, by_candidate, strict=True) if screen_metrics else ()
-        ):
-            scores = [
-                _pool_samples(candidate, samples, measurements, each).quality
-                for each in (metric, *screen_metrics)
-            ]
-            self.screen_scores.add(scores[0], scores[1:])
-        return by_candidate
-
-
-def _log_points(kind: str, points: Sequence[Point], metric: Metric) -> None:
-    for point in points:
-        bitrate = format_bitrate(point.bitrate)
-        logger.info(
-            "%s of %s: %s, %s %.4g.", kind, point.candidate, bitrate, metric.name, point.quality
-        )
+        encodes = ([self._request.probe(clip, each, speed) for clip in clips] for each in batch)
+        measured = await together(measure(each, extractors, self._workers) for each in encodes)
+        is_probe, points = speed == self._request.settings.speed, []
+        for candidate, results in zip(batch, measured, strict=True):
+            for each in results:
+                self._count.add(is_new=each.was_encoded)
+            point, *others = (
+                _pool_samples(candidate, samples, results, e) for e in (metric, *on_screens)
+            )
+            if others:
+                self.screen_scores.add(point.quality, [each.quality for each in others])
+            if is_probe and self._sampling:
+                point = _with_intervals(point, self._sampling, results, metric)
+            kind, bitrate = "Probe" if is_probe else "Scout", format_bitrate(point.bitrate)
+            logger.info(
+                "%s of %s: %s, %s %.4g.", kind, candidate, bitrate, metric.name, point.quality
+            )
+            points.append(point)
+        return points
 
 
 def _round_quality(quality: float) -> float:

@@ -55,7 +55,7 @@ def audio_seconds(source: Source) -> float:
 def analysis_seconds(source: Source) -> float:
     """Return the time of the analysis pass, with its proxies."""
     proxies = source.frames * _PROXY_FRAME * min(1, source.size.pixels / _PIXELS)
-    return proxies + scoring_seconds(source)
+    return proxies + 2 * scoring_seconds(source)
 
 
 def packaging_seconds(source: Source) -> float:

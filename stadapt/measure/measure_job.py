@@ -22,7 +22,7 @@ from stadapt.measure.reference import (
     MAX_HELD_BYTES,
     Reference,
     StagedReference,
-    chunk_reference,
+    held_chunk,
     window_bytes,
 )
 from stadapt.measure.video_job import VideoJob
@@ -80,12 +80,9 @@ class MeasureJob(VideoJob[tuple[Measurement, list[Packet]]]):
     @override
     def __call__(self, workspace: Workspace, threads: int) -> tuple[Measurement, list[Packet]]:
         encode, clip = self.encode, self.encode.clip
-        reference: Reference
-        if encode.spec.is_chunk:
-            reference = workspace.shared(self.shares, partial(chunk_reference, clip, workspace))
-        else:
-            reference = StagedReference(clip, workspace)
-            reference.prepare_signatures(self.extractors)
+        held = self.shares and workspace.shared(self.shares, partial(held_chunk, clip, workspace))
+        reference = StagedReference(clip, workspace, held or None)
+        reference.prepare_signatures(self.extractors)
         started = cpu_seconds()
         packets, is_new = get_or_encode_packets(
             encode, reference, workspace, threads, ENCODING_SHARE
@@ -150,7 +147,7 @@ def chunk_packets(chunk: Encode, workspace: Workspace) -> Iterable[Packet]:
     """Return a chunk's packets. They are made again if another run has just evicted them."""
     if (cached := chunk.cached_packets(workspace.cache)) is not None:
         return cached
-    with chunk_reference(chunk.clip, workspace) as reference:
+    with held_chunk(chunk.clip, workspace) as reference:
         return list(encode_frames(reference, chunk.spec, chunk.backend))
 
 

@@ -100,46 +100,52 @@ def held_reference(window: Source, read: Callable[[], Iterable[Frame]]) -> Itera
             yield HeldReference(window, lambda: read_raw(file, layout, indices))
 
 
-def chunk_reference(clip: Clip, workspace: Workspace) -> AbstractContextManager[HeldReference]:
-    """Hold a chunk's frames, for all the encodes of it that a worker makes in a row."""
-    return held_reference(clip.source, partial(reference_frames, clip, workspace, is_chunk=True))
-
-
 class StagedReference(Reference):
-    """A clip whose frames are in the run's scratch files, and whose signatures are in the cache."""
+    """A clip whose signatures are in the cache. Its frames are `held`, or else in scratch files."""
 
-    def __init__(self, clip: Clip, workspace: Workspace) -> None:
+    def __init__(self, clip: Clip, workspace: Workspace, held: Reference | None = None) -> None:
         super().__init__(clip.source)
-        self._clip, self._workspace = clip, workspace
+        self._clip, self._workspace, self._held = clip, workspace, held
 
     @override
-    def frames(self) -> Iterable[Frame]:
-        return reference_frames(self._clip, self._workspace)
+    def frames(self, *, luma_only: bool = False) -> Iterable[Frame]:
+        if self._held:
+            return self._held.frames()
+        return reference_frames(self._clip, self._workspace, luma_only=luma_only)
 
     @override
     def scaled_frames(self, size: Size, depth: int, step: int) -> Iterable[Frame]:
+        if self._held:
+            return self._held.scaled_frames(size, depth, step)
         return staged_frames(self._clip, size, depth, step, self._workspace)
 
     @override
-    def signature(self, extractor: ReducedReference) -> Iterator[Description]:
-        return self._signature(extractor, timeout=-1)
+    def signature(self, extractor: ReducedReference, timeout: float = -1) -> Iterator[Description]:
+        key, source, cache = (
+            cache_key(self._clip.key, extractor.identity),
+            self.source,
+            self._workspace.cache,
+        )
+        with self._workspace.lock(key).acquire(timeout):
+            if (records := cache.get("signatures", key)) is None:
+                logger.debug("Computing the signature of %s.", source.window_name)
+                frames = self.frames(luma_only=not extractor.needs_colour)
+                restored = restore(
+                    with_progress(frames, _SIGNATURE_SHARE / source.frames),
+                    source.size,
+                    source.depth,
+                )
+                descriptions = extractor.signature(restored, self.geometry)
+                records = cache.put_and_get("signatures", key, map(pack, descriptions))
+        return map(unpack, records)
 
     def prepare_signatures(self, extractors: Iterable[Extractor]) -> None:
         """Compute the signatures now, unless another worker is already doing so."""
         for extractor in (each for each in extractors if isinstance(each, ReducedReference)):
             with suppress(Timeout):
-                self._signature(extractor, timeout=0)
+                self.signature(extractor, timeout=0)
 
-    def _signature(self, extractor: ReducedReference, timeout: float) -> Iterator[Description]:
-        clip, source, workspace = self._clip, self.source, self._workspace
-        key = cache_key(clip.key, extractor.identity)
-        with workspace.lock(key).acquire(timeout):
-            if (records := workspace.cache.get("signatures", key)) is None:
-                logger.debug("Computing the signature of %s.", source.window_name)
-                frames = reference_frames(clip, workspace, luma_only=not extractor.needs_colour)
-                restored = restore(frames, source.size, source.depth)
-                descriptions = extractor.signature(
-                    with_progress(restored, _SIGNATURE_SHARE / source.frames), self.geometry
-                )
-                records = workspace.cache.put_and_get("signatures", key, map(pack, descriptions))
-        return map(unpack, records)
+
+def held_chunk(clip: Clip, workspace: Workspace) -> AbstractContextManager[HeldReference]:
+    """Hold a chunk's frames, for all the encodes of it that a worker makes in a row."""
+    return held_reference(clip.source, partial(reference_frames, clip, workspace, is_chunk=True))

@@ -71,9 +71,9 @@ def _tuning_text(codec: Codec, speed: str) -> str:
 def plan_facts(space: SearchSpace) -> list[tuple[str, str]]:
     """Return (label, value) pairs that describe what a run would try."""
     settings = space.request.settings
-    effort = "all of them" if settings.search == "full" else "two or three per target"
+    effort = "all of them" if settings.search == "full" else "those that could change a rung"
     if scout := space.request.scout_preset:
-        effort = f"one or two per target, and scouts at {scout}"
+        effort += f", most as scouts at {scout}"
     tuning = _tuning_text(space.request.codec, settings.speed)
     viewers = space.request.viewers
     placed = f"placed for the audience {viewers.name}" if viewers else "placed automatically"

@@ -60,16 +60,11 @@ class Job(ABC, Generic[Result_co]):
 
 @dataclass(frozen=True)
 class LocalCall(Job[Result_co]):
-    """A call on one of this machine's workers, which should take about `seconds`."""
+    """A call on one of this machine's workers."""
 
     call: Callable[[], Result_co]
-    seconds: float = 0.1
+    cost: float = 0.1
     is_local = True
-
-    @property
-    @override
-    def cost(self) -> float:
-        return self.seconds
 
     @override
     def __call__(self, workspace: Workspace, threads: int) -> Result_co:

@@ -14,7 +14,6 @@ from stadapt.measure.clip import Clip
 from stadapt.packaging.package import DASH_MANIFEST, HLS_MANIFEST
 from stadapt.packaging.segment_times import SegmentTimes
 from stadapt.run.workers import Workers
-from stadapt.source.description import Source
 from stadapt.source.paths import source_files
 from stadapt.title.tools import delivery_codec
 from stadapt.title.video.encodes import VideoPlan
@@ -64,7 +63,7 @@ async def open_ladders(
                 "subtitles. Make them with the same source options, such as --start, --fps and "
                 "--crop."
             )
-    tracks = plan_tracks_of(clip.source, settings)
+    tracks = plan_tracks(clip.source, *settings.track_options)
     if (cuts := first.analysis.cuts if first.analysis else None) is None:
         cuts = (await run_analysis_pass(clip, workers)).cuts
     return plan_stream(fitted, clip, cuts, tracks, settings)
@@ -102,25 +101,6 @@ def plan_stream(
         tuple(handling),
         manifests,
         tuple(dict.fromkeys(notes)),
-    )
-
-
-def plan_tracks_of(
-    source: Source,
-    settings: EncodeSettings,
-    *,
-    single_file: bool = False,
-    keep_location: bool = False,
-) -> TrackChoice:
-    """Return the audio and subtitle files that `settings` ask for."""
-    return plan_tracks(
-        source,
-        settings.audio,
-        settings.subtitles,
-        settings.audio_codec,
-        settings.audio_bitrate,
-        single_file=single_file,
-        keep_location=keep_location,
     )
 
 

@@ -1,7 +1,7 @@
 """Check the options of `stadapt stream` for one title, before any long work."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -28,8 +28,7 @@ from stadapt.run.workers import Workers
 from stadapt.source.description import Source
 from stadapt.source.headers.file_names import VIDEO_SUFFIXES
 from stadapt.source.paths import source_files
-from stadapt.title.plan import plan_tracks_of
-from stadapt.tracks.choice import TrackChoice
+from stadapt.tracks.choice import TrackChoice, plan_tracks
 
 _DEFAULT_CODECS = ("x265", "x264")  # many browsers cannot play HEVC
 _MAX_STREAM_FPS = 60  # by Apple's HLS rules
@@ -44,7 +43,7 @@ class StreamRequest:
     ladders: tuple[SearchSpace, ...]
     delivery: EncodeSettings
     tracks: TrackChoice  # as the source's headers give them
-    keep_location: bool
+    choose_tracks: Callable[..., TrackChoice]
     is_single_file: bool
     presets: tuple[Path, ...]
 
@@ -65,10 +64,8 @@ class StreamRequest:
         headers = self.ladders[0].request.source
         if (source.fps, source.frames) == (headers.fps, headers.frames):
             return self.tracks
-        options = {"single_file": self.is_single_file, "keep_location": self.keep_location}
-        return await workers.run(
-            LocalCall(partial(plan_tracks_of, source, self.delivery, **options))
-        )
+        choose = partial(self.choose_tracks, source, *self.delivery.track_options)
+        return await workers.run(LocalCall(choose))
 
 
 def is_single_file(output: Path) -> bool:
@@ -124,16 +121,10 @@ def stream_request(
     delivery_flags |= {key: getattr(settings, key) for key in shared}
     delivery_flags |= {"no_sdr": True} if single_file else {"hls": True, "dash": True}
     delivery = validate(EncodeSettings, delivery_flags)
-    tracks = plan_tracks_of(
-        ladders[0].request.source,
-        delivery,
-        single_file=single_file,
-        keep_location=own.keep_location,
-    )
+    choose_tracks = partial(plan_tracks, single_file=single_file, keep_location=own.keep_location)
+    tracks = choose_tracks(ladders[0].request.source, *delivery.track_options)
     presets = [Path(preset)] if preset and os.path.isfile(preset) else []
-    return StreamRequest(
-        tuple(ladders), delivery, tracks, own.keep_location, single_file, (*presets,)
-    )
+    return StreamRequest(tuple(ladders), delivery, tracks, choose_tracks, single_file, (*presets,))
 
 
 def _one_rung_flags(

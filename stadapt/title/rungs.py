@@ -15,12 +15,12 @@ from stadapt.decision.allocation.batches import FIRST_BATCH, forecast_share
 from stadapt.decision.points import NO_QP, Candidate, Point, Shape
 from stadapt.decision.rungs.placement import round_to_three_figures
 from stadapt.decision.rungs.rung import CrfForecast, QualityGoal, Rung
-from stadapt.decision.search.strategies import Rules
 from stadapt.ladder import top_rung
 from stadapt.ladder.quality_goal import source_bitrate_cap
 from stadapt.ladder.record import Ladder
-from stadapt.ladder.request import SearchSpace, has_given_steps, leeways
+from stadapt.ladder.request import SearchSpace
 from stadapt.ladder.search import LadderSearch
+from stadapt.ladder.steps import has_given_steps, leeways
 from stadapt.measure.analysis.source_analysis import AnalysedTitle
 from stadapt.run.strands import together
 from stadapt.title.run import TitleRun
@@ -74,7 +74,8 @@ class RungChooser:
         if self.space.goal:
             self._top = await self._settling
             self._top_bitrate = self._top.promised.bitrate
-        self._result, self._rungs, self._rung_notes = self._search.choose(self._top_bitrate)
+        self._rules = self._search.rules(self._top_bitrate)
+        self._result, self._rungs, self._rung_notes = self._search.choose(self._rules)
         if self._top and top_rung.stops_at_goal(self._rules, self._result):
             self._rungs = await self._with_top_rung(self._top)
         return [each.shape for each in self._rungs]
@@ -114,10 +115,6 @@ class RungChooser:
                 "notes": (*source.notes, *space.notes, *run.workers.workspace.notes, *notes),
             }
         )
-
-    @property
-    def _rules(self) -> Rules:
-        return self._search.rules(self._top_bitrate)
 
     async def _with_top_rung(self, largest: Rung) -> list[Rung]:
         """Return the rungs, with one that reaches the goal in place of the last."""

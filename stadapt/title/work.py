@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from stadapt.decision.allocation.batches import forecast_share
 from stadapt.decision.search.sampling import LONG_TITLE_SECONDS
+from stadapt.encode.codecs import is_up_to_720p
 from stadapt.ladder.request import SearchSpace
 from stadapt.measure.cpu_time import analysis_seconds, encode_seconds, goal_seconds
 from stadapt.title.request import StreamRequest
@@ -13,7 +14,7 @@ from stadapt.title.video.chunks import GOAL_ENCODES_PER_CHUNK
 
 _USUAL_RUNGS = 4
 _USUAL_CHUNK_SHARE = 0.8  # of the longest GOP, as cuts shorten some chunks
-_LOWER_RUNG_SHARE = 0.5  # of the top rung's time
+_LOWER_RUNG_SHARE, _LOWER_RUNG_SHARE_OF_HD = 0.5, 0.33  # of the top rung's time
 _SEARCH_SHARE = 0.6  # of the rungs' time on the same frames. A ladder then probes its rungs too
 
 
@@ -28,7 +29,10 @@ def expected_work(wanted: StreamRequest | SearchSpace) -> ExpectedWork:
         source, settings, codec = space.request.source, space.request.settings, space.request.codec
         one_rung = encode_seconds(source, space.top_shape, codec, settings.speed)
         count = len(space.targets.bitrates) or settings.rungs or _USUAL_RUNGS
-        rungs = one_rung * (1 + (count - 1) * _LOWER_RUNG_SHARE)
+        lower = (
+            _LOWER_RUNG_SHARE if is_up_to_720p(space.top_shape.size) else _LOWER_RUNG_SHARE_OF_HD
+        )
+        rungs = one_rung * (1 + (count - 1) * lower)
         chunks = math.ceil(source.seconds / (_USUAL_CHUNK_SHARE * settings.gop_seconds))
         share = 1 if delivery else forecast_share(chunks)
         parts[f"{codec.name} rungs"] = share * (rungs - one_rung * bool(space.goal))

@@ -18,7 +18,7 @@ from stadapt.config.presets import resolve
 from stadapt.config.settings import Settings, keys_of
 from stadapt.export.tables import rung_csv
 from stadapt.files.table import read_table
-from stadapt.ladder.request import placement_rules
+from stadapt.ladder.steps import placement_rules
 from stadapt.metrics.registry import get_metric
 from stadapt.report.terminal.ladder import print_ladder
 from stadapt.report.web.ladder import render_page

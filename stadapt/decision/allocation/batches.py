@@ -12,7 +12,7 @@ class Schedule(NamedTuple):
     """The share of the chunks that has an encode by the end of each batch, but for the last.
 
     More batches redo fewer chunks, but each must wait for the one before. So none has fewer than
-    `min_chunks`, or than `min_share` of a short title's.
+    `min_chunks`, or than `min_share` of a short title's, apart from the first.
     """
 
     shares: tuple[float, ...]
@@ -22,6 +22,7 @@ class Schedule(NamedTuple):
     def next_end(self, encoded: int, count: int) -> int:
         """Return how many of `count` chunks should have an encode after the next batch."""
         least = max(1, min(self.min_chunks, int(self.min_share * count)))
+        least = least if encoded else math.ceil(2 * least / 3)  # it may all be at a wrong CRF
         ends = (max(least, math.ceil(count * each)) for each in self.shares)
         return next((each for each in ends if encoded + least <= each <= count - least), count)
 

@@ -23,7 +23,7 @@ _MAX_MOTION = 20  # the points that motion adds level off from about here
 _LOSS_OF_PERFECT_COPY = 1.0  # counted on top of every loss, so that its logarithm stays finite
 _LOG_SLOPE = 0.1  # the rise in the log of the loss for each step of CRF
 # The CRF at which a chunk loses one point is the sum of its `terms`, with these weights.
-_WEIGHTS = (9.1, 6.5, -1.4, -0.2, 3.3)
+_WEIGHTS = (9.8, 6.2, -2.0, -0.3, 2.3)
 _CRF_OVER_PROXY = 1.7  # how much higher an encoder's CRF is than a proxy's, at the same VMAF
 _CLIP_WIDTH = 1.0  # a chunk's frames differ, so its mean score bends towards 100 over a few points
 

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from functools import partial
 
 from stadapt.basics.errors import StadaptError
@@ -132,7 +132,9 @@ class ChunkRun:
         """
         async with self._turn:
             with self._stage.current():
-                while not self._is_done and self._encoded_count < share * len(self._trials):
+                while not self._is_done and sum(map(bool, self._trials)) < share * len(
+                    self._trials
+                ):
                     await self._encode_next_batch()
         if self.loop and not self._is_done:
             return self.loop.expected_trials()
@@ -141,19 +143,12 @@ class ChunkRun:
     async def finish(self) -> list[ChunkTrial]:
         """Return the last trials, once the packets of all their encodes are in the cache."""
         trials, workers = await self.until(), self._run.workers
-        encodes = (chunk_encode(self.task, self.rendition, *each) for each in self._crfs(trials))
+        encodes = final_encodes(self.task, self.rendition, trials)
         lost = [each for each in encodes if not each.is_cached(workers.workspace.cache)]
         with self._stage:
             await together(make_and_cache(e, self._extractors, workers, Urgency.BULK) for e in lost)
         self._run.chunks.made += len(lost)
         return trials
-
-    def _crfs(self, trials: Sequence[ChunkTrial]) -> Iterator[tuple[Chunk, float]]:
-        return zip(self.task.plan.chunks, (each.crf for each in trials), strict=True)
-
-    @property
-    def _encoded_count(self) -> int:
-        return sum(map(bool, self._trials))
 
     async def _encode_next_batch(self) -> None:
         unencoded = [index for index, trials in enumerate(self._trials) if not trials]
@@ -205,13 +200,20 @@ def chunk_encode(task: VideoTask, rendition: Rendition, chunk: Chunk, crf: float
     return Encode(clip, plan.chunk_spec(rendition, crf), task.backend, cost)
 
 
+def final_encodes(
+    task: VideoTask, rendition: Rendition, trials: Sequence[ChunkTrial]
+) -> list[Encode]:
+    """Return the encodes that gave a finished rendition's trials."""
+    pairs = zip(task.plan.chunks, trials, strict=True)
+    return [chunk_encode(task, rendition, chunk, trial.crf) for chunk, trial in pairs]
+
+
 def joined_packets(
     task: VideoTask, rendition: Rendition, trials: Sequence[ChunkTrial], workspace: Workspace
 ) -> Generator[Packet, None, None]:
     """Yield the packets of a rendition's finished chunks, as if from one run of its encoder."""
     first_sets = None
-    for chunk, trial in zip(task.plan.chunks, trials, strict=True):
-        encode = chunk_encode(task, rendition, chunk, trial.crf)
+    for chunk, encode in zip(task.plan.chunks, final_encodes(task, rendition, trials), strict=True):
         for index, packet in enumerate(chunk_packets(encode, workspace)):
             if index == 0:
                 chunk_sets = parameter_sets(packet.data, encode.spec.codec)
