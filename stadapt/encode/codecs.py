@@ -253,7 +253,7 @@ X264 = Codec(
     crf_scale=CrfScale(8, 51),
     crf_for_double_rate=2.4,
     crf_for_tuning=-0.8,
-    crf_at_equal_vmaf=-1.3,
+    crf_at_equal_vmaf=-1.4,
     zones={"params": "zones={zones}"},
     forced_keyframes={"forced-idr": "1"},
     stitchable={"params": "stitchable=1"},

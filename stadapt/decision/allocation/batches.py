@@ -22,13 +22,13 @@ class Schedule(NamedTuple):
     def next_end(self, encoded: int, count: int) -> int:
         """Return how many of `count` chunks should have an encode after the next batch."""
         least = max(1, min(self.min_chunks, int(self.min_share * count)))
-        least = least if encoded else math.ceil(2 * least / 3)  # it may all be at a wrong CRF
+        least = least if encoded else math.ceil(least / 2)  # it may all be at a wrong CRF
         ends = (max(least, math.ceil(count * each)) for each in self.shares)
         return next((each for each in ends if encoded + least <= each <= count - least), count)
 
 
 MANY_BATCHES = Schedule((1 / 24, 1 / 6, 1 / 2, 3 / 4, 7 / 8))
-GOAL_BATCHES = Schedule((1 / 24, 1 / 6, 1 / 2, 3 / 4), 3, 1 / 4)
+GOAL_BATCHES = Schedule((1 / 24, 1 / 6, 1 / 2, 3 / 4), 5, 0.3)
 FEW_BATCHES = Schedule((1 / 24, 1 / 6, 1 / 2), 5, 0.4)
 
 

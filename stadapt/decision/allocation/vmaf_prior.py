@@ -23,27 +23,30 @@ _MAX_MOTION = 20  # the points that motion adds level off from about here
 _LOSS_OF_PERFECT_COPY = 1.0  # counted on top of every loss, so that its logarithm stays finite
 _LOG_SLOPE = 0.1  # the rise in the log of the loss for each step of CRF
 # The CRF at which a chunk loses one point is the sum of its `terms`, with these weights.
-_WEIGHTS = (9.8, 6.2, -2.0, -0.3, 2.3)
+_WEIGHTS = (9.6, 6.4, -1.8, -0.2, 2.4)
 _CRF_OVER_PROXY = 1.7  # how much higher an encoder's CRF is than a proxy's, at the same VMAF
-_CLIP_WIDTH = 1.0  # a chunk's frames differ, so its mean score bends towards 100 over a few points
+# A chunk's frames differ, so its mean score bends towards 100: over a point, and more with motion.
+_CLIP_WIDTH, _CLIP_WIDTH_PER_MOTION = 1.0, 0.15
 
 
 class VmafPrior(NamedTuple):
     """A `ScorePrior` for VMAF. Each array has a value for each chunk."""
 
     best_scores: Array  # before clipping
+    clip_widths: Array
     crfs_at_zero: Array
 
     def linearise(self, score: Any, chunk: int) -> Any:
         """Map a chunk's scores to a scale on which they fall by 1 with each step of CRF."""
-        shortfall = np.maximum(100 - score, 0.02) / _CLIP_WIDTH
-        unclipped = 100 - _CLIP_WIDTH * np.log(np.expm1(shortfall))
+        width = self.clip_widths[chunk]
+        unclipped = 100 - width * np.log(np.expm1(np.maximum(100 - score, 0.02) / width))
         return -np.log(np.maximum(self.best_scores[chunk] - unclipped, 0.3)) / _LOG_SLOPE
 
     def delinearise(self, values: Array) -> Array:
         """Undo `linearise`, for a row of values for each chunk."""
         unclipped = self.best_scores[:, None] - np.exp(-_LOG_SLOPE * values)
-        scores = 100 - _CLIP_WIDTH * np.logaddexp(0, (100 - unclipped) / _CLIP_WIDTH)
+        widths = self.clip_widths[:, None]
+        scores = 100 - widths * np.logaddexp(0, (100 - unclipped) / widths)
         return np.asarray(np.maximum(scores, 0))
 
 
@@ -70,7 +73,8 @@ def vmaf_prior(proxies: ChunkProxies, scored_by: str, model: str, rows: float) -
         return None
     still, per_motion = _PERFECT_SCORES[model]
     best_scores = still + per_motion * proxies.motion + _LOSS_OF_PERFECT_COPY
-    prior, scores = VmafPrior(best_scores, np.zeros(len(best_scores))), proxies.scores[:, 1]
+    widths = _CLIP_WIDTH + _CLIP_WIDTH_PER_MOTION * proxies.motion
+    prior, scores = VmafPrior(best_scores, widths, np.zeros(len(best_scores))), proxies.scores[:, 1]
     if scored_by == "vmaf":
         values = np.array([prior.linearise(each, chunk) for chunk, each in enumerate(scores)])
         crfs = PROXY_CRFS[1] + _CRF_OVER_PROXY + values
