@@ -22,7 +22,7 @@ from stadapt.config.settings import Settings, validate
 from stadapt.decision.rungs.audience import Audience
 from stadapt.decision.rungs.audience_placement import AudiencePlacement
 from stadapt.decision.rungs.curves import best_qualities
-from stadapt.decision.rungs.placement import place_targets
+from stadapt.decision.rungs.placement import Placement, place_targets
 from stadapt.files.table import read_table
 from stadapt.ladder.steps import placement_rules
 from stadapt.metrics.registry import get_metric
@@ -101,19 +101,19 @@ def search_result(traces: list[Trace], points, bitrates: list[int]) -> tuple[flo
     return best_qualities(points, rates)[played].mean(), rates[played].mean(), stalling
 
 
+def stopping(rules: Placement, points) -> Placement:
+    """The rules, with the top rung where the title's best curve is good enough."""
+    bitrates = np.geomspace(*np.percentile([p.bitrate for p in points], (0, 100)), 4000)
+    reaching = bitrates[best_qualities(points, bitrates) >= get_metric("vmaf").good_enough]
+    return replace(rules, top_bitrate=min(reaching, default=None))
+
+
 def rows_for(name: str, traces: list[Trace], titles, audience_of) -> list[list[object]]:
     audience, held_out = audience_of(traces[::2]), traces[1::2][:MOST_PLAYED]
-    good_enough = get_metric("vmaf").good_enough
     equal, for_audience = (
         placement_rules(validate(Settings, {"rungs": RUNGS, "audience": each}), None)
         for each in (None, name)
     )
-
-    def stopping(rules, points):
-        """The rules, with the top rung where the title's best curve is good enough."""
-        bitrates = np.geomspace(*np.percentile([p.bitrate for p in points], (0, 100)), 4000)
-        reaching = bitrates[best_qualities(points, bitrates) >= good_enough]
-        return replace(rules, top_bitrate=min(reaching, default=None))
 
     def means(place) -> np.ndarray:
         return np.mean(
@@ -135,6 +135,21 @@ def rows_for(name: str, traces: list[Trace], titles, audience_of) -> list[list[o
     return rows
 
 
+def steps_row(name: str, traces: list[Trace], titles) -> list[object]:
+    """What the default steps cost the viewers, beside those of a ladder with more rungs."""
+    played = traces[1::2][:MOST_PLAYED]
+
+    def means(rules: Placement) -> np.ndarray:
+        ladders = [place_targets(points, stopping(rules, points))[0] for points in titles]
+        results = [search_result(played, *each) for each in zip(titles, ladders, strict=True)]
+        steps = [(each[-1] / each[0]) ** (1 / (len(each) - 1)) for each in ladders]
+        return np.mean(np.column_stack([results, steps, list(map(len, ladders))]), axis=0)
+
+    fine, ours = means(Placement(max_step=1.82)), means(Placement())
+    pairs = (f"{fine[column]:.2f} to {ours[column]:.2f}" for column in (3, 4))
+    return [name, *pairs, f"{ours[0] - fine[0]:+.2f}", f"{ours[1] / fine[1] - 1:+.1%}"]
+
+
 def log_normal(traces: list[Trace]) -> tuple[float, float]:
     """The median, and the spread of the logarithm that gives the same quartiles."""
     low, median, high = map(reported_audience(traces).bandwidth_at, (0.25, 0.5, 0.75))
@@ -144,13 +159,19 @@ def log_normal(traces: list[Trace]) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--raw", action="store_true")
-    audience_of = sampled_audience if parser.parse_args().raw else reported_audience
+    parser.add_argument("--steps", action="store_true", help="compare two sizes of equal steps")
+    asked = parser.parse_args()
+    audience_of = sampled_audience if asked.raw else reported_audience
     grids = read_full_grids(data_folder() / "rate-quality-grid" / "x265-medium.csv")
     titles = [
         [p.of(p.candidate, round(p.bitrate / GRID_SECONDS), p.quality) for p in grid.values()]
         for grid, _ in grids[::8]
     ]
     traces = {name: read_traces(name) for name in SETS}
+    if asked.steps:
+        rows = [steps_row(name, traces[name], titles) for name in SETS]
+        print_table(["Traces", "Step", "Rungs", "VMAF", "Traffic"], rows)
+        return
     rows = [row for name in SETS for row in rows_for(name, traces[name], titles, audience_of)]
     print_table(["Traces", "Rungs", "VMAF", "Traffic", "Stalled"], rows)
     print_table(["Traces", "Median", "Spread"], [[n, *log_normal(t)] for n, t in traces.items()])

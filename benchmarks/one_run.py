@@ -12,6 +12,8 @@ import time
 from collections import Counter, defaultdict
 from pathlib import Path
 
+from distributed import Client
+
 from common import print_table
 from replay import Recording, replay
 from stadapt.basics.progress import report_progress_to
@@ -60,6 +62,13 @@ def print_shares(recording: Recording, delivered: set[str], total: float) -> Non
     print_table([f"Work, of {total:.0f} CPU seconds", "Share"], rows)
 
 
+def cluster_cpu_seconds(scheduler: str | None) -> Counter:
+    if not scheduler:
+        return Counter()
+    with Client(scheduler) as client:
+        return Counter(client.run(time.process_time))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", type=Path)
@@ -87,6 +96,7 @@ def main() -> None:
         ):
             for queue in {workers._queue, workers._local_queue}:
                 recording.watch(queue.runner)
+            before = cluster_cpu_seconds(settings.scheduler)
             delivery = workers.wait(stream(workers, folder)).delivery
         wall, in_jobs = time.monotonic() - started, sum(cpu for *_, cpu in recording.jobs)
         total = delivery.cpu_seconds if settings.scheduler else cpu_seconds()
@@ -99,6 +109,9 @@ def main() -> None:
         print(f"Time left, halfway: {(half.seconds_left or 0) / (wall - at) - 1:+.0%}")
         print(f"cpu_seconds: {delivery.cpu_seconds / total - 1:+.1%} beside the system's count")
         print(f"The real run took {wall:.0f} s, with {in_jobs / wall:.2f} workers busy.")
+        if settings.scheduler:
+            spent = cluster_cpu_seconds(settings.scheduler) - before
+            print(f"The busiest worker had 1/{spent.total() / max(spent.values()):.1f} of the CPU.")
         if asked.keep:
             (folder / "recording.pickle").write_bytes(pickle.dumps(recording))
         for count in asked.workers:

@@ -1,6 +1,6 @@
 """Does `stadapt stream` deliver the quality, the promises and the time left that it states?
 
-    python benchmarks/quality_goal.py FOLDER stream|top|file|cap|cpu [TITLE...]
+    python benchmarks/quality_goal.py FOLDER stream|top|file|cap [TITLE...]
 
 FOLDER keeps the masters and the results. Every run starts with an empty cache.
 """
@@ -16,67 +16,34 @@ import numpy as np
 
 import stadapt
 from common import STADAPT, ffmpeg, print_table
-from real_titles import NAMES, five_minutes, frame_scores, master, original, piece
-from stadapt.basics.units import Size, parse_fps
-from stadapt.encode.codecs import CODECS
-from stadapt.encode.spec import Crf, EncodeSpec
+from real_titles import NAMES, frame_scores, master, original
 from stadapt.source.opening import open_source
-from timing import encode_once, timed
 
 
 def run_stream(source: Path, output: Path, *options: str):
-    """Return the JSON result, the CPU seconds, and each progress line with its time."""
+    """Return the JSON result, and each progress line with its time."""
     cache = output.with_name(f"{output.name}-cache")
     for folder in (cache, output):
         shutil.rmtree(folder, ignore_errors=True)
     command = [*STADAPT, "stream", source, "-o", output, "--cache-dir", cache, *options]
-    result, lines = output.with_name(f"{output.name}.json"), []
-
-    def run():
-        started = time.monotonic()
-        with (
-            result.open("w") as file,
-            subprocess.Popen(
-                [*command, "--json", "--progress", "json"], stdout=file, stderr=subprocess.PIPE
-            ) as process,
-        ):
-            lines.extend(
-                json.loads(line) | {"at": time.monotonic() - started} for line in process.stderr
-            )
-        assert process.returncode == 0
-
-    cpu = timed(run).cpu
+    result = output.with_name(f"{output.name}.json")
+    started = time.monotonic()
+    with (
+        result.open("w") as file,
+        subprocess.Popen(
+            [*command, "--json", "--progress", "json"], stdout=file, stderr=subprocess.PIPE
+        ) as process,
+    ):
+        lines = [json.loads(line) | {"at": time.monotonic() - started} for line in process.stderr]
+    assert process.returncode == 0
     output.with_name(f"{output.name}.progress").write_text("\n".join(map(json.dumps, lines)))
-    return json.loads(result.read_text()), cpu, lines
+    return json.loads(result.read_text()), lines
 
 
 def vmaf_and_worst_shot(file: Path, source: Path, rendition) -> tuple[float, float]:
     scores, fps = frame_scores(file, source), open_source(source).fps
     shots = (scores[round(s["start"] * fps) : round(s["end"] * fps)] for s in rendition["shots"])
     return scores.mean(), min(shot.mean() for shot in shots)
-
-
-def plain_cpu(source: Path, renditions, gop_seconds: int = 2) -> float:
-    """The CPU of one untuned encode of each rendition, at its mean CRF."""
-    specs = []
-    for each in renditions:
-        lengths = [shot["end"] - shot["start"] for shot in each["shots"]]
-        crf = round(np.average([shot["crf"] for shot in each["shots"]], weights=lengths), 2)
-        codec, fps = (
-            CODECS[{"hevc": "x265", "h264": "x264"}[each["coding"]]],
-            parse_fps(each["fps"]),
-        )
-        specs.append(
-            EncodeSpec(
-                codec,
-                "medium",
-                Size(each["width"], each["height"]),
-                fps,
-                Crf(crf),
-                round(gop_seconds * fps),
-            )
-        )
-    return encode_once(open_source(source), specs)[0]
 
 
 def time_left_error(lines) -> str:
@@ -91,7 +58,7 @@ def time_left_error(lines) -> str:
 
 def stream_row(name: str, folder: Path) -> list[object]:
     source, output = master(name, folder), folder / name
-    result, cpu, lines = run_stream(source, output)
+    result, lines = run_stream(source, output)
     renditions, scores = result["renditions"], []
     for top in {each["coding"]: each for each in renditions}.values():
         scores.append(
@@ -109,7 +76,6 @@ def stream_row(name: str, folder: Path) -> list[object]:
         *scores,
         len(renditions),
         promises,
-        cpu / plain_cpu(source, renditions),
         time_left_error(lines),
     ]
 
@@ -123,7 +89,7 @@ def top_row(name: str, folder: Path) -> list[object]:
 
 def file_row(name: str, folder: Path) -> list[object]:
     source, output = master(name, folder), folder / f"{name}.mp4"
-    result, cpu, _ = run_stream(source, output, "--quality", "vmaf:90")
+    result, _ = run_stream(source, output, "--quality", "vmaf:90")
     (rendition,) = result["renditions"]
     vmaf, worst = vmaf_and_worst_shot(output, source, rendition)
     return [
@@ -131,7 +97,6 @@ def file_row(name: str, folder: Path) -> list[object]:
         f"{vmaf:.2f}",
         f"{rendition['goal']['score']:.2f}",
         f"{worst:.1f}",
-        cpu / plain_cpu(source, [rendition], 10),
     ]
 
 
@@ -140,7 +105,7 @@ def cap_row(name: str, folder: Path) -> list[object]:
     source = original(name) if name == "sintel" else folder / f"{name}-crf27.mp4"
     if not source.exists():
         ffmpeg("-i", master(name, folder), "-c:v", "libx264", "-crf", 27, source)
-    result, _, _ = run_stream(source, output := folder / f"{name}-capped.mp4")  # the top rung alone
+    result, _ = run_stream(source, output := folder / f"{name}-capped.mp4")  # the top rung alone
     ffmpeg("-i", source, "-map", "0:v", "-c", "copy", "-f", "data", video := folder / "video.bin")
     own, top = 8 * video.stat().st_size / open_source(source).seconds, result["renditions"][-1]
     vmaf, _ = vmaf_and_worst_shot(output, source, top)
@@ -152,23 +117,7 @@ def cap_row(name: str, folder: Path) -> list[object]:
     ]
 
 
-def cpu_row(name: str, folder: Path) -> list[object]:
-    """The default stream of 30 s of a title at 720p, or three HEVC rungs of five minutes."""
-    source, options = five_minutes(folder), ("--codec", "x265", "--targets", "150k,350k,800k")
-    if name != "five-minutes":
-        source, options = piece(name, folder, 720), ()
-    result, cpu, lines = run_stream(source, folder / f"{name}-cpu", *options)
-    renditions = result["renditions"]
-    misses = [
-        abs(each["delivered"]["quality"] - each["promised"]["quality"]) for each in renditions
-    ]
-    promises = f"{np.mean(misses):.2f} / {max(misses):.2f}"
-    ratio = cpu / plain_cpu(source, renditions)
-    return [source.stem, len(renditions), promises, ratio, time_left_error(lines)]
-
-
 TABLES = {
-    "cpu": (cpu_row, ["Title", "Renditions", "Promise missed", "CPU", "Time left, halfway"]),
     "stream": (
         stream_row,
         [
@@ -177,12 +126,11 @@ TABLES = {
             "H.264",
             "Renditions",
             "Promise missed: mean / most",
-            "CPU",
             "Time left, halfway",
         ],
     ),
     "top": (top_row, ["Title", "HEVC: VMAF / worst shot"]),
-    "file": (file_row, ["Title", "VMAF", "As reported", "Worst shot", "CPU"]),
+    "file": (file_row, ["Title", "VMAF", "As reported", "Worst shot"]),
     "cap": (cap_row, ["Source", "Its video, kbit/s", "Top HEVC rung", "VMAF"]),
 }
 

@@ -71,13 +71,14 @@ def piece(name: str, folder: Path, height: int = 360, is_cropped: bool = False) 
     return path
 
 
-def five_minutes(folder: Path) -> Path:
-    """The films of 24 fps, end to end."""
-    path, names = folder / "five-minutes.mkv", ("tears-of-steel", "caminandes", "sintel") * 2
+def films(folder: Path, minutes: int, height: int = 360) -> Path:
+    """The films of 24 fps, end to end, and again from the start after nearly four minutes."""
+    path = folder / f"films-{minutes}min-{height}p.mkv"
     if not path.exists():
-        inputs = [part for name in names for part in ("-i", master(name, folder))]
-        joined = f"concat=n={len(names)},settb=1/24,setpts=N"
-        ffmpeg(*inputs, "-filter_complex", joined, "-an", "-r", 24, "-t", 300, *_LOSSLESS, path)
+        names = ("tears-of-steel", "caminandes", "sintel") * (1 + minutes // 3)
+        inputs = [part for name in names for part in ("-i", master(name, folder, height))]
+        joined = ("-filter_complex", f"concat=n={len(names)},settb=1/24,setpts=N", "-an", "-r", 24)
+        ffmpeg(*inputs, *joined, "-t", 60 * minutes, *_LOSSLESS, path)
     return path
 
 
