@@ -1,5 +1,6 @@
 """Inputs as real masters have them, made by the FFmpeg program."""
 
+import re
 import struct
 from pathlib import Path
 
@@ -96,9 +97,23 @@ def streamed(source, *, ladder=None, **options):
     return stadapt.encode_ladder(made, "out", **usual | options)
 
 
+def other_notes(delivery):
+    """Its notes, but for the one that any stream of a single rung has."""
+    return [each for each in delivery.notes if "rule 9.9" not in each]
+
+
 def offered(kind):
     """The renditions of this kind in out/'s HLS playlist."""
     return [each for each in m3u8.load("out/master.m3u8").media if each.type == kind]
+
+
+def variants_by_score(folder="out"):
+    """The variants of an HLS playlist, from the least preferred. m3u8 does not read SCORE."""
+    master = Path(folder, "master.m3u8")
+    scores = re.findall(r"-X-STREAM-INF:.*SCORE=([0-9.]+)", master.read_text())
+    scored = dict(zip(map(float, scores), m3u8.load(str(master)).playlists, strict=True))
+    assert len(scored) == len(scores)
+    return [scored[score] for score in sorted(scored)]
 
 
 def with_box(path, name, body):

@@ -21,6 +21,13 @@ class Limits(NamedTuple):
     buffer_kilobits: int
 
 
+class Level(NamedTuple):
+    """A level, by the number that its bitstream states."""
+
+    number: int
+    is_high_tier: bool = False
+
+
 class Demand(NamedTuple):
     """What a rendition asks of a decoder."""
 
@@ -71,6 +78,8 @@ _HEVC = {
     183: Limits(35_651_584, 2_139_095_040, 120_000, 120_000),
     186: Limits(35_651_584, 4_278_190_080, 240_000, 240_000),
 }
+_HEVC_5_1, _HEVC_5_2 = 153, 156  # Apple's HLS rules stop at the first, but allow its High tier
+_HIGH_TIER_FACTOR = 4  # on the bitrate and the buffer of level 5.1
 _AV1 = {  # its buffer holds one second; with each level come its largest width and height
     0: (Limits(147_456, 4_423_680, 1_500, 1_500), Size(2048, 1152)),
     1: (Limits(278_784, 8_363_520, 3_000, 3_000), Size(2816, 1584)),
@@ -126,14 +135,18 @@ def _in_macroblocks(size: Size) -> Size:
     return Size(*(math.ceil(side / 16) for side in size))
 
 
-def hevc_level(demand: Demand, at_least: int) -> int:
-    """Return the general_level_idc. `at_least` is the encoder's own."""
+def hevc_level(demand: Demand, at_least: int) -> Level:
+    """Return the general_level_idc and the tier. `at_least` is the encoder's own level."""
     fitting = (
         level
         for level, limits in _HEVC.items()
         if level >= at_least and _holds(limits, demand, demand.size)
     )
-    return next(fitting, max(at_least, *_HEVC))
+    level = next(fitting, max(at_least, *_HEVC))
+    is_past_5_1 = level > _HEVC_5_1 and at_least <= _HEVC_5_2  # both hold as many pictures
+    if is_past_5_1 and _holds(_HEVC[_HEVC_5_1], demand, demand.size, _HIGH_TIER_FACTOR):
+        return Level(_HEVC_5_1, is_high_tier=True)
+    return Level(level)
 
 
 def av1_level(demand: Demand) -> int:

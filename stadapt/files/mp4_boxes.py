@@ -1,6 +1,6 @@
-"""Find boxes in an MP4 file."""
+"""Find boxes in an MP4 file, and add to them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from mmap import mmap
 from typing import NamedTuple
 
@@ -29,3 +29,19 @@ def find_boxes(content: Content, path: str, within: Mp4Box | None = None) -> Ite
         if content[position + 4 : position + 8] == name.encode():
             yield from find_boxes(content, rest, box) if rest else [box]
         position += size
+
+
+def nested_boxes(content: Content, path: str) -> list[Mp4Box]:
+    """Return the first box at `path`, after each of the boxes that hold it."""
+    boxes: list[Mp4Box] = []
+    for name in path.split("/"):
+        boxes.append(next(find_boxes(content, name, boxes[-1] if boxes else None)))
+    return boxes
+
+
+def with_appended(content: bytes, nested: Sequence[Mp4Box], addition: bytes) -> bytes:
+    """Return `content` with more bytes at the end of the innermost of these boxes."""
+    grown, end = bytearray(content), nested[-1].end
+    for box in nested:
+        grown[box.start : box.start + 4] = (box.end - box.start + len(addition)).to_bytes(4)
+    return bytes(grown[:end] + addition + grown[end:])

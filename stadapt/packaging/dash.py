@@ -1,7 +1,8 @@
 """The DASH manifest."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import groupby
@@ -11,6 +12,7 @@ from stadapt.basics.languages import UNKNOWN
 from stadapt.packaging.package import Package, PackagedAudio, PackagedSubtitles, PackagedVideo
 from stadapt.packaging.segment_times import SegmentTimes
 from stadapt.packaging.segments import INIT_SEGMENT, WHOLE_SUBTITLES, SegmentedTrack, segment_name
+from stadapt.tracks.audio_files import AudioFile
 
 _ROLE_SCHEME = "urn:mpeg:dash:role:2011"
 _PURPOSE_SCHEME = "urn:tva:metadata:cs:AudioPurposeCS:2007"
@@ -35,27 +37,32 @@ def dash_manifest(package: Package) -> str:
     period = SubElement(root, "Period", id="0", start="PT0S")
     has_sdr = any(not each.file.colour.hdr for each in package.video)
     formats = list(dict.fromkeys(track.codec[:4] for track in tracks))
-    for videos in video_sets(package):
+    for videos in package.video_sets:
         _add_video(period, videos, has_sdr=has_sdr)
         if len(formats) > 1:  # a player takes the highest priority that it can decode
             priority = len(formats) - formats.index(videos[0].segments.codec[:4])
             period[-1].set("selectionPriority", str(priority))
-    for audio in sorted(package.audio, key=_default_and_stereo_first):
-        _add_audio(period, audio, package.times)
+    audio = sorted(package.audio, key=_default_and_stereo_first)
+    for bitrates in _by_track_and_format(audio):
+        parent = _add_audio_set(period, bitrates[0].file)
+        for each in bitrates:
+            _add_audio(parent, each, package.times)
     for subtitles in package.subtitles:
         _add_subtitles(period, subtitles)
     indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
 
 
-def video_sets(package: Package) -> list[list[PackagedVideo]]:
-    """Return the renditions in adaptation sets, each of one coding format and colour."""
-    groups = groupby(package.video, lambda each: (each.segments.codec[:4], each.file.colour))
-    return [list(videos) for _, videos in groups]
-
-
 def _default_and_stereo_first(audio: PackagedAudio) -> tuple[bool, bool]:
     return not audio.file.is_default, not audio.file.plays_everywhere
+
+
+def _by_track_and_format(audio: Sequence[PackagedAudio]) -> Iterable[list[PackagedAudio]]:
+    """Return the files in sets among which a player may switch: a lean one joins its full one."""
+    sets = defaultdict(list)
+    for each in audio:
+        sets[each.file.label, each.file.format_name].append(each)
+    return sets.values()
 
 
 def _add_adaptation_set(period: Element, content_type: str, **attributes: str) -> Element:
@@ -99,8 +106,8 @@ def _add_video(period: Element, videos: Sequence[PackagedVideo], *, has_sdr: boo
         _add_segment_template(representation, video.segments)
 
 
-def _add_audio(period: Element, audio: PackagedAudio, times: SegmentTimes) -> None:
-    file, role = audio.file, audio.file.track.role
+def _add_audio_set(period: Element, file: AudioFile) -> Element:
+    role = file.track.role
     parent = _add_adaptation_set(
         period, "audio", **_SEGMENT_ATTRIBUTES, lang=file.track.language or UNKNOWN
     )
@@ -114,11 +121,15 @@ def _add_audio(period: Element, audio: PackagedAudio, times: SegmentTimes) -> No
         _add_descriptor(parent, "Role", _ROLE_SCHEME, "main" if file.is_default else "alternate")
     if role:
         _add_descriptor(parent, "Role", _ROLE_SCHEME, _AUDIO_ROLES.get(role, role))
+    return parent
+
+
+def _add_audio(parent: Element, audio: PackagedAudio, times: SegmentTimes) -> None:
     representation = _add_representation(
         parent, audio.segments, audioSamplingRate=str(audio.segments.timescale)
     )
     scheme = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011"
-    _add_descriptor(representation, "AudioChannelConfiguration", scheme, file.channels)
+    _add_descriptor(representation, "AudioChannelConfiguration", scheme, audio.file.channels)
     if objects := audio.segments.atmos_objects:
         for name, value in (("ExtensionType", "JOC"), ("ExtensionComplexityIndex", objects)):
             scheme = f"tag:dolby.com,2018:dash:EC3_{name}:2018"

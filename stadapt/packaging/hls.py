@@ -1,12 +1,16 @@
 """The HLS multivariant playlist."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import count
+from typing import NamedTuple
 
 from stadapt.basics.languages import UNKNOWN
 from stadapt.packaging.package import Package, PackagedAudio, PackagedSubtitles, PackagedVideo
 from stadapt.packaging.segments import KEYFRAME_PLAYLIST, MEDIA_PLAYLIST
 from stadapt.tracks.subtitle_selection import SubtitleTrack
 
+_STARTING_BITRATE = 2_000_000  # by Apple's rule 1.32
 _SUBTITLE_GROUP = "subtitles"
 _AUDIO_CHARACTERISTICS = {
     "description": "public.accessibility.describes-video",
@@ -17,24 +21,50 @@ _SDH_CHARACTERISTICS = (
 )
 
 
+class _Variant(NamedTuple):
+    video: PackagedVideo
+    group_name: str
+    group: Sequence[PackagedAudio]
+    peak: int
+    average: int
+    score: int  # a player takes the highest that it can decode and download
+
+
 def hls_manifest(package: Package) -> str:
     """Return the HLS multivariant playlist."""
-    lines, groups = (
-        ["#EXTM3U", "#EXT-X-VERSION:7", "#EXT-X-INDEPENDENT-SEGMENTS"],
-        package.audio_groups,
-    )
-    for name, group in groups.items():
-        lines += [_audio_tag(each, name, group[:index]) for index, each in enumerate(group)]
+    lines = ["#EXTM3U", "#EXT-X-VERSION:7", "#EXT-X-INDEPENDENT-SEGMENTS"]
+    # Apple's rule 9.17: a track with characteristics follows the plain ones of its language.
+    for name, group in package.audio_groups.items():
+        ordered = sorted(group, key=lambda each: each.file.track.role in _AUDIO_CHARACTERISTICS)
+        lines += [_audio_tag(each, name, group[: group.index(each)]) for each in ordered]
     preferred = sorted(package.subtitles, key=lambda each: not each.file.track.is_default)
-    lines += [_subtitles_tag(e, preferred[: preferred.index(e)]) for e in package.subtitles]
-    for name, group in groups.items() or [("", [])]:
-        for video in package.video:
-            lines += [
-                _variant_tag(package, video, name, group),
-                f"{video.segments.name}/{MEDIA_PLAYLIST}",
-            ]
+    for each in sorted(
+        package.subtitles, key=lambda e: bool(_subtitle_characteristics(e.file.track))
+    ):
+        lines.append(_subtitles_tag(each, preferred[: preferred.index(each)]))
+    for variant in _variants(package):
+        lines += [_variant_tag(package, variant), f"{variant.video.segments.name}/{MEDIA_PLAYLIST}"]
     lines += map(_iframe_variant_tag, package.video)
     return "\n".join(lines) + "\n"
+
+
+def _variants(package: Package) -> list[_Variant]:
+    """Return the variants as they are listed: by audio group, and in each by video set.
+
+    A player starts on the first that it can play, so each set opens with the one to start on.
+    """
+    scores, runs = count(1), defaultdict[tuple[int, int], list[_Variant]](list)
+    for set_place, videos in reversed(list(enumerate(package.video_sets))):
+        for video in videos:
+            for place, (name, group) in enumerate(package.groups_of(video).items()):
+                peak, average = package.bandwidths(video, group)
+                variant = _Variant(video, name, group, peak, average, next(scores))
+                runs[place, set_place].append(variant)
+    listed = []
+    for _, run in sorted(runs.items()):
+        first = min(run, key=lambda each: abs(each.average - _STARTING_BITRATE))
+        listed += sorted(run, key=lambda each: each is not first)
+    return listed
 
 
 def _tag(name: str, **attributes: object) -> str:
@@ -101,15 +131,14 @@ def _subtitle_characteristics(track: SubtitleTrack) -> str | None:
     return _SDH_CHARACTERISTICS if track.is_for_hard_of_hearing else None
 
 
-def _variant_tag(
-    package: Package, video: PackagedVideo, group_name: str, group: Sequence[PackagedAudio]
-) -> str:
-    peak, average = package.bandwidths(video, group)
+def _variant_tag(package: Package, variant: _Variant) -> str:
+    video, group_name, group, peak, average, score = variant
     codecs = dict.fromkeys([video.segments.codec, *(each.segments.codec for each in group)])
     return _tag(
         "STREAM-INF",
         BANDWIDTH=peak,
         AVERAGE_BANDWIDTH=average,
+        SCORE=f"{score}.0",
         CODECS=_quoted(",".join(codecs)),
         RESOLUTION=video.file.size,
         FRAME_RATE=f"{float(video.file.fps):.3f}",

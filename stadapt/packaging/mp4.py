@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from itertools import chain, groupby
 from pathlib import Path
+from statistics import median_low
 from typing import Any, NamedTuple
 
 import av
@@ -21,6 +22,7 @@ from stadapt.basics.units import Size
 from stadapt.encode.formats import VP9
 from stadapt.encode.levels import vp9_level
 from stadapt.files.mp4_boxes import find_boxes
+from stadapt.packaging.opus_pre_roll import fragment_with_roll, header_with_roll
 from stadapt.packaging.segment_times import SegmentTimes
 from stadapt.source.container import as_fraction, ffmpeg_url, open_tracks, packets
 from stadapt.source.description import Source
@@ -126,6 +128,10 @@ def fragments(container: InputContainer, times: SegmentTimes) -> Iterator[Fragme
         data = buffer.getvalue()
         header_end = next(find_boxes(data, "moov")).end
         header, data = data[:header_end], data[header_end:]
+        if track.codec_context.codec.canonical_name == "opus":
+            usual = median_low(last - first for first, last in intervals)
+            header = header_with_roll(header, Fraction(max(usual, 1), ticks_per_second))
+            data = fragment_with_roll(data, len(sizes))
         first_sample_end = len(data) - sum(sizes[1:])
         start, end = min(intervals)[0], max(intervals)[1]
         longest_packet = max(last - first for first, last in intervals)

@@ -6,7 +6,6 @@ from fractions import Fraction
 from itertools import accumulate, combinations
 
 from stadapt.basics.units import format_fps
-from stadapt.packaging.dash import video_sets
 from stadapt.packaging.package import Package, PackagedVideo
 from stadapt.packaging.segments import SegmentedTrack
 
@@ -15,7 +14,8 @@ _APPLE_FRAME_RATES = {
     *(Fraction(n * 1000, 1001) for n in (24, 30, 60)),
 }
 _APPLE_KEYFRAME_SECONDS = 2
-_HEVC_LEVEL_5_1, _H264_LEVEL_5_2 = 153, 52
+_HEVC_LEVEL_5_1, _H264_LEVEL_5_0 = 153, 50
+_MAX_HDR_FPS = 30  # of at least one HDR rung
 
 
 def broken_rules(package: Package) -> list[str]:
@@ -37,7 +37,8 @@ def _check_video(package: Package, video: PackagedVideo) -> Iterator[str]:
             f"{track.name} runs at {format_fps(fps)} fps, "
             f"which Apple's HLS rules do not allow.{remedy}"
         )
-    peak, average = package.bandwidths(video, package.stereo_audio)
+    stereo, *_ = package.groups_of(video).values()
+    peak, average = package.bandwidths(video, stereo)
     if peak > 2 * average:
         yield (
             f"{track.name} peaks at {peak / average:.1f} times its average; "
@@ -49,8 +50,11 @@ def _check_video(package: Package, video: PackagedVideo) -> Iterator[str]:
             yield f"{track.name} is HEVC High tier, which few devices decode. Lower its bitrate."
         if (level := int(hevc[2])) > _HEVC_LEVEL_5_1:
             yield f"{track.name} is HEVC level {level / 30:.1f}; Apple's HLS rules stop at 5.1."
-    elif track.codec.startswith("avc1") and (level := int(track.codec[-2:], 16)) > _H264_LEVEL_5_2:
-        yield f"{track.name} is H.264 level {level / 10:.1f}; Apple's HLS rules stop at 5.2."
+    elif track.codec.startswith("avc1") and (level := int(track.codec[-2:], 16)) > _H264_LEVEL_5_0:
+        yield (
+            f"{track.name} is H.264 level {level / 10:.1f}; Apple's rule 1.3b stops at 5.0 for "
+            "macOS, and at 5.1 for tvOS. Those players will take another rung."
+        )
 
 
 def _check_keyframes(package: Package) -> Iterator[str]:
@@ -98,7 +102,15 @@ def _check_track_set(package: Package) -> Iterator[str]:
         yield "Apple's HLS rules do not allow VP9. For Apple's players, add an x264 ladder."
     if all(each.file.colour.hdr for each in package.video):
         yield "The stream has no SDR rung, which Apple's rule 1.24 asks of an HDR title."
-    for videos in video_sets(package):
+    hdr_rates = [each.file.fps for each in package.video if each.file.colour.hdr]
+    if min(hdr_rates, default=0) > _MAX_HDR_FPS:
+        yield (
+            f"No HDR rung has {_MAX_HDR_FPS} fps or less, which Apple's rule 1.20 asks for tvOS. "
+            f"To meet it, make the stream with --max-fps {_MAX_HDR_FPS}."
+        )
+    if all(len(videos) == 1 for videos in package.video_sets):
+        yield "A player has only one bitrate, where Apple's rule 9.9 asks for several. Add rungs."
+    for videos in package.video_sets:
         rates = sorted({each.file.fps for each in videos})
         if any(higher % lower for lower, higher in combinations(rates, 2)):
             listed = ", ".join(map(format_fps, rates))

@@ -1,5 +1,6 @@
 """Amend what an encoder wrote in its headers: the level, and HDR's boxes in MP4."""
 
+import re
 import struct
 
 import av
@@ -7,34 +8,39 @@ import av
 from stadapt.encode.bitstream import AV1_TEMPORAL_DELIMITER, sequence_parameter_set
 from stadapt.encode.codecs import Codec
 from stadapt.encode.formats import AV1, H264, HEVC
-from stadapt.encode.levels import Demand, av1_level, h264_level, hevc_level
-from stadapt.files.mp4_boxes import Mp4Box, find_boxes
+from stadapt.encode.levels import Demand, Level, av1_level, h264_level, hevc_level
+from stadapt.files.mp4_boxes import Mp4Box, nested_boxes, with_appended
 from stadapt.source.description import Colour
 
+# The start of a VPS or of an SPS, and then its byte that holds the tier and the profile.
+_HEVC_PROFILE = re.compile(rb"(\0\0\x01(?:\x40\x01....|\x42\x01.))(.)", re.DOTALL)
+_HIGH_TIER = 0x20
 _OBU_SEQUENCE_HEADER = 1
 _AV1_LEVEL_BIT = 24  # where a sequence header with one operating point and no timing states it
 _AV1_LAST_LEVEL_WITHOUT_TIER = 7
 
 
-def needed_level(keyframe: bytes, codec: Codec, demand: Demand) -> int | None:
+def needed_level(keyframe: bytes, codec: Codec, demand: Demand) -> Level | None:
     """Return the level to state, or None for VP9, whose bitstream has none."""
     if codec.format == H264:
         _, profile_idc, _, level = sequence_parameter_set(keyframe, codec)[:4]
-        return h264_level(demand, profile_idc, level)
+        return Level(h264_level(demand, profile_idc, level))
     if codec.format == HEVC:
         return hevc_level(demand, sequence_parameter_set(keyframe, codec)[14])
-    return av1_level(demand) if codec.format == AV1 else None
+    return Level(av1_level(demand)) if codec.format == AV1 else None
 
 
-def with_level(keyframe: bytes, codec: Codec, level: int | None) -> bytes:
+def with_level(keyframe: bytes, codec: Codec, level: Level | None) -> bytes:
     """Return a keyframe whose headers state `level`."""
     if level is None:
         return keyframe
     if codec.format == AV1:
-        return _with_av1_level(keyframe, level)
+        return _with_av1_level(keyframe, level.number)
     name = codec.format.name
-    rewriter = av.BitStreamFilterContext(f"{name}_metadata=level={level}", name)
+    rewriter = av.BitStreamFilterContext(f"{name}_metadata=level={level.number}", name)
     (packet,) = rewriter.filter(av.Packet(keyframe))
+    if level.is_high_tier:  # FFmpeg's filter cannot set the tier
+        return _HEVC_PROFILE.sub(lambda m: m[1] + bytes([m[2][0] | _HIGH_TIER]), bytes(packet))
     return bytes(packet)
 
 
@@ -74,12 +80,6 @@ def hdr_boxes(colour: Colour) -> bytes:
 
 def with_sample_entry_boxes(mp4: bytes, boxes: bytes) -> bytes:
     """Return an MP4 file of one track, whose index is last, with `boxes` in its sample entry."""
-    content, parents = bytearray(mp4), list[Mp4Box]()
-    for name in ("moov", "trak", "mdia", "minf", "stbl", "stsd"):
-        parents.append(next(find_boxes(content, name, parents[-1] if parents else None)))
-    entry = parents[-1].body + 8  # after the version, the flags and the count of entries
-    entry_end = entry + int.from_bytes(content[entry : entry + 4])
-    for start in (*(each.start for each in parents), entry):
-        size = int.from_bytes(content[start : start + 4])
-        content[start : start + 4] = (size + len(boxes)).to_bytes(4)
-    return bytes(content[:entry_end] + boxes + content[entry_end:])
+    parents = nested_boxes(mp4, "moov/trak/mdia/minf/stbl/stsd")
+    table = parents[-1]  # its one entry follows the version, the flags and the count of entries
+    return with_appended(mp4, [*parents, Mp4Box(table.body + 8, table.body + 16, table.end)], boxes)

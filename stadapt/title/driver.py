@@ -65,6 +65,7 @@ async def stream_of_title(request: StreamRequest, path: Path, run: TitleRun) -> 
 
         tools = Tools.of(ladders, request.delivery)
         plan = plan_stream(ladders, clip, analysis.cuts or (), tracks.choice, request.delivery)
+        tracks = TrackFiles(plan.tracks, clip, folder, run)
         outcome = await _deliver(plan, tools, request.delivery, tracks, output, run)
         remove_other_ladders(paths, request, clip)
         return replace(

@@ -1,7 +1,7 @@
 """Everything that a stream will hold, worked out before anything is encoded."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from stadapt.basics.errors import InputError
@@ -18,8 +18,11 @@ from stadapt.source.paths import source_files
 from stadapt.title.tools import delivery_codec
 from stadapt.title.video.encodes import VideoPlan
 from stadapt.title.video_plans import plan_videos
+from stadapt.tracks.audio_files import lean_files
 from stadapt.tracks.choice import TrackChoice, plan_tracks
 from stadapt.tracks.stream_handling import StreamHandling, describe_stream_handling, dropped_notes
+
+_MAX_SOUND_SHARE = 1 / 3  # of a variant's bitrate
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class StreamPlan:
     handling: tuple[StreamHandling, ...]
     manifests: tuple[str, ...]  # the file names of the manifests to write
     notes: tuple[str, ...]
+    lean_renditions: frozenset[str]  # the names of those that go with lean sound
 
     @property
     def inputs(self) -> list[Path]:
@@ -78,6 +82,9 @@ def plan_stream(
 ) -> StreamPlan:
     """Plan the stream of ladders that fit `clip`, which is their source as analysed."""
     plans = plan_videos(ladders, clip, cuts, settings)
+    lean = frozenset(name for e in plans for name in _outweighed_by_sound(e, tracks, settings))
+    if lean:
+        tracks = replace(tracks, audio_files=(*tracks.audio_files, *lean_files(tracks.audio_files)))
     handling = describe_stream_handling(clip.source, tracks)
     notes = [
         *(e for e in clip.source.notes if isinstance(e, WarningNote) or e not in ladders[0].notes),
@@ -101,7 +108,20 @@ def plan_stream(
         tuple(handling),
         manifests,
         tuple(dict.fromkeys(notes)),
+        lean,
     )
+
+
+def _outweighed_by_sound(
+    plan: VideoPlan, tracks: TrackChoice, settings: EncodeSettings
+) -> list[str]:
+    """Return the renditions, under the top one, beside which the default sound is too large."""
+    is_default_sound = settings.audio_codec == "aac" and not settings.audio_bitrate
+    if not (is_default_sound and (settings.hls or settings.dash)):
+        return []
+    sound = max((e.bitrate or 0 for e in tracks.audio_files if e.plays_everywhere), default=0)
+    *lower, _ = plan.encodes
+    return [e.name for e in lower if sound > _MAX_SOUND_SHARE * (sound + e.rung.promised.bitrate)]
 
 
 def _check_compatible(ladders: Sequence[Ladder], settings: EncodeSettings) -> None:

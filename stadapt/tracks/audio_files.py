@@ -13,7 +13,8 @@ from stadapt.tracks.audio_records import aac_config
 from stadapt.tracks.menu_labels import make_unique, menu_label, track_stem
 from stadapt.tracks.streams import StreamInfo
 
-STEREO_GROUP = "audio"
+STEREO_GROUP, LEAN_GROUP = "audio", "lean"
+_LEAN_BITRATE = 40_000  # with Apple's lowest rung of 145 kbit/s, a variant averages under 192
 _ROLE_NAMES = {
     "description": "audio description",
     "commentary": "commentary",
@@ -51,6 +52,7 @@ class AudioFile:
     is_default: bool
     is_fallback: bool = False  # the stereo AAC beside a main file that is something else
     is_extended_aac: bool = False  # a copy that plain AAC decoders cannot play, such as xHE-AAC
+    is_lean: bool = False  # stereo AAC once more, at a bitrate that suits the lowest rungs
 
     @property
     def file(self) -> str:
@@ -132,6 +134,15 @@ def _fallback(main: AudioFile, main_bitrate: int | None) -> AudioFile:
     return AudioFile(track, channels, "aac", bitrate, name, main.label, main.is_default, True)
 
 
+def lean_files(files: Sequence[AudioFile]) -> list[AudioFile]:
+    """Return a lean copy of each track's stereo AAC."""
+    return [
+        replace(each, bitrate=_LEAN_BITRATE, name=f"{each.name}_lean", is_lean=True)
+        for each in files
+        if each.plays_everywhere
+    ]
+
+
 def _encoding_notes(file: AudioFile, stream: StreamInfo, asked_bitrate: int | None) -> list[str]:
     notes = []
     if file.bitrate and file.channels < file.track.channels:
@@ -150,11 +161,13 @@ def _encoding_notes(file: AudioFile, stream: StreamInfo, asked_bitrate: int | No
 def audio_groups(files: Sequence[AudioFile]) -> dict[str, list[AudioFile]]:
     """Return the HLS audio groups by name. Each has every track, as RFC 8216 asks.
 
-    The first is all stereo AAC. Surround AAC and each other codec get a group, in which a track
-    with no such file has its stereo AAC.
+    The first is all stereo AAC, and so is any lean one. Surround AAC and each other codec get a
+    group, in which a track with no such file has its stereo AAC.
     """
-    tracks = [list(group) for _, group in groupby(files, lambda each: each.label)]
+    full, lean = ([each for each in files if each.is_lean == wanted] for wanted in (False, True))
+    tracks = [list(group) for _, group in groupby(full, lambda each: each.label)]
     groups = {STEREO_GROUP: [each[-1] for each in tracks]} if tracks else {}
+    groups |= {LEAN_GROUP: lean} if lean else {}
     for kind in dict.fromkeys(each.kind for each in files if not each.plays_everywhere):
         name = "surround" if kind == "aac" else kind
         groups[name] = [each[0] if each[0].kind == kind else each[-1] for each in tracks]
@@ -164,4 +177,5 @@ def audio_groups(files: Sequence[AudioFile]) -> dict[str, list[AudioFile]]:
 def describe_audio_file(file: AudioFile) -> str:
     """Return a description such as "audio.m4a (5.1, default)"."""
     facts = [file.format_name, file.is_copy and "copied", file.is_default and "default"]
+    facts += ["for the lowest rungs"] * file.is_lean
     return f"{file.file} ({', '.join(fact for fact in facts if fact)})"

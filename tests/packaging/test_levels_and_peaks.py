@@ -11,7 +11,7 @@ import m3u8
 import pytest
 
 import stadapt
-from masters import lavfi, streamed
+from masters import lavfi, streamed, variants_by_score
 from programs import ffmpeg, ladder_with, played, several_shots
 
 # Each codec's levels that hold 320x180 at 25 fps, with their highest bitrates in Mbit/s.
@@ -43,9 +43,7 @@ def test_the_level_is_the_lowest_that_holds_the_bitrate(codec):
     ladder = ladder_with(ffmpeg(*lavfi(noise), "a.y4m"), rungs, codec=codec)
     options = {"hls": True, "rate_control": "qp", "speed": "superfast", "jobs": 1}
     delivery, levels = stadapt.encode_ladder(ladder, "out", **options), []
-    for made, variant in zip(
-        delivery.renditions, m3u8.load("out/master.m3u8").playlists, strict=True
-    ):
+    for made, variant in zip(delivery.renditions, variants_by_score(), strict=True):
         with av.open(str(made.path)) as container:
             megabits = 8 * sum(each.size for each in container.demux()) / 2.6e6
         level = min(level for level, most in MEGABITS[codec].items() if megabits <= most)
@@ -55,6 +53,17 @@ def test_the_level_is_the_lowest_that_holds_the_bitrate(codec):
         assert len(played(made.path).times) == 65
         levels.append(level)
     assert levels[0] < list(MEGABITS[codec])[4] <= levels[-1]
+
+
+def test_hevc_over_40_mbits_is_level_5_1_in_high_tier():
+    noise = "color=gray:s=640x360:r=25:d=0.6,noise=alls=100:allf=t"
+    ladder = ladder_with(ffmpeg(*lavfi(noise), "a.y4m"), [(640, 360, 1, 10, 10**8)])
+    options = {"hls": True, "rate_control": "qp", "speed": "ultrafast", "jobs": 1}
+    (made,) = stadapt.encode_ladder(ladder, "out", **options).renditions
+    assert made.bitrate > 40e6
+    assert (level_of(made.path), header_fields(made.path, "general_tier_flag")) == (153, {1})
+    assert ".H153." in variants_by_score()[0].stream_info.codecs
+    assert len(played(made.path).times) == 15
 
 
 @pytest.mark.parametrize("rate_control", ["qp", "crf"])

@@ -15,6 +15,7 @@ import stadapt
 from masters import CARD, X264, lavfi, streamed
 from programs import ffmpeg, ladder_with, several_shots
 from stadapt.packaging.streaming_rules import broken_rules
+from stadapt.source.description import Colour
 from stadapt.source.timeline import frame_rate
 from stadapt.title.output import package as packaging_step
 
@@ -69,8 +70,10 @@ def test_each_rule_is_named_when_it_is_broken(monkeypatch):
     source = ffmpeg(
         *CARD, *lavfi("sine"), "-t", 12, *X264, "-metadata:s:a", "language=eng", "a.mp4"
     )
-    streamed(source)
-    (package,), (video,), (audio,) = packages, packages[0].video, packages[0].audio
+    rungs = [(128, 72, 1, qp, bitrate) for qp, bitrate in ((30, 10**6), (25, 2 * 10**6))]
+    ladder = ladder_with(source, rungs, codec="x264")
+    stadapt.encode_ladder(ladder, "out", hls=True, rate_control="qp", jobs=1)
+    (package,), (video, _), (audio,) = packages, packages[0].video, packages[0].audio
     assert broken_rules(package) == []
 
     def with_video(**changes):
@@ -79,12 +82,19 @@ def test_each_rule_is_named_when_it_is_broken(monkeypatch):
     def at_rate(fps):
         return video._replace(file=video.file._replace(fps=fps))
 
+    def in_hdr(fps):
+        return video._replace(file=video.file._replace(fps=fps, colour=Colour(9, 16, 9)))
+
+    assert "1.20" not in str(broken_rules(replace(package, video=[in_hdr(25), in_hdr(50)])))
+    assert "1.3b" not in str(broken_rules(with_video(codec="avc1.640032")))
     late = replace(audio.segments, first_tick=audio.segments.first_tick + 4800)
     rare = replace(video.segments.keyframes, ticks=video.segments.ticks, sizes=video.segments.sizes)
     for words, broken in {
         "High tier": with_video(codec="hvc1.2.4.H120.90"),
         "level 5.2": with_video(codec="hvc1.2.4.L156.90"),
-        "level 6.0": with_video(codec="avc1.64003c"),
+        "level 5.1; Apple's rule 1.3b": with_video(codec="avc1.640033"),
+        "rule 9.9": replace(package, video=[video]),
+        "rule 1.20": replace(package, video=[video, in_hdr(50)]),
         "target duration": with_video(target_duration=5),
         "without a keyframe": with_video(keyframes=rare),
         "times its average": with_video(sizes=[10**7, 1], ticks=[4 * 30_000, 8 * 30_000]),

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import stadapt
-from masters import CARD, X264, joined, lavfi, samples_of, tags_of
+from masters import CARD, X264, joined, lavfi, samples_of, tags_of, variants_by_score
 from programs import ffmpeg, played
 
 QUICK = {"codec": "x264", "speed": "ultrafast", "jobs": 1}
@@ -55,7 +55,7 @@ def test_a_burst_of_motion_among_slides_is_not_starved():
     lowest, top = delivery.renditions
     assert top.goal.worst_shot_score >= 88
     assert lowest.quality == pytest.approx(lowest.promised.quality, abs=2)
-    info = m3u8.load("out/master.m3u8").playlists[-1].stream_info
+    info = variants_by_score()[-1].stream_info
     assert info.bandwidth >= top.peak_bitrate > 2 * info.average_bandwidth
     assert any("That gave way" in note for note in delivery.notes)
 

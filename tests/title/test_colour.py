@@ -141,7 +141,7 @@ def test_an_hdr_title_also_gets_sdr_rungs(hdr, codec):
         assert [each.codecs[-11:] for each in variants] == [".09.16.09.0", ".01.01.01.0"]
     high, standard = MPEGDASHParser.parse("out/manifest.mpd").periods[0].adaptation_sets
     assert (high.essential_properties[0].value, standard.essential_properties) == ("16", None)
-    assert "rule 1.24" in streamed(hdr, ladder={"codec": codec}, no_sdr=True).notes[-1]
+    assert "rule 1.24" in str(streamed(hdr, ladder={"codec": codec}, no_sdr=True).notes)
 
 
 @pytest.mark.parametrize("measured_with", ["x264", "x265"])

@@ -15,6 +15,7 @@ from scipy.signal import correlate
 
 import stadapt
 from clips import QUICK, clip_frames, luma_error, read_all, save_y4m
+from masters import variants_by_score
 from programs import DELIVERY_FFMPEG, ffmpeg, flash_and_beep, ladder_with, played, sync_error
 from stadapt.encode.codecs import CODECS
 from stadapt.encode.preflight import find_backend
@@ -50,16 +51,18 @@ def joined(folder):
 
 def check_package(folder, ladder):
     master, keyframes = m3u8.load(f"{folder}/master.m3u8"), []
-    sound, audio_peak, audio_average = joined(Path(folder, master.media[0].uri).parent)
+    sound, *_ = joined(Path(folder, master.media[0].uri).parent)
     seconds = float(ladder.source.frames / ladder.source.fps)
     start = played(f"{folder}/master.m3u8").times[0]
     sound.sound = sound.sound[round(48000 * start) :]
     assert len(sound.sound) / 48000 == pytest.approx(seconds, abs=0.03)
     mpd = MPEGDASHParser.parse(f"{folder}/manifest.mpd")
     representations = mpd.periods[0].adaptation_sets[0].representations
-    for place, (variant, representation, rung) in enumerate(
-        zip(master.playlists, representations, ladder.rungs, strict=True)
+    for variant, representation, rung in zip(
+        variants_by_score(folder), representations, ladder.rungs, strict=True
     ):
+        place = [each.uri for each in master.playlists].index(variant.uri)
+        _, audio_peak, audio_average = joined(Path(folder, variant.media[0].uri).parent)
         found, peak, average = joined(Path(folder, variant.uri).parent)
         count = -(-ladder.source.frames * rung.fps // ladder.source.fps)
         assert found.times == pytest.approx([start + n / rung.fps for n in range(count)], abs=1e-4)

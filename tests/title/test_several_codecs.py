@@ -36,13 +36,16 @@ def test_ladders_share_one_manifest_with_its_audio_subtitles_and_keyframes(cli, 
     master = m3u8.load("out/master.m3u8")
     variants = [each.stream_info for each in master.playlists]
     assert [each.codecs[:4] for each in variants] == ["hvc1", "avc1", "avc1"]
-    assert {(each.audio, each.subtitles) for each in variants} == {("audio", "subtitles")}
-    assert sorted(each.type for each in master.media) == ["AUDIO", "SUBTITLES"]
+    assert {(each.audio, each.subtitles) for each in variants} == {
+        ("audio", "subtitles"),
+        ("lean", "subtitles"),
+    }
+    assert sorted(each.type for each in master.media) == ["AUDIO", "AUDIO", "SUBTITLES"]
     sets = MPEGDASHParser.parse("out/manifest.mpd").periods[0].adaptation_sets
     assert [(s.content_type, len(s.representations), s.selection_priority) for s in sets] == [
         ("video", 1, 2),
         ("video", 2, 1),
-        ("audio", 1, None),
+        ("audio", 2, None),
         ("text", 1, None),
     ]
     again = cli("encode", "hevc.yaml", "avc.yaml", *flags)

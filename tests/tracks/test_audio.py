@@ -20,6 +20,7 @@ from masters import (
     lavfi,
     offered,
     onsets,
+    other_notes,
     pitches,
     samples_of,
     streamed,
@@ -172,7 +173,7 @@ def test_surround_has_stereo_beside_it_and_each_group_has_every_language(cli, tw
         assert pitches(folder / "audio_stereo.m4a") == [[300, 700, 1100], [500, 700, 1300]]
         with av.open(str(folder / delivery.renditions[0].path.name)) as container:
             assert container.streams.audio[0].language == "fra"
-    assert delivery.notes == ()
+    assert other_notes(delivery) == []
 
 
 @pytest.mark.quick

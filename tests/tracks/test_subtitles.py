@@ -71,7 +71,7 @@ def test_files_are_added_labelled_and_cut_to_the_window(cli):
         ("Subtitles", "und", "NO", False),
     ]
     assert cues_in(delivery.tracks[0]) == [(0, 0.4, CUES[0][2]), (5.1, 5.6, CUES[1][2])]
-    assert "rule 8.10" in delivery.notes[-1]
+    assert "rule 8.10" in str(delivery.notes)
     command = ("encode", "ladder.yaml", "-o", "out", "--subtitles")
     cli(*command, "missing.srt").refused("not a file")
     cli(*command, "the.end.srt:klingonese").refused("not a language")

@@ -63,23 +63,29 @@ class TrackFiles:
         ]
 
     async def encode(self) -> list[int]:
-        """Encode the missing audio under hidden names, and return each one's damaged packets."""
-        return await self._run.once(self.encode, self._encode)
+        """Encode the missing audio under hidden names, and return each one's damaged packets.
+
+        A run encodes each file once, though its choice may grow when the rungs are known.
+        """
+        await self._source_packets()
+        started = [self._run.once(each, partial(self._encode, each)) for each in self._missing]
+        return [await each for each in started]
 
     async def publish(self) -> None:
         """Give the audio files their names, and write the subtitles."""
         await self._run.once(self.publish, self._publish)
 
-    async def _encode(self) -> list[int]:
-        source, workers = self._source, self._run.workers
+    async def _source_packets(self) -> SourcePackets | None:
+        check = partial(checks.check_source, self._source, self.choice)
+        job = LocalCall(check, packaging_seconds(self._source))
         with self._run.stage("making the audio", 0):
-            check = partial(checks.check_source, source, self.choice)
-            packets = await workers.run(LocalCall(check, packaging_seconds(source)))
-            calls = (
-                partial(_write_audio, self.folder.partial(each.file), source, each, packets)
-                for each in self._missing
-            )
-            return await workers.run_all([LocalCall(each, audio_seconds(source)) for each in calls])
+            return await self._run.once(checks.check_source, partial(self._run.workers.run, job))
+
+    async def _encode(self, file: AudioFile) -> int:
+        source, path = self._source, self.folder.partial(file.file)
+        call = partial(_write_audio, path, source, file, await self._source_packets())
+        with self._run.stage("making the audio", 0):
+            return await self._run.workers.run(LocalCall(call, audio_seconds(source)))
 
     async def _publish(self) -> None:
         for audio, damaged_packets in zip(self._missing, await self.encode(), strict=True):
@@ -99,7 +105,8 @@ class TrackFiles:
                 f"{each.file} is silent for {counted(count, 'packet')} that did not decode.",
             )
             for each in self.choice.audio_files
-            if (count := int((self.folder.path / _hidden_name(each)).read_text()))
+            if not each.is_lean
+            and (count := int((self.folder.path / _hidden_name(each)).read_text()))
         ]
 
 

@@ -118,7 +118,12 @@ async def _make_and_segment(
     if not plan.manifests:
         return renditions, None
     video = [
-        PackagedVideo(VideoFile(each.file, spec.size, spec.fps, spec.colour), segments[each.file])
+        PackagedVideo(
+            VideoFile(
+                each.file, spec.size, spec.fps, spec.colour, each.name in plan.lean_renditions
+            ),
+            segments[each.file],
+        )
         for video in plan.videos
         for each, spec in video.encodes.items()
     ]
