@@ -16,6 +16,7 @@ from real_titles import TUNING_NAMES, piece
 from stadapt.config.settings import Settings
 from stadapt.decision.allocation.chunking import plan_chunks, segment_frames
 from stadapt.decision.allocation.vmaf_prior import terms
+from stadapt.decision.rungs.rung import QualityGoal
 from stadapt.encode.codecs import X264, X265
 from stadapt.encode.spec import Crf, EncodeSpec
 from stadapt.ladder.quality_goal import goal_metric
@@ -45,7 +46,7 @@ def observations(path: Path, metric, workers) -> np.ndarray:
         source.frames, title.analysis.cuts, gop, 1, segment_frames(source.fps, gop)
     )
     proxies = title.proxies.by_chunk(chunks)
-    vmaf = goal_metric("vmaf", metric, source, FRAME_STEP)
+    vmaf = goal_metric(QualityGoal("vmaf", 95, 88, FRAME_STEP), metric, source)
     rows = []
     for encoder in (X264, X265):
         prior = score_prior(vmaf, proxies, metric, source, encoder)

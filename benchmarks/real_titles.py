@@ -106,14 +106,14 @@ def _record_screen(path: Path, height: int) -> None:
 
 
 def frame_scores(file: Path, source: Path, model: str = "vmaf_v0.6.1") -> np.ndarray:
-    """Each frame's VMAF, by the FFmpeg program. Frames are paired by their number."""
-    size = open_source(source).size
+    """Each frame's VMAF at full screen, by the FFmpeg program. Frames are paired by number."""
     # If only one input states its matrix, FFmpeg takes the other for BT.601, and converts it.
     by_number = "settb=1,setpts=N,setparams=colorspace=bt709,format=yuv420p10le"
+    shown = f"{by_number},scale=1920:1080:flags=bicubic:force_original_aspect_ratio=decrease"
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder) / "log.json"
         graph = (
-            f"[0:v]{by_number},scale={size.width}:{size.height}:flags=lanczos[a];[1:v]{by_number}[b];"
+            f"[0:v]{shown}[a];[1:v]{shown}[b];"
             f"[a][b]libvmaf=model=version={model}:n_threads=2:log_fmt=json:log_path={log}"
         )
         ffmpeg("-i", file, "-i", source, "-lavfi", graph, "-an", "-f", "null", "-")

@@ -1,5 +1,6 @@
 """Test sources made by the FFmpeg program, and what a decoder finds in its output."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -28,6 +29,21 @@ def ffmpeg(*arguments):
     command = [imageio_ffmpeg.get_ffmpeg_exe(), "-loglevel", "error", "-y", *map(str, arguments)]
     subprocess.run(command, check=True)
     return Path(arguments[-1])
+
+
+def libvmaf_log(file, source, options="", filters="format=yuv420p10le"):
+    """Each frame's features, by the FFmpeg program."""
+    by_number = f"settb=1,setpts=N,setparams=colorspace=bt709,{filters}"
+    measure = f"libvmaf=log_fmt=json:log_path=v.json:{options}"
+    graph = f"[0:v]{by_number}[a];[1:v]{by_number}[b];[a][b]{measure}"
+    ffmpeg("-i", file, "-i", source, "-lavfi", graph, "-an", "-f", "null", "-")
+    return [each["metrics"] for each in json.loads(Path("v.json").read_text())["frames"]]
+
+
+def frame_vmafs(file, source, size=None):
+    """By the FFmpeg program, at the source's size or enlarged to `size`."""
+    filters = "format=yuv420p10le" + (f",scale={size}:flags=bicubic" if size else "")
+    return np.array([each["vmaf"] for each in libvmaf_log(file, source, filters=filters)])
 
 
 @contextmanager

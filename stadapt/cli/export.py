@@ -111,5 +111,7 @@ def _script(ladder: "Ladder", settings: EncodeSettings) -> str:
         stream = workers.wait(open_ladders([ladder], settings, workers))
         plans = [with_zones(each, metric, workers) for each in stream.videos]
     notes = [*stream.notes, *plans[0].notes, *script_notes(stream.clip.source)]
+    if codec.takes_denoised_frames:
+        notes.append("The script does not filter the title's noise, as `stadapt encode` does.")
     print_notes(dict.fromkeys(notes))
     return shell_script(ladder.title, plans, stream.tracks)

@@ -247,7 +247,8 @@ class ScreenOptions(Options, title="Quality"):
         NONE_AS_UNSET,
         Flag(
             "NAME",
-            "Score for tv, desktop, tablet, phone or 55in@2.5m. Default: a large, close one.",
+            "Score for tv, desktop, tablet, phone or 55in@2.5m. Default: a large, close one. "
+            "With native, a VMAF goal is scored at the source's size, and not at full screen.",
         ),
     ] = None
 

@@ -69,12 +69,14 @@ class Codec:
     user_params: tuple[tuple[str, str], ...] = ()  # from --encoder-params
     tuning: str = ""  # our measured additions to its presets, as a parameter string: docs/tuning.md
     screen_tuning: str = ""  # further additions, for screen content
+    noise_tuning: str = ""  # and for a noisy title, if the encoder has its own way with noise
     small_picture_tuning: str = ""  # and for pictures up to 720p
     left_to_slow_presets: tuple[str, ...] = ()  # keys of `tuning` that they set better themselves
     # The parameter that offsets the first GOP's CRF, if a tuned chunk gains by it: docs/tuning.md
     first_gop_offset_param: str | None = None
     is_tuned: bool = False  # --tuning auto
     has_screen_content: bool = False  # as the title's analysis found
+    has_noise: bool = False  # likewise
     higher_is_finer: bool = False  # a higher setting is better quality, so QPs are mirrored
 
     crf_for_double_rate: float = 0  # the rise in QP, at a fixed CRF, when the frame rate doubles
@@ -138,6 +140,8 @@ class Codec:
         entries = self.tuning.split(":")
         if self.has_screen_content:
             entries += self.screen_tuning.split(":")
+        if self.has_noise:
+            entries += self.noise_tuning.split(":")
         if size and is_up_to_720p(size):
             entries += self.small_picture_tuning.split(":")
         left_out = {*user_keys, *(self.left_to_slow_presets if preset in _SLOW_PRESETS else ())}
@@ -149,7 +153,22 @@ class Codec:
 
     def for_title(self, analysis: SourceAnalysis | None) -> "Codec":
         """Return the codec with the tuning that suits a title."""
-        return replace(self, has_screen_content=bool(analysis and analysis.screen_content))
+        return replace(
+            self,
+            has_screen_content=bool(analysis and analysis.screen_content),
+            has_noise=bool(analysis and analysis.noise),
+        )
+
+    @property
+    def takes_denoised_frames(self) -> bool:
+        """Whether the title's noise is filtered out before it. A `tune` is a recipe of its own."""
+        is_left_alone = self.noise_tuning or "tune" in dict(self.user_params)
+        return self.has_noise and self.is_tuned and not is_left_alone
+
+    @property
+    def ranks_without_noise(self) -> bool:
+        """Whether its probes may ignore the noise, as its chunks and not they give the promises."""
+        return self.has_noise and self.is_tuned and self.stitchable is not None
 
     def takes_as_option(self, key: str) -> bool:
         """Return whether a user's key is a libavcodec option, not part of the parameter string."""
@@ -213,7 +232,7 @@ X265 = Codec(
         mode: options | {"params": "no-high-tier=1"} if "bufsize" in options else options
         for mode, options in _X26X_RATE_CONTROLS.items()
     },
-    crf_scale=CrfScale(8, 51),
+    crf_scale=CrfScale(2, 51),
     crf_for_double_rate=2.4,
     crf_over_proxy=1.6,
     crf_for_tuning=-0.8,
@@ -250,7 +269,7 @@ X264 = Codec(
     tuning="trellis=2:psy-rd=0.5,0:aq-strength=0.7",
     options={"preset": "{preset}", "params": _X26X_CLOSED_GOP},
     rate_controls=_X26X_RATE_CONTROLS,
-    crf_scale=CrfScale(8, 51),
+    crf_scale=CrfScale(2, 51),
     crf_for_double_rate=2.4,
     crf_for_tuning=-0.8,
     crf_at_equal_vmaf=-1.4,
@@ -278,6 +297,7 @@ SVT_AV1 = Codec(
     presets=_SVT_PRESETS | {str(number): str(number) for number in range(14)},
     params_option="svtav1-params",
     tuning="tf-strength=1:enable-variance-boost=1:variance-boost-strength=1",
+    noise_tuning="film-grain=10",
     first_gop_offset_param="startup-qp-offset",
     options={"preset": "{preset}", "params": "keyint={gop}:scd=0:irefresh-type=2"},
     rate_controls={

@@ -20,6 +20,7 @@ from stadapt.basics.errors import StadaptError
 from stadapt.encode.backend import Backend, Packet, TrialResult, trial_options
 from stadapt.encode.codecs import Codec
 from stadapt.encode.spec import EncodeSpec
+from stadapt.source.container import WITHOUT_SYNTHETIC_GRAIN
 from stadapt.source.frames.planes import Frame, from_av, to_av
 
 # libvpx returns its first-pass statistics in memory, which PyAV exposes from version 19.
@@ -149,6 +150,6 @@ def decode_packets(packets: Iterable[bytes], codec: Codec) -> Iterator[Frame]:
     """Decode the data of an encode's packets, and yield its frames in display order."""
     decoder = av.CodecContext.create(codec.format.decoder, "r")
     assert isinstance(decoder, VideoCodecContext)
-    decoder.thread_count = 1
+    decoder.thread_count, decoder.options = 1, dict(WITHOUT_SYNTHETIC_GRAIN)
     for packet in chain(map(av.Packet, packets), [None]):
         yield from map(from_av, decoder.decode(packet))

@@ -117,6 +117,7 @@ class EncodeSpec:
         parts: list[object] = [self.codec.encoder, self.pix_fmt, self.size, self.fps]
         parts.append(self.options(threads=1))
         parts += filter(None, [self.codec.input_filters, self.codec.always_two_passes])
+        parts += ["denoised/1"] * self.codec.takes_denoised_frames
         if self.keyframes or self.is_chunk:
             return *parts, self.keyframes, self.is_chunk
         return tuple(parts)

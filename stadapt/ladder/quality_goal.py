@@ -11,9 +11,11 @@ from stadapt.decision.points import Shape
 from stadapt.decision.rungs.rung import QualityGoal
 from stadapt.encode.codecs import Codec
 from stadapt.measure.clip import Clip
-from stadapt.metrics.baselines import SampledVmaf, Vmaf
+from stadapt.metrics.baselines import Vmaf
 from stadapt.metrics.interface import Metric
 from stadapt.metrics.registry import get_metric
+from stadapt.metrics.screens import NATIVE
+from stadapt.metrics.shown_vmaf import ShownVmaf
 from stadapt.metrics.viewing import depends_on_screen, on_screen
 from stadapt.run.cache import cache_key
 from stadapt.run.jobs import LocalCall
@@ -27,10 +29,8 @@ _SAME_SHAPE = 0.9  # a share of the source's pixel rate that allows for rounded 
 # The generation of each coding format. Any other is older than these.
 _EFFICIENCY = {"h264": 1, "hevc": 2, "vp9": 2, "av1": 3, "vvc": 4}
 _VMAF_TOLERANCE = 6
-# The steps are primes, so that the samples fall on every kind of frame in a mini-GOP. 5 is left
-# out, as it is x265's longest.
-_FRAME_STEPS = (1, 3, 7, 11, 13, 17, 19, 23, 29, 31)
-_MIN_SAMPLES, _MIN_SAMPLES_PER_SECOND = 150, 3.3
+# The rung with the goal needs each second's score, and the others only their mean.
+_MIN_SAMPLES, _SAMPLES_PER_SECOND, _SPARSER_UNDER_TOP = 24, 3, 3
 
 
 def quality_goal(
@@ -42,7 +42,7 @@ def quality_goal(
         return None, []
     if asked is None:
         try:
-            goal_metric("vmaf", ladder_metric, source)
+            _named_metric("vmaf", ladder_metric, source)
             asked = DEFAULT_QUALITY
             # Against the whole source, a rung that the user kept smaller may never reach it.
             at_own_shape = top_shape.pixel_rate < _SAME_SHAPE * source.size.pixels * source.fps
@@ -58,7 +58,8 @@ def quality_goal(
     if score is None:  # the metric has no score at which more bits stop being visible
         return None, notes
 
-    point = score_scale(goal_metric(name, ladder_metric, source)).point
+    metric = _named_metric(name, ladder_metric, source)
+    point = score_scale(metric).point
     floor = (
         float(f"{score - _FLOOR_POINTS * point:.4g}") if settings.floor is None else settings.floor
     )
@@ -66,36 +67,43 @@ def quality_goal(
         raise SettingError(
             ("floor",), f"{floor:g} is above the quality, {name} {score:g}. Give a lower score."
         )
-    frame_step = _frame_step_for(name, ladder_metric, source)
     if at_own_shape:
         notes.append(
             f"The top rung is smaller or slower than the source, so its {asked} is scored at "
             f"{top_shape}. A --quality that you give is scored against the whole source."
         )
-    goal = QualityGoal(name, score, floor, frame_step, settings.max_bitrate)
-    return replace(goal, at_own_shape=at_own_shape), notes
+    goal = QualityGoal(name, score, floor, 1, settings.max_bitrate, at_own_shape=at_own_shape)
+    if isinstance(metric.extractor, Vmaf):
+        size = top_shape.size if at_own_shape else source.size
+        shown = ShownVmaf(model=metric.extractor.model, fills_screen=settings.screen != NATIVE)
+        # Where the screen changes nothing, a ladder's own VMAF of every frame serves its goal too.
+        if metric is not ladder_metric or shown.shown_size(size) != size:
+            step = min(source.frames // _MIN_SAMPLES, round(source.fps / _SAMPLES_PER_SECOND))
+            goal = replace(goal, frame_step=max(1, step), fills_screen=shown.fills_screen)
+    return goal, notes
 
 
-def goal_metric(name: str, ladder_metric: Metric, source: Source, frame_step: int = 1) -> Metric:
+def goal_metric(
+    goal: QualityGoal, ladder_metric: Metric, source: Source, *, is_top: bool = True
+) -> Metric:
+    """Return the metric that scores the rung with this goal, or else the rungs under it."""
+    metric = _named_metric(goal.metric, ladder_metric, source)
+    if not isinstance(metric.extractor, Vmaf) or (
+        metric is ladder_metric and not goal.fills_screen
+    ):
+        return metric
+    step = goal.frame_step * (1 if is_top else _SPARSER_UNDER_TOP)
+    shown = ShownVmaf(model=metric.extractor.model, frame_step=step, fills_screen=goal.fills_screen)
+    return replace(metric, extractor=shown)
+
+
+def _named_metric(name: str, ladder_metric: Metric, source: Source) -> Metric:
     """Return the named metric for the ladder's screen, or the ladder's own if it has that name."""
     if name == ladder_metric.name:
         return ladder_metric
     metric = get_metric(name).score_only().within(source.picture)
     metric.extractor.check(source.size)
-    if depends_on_screen(metric):
-        metric = on_screen(metric, ladder_metric.screen)
-    if frame_step > 1 and isinstance(metric.extractor, Vmaf):
-        sampled = SampledVmaf(model=metric.extractor.model, frame_step=frame_step)
-        return replace(metric, extractor=sampled)
-    return metric
-
-
-def _frame_step_for(name: str, ladder_metric: Metric, source: Source) -> int:
-    """Return how many frames each scored frame stands for. Only VMAF is slow enough to sample."""
-    if name != "vmaf" or name == ladder_metric.name:
-        return 1
-    longest = min(source.frames / _MIN_SAMPLES, source.fps / _MIN_SAMPLES_PER_SECOND)
-    return max(step for step in _FRAME_STEPS if step <= max(1, longest))
+    return on_screen(metric, ladder_metric.screen) if depends_on_screen(metric) else metric
 
 
 def score_scale(metric: Metric) -> ScoreScale:

@@ -72,6 +72,8 @@ class _GoalRecord(Record):
     source_bitrate: _AnyBitrate | None = None
     expected_score: Number | None = None
     at_own_shape: bool = False
+    fills_screen: bool = False
+    noise_bitrate: _AnyBitrate | None = None
 
 
 class _ForecastRecord(Record):
@@ -85,6 +87,7 @@ class _RungRecord(_PointRecord):
     target: Bitrate
     delivery_bitrate: _AnyBitrate | None = None
     delivery_quality: Number | None = None
+    goal_score: Number | None = None
     goal: Annotated[_GoalRecord, AfterValidator(lambda goal: QualityGoal(**dict(goal)))] | None = (
         None
     )

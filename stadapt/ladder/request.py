@@ -13,6 +13,7 @@ from stadapt.config.audiences import load_audience
 from stadapt.config.fixed_ladders import FixedLadder, load_fixed_ladder
 from stadapt.config.presets import FILE_KEYS, resolve
 from stadapt.config.settings import Settings, codec_for, validate
+from stadapt.decision.allocation.crf_limits import bitrate_ceiling
 from stadapt.decision.points import Candidate, Shape
 from stadapt.decision.rungs.placement import rung_count
 from stadapt.decision.rungs.rung import QualityGoal, Targets
@@ -34,9 +35,10 @@ from stadapt.ladder.quality_goal import quality_goal
 from stadapt.ladder.steps import placement_rules
 from stadapt.measure.clip import Clip
 from stadapt.measure.encodes import Encode, probe_encode
-from stadapt.metrics.interface import Metric
+from stadapt.metrics.interface import Metric, ReducedReference
 from stadapt.metrics.registry import get_metric
 from stadapt.metrics.scoring import bars_note
+from stadapt.metrics.screens import NATIVE
 from stadapt.metrics.viewing import depends_on_screen, on_screen
 from stadapt.source.colour import untagged_notes
 from stadapt.source.description import Source
@@ -73,6 +75,13 @@ class LadderRequest:
         settings, codec = self.settings, self.codec
         uses_scouts = settings.search == "guided" and settings.speed in codec.scouted_presets
         return codec.scout_preset if uses_scouts else None
+
+    @property
+    def ranks_without_noise(self) -> bool:
+        """Whether probes are scored against the source without its noise. Chunks never are."""
+        return self.codec.ranks_without_noise and isinstance(
+            self.metric.extractor, ReducedReference
+        )
 
     @property
     def input_files(self) -> list[Path]:
@@ -181,7 +190,8 @@ def make_request(
     viewers = load_audience(settings.audience) if settings.audience else None
     notes = [*resolved.notes, *cue_notes, *encoder_notes(codec, backend)]
     notes += viewers.notes if viewers else ()
-    metric, screen = get_metric(settings.metric, settings.model).score_only(), settings.screen
+    metric = get_metric(settings.metric, settings.model).score_only()
+    screen = None if settings.screen == NATIVE else settings.screen
     if viewers and any(viewers.screens):
         if depends_on_screen(metric):
             # The nearest screen is the most demanding, so it sets the ladder's top rung.
@@ -248,6 +258,11 @@ def search_space(request: LadderRequest, source: Source | None = None) -> Search
         )
         notes += ladder_notes
     notes += untagged_notes(source)
+    if request.ranks_without_noise:
+        notes.append(
+            "The title is noisy, so its probes are scored against it without the noise, and score "
+            "higher than its rungs."
+        )
     if source.picture:
         notes.append(bars_note(source.picture, [metric]))
     required_sizes = dict.fromkeys(fit_to_height(source.size, height) for height in required)
@@ -258,6 +273,8 @@ def search_space(request: LadderRequest, source: Source | None = None) -> Search
     targets = Targets(settings.targets or (), tuple(required_sizes), rate_margin=rate_margin)
     reserve = [] if settings.heights else reserve_sizes(source.size, sizes[-1])
     goal, quality_notes = quality_goal(settings, metric, source, _largest(shapes))
+    if goal and codec.has_noise:
+        goal = replace(goal, noise_bitrate=bitrate_ceiling(float(_largest(shapes).pixel_rate)))
     if goal and settings.rungs == 1 and not (settings.heights or required):
         # The largest size nearly always meets a goal best, so the rest wait until the next leads.
         shapes, reserve = shapes_of(sizes[:2], rates[:1]), [*sizes[2:], *reserve]

@@ -101,6 +101,8 @@ class Sweep:
     ) -> list[Point]:
         clips = [self._clip.window(each.start, each.frames) for each in samples]
         on_screens = self._audience_metrics if metric is self._request.metric else []
+        if self._request.ranks_without_noise:
+            metric, *on_screens = (each.ignoring_noise() for each in (metric, *on_screens))
         extractors = list(
             {e.extractor.identity: e.extractor for e in (metric, *on_screens)}.values()
         )

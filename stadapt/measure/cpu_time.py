@@ -14,6 +14,7 @@ from stadapt.source.description import Source
 _PIXELS = 640 * 360  # the times below are in seconds, for one frame of this size
 _X265_FRAME, _SCORED_FRAME, _PROXY_FRAME, _VMAF_FRAME = 0.025, 0.0025, 0.018, 0.009
 _SIZE_POWER = 0.75  # as measured from 360p to 1080p, for encoding and scoring alike
+_SCREEN = Size(1920, 1080)
 _AUDIO_SECOND = 0.02
 _PACKAGING_SHARE = 0.05  # of the time that scoring a rendition takes
 _BY_FORMAT = {"h264": 0.3, "vp9": 1.5}  # relative to x265
@@ -40,11 +41,13 @@ def scoring_seconds(source: Source) -> float:
     return float(source.frames * _SCORED_FRAME * _size_factor(source.size))
 
 
-def goal_seconds(source: Source, goal: QualityGoal) -> float:
-    """Return the time to score one version of `source` by the goal's metric."""
+def goal_seconds(source: Source, goal: QualityGoal, *, is_top: bool = True) -> float:
+    """Return the time to score the top rung of `source` by the goal's metric, or a lower one."""
     if goal.metric != "vmaf":
         return scoring_seconds(source)
-    return float(source.frames / goal.frame_step * _VMAF_FRAME * _size_factor(source.size))
+    size = max(source.size, _SCREEN if goal.fills_screen else source.size, key=lambda s: s.pixels)
+    share = min(1, (1.5 if is_top else 0.7) / goal.frame_step)  # with the keyframes and odd frames
+    return float(source.frames * (share * _VMAF_FRAME * _size_factor(size) + _SCORED_FRAME))
 
 
 def audio_seconds(source: Source) -> float:

@@ -18,6 +18,7 @@ from stadapt.encode.spec import EncodeSpec
 from stadapt.measure.reference import Reference
 from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.numeric.analysis import Stretch
+from stadapt.metrics.numeric.noise import denoised
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
 from stadapt.source.description import Source
@@ -73,9 +74,14 @@ def encode_frames(
         spec.codec.encoder,
         " ".join(f"-{name} {value}" for name, value in spec.options(threads).items()),
     )
+
+    def frames() -> Iterable[Frame]:
+        scaled = reference.scaled_frames(spec.size, spec.codec.depth, step)
+        return denoised(scaled) if spec.codec.takes_denoised_frames else scaled
+
     packets = encode_with_progress(
         backend,
-        lambda: reference.scaled_frames(spec.size, spec.codec.depth, step),
+        frames,
         spec,
         threads,
         work / source.frame_count_at_step(step),

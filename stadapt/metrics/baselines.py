@@ -41,7 +41,8 @@ VMAF_MODELS = {
     "hfr-4k": "vmaf_v1.0.16_hfr_1d5h_2160",
     "hfr-phone": "vmaf_v1.0.16_hfr_5d0h",
 }
-_MIN_CAMBI_SIDE = 216  # in pixels: VMAF's banding feature, CAMBI, refuses a smaller encode
+MIN_CAMBI_SIDE = 216  # in pixels: VMAF's banding feature, CAMBI, refuses a smaller encode
+_PARTS_PER_SECOND = 4  # each is a stretch, so that a worst second may start at any of them
 Array = NDArray[np.float64]
 LOSSLESS_PSNR = 100.0  # in dB: stands for infinity, which JSON cannot hold
 
@@ -57,7 +58,7 @@ class FilterMetric(Extractor):
     @property
     @override
     def identity(self) -> str:
-        return f"{self.filter}/1/{self.options}/{library_version()}"
+        return f"{self.filter}/2/{self.options}/{library_version()}"
 
     @override
     def check(self, size: Size) -> None:
@@ -74,15 +75,22 @@ class FilterMetric(Extractor):
     ) -> Extraction:
         options = dict(self.options)
         return (
-            _LogExtraction(options)
+            LogExtraction(options)
             if self.filter == "libvmaf"
             else _MetadataExtraction(self.filter, options)
         )
 
     @override
     def stretches(self, series: Series, geometry: Geometry) -> list[Stretch]:
-        features = {name: _mean(name, values) for name, values in series.items()}
-        return [Stretch(max(map(len, series.values())), 1.0, features)]
+        count, length = max(map(len, series.values())), math.ceil(geometry.fps / _PARTS_PER_SECOND)
+        return [
+            Stretch(
+                frames := min(length, count - start),
+                frames / count,
+                {name: _mean(name, values[start:][:length]) for name, values in series.items()},
+            )
+            for start in range(0, count, length)
+        ]
 
     @override
     def combine(self, stretches: Sequence[Stretch]) -> Features:
@@ -112,7 +120,7 @@ class Vmaf(FilterMetric):
     @property
     @override
     def identity(self) -> str:
-        return f"vmaf/2/{self.model}/{library_version()}"
+        return f"vmaf/3/{self.model}/{library_version()}"
 
     @override
     def model_name(self, size: Size) -> str:
@@ -131,29 +139,12 @@ class Vmaf(FilterMetric):
         model = self.model_name(geometry.size)
         if "_v1." in model:
             return _VmafV1Extraction(model)
-        # Before v1, the phone model is the standard model with a transform applied to its score.
-        return self._start_log(
-            {"model": f"version={model.replace('_phone', ':enable_transform=true')}"}
-        )
-
-    def _start_log(self, options: dict[str, str]) -> Extraction:
-        return _LogExtraction(options)
+        return LogExtraction({"model": vmaf_model_option(model)})
 
 
-@dataclass(frozen=True)
-class SampledVmaf(Vmaf):
-    """VMAF of a chunk's keyframe, and then of every `frame_step`-th frame. Not for v1 models."""
-
-    frame_step: int = 3
-
-    @property
-    @override
-    def identity(self) -> str:
-        return f"{super().identity}/sampled/{self.frame_step}"
-
-    @override
-    def _start_log(self, options: dict[str, str]) -> Extraction:
-        return _SampledExtraction(options, self.frame_step)
+def vmaf_model_option(model: str) -> str:
+    """Return libvmaf's option for a model before v1, whose phone model is only a transform."""
+    return f"version={model.replace('_phone', ':enable_transform=true')}"
 
 
 class _MetadataExtraction:
@@ -175,7 +166,7 @@ class _MetadataExtraction:
         return series
 
 
-class _LogExtraction(_MetadataExtraction):
+class LogExtraction(_MetadataExtraction):
     """An `Extraction` that reads libvmaf's results from its JSON log."""
 
     def __init__(self, options: dict[str, str]) -> None:
@@ -186,6 +177,7 @@ class _LogExtraction(_MetadataExtraction):
         super().__init__("libvmaf", {**options, "log_fmt": "json", "log_path": str(self._log)})
 
     def finish(self) -> Series:
+        """End the pass, and return each feature's value for every frame that was scored."""
         with self._folder:
             self.filter.finish()
             try:
@@ -198,29 +190,6 @@ class _LogExtraction(_MetadataExtraction):
         return {name: np.array([frame.get(name) for frame in frames], float) for name in names}
 
 
-class _SampledExtraction(_LogExtraction):
-    """Gives libvmaf only the sampled frames, each between its neighbours for the motion feature.
-
-    So libvmaf sees frames 0 and 1, and then groups of three, and scores every third one.
-    """
-
-    _FIRST_SAMPLE = 3
-
-    def __init__(self, options: dict[str, str], frame_step: int) -> None:
-        super().__init__({**options, "n_subsample": "3"})
-        self._frame_step, self._count = frame_step, 0
-
-    def push(self, reference: Restored | None, distorted: Restored) -> None:
-        if self._count < 2 or (self._count - self._FIRST_SAMPLE + 1) % self._frame_step < 3:
-            super().push(reference, distorted)
-        self._count += 1
-
-    def finish(self) -> Series:
-        # The keyframe is unlike the rest, so it stands only for itself.
-        keyframe, *samples = super().finish()["vmaf"]
-        return {"vmaf": np.array([keyframe, *[np.mean(samples or keyframe)] * (self._count - 1)])}
-
-
 class _VmafV1Extraction:
     """An `Extraction` that runs a VMAF v1 model as its authors prescribe.
 
@@ -229,18 +198,18 @@ class _VmafV1Extraction:
 
     def __init__(self, model: str) -> None:
         self._model = model
-        self._log: _LogExtraction | None = None
+        self._log: LogExtraction | None = None
 
     def push(self, reference: Restored | None, distorted: Restored) -> None:
         assert reference is not None
         if self._log is None:
             luma = distorted.coded[0]
             height, width = luma.shape
-            if (scale := _MIN_CAMBI_SIDE / min(height, width)) > 1:
+            if (scale := MIN_CAMBI_SIDE / min(height, width)) > 1:
                 height, width = math.ceil(height * scale), math.ceil(width * scale)
             encode = {"width": width, "height": height, "bitdepth": 8 if luma.itemsize == 1 else 10}
             cambi_options = "".join(f":cambi.enc_{name}={value}" for name, value in encode.items())
-            self._log = _LogExtraction({"model": f"version={self._model}{cambi_options}"})
+            self._log = LogExtraction({"model": f"version={self._model}{cambi_options}"})
         self._log.filter.push(reference.frame_at(10), distorted.frame_at(10))
 
     def finish(self) -> Series:

@@ -21,8 +21,9 @@ from stadapt.metrics.numeric.analysis import (
     Stretch,
     weighted_features,
 )
+from stadapt.metrics.numeric.noise import denoised
 from stadapt.metrics.pooling import Pooling
-from stadapt.metrics.restore import Restored
+from stadapt.metrics.restore import Restored, restore
 from stadapt.metrics.screens import Screen
 from stadapt.metrics.vstr.model import Model
 from stadapt.metrics.vstr.version2 import VstrV2
@@ -85,16 +86,19 @@ def check_min_side(size: Size, shortest: int) -> None:
 class ReducedReference(Extractor):
     """An extractor that analyses the reference once, into a signature.
 
-    If `area` is given, only that part of each frame is analysed.
+    If `area` is given, only that part of each frame is analysed. If it `ignores_noise`, a
+    signature is of the reference without its noise, so that losing the noise costs nothing.
     """
 
     analysis: Analysis
     area: Box | None = None
+    ignores_noise: bool = False
 
     @property
     @override
     def identity(self) -> str:
-        return self.analysis.identity + (f"/{self.area}" if self.area else "")
+        area = f"/{self.area}" if self.area else ""
+        return self.analysis.identity + area + "/denoised/1" * self.ignores_noise
 
     @property
     @override
@@ -108,6 +112,8 @@ class ReducedReference(Extractor):
     def signature(self, reference: Iterable[Restored], geometry: Geometry) -> Iterator[Description]:
         """Yield the description of each second of the reference."""
         describer = Describer(self.analysis, self._analysed_geometry(geometry))
+        if self.ignores_noise:
+            reference = restore(denoised(each.coded for each in reference), geometry.size, 10)
         for frame in reference:
             if described := describer.push(frame.within(self.area)):
                 yield described[1]
@@ -224,6 +230,12 @@ class Metric:
         """
         extractor = self.extractor
         return isinstance(extractor, ReducedReference) and isinstance(extractor.analysis, VstrV2)
+
+    def ignoring_noise(self) -> "Metric":
+        """Return the metric against the reference without its noise, if it has a signature."""
+        if not isinstance(self.extractor, ReducedReference):
+            return self
+        return replace(self, extractor=replace(self.extractor, ignores_noise=True))
 
     def within(self, picture: Box | None) -> "Metric":
         """Return the metric limited to `picture`, the area inside black bars, if it can be."""

@@ -39,6 +39,10 @@ class Restored:
             self._crops[box] = self._make_crop(box)
         return self._crops[box]
 
+    def with_frames_from(self, make_frame: Callable[[int], Frame]) -> "Restored":
+        """Return this frame, with its planes made in another way for each bit depth."""
+        return Restored(self.picture, self.coded, self.depth, make_frame, self._make_crop)
+
     @property
     def frame(self) -> Frame:
         """The frame's planes, at the reference's size and the pair's bit depth."""

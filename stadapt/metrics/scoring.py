@@ -1,7 +1,7 @@
 """Score a pair of videos by several metrics in one pass."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import repeat
 
 import numpy as np
@@ -57,7 +57,7 @@ def compare_pair(
     pair: Pair, extractors: Sequence[Extractor]
 ) -> tuple[dict[str, Series], list[str]]:
     """Decode both videos once. Return each extractor's series by its identity, and any notes."""
-    reference, distorted = pair.reference, pair.distorted
+    reference, distorted = pair.reference, replace(pair.distorted, skips_synthetic_grain=True)
     geometry = Geometry(reference.size, reference.fps)
     extractions = {each.identity: each.start(geometry) for each in extractors}
     luma_only = not any(each.needs_colour for each in extractors)

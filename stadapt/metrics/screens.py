@@ -46,6 +46,8 @@ SCREENS = {
         "phone": 13 / (1080 / 421),
     }.items()
 }
+# No screen is assumed, and a VMAF goal is scored at the source's own size.
+NATIVE = Screen("native", STUDY_DISTANCE)
 _ALIASES = {  # device names that analytics tools use; the first match wins
     "tablet": "tablet ipad",
     "tv": "tv television smarttv ctv ott stb settop console roku chromecast androidtv appletv tvos",
@@ -69,6 +71,8 @@ def parse_screen(value: object) -> Screen:
         return value
     text = re.sub("[\u201d\u2033]", '"', str(value))
     text = unicodedata.normalize("NFKC", text).strip().lower()
+    if text == NATIVE.name:
+        return NATIVE
     if heights := re.fullmatch(rf"{_NUMBER}\s*h", text):
         distance = _number(heights[1])
         name = f"{distance:g}H"
@@ -82,7 +86,7 @@ def parse_screen(value: object) -> Screen:
         return screen
     else:
         raise InputError(
-            f"'{value!s:.40}' is not a screen. {suggest(text, SCREENS)} "
+            f"'{value!s:.40}' is not a screen. {suggest(text, [*SCREENS, NATIVE.name])} "
             "Or give a diagonal and a distance, as 55in@2.5m, or picture heights, as 3H."
         )
     if not _MIN_DISTANCE <= distance <= _MAX_DISTANCE:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from stadapt.basics.errors import InputError
 from stadapt.metrics.baselines import VMAF_MODELS, Vmaf
 from stadapt.metrics.interface import Metric
-from stadapt.metrics.screens import RATED_DISTANCES, STUDY_DISTANCE, Screen, visibility
+from stadapt.metrics.screens import NATIVE, RATED_DISTANCES, STUDY_DISTANCE, Screen, visibility
 from stadapt.metrics.vstr.detail import SCALE_ROWS
 from stadapt.metrics.vstr.model import Model
 from stadapt.metrics.vstr.version2 import SPATIAL_FEATURES
@@ -29,7 +29,7 @@ def on_screen(metric: Metric, screen: Screen | None) -> Metric:
 
 def on_screen_where_possible(metrics: Sequence[Metric], screen: Screen | None) -> list[Metric]:
     """Return the metrics, adapted to `screen` where possible. Raises `InputError` if none is."""
-    if screen is None:
+    if screen is None or screen == NATIVE:
         return list(metrics)
     if not any(map(depends_on_screen, metrics)):
         name = metrics[0].model.name if metrics[0].model else metrics[0].name

@@ -53,17 +53,31 @@ def source_facts(ladder: Ladder) -> list[tuple[str, str]]:
 
 def goal_text(goal: QualityGoal) -> str:
     """Return the top rung's goal, how it is scored, and the score that it reaches if known."""
-    text = f"{goal.metric} {goal.score:g}, with no shot under {goal.floor:g}"
+    text = f"{goal.metric} {goal.score:g}, with no second under {goal.floor:g}"
     if goal.expected_score is not None:
         text += f"; it reaches {format_score(goal.expected_score)}"
+    if goal.fills_screen:
+        text += ", at full screen"
     if goal.frame_step > 1:
-        text += f", scored on one frame in {goal.frame_step}"
+        text += f", from about one frame in {goal.frame_step}"
     return text + (", at the rung's own size and rate" if goal.at_own_shape else "")
+
+
+def second_scale(goal_metric: str, metric: str, fills_screen: bool) -> tuple[str, str] | None:
+    """Return a heading for the ladder's own scores and what they are, if not the goal's."""
+    if metric != goal_metric:
+        scale = "a stricter scale" if metric.startswith("vstr") else "a scale of its own"
+        return metric, f"picks the sizes and frame rates, on {scale}"
+    if fills_screen:
+        return f"{metric} native", "picks the sizes and frame rates, at the source's own size"
+    return None
 
 
 def _promise_facts(ladder: Ladder) -> list[tuple[str, str]]:
     goal = ladder.rungs[-1].goal
     facts = [("Top rung", goal_text(goal))] if goal else []
+    if goal and (second := second_scale(goal.metric, ladder.metric.name, goal.fills_screen)):
+        facts.append(second)
     if share := ladder.measured_share:
         part = "all" if share == 1 else f"{share:.0%}"
         facts.append(("Promises", f"measured on {part} of the stream's chunks"))
@@ -115,8 +129,12 @@ def rung_columns(
         columns["QP"] = [str(rung.qp) for rung in rungs]
     if not at_targets or any(rung.delivery_bitrate != rung.target for rung in rungs):
         columns["Bitrate"] = [format_bitrate(point.bitrate) for point in promised]
+    goal = rungs[-1].goal if all(rung.goal_score is not None for rung in rungs) else None
+    if goal:  # the scale that was asked for leads
+        columns[goal.metric] = [format_score(rung.goal_score or 0) for rung in rungs]
+        metric, _ = second_scale(goal.metric, metric, goal.fills_screen) or (metric, "")
     columns[metric] = [format_quality(point.quality, rungs) for point in promised]
-    if grades:
+    if grades and not (goal and goal.metric != metric):
         columns["Looks"] = [grade_of(point.quality, grades) for point in promised]
     if at_targets:
         columns["Measured"] = [

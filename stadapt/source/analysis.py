@@ -27,6 +27,7 @@ class SourceAnalysis:
     cadence: Cadence | None = None
     picture: Box | None = None  # the area inside any black bars
     screen_content: bool | None = None  # True for text, slides and the like
+    noise: float | None = None  # its standard deviation of 255, if the title is grainy or noisy
 
     def applied_to(self, source: Source) -> Source:
         """Return a source known only from its headers, corrected by this analysis, with notes."""

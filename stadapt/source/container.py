@@ -16,6 +16,8 @@ from stadapt.basics.errors import InputError
 from stadapt.source.paths import FRAME_NUMBER
 
 NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS: an elementary stream
+# With this option, an AV1 decoder hands over the grain's parameters, and does not add the grain.
+WITHOUT_SYNTHETIC_GRAIN = {"export_side_data": "film_grain"}
 _MAX_ERRORS_IN_A_ROW = 1000
 _PLAYLIST_PREFIXES = (b"#extm3u", b"ffconcat", b"<mpd", b"[playlist]", b"v=0\r\n", b"v=0\n")
 # These formats have no list of streams, so FFmpeg must read far to find one that starts late.

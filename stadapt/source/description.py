@@ -217,6 +217,7 @@ class Source:
     converted_from_matrix: int | None = None  # the stored matrix, if `colour` has another
     colour_before_tone_mapping: Colour | None = None  # None unless it is tone-mapped to SDR
     has_added_grain: bool = False  # used only to calibrate the model
+    skips_synthetic_grain: bool = False  # of a video that is scored, as that grain is no error
 
     cadence: Cadence | None = None
     cadence_origin: int = 0  # the cadence's first frame, counted before repeats are dropped

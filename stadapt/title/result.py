@@ -14,7 +14,7 @@ from stadapt.decision.points import Point
 from stadapt.decision.rungs.rung import Rung
 from stadapt.ladder.record import Ladder
 from stadapt.title.video.encodes import VideoTask
-from stadapt.title.video.goal import GoalResult
+from stadapt.title.video.goal_result import GoalResult, GoalScores
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,8 @@ class DeliveredRendition:
     is_as_measured: bool = True  # False for the SDR version of a rung that was measured in HDR
     coding: str = ""  # h264, hevc, av1 or vp9
     metric: str = ""  # the name of the metric that this rendition's ladder uses
-    goal: GoalResult | None = None  # its scores by the metric of --quality, if it aimed at that
+    goal: GoalResult | None = None  # how near it came to --quality, if it aimed at that
+    scores: GoalScores | None = None  # by the metric of --quality, if its ladder has that goal
 
 
 class EncodedRendition(NamedTuple):
@@ -63,6 +64,12 @@ class EncodedRendition(NamedTuple):
 def metric_heading(renditions: Iterable[DeliveredRendition]) -> str:
     """Return a heading that names the renditions' metrics in order, as ladders may differ."""
     return ", then ".join(name for name, _ in groupby(each.metric for each in renditions))
+
+
+def goal_heading(renditions: Iterable[DeliveredRendition]) -> str | None:
+    """Return the name of the goal's metric, if every rendition is scored by the same one."""
+    names = {each.scores.metric if each.scores else None for each in renditions}
+    return names.pop() if len(names) == 1 else None
 
 
 @dataclass(frozen=True)
@@ -107,6 +114,7 @@ class Delivery:
                     "quality": each.quality,
                 },
                 "goal": asdict(each.goal) if each.goal else None,
+                "scores": each.scores and asdict(each.scores) | {"size": str(each.scores.size)},
                 "worst_shot": asdict(each.worst_shot),
                 "shots": list(map(asdict, each.shots)),
             }

@@ -26,7 +26,7 @@ from stadapt.run.strands import together
 from stadapt.title.run import TitleRun
 from stadapt.title.video.chunks import ChunkRun, chunk_run, pooled_quality
 from stadapt.title.video.encodes import VideoTask, plan_video
-from stadapt.title.video.goal import assess_goal
+from stadapt.title.video.goal_result import assess_goal, goal_scores
 from stadapt.title.video.renditions import ChunkGrid
 
 logger = logging.getLogger(__name__)
@@ -182,7 +182,8 @@ class RungChooser:
         chunks = await self._chunks(rung)
         plan, trials = chunks.task.plan, await chunks.until(share)
         quality = pooled_quality(list(zip(plan.chunks, trials, strict=True)), self._request.metric)
-        rung = replace(rung, delivery_quality=quality)
+        goal_score = goal_scores(plan, chunks.by_goal, trials).mean if chunks.by_goal else None
+        rung = replace(rung, delivery_quality=quality, goal_score=goal_score)
         exact = sum(trial.bits for trial in trials) / plan.source.seconds
         bitrate = round_to_three_figures(max(exact, MIN_BITRATE), math.ceil)
         if rung.goal and chunks.by_goal:
@@ -206,6 +207,8 @@ class RungChooser:
         request, speed = self._request, self._request.settings.speed
         # Even where chunks cannot be joined, they show the bitrate that a goal takes.
         plan = plan_video(self.title.clip, self.grid, [rung], request.codec, speed)
+        if not rung.goal and self._rungs[-1].goal:
+            plan = replace(plan, top=self._rungs[-1])
         return VideoTask(plan, request.backend, request.metric)
 
 

@@ -16,7 +16,8 @@ from stadapt.decision.allocation.keyframe_cost import longer_gop_saving
 from stadapt.title.result import DeliveredRendition, DeliveredShot, EncodedRendition
 from stadapt.title.video.chunks import pooled_quality
 from stadapt.title.video.encodes import VideoPlan, VideoTask
-from stadapt.title.video.goal import assess_goal, rendition_goal_metric
+from stadapt.title.video.goal import rendition_goal_metric
+from stadapt.title.video.goal_result import assess_goal, goal_scores
 from stadapt.title.video.renditions import Rendition
 
 ChunkResults = Sequence[tuple[Chunk, ChunkTrial]]
@@ -66,6 +67,7 @@ def describe_rendition(
         plan.codec.format.name,
         metric.name,
         assess_goal(plan, goal, by_goal, trials) if goal and by_goal else None,
+        goal_scores(plan, by_goal, trials) if by_goal else None,
     )
 
 

@@ -97,7 +97,9 @@ def _plan_video(
         plan,
         measured_with=measured,
         is_as_measured=is_as_measured,
-        has_promises=is_as_measured and not is_refitted(ladder),
+        has_promises=is_as_measured
+        and not is_refitted(ladder)
+        and not (mode == "qp" and measured.ranks_without_noise),
         # A ladder measures its promises with `shots`, so for another mode they are estimates.
         is_estimated=ladder.has_estimated_promises
         or (bool(ladder.measured_share) and plan.rate_control in ("vbr", "crf"))

@@ -4,7 +4,6 @@ import json
 import re
 import signal
 import subprocess
-from itertools import pairwise
 from pathlib import Path
 
 import av
@@ -15,33 +14,21 @@ import pytest
 import stadapt
 from clips import QUICK, QUICK_OPTIONS, clip_frames, save_y4m
 from faults import held_command, wait_until_held
-from programs import ffmpeg, played, several_shots, sync_error
-from stadapt.basics.units import Size
+from programs import ffmpeg, frame_vmafs, played, several_shots, sync_error
 from stadapt.decision.allocation import batches
-from stadapt.metrics.baselines import SampledVmaf, Vmaf
-from stadapt.metrics.numeric.analysis import Geometry
-from stadapt.metrics.restore import restore
 from stadapt.source.headers.bitrate import video_bitrate
 from stadapt.source.opening import open_source
 from stadapt.source.overrides import SourceOverrides
 
 pytestmark = pytest.mark.usefixtures("shared_analysis")
-X264 = ("--codec", "x264", "--heights", "108", *QUICK)
+NATIVE = ("--screen", "native")  # these pictures are too small for any encode to fill a screen
+X264 = ("--codec", "x264", "--heights", "108", *NATIVE, *QUICK)
 
 
 @pytest.fixture(scope="module")
 def title(tmp_path_factory):
     """12 s with sound, and the frames at which its four shots start."""
     return several_shots(tmp_path_factory.mktemp("title") / "film.mp4")
-
-
-def frame_vmafs(file, source):
-    """By the FFmpeg program."""
-    by_number = "settb=1,setpts=N,format=yuv420p10le"
-    graph = f"[0:v]{by_number}[a];[1:v]{by_number}[b];[a][b]libvmaf=log_fmt=json:log_path=v.json"
-    ffmpeg("-i", file, "-i", source, "-lavfi", graph, "-an", "-f", "null", "-")
-    frames = json.loads(Path("v.json").read_text())["frames"]
-    return np.array([each["metrics"]["vmaf"] for each in frames])
 
 
 def video_bytes(path):
@@ -51,7 +38,9 @@ def video_bytes(path):
 
 def test_a_stream_by_default(cli, title):
     source, _ = title
-    run = cli("stream", source, "-o", "out", "--rungs", 2, "--json", "--progress", "json", *QUICK)
+    run = cli(
+        "stream", source, "-o", "out", "--rungs", 2, "--json", "--progress", "json", *NATIVE, *QUICK
+    )
     renditions = run.json["renditions"]
     assert [each["coding"] for each in renditions] == ["hevc", "hevc", "h264", "h264"]
     assert len(m3u8.load("out/master.m3u8").playlists) == 4
@@ -77,7 +66,7 @@ def test_a_stream_by_default(cli, title):
 
 
 def test_one_file_with_its_sound_and_subtitles(cli, title):
-    source, cuts = title
+    source, _ = title
     Path("a.srt").write_text(
         "1\n00:00:01,000 --> 00:00:03,000\n<i>Fish</i> & chips\n\n"
         "2\n00:00:02,000 --> 00:00:04,000\nCafé <3\n"
@@ -88,7 +77,7 @@ def test_one_file_with_its_sound_and_subtitles(cli, title):
 
     scores = frame_vmafs("a.mp4", source)
     assert scores.mean() == pytest.approx(85, abs=0.5)
-    assert min(scores[a:b].mean() for a, b in pairwise([0, *cuts, None])) >= 82
+    assert np.convolve(scores, np.ones(24) / 24, "valid").min() >= 82
     assert abs(sync_error(played("a.mp4"))) < 0.02
     data = Path("a.mp4").read_bytes()
     assert data.index(b"moov") < data.index(b"mdat")
@@ -127,13 +116,13 @@ def test_no_rung_exceeds_a_source_of_a_codec_that_is_no_better(cli, title, encod
     assert any("the source's own bitrate" in note for note in result["notes"]) == is_capped
 
 
-def test_a_goal_out_of_reach_names_the_limit_and_the_shot(cli, title):
+def test_a_goal_out_of_reach_names_the_limit_and_the_second(cli, title):
     options = ("--quality", "vmaf:97", "--max-bitrate", "60k", "--json", *X264)
     result = cli("stream", title[0], "-o", "a.mp4", *options).json
     (rendition,), notes = result["renditions"], " ".join(result["notes"])
     assert 58_000 < rendition["delivered"]["bitrate"] <= 60_000
-    assert "stops short of vmaf 97, at the --max-bitrate of 60 kbit/s" in notes
-    assert re.search(r"under the floor of 90, most of all in the shot at 0:[0-9.]+", notes)
+    assert "short of vmaf 97. It stops at the --max-bitrate of 60 kbit/s" in notes
+    assert re.search(r"under the floor of 90, most of all in the second at 0:[0-9.]+", notes)
 
 
 def test_a_delivery_keeps_the_chunks_that_its_ladder_measured(cli, title, monkeypatch):
@@ -199,7 +188,7 @@ def test_a_wrong_call_is_refused_before_any_encode(cli, clip, options, words):
 
 
 def test_the_default_quality_is_within_reach_of_a_rung_that_was_kept_small(cli, title):
-    options = ("--codec", "x264", "--heights", 72, "--json", *QUICK)
+    options = ("--codec", "x264", "--heights", 72, "--json", *NATIVE, *QUICK)
     result = cli("stream", title[0], "-o", "a.mp4", *options).json
     assert any("is scored at 128x72" in note for note in result["notes"])
     small = ffmpeg("-i", title[0], "-vf", "scale=128:72:flags=lanczos", "-an", "small.y4m")
@@ -246,22 +235,6 @@ def test_the_cap_of_a_window_counts_the_keyframe_that_it_needs():
 
 
 def test_a_dry_run_makes_nothing(cli, clip):
-    assert "vmaf 95, with no shot under 88" in cli("stream", clip, "--dry-run").out
+    assert "vmaf 95, with no second under 88" in cli("stream", clip, "--dry-run").out
     assert len(cli("stream", clip, "--dry-run", "--json").json["ladders"]) == 2
     assert not Path("streams").exists()
-
-
-@pytest.mark.parametrize("frame_step", [3, 7])
-def test_sampled_vmaf_gives_its_frames_the_scores_of_a_whole_run(frame_step):
-    frames = clip_frames(frames=30)
-    blurred = [(y // (2 + n % 11) * (2 + n % 11), u, v) for n, (y, u, v) in enumerate(frames)]
-    size = Size(256, 144)
-
-    def scores(extractor):
-        extraction = extractor.start(Geometry(size, 24))
-        for pair in zip(restore(frames, size, 8), restore(blurred, size, 8), strict=True):
-            extraction.push(*pair)
-        return extraction.finish()["vmaf"]
-
-    whole, sampled = scores(Vmaf()), scores(SampledVmaf(frame_step=frame_step))
-    assert list(sampled) == pytest.approx([whole[0], *[whole[3::frame_step].mean()] * 29])

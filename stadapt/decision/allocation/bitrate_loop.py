@@ -6,7 +6,7 @@ from typing_extensions import override
 from stadapt.decision.allocation.batches import FEW_BATCHES, MANY_BATCHES
 from stadapt.decision.allocation.forecaster import ChunkForecaster, ChunkTrial
 from stadapt.decision.allocation.loop import Bound, CrfTolerance, Loop, Outlook
-from stadapt.decision.allocation.shot_crfs import Indices, allocate
+from stadapt.decision.allocation.shot_crfs import Indices, allocate, may_be_worst
 
 MAX_BITRATE_SHARE = 0.999  # the most of its bitrate that a rendition may use
 # At a low rung, one step of CRF costs a hard shot over two points of VMAF.
@@ -56,8 +56,10 @@ class BitrateLoop(Loop):
             if chunks.trial_counts.all():
                 outcome = sum(each[-1].bits for each in self.trials)
             forecast = chunks.forecast(outcome / seconds)  # the peak is held to what comes out
-        outlook = Outlook(forecast, (Bound(forecast.bits, low, high),), chunks.encode_ranks)
-        return outlook, allocate(forecast, budget)
+        spared, bounds = may_be_worst(forecast, budget), (Bound(forecast.bits, low, high),)
+        best = allocate(forecast, budget, spared)
+        highest = np.where(spared, best, len(chunks.crfs))  # only the others make up for errors
+        return Outlook(forecast, bounds, chunks.encode_ranks, highest), best
 
     @override
     def expected_trials(self) -> list[ChunkTrial]:

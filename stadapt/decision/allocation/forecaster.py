@@ -15,6 +15,7 @@ from stadapt.decision.allocation.chunking import Chunk
 from stadapt.decision.allocation.crf_scale import CrfScale
 from stadapt.decision.allocation.proxies import PROXY_CRFS, ChunkProxies
 from stadapt.decision.allocation.shot_crfs import Array, ChunkForecast, Indices, with_feasible_peaks
+from stadapt.decision.allocation.worst_seconds import Parts
 
 PEAK_AIM = 1.8  # a segment is planned to stay under this multiple of the bitrate
 _MIN_ERROR = 1e-3  # keeps the logarithm finite for a black chunk
@@ -29,8 +30,10 @@ class ChunkTrial(NamedTuple):
     bits: int
     quality: float
     weight: float  # the share of the chunk that shows a picture
-    goal_score: float | None = None  # by the metric of --quality, if the rendition aims at one
+    goal_score: float | None = None  # by the metric of --quality, if the ladder has a goal
     keyframe_bits: int = 0
+    goal_parts: Parts = ()  # that score over time
+    banding: float = 0  # the CAMBI that it adds to the source, where that is measured
 
 
 class ChunkForecaster:
@@ -55,10 +58,10 @@ class ChunkForecaster:
         self.seconds = np.array([float(each.frames / fps) for each in chunks])
         self.shots = np.array([each.shot for each in chunks])
         self.picture_shares = proxies.picture_shares
-        # In golden-ratio order, the first few chunks are always spread over the whole title.
-        self.encode_ranks = np.argsort(
-            np.argsort((0.5 + np.arange(len(chunks)) * 0.6180339887) % 1)
-        )
+        # In golden-ratio order, the first few chunks range from easy to hard. Had they been spread
+        # over time, a title that repeats itself could give the same few again and again.
+        by_ease = np.argsort(np.argsort(proxies.scores[:, 1], kind="stable"))
+        self.encode_ranks = np.argsort(np.argsort((0.5 + by_ease * 0.6180339887) % 1))
         self.columns_per_crf = scale.slope / scale.step  # that equal one step of x264's CRF
         self._ceiling, self._utility = ceiling, utility
         self._segments = np.array([each.segment for each in chunks])
@@ -101,12 +104,17 @@ class ChunkForecaster:
 
     def expected_trials(self, forecast: ChunkForecast, plan: Indices) -> list[ChunkTrial]:
         """Return the trials that `forecast` expects at the columns of `plan`."""
+        has_score = np.array([bool(e and e[-1].goal_score is not None) for e in self.trials], float)
+        goal_scores = self.correct_curves(
+            forecast.quality * 0, lambda _, t: t.goal_score or 0, has_score
+        )
         return [
             ChunkTrial(
                 float(self.crfs[column]),
                 round(forecast.bits[chunk, column]),
                 float(forecast.quality[chunk, column]),
                 trials[-1].weight if trials else float(self.picture_shares[chunk]),
+                float(goal_scores[chunk, column]) if has_score.any() else None,
             )
             for chunk, (column, trials) in enumerate(zip(plan, self.trials, strict=True))
         ]

@@ -57,6 +57,7 @@ class Outlook:
     bounds: tuple[Bound, ...]  # the title should reach one of them, and pass none
     ranks: Indices  # the order in which chunks follow a shift
     floor_columns: Indices | float = np.inf  # each chunk's highest column over a floor
+    lowest_columns: Indices | int = 0  # under which it gains nothing, though a floor may ask for it
 
     def excess(self, choice: Indices) -> float:
         """Return how far the title is over its bounds. From -1 to 1, it is on target."""
@@ -65,7 +66,7 @@ class Outlook:
     def shifted(self, choice: Indices, movable: Mask, shift: float) -> Indices:
         """Return `choice` with its `movable` chunks raised by `shift` columns, within the rules."""
         steps = np.floor(shift + (self.ranks + 0.5) / len(choice)).astype(int)
-        raised = (choice + movable * steps).clip(0, self.chunks.bits.shape[1] - 1)
+        raised = (choice + movable * steps).clip(self.lowest_columns, self.chunks.bits.shape[1] - 1)
         limited = np.minimum(limit_peaks(self.chunks, raised, movable), self.floor_columns)
         return np.where(movable, limited.astype(int), choice)
 

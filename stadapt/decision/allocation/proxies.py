@@ -29,6 +29,7 @@ class ChunkProxies(NamedTuple):
     scores: Array  # with the same columns as `Proxies.scores`
     picture_shares: Array  # the share of each chunk that shows a picture
     motion: Array  # the mean of `Proxies.frame_motion`
+    noise: Array | float = 0  # the level of the source's noise
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Proxies:
     scores: Array
     picture_shares: Array  # the share of each piece that shows a picture
     frame_motion: Array  # how far each frame differs from its neighbours, about as VMAF has it
+    noise: Array  # the level of the source's noise in each piece
 
     @property
     def lengths(self) -> Array:
@@ -82,7 +84,11 @@ class Proxies:
             bits = 8 * self._bytes_with_one_keyframe(frames, opens_shot=opens_shot)
             errors = self.frame_errors[:, frames].mean(axis=1)
             picture_share = np.average(self.picture_shares[pieces], 0, weights)
-            rows.append((bits, errors, scores, picture_share, self.frame_motion[frames].mean()))
+            motion, noise = (
+                self.frame_motion[frames].mean(),
+                np.average(self.noise[pieces], 0, weights),
+            )
+            rows.append((bits, errors, scores, picture_share, motion, noise))
         return ChunkProxies(*map(np.array, zip(*rows, strict=True)))
 
     def _bytes_with_one_keyframe(self, frames: NDArray[Any], *, opens_shot: bool) -> Array:

@@ -1,9 +1,9 @@
 """The loop of a rendition that has a quality goal.
 
 The ladder's metric shares the bits among the shots, as it does for a bitrate. Then all the CRFs
-shift together until the title has the goal's score. Three rules limit that. From the strongest:
-the bitrate stays under the goal's cap, no shot scores under the floor, and no segment exceeds its
-peak bitrate.
+shift together until the title has the goal's score. Five rules limit that. From the strongest:
+the bitrate stays under the goal's cap; no chunk bands; none is given bits for its noise; no second
+scores under the floor; and no segment exceeds its peak bitrate.
 """
 
 from dataclasses import replace
@@ -13,6 +13,7 @@ from typing_extensions import override
 
 from stadapt.decision.allocation.batches import GOAL_BATCHES
 from stadapt.decision.allocation.bitrate_loop import MAX_BITRATE_SHARE, min_bitrate_share
+from stadapt.decision.allocation.crf_limits import highest_smooth_crf
 from stadapt.decision.allocation.forecaster import ChunkForecaster, ChunkTrial
 from stadapt.decision.allocation.goal_scores import (
     ScorePrior,
@@ -27,25 +28,30 @@ from stadapt.decision.allocation.shot_crfs import (
     Mask,
     allocate,
 )
+from stadapt.decision.allocation.worst_seconds import worst_seconds
 from stadapt.decision.rungs.rung import QualityGoal
 
 # These are in points, as `ScoreScale.point` defines them.
 MAX_SHORTFALL, MAX_EXCESS = 0.15, 0.35  # how far under and over the goal a title may score
-_FLOOR_MARGIN = 0.25  # a shot must clear the floor by this
+_FLOOR_MARGIN = 0.25  # a second must clear the floor by this
 _SAMPLED_FLOOR_MARGIN = 1.0  # or by this, if only a few of its frames are scored
-_FLOOR_AIM = 1.0  # a shot is planned to clear it by this much more, so that few are redone
-# Until all of a shot is encoded, the floor lowers its CRF by at most this, on x264's scale.
+_FLOOR_AIM = 1.0  # it is planned to clear it by this much more, so that few are redone
+# Until a chunk is encoded, the floor lowers its CRF by at most this, on x264's scale.
 _MAX_GUESSED_FLOOR_DROP = 3
 
-# Wide, as the floor guards the worst shot. With few chunks, early errors weigh more, and keeping
+# Wide, as the floor guards the worst second. With few chunks, early errors weigh more, and keeping
 # to the first would cost a tenth more encodes for a fraction of a percent of the bits.
 _TOLERANCE, _SHORT_TITLE_TOLERANCE = CrfTolerance(planned=1, over=1.25), CrfTolerance(1.5, 2)
 _SHORT_TITLE_CHUNKS = 32
-_MIN_SHOT_SECONDS = 0.02  # a shot that shows a picture for less than this has no floor
+_MIN_PICTURE_SECONDS = 0.02  # a chunk that shows a picture for less than this has no floor
 
 
 class QualityLoop(Loop):
-    """`prior` foretells the chunks' scores by the goal's metric, which `scale` describes."""
+    """`prior` foretells the chunks' scores by the goal's metric, which `scale` describes.
+
+    `lowest_crfs` are those under which each chunk's bits would go to noise, on the proxies' scale.
+    No chunk is taken over `ceiling` bit/s to mend its bands.
+    """
 
     def __init__(
         self,
@@ -53,10 +59,15 @@ class QualityLoop(Loop):
         goal: QualityGoal,
         scale: ScoreScale,
         prior: ScorePrior | None = None,
+        lowest_crfs: Array | float = -np.inf,
+        ceiling: float = np.inf,
     ) -> None:
         is_short = len(chunks.trials) < _SHORT_TITLE_CHUNKS
         super().__init__(chunks, _SHORT_TITLE_TOLERANCE if is_short else _TOLERANCE, GOAL_BATCHES)
-        self._prior = prior or TypicalCurve(scale, goal.score, len(chunks.trials))
+        self._ceiling = ceiling
+        self._typical = TypicalCurve(scale, goal.score, len(chunks.trials))
+        self._prior = prior or self._typical
+        self._lowest = self._columns_of(np.broadcast_to(lowest_crfs, len(chunks.trials)))
         self._goal, self._scale, self._seconds = goal, scale, float(chunks.seconds.sum())
         shares = chunks.picture_shares if scale.ignores_black else 1
         self._weights = chunks.seconds * shares + 1e-9
@@ -65,9 +76,9 @@ class QualityLoop(Loop):
     @override
     def expected_trials(self) -> list[ChunkTrial]:
         outlook, best = self.plan()
-        # A shot that proves to be under the floor will be encoded again.
-        over_floor = np.maximum(self._scores, self._floor + self._floor_margin * self._scale.point)
-        scores = np.where(self._is_guessed[:, None], over_floor, self._scores)
+        # A chunk that proves to be under the floor will be encoded again.
+        over_floor = np.maximum(self._scores, self._floor_level - self._forgiven)
+        scores = np.where(self.chunks.trial_counts[:, None] == 0, over_floor, self._scores)
         trials = self.chunks.expected_trials(outlook.chunks, best)
         return [
             trial._replace(goal_score=float(row[column]))
@@ -77,7 +88,11 @@ class QualityLoop(Loop):
     @override
     def plan(self) -> tuple[Outlook, Indices]:
         goal, scale, chunks = self._goal, self._scale, self.chunks
-        self._scores = scores = forecast_scores(chunks, self._prior, scale.point)
+        self._scores = forecast_scores(chunks, self._prior, scale.point)
+        # What noise keeps a chunk from scoring is not made up for by the others.
+        at_lowest = np.take_along_axis(self._scores, self._lowest[:, None], axis=1)
+        self._forgiven = np.maximum(goal.score - at_lowest, 0) * (self._lowest[:, None] > 0)
+        scores = self._scores + self._forgiven
         utilities = scale.utility(scores) * (self._weights / self._weights.sum())[:, None]
         window = scale.utility(goal.score + scale.point * np.array([-MAX_SHORTFALL, MAX_EXCESS]))
         forecast, score, caps = chunks.forecast(np.inf), Bound(utilities, *window), []
@@ -85,16 +100,21 @@ class QualityLoop(Loop):
         if goal.bitrate_cap and any(self.trials):
             shares = np.array([min_bitrate_share(self._seconds), MAX_BITRATE_SHARE])
             caps.append(Bound(forecast.bits, *shares * goal.bitrate_cap * self._seconds))
-        outlook = Outlook(forecast, (score, *caps), chunks.encode_ranks)
+        outlook = Outlook(
+            forecast, (score, *caps), chunks.encode_ranks, lowest_columns=self._lowest
+        )
         choice = outlook.fitted(np.full(len(scores), (len(chunks.crfs) - 1) // 2), self._all)
 
         # Where the goal is out of reach, the floor falls by as much as the title's score does.
         candidates = np.linspace(min(scores.min(), goal.score), goal.score, 1000)
         reached = np.interp(score.at(choice).sum(), scale.utility(candidates), candidates)
-        self._floor = goal.floor - goal.score + reached
-        floor_columns = self._floor_columns(self._floor, scores, choice)
-        if all(each.excess(floor_columns) <= 0 for each in caps):
-            outlook = replace(outlook, floor_columns=floor_columns)
+        floor = goal.floor - goal.score + reached
+        self._floor_level = min(floor + scale.point * self._floor_margin, goal.score)
+        self._worst = self._worst_seconds() + self._forgiven
+        self._smooth_columns = highest = self._columns_without_banding(forecast.bits, caps)
+        with_floor = np.minimum(highest, self._floor_columns(choice))
+        is_affordable = all(each.excess(with_floor) <= 0 for each in caps)
+        outlook = replace(outlook, floor_columns=with_floor if is_affordable else highest)
 
         for _ in range(2):  # the peak bitrate depends on the mean, and the mean on the choice
             bits = outlook.chunks.bits_at(choice).sum()
@@ -104,30 +124,59 @@ class QualityLoop(Loop):
 
     @override
     def _breaks_a_rule(self, outlook: Outlook, best: Indices, planned: Indices) -> Mask:
-        level = min(self._floor + self._scale.point * self._floor_margin, self._goal.score)
-        is_under = ~self._clears(level, self._scores[np.arange(len(best)), planned, None])[:, 0]
-        is_over_peak = super()._breaks_a_rule(outlook, best, planned)
-        return np.asarray(is_over_peak | (is_under & (planned > outlook.floor_columns)))
+        is_under = self._worst[np.arange(len(best)), planned] < self._floor_level
+        is_too_coarse = (is_under & (planned > outlook.floor_columns)) | (
+            planned > self._smooth_columns
+        )
+        return np.asarray(super()._breaks_a_rule(outlook, best, planned) | is_too_coarse)
 
-    @property
-    def _is_guessed(self) -> Mask:
-        """Which chunks lie in a shot that is not yet encoded whole."""
-        shots = self.chunks.shots
-        return np.asarray(np.bincount(shots, self.chunks.trial_counts == 0)[shots] > 0)
+    def _columns_of(self, proxy_crfs: Array) -> Indices:
+        """Return the highest column that is not over each of these CRFs."""
+        return np.searchsorted(self.chunks.proxy_crfs[1:], proxy_crfs + 1e-6)
 
-    def _clears(self, level: float, scores: Array) -> Mask:
-        """Return whether each chunk's shot reaches `level`, for each column of `scores`."""
-        shots, weights = self.chunks.shots, self._weights[:, None]
-        starts = np.flatnonzero(np.diff(shots, prepend=-1))
-        seconds = np.add.reduceat(weights, starts)
-        utilities = np.add.reduceat(weights * self._scale.utility(scores), starts) / seconds
-        needed = self._scale.utility(np.array([max(level, scores.min())]))
-        return np.asarray(((utilities >= needed - 1e-12) | (seconds < _MIN_SHOT_SECONDS))[shots])
+    def _worst_seconds(self) -> Array:
+        """Return each chunk's worst second at every CRF. Until it is encoded, that is its mean."""
+        chunks, typical = self.chunks, self._typical
+        parts = [
+            (each[-1].goal_parts or [(1, each[-1].goal_score or 0)])
+            if each
+            else [(1, self._goal.score)]
+            for each in self.trials
+        ]
+        measured = worst_seconds(parts, chunks.seconds, self._scale.utility).by_chunk[:, None]
+        rises = chunks.proxy_crfs - chunks.proxy_crfs[chunks.current_choice, None]
+        curves = typical.delinearise(typical.linearise(measured, 0) - rises)
+        return np.where(chunks.trial_counts[:, None] > 0, curves, self._scores)
 
-    def _floor_columns(self, floor: float, scores: Array, uniform: Indices) -> Indices:
+    def _floor_columns(self, uniform: Indices) -> Indices:
         """Return each chunk's highest column over the floor. `uniform` is one CRF for the goal."""
-        aim = min(floor + self._scale.point * (self._floor_margin + _FLOOR_AIM), self._goal.score)
-        columns = (self._clears(aim, scores) * np.arange(scores.shape[1])).max(axis=1)
-        # The forecast of an unusual shot can be far out, and would give it most of a title's bits.
-        lowest = uniform - round(_MAX_GUESSED_FLOOR_DROP * self.chunks.columns_per_crf)
-        return np.asarray(np.where(self._is_guessed, np.maximum(columns, lowest), columns))
+        chunks, worst = self.chunks, self._worst
+        aim = min(self._floor_level + self._scale.point * _FLOOR_AIM, self._goal.score)
+        columns = ((worst >= aim - 1e-9) * np.arange(worst.shape[1])).max(axis=1)
+        # The forecast of an unusual chunk can be far out, and would give it most of a title's bits.
+        guessed = np.maximum(
+            columns, uniform - round(_MAX_GUESSED_FLOOR_DROP * chunks.columns_per_crf)
+        )
+        columns = np.where(chunks.trial_counts == 0, guessed, columns)
+        is_black = self._weights < _MIN_PICTURE_SECONDS
+        return np.where(is_black, worst.shape[1] - 1, np.maximum(columns, self._lowest))
+
+    def _columns_without_banding(self, bits: Array, caps: list[Bound]) -> Indices:
+        """Return each chunk's highest column that does not band, as far as the caps allow."""
+        chunks, scale, last = self.chunks, self._scale, len(self.chunks.crfs) - 1
+        allowance = max(0, ((scale.good_enough or 0) - self._goal.score) / scale.point)
+        limits = np.full(len(self.trials), np.inf)
+        for chunk in np.flatnonzero([any(t.banding for t in each) for each in self.trials]):
+            crfs, bandings = zip(*((t.crf, t.banding) for t in self.trials[chunk]), strict=True)
+            on_our_scale = np.interp(crfs, chunks.crfs, chunks.proxy_crfs)
+            limits[chunk] = highest_smooth_crf(
+                [*zip(on_our_scale, bandings, strict=True)], allowance
+            )
+        by_shot = np.full(chunks.shots[-1] + 1, np.inf)
+        np.minimum.at(by_shot, chunks.shots, limits)
+        columns = self._columns_of(np.where(chunks.trial_counts, limits, by_shot[chunks.shots]))
+        is_too_costly = bits[:, :-1] > self._ceiling * chunks.seconds[:, None]
+        columns = np.maximum(columns, is_too_costly.sum(axis=1))
+        while columns.min() < last and any(each.excess(columns) > 0 for each in caps):
+            columns = np.minimum(columns + 1, last)
+        return columns

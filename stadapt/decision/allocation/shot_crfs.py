@@ -23,6 +23,9 @@ Mask = NDArray[np.bool_]
 # More saves little, and opens a gap between the worst second and the mean.
 MAX_CRF_DECREASE, MAX_CRF_INCREASE = 2.0, 0.5
 MAX_CRF_INCREASE_FOR_PEAK = 3.0  # the peak rule gives way, if it would take more than this
+# Of the chunks. In a low rung, a step of CRF costs the worst of them four points of VMAF, and no
+# proxy tells surely which that is. Sparing this many costs about 1% of the bits.
+_POOR_SHARE = 0.2
 ERROR_WEIGHT = 0.75  # of the squared error in the blend: about the least that loses nothing by PSNR
 
 
@@ -72,6 +75,16 @@ def with_feasible_peaks(forecast: ChunkForecast, budget: float) -> ChunkForecast
     return replace(forecast, segment_limits=np.full(len(forecast.segment_limits), np.inf))
 
 
+def may_be_worst(forecast: ChunkForecast, budget: float) -> Mask:
+    """Return the chunks of any shot that may hold the worst second, by its score or its error."""
+    column = uniform_crf_column(forecast, budget)
+    errors = forecast.errors[:, column] / np.maximum(forecast.weights, 0.1)
+    is_poor = [
+        each < np.quantile(each, _POOR_SHARE) for each in (forecast.quality[:, column], -errors)
+    ]
+    return np.asarray(np.bincount(forecast.shots, np.any(is_poor, axis=0))[forecast.shots] > 0)
+
+
 def _worth_in_bits(gains: Array, bits: Array, column: int) -> Array:
     """Return the shots' `gains` in bits, at the rate that one CRF trades them around `column`."""
     ends = [max(column - 1, 0), min(column + 1, bits.shape[1] - 1)]
@@ -79,8 +92,8 @@ def _worth_in_bits(gains: Array, bits: Array, column: int) -> Array:
     return np.asarray(gains * (cost / gain if gain > 1e-12 else 0))
 
 
-def allocate(forecast: ChunkForecast, budget: float) -> Indices:
-    """Return the best choice for `budget` bits, within the module's rules."""
+def allocate(forecast: ChunkForecast, budget: float, spared: Mask | None = None) -> Indices:
+    """Return the best choice for `budget` bits. No `spared` chunk gives up bits for others."""
     shot_starts = np.flatnonzero(np.diff(forecast.shots, prepend=-1))
     weights = forecast.weights[:, None]
     bits = np.add.reduceat(forecast.bits, shot_starts)
@@ -93,6 +106,8 @@ def allocate(forecast: ChunkForecast, budget: float) -> Indices:
     max_increase = max(MAX_CRF_INCREASE, 1 / forecast.columns_per_crf)  # at least one step
     allowed = (crf_offsets <= 0) | (mean_utility >= mean_utility[:, uniform].min())
     allowed &= (crf_offsets >= -MAX_CRF_DECREASE) & (crf_offsets <= max_increase)
+    if spared is not None:
+        allowed &= (crf_offsets <= 0) | ~spared[shot_starts, None]
     all_chunks = np.ones(len(forecast.shots), bool)
 
     worth = (1 - ERROR_WEIGHT) * _worth_in_bits(utility_sums, bits, uniform)

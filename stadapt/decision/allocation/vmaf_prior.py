@@ -19,11 +19,12 @@ from stadapt.decision.allocation.shot_crfs import Array
 
 # By libvmaf's model: a perfect copy's score with no motion, and what each unit of motion adds.
 _PERFECT_SCORES = {"vmaf_v0.6.1": (97.4, 1.3), "vmaf_4k_v0.6.1": (100.9, 0.6)}
-_MAX_MOTION = 20  # the points that motion adds level off from about here
+MAX_MOTION = 20  # the points that motion adds level off from about here
 _LOSS_OF_PERFECT_COPY = 1.0  # counted on top of every loss, so that its logarithm stays finite
 _LOG_SLOPE = 0.1  # the rise in the log of the loss for each step of CRF
 # The CRF at which a chunk loses one point is the sum of its `terms`, with these weights.
 _WEIGHTS = (9.6, 6.4, -1.8, -0.2, 2.4)
+_CRF_PER_ENLARGEMENT = -7.5  # added to that, for each doubling of the picture on the screen
 _CRF_OVER_PROXY = 1.7  # how much higher an encoder's CRF is than a proxy's, at the same VMAF
 # A chunk's frames differ, so its mean score bends towards 100: over a point, and more with motion.
 _CLIP_WIDTH, _CLIP_WIDTH_PER_MOTION = 1.0, 0.15
@@ -61,13 +62,21 @@ def frame_motion(lumas: Sequence[NDArray[np.uint8]]) -> Array:
     row_pairs = np.array([luma[:-1:4].astype(np.int16) + luma[1::4] for luma in lumas])
     cells = row_pairs[..., :-1:4] + row_pairs[..., 1::4]
     changes = np.pad(np.abs(np.diff(cells, axis=0)).mean(axis=(1, 2)) / 4, 1, "symmetric")
-    return np.asarray(np.minimum(changes[:-1], changes[1:]).clip(max=_MAX_MOTION))
+    return np.asarray(np.minimum(changes[:-1], changes[1:]).clip(max=MAX_MOTION))
 
 
-def vmaf_prior(proxies: ChunkProxies, scored_by: str, model: str, rows: float) -> VmafPrior | None:
+def motion_worth(model: str) -> float:
+    """Return the points that a libvmaf model adds for a unit of motion."""
+    return _PERFECT_SCORES["vmaf_4k_v0.6.1" if "4k" in model else "vmaf_v0.6.1"][1]
+
+
+def vmaf_prior(
+    proxies: ChunkProxies, scored_by: str, model: str, rows: float, enlargement: float = 1
+) -> VmafPrior | None:
     """Return the prior for a libvmaf `model` on pictures of `rows` rows, if one is known.
 
-    `scored_by` names the metric of the proxies' scores.
+    `scored_by` names the metric of the proxies' scores. The screen shows the picture
+    `enlargement` times as tall.
     """
     if model not in _PERFECT_SCORES or scored_by not in ("vstr", "vmaf"):
         return None
@@ -75,11 +84,11 @@ def vmaf_prior(proxies: ChunkProxies, scored_by: str, model: str, rows: float) -
     best_scores = still + per_motion * proxies.motion + _LOSS_OF_PERFECT_COPY
     widths = _CLIP_WIDTH + _CLIP_WIDTH_PER_MOTION * proxies.motion
     prior, scores = VmafPrior(best_scores, widths, np.zeros(len(best_scores))), proxies.scores[:, 1]
+    crfs = terms(proxies, rows) @ _WEIGHTS
     if scored_by == "vmaf":
         values = np.array([prior.linearise(each, chunk) for chunk, each in enumerate(scores)])
-        crfs = PROXY_CRFS[1] + _CRF_OVER_PROXY + values
-        return prior._replace(crfs_at_zero=crfs + _WEIGHTS[-1] * math.log2(rows / 360))
-    return prior._replace(crfs_at_zero=terms(proxies, rows) @ _WEIGHTS)
+        crfs = PROXY_CRFS[1] + _CRF_OVER_PROXY + values + _WEIGHTS[-1] * math.log2(rows / 360)
+    return prior._replace(crfs_at_zero=crfs + _CRF_PER_ENLARGEMENT * math.log2(enlargement))
 
 
 def terms(proxies: ChunkProxies, rows: float) -> Array:

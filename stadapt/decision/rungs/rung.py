@@ -16,17 +16,20 @@ class QualityGoal:
 
     metric: str
     score: float
-    floor: float  # the lowest score that a shot may have
-    frame_step: int = 1  # the metric scores one frame in this many
+    floor: float  # the lowest score that any second may have
+    frame_step: int = 1  # the metric scores about one frame in this many
     max_bitrate: int | None = None  # the user's limit, in bit/s
     source_bitrate: int | None = None  # of the source's video, if that is a limit too
     expected_score: float | None = None  # what the ladder's chunks showed to be within reach
     at_own_shape: bool = False  # scored against the source at the rung's size and frame rate
+    fills_screen: bool = False  # VMAF is scored on the screen, and not at the source's size
+    noise_bitrate: int | None = None  # the limit of a noisy title, which also stops at its noise
 
     @property
     def bitrate_cap(self) -> int | None:
         """The highest bitrate that the rendition may have, if there is one."""
-        return min(filter(None, (self.max_bitrate, self.source_bitrate)), default=None)
+        limits = self.max_bitrate, self.source_bitrate, self.noise_bitrate
+        return min(filter(None, limits), default=None)
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Rung(Point):
     `delivery_quality` is the score at that bitrate: a ladder measures it on real chunks, and until
     then it is read from the curve. A rung without these two is delivered as it was measured.
     A rung with a `goal` is delivered at that score, and `delivery_bitrate` is what it should take.
+    Every rung of its ladder then has a `goal_score`, by the metric of that goal.
     """
 
     target: int
@@ -58,6 +62,7 @@ class Rung(Point):
     delivery_quality: float | None = None
     goal: QualityGoal | None = None
     forecast: CrfForecast | None = None
+    goal_score: float | None = None
 
     @classmethod
     def at(cls, point: Point, target: int, curves: Sequence[Point] = ()) -> "Rung":

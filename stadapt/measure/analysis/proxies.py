@@ -21,12 +21,14 @@ from stadapt.measure.measurement import Measurement, encode_frames, measure_pack
 from stadapt.measure.reference import HeldReference
 from stadapt.metrics.interface import Extractor
 from stadapt.metrics.numeric.analysis import Stretch
+from stadapt.metrics.numeric.noise import noise_level
 from stadapt.metrics.squared_error import SquaredError
 from stadapt.source.description import Source
-from stadapt.source.frames.planes import Frame, Resizer
+from stadapt.source.frames.planes import Frame, Plane, Resizer
 
 _PROXY_HEIGHT = 360  # the smallest that every metric accepts
 _MIN_FPS_FOR_HALF_RATE = 46
+_NOISE_FRAMES = range(1, 4)  # of each piece. Its first may be a keyframe of the source
 _ERROR = SquaredError()
 # With x265's kind of adaptive quantisation, a proxy's bits foretell a chunk's far better.
 _ENCODER = with_user_params(X264, "aq-mode=2:aq-strength=0.6:rc-lookahead=24")
@@ -40,6 +42,7 @@ class PieceProxies(NamedTuple):
     # half rate against the copy at full rate.
     downsampling: list[list[Stretch]]
     motion: list[float]  # of each frame
+    noise: float  # its level in the source
 
     @property
     def stretches(self) -> list[list[Stretch]]:
@@ -60,16 +63,22 @@ class PieceProxies(NamedTuple):
 
     def to_json(self) -> list[Any]:
         """Return the form that the cache holds."""
-        return [[each.to_json() for each in self.encodes], self.downsampling, self.motion]
+        return [
+            [each.to_json() for each in self.encodes],
+            self.downsampling,
+            self.motion,
+            self.noise,
+        ]
 
     @classmethod
     def from_json(cls, entry: Sequence[Any]) -> "PieceProxies":
         """Read what `to_json` returned."""
-        encodes, downsampling, motion = entry
+        encodes, downsampling, motion, noise = entry
         return cls(
             list(map(Measurement.from_json, encodes)),
             [[Stretch(*each) for each in features] for features in downsampling],
             motion,
+            noise,
         )
 
 
@@ -83,12 +92,15 @@ class ProxyMaker:
         self._piece_frames, self._resize = piece_frames(source.fps), Resizer(self._size, 8)
         self._small_frames: list[Frame] = []
         self._full_frames: list[Frame] = []  # only a few, as they are large
+        self._successive_lumas: list[Plane] = []  # at full size, for the noise
         self._pieces: list[PieceProxies] = []
 
     def push(self, frame: Frame) -> None:
         """Take the next frame."""
         if len(self._small_frames) % self._stride == 0 and len(self._full_frames) < MIN_FRAMES:
             self._full_frames.append(frame)
+        if len(self._small_frames) in _NOISE_FRAMES:
+            self._successive_lumas.append(frame[0])
         self._small_frames.append(self._resize(frame))
         if len(self._small_frames) == self._piece_frames:
             self._end_piece()
@@ -123,7 +135,9 @@ class ProxyMaker:
             if window.fps >= _MIN_FPS_FOR_HALF_RATE:
                 downsampling.append(self._score(small_copy, small_frames[::2], step=2))
         motion = frame_motion([frame[0] for frame in small_frames]).round(2).tolist()
-        self._pieces.append(PieceProxies(encodes, downsampling, motion))
+        lumas, self._successive_lumas = self._successive_lumas, []
+        noise = noise_level(lumas[1], lumas[::2]) if len(lumas) > 1 else 0.0
+        self._pieces.append(PieceProxies(encodes, downsampling, motion, noise))
 
     def _measure(
         self, small_copy: HeldReference, rate_control: RateControl, extractors: list[Extractor]

@@ -10,6 +10,7 @@ import numpy as np
 from stadapt.basics import limits
 from stadapt.basics.progress import Stage
 from stadapt.basics.units import counted, format_fps
+from stadapt.decision.allocation.crf_limits import title_noise
 from stadapt.decision.allocation.proxies import Proxies
 from stadapt.decision.search.sampling import piece_frames
 from stadapt.detect.cuts import FrameChanges, find_cuts, join_frame_changes
@@ -29,7 +30,7 @@ from stadapt.source.opening import check_length
 
 logger = logging.getLogger(__name__)
 
-_CACHE_VERSION = "analysis/13"
+_CACHE_VERSION = "analysis/14"
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class _SpanSummary(NamedTuple):
     frame_bytes: list[np.ndarray]
     frame_errors: list[np.ndarray]
     frame_motion: list[np.ndarray]
+    noise: list[float]
     scan_statistics: ScanStatistics
     scores: list[list[float]]  # for each piece: its scores, then its share of non-black frames
 
@@ -116,7 +118,10 @@ async def analyse(
     )
     edges = (frame for span in pass_result.scan_statistics for frame in span.edges)
     analysis = replace(
-        analysis, cuts=pass_result.cuts, screen_content=is_screen_content(edges) or None
+        analysis,
+        cuts=pass_result.cuts,
+        screen_content=is_screen_content(edges) or None,
+        noise=title_noise(pass_result.proxies.noise) if pass_result.proxies else None,
     )
     return AnalysedTitle(final_clip, analysis, pass_result.proxies)
 
@@ -192,7 +197,8 @@ def _summarise_span(analysis: SpanAnalysis, metric: Metric | None) -> _SpanSumma
     )
     errors = [np.array(piece.frame_errors, np.float32) for piece in analysis.proxies]
     motion = [np.array(piece.motion, np.float32) for piece in analysis.proxies]
-    return _SpanSummary(*analysis[:3], sizes, errors, motion, scan_statistics, scores)
+    noise = [piece.noise for piece in analysis.proxies]
+    return _SpanSummary(*analysis[:3], sizes, errors, motion, noise, scan_statistics, scores)
 
 
 def _join_proxies(summaries: Sequence[_SpanSummary], piece: int) -> Proxies:
@@ -205,6 +211,7 @@ def _join_proxies(summaries: Sequence[_SpanSummary], piece: int) -> Proxies:
     motion = np.hstack(
         [each for summary in summaries for each in summary.frame_motion], dtype=float
     )
+    noise = np.array([each for summary in summaries for each in summary.noise])
     return Proxies(
-        piece, np.hstack(sizes, dtype=float), errors, table[:, :-1], table[:, -1], motion
+        piece, np.hstack(sizes, dtype=float), errors, table[:, :-1], table[:, -1], motion, noise
     )

@@ -23,7 +23,7 @@ Features = dict[str, float]
 
 
 class Stretch(NamedTuple):
-    """The features of a separately scored part of a video: one second, or the whole video."""
+    """The features of a separately scored part of a video: a second or less, or the whole video."""
 
     frames: int
     weight: float  # its share of the video, not counting black frames

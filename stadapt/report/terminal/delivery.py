@@ -7,16 +7,16 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_bytes, format_time
 from stadapt.ladder.record import Ladder
 from stadapt.report.terminal.console import plain_table, print_facts
-from stadapt.report.wording import format_quality, format_score, short_bitrate
+from stadapt.report.wording import format_quality, format_score, second_scale, short_bitrate
 from stadapt.source.paths import source_files
-from stadapt.title.result import DeliveredRendition, Delivery, metric_heading
+from stadapt.title.result import DeliveredRendition, Delivery, goal_heading, metric_heading
 
 
 def print_delivery(console: Console, delivery: Delivery, ladder: Ladder) -> None:
     """Print the table of files, and then their sizes beside that of the `ladder`'s source."""
     console.print(delivery_table(delivery))
     console.print()
-    print_facts(console, _gain_facts(delivery, ladder))
+    print_facts(console, [*_gain_facts(delivery, ladder), *filter(None, [_second_scale(delivery)])])
 
 
 def _gain_facts(delivery: Delivery, ladder: Ladder) -> list[tuple[str, str]]:
@@ -56,39 +56,59 @@ def _source_bytes(ladder: Ladder) -> int | None:
 
 
 def _scores(rendition: DeliveredRendition) -> str:
-    metric, score, sampling = rendition.metric, rendition.quality, ""
-    worst, start = rendition.worst_shot.quality, rendition.worst_shot.start
-    if goal := rendition.goal:
-        metric = goal.metric
-        score = goal.score
-        worst = goal.worst_shot_score
-        start = goal.worst_shot_start
-        sampling = f" on one frame in {goal.frame_step}" if goal.frame_step > 1 else ""
-    text = f"It scores {metric} {format_score(score)}{sampling}"
+    if scores := rendition.scores:
+        is_sampled = rendition.goal and rendition.goal.frame_step > 1
+        return (
+            f"It scores {scores.metric} {format_score(scores.mean)} at {scores.size}"
+            f"{', from a sample of frames' if is_sampled else ''}, and "
+            f"{format_score(scores.worst_second)} in its worst second, at "
+            f"{format_time(scores.worst_second_start)}."
+        )
+    text, worst = (
+        f"It scores {rendition.metric} {format_score(rendition.quality)}",
+        rendition.worst_shot,
+    )
     if len(rendition.shots) > 1:
-        text += f", and {format_score(worst)} in its worst shot, at {format_time(start)}"
+        text += (
+            f", and {format_score(worst.quality)} in its worst shot, at {format_time(worst.start)}"
+        )
     return f"{text}."
 
 
+def _second_scale(delivery: Delivery) -> tuple[str, str] | None:
+    goal = next((each.rung.goal for each in delivery.renditions if each.rung.goal), None)
+    if not (goal and goal_heading(delivery.renditions)):
+        return None
+    return second_scale(goal.metric, metric_heading(delivery.renditions), goal.fills_screen)
+
+
 def delivery_table(delivery: Delivery) -> Table:
-    """Return a table of each file's bitrate, peak segment bitrate, score and worst shot."""
-    columns = (
-        "File",
-        "Delivered",
-        "Peak",
-        metric_heading(delivery.renditions),
-        "Promised",
-        "Worst shot",
-    )
-    table, rungs = plain_table(*columns, left=1), [each.rung for each in delivery.renditions]
-    for each in delivery.renditions:
-        worst = each.worst_shot
-        table.add_row(
-            each.path.name,
-            short_bitrate(each.bitrate),
-            short_bitrate(each.peak_bitrate),
-            format_quality(each.quality, rungs),
-            format_quality(each.promised.quality, rungs) if each.is_as_measured else "",
-            f"{format_quality(worst.quality, rungs)} at {format_time(worst.start)}",
-        )
+    """Return a table of each file's bitrate, peak segment bitrate and scores, the goal's first."""
+    files, rungs = delivery.renditions, [each.rung for each in delivery.renditions]
+    own = [format_quality(each.quality, rungs) for each in files]
+    columns = {
+        "File": [each.path.name for each in files],
+        "Delivered": [short_bitrate(each.bitrate) for each in files],
+        "Peak": [short_bitrate(each.peak_bitrate) for each in files],
+    }
+    if heading := goal_heading(files):
+        scores = [each.scores for each in files if each.scores]
+        columns[heading] = [format_score(each.mean) for each in scores]
+        columns["Worst second"] = [
+            f"{format_score(e.worst_second)} at {format_time(e.worst_second_start)}" for e in scores
+        ]
+        if second := _second_scale(delivery):
+            columns[second[0]] = own
+    else:
+        columns[metric_heading(files)] = own
+        columns["Promised"] = [
+            format_quality(each.promised.quality, rungs) * each.is_as_measured for each in files
+        ]
+        columns["Worst shot"] = [
+            f"{format_quality(e.worst_shot.quality, rungs)} at {format_time(e.worst_shot.start)}"
+            for e in files
+        ]
+    table = plain_table(*columns, left=1)
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*row)
     return table

@@ -18,6 +18,7 @@ Plane = NDArray[Any]  # uint8, or uint16 holding ten bits
 Frame = tuple[Plane, ...]  # Y, U and V, or Y alone where only luma was asked for
 
 LANCZOS = Interpolation.LANCZOS | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
+BICUBIC = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.BITEXACT
 
 
 def _padded_rows(plane: av.video.plane.VideoPlane, dtype: np.dtype[Any]) -> Plane:
@@ -63,10 +64,10 @@ def weave_fields(top: Frame, bottom: Frame) -> Frame:
 
 
 class Resizer:
-    """Scales frames to one size with Lanczos, and converts them to one bit depth."""
+    """Scales frames to one size, and converts them to one bit depth."""
 
-    def __init__(self, size: Size, depth: int) -> None:
-        self._size, self._depth = size, depth
+    def __init__(self, size: Size, depth: int, method: Interpolation = LANCZOS) -> None:
+        self._size, self._depth, self._method = size, depth, method
         self._scaler = VideoReformatter()
 
     def __call__(self, frame: Frame) -> Frame:
@@ -76,9 +77,27 @@ class Resizer:
             return frame
         return from_av(
             self._scaler.reformat(
-                to_av(frame), *size, planar_420(self._depth), interpolation=LANCZOS, threads=1
+                to_av(frame), *size, planar_420(self._depth), interpolation=self._method, threads=1
             )
         )
+
+
+class LumaResizer(Resizer):
+    """Spares the time of scaling colour, for a metric that reads none. Its frames are grey."""
+
+    def __call__(self, frame: Frame) -> Frame:
+        """Return the frame's luma at the new size and depth, with blank colour planes."""
+        luma, (width, height) = frame[0], self._size
+        if luma.itemsize == 1 and self._depth > 8:  # FFmpeg would stretch grey to the full range
+            luma = np.left_shift(luma, 2, dtype=np.uint16)
+        if luma.shape != (height, width):
+            grey = to_av((luma,), "gray" if luma.itemsize == 1 else "gray10le")
+            scaled = self._scaler.reformat(
+                grey, width, height, interpolation=self._method, threads=1
+            )
+            (luma,) = from_av(scaled)
+        blank = np.broadcast_to(np.zeros(1, luma.dtype), ((height + 1) // 2, (width + 1) // 2))
+        return luma, blank, blank
 
 
 def scale_frames(frames: Iterable[Frame], size: Size, depth: int, step: int = 1) -> Iterator[Frame]:

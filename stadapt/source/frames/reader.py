@@ -14,7 +14,7 @@ from av.filter import Graph
 from av.video.reformatter import VideoReformatter
 from av.video.stream import VideoStream
 
-from stadapt.source.container import as_fraction, open_container
+from stadapt.source.container import WITHOUT_SYNTHETIC_GRAIN, as_fraction, open_container
 from stadapt.source.description import UNSPECIFIED, Filter, Irregularity, Source
 from stadapt.source.filters import needs_no_decoding, source_filters
 from stadapt.source.frames.irregularities import detect_irregularities
@@ -156,6 +156,8 @@ def _decode_window(
             assert isinstance(stream, VideoStream)
             stream.codec_context.thread_count = threads
             stream.codec_context.thread_type = "AUTO"
+            if source.skips_synthetic_grain:
+                stream.codec_context.options = dict(WITHOUT_SYNTHETIC_GRAIN)
             return container, stream
 
         pictures = None

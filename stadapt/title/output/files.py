@@ -36,6 +36,7 @@ from stadapt.title.run import TitleRun
 from stadapt.title.summary import describe_rendition
 from stadapt.title.video.chunks import chunk_run, joined_packets
 from stadapt.title.video.encodes import VideoTask
+from stadapt.title.video.goal import rendition_goal_metric
 from stadapt.title.video.renditions import Rendition
 from stadapt.title.video.whole_title import whole_title_packets
 from stadapt.tracks.audio import pace_filters
@@ -127,7 +128,9 @@ class RenditionFile:
         (plan, backend, metric), self._folder = task, tracks.folder
         inputs = plan.clip.key, next(iter(tracks.recipes.items()), None), backend.identity
         scoring = metric.extractor.identity, metric.model.model_dump() if metric.model else None
-        shared = cache_key(inputs, plan.rate_control, plan.chunks, scoring)
+        by_goal = rendition_goal_metric(task, rendition)
+        scale = by_goal and by_goal.extractor.identity
+        shared = cache_key(inputs, plan.rate_control, plan.chunks, scoring, scale)
         self.recipe = cache_key(shared, plan.encodes[rendition].identity, plan.aim_of(rendition))
         self.all_names = rendition.file, _hidden_name(rendition)
 

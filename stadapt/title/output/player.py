@@ -1,6 +1,7 @@
 """Render the page that plays a stream, and shows its bitrate and quality over time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
@@ -16,7 +17,13 @@ from stadapt.source.frames.planes import Resizer
 from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
 from stadapt.source.tone_mapping import tone_mapped
-from stadapt.title.result import DeliveredRendition, DeliveredShot, EncodedRendition, metric_heading
+from stadapt.title.result import (
+    DeliveredRendition,
+    DeliveredShot,
+    EncodedRendition,
+    goal_heading,
+    metric_heading,
+)
 
 _PICTURE_HEIGHT = 540
 # For asking a browser whether it plays a file that was not packaged.
@@ -33,6 +40,8 @@ def player_page(title: str, renditions: Sequence[EncodedRendition], package: Pac
     plan, delivered = renditions[0].task.plan, [each.delivered for each in renditions]
     seconds = [float(chunk.frames / plan.source.fps) for chunk in plan.chunks]
     tracks = [each.segments for each in package.video] if package else []
+    by_goal = goal_heading(delivered)  # the scale that was asked for, if there is one
+    worst = [_worst_part(each, by_goal, plan.source.seconds) for each in delivered]
     rungs = [
         {
             "file": rendition.path.name,
@@ -40,8 +49,8 @@ def player_page(title: str, renditions: Sequence[EncodedRendition], package: Pac
             "ladder": f"{rendition.coding} {rendition.dynamic_range}",
             "colour": COLOURS[index % len(COLOURS)],
             "bitrates": [round(t.bits / s) for t, s in zip(trials, seconds, strict=True)],
-            "scores": [float(f"{trial.quality:.4g}") for trial in trials],
-            "worst": (rendition.worst_shot.start, rendition.worst_shot.end),
+            "scores": [float(f"{t.goal_score if by_goal else t.quality:.4g}") for t in trials],
+            "worst": (worst[index].start, worst[index].end),
             "track": _track_document(tracks[index]) if package else None,
         }
         for index, (_, rendition, trials) in enumerate(renditions)
@@ -70,14 +79,28 @@ def player_page(title: str, renditions: Sequence[EncodedRendition], package: Pac
         "player.html",
         {"bitrate": format_bitrate, "time": format_time, "score": "{:.3g}".format},
         title=title,
-        metric=metric_heading(delivered),
+        metric=by_goal or metric_heading(delivered),
+        means=[each.scores.mean if by_goal and each.scores else each.quality for each in delivered],
+        worst=worst,
+        part="second" if by_goal else "shot",
         stream=stream,
         renditions=delivered,
         poster=_poster(delivered),
-        pictures=[_shot_image(each, each.worst_shot) for each in delivered],
+        pictures=list(map(_shot_image, delivered, worst)),
         is_hdr=any(each.dynamic_range != "SDR" for each in delivered),
         has_several_codecs=len({each.coding for each in delivered}) > 1,
     )
+
+
+def _worst_part(
+    rendition: DeliveredRendition, by_goal: str | None, seconds: float
+) -> DeliveredShot:
+    """Return the worst second by the goal's metric, or else the worst shot by the ladder's."""
+    if not (by_goal and (scores := rendition.scores)):
+        return rendition.worst_shot
+    start = scores.worst_second_start
+    shot = next(each for each in reversed(rendition.shots) if each.start <= start + 0.5)
+    return replace(shot, start=start, end=min(start + 1, seconds), quality=scores.worst_second)
 
 
 def _track_document(track: SegmentedTrack) -> dict[str, Any]:

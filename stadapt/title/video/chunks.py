@@ -11,6 +11,7 @@ from stadapt.basics.units import counted, format_bitrate
 from stadapt.decision.allocation.batches import forecast_share
 from stadapt.decision.allocation.bitrate_loop import BitrateLoop
 from stadapt.decision.allocation.chunking import Chunk
+from stadapt.decision.allocation.crf_limits import bitrate_ceiling
 from stadapt.decision.allocation.forecaster import ChunkForecaster, ChunkTrial
 from stadapt.decision.allocation.loop import Loop
 from stadapt.decision.allocation.proxies import Proxies
@@ -22,7 +23,9 @@ from stadapt.measure.analysis.source_analysis import run_analysis_pass
 from stadapt.measure.encodes import Encode
 from stadapt.measure.measure_job import chunk_packets, make_and_cache, measure_one
 from stadapt.measure.measurement import Measurement
+from stadapt.metrics.banding import AddedBanding
 from stadapt.metrics.interface import Metric
+from stadapt.metrics.numeric.analysis import Stretch
 from stadapt.run.cache import cache_key
 from stadapt.run.queue import Urgency
 from stadapt.run.strands import together
@@ -30,7 +33,12 @@ from stadapt.run.workers import Workers
 from stadapt.run.workspace import Workspace
 from stadapt.title.run import TitleRun
 from stadapt.title.video.encodes import VideoTask
-from stadapt.title.video.goal import rendition_goal_metric, score_prior
+from stadapt.title.video.goal import (
+    banding_extractor,
+    lowest_crfs,
+    rendition_goal_metric,
+    score_prior,
+)
 from stadapt.title.video.renditions import Rendition
 
 logger = logging.getLogger(__name__)
@@ -42,14 +50,32 @@ def chunk_trial(
     measurement: Measurement, metric: Metric, crf: float = 0, by_goal: Metric | None = None
 ) -> ChunkTrial:
     """Return a chunk's bits and scores, rounded so that every machine gets the same."""
+    stretches, banding = measurement.stretches, AddedBanding()
+    own = stretches[metric.extractor.identity]
+    trial = ChunkTrial(
+        crf,
+        8 * measurement.mp4_bytes,
+        _score(metric, own),
+        round(sum(each.weight for each in own), 4),
+        keyframe_bits=8 * measurement.frame_bytes[0],
+        banding=banding.worst(stretches[banding.identity]) if banding.identity in stretches else 0,
+    )
+    if not by_goal:
+        return trial
+    parts = stretches[by_goal.extractor.identity]
+    frames, mean = sum(each.frames for each in parts), _score(by_goal, parts)
+    goal_parts = tuple(  # a second that is mostly black has no score of its own
+        (
+            round(e.frames / frames, 6),
+            _score(by_goal, [e]) if 2 * e.weight > e.frames / frames else mean,
+        )
+        for e in parts
+    )
+    return trial._replace(goal_score=mean, goal_parts=goal_parts)
 
-    def score(by: Metric) -> float:
-        return float(f"{by.quality(measurement.stretches[by.extractor.identity]):.6g}")
 
-    weight = sum(each.weight for each in measurement.stretches[metric.extractor.identity])
-    goal_score = score(by_goal) if by_goal else None
-    bits, keyframe_bits = 8 * measurement.mp4_bytes, 8 * measurement.frame_bytes[0]
-    return ChunkTrial(crf, bits, score(metric), round(weight, 4), goal_score, keyframe_bits)
+def _score(metric: Metric, stretches: Sequence[Stretch]) -> float:
+    return float(f"{metric.quality(stretches):.6g}")
 
 
 def pooled_quality(results: Sequence[tuple[Chunk, ChunkTrial]], metric: Metric) -> float:
@@ -81,7 +107,15 @@ def new_loop(task: VideoTask, rendition: Rendition, proxies: Proxies) -> Loop:
     )
     if (goal := plan.goal_of(rendition)) and (by_goal := rendition_goal_metric(task, rendition)):
         prior = score_prior(by_goal, by_chunk, metric, plan.source, plan.codec)
-        return QualityLoop(chunks, goal, score_scale(by_goal), prior)
+        ceiling = bitrate_ceiling(float(rendition.rung.shape.pixel_rate))
+        return QualityLoop(
+            chunks,
+            goal,
+            score_scale(by_goal),
+            prior,
+            lowest_crfs(plan, rendition.rung, by_chunk),
+            ceiling,
+        )
     bitrate, leeway = plan.bitrate_of(rendition.rung)
     first_crf = plan.likely_crf(rendition.rung, bitrate, proxies.crf_over_qp(by_chunk))
     return BitrateLoop(chunks, bitrate, first_crf, leeway)
@@ -120,8 +154,9 @@ class ChunkRun:
         self._trials = loop.trials if loop else [list[ChunkTrial]() for _ in plan.chunks]
         metrics = filter(None, (task.metric, self.by_goal))
         self._extractors = list({e.extractor.identity: e.extractor for e in metrics}.values())
+        self._extractors += filter(None, [banding_extractor(plan, rendition)])
         self._is_done, self._turn = False, asyncio.Lock()
-        passes = GOAL_ENCODES_PER_CHUNK if self.by_goal else 1
+        passes = GOAL_ENCODES_PER_CHUNK if isinstance(loop, QualityLoop) else 1
         share = 1 if run.delivers else forecast_share(len(plan.chunks))
         self._stage = run.stage("encoding", share * passes * plan.cost_of(rendition))
 
@@ -158,7 +193,7 @@ class ChunkRun:
         if not crfs:
             self._is_done, self._stage.left = True, 0
             return
-        is_last = not self.by_goal and crfs.keys() >= set(unencoded)
+        is_last = not isinstance(self.loop, QualityLoop) and crfs.keys() >= set(unencoded)
         urgency = Urgency.BULK if is_last else Urgency.STEERING
         await together(self._encode(index, crf, urgency) for index, crf in crfs.items())
 

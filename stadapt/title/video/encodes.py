@@ -44,6 +44,7 @@ class VideoPlan:
     has_promises: bool = True  # False if the ladder's scores are of other frames than these
     is_estimated: bool = False  # the ladder's promises come from samples of the title
     notes: tuple[str, ...] = ()
+    top: Rung | None = None  # the ladder's rung with a goal, by whose metric all chunks are scored
 
     @property
     def source(self) -> Source:
@@ -124,7 +125,10 @@ class VideoPlan:
         spec, goal, rung = self.encodes[rendition], self.goal_of(rendition), rendition.rung
         effort = 1 if goal else qp_effort(rung.qp, self.measured_with)
         seconds = encode_seconds(self.source, rung.shape, spec.codec, spec.preset, effort)
-        return seconds + (goal_seconds(self.source, goal) if goal else 0)
+        scored_by = self.top and self.top.goal
+        return seconds + (
+            goal_seconds(self.source, scored_by, is_top=bool(goal)) if scored_by else 0
+        )
 
     def likely_crf(self, rung: Rung, bitrate: int, crf_over_qp: float) -> float:
         """Return a first guess at the CRF that gives a rung this bitrate, on the proxies' scale.
@@ -183,7 +187,8 @@ def plan_video(
         )
         for each in grid.renditions(rungs, clip.source, suffix)
     }
-    return VideoPlan(clip, mode, chunks, encodes, codec, grid.cue_points)
+    top = next((each for each in rungs if each.goal and mode == "shots"), None)
+    return VideoPlan(clip, mode, chunks, encodes, codec, grid.cue_points, top=top)
 
 
 def _rate_control(mode: str, rung: Rung, codec: Codec) -> RateControl:

@@ -1,127 +1,70 @@
-"""The metric that scores a quality goal, and how near a rendition came to that goal."""
+"""What measures a rendition for its ladder's goal, and what the proxies foretell of that."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby
+from dataclasses import replace
 
-from stadapt.basics.notes import WarningNote
-from stadapt.basics.units import format_bitrate, format_time
-from stadapt.decision.allocation.bitrate_loop import min_bitrate_share
-from stadapt.decision.allocation.chunking import Chunk
-from stadapt.decision.allocation.forecaster import ChunkTrial
+import numpy as np
+
+from stadapt.basics.units import Size
+from stadapt.decision.allocation.crf_limits import lowest_useful_crfs
 from stadapt.decision.allocation.goal_scores import ScorePrior
 from stadapt.decision.allocation.proxies import ChunkProxies
+from stadapt.decision.allocation.shot_crfs import Array
 from stadapt.decision.allocation.vmaf_prior import vmaf_prior
-from stadapt.decision.rungs.rung import QualityGoal
+from stadapt.decision.rungs.rung import Rung
 from stadapt.encode.codecs import Codec
-from stadapt.ladder.quality_goal import goal_metric, score_scale
+from stadapt.ladder.quality_goal import goal_metric
+from stadapt.metrics.banding import AddedBanding
 from stadapt.metrics.coded_shape import AtCodedShape
-from stadapt.metrics.interface import Metric
+from stadapt.metrics.interface import Extractor, Metric
 from stadapt.metrics.numeric.views import box_rows
+from stadapt.metrics.shown_vmaf import ShownVmaf
 from stadapt.source.description import Source
 from stadapt.title.video.encodes import VideoPlan, VideoTask
 from stadapt.title.video.renditions import Rendition
 
-_MAX_MISS = 0.5  # in points: a score that is further than this from its goal gets a note
-
 
 def rendition_goal_metric(task: VideoTask, rendition: Rendition) -> Metric | None:
-    """Return the metric that scores a rendition for its goal, if it is encoded to one."""
-    if (goal := task.plan.goal_of(rendition)) is None:
+    """Return the metric of the ladder's goal, if it has one, as it scores this rendition."""
+    plan, top = task.plan, task.plan.top
+    if not (top and top.goal):
         return None
-    metric = goal_metric(goal.metric, task.metric, task.plan.source, goal.frame_step)
-    if not goal.at_own_shape:
+    metric = goal_metric(top.goal, task.metric, plan.source, is_top=bool(plan.goal_of(rendition)))
+    if not top.goal.at_own_shape:
         return metric
-    extractor = AtCodedShape(metric.extractor, rendition.rung.shape.size, rendition.step)
+    extractor = AtCodedShape(metric.extractor, top.shape.size, int(plan.source.fps / top.fps))
     return replace(metric, extractor=extractor)
+
+
+def banding_extractor(plan: VideoPlan, rendition: Rendition) -> AddedBanding | None:
+    """Return what measures a top rung's banding, if it has only 8 bits. With 10 it hardly bands."""
+    extractor, is_exposed = AddedBanding(), plan.goal_of(rendition) and plan.codec.depth == 8
+    return extractor if is_exposed and extractor.can_measure(rendition.rung.shape.size) else None
+
+
+def lowest_crfs(plan: VideoPlan, rung: Rung, proxies: ChunkProxies) -> Array | float:
+    """Return the CRFs, on the proxies' scale, under which a top rung's bits would go to noise."""
+    if not (rung.goal and rung.goal.noise_bitrate):
+        return -math.inf
+    levels = (
+        np.asarray(proxies.noise) * rung.height / plan.source.size.height
+    )  # scaling averages it
+    return lowest_useful_crfs(levels) - plan.codec.crf_for_double_rate * math.log2(rung.fps / 24)
 
 
 def score_prior(
     by_goal: Metric, proxies: ChunkProxies, ladder_metric: Metric, source: Source, codec: Codec
 ) -> ScorePrior | None:
     """Return what the proxies foretell of a `rendition_goal_metric`'s scores, if anything."""
-    extractor, size = by_goal.extractor, source.size
-    if isinstance(extractor, AtCodedShape):
-        size, extractor = extractor.size, extractor.extractor
-    prior = vmaf_prior(
-        proxies, ladder_metric.name, extractor.model_name(size) or "", box_rows(size)
-    )
+    extractor, size, shown = as_compared(by_goal, source)
+    model, enlargement = extractor.model_name(size) or "", shown.height / size.height
+    prior = vmaf_prior(proxies, ladder_metric.name, model, box_rows(size), enlargement)
     return prior and prior._replace(crfs_at_zero=prior.crfs_at_zero + codec.crf_at_equal_vmaf)
 
 
-@dataclass(frozen=True)
-class GoalResult:
-    """A rendition's scores by the metric of its goal."""
-
-    metric: str
-    score: float
-    frame_step: int  # the metric scored one frame in this many
-    worst_shot_score: float
-    worst_shot_start: float  # in seconds
-    notes: tuple[str, ...]  # on what kept it from the goal or the floor
-
-
-def assess_goal(
-    plan: VideoPlan, goal: QualityGoal, metric: Metric, trials: Sequence[ChunkTrial]
-) -> GoalResult:
-    """Pool the chunks' scores by `metric`, the goal's, and say what is in the way of the goal."""
-    scale, results = score_scale(metric), list(zip(plan.chunks, trials, strict=True))
-    weights = {
-        chunk: chunk.frames * (trial.weight if scale.ignores_black else 1) + 1e-9
-        for chunk, trial in results
-    }
-    scores = {chunk: trial.goal_score or 0 for chunk, trial in results}
-
-    def pooled(chunks: Sequence[Chunk]) -> float:
-        score = metric.pooling.pooled([scores[c] for c in chunks], [weights[c] for c in chunks])
-        return float(f"{score:.6g}")
-
-    shots = [list(shot) for _, shot in groupby(plan.chunks, lambda chunk: chunk.shot)]
-    shots = [shot for shot in shots if sum(map(weights.__getitem__, shot)) > 0.5] or shots
-    worst = min(shots, key=pooled)
-    score, worst_start = pooled(plan.chunks), float(worst[0].start / plan.source.fps)
-
-    seconds, notes = plan.source.seconds, list[str]()
-    bitrate = sum(trial.bits for trial in trials) / seconds
-    name, asked = f"The top {plan.codec.name} rung", f"{goal.metric} {goal.score:g}"
-    is_capped = bitrate >= min_bitrate_share(seconds) * (goal.bitrate_cap or math.inf)
-    limit, remedy = _limit_and_remedy(goal, is_capped=is_capped)
-    if score < goal.score - _MAX_MISS * scale.point:
-        message = f"{name} stops short of {asked}, at {limit}. {remedy}"
-        notes.append(WarningNote("goal-missed", message))
-    elif score > goal.score + 2 * _MAX_MISS * scale.point:
-        notes.append(
-            f"{name} scores over {asked}, because its shots are at the floor or at the encoder's "
-            "highest CRF. A lower --floor or smaller --heights may save bits."
-        )
-    if pooled(worst) < goal.floor:
-        message = (
-            f"{name} stays under the floor of {goal.floor:g}, most of all in the shot at "
-            f"{format_time(worst_start)}. It is held back by {limit}. "
-            + ("" if notes else "Lower --floor, or give the rung a bitrate with --targets.")
-        )
-        notes.append(WarningNote("goal-missed", message.strip()))
-    if bitrate > (goal.bitrate_cap or math.inf):
-        message = f"{name} cannot keep under {limit}. Give smaller --heights."
-        notes.append(WarningNote("bitrate-missed", message))
-    return GoalResult(
-        goal.metric,
-        score,
-        goal.frame_step,
-        pooled(worst),
-        round(worst_start, 3),
-        tuple(notes),
-    )
-
-
-def _limit_and_remedy(goal: QualityGoal, *, is_capped: bool) -> tuple[str, str]:
-    if not (is_capped and goal.bitrate_cap):
-        return "the most that the encoder gives at its size and frame rate", "Lower --quality."
-    cap = format_bitrate(goal.bitrate_cap)
-    if goal.bitrate_cap == goal.max_bitrate:
-        return f"the --max-bitrate of {cap}", "Raise that, or lower --quality."
-    return (
-        f"the source's own bitrate of {cap}",
-        "Start from a better master, or choose the bitrates yourself with --targets.",
-    )
+def as_compared(by_goal: Metric, source: Source) -> tuple[Extractor, Size, Size]:
+    """Return the extractor that compares the pictures, their size, and their size as shown."""
+    extractor, size = by_goal.extractor, source.size
+    if isinstance(extractor, AtCodedShape):
+        size, extractor = extractor.size, extractor.extractor
+    return extractor, size, extractor.shown_size(size) if isinstance(extractor, ShownVmaf) else size

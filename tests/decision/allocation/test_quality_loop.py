@@ -38,19 +38,21 @@ class Title:
         deficit = 0.1 * np.exp(self.loss[n] + 1 + self.hidden[n] + self.slope[n] * (crf - 28))
         return ChunkTrial(crf, round(bits), quality, 1, self.best_vmaf * np.exp(-deficit))
 
-    def run(self, goal, has_prior=False):
+    def run(self, goal, has_prior=False, lowest_crfs=-np.inf):
         rows = [[self.encoded(n, crf)[1:3] for crf in PROXY_CRFS] for n in range(len(self.chunks))]
         bits, scores = np.moveaxis(rows, 2, 0)
         proxies = ChunkProxies(bits / 5, 100 - scores, scores, np.ones(len(bits)), self.motion)
         utility = Pooling.GEOMETRIC.utility
         chunks = ChunkForecaster(self.chunks, Fraction(24), CrfScale(8, 51), 100, utility, proxies)
         prior = vmaf_prior(proxies, "vstr", "vmaf_v0.6.1", 360) if has_prior else None
-        loop = QualityLoop(chunks, goal, VMAF, prior)
+        loop = QualityLoop(chunks, goal, VMAF, prior, lowest_crfs)
         while batch := loop.next_batch():
             for n, crf in batch.items():
                 loop.trials[n].append(self.encoded(n, crf))
         self.lowest_crf_tried = min(trial.crf for each in loop.trials for trial in each)
-        self.crfs, bits, _, _, scores, _ = np.transpose([each[-1] for each in loop.trials])
+        self.last = [each[-1] for each in loop.trials]
+        self.crfs, bits, _, _, scores = np.transpose([each[:5] for each in self.last])
+        self.scores = scores
         self.bitrate = bits.sum() / self.seconds
         self.score = np.average(scores, weights=self.frames)
         sums, lengths = (np.bincount(self.shots, w) for w in (scores * self.frames, self.frames))
@@ -153,3 +155,67 @@ def test_two_close_trials_of_one_chunk_do_not_flatten_every_curve():
     forecaster.trials[0].append(ChunkTrial(21, 90_000, 49, 1, 97))
     after = forecast_scores(forecaster, prior, VMAF.point)[1, column]
     assert 97 - after > 0.5 * (97 - before)
+
+
+class DippingTitle(Title):
+    """Each chunk loses most at one end, so that a bad second may lie across two of them."""
+
+    def encoded(self, n, crf):
+        trial = super().encoded(n, crf)
+        losses = (100 - trial.goal_score) * np.array([0.7, 0.7, 0.8, 1.8])[:: (-1) ** n]
+        return trial._replace(goal_parts=[(0.25, 100 - each) for each in losses])
+
+    def worst_second(self):
+        parts = zip(self.last, self.frames, strict=True)
+        scores = np.hstack([np.repeat(np.transpose(e.goal_parts)[1], n) for e, n in parts])
+        return np.convolve(scores, np.ones(96) / 96, "valid").min()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_floor_holds_for_every_second_wherever_it_starts(seed):
+    loose, strict = (DippingTitle(seed, 40).run(QualityGoal("vmaf", 90, n)) for n in (0, 80))
+    assert loose.worst_second() < 80 <= strict.worst_second()
+    assert strict.score == pytest.approx(90, abs=0.35)
+
+
+def test_noisy_shots_stop_at_their_limit_and_clean_ones_do_not_make_up_for_them():
+    title = Title(5, 60)
+    is_noisy = title.shots % 2 == 0
+    title.hidden = title.hidden + 1.5 * is_noisy
+    title.run(QualityGoal("vmaf", 95, 88), lowest_crfs=np.where(is_noisy, 24, -np.inf))
+    assert title.crfs[is_noisy].min() == 24
+    assert title.scores[is_noisy].mean() < 85
+    assert np.average(title.scores[~is_noisy]) == pytest.approx(95, abs=1)
+
+
+class BandingTitle(Title):
+    """Its second shot bands over CRF 15, as if off a cliff."""
+
+    def encoded(self, n, crf):
+        banding = np.interp(crf, (14, 15, 19), (1, 2.4, 8)) if self.shots[n] == 1 else 4
+        return super().encoded(n, crf)._replace(banding=banding)
+
+
+def test_only_the_shot_that_bands_gets_bits_against_that():
+    plain, banding = (
+        each(1, 60).run(QualityGoal("vmaf", 95, 88)) for each in (Title, BandingTitle)
+    )
+    bands = banding.shots == 1
+    assert max(each.banding for each in banding.last) < 4.5
+    assert plain.crfs[bands].min() > 17
+    assert banding.crfs[bands].min() >= 13
+    assert banding.crfs[~bands].mean() >= plain.crfs[~bands].mean() - 0.25
+
+
+def test_a_long_title_that_repeats_itself_is_forecast_from_all_its_kinds_of_chunk():
+    """Chunks that are spread evenly over time would be the same few of its 34."""
+    scores = np.tile(np.random.default_rng(0).uniform(10, 90, (34, 1)), (24, 2))
+    count = len(scores)
+    proxies = ChunkProxies(
+        np.full((count, 2), (2e5, 1e5)), 100 - scores, scores, np.ones(count), np.zeros(count)
+    )
+    chunks = plan_chunks(48 * count, [], 48, 1, 144)
+    forecaster = ChunkForecaster(chunks, Fraction(24), CrfScale(8, 51), 100, VMAF.utility, proxies)
+    first = scores[forecaster.encode_ranks < count / 24, 0]
+    assert len(set(first)) > 25
+    assert first.mean() == pytest.approx(scores.mean(), abs=2)

@@ -35,6 +35,7 @@ def title(seed, seconds=300, variety=1.0):
         scores,
         np.ones(seconds),
         np.zeros(frame_bytes.shape[1]),
+        np.zeros(seconds),
     )
     return (
         proxies,
@@ -124,8 +125,8 @@ def test_a_chunk_has_one_keyframe_and_the_scores_of_its_own_shot():
     sizes = np.full((3, 96), 10.0)
     sizes[:, ::SEGMENT], sizes[:, 60] = 100, 200  # the keyframes, and a cut
     scores = np.array([[80.0], [80], [50], [20]])
-    chunks = Proxies(SEGMENT, sizes, np.ones((2, 96)), scores, np.ones(4), np.zeros(96)).by_chunk(
-        plan_chunks(96, [60], 72, 1, 216)
-    )
+    chunks = Proxies(
+        SEGMENT, sizes, np.ones((2, 96)), scores, np.ones(4), np.zeros(96), np.zeros(4)
+    ).by_chunk(plan_chunks(96, [60], 72, 1, 216))
     assert chunks.bits[:, 0] / 8 == pytest.approx([100 + 59 * 10, 200 + 35 * 10], rel=0.01)
     assert chunks.scores[:, 0] == pytest.approx([80, 20], abs=1)
