@@ -74,6 +74,7 @@ class Codec:
     left_to_slow_presets: tuple[str, ...] = ()  # keys of `tuning` that they set better themselves
     # The parameter that offsets the first GOP's CRF, if a tuned chunk gains by it: docs/tuning.md
     first_gop_offset_param: str | None = None
+    small_rung_speed: str | None = None  # for a rung with few pixels, where it costs little
     is_tuned: bool = False  # --tuning auto
     has_screen_content: bool = False  # as the title's analysis found
     has_noise: bool = False  # likewise
@@ -128,14 +129,17 @@ class Codec:
         """Whether the encoder has a single quality parameter, so that a probe's QP is its CRF."""
         return self.rate_controls["qp"] == self.rate_controls["crf"]
 
+    def takes_tuning(self, preset: str) -> bool:
+        """Return whether ours is added. The fastest preset is for speed, and a `tune` a recipe."""
+        return self.is_tuned and preset != PRESET_NAMES[0] and "tune" not in dict(self.user_params)
+
     def tuning_params(self, preset: str, size: Size | None = None) -> list[str]:
         """Return our entries for the parameter string, apart from those that the user sets.
 
-        The fastest preset is chosen for its speed alone, and a `tune` is a recipe of its own.
         Without a `size`, these are the entries that every size has.
         """
         user_keys = {key.removeprefix("no-") for key, _ in self.user_params}
-        if not self.is_tuned or preset == PRESET_NAMES[0] or "tune" in user_keys:
+        if not self.takes_tuning(preset):
             return []
         entries = self.tuning.split(":")
         if self.has_screen_content:
@@ -226,6 +230,7 @@ X265 = Codec(
     screen_tuning="tskip=1:tu-intra-depth=3",
     small_picture_tuning="wpp=0",
     left_to_slow_presets=("psy-rdoq",),
+    small_rung_speed="slow",
     options={"preset": "{preset}", "params": _X26X_CLOSED_GOP + ":log-level=none:info=0"},
     # With a large buffer x265 would choose High tier, which few devices decode.
     rate_controls={
@@ -267,6 +272,7 @@ X264 = Codec(
     params_option="x264-params",
     outside_params=("tune", "profile"),
     tuning="trellis=2:psy-rd=0.5,0:aq-strength=0.7",
+    small_rung_speed="veryslow",
     options={"preset": "{preset}", "params": _X26X_CLOSED_GOP},
     rate_controls=_X26X_RATE_CONTROLS,
     crf_scale=CrfScale(2, 51),

@@ -93,6 +93,7 @@ class EncodeSpec:
     save_memory: bool = False  # uses a shorter lookahead, where the preset allows that
     keyframes: tuple[int, ...] = ()  # forced on these frames
     is_chunk: bool = False  # will be joined to others, which may have another CRF
+    is_back_projected: bool = False  # its frames make up for a player's upscaler
 
     def __str__(self) -> str:
         return f"{self.size} at {format_fps(self.fps)} fps, {self.rate_control}"
@@ -118,6 +119,7 @@ class EncodeSpec:
         parts.append(self.options(threads=1))
         parts += filter(None, [self.codec.input_filters, self.codec.always_two_passes])
         parts += ["denoised/1"] * self.codec.takes_denoised_frames
+        parts += ["back-projected/1"] * self.is_back_projected
         if self.keyframes or self.is_chunk:
             return *parts, self.keyframes, self.is_chunk
         return tuple(parts)

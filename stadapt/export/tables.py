@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 from typing import Any
 
-from stadapt.basics.units import Size
 from stadapt.config.options import DeliveryOptions
+from stadapt.decision.rungs.rung import Rung
 from stadapt.files.table import format_table
 from stadapt.ladder.record import Ladder, codec_of, settings_of
 from stadapt.source.opening import open_source
-from stadapt.title.tools import delivery_codec
+from stadapt.title.tools import delivery_codec, delivery_rungs
 from stadapt.title.video_plans import delivery_cue_times
 
 FORMATS = ("ffmpeg", "json", "csv", "mediaconvert")
@@ -45,9 +45,10 @@ def rung_csv(ladder: Ladder, options: DeliveryOptions) -> str:
     encoding["keyframes_at"] = " ".join(f"{time:.10g}" for time in encoding["keyframes_at"])
     encoder = delivery_codec(ladder, options)
 
-    def encoding_at(size: Size) -> dict[str, Any]:
-        params = encoder.added_params(encoding["speed"], size)
-        return encoding | {"encoder_params": ":".join(params)}
+    def encoding_of(rung: Rung) -> dict[str, Any]:
+        speed = rung.speed or encoding["speed"]
+        params = encoder.added_params(speed, rung.shape.size)
+        return encoding | {"speed": speed, "encoder_params": ":".join(params)}
 
     header = "title rung target width height fps qp bitrate quality metric codec estimated".split()
     header += ["delivery_bitrate", "delivery_quality"]
@@ -70,9 +71,9 @@ def rung_csv(ladder: Ladder, options: DeliveryOptions) -> str:
             rung.promised.quality,
             *(rung.bitrate_interval or ("", "")),
             *(rung.quality_interval or ("", "")),
-            *encoding_at(rung.shape.size).values(),
+            *encoding_of(rung).values(),
         )
-        for number, rung in enumerate(ladder.rungs, 1)
+        for number, rung in enumerate(delivery_rungs(ladder, options), 1)
     )
     return format_table(header, rows)
 

@@ -23,7 +23,7 @@ from stadapt.basics.errors import InputError
 from stadapt.basics.fields import Bitrate, Fps, Number, PictureSize, Record, Side, serialise_fps
 from stadapt.basics.units import parse_bitrate
 from stadapt.config.migration import migrate_settings
-from stadapt.config.option_types import ScreenName
+from stadapt.config.option_types import PresetName, ScreenName
 from stadapt.config.overwriting import check_output
 from stadapt.config.settings import SettingError, Settings, codec_for, validate
 from stadapt.decision.points import Point, Scout, Shape
@@ -88,6 +88,7 @@ class _RungRecord(_PointRecord):
     delivery_bitrate: _AnyBitrate | None = None
     delivery_quality: Number | None = None
     goal_score: Number | None = None
+    speed: PresetName | None = None
     goal: Annotated[_GoalRecord, AfterValidator(lambda goal: QualityGoal(**dict(goal)))] | None = (
         None
     )

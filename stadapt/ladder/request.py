@@ -46,6 +46,7 @@ from stadapt.source.opening import open_source
 from stadapt.source.paths import title_from_path
 from stadapt.source.tone_mapping import tone_mapped
 
+_SMALL_RUNG_SHARE = 0.26  # of the top shape's pixels a second: half its sides, with rounding
 _ONE_RUNG_SAMPLES, _SHORT_TITLE_SAMPLES = 4, 5
 
 
@@ -128,6 +129,12 @@ class SearchSpace:
     def top_shape(self) -> Shape:
         """The largest size, at the highest frame rate."""
         return _largest(self.shapes)
+
+    def speed_for(self, shape: Shape) -> str | None:
+        """Return the slower preset that a small rung gets, unless the user chose one."""
+        codec, is_chosen = self.request.codec, "speed" in self.request.settings.model_fields_set
+        is_small = shape.pixel_rate <= _SMALL_RUNG_SHARE * self.top_shape.pixel_rate
+        return codec.small_rung_speed if is_small and codec.is_tuned and not is_chosen else None
 
     def sample_count(self, source: Source) -> int | None:
         """Return how many samples to probe, or None to go by the title's length and variety."""

@@ -15,10 +15,10 @@ from stadapt.encode.backend import Backend, Packet, encode_with_progress
 from stadapt.encode.bitstream import mp4_sample_bytes
 from stadapt.encode.pyav import decode_packets
 from stadapt.encode.spec import EncodeSpec
+from stadapt.measure.prefilters import prefiltered
 from stadapt.measure.reference import Reference
 from stadapt.metrics.interface import Extractor, ReducedReference
 from stadapt.metrics.numeric.analysis import Stretch
-from stadapt.metrics.numeric.noise import denoised
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
 from stadapt.source.description import Source
@@ -74,14 +74,11 @@ def encode_frames(
         spec.codec.encoder,
         " ".join(f"-{name} {value}" for name, value in spec.options(threads).items()),
     )
-
-    def frames() -> Iterable[Frame]:
-        scaled = reference.scaled_frames(spec.size, spec.codec.depth, step)
-        return denoised(scaled) if spec.codec.takes_denoised_frames else scaled
-
     packets = encode_with_progress(
         backend,
-        frames,
+        lambda: prefiltered(
+            reference.scaled_frames(spec.size, spec.codec.depth, step), spec, source.size
+        ),
         spec,
         threads,
         work / source.frame_count_at_step(step),

@@ -84,6 +84,7 @@ class RungChooser:
         """Encode enough of each rung to know its bitrate and its score, and return the ladder."""
         space, request, run, result = self.space, self._request, self._run, self._result
         rungs, share, codec = self._with_forecasts(self._rungs), None, request.codec
+        rungs = [replace(e, speed=None if e.goal else space.speed_for(e.shape)) for e in rungs]
         run.expected.release(f"{codec.name} rungs")
         if codec.stitchable is None:  # no delivery will judge its goal
             notes = [

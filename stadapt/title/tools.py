@@ -1,11 +1,13 @@
 """Choose the encoder, the back end and the metric that a ladder is delivered with."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from stadapt.basics.errors import InputError
 from stadapt.config.options import DeliveryOptions
 from stadapt.config.settings import EncodeSettings, codec_for
+from stadapt.decision.rungs.rung import Rung
 from stadapt.encode.backend import Backend
 from stadapt.encode.codecs import Codec
 from stadapt.encode.preflight import checked_backend, encoder_notes
@@ -63,6 +65,16 @@ def delivery_codec(ladder: Ladder, options: DeliveryOptions) -> Codec:
             "Add it, or use another --rate-control."
         )
     return codec.for_title(ladder.analysis)
+
+
+def delivery_rungs(ladder: Ladder, options: DeliveryOptions) -> list[Rung]:
+    """Return the rungs to deliver. Their own presets give way to --speed, and to another codec."""
+    codec = delivery_codec(ladder, options)
+    if options.speed or codec.name != codec_of(ladder).name:
+        return [replace(each, speed=None) for each in ladder.rungs]
+    for speed in filter(None, (each.speed for each in ladder.rungs)):
+        codec.preset(speed)
+    return list(ladder.rungs)
 
 
 def delivery_backend(ladder: Ladder, settings: EncodeSettings, *, runs_elsewhere: bool) -> Backend:

@@ -14,7 +14,7 @@ from stadapt.measure.clip import Clip
 from stadapt.source.colour import untagged_notes
 from stadapt.source.description import Source
 from stadapt.source.tone_mapping import tone_mapped
-from stadapt.title.tools import delivery_codec
+from stadapt.title.tools import delivery_codec, delivery_rungs
 from stadapt.title.video.encodes import VideoPlan, plan_video
 from stadapt.title.video.renditions import ChunkGrid, common_frame_step
 
@@ -83,7 +83,7 @@ def _plan_video(
     source = clip.source
     measured_interval = settings_of(ladder).gop_seconds
     mode = "vbr" if mode == "shots" and codec.stitchable is None else mode
-    plan = plan_video(clip, grid, ladder.rungs, codec, speed, mode, suffix)
+    plan = plan_video(clip, grid, delivery_rungs(ladder, options), codec, speed, mode, suffix)
     notes = [each for each in untagged_notes(source) if each not in ladder.notes]
     measured = codec_of(ladder)
     notes += _encoder_notes(codec, measured, source, options.rate_control)

@@ -268,3 +268,28 @@ def test_svt_av1_leaves_the_process_its_priority():
     frames = preflight._trial_frames(spec.codec.depth)[:2]
     assert len(list(pyav.PYAV.encode(frames.copy, spec, 1))) == 2
     assert os.sched_getscheduler(0) == before
+
+
+def test_a_small_rung_gets_a_slower_preset_unless_one_was_chosen(clip, caplog):
+    options = {"codec": "x264", "heights": [72, 144], "require_heights": [72, 144], "jobs": 1}
+    options |= {"targets": "30k,900k", "min_fps": 60}
+    caplog.set_level("INFO", "stadapt")
+    stadapt.make_stream(clip, "out", **options)
+    presets = set(re.findall(r"as (\d+x\d+) .*CRF.*-preset (\w+) .*trellis", caplog.text))
+    assert presets == {("128x72", "veryslow"), ("256x144", "medium")}
+    assert [each.speed for each in stadapt.load_ladder("out/ladder.yaml").rungs] == [
+        "veryslow",
+        None,
+    ]
+    chosen = stadapt.build_ladder(clip, speed="medium", **options)
+    assert [each.speed for each in chosen.rungs] == [None, None]
+
+
+def test_a_small_rung_is_nearer_to_the_source_once_a_player_has_enlarged_it(clip):
+    def shown_psnr(tuning):
+        ladder = ladder_with(clip, [(128, 72, 1, 10, 2_000_000)], codec="x264", tuning=tuning)
+        (made,) = stadapt.encode_ladder(ladder, tuning, speed="veryfast", jobs=1).renditions
+        shown = ffmpeg("-i", made.path, "-vf", "scale=256:144:flags=bicubic", "shown.y4m")
+        return stadapt.score(clip, shown, "psnr")["psnr"].score
+
+    assert shown_psnr("auto") > shown_psnr("none") + 0.1

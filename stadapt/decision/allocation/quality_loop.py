@@ -132,7 +132,7 @@ class QualityLoop(Loop):
 
     def _columns_of(self, proxy_crfs: Array) -> Indices:
         """Return the highest column that is not over each of these CRFs."""
-        return np.searchsorted(self.chunks.proxy_crfs[1:], proxy_crfs + 1e-6)
+        return np.asarray(np.searchsorted(self.chunks.proxy_crfs[1:], proxy_crfs + 1e-6))
 
     def _worst_seconds(self) -> Array:
         """Return each chunk's worst second at every CRF. Until it is encoded, that is its mean."""
@@ -146,7 +146,7 @@ class QualityLoop(Loop):
         measured = worst_seconds(parts, chunks.seconds, self._scale.utility).by_chunk[:, None]
         rises = chunks.proxy_crfs - chunks.proxy_crfs[chunks.current_choice, None]
         curves = typical.delinearise(typical.linearise(measured, 0) - rises)
-        return np.where(chunks.trial_counts[:, None] > 0, curves, self._scores)
+        return np.asarray(np.where(chunks.trial_counts[:, None] > 0, curves, self._scores))
 
     def _floor_columns(self, uniform: Indices) -> Indices:
         """Return each chunk's highest column over the floor. `uniform` is one CRF for the goal."""
@@ -159,7 +159,7 @@ class QualityLoop(Loop):
         )
         columns = np.where(chunks.trial_counts == 0, guessed, columns)
         is_black = self._weights < _MIN_PICTURE_SECONDS
-        return np.where(is_black, worst.shape[1] - 1, np.maximum(columns, self._lowest))
+        return np.asarray(np.where(is_black, worst.shape[1] - 1, np.maximum(columns, self._lowest)))
 
     def _columns_without_banding(self, bits: Array, caps: list[Bound]) -> Indices:
         """Return each chunk's highest column that does not band, as far as the caps allow."""
@@ -179,4 +179,4 @@ class QualityLoop(Loop):
         columns = np.maximum(columns, is_too_costly.sum(axis=1))
         while columns.min() < last and any(each.excess(columns) > 0 for each in caps):
             columns = np.minimum(columns + 1, last)
-        return columns
+        return np.asarray(columns)

@@ -63,6 +63,7 @@ class Rung(Point):
     goal: QualityGoal | None = None
     forecast: CrfForecast | None = None
     goal_score: float | None = None
+    speed: str | None = None  # the preset of its rendition, if not the ladder's
 
     @classmethod
     def at(cls, point: Point, target: int, curves: Sequence[Point] = ()) -> "Rung":

@@ -76,8 +76,8 @@ class VideoPlan:
     @property
     def crf_scale(self) -> CrfScale:
         """The CRFs among which the chunks of a rendition may differ."""
-        spec = next(iter(self.encodes.values()))
-        return replace(self.codec.crf_scale, highest=self.codec.highest_chunk_crf(spec.preset))
+        highest = min(self.codec.highest_chunk_crf(each.preset) for each in self.encodes.values())
+        return replace(self.codec.crf_scale, highest=highest)
 
     def with_notes(self, *notes: str) -> "VideoPlan":
         """Return a copy of the plan with `notes` added."""
@@ -85,7 +85,9 @@ class VideoPlan:
 
     def chunk_spec(self, rendition: Rendition, crf: float) -> EncodeSpec:
         """Return the spec of one of a rendition's chunks. A fixed QP ignores the `crf`."""
-        spec = self.encodes[rendition]
+        spec, goal = self.encodes[rendition], rendition.rung.goal
+        is_enlarged = spec.size != self.source.size and not (goal and goal.at_own_shape)
+        is_tuned = self.rate_control == "shots" and spec.codec.takes_tuning(spec.preset)
         return replace(
             spec,
             rate_control=spec.rate_control if self.rate_control == "qp" else Crf(crf),
@@ -94,6 +96,7 @@ class VideoPlan:
             save_memory=is_over_1600p(spec.size),
             keyframes=(),
             is_chunk=True,
+            is_back_projected=is_enlarged and is_tuned,
         )
 
     @property
@@ -176,7 +179,7 @@ def plan_video(
     encodes = {
         each: EncodeSpec(
             codec,
-            speed,
+            each.rung.speed or speed,
             each.rung.shape.size,
             each.rung.fps,
             _rate_control(mode, each.rung, codec),
