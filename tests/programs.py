@@ -162,11 +162,11 @@ def flash_and_beep(path, seconds, fps="60", size="256x144", at=1.0, extra=()):
     )
 
 
-def several_shots(path, fps=24, lengths=(61, 103, 37, 87), size=(192, 108)):
+def several_shots(path, fps=24, lengths=(61, 103, 37, 87), size=(192, 108), noise=4):
     """Shots that differ in cost, with a flash and a beep 1 s in. Returns the file and its cuts."""
     paces = cycle((0.3, 3.0, 1.0, 2.0))
     shots = [clip_frames(*size, n, next(paces) * 24 / fps, seed) for seed, n in enumerate(lengths)]
-    shots[1] = noisy(shots[1], 4)
+    shots[1] = noisy(shots[1], noise)
     frames = [frame for shot in shots for frame in shot]
     flash = slice(round(fps), round(1.1 * fps))
     frames[flash] = with_luma(frames[flash], lambda luma: 0 * luma + 235)

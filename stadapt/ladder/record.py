@@ -263,6 +263,9 @@ class Ladder(Record):
         document["source"]["path"] = relative_path(self.source_path, Path(folder))
         if not self.samples:
             del document["samples"]
+        for goal in (rung["goal"] for rung in document["rungs"] if "goal" in rung):
+            if not goal["fills_screen"]:
+                del goal["fills_screen"]
         return {"format": LADDER_FORMAT, **document}
 
     def save(self, path: str | os.PathLike[str]) -> None:

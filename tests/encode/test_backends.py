@@ -113,6 +113,7 @@ def test_every_part_of_a_spec_is_in_its_identity():
         "save_memory": True,
         "keyframes": (7,),
         "is_chunk": True,
+        "is_back_projected": True,
     }
     assert changes.keys() == vars(spec).keys()
     assert replace(spec, keyframes=(7,)).identity != replace(spec, keyframes=(8,)).identity

@@ -272,7 +272,7 @@ def test_svt_av1_leaves_the_process_its_priority():
 
 def test_a_small_rung_gets_a_slower_preset_unless_one_was_chosen(clip, caplog):
     options = {"codec": "x264", "heights": [72, 144], "require_heights": [72, 144], "jobs": 1}
-    options |= {"targets": "30k,900k", "min_fps": 60}
+    options |= {"targets": "40k,900k", "min_fps": 60}
     caplog.set_level("INFO", "stadapt")
     stadapt.make_stream(clip, "out", **options)
     presets = set(re.findall(r"as (\d+x\d+) .*CRF.*-preset (\w+) .*trellis", caplog.text))

@@ -23,9 +23,8 @@ def test_each_word_begins_at_its_score():
 def test_the_reports_word_each_rung(cli, clip):
     run = cli("ladder", clip, "--targets", "60k,9M", *QUICK, "-o", "l.yaml")
     assert cli("report", "l.yaml", "--html", "l.html").status == 0
-    low, high = (
-        grade_of(rung.quality, MODEL.grades) for rung in stadapt.load_ladder("l.yaml").rungs
-    )
+    rungs = stadapt.load_ladder("l.yaml").rungs
+    low, high = (grade_of(rung.promised.quality, MODEL.grades) for rung in rungs)
     assert low != high
     for report in (run.out, Path("l.html").read_text()):
         assert "Looks" in report

@@ -194,7 +194,7 @@ def test_an_interrupted_encode_ends_ffmpeg_and_leaves_no_partial_file(start, mod
         wait_until(lambda: list(Path("tmp").rglob("*.nut")), process)
     else:
         third_chunk = "stadapt.title.video.whole_title:chunk_trial:3"
-        process = start(*command, held=held_command(call=third_chunk))
+        process = start(*command, "--jobs", 1, held=held_command(call=third_chunk))
         wait_until_held(process)
         assert list(Path().glob("out/*.partial"))
     children = process.children(recursive=True)

@@ -50,7 +50,11 @@ def test_the_size_is_that_which_most_of_the_title_has():
 
 def test_an_odd_side_loses_a_pixel_and_no_sharpness():
     odd, even = uploads.window(), uploads.window("even.mkv", "160:90")
-    made, twin = (stream_of(each, each.stem, qps=10).renditions[0].path for each in (odd, even))
+    ladders = {each.stem: stadapt.build_ladder(each, qps=10, **QUICK) for each in (odd, even)}
+    made, twin = (
+        stadapt.encode_ladder(ladder, name, rate_control="qp", jobs=1).renditions[0].path
+        for name, ladder in ladders.items()
+    )
     assert luma_error(read_all(made)[1], read_all(even)[1]) < 1
     scaled = ffmpeg("-i", odd, "-s", "160x90", "-aspect", "16:9", *X264, "-qp", 0, "scaled.mp4")
     ours, twins = (

@@ -49,7 +49,8 @@ def test_every_playlist_opens_a_segment_at_each_cue(source, rate_control):
     options = {"hls": True, "rate_control": rate_control, "jobs": 1}
     delivery = stadapt.encode_ladder(ladder, "out", keyframes_at="1.234,0:03.3,10.92,99", **options)
     cues = [1.24, 3.32, 10.92]  # frame 165 is odd, so half rate lacks it
-    half_rate, full_rate, audio, subtitles = segment_starts()
+    half_rate, full_rate, audio, lean_audio, subtitles = segment_starts()
+    assert lean_audio == audio
     for starts in (half_rate, full_rate, subtitles):
         assert set(cues) <= {round(each, 5) for each in starts}
     packet = 1024 / 48000  # the audio's playlist starts with one that only primes the decoder

@@ -27,8 +27,8 @@ X264 = ("--codec", "x264", "--heights", "108", *NATIVE, *QUICK)
 
 @pytest.fixture(scope="module")
 def title(tmp_path_factory):
-    """12 s with sound, and the frames at which its four shots start."""
-    return several_shots(tmp_path_factory.mktemp("title") / "film.mp4")
+    """12 s with sound, and the frames at which its four shots start. Noise does not stop it."""
+    return several_shots(tmp_path_factory.mktemp("title") / "film.mp4", noise=1)
 
 
 def video_bytes(path):

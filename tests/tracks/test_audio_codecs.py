@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import stadapt
-from masters import CARD, X264, lavfi, offered, onsets, pitches, streamed, tones
+from masters import CARD, X264, lavfi, offered, onsets, other_notes, pitches, streamed, tones
 from programs import DELIVERY_FFMPEG, ffmpeg
 
 BEEPS = lavfi("aevalsrc='0.5*sin(2*PI*1000*t)*between(mod(t,2),1,1.2)':s=48000:c=stereo")
@@ -60,7 +60,7 @@ def test_a_copy_has_the_sources_packets_and_stays_in_step(name, encoder, rate, c
     assert first_beep_in_segment(folder, 2) - 0.1 == pytest.approx(second_start + 1, abs=0.012)
     codecs = [e.stream_info.codecs.split(",")[1] for e in m3u8.load("out/master.m3u8").playlists]
     assert codecs == list(dict.fromkeys(["mp4a.40.2", codec_string]))  # stereo AAC comes first
-    assert [note for note in delivery.notes if "8.10" not in note] == []
+    assert [note for note in other_notes(delivery) if "8.10" not in note] == []
 
 
 def test_a_copy_from_adts_follows_the_window_in_the_script_too(cli):

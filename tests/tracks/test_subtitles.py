@@ -10,7 +10,7 @@ from mpegdash.parser import MPEGDASHParser
 
 import stadapt
 from clips import clip_frames
-from masters import CARD, X264, lavfi, offered, streamed
+from masters import CARD, X264, lavfi, offered, other_notes, streamed
 from programs import encode_and_run_script, ffmpeg, ladder_with
 from stadapt.source.frames.planes import to_av
 from stadapt.tracks.subtitles import read_subtitle_file
@@ -67,8 +67,8 @@ def test_files_are_added_labelled_and_cut_to_the_window(cli):
     found = [(e.name, e.language, e.forced, bool(e.characteristics)) for e in offered("SUBTITLES")]
     assert found == [
         ("Portuguese (BR) (forced)", "pt-BR", "YES", False),
-        ("German (SDH)", "de", "NO", True),
         ("Subtitles", "und", "NO", False),
+        ("German (SDH)", "de", "NO", True),  # last, by Apple's rule 9.17
     ]
     assert cues_in(delivery.tracks[0]) == [(0, 0.4, CUES[0][2]), (5.1, 5.6, CUES[1][2])]
     assert "rule 8.10" in str(delivery.notes)
@@ -196,7 +196,8 @@ def test_captions_become_webvtt_whole_and_leave_no_scraps_in_the_video(cli):
 def test_chapters_and_attachments_are_not_dropped_in_silence():
     Path("marks.txt").write_text(";FFMETADATA1\n[CHAPTER]\nTIMEBASE=1/10\nSTART=0\nEND=5\n")
     attached = ("-attach", "marks.txt", "-metadata:s:t", "mimetype=text/plain")
-    notes = streamed(ffmpeg(*CARD, "-i", "marks.txt", "-t", 1, *X264, *attached, "a.mkv")).notes
+    source = ffmpeg(*CARD, "-i", "marks.txt", "-t", 1, *X264, *attached, "a.mkv")
+    notes = other_notes(streamed(source))
     assert [note.partition(",")[0] for note in notes] == [
         "Dropped: Stream 1 (attachment)",
         "Dropped: 1 chapter mark",
