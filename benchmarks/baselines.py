@@ -10,6 +10,7 @@ from stadapt.decision.allocation.chunking import Chunk
 from stadapt.encode.bitstream import mp4_sample_bytes
 from stadapt.encode.pyav import PYAV, decode_packets
 from stadapt.encode.spec import EncodeSpec
+from stadapt.measure.clip import content_digest
 from stadapt.measure.measurement import encode_frames, measure_packets
 from stadapt.measure.reference import HeldReference
 from stadapt.metrics.registry import get_metric
@@ -62,3 +63,11 @@ def in_chunks(path: Path, chunks: list[Chunk], spec: EncodeSpec) -> dict:
         return _judged(source, spec, packets) | {"chunk bits": bits, "chunk vstr": scores}
 
     return remembered(path.parent, ("in chunks", path.name, chunks, spec.identity), measure)
+
+
+def judged_file(master: Path, file: Path) -> dict:
+    def measure() -> dict:
+        source, encode = open_source(master), open_source(file)
+        return judge(source, read_frames(encode), round(source.fps / encode.fps))
+
+    return remembered(master.parent, ("file", master.name, content_digest(file)), measure)

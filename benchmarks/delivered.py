@@ -18,27 +18,17 @@ from pathlib import Path
 import numpy as np
 
 import stadapt
-from baselines import CRFS, in_chunks, one_run
+from baselines import CRFS, in_chunks, judged_file, one_run
 from common import print_table
-from judges import JUDGES, bd_rates, judge, percents, pooled, remembered
+from judges import JUDGES, bd_rates, percents, pooled, worst_second_gap
 from real_titles import NAMES, frame_scores, piece
 from stadapt.config.fixed_ladders import load_fixed_ladder
 from stadapt.decision.allocation.chunking import plan_chunks, segment_frames
 from stadapt.encode.codecs import CODECS
 from stadapt.encode.spec import Crf, EncodeSpec, Vbr
-from stadapt.measure.clip import content_digest
-from stadapt.source.frames.reader import read_frames
 from stadapt.source.opening import open_source
 
 _TARGET_SHARE = 0.88  # of a plain encode's bitrate, so that the two curves overlap in quality
-
-
-def judged_file(master: Path, file: Path) -> dict:
-    def measure() -> dict:
-        source, encode = open_source(master), open_source(file)
-        return judge(source, read_frames(encode), int(source.fps / encode.fps))
-
-    return remembered(master.parent, ("file", master.name, content_digest(file)), measure)
 
 
 class Title:
@@ -96,19 +86,6 @@ class Title:
         targets = [round(_TARGET_SHARE * each["bitrate"]) for each in plain]
         size, fps = self.source.size, self.source.fps
         return self.delivered(targets=targets, heights=[size.height], min_fps=fps)
-
-
-def worst_second_gap(theirs: list[dict], ours: list[dict], second: int) -> float:
-    """The furthest that our worst second lies under theirs, at the same mean score."""
-
-    def means_and_worst(results):
-        scores = sorted((np.array(each["VMAF-NEG"]) for each in results), key=np.mean)
-        worst = [np.convolve(each, np.ones(second) / second, "valid").min() for each in scores]
-        return np.mean(scores, axis=1), np.array(worst)
-
-    (their_means, their_worst), (our_means, our_worst) = map(means_and_worst, (theirs, ours))
-    inside = our_means.clip(their_means[0], their_means[-1])
-    return min(our_worst - (our_means - inside) - np.interp(inside, their_means, their_worst))
 
 
 def plain_row(title: Title) -> list[float]:

@@ -17,7 +17,8 @@ from timing import Timing, run_in_terminal
 def run(source: Path) -> Timing:
     with tempfile.TemporaryDirectory() as folder:
         places = ("-o", Path(folder, "stream"), "--cache-dir", Path(folder, "cache"))
-        return run_in_terminal("stream", source, "--codec", "x264", "--speed", "ultrafast", *places)
+        quick = ("--codec", "x264", "--speed", "ultrafast", "--screen", "native")
+        return run_in_terminal("stream", source, *quick, *places)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from stadapt.metrics.registry import get_metric
 from stadapt.metrics.restore import restore
 from stadapt.metrics.scoring import feed_frames
 from stadapt.run.cache import cache_key
-from stadapt.source.frames.planes import cropped, to_av
+from stadapt.source.frames.planes import BICUBIC, Resizer, cropped, to_av
 from stadapt.source.frames.reader import read_frames
 
 JUDGES = ("VMAF-NEG", "PSNR", "vstr", "SSIMULACRA2")
@@ -56,6 +56,7 @@ def _bitmap(frame) -> io.BytesIO:
 def judge(master, frames, step: int = 1, stills: int = 64) -> dict[str, list[float]]:
     """Return each judge's scores of `frames`, each of which stands for `step` of the master's.
 
+    They are shown as by a player: enlarged with bicubic, and repeated.
     VMAF-NEG and PSNR score every frame, `vstr` every second, and SSIMULACRA2 about `stills` frames.
     """
     geometry = Geometry(master.size, master.fps)
@@ -66,10 +67,12 @@ def judge(master, frames, step: int = 1, stills: int = 64) -> dict[str, list[flo
     )
     extractions = [each.extractor.start(geometry) for each in (vmaf, psnr, vstr)]
     extractions.append(_Ssimulacra2(max(master.frames // stills | 1, 3)))
+    enlarged = map(Resizer(master.size, 10, BICUBIC), frames)
+    shown = (frame for frame in enlarged for _ in range(step))
     count = feed_frames(
         extractions,
         restore(read_frames(master), master.size, 10),
-        restore(frames, master.size, 10, step, master.frames),
+        restore(shown, master.size, 10, limit=master.frames),
     )
     assert count == master.frames
     by_vmaf, by_psnr, by_vstr, by_ssimulacra2 = (each.finish() for each in extractions)
@@ -98,6 +101,19 @@ def bd_rates(anchor: list[dict], test: list[dict], names=JUDGES) -> list[float]:
 
     rates = (bd_rate(curve(anchor, name), curve(test, name)) for name in names)
     return [np.nan if rate is None else rate for rate in rates]
+
+
+def worst_second_gap(theirs: list[dict], ours: list[dict], second: int) -> float:
+    """The furthest that our worst second lies under theirs, at the same mean score."""
+
+    def means_and_worst(results):
+        scores = sorted((np.array(each["VMAF-NEG"]) for each in results), key=np.mean)
+        worst = [np.convolve(each, np.ones(second) / second, "valid").min() for each in scores]
+        return np.mean(scores, axis=1), np.array(worst)
+
+    (their_means, their_worst), (our_means, our_worst) = map(means_and_worst, (theirs, ours))
+    inside = our_means.clip(their_means[0], their_means[-1])
+    return min(our_worst - (our_means - inside) - np.interp(inside, their_means, their_worst))
 
 
 def percents(rates) -> list[str]:
