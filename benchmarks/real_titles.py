@@ -62,7 +62,7 @@ def piece(name: str, folder: Path, height: int = 360, is_cropped: bool = False) 
         source, part = master(name, folder), ("-t", _PIECE_SECONDS.get(name, 32))
         filters = "null"
         if height != 360:
-            source, part = original(name), ("-ss", 20, "-t", 30)
+            source, part = original(name), ("-ss", 20, "-t", 20)
             if height > 720:
                 part = ("-ss", 20, "-t", 3 if name == "big-buck-bunny" else 5)
             filters = f"{TITLES[name]}," * is_cropped

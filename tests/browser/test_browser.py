@@ -24,7 +24,8 @@ const seen = { heights: [], errors: [], stalls: 0 };
 const hls = new Hls({ startLevel: 0, maxBufferLength: 4, maxMaxBufferLength: 4 });
 hls.on(Hls.Events.MANIFEST_PARSED, () => { hls.loadLevel = 0; });
 hls.on(Hls.Events.FRAG_BUFFERED, (_, { frag }) => {
-  if (frag.type === "main" && frag.sn < 2) hls.loadLevel = 1 - frag.level;
+  // By the segment's number, as hls.js may fetch one again after a switch.
+  if (frag.type === "main" && frag.sn < 2) hls.loadLevel = 1 - frag.sn;
 });
 hls.on(Hls.Events.ERROR, (_, error) => seen.errors.push(error.details));
 video.addEventListener("resize", () => seen.heights.push(video.videoHeight));
