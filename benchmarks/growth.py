@@ -11,14 +11,14 @@ from pathlib import Path
 
 from common import print_table
 from real_titles import films
-from timing import Timing, run_in_terminal
+from timing import Timing, run_watched
 
 
 def run(source: Path) -> Timing:
     with tempfile.TemporaryDirectory() as folder:
         places = ("-o", Path(folder, "stream"), "--cache-dir", Path(folder, "cache"))
         quick = ("--codec", "x264", "--speed", "ultrafast", "--screen", "native")
-        return run_in_terminal("stream", source, *quick, *places)
+        return run_watched("stream", source, *quick, *places, "--progress", "none")
 
 
 if __name__ == "__main__":

@@ -1,8 +1,5 @@
-"""Time a command, and the floor that it is held against: one plain encode of each rung."""
+"""The time and the memory of a command, and the time of plain encodes."""
 
-import os
-import pty
-import re
 import resource
 import subprocess
 import time
@@ -20,20 +17,11 @@ from stadapt.measure.measurement import encode_frames
 from stadapt.measure.reference import HeldReference
 from stadapt.source.frames.reader import read_frames
 
-# Colours and cursor moves, the clock, and the time left: none of them is progress.
-_NOT_PROGRESS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|\d+:\d\d:\d\d|, about \S+ left|[━╸╺]")
-
 
 class Timing(NamedTuple):
     wall: float
     cpu: float  # of the command and all its workers
-    own_cpu: float = 0  # of the command alone, which no worker can share
-    longest_silence: float = 0
     peak_bytes: int = 0  # of all its processes together
-
-    def __add__(self, other):
-        sums = (a + b for a, b in zip(self[:3], other[:3], strict=True))
-        return Timing(*sums, *map(max, self[3:], other[3:]))
 
 
 def timed(work: Callable[[], object]) -> Timing:
@@ -47,35 +35,21 @@ def timed(work: Callable[[], object]) -> Timing:
     return Timing(*(after - start for after, start in zip(clocks(), before, strict=True)))
 
 
-def run_in_terminal(*arguments: object) -> Timing:
-    """Run stadapt as a user would, and watch its progress line and its memory."""
-    own_cpu = silence = peak = 0
+def run_watched(*arguments: object) -> Timing:
+    """Run stadapt, and watch its memory."""
+    peaks = []
 
-    def measure_frame_changes():
-        nonlocal own_cpu, silence, peak
-        screen, terminal = pty.openpty()
-        environment = {**os.environ, "TERM": "xterm", "COLUMNS": "120"}
-        command = [*STADAPT, *map(str, arguments)]
-        run = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=terminal, env=environment)
-        os.close(terminal)
-        shown, changed = "", time.perf_counter()
-        with open(screen, "rb", buffering=0) as output, suppress(OSError):  # closed by its end
-            while drawn := output.read(65536):
-                text, now = (
-                    _NOT_PROGRESS.sub("", drawn.decode(errors="replace")),
-                    time.perf_counter(),
-                )
-                silence = max(silence, now - changed)
-                if (line := text.strip().rpartition("\r")[2]) and line != shown:
-                    shown, changed = line, now
-                with suppress(psutil.Error):
-                    own_cpu = sum(run.cpu_times()[:2])
-                    family = (run, *run.children(recursive=True))
-                    peak = max(peak, sum(each.memory_info().rss for each in family))
-        if run.wait():
-            raise RuntimeError(f"{command} failed: {shown}")
+    def watch():
+        run = psutil.Popen([*STADAPT, *map(str, arguments)], stdout=subprocess.DEVNULL)
+        while run.poll() is None:
+            with suppress(psutil.Error):  # a worker has just ended
+                family = (run, *run.children(recursive=True))
+                peaks.append(sum(each.memory_info().rss for each in family))
+            time.sleep(0.2)
+        if run.returncode:
+            raise RuntimeError(f"stadapt {arguments} failed")
 
-    return Timing(*timed(measure_frame_changes)[:2], own_cpu, silence, peak)
+    return timed(watch)._replace(peak_bytes=max(peaks))
 
 
 def _encode_once(source, spec) -> tuple[float, list]:
