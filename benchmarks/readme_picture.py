@@ -6,11 +6,11 @@ from playwright.sync_api import sync_playwright
 
 from common import REPOSITORY
 from stadapt import load_ladder
-from stadapt.report.web.ladder import render_page
+from stadapt.report.web.ladder import Shown, render_page
 
 
 def main() -> None:
-    html = render_page(load_ladder(REPOSITORY / "ladders" / "basketball.yaml"), None)
+    html = render_page([Shown(load_ladder(REPOSITORY / "ladders" / "basketball.yaml"))])
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 940, "height": 1200})

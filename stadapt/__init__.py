@@ -9,25 +9,32 @@ from typing import TYPE_CHECKING, Any
 from stadapt.basics.errors import InputError, StadaptError
 
 if TYPE_CHECKING:
+    from stadapt.check.result import StreamCheck
+    from stadapt.check.workflow import check_stream
     from stadapt.decision.points import Point
     from stadapt.decision.rungs.rung import Rung
     from stadapt.ladder.record import Ladder, load_ladder
     from stadapt.measure.pair_files import score
     from stadapt.metrics.scoring import Score
+    from stadapt.title.estimate import Estimate
     from stadapt.title.result import Delivery
-    from stadapt.title.stream import build_ladder, encode_ladder, make_stream
+    from stadapt.title.stream import build_ladder, encode_ladder, estimate_stream, make_stream
 
 __version__ = "0.2.0"
 __all__ = [
     "Delivery",
+    "Estimate",
     "InputError",
     "Ladder",
     "Point",
     "Rung",
     "Score",
     "StadaptError",
+    "StreamCheck",
     "build_ladder",
+    "check_stream",
     "encode_ladder",
+    "estimate_stream",
     "load_ladder",
     "make_stream",
     "score",
@@ -36,12 +43,16 @@ __all__ = [
 # Loaded on first use, so that each command and worker imports only what it needs.
 _HOMES = {
     "Delivery": "stadapt.title.result",
+    "Estimate": "stadapt.title.estimate",
     "Ladder": "stadapt.ladder.record",
     "Point": "stadapt.decision.points",
     "Rung": "stadapt.decision.rungs.rung",
     "Score": "stadapt.metrics.scoring",
+    "StreamCheck": "stadapt.check.result",
     "build_ladder": "stadapt.title.stream",
+    "check_stream": "stadapt.check.workflow",
     "encode_ladder": "stadapt.title.stream",
+    "estimate_stream": "stadapt.title.stream",
     "load_ladder": "stadapt.ladder.record",
     "make_stream": "stadapt.title.stream",
     "score": "stadapt.measure.pair_files",

@@ -40,6 +40,11 @@ def libvmaf_log(file, source, options="", filters="format=yuv420p10le"):
     return [each["metrics"] for each in json.loads(Path("v.json").read_text())["frames"]]
 
 
+def video_bytes(path):
+    with av.open(str(path)) as container:
+        return sum(packet.size for packet in container.demux(video=0))
+
+
 def frame_vmafs(file, source, size=None):
     """By the FFmpeg program, at the source's size or enlarged to `size`."""
     filters = "format=yuv420p10le" + (f",scale={size}:flags=bicubic" if size else "")

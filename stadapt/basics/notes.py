@@ -18,6 +18,11 @@ WarningCode = Literal[
     "goal-missed",
     "bitrate-missed",
     "old-ladder",
+    "segment",
+    "keyframes",
+    "bandwidth",
+    "frozen",
+    "quality-dip",
 ]
 
 
@@ -44,6 +49,11 @@ class WarningNote(str):
 def warnings_among(notes: Iterable[str]) -> tuple[WarningNote, ...]:
     """Return those of the notes that are warnings."""
     return tuple(dict.fromkeys(each for each in notes if isinstance(each, WarningNote)))
+
+
+def labelled(note: str) -> str:
+    """Return a note as it is printed."""
+    return f"{'Warning' if isinstance(note, WarningNote) else 'Note'}: {note}"
 
 
 def reworded(note: str, text: str) -> str:

@@ -6,13 +6,17 @@ seconds: by a guess at first, and then by what its own jobs took.
 """
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
+
+from stadapt.basics.notes import OnNotes, ignore_notes, labelled
 
 Item = TypeVar("Item")
+OnProgress = Callable[[dict[str, Any]], object]
 
+SECONDS_BETWEEN_JSON_LINES = 1
 _MAX_UNFINISHED_FRACTION = 0.999
 _MIN_SECONDS_BETWEEN_REPORTS = 0.1
 # Start-up dominates the first work, so the time left is not estimated until both of these are past.
@@ -27,6 +31,19 @@ class Progress(NamedTuple):
     stage: str
     fraction: float
     seconds_left: float | None
+
+    def to_dict(self, message: str | None = None) -> dict[str, Any]:
+        """Return the line that `--progress json` prints. It may carry a `message` for people."""
+        seconds_left = None if self.seconds_left is None else round(self.seconds_left)
+        line = {
+            "stage": self.stage,
+            "fraction": round(self.fraction, 5),
+            "seconds_left": seconds_left,
+        }
+        return line | ({"message": message} if message else {})
+
+
+STARTING, DONE = Progress("starting", 0, None), Progress("done", 1, 0)
 
 
 class _Run:
@@ -132,6 +149,30 @@ def report_progress_to(listener: Callable[[Progress], None]) -> Iterator[None]:
     """Treat the block as one run, and tell `listener` its progress. That stays under 1."""
     with _set_temporarily(_run, _Run(listener)):
         yield
+
+
+@contextmanager
+def reporting_to(on_progress: OnProgress | None) -> Iterator[OnNotes]:
+    """Give a library's caller the lines of `--progress json`. Yields what adds notes to them."""
+    if on_progress is None:
+        yield ignore_notes
+        return
+    latest, told = STARTING, -float("inf")
+
+    def tell(progress: Progress) -> None:
+        nonlocal latest, told
+        latest = progress
+        if time.monotonic() - told > SECONDS_BETWEEN_JSON_LINES:
+            told = time.monotonic()
+            on_progress(progress.to_dict())
+
+    def tell_notes(notes: Sequence[str]) -> None:
+        for note in notes:
+            on_progress(latest.to_dict(labelled(note)))
+
+    with report_progress_to(tell):
+        yield tell_notes
+    on_progress(DONE.to_dict())
 
 
 @contextmanager

@@ -57,10 +57,14 @@ class Catalogue:
             workers.wait(workers.for_each(list(titles), attempt))
         return {source: results[source] for source in titles if source in results}
 
-    def print_json(self, documents: Mapping[Path, dict[str, Any]]) -> None:
-        """Print each title's document, with its error if it has one: as a list, if several."""
+    def documents(self, by_source: Mapping[Path, dict[str, Any]]) -> list[dict[str, Any]]:
+        """Return each title's document, with its error if it has one."""
         errors = {s: {"source": {"path": str(s)}, "error": str(e)} for s, e in self.errors.items()}
-        merged = [errors.get(each, {}) | documents.get(each, {}) for each in self.sources]
+        return [errors.get(each, {}) | by_source.get(each, {}) for each in self.sources]
+
+    def print_json(self, by_source: Mapping[Path, dict[str, Any]]) -> None:
+        """Print the `documents`: as a list, if there are several titles."""
+        merged = self.documents(by_source)
         print_json(merged if self.has_several else merged[0])
 
     @property

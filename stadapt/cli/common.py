@@ -7,13 +7,15 @@ import json
 import shlex
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from stadapt.basics.errors import InputError, suggest
-from stadapt.basics.notes import WarningNote
+from stadapt.basics.notes import labelled
 from stadapt.basics.printable import printable
+from stadapt.config.settings import Settings
 from stadapt.report.terminal.console import make_console, note_style, say
 from stadapt.report.terminal.progress import ProgressDisplay
 
@@ -55,8 +57,7 @@ def print_status(message: object) -> None:
 def print_notes(notes: Iterable[str]) -> None:
     """Print each note on standard error."""
     for note in notes:
-        label = "Warning" if isinstance(note, WarningNote) else "Note"
-        _print_for_people(f"{label}: {note}", note_style(note))
+        _print_for_people(labelled(note), note_style(note))
 
 
 def print_error(problem: object, label: str = "Error: ") -> None:
@@ -86,6 +87,15 @@ def write_result(
     check_output(path, inputs)
     write_file(path, text, executable=executable)
     print_status(f"Wrote {path}")
+
+
+def save_title_preset(source: Path, settings: Settings, stream: Mapping[str, Any]) -> None:
+    """Save these settings where later runs on `source` will find them."""
+    from stadapt.config.presets import preset_path, save_preset
+
+    backup = save_preset(path := preset_path(source), settings, stream)
+    kept = f"; the earlier one is now {backup.name}." if backup else "."
+    print_status(f"Saved the preset {path}{kept}")
 
 
 def command_line(arguments: list[str]) -> str:

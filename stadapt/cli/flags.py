@@ -34,6 +34,17 @@ def argument(metavar: str, text: str) -> Any:
     return typer.Argument(metavar=metavar, help=text, show_default=False, readable=False)
 
 
+PresetFlag = Annotated[
+    str | None,
+    option(
+        "NAME|FILE",
+        "Saved settings: study, quick, apple-hls or a YAML file. "
+        "For the encoder's preset, see --speed.",
+        "Source",
+    ),
+]
+
+
 def with_flags(group: type[Options], *keys: str) -> Callable[[Command], Command]:
     """Add flags to a command: for the options of `group` named by `keys`, or for all of them.
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.cli.flags import Flags, PresetFlag, argument, with_flags
 from stadapt.cli.help import with_guide
 from stadapt.cli.progress import with_progress_flag
 from stadapt.config.settings import Settings
@@ -28,15 +28,7 @@ def ladder(
         list[Path], argument("SOURCE...", "Videos, raw YUV files or folders of them.")
     ],
     flags: Flags,
-    preset: Annotated[
-        str | None,
-        option(
-            "NAME|FILE",
-            "Saved settings: study, quick, apple-hls or a YAML file. "
-            "For the encoder's preset, see --speed.",
-            "Source",
-        ),
-    ] = None,
+    preset: PresetFlag = None,
 ) -> None:
     """Decide the bitrate ladder of each source, print its report and save it.
 

@@ -12,9 +12,10 @@ from stadapt.cli.common import (
     command_line,
     print_notes,
     print_status,
+    save_title_preset,
 )
 from stadapt.config.overwriting import check_output
-from stadapt.config.presets import preset_path, save_preset
+from stadapt.config.presets import resolve
 from stadapt.config.settings import Settings, validate
 from stadapt.ladder.output_paths import back_up_other_title, keep_other_codec, output_paths
 from stadapt.ladder.record import Ladder
@@ -49,6 +50,9 @@ def run_ladders(paths: Sequence[Path], flags: Mapping[str, Any], preset: str | N
         with catalogue.trying(source):
             check_output(outputs[source], [*catalogue.sources, *space.request.input_files])
             _prepare(space, as_json=as_json)
+            if space.request.settings.save_preset:
+                stream = resolve(source, flags, preset).stream
+                save_title_preset(source, space.request.settings_as_read(), stream)
             if not space.request.settings.dry_run:
                 work[source] = space, outputs[source], expected_work(space)
             elif as_json:
@@ -79,13 +83,6 @@ def _prepare(space: SearchSpace, *, as_json: bool) -> None:
         print_facts(make_console(), [*plan_facts(space), *handling_facts(handling)])
         print_notes([_NOT_YET_DECODED, *track_notes])
     print_notes([*space.request.source.notes, *space.notes])
-    if space.request.settings.save_preset:
-        path = preset_path(space.request.source.path)
-        backup = save_preset(path, space.request.settings_as_read())
-        print_status(
-            f"Saved the preset {path}"
-            + (f"; the earlier one is now {backup.name}." if backup else ".")
-        )
 
 
 async def _decide(space: SearchSpace, output: Path, work: ExpectedWork, workers: Workers) -> Ladder:

@@ -17,8 +17,10 @@ from stadapt.basics.allocator import keep_freed_memory
 from stadapt.basics.errors import DISK_ERRORS, StadaptError
 from stadapt.cli import (
     cache,
+    check,
     demo,
     encode,
+    estimate,
     export,
     hull,
     inspect,
@@ -39,6 +41,8 @@ _OTHER_REMEDY = "Run again with --verbose, to see which step fails."
 app = command_group(
     "Decide a video's bitrate ladder over resolution, frame rate and QP, and make the stream.",
     stream.stream,
+    estimate.estimate,
+    check.check,
     ladder.ladder,
     encode.encode,
     report.report,

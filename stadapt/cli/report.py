@@ -31,7 +31,9 @@ if TYPE_CHECKING:
 @with_flags(CommandLineOptions, "json")
 @with_flags(EncodeSettings, "source", "jobs", "cache_dir", "ffmpeg")
 def report(
-    ladder: Annotated[Path, argument("LADDER", "A file that `stadapt ladder` wrote.")],
+    ladder: Annotated[
+        Path, argument("LADDER", "A saved ladder, or a stream's folder for all of its.")
+    ],
     html: Annotated[Path | None, option("FILE", "Also write one self-contained web page.")] = None,
     plot: Annotated[Path | None, option("FILE", "Also write the curves, as PNG or SVG.")] = None,
     json: bool = False,
@@ -42,9 +44,11 @@ def report(
     from stadapt.config.overwriting import check_output
     from stadapt.ladder.record import load_ladder
     from stadapt.report.terminal.ladder import print_ladder
+    from stadapt.title.output.ladder_files import ladders_of_stream
 
-    loaded = load_ladder(ladder)
-    inputs = [ladder, loaded.source_path]
+    paths = ladders_of_stream(ladder)
+    loaded, *others = map(load_ladder, paths)
+    inputs = [*paths, loaded.source_path]
     for path in filter(None, (html, plot)):
         check_output(path, inputs)
     if plot:
@@ -53,22 +57,23 @@ def report(
         save_plot(plot, loaded)
         print_status(f"Wrote {plot}")
     if html:
-        write_result(html, _page(loaded, validate(EncodeSettings, flags)), inputs)
+        write_result(html, _page([loaded, *others], validate(EncodeSettings, flags)), inputs)
     if json:
         print_json(loaded.to_dict())
     elif str(html) != "-":
-        print_ladder(make_console(), loaded)
+        for each in (loaded, *(others if ladder.is_dir() else ())):
+            print_ladder(make_console(), each)
 
 
-def _page(ladder: "Ladder", settings: EncodeSettings) -> str:
+def _page(ladders: "list[Ladder]", settings: EncodeSettings) -> str:
     from stadapt.encode.preflight import find_backend
     from stadapt.ladder.record import codec_of
     from stadapt.ladder.saved_source import open_ladder_source
     from stadapt.report.web.crops import make_crops
-    from stadapt.report.web.ladder import render_page
+    from stadapt.report.web.ladder import Shown, render_page
     from stadapt.run.workers import open_workers
 
-    with open_workers(settings) as workers, showing_progress(ladder.title), Stage("cropping", 0, 1):
+    def with_crops(ladder: "Ladder") -> Shown:
         try:
             clip, fitted = workers.wait(open_ladder_source(ladder, workers, settings.source))
             backend = find_backend(codec_of(ladder), settings.ffmpeg)
@@ -76,7 +81,13 @@ def _page(ladder: "Ladder", settings: EncodeSettings) -> str:
             if settings.source or settings.ffmpeg:
                 raise
             print_notes([f"The page has no crops. {error}"])
-            return render_page(
-                ladder, None, "The source or its encoder was not available for this page."
-            )
-        return render_page(ladder, make_crops(fitted, clip, workers, backend))
+            return Shown(ladder)
+        return Shown(ladder, make_crops(fitted, clip, workers, backend))
+
+    with (
+        open_workers(settings) as workers,
+        showing_progress(ladders[0].title),
+        Stage("cropping", 0, 1),
+    ):
+        shown = list(map(with_crops, ladders))
+    return render_page(shown, "The source or its encoder was not available for this page.")

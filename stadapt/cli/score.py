@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-from stadapt.basics.progress import Stage
 from stadapt.cli.common import print_json, print_notes, write_result
 from stadapt.cli.flags import Flags, argument, option, with_flags
 from stadapt.cli.help import with_guide
@@ -54,7 +53,7 @@ def score(
 
     if per_frame:
         check_writable(per_frame)
-    with showing_progress(distorted.name), Stage("scoring", 1, 1):
+    with showing_progress(distorted.name):
         scores = score_pair(reference, distorted, metric, model=model, **flags)
     print_notes(dict.fromkeys(note for each in scores.values() for note in each.notes))
     to_stdout = str(per_frame) == "-"

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stadapt.cli.flags import Flags, argument, option, with_flags
+from stadapt.cli.flags import Flags, PresetFlag, argument, option, with_flags
 from stadapt.cli.help import with_guide
 from stadapt.cli.progress import with_progress_flag
 from stadapt.config.options import CommandLineOptions, StreamOptions
@@ -28,7 +28,7 @@ from stadapt.config.settings import (
     common="-o --quality --codec --speed --subtitles",
 )
 @with_progress_flag
-@with_flags(CommandLineOptions, "json", "dry_run")
+@with_flags(CommandLineOptions, "json", "dry_run", "save_preset")
 @with_flags(Settings, *STREAM_LADDER_KEYS)
 @with_flags(EncodeSettings, *STREAM_DELIVERY_KEYS)
 @with_flags(StreamOptions)
@@ -47,17 +47,10 @@ def stream(
             "--output",
         ),
     ] = None,
-    preset: Annotated[
-        str | None,
-        option(
-            "NAME|FILE",
-            "Saved settings: study, quick, apple-hls or a YAML file. "
-            "For the encoder's preset, see --speed.",
-            "Source",
-        ),
-    ] = None,
+    preset: PresetFlag = None,
     json: bool = False,
     dry_run: bool = False,
+    save_preset: bool = False,
 ) -> None:
     """Decide, encode and package a video: as a stream, or as one MP4 file.
 
@@ -66,4 +59,8 @@ def stream(
     """
     from stadapt.cli.stream_run import run_streams
 
-    raise typer.Exit(run_streams(sources, output, flags, preset, as_json=json, dry_run=dry_run))
+    raise typer.Exit(
+        run_streams(
+            sources, output, flags, preset, as_json=json, dry_run=dry_run, save_preset=save_preset
+        )
+    )

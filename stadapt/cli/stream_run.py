@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from stadapt.basics.errors import InputError
-from stadapt.basics.notes import reworded
+from stadapt.basics.notes import OnNotes, reworded
 from stadapt.basics.units import counted
 from stadapt.cli.catalogue import Catalogue
-from stadapt.cli.common import print_notes, print_status
+from stadapt.cli.common import print_notes, print_status, save_title_preset
 from stadapt.ladder.output_paths import distinct_stems
 from stadapt.report.source_facts import plan_document, plan_facts, source_line
 from stadapt.report.terminal.console import heading, make_console, print_facts
@@ -33,6 +33,7 @@ def run_streams(
     *,
     as_json: bool,
     dry_run: bool,
+    save_preset: bool,
 ) -> int:
     """Make and report the stream of every source in `paths`. Returns the exit status."""
     catalogue = Catalogue(paths)
@@ -48,6 +49,8 @@ def run_streams(
     if output and not catalogue.has_several:
         outputs = dict.fromkeys(requests, output)
 
+    for source, request in requests.items() if save_preset else ():
+        save_title_preset(source, request.as_given, request.stream_keys)
     documents = {}
     if dry_run:
         documents = {s: _preview(each, outputs[s], as_json=as_json) for s, each in requests.items()}
@@ -59,6 +62,12 @@ def run_streams(
     if as_json:
         catalogue.print_json(documents)
     return catalogue.exit_status
+
+
+def notes_printer(title: str, *, is_alone: bool) -> OnNotes:
+    """Return what prints a title's notes: after its name, if other titles run beside it."""
+    prefix = "" if is_alone else f"{title}: "
+    return lambda notes: print_notes(reworded(each, prefix + each) for each in notes)
 
 
 def _folder_name(stem: str) -> str:
@@ -76,10 +85,7 @@ def _make_streams(
     async def make(source: Path) -> Outcome:
         request, output = requests[source], outputs[source]
         print_status(f"{request.title}: {source_line(request.ladders[0].request.source)}")
-        prefix = "" if is_alone else f"{request.title}: "
-        run = TitleRun(
-            workers, work[source], lambda notes: print_notes(reworded(n, prefix + n) for n in notes)
-        )
+        run = TitleRun(workers, work[source], notes_printer(request.title, is_alone=is_alone))
         outcome = await stream_of_title(request, output, run)
         written = ", ".join(map(str, outcome.delivery.manifests or [output]))
         print_status(

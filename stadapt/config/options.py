@@ -262,7 +262,11 @@ class QualityOptions(ScreenOptions, ModelOptions, title="Quality"):
     ] = None
     compare: Annotated[
         Text | None,
-        Flag("NAME|FILE", "Compare with a fixed ladder: apple-hevc, apple-h264 or a file."),
+        Flag(
+            "NAME|FILE",
+            "Compare with a stream, such as old/master.m3u8; or with a fixed ladder: "
+            "apple-hevc, apple-h264 or a file.",
+        ),
     ] = None
 
 
@@ -402,4 +406,17 @@ class StreamOptions(Options, title="Stream"):
             "LIST", "The encoders, the preferred one first. Default: x265,x264; for a file, x265."
         ),
     ] = ()
+    hls: Annotated[bool | None, Flag(None, "Package for HLS, and not for DASH too.")] = None
+    dash: Annotated[bool | None, Flag(None, "Package for DASH, and not for HLS too.")] = None
     keep_location: Annotated[bool, Flag(None, "Keep the source's GPS tag in one file.")] = False
+
+
+class CheckOptions(Options, title="Quality"):
+    """How closely `stadapt check` scores a stream."""
+
+    metric: Annotated[
+        ListedTexts, Flag("LIST", "Metrics to score besides VMAF, such as vstr,psnr.")
+    ] = ()
+    every_frame: Annotated[
+        bool, Flag(None, "Score every frame of a long title, and not a sample of them.")
+    ] = False

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from stadapt.basics.errors import InputError
-from stadapt.config.settings import Settings, keys_of
+from stadapt.config.settings import STREAM_ONLY_KEYS, Settings, keys_of
 from stadapt.files.atomic import check_writable
 from stadapt.files.yaml_io import read_yaml
 from stadapt.source.headers.file_names import VIDEO_SUFFIXES
@@ -34,7 +34,9 @@ def _is_hand_written(path: Path) -> bool:
         keys = read_yaml(path).data.keys() - {"format"}
     except InputError:
         return has_yaml_suffix  # a preset with a syntax error is still worth protecting
-    return (has_yaml_suffix or bool(keys & {*keys_of(Settings), "extends"})) and not keys & {
+    return (
+        has_yaml_suffix or bool(keys & {*keys_of(Settings), *STREAM_ONLY_KEYS, "extends"})
+    ) and not keys & {
         "candidates",
         "features",
     }

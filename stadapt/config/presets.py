@@ -1,8 +1,9 @@
 """Layer the settings of a title: defaults, a built-in, its preset, then flags."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,14 @@ from stadapt.config.bundled import bundled
 from stadapt.config.migration import migrate_settings
 from stadapt.config.options import PlacementOptions
 from stadapt.config.settings import (
+    STREAM_ONLY_KEYS,
     SettingError,
     Settings,
     check_together,
     flag_of,
     keys_of,
     validate,
+    validate_stream_keys,
 )
 from stadapt.encode.codecs import PRESET_NAMES
 from stadapt.files.atomic import back_up, write_file
@@ -32,6 +35,11 @@ _SUFFIXES = (".yaml", ".yml")
 _LENGTH_KEYS = {"frames", "duration"}
 _PLACEMENT_KEYS = keys_of(PlacementOptions)
 FILE_KEYS = ("model", "compare", "codec", "audience")
+_PATH_KEYS = (
+    *FILE_KEYS,
+    "keyframes_at",
+    "subtitles",
+)  # they are looked for beside the preset first
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,7 @@ class Resolved:
     """A title's settings, once every layer has been applied."""
 
     settings: Settings
+    stream: dict[str, Any]  # what the presets give of `STREAM_ONLY_KEYS`
     presets: tuple[Path, ...]  # every file that was read
     notes: tuple[str, ...]
 
@@ -60,10 +69,11 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
         layers += _with_parents(own)
         notes += [f"Settings come from the preset {own.name}.", *layers[-1].notes]
 
+    stream = {k: v for each in layers for k, v in each.data.items() if k in STREAM_ONLY_KEYS}
     values: dict[str, Any] = {}
     origins: dict[str, Document | None] = {}
     given = {key: value for key, value in flags.items() if value is not None}
-    for document, layer in [*((each, each.data) for each in layers), (None, given)]:
+    for document, layer in [*((each, _for_ladder(each.data)) for each in layers), (None, given)]:
         # Asking for automatic rungs overrides a lower layer's targets.
         if "targets" not in layer and any(layer.get(key) is not None for key in _PLACEMENT_KEYS):
             values.pop("targets", None)
@@ -94,7 +104,13 @@ def resolve(source: Path, flags: Mapping[str, Any], preset: str | Path | None = 
         notes.append(
             f"{flag_of(overridden[0])} places rungs automatically, so --targets overrides it."
         )
-    return Resolved(settings, tuple(layer.path for layer in layers), tuple(notes))
+    return Resolved(settings, stream, tuple(layer.path for layer in layers), tuple(notes))
+
+
+def _for_ladder(preset: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings of a preset's first ladder."""
+    settings = {key: value for key, value in preset.items() if key not in STREAM_ONLY_KEYS}
+    return settings | ({"codec": preset["codec"][0]} if preset.get("codec") else {})
 
 
 def _changes_codec(values: Mapping[str, Any], layer: Mapping[str, Any]) -> bool:
@@ -168,13 +184,16 @@ def _with_parents(path: Path) -> list[Document]:
     if "ffmpeg" in document.data:  # a preset beside a source is read without being asked for
         raise document.error(("ffmpeg",), "A preset cannot name a program. Give it by --ffmpeg.")
     try:
-        validate(Settings, document.data)
+        known = (*keys_of(Settings), *STREAM_ONLY_KEYS, "color")
+        for key in (each for each in document.data if each not in known):
+            raise SettingError((key,), f"No such option. {suggest(key, known)}")
+        document.data = {k: v for k, v in document.data.items() if k not in STREAM_ONLY_KEYS} | (
+            validate_stream_keys(document.data)
+        )
+        validate(Settings, _for_ladder(document.data))
     except SettingError as error:
         raise document.error(error.place, error.problem) from None
-    for key in (*FILE_KEYS, "keyframes_at"):
-        name = document.data.get(key)
-        if isinstance(name, str) and os.path.isfile(beside := path.parent / name):
-            document.data[key] = str(beside)
+    document.data = _with_paths(document.data, partial(_beside, path.parent))
     if parent is None:
         return [document]
     built_in, name = bundled("presets"), str(parent).strip().lower()
@@ -185,17 +204,43 @@ def _with_parents(path: Path) -> list[Document]:
     return [*_with_parents(built_in[name]), document]
 
 
+def _with_paths(values: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """Return the settings, with `change` applied to each value that may name a file."""
+
+    def changed(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(changed, value))
+        return change(value) if isinstance(value, str) else value
+
+    return {key: changed(each) if key in _PATH_KEYS else each for key, each in values.items()}
+
+
+def _names_file(folder: Path, item: str) -> bool:
+    """Return whether an item is a path in `folder`. Subtitles have labels: film.srt:fr:forced."""
+    return any(os.path.exists(folder / item.rsplit(":", labels)[0]) for labels in range(5)) and (
+        "." in item or "/" in item or os.path.isfile(folder / item)
+    )
+
+
+def _beside(folder: Path, item: str) -> str:
+    return str(folder / item) if _names_file(folder, item) else item
+
+
 def preset_path(source: Path) -> Path:
     """Return where the next run on `source` will look for its preset."""
     return _title_preset(source) or Path("presets") / f"{title_from_path(source)}.yaml"
 
 
-def save_preset(path: Path, settings: Settings) -> Path | None:
+def save_preset(path: Path, settings: Settings, stream: Mapping[str, Any]) -> Path | None:
     """Write the settings that were given. Returns where a different earlier file was kept."""
+
+    def from_preset(item: str) -> str:
+        return relative_path(Path(item), path.parent) if _names_file(Path(), item) else item
+
     values = settings.stored(only_given=True)
-    for key in FILE_KEYS:  # they are looked for beside the preset first
-        if os.path.isfile(values.get(key) or ""):
-            values[key] = relative_path(Path(values[key]), path.parent)
+    if len(codecs := stream.get("codec", ())) > 1 and codecs[0] == settings.codec:
+        values["codec"] = codecs
+    values = _with_paths({**stream, **values}, from_preset)
     text = dump_yaml({"format": PRESET_FORMAT, **values})
     backup = back_up(path) if path.exists() and path.read_bytes() != text.encode() else None
     write_file(path, text)

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from stadapt.basics.errors import InputError, suggest
 from stadapt.config.options import (
     CandidateOptions,
+    CheckOptions,
     ClusterOptions,
     CommandLineOptions,
     CropOptions,
@@ -21,7 +22,10 @@ from stadapt.config.options import (
     ProgramOptions,
     QualityOptions,
     RungOptions,
+    RunOptions,
     ScreenOptions,
+    SourceOptions,
+    StreamOptions,
     TitleOptions,
     TrackOptions,
 )
@@ -66,6 +70,10 @@ class ScoreSettings(ScreenOptions, PairOptions):
     """The options of `stadapt score` and of `score`."""
 
 
+class CheckSettings(RunOptions, ScreenOptions, ModelOptions, CheckOptions, SourceOptions):
+    """The options of `stadapt check` and of `check_stream`."""
+
+
 class EncodeSettings(ProgramOptions, ClusterOptions, ModelOptions, TrackOptions, DeliveryOptions):
     """The flags of `stadapt encode` and the options of `encode_ladder`."""
 
@@ -85,6 +93,8 @@ STREAM_LADDER_KEYS = tuple(
     key for key in keys_of(Settings) if key not in ("output", "codec", *keys_of(CommandLineOptions))
 )
 STREAM_DELIVERY_KEYS = ("verify", "no_sdr", *keys_of(TrackOptions))
+# A preset may hold these too. `ladder` passes over them, and takes the first codec.
+STREAM_ONLY_KEYS = (*keys_of(StreamOptions), *STREAM_DELIVERY_KEYS)
 
 
 def flag_of(key: str) -> str:
@@ -114,6 +124,18 @@ def validate(group: type[Group], values: Mapping[str, Any]) -> Group:
         return group.model_validate({k: v for k, v in values.items() if v is not None})
     except ValidationError as error:
         raise SettingError(*first_validation_error(error)) from None
+
+
+def validate_stream_keys(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of `values` that are `STREAM_ONLY_KEYS`, parsed, as plain values."""
+    parsed: dict[str, Any] = {}
+    for group, keys in (
+        (StreamOptions, keys_of(StreamOptions)),
+        (EncodeSettings, STREAM_DELIVERY_KEYS),
+    ):
+        own = validate(group, {key: values.get(key) for key in keys})
+        parsed |= {key: getattr(own, key) for key in keys if key in own.model_fields_set}
+    return {key: list(each) if isinstance(each, tuple) else each for key, each in parsed.items()}
 
 
 def codec_for(

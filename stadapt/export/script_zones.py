@@ -13,9 +13,10 @@ from stadapt.decision.allocation.crf_scale import CRF_STEP_TO_HALVE_BITRATE
 from stadapt.decision.allocation.proxies import Proxies
 from stadapt.encode.pyav import PYAV
 from stadapt.encode.spec import Vbr
+from stadapt.measure.analysis.source_analysis import run_analysis_pass
 from stadapt.metrics.interface import Metric
 from stadapt.run.workers import Workers
-from stadapt.title.video.chunks import new_loop, title_proxies
+from stadapt.title.video.chunks import new_loop
 from stadapt.title.video.encodes import VideoPlan, VideoTask
 from stadapt.title.video.renditions import Rendition
 
@@ -34,7 +35,8 @@ def with_zones(plan: VideoPlan, metric: Metric, workers: Workers) -> VideoPlan:
         )
         return plan.with_notes(note)
     task = VideoTask(plan, PYAV, metric)
-    proxies = workers.wait(title_proxies(task, workers))
+    proxies = workers.wait(run_analysis_pass(plan.clip, workers, metric)).proxies
+    assert proxies is not None
     encodes = {
         each: replace(
             spec, rate_control=Vbr(each.rung.promised.bitrate, _zones(task, each, proxies))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from mmap import mmap
 from typing import NamedTuple
 
-Content = bytes | bytearray | mmap
+Content = bytes | bytearray | mmap | memoryview
 
 
 class Mp4Box(NamedTuple):
@@ -29,6 +29,18 @@ def find_boxes(content: Content, path: str, within: Mp4Box | None = None) -> Ite
         if content[position + 4 : position + 8] == name.encode():
             yield from find_boxes(content, rest, box) if rest else [box]
         position += size
+
+
+def is_cut_short(content: Content) -> bool:
+    """Return whether the last box at the top is longer than what is left of `content`."""
+    position = 0
+    while position + 8 <= len(content):
+        size = int.from_bytes(content[position : position + 4])
+        size = int.from_bytes(content[position + 8 : position + 16]) if size == 1 else size
+        if size < 8:
+            return False
+        position += size
+    return position != len(content)
 
 
 def nested_boxes(content: Content, path: str) -> list[Mp4Box]:

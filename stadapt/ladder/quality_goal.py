@@ -42,7 +42,7 @@ def quality_goal(
         return None, []
     if asked is None:
         try:
-            _named_metric("vmaf", ladder_metric, source)
+            named_metric("vmaf", ladder_metric, source)
             asked = DEFAULT_QUALITY
             # Against the whole source, a rung that the user kept smaller may never reach it.
             at_own_shape = top_shape.pixel_rate < _SAME_SHAPE * source.size.pixels * source.fps
@@ -58,7 +58,7 @@ def quality_goal(
     if score is None:  # the metric has no score at which more bits stop being visible
         return None, notes
 
-    metric = _named_metric(name, ladder_metric, source)
+    metric = named_metric(name, ladder_metric, source)
     point = score_scale(metric).point
     floor = (
         float(f"{score - _FLOOR_POINTS * point:.4g}") if settings.floor is None else settings.floor
@@ -78,16 +78,25 @@ def quality_goal(
         shown = ShownVmaf(model=metric.extractor.model, fills_screen=settings.screen != NATIVE)
         # Where the screen changes nothing, a ladder's own VMAF of every frame serves its goal too.
         if metric is not ladder_metric or shown.shown_size(size) != size:
-            step = min(source.frames // _MIN_SAMPLES, round(source.fps / _SAMPLES_PER_SECOND))
-            goal = replace(goal, frame_step=max(1, step), fills_screen=shown.fills_screen)
+            goal = replace(goal, frame_step=_frame_step(source), fills_screen=shown.fills_screen)
     return goal, notes
+
+
+def _frame_step(source: Source) -> int:
+    return max(1, min(source.frames // _MIN_SAMPLES, round(source.fps / _SAMPLES_PER_SECOND)))
+
+
+def sampled_vmaf(ladder_metric: Metric, source: Source, fills_screen: bool) -> ShownVmaf:
+    """Return VMAF for the ladder's screen, on as many frames as a top rung gets."""
+    model = named_metric("vmaf", ladder_metric, source).extractor.model_name(source.size)
+    return ShownVmaf(model=model, frame_step=_frame_step(source), fills_screen=fills_screen)
 
 
 def goal_metric(
     goal: QualityGoal, ladder_metric: Metric, source: Source, *, is_top: bool = True
 ) -> Metric:
     """Return the metric that scores the rung with this goal, or else the rungs under it."""
-    metric = _named_metric(goal.metric, ladder_metric, source)
+    metric = named_metric(goal.metric, ladder_metric, source)
     if not isinstance(metric.extractor, Vmaf) or (
         metric is ladder_metric and not goal.fills_screen
     ):
@@ -97,7 +106,7 @@ def goal_metric(
     return replace(metric, extractor=shown)
 
 
-def _named_metric(name: str, ladder_metric: Metric, source: Source) -> Metric:
+def named_metric(name: str, ladder_metric: Metric, source: Source) -> Metric:
     """Return the named metric for the ladder's screen, or the ladder's own if it has that name."""
     if name == ladder_metric.name:
         return ladder_metric

@@ -26,7 +26,7 @@ from stadapt.config.migration import migrate_settings
 from stadapt.config.option_types import PresetName, ScreenName
 from stadapt.config.overwriting import check_output
 from stadapt.config.settings import SettingError, Settings, codec_for, validate
-from stadapt.decision.points import Point, Scout, Shape
+from stadapt.decision.points import NO_QP, Point, Scout, Shape
 from stadapt.decision.rungs.bdrate import Savings
 from stadapt.decision.rungs.hull import Crossover
 from stadapt.decision.rungs.rung import CrfForecast, QualityGoal, Rung
@@ -97,6 +97,10 @@ class _RungRecord(_PointRecord):
     ) = None
 
 
+class _OtherRungRecord(_RungRecord):
+    qp: Annotated[int, Field(ge=0, le=255)] = NO_QP  # a stream's renditions have none
+
+
 class _StoredAs:
     """A pydantic annotation that validates a plain dataclass with a `Record`'s fields."""
 
@@ -115,7 +119,8 @@ class _StoredAs:
 
 
 def _serialise_point(point: Point) -> dict[str, Any]:
-    return asdict(point, dict_factory=_without_none) | {"fps": serialise_fps(point.fps)}
+    values = asdict(point, dict_factory=_without_none) | {"fps": serialise_fps(point.fps)}
+    return {name: each for name, each in values.items() if (name, each) != ("qp", NO_QP)}
 
 
 def _without_none(items: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -182,13 +187,24 @@ class CrossoverRecord(Record):
         return Crossover(below, above, *self.between)
 
 
+class StreamRecord(Record):
+    """What only a real stream has, of all that a ladder can be compared with."""
+
+    codecs: tuple[str, ...]  # of the rungs that were compared
+    storage: Number  # this ladder's bytes beside theirs, in percent more
+    total_bitrate: _AnyBitrate  # of all its renditions, in any codec
+
+
 class Comparison(Record):
-    """The measured rungs of a fixed ladder, and what the title's ladder saves against them."""
+    """The measured rungs of a fixed ladder or of a stream, and what the title's ladder saves."""
 
     name: str
-    rungs: _Rungs
-    bd_rate: Mapping[str, Number] = {}  # this ladder against the fixed one, by metric
+    rungs: tuple[
+        Annotated[Rung, _StoredAs(_OtherRungRecord), PlainSerializer(_serialise_point)], ...
+    ]
+    bd_rate: Mapping[str, Number] = {}  # this ladder against the other, by metric
     vmaf: Mapping[str, tuple[Number, ...]] = {}  # of each rung, under `fixed` and `ladder`
+    stream: StreamRecord | None = None
 
 
 class RepeatsRecord(Record):

@@ -8,6 +8,8 @@ from typing import Any
 from stadapt.basics import limits
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import Size
+from stadapt.check.manifests.offer import Offer
+from stadapt.check.manifests.opening import names_stream, read_offer
 from stadapt.config.audience_table import Viewers
 from stadapt.config.audiences import load_audience
 from stadapt.config.fixed_ladders import FixedLadder, load_fixed_ladder
@@ -122,6 +124,7 @@ class SearchSpace:
     targets: Targets
     goal: QualityGoal | None  # of the top rung, if its score decides its bitrate
     fixed_ladder: FixedLadder | None  # to compare with
+    old_stream: Offer | None  # likewise
     notes: tuple[str, ...]  # in addition to the source's notes
     warnings: tuple[str, ...]  # those of the notes that say where a request is not met as given
 
@@ -258,8 +261,10 @@ def search_space(request: LadderRequest, source: Source | None = None) -> Search
         )
     elif source.colour.hdr:
         notes.append(f"The source is HDR ({source.colour.hdr}); {metric.name} treats it as SDR.")
-    fixed_ladder = None
-    if settings.compare:
+    fixed_ladder = old_stream = None
+    if settings.compare and names_stream(settings.compare):
+        old_stream = read_offer(Path(settings.compare).expanduser())
+    elif settings.compare:
         fixed_ladder, ladder_notes = load_fixed_ladder(settings.compare).applied_to(
             source.size, source.fps, codec
         )
@@ -293,6 +298,7 @@ def search_space(request: LadderRequest, source: Source | None = None) -> Search
         targets,
         goal,
         fixed_ladder,
+        old_stream,
         (*notes, *quality_notes),
         (*size_notes, *quality_notes),
     )

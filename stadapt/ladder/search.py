@@ -205,8 +205,8 @@ def _portable_settings(request: LadderRequest) -> dict[str, Any]:
     """
     stored = request.settings_as_read().stored() | {"codec": request.codec.name}
     stored.setdefault("tuning", "auto")  # a ladder that states none is untuned
-    if os.path.isabs(stored.get("audience", "")):
-        stored["audience"] = relative_path(Path(stored["audience"]), Path())
+    for key in (each for each in ("audience", "compare") if os.path.isabs(stored.get(each, ""))):
+        stored[key] = relative_path(Path(stored[key]), Path())
     return stored
 
 

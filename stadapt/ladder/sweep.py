@@ -33,6 +33,7 @@ class WorkCount:
 
     made: int = 0
     reused: int = 0
+    cost: float = 0  # of them all, as `cpu_time` guesses it
 
     def add(self, *, is_new: bool) -> None:
         """Count one more."""
@@ -106,7 +107,8 @@ class Sweep:
         extractors = list(
             {e.extractor.identity: e.extractor for e in (metric, *on_screens)}.values()
         )
-        encodes = ([self._request.probe(clip, each, speed) for clip in clips] for each in batch)
+        encodes = [[self._request.probe(clip, each, speed) for clip in clips] for each in batch]
+        self._count.cost += sum(each.cost for own in encodes for each in own)
         measured = await together(measure(each, extractors, self._workers) for each in encodes)
         is_probe, points = speed == self._request.settings.speed, []
         for candidate, results in zip(batch, measured, strict=True):

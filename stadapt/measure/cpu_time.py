@@ -45,8 +45,13 @@ def goal_seconds(source: Source, goal: QualityGoal, *, is_top: bool = True) -> f
     """Return the time to score the top rung of `source` by the goal's metric, or a lower one."""
     if goal.metric != "vmaf":
         return scoring_seconds(source)
-    size = max(source.size, _SCREEN if goal.fills_screen else source.size, key=lambda s: s.pixels)
-    share = min(1, (1.5 if is_top else 0.7) / goal.frame_step)  # with the keyframes and odd frames
+    return vmaf_seconds(source, goal.fills_screen, goal.frame_step / (1 if is_top else 0.47))
+
+
+def vmaf_seconds(source: Source, fills_screen: bool, frame_step: float) -> float:
+    """Return the time to score one version of `source` by VMAF, on one frame in `frame_step`."""
+    size = max(source.size, _SCREEN if fills_screen else source.size, key=lambda s: s.pixels)
+    share = min(1, 1.5 / frame_step)  # with the keyframes and odd frames
     return float(source.frames * (share * _VMAF_FRAME * _size_factor(size) + _SCORED_FRAME))
 
 

@@ -79,7 +79,7 @@ class MeasureJob(VideoJob[tuple[Measurement, list[Packet]]]):
 
     @override
     def __call__(self, workspace: Workspace, threads: int) -> tuple[Measurement, list[Packet]]:
-        encode, clip = self.encode, self.encode.clip
+        encode, clip, opened = self.encode, self.encode.clip, cpu_seconds()
         held = self.shares and workspace.shared(self.shares, partial(held_chunk, clip, workspace))
         reference = StagedReference(clip, workspace, held or None)
         reference.prepare_signatures(self.extractors)
@@ -92,7 +92,8 @@ class MeasureJob(VideoJob[tuple[Measurement, list[Packet]]]):
         measurement = measure_packets(
             reference, returned or packets, encode.spec, self.extractors, SCORING_SHARE
         )
-        return replace(measurement, encode_seconds=seconds), returned
+        other = cpu_seconds() - opened - (seconds or 0)
+        return replace(measurement, encode_seconds=seconds, other_seconds=other), returned
 
 
 def get_or_encode_packets(

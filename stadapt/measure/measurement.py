@@ -40,6 +40,7 @@ class Measurement:
     stretches: dict[str, list[Stretch]]  # by the extractor's identity
     # The CPU time of scaling and encoding. None if the cache had the packets, or all of this.
     encode_seconds: float | None = field(default=None, compare=False)
+    other_seconds: float | None = field(default=None, compare=False)  # of reading and scoring
 
     @property
     def was_encoded(self) -> bool:
@@ -48,7 +49,7 @@ class Measurement:
 
     def to_json(self) -> dict[str, Any]:
         """Return the form that the cache holds."""
-        return {name: value for name, value in vars(self).items() if name != "encode_seconds"}
+        return {name: value for name, value in vars(self).items() if not name.endswith("_seconds")}
 
     @classmethod
     def from_json(cls, entry: Mapping[str, Any]) -> "Measurement":

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stadapt.basics.errors import InputError
+from stadapt.basics.progress import OnProgress, Stage, reporting_to
 from stadapt.basics.threads import single_threaded
 from stadapt.config.presets import with_preset_layout
 from stadapt.config.settings import ScoreSettings, validate
@@ -23,6 +24,7 @@ def score(
     metric: str | Sequence[str] | None = None,
     *,
     model: str | os.PathLike[str] | None = None,
+    on_progress: OnProgress | None = None,
     **options: Any,
 ) -> dict[str, Score]:
     """Score a distorted video against its reference, as `stadapt score` does.
@@ -32,6 +34,7 @@ def score(
         distorted: The video to judge. It is first restored to the reference's size and frame rate.
         metric: Names, as a list or as text such as "vstr,vmaf". The default is `vstr`.
         model: A model file, or the name of a VMAF model.
+        on_progress: Is called with each line that `--progress json` would print, as a dict.
         options: The command's other flags, with underscores: `screen`, `size`, `fps`,
             `pix_fmt`, `start`, `duration`, `frames`, `distorted_size` and so on.
 
@@ -44,7 +47,8 @@ def score(
     settings = validate(ScoreSettings, options)
     overrides, distorted_overrides = settings.overrides(), settings.overrides("distorted_")
     paths, model_name = (Path(reference), Path(distorted)), os.fspath(model) if model else None
-    with single_threaded():  # the matrix products are too small to gain from threads
+    # The matrix products are too small to gain from threads.
+    with single_threaded(), reporting_to(on_progress), Stage("scoring", 1, 1):
         if is_signature(paths[1]):
             raise InputError(f"{paths[1].name} is a signature. Give it first, as the reference.")
         if is_signature(paths[0]):

@@ -38,6 +38,11 @@ class ShownVmaf(Vmaf):
     def identity(self) -> str:
         return f"{super().identity}/shown/1/{self.frame_step}/{self.fills_screen}"
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether frames are left out. The v1 models read more than a frame's two neighbours."""
+        return self.frame_step >= _MIN_USEFUL_STEP and "_v1." not in (self.model or "")
+
     def shown_size(self, size: Size) -> Size:
         """Return the size at which a source is scored. It is never shrunk."""
         model = self.model_name(size)
@@ -54,14 +59,14 @@ class ShownVmaf(Vmaf):
         self, geometry: Geometry, signature: Iterator[Description] | None = None
     ) -> Extraction:
         model = self.model_name(geometry.size)
-        is_v1 = "_v1." in model  # these read colour, and more than a frame's two neighbours
-        if is_v1 or self.frame_step < _MIN_USEFUL_STEP:
-            extraction = super().start(geometry)
+        if self.is_sampled:
+            extraction: Extraction = _SampledExtraction(model, geometry, self.frame_step)
         else:
-            extraction = _SampledExtraction(model, geometry, self.frame_step)
+            extraction = super().start(geometry)
         if not self.fills_screen:
             return extraction
-        return _EnlargedExtraction(extraction, self.shown_size(geometry.size), in_colour=is_v1)
+        size = self.shown_size(geometry.size)
+        return _EnlargedExtraction(extraction, size, in_colour="_v1." in model)
 
 
 class _EnlargedExtraction:

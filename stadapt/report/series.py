@@ -6,9 +6,11 @@ from itertools import pairwise
 
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.hull import three_hulls
-from stadapt.files.html import COLOURS
+from stadapt.files.html import distinct_colours
 from stadapt.ladder.record import Ladder
+from stadapt.report.wording import comparison_label
 
+OTHER_COLOUR = "#882255"  # of what a ladder is compared with
 _MAX_JOINED_BITRATE_RATIO = 4
 
 
@@ -38,20 +40,13 @@ def lines_of(ladder: Ladder) -> list[Line]:
     sizes = list(dict.fromkeys(shape.size for shape in shapes))
     for shape in shapes:
         points = sorted((p for p in tried if p.shape == shape), key=lambda p: -p.qp)
-        colour = COLOURS[sizes.index(shape.size) % len(COLOURS)]
+        colour = distinct_colours(len(sizes))[sizes.index(shape.size)]
         for number, piece in enumerate(_split_at_gaps(points)):
             label = "" if number else str(shape)
             lines.append(Line(label, piece, colour, 1.6, dashed=shape.fps < max_fps, marked=True))
     if ladder.comparison:
-        lines.append(
-            Line(
-                f"Fixed: {ladder.comparison.name}",
-                ladder.comparison.rungs,
-                "#882255",
-                2.4,
-                marked=True,
-            )
-        )
+        label, rungs = comparison_label(ladder.comparison), ladder.comparison.rungs
+        lines.append(Line(label, rungs, OTHER_COLOUR, 2.4, marked=True))
     return lines
 
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from stadapt.basics.units import format_bitrate, format_fps
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.bdrate import Savings
 from stadapt.decision.rungs.hull import Crossover, crossovers
 from stadapt.decision.rungs.rung import QualityGoal, Rung
-from stadapt.ladder.record import Ladder, codec_of
+from stadapt.ladder.record import Comparison, Ladder, codec_of
 
 INTERVALS_TITLE = "What the probes would measure on the whole title (95% intervals)"
 
@@ -226,13 +227,75 @@ def saving_facts(savings: Savings, points: Sequence[Point]) -> list[tuple[str, s
     ]
 
 
-def comparison_facts(ladder: Ladder) -> list[tuple[str, str]]:
-    """Return the saving against the fixed ladder in words, for each metric."""
-    bd_rates = ladder.comparison.bd_rate if ladder.comparison else {}
-    return [
-        (f"At equal {name}", format_saving(bd_rates.get(name)))
-        for name in dict.fromkeys((ladder.metric.name, "vmaf"))
-    ]
+def leading_metric(ladder: Ladder) -> str:
+    """Return the scale that a report leads with: the goal's, if every rung has a score on it."""
+    goal = ladder.rungs[-1].goal
+    is_scored = all(rung.goal_score is not None for rung in ladder.rungs)
+    return goal.metric if goal and is_scored else ladder.metric.name
+
+
+def leading_points(ladder: Ladder) -> tuple[list[Point], list[Point]]:
+    """Return the rungs on the `leading_metric`'s scale, and those of a stream that was compared."""
+    ours, metric = [rung.promised for rung in ladder.rungs], leading_metric(ladder)
+    theirs: list[Point] = (
+        [*ladder.comparison.rungs] if ladder.comparison and ladder.comparison.stream else []
+    )
+    if ladder.rungs[-1].goal and ladder.rungs[0].goal_score is not None:
+        ours = [
+            replace(p, quality=e.goal_score or 0) for p, e in zip(ours, ladder.rungs, strict=True)
+        ]
+    if metric == "vmaf" and ladder.comparison:
+        vmafs = ladder.comparison.vmaf.get("fixed", ())
+        return ours, [replace(p, quality=each) for p, each in zip(theirs, vmafs, strict=False)]
+    return ours, theirs if metric == ladder.metric.name else []
+
+
+def comparison_label(comparison: Comparison) -> str:
+    """Return the name of what a ladder was compared with, for a legend."""
+    if comparison.stream:
+        return f"{comparison.name} ({', '.join(comparison.stream.codecs)})"
+    return f"Fixed: {comparison.name}"
+
+
+def comparison_title(comparison: Comparison) -> str:
+    """Return the heading of a comparison."""
+    if comparison.stream:
+        return f"Against the stream {comparison_label(comparison)}"
+    return f"Against the fixed ladder {comparison.name}"
+
+
+def comparison_columns(ladder: Ladder) -> dict[str, list[str]]:
+    """Return the columns of a table of the rungs that the ladder was compared with."""
+    assert ladder.comparison
+    rungs, metric = ladder.comparison.rungs, ladder.metric
+    numbers = {"Rung": [str(number) for number, _ in enumerate(rungs, 1)]}
+    if not ladder.comparison.stream:
+        return numbers | rung_columns(rungs, metric.name, metric.grades)
+    columns = rung_columns(rungs, metric.name, None, with_qp=False)
+    shapes = {name: columns[name] for name in ("Size", "fps", "Bitrate")}
+    vmafs = {"vmaf": list(map(format_score, ladder.comparison.vmaf["fixed"]))}
+    return (
+        numbers
+        | shapes
+        | vmafs
+        | ({metric.name: columns[metric.name]} if metric.name != "vmaf" else {})
+    )
+
+
+def comparison_facts(comparison: Comparison, metric: str) -> list[tuple[str, str]]:
+    """Return the saving, or the loss, in words: by VMAF, by the ladder's metric, and in storage."""
+    names = dict.fromkeys(("vmaf", metric) if comparison.stream else (metric, "vmaf"))
+    facts = [(f"At equal {name}", format_saving(comparison.bd_rate.get(name))) for name in names]
+    if comparison.stream:
+        ours, theirs = (format_score(max(comparison.vmaf[each])) for each in ("ladder", "fixed"))
+        facts.append(("Storage", format_change(comparison.stream.storage)))
+        facts.append(("Top rung", f"vmaf {ours}, where that stream's has {theirs}"))
+    return facts
+
+
+def format_change(percent: float) -> str:
+    """Return a change in words, such as "12% less"."""
+    return f"{abs(percent):.0f}% {'less' if percent < 0 else 'more'}"
 
 
 def hull_titles(savings: Savings | None) -> tuple[str, str]:

@@ -39,14 +39,10 @@ def open_source(
     Raises `InputError` if the file cannot be read, contradicts `overrides`, or has fewer than
     `min_frames` frames; and with `whole_only`, if it is shorter than its own header says.
     """
-    if (scheme := _URL_SCHEME.match(str(path))) and not Path(scheme[0]).is_dir():
-        raise InputError(
-            f"{scheme[0]}// addresses are URLs, which stadapt does not read. "
-            "Download the video first, and give that file."
-        )
+    check_is_local(path)
     try:
         if not is_sequence(path):
-            _check_file(path)
+            check_file(path)
         stamp = size_and_mtime(path)
         source = (
             _describe_raw_source(path, overrides)
@@ -118,7 +114,17 @@ def check_length(source: Source, min_frames: int = limits.MIN_FRAMES) -> Source:
     return source
 
 
-def _check_file(path: Path) -> None:
+def check_is_local(path: Path) -> None:
+    """Raise `InputError` if `path` was written as a URL."""
+    if (scheme := _URL_SCHEME.match(str(path))) and not Path(scheme[0]).is_dir():
+        raise InputError(
+            f"{scheme[0]}// addresses are URLs, which stadapt does not read. "
+            "Download the video first, and give that file."
+        )
+
+
+def check_file(path: Path) -> None:
+    """Raise `InputError` unless `path` is a regular file that holds something."""
     if str(path) == "-" or path.is_fifo() or path.is_char_device() or path.is_socket():
         raise InputError(
             "A source must be a file, not a pipe or standard input, as it is read many times. "

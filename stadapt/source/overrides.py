@@ -25,6 +25,7 @@ class SourceOverrides:
     range: str | None = None  # limited or full
     partial: bool = False  # a raw file may end inside a frame
     square_pixels: bool = True  # False reads non-square pixels as they are stored
+    ignores_sound: bool = False  # True times the pictures by their own stamps alone
     # Set where the source is to be streamed, and not merely scored. A slow picture rate is then
     # raised, pictures are held while there is sound, and an odd side loses a pixel.
     for_streaming: bool = False

@@ -7,22 +7,25 @@ Every step is a coroutine that awaits its own jobs and no others. `run/queue.py`
 all steps, codecs and titles, and keeps the workers busy with them.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import TypeVar
 
 from stadapt.config.settings import EncodeSettings
 from stadapt.decision.points import Shape
 from stadapt.ladder.cue_points import cue_point_times
-from stadapt.ladder.record import Ladder
+from stadapt.ladder.record import Ladder, codec_of
 from stadapt.ladder.request import SearchSpace, search_space
 from stadapt.measure.analysis.source_analysis import AnalysedTitle, analyse
+from stadapt.measure.analysis.stills import Still
 from stadapt.measure.clip import Clip, identify_source
 from stadapt.measure.staging import remove_staged_frames
-from stadapt.run.strands import both, together
+from stadapt.run.strands import Work, both, together
 from stadapt.source.colour import untagged_notes
+from stadapt.title.estimate import Estimate, foretell
 from stadapt.title.output.files import RenditionFile, TrackFiles
 from stadapt.title.output.folder import StreamFolder, names_taken
 from stadapt.title.output.ladder_files import check_way_is_clear, remove_other_ladders, save_ladders
@@ -37,6 +40,8 @@ from stadapt.title.rungs import RungChooser
 from stadapt.title.summary import delivery_notes
 from stadapt.title.tools import Tools
 from stadapt.title.video.renditions import ChunkGrid, common_frame_step
+
+Result = TypeVar("Result")
 
 
 async def ladder_of_title(space: SearchSpace, run: TitleRun) -> Ladder:
@@ -66,11 +71,29 @@ async def stream_of_title(request: StreamRequest, path: Path, run: TitleRun) -> 
         tools = Tools.of(ladders, request.delivery)
         plan = plan_stream(ladders, clip, analysis.cuts or (), tracks.choice, request.delivery)
         tracks = TrackFiles(plan.tracks, clip, folder, run)
-        outcome = await _deliver(plan, tools, request.delivery, tracks, output, run)
-        remove_other_ladders(paths, request, clip)
-        return replace(
-            outcome, delivery=replace(outcome.delivery, ladders=paths), ladder=ladders[0]
+        outcome = await _deliver(
+            plan, tools, request.delivery, tracks, output, run, choosers[0].title.stills
         )
+        remove_other_ladders(paths, request, clip)
+        compared = {codec_of(e).format.name: e.comparison for e in ladders if e.comparison}
+        return replace(
+            outcome,
+            delivery=replace(outcome.delivery, ladders=paths, comparisons=compared),
+            ladder=ladders[0],
+        )
+
+
+async def estimate_of_title(request: StreamRequest, run: TitleRun) -> Estimate:
+    """Start a title's stream, and foretell the rest. The real run goes on from the cache."""
+    async with run.under_way():
+        clip = await identify_source(request.ladders[0].request.untouched_source, run.workers)
+        choosers = await _analyse(request.ladders, clip, run)
+        analysis = choosers[0].title.analysis
+        clip = replace(clip, source=analysis.applied_to(clip.source))
+        ladders, tops = zip(*await _choose_and(RungChooser.sketch, choosers, run), strict=True)
+        tracks = await request.tracks_of(clip.source, run.workers)
+        plan = plan_stream(ladders, clip, analysis.cuts or (), tracks, request.delivery)
+        return await foretell(request, plan, tops, run)
 
 
 async def stream_of_ladders(
@@ -105,12 +128,19 @@ async def _analyse(spaces: Sequence[SearchSpace], clip: Clip, run: TitleRun) -> 
         run.note([*source.notes, *request.notes, *untagged_notes(source)])
         run.note([*run.workers.workspace.notes, *final.warnings])
         analysis = replace(title.analysis, cuts=titles[0].analysis.cuts)
+        final = replace(final, fixed_ladder=None) if run.only_estimates else final
         choosers.append(RungChooser(final, replace(title, analysis=analysis), run))
     return choosers
 
 
 async def _decide(choosers: Sequence[RungChooser], run: TitleRun) -> list[Ladder]:
-    """Return each codec's ladder. The later codecs start from the search of the first."""
+    return await _choose_and(RungChooser.measure, choosers, run)
+
+
+async def _choose_and(
+    finish: Callable[[RungChooser], Work[Result]], choosers: Sequence[RungChooser], run: TitleRun
+) -> list[Result]:
+    """Choose each codec's rungs, and `finish` it. The later ones start from the first's search."""
     space, settings = choosers[0].space, choosers[0].space.request.settings
     if space.goal:  # its chunks come before the search, so the grid allows for any rung under it
         _fix_grid(choosers, [space.top_shape] if settings.rungs == 1 else space.shapes)
@@ -120,10 +150,10 @@ async def _decide(choosers: Sequence[RungChooser], run: TitleRun) -> list[Ladder
         await (first if chooser is choosers[0] else chooser.search(first))
         return await chooser.choose()
 
-    async def decide(chooser: RungChooser) -> Ladder:
+    async def decide(chooser: RungChooser) -> Result:
         if space.goal:
             await choose(chooser)
-        return await chooser.measure()
+        return await finish(chooser)
 
     if not space.goal:
         _fix_grid(choosers, chain(*await together(map(choose, choosers))))
@@ -149,6 +179,7 @@ async def _deliver(
     tracks: TrackFiles,
     output: Output,
     run: TitleRun,
+    stills: Sequence[Still] | None = None,
 ) -> Outcome:
     """Finish each rendition's chunks, and mux, check and segment it as soon as they are done."""
     run.note([*tools.notes, *plan.notes])
@@ -160,13 +191,17 @@ async def _deliver(
     ]
     names = [*plan.tracks.files, *(each.rendition.file for each in files)]
     tracks.folder.check_free(names_taken(names, plan.manifests))
-    package = partial(package_file, output) if output.is_single_file else package_stream
+    package = (
+        partial(package_file, output) if output.is_single_file else partial(package_stream, stills)
+    )
     packaged = await package(plan, tracks, files, run)
     run.note([*tracks.notes, *delivery_notes(packaged.renditions), *packaged.notes])
 
     renditions, broken_promises = [each.delivered for each in packaged.renditions], list[str]()
     if settings.verify:
-        renditions, broken_promises = await verify_stream(packaged.renditions, run.workers)
+        verified = await verify_stream(packaged.renditions, plan.tracks, run.workers)
+        renditions, broken_promises = verified.renditions, verified.broken_promises
+        run.note(verified.warnings)
     delivery = Delivery(
         tuple(renditions),
         packaged.manifests,

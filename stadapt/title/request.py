@@ -8,17 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from stadapt.basics.errors import InputError, suggest
-from stadapt.config.options import ClusterOptions, ProgramOptions, StreamOptions
+from stadapt.config.options import ClusterOptions, ProgramOptions
 from stadapt.config.presets import resolve
 from stadapt.config.settings import (
     STREAM_DELIVERY_KEYS,
     STREAM_LADDER_KEYS,
+    STREAM_ONLY_KEYS,
     EncodeSettings,
     SettingError,
     Settings,
     codec_for,
     keys_of,
     validate,
+    validate_stream_keys,
 )
 from stadapt.decision.allocation.chunking import FILE_KEYFRAME_INTERVAL
 from stadapt.encode.codecs import PRESET_NAMES, Codec
@@ -33,7 +35,8 @@ from stadapt.tracks.choice import TrackChoice, plan_tracks
 _DEFAULT_CODECS = ("x265", "x264")  # many browsers cannot play HEVC
 _MAX_STREAM_FPS = 60  # by Apple's HLS rules
 _FILE_SUFFIXES = (".mp4", ".m4v")
-_KEYS = (*STREAM_LADDER_KEYS, *STREAM_DELIVERY_KEYS, *keys_of(StreamOptions), "color")
+_FORMATS = ("hls", "dash")
+_KEYS = (*STREAM_LADDER_KEYS, *STREAM_ONLY_KEYS, "color")
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class StreamRequest:
     choose_tracks: Callable[..., TrackChoice]
     is_single_file: bool
     presets: tuple[Path, ...]
+    as_given: Settings  # with `stream_keys`, what a preset needs to make this stream again
+    stream_keys: Mapping[str, Any]
 
     @property
     def inputs(self) -> list[Path]:
@@ -87,16 +92,19 @@ def stream_request(
     for key in flags:
         if key not in _KEYS:
             raise SettingError((key,), f"No such option. {suggest(key, _KEYS)}")
-    own = validate(StreamOptions, {key: flags.pop(key, None) for key in keys_of(StreamOptions)})
-    codecs = own.codec
-    delivery_flags = {key: flags.pop(key) for key in STREAM_DELIVERY_KEYS if key in flags}
-    settings = resolve(source, flags | {"codec": next(iter(codecs), None)}, preset).settings
-    if not codecs:
-        is_chosen = single_file or "codec" in settings.model_fields_set
-        codecs = (settings.codec,) if is_chosen else _DEFAULT_CODECS
+    given = validate_stream_keys({key: flags.pop(key, None) for key in STREAM_ONLY_KEYS})
+    resolved = resolve(source, flags | {"codec": next(iter(given.get("codec", ())), None)}, preset)
+    settings, stream = resolved.settings, resolved.stream | given
+    if given.keys() & _FORMATS:  # they say all that is wanted, whatever the preset does
+        stream = {key: each for key, each in stream.items() if key not in _FORMATS} | given
+    codecs = tuple(stream.get("codec") or _DEFAULT_CODECS)
+    if single_file and not given.get("codec"):
+        codecs = codecs[:1]
     if not single_file and settings.max_fps is None and settings.min_fps <= _MAX_STREAM_FPS:
         flags["max_fps"] = _MAX_STREAM_FPS
     if single_file:
+        for key in (each for each in _FORMATS if given.get(each)):
+            raise SettingError((key,), "One file has no manifest. Give -o a folder.")
         flags |= _one_rung_flags(flags, settings, codecs)
         flags["keyframe_interval"] = settings.keyframe_interval or FILE_KEYFRAME_INTERVAL
 
@@ -118,13 +126,20 @@ def stream_request(
         )
 
     shared = (*keys_of(ClusterOptions), *keys_of(ProgramOptions))
+    delivery_flags = {key: stream.get(key) for key in STREAM_DELIVERY_KEYS}
     delivery_flags |= {key: getattr(settings, key) for key in shared}
-    delivery_flags |= {"no_sdr": True} if single_file else {"hls": True, "dash": True}
-    delivery = validate(EncodeSettings, delivery_flags)
-    choose_tracks = partial(plan_tracks, single_file=single_file, keep_location=own.keep_location)
+    is_named = any(stream.get(each) for each in _FORMATS)
+    wanted = {each: stream.get(each, not is_named) for each in _FORMATS}
+    delivery = validate(
+        EncodeSettings, delivery_flags | ({"no_sdr": True} if single_file else wanted)
+    )
+    keep_location = stream.get("keep_location", False)
+    choose_tracks = partial(plan_tracks, single_file=single_file, keep_location=keep_location)
     tracks = choose_tracks(ladders[0].request.source, *delivery.track_options)
     presets = [Path(preset)] if preset and os.path.isfile(preset) else []
-    return StreamRequest(tuple(ladders), delivery, tracks, choose_tracks, single_file, (*presets,))
+    return StreamRequest(
+        tuple(ladders), delivery, tracks, choose_tracks, single_file, (*presets,), settings, stream
+    )
 
 
 def _one_rung_flags(

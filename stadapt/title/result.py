@@ -1,7 +1,7 @@
 """The result of `encode`: a finished stream, its renditions and their shots."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from stadapt.basics.notes import WarningNote, warnings_among
 from stadapt.decision.allocation.forecaster import ChunkTrial
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.rung import Rung
-from stadapt.ladder.record import Ladder
+from stadapt.ladder.record import Comparison, Ladder
 from stadapt.title.video.encodes import VideoTask
 from stadapt.title.video.goal_result import GoalResult, GoalScores
 
@@ -88,6 +88,7 @@ class Delivery:
     tracks: tuple[Path, ...] = ()
     ladders: tuple[Path, ...] = ()  # the ladder files that `make_stream` saved
     cpu_seconds: float = 0  # that this run took for the title, on all its workers
+    comparisons: Mapping[str, Comparison] = field(default_factory=dict)  # by coding format
 
     @property
     def warnings(self) -> tuple[WarningNote, ...]:
@@ -129,6 +130,10 @@ class Delivery:
             "page": str(self.page) if self.page else None,
             "metric": self.metric,
             "cpu_seconds": self.cpu_seconds,
+            "comparisons": {
+                coding: each.model_dump(mode="json", exclude_none=True)
+                for coding, each in self.comparisons.items()
+            },
             "notes": list(self.notes),
             "warnings": [{"code": each.code, "message": each.message} for each in self.warnings],
         }

@@ -39,9 +39,11 @@ class TitleRun:
         on_notes: OnNotes = ignore_notes,
         *,
         delivers: bool = True,
+        only_estimates: bool = False,
     ) -> None:
         self.workers, self.expected = workers, expected or ExpectedWork({})
         self.on_notes, self.delivers, self.notes = on_notes, delivers, list[str]()
+        self.only_estimates = only_estimates  # it then stops at the top rungs' first chunks
         self.probes, self.chunks, self.files = WorkCount(), WorkCount(), WorkCount()
         self.clean_up = ExitStack()  # closed when all of the title's work has ended
         self._started: dict[Hashable, asyncio.Task[Any]] = {}

@@ -8,10 +8,11 @@ import logging
 import math
 from collections.abc import Awaitable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from stadapt.basics.limits import MIN_BITRATE
 from stadapt.basics.units import format_bitrate
-from stadapt.decision.allocation.batches import FIRST_BATCH, forecast_share
+from stadapt.decision.allocation.batches import FIRST_BATCH, estimate_share, forecast_share
 from stadapt.decision.points import NO_QP, Candidate, Point, Shape
 from stadapt.decision.rungs.placement import round_to_three_figures
 from stadapt.decision.rungs.rung import CrfForecast, QualityGoal, Rung
@@ -23,6 +24,7 @@ from stadapt.ladder.search import LadderSearch
 from stadapt.ladder.steps import has_given_steps, leeways
 from stadapt.measure.analysis.source_analysis import AnalysedTitle
 from stadapt.run.strands import together
+from stadapt.title.old_stream import check_old_stream, comparison_with, rung_by_vmaf
 from stadapt.title.run import TitleRun
 from stadapt.title.video.chunks import ChunkRun, chunk_run, pooled_quality
 from stadapt.title.video.encodes import VideoTask, plan_video
@@ -51,6 +53,10 @@ class RungChooser:
     async def search(self, other: "Awaitable[RungChooser] | None") -> "RungChooser":
         """Search the candidates, beside the top rung. `other` is a codec's search to learn from."""
         space, run, name = self.space, self._run, self._request.codec.name
+        if space.old_stream and not run.only_estimates:
+            check = partial(check_old_stream, space, self.title.clip.source, run.workers)
+            self._old_stream = run.once((check_old_stream, self.title.clip.key), check)
+            await self._old_stream  # the wrong title's is refused before the long work
         if not space.targets.bitrates:
             cap = await source_bitrate_cap(self.title.clip, self._request.codec, run.workers)
             self._top_bitrate = cap
@@ -106,6 +112,12 @@ class RungChooser:
             ladder = await self._search.write_up(
                 rungs, result, self._rules, with_probes=not run.delivers
             )
+        if space.old_stream:
+            by_vmaf = await together([self._by_vmaf(each) for each in rungs])
+            comparison, faults = comparison_with(await self._old_stream, space, rungs, by_vmaf)
+            ladder = ladder.model_copy(update={"comparison": comparison})
+            run.note(faults)
+            notes = [*notes, *faults]
         source = self.title.clip.source
         source.check_unchanged()
         notes = [*result.notes, *self._rung_notes, *top_notes, *ladder.notes, *notes]
@@ -116,6 +128,18 @@ class RungChooser:
                 "notes": (*source.notes, *space.notes, *run.workers.workspace.notes, *notes),
             }
         )
+
+    async def sketch(self) -> tuple[Ladder, ChunkRun]:
+        """In place of `measure`: return the ladder as forecast, and the run of its top rung."""
+        rungs = self._with_forecasts(self._rungs)
+        rungs = [replace(e, speed=None if e.goal else self.space.speed_for(e.shape)) for e in rungs]
+        await (chunks := await self._chunks(rungs[-1])).until(FIRST_BATCH)
+        return await self._search.write_up(
+            rungs, self._result, self._rules, with_probes=False
+        ), chunks
+
+    async def _by_vmaf(self, rung: Rung) -> Point:
+        return await rung_by_vmaf(rung, await self._chunks(rung), self.space, self._run.workers)
 
     async def _with_top_rung(self, largest: Rung) -> list[Rung]:
         """Return the rungs, with one that reaches the goal in place of the last."""
@@ -157,10 +181,13 @@ class RungChooser:
         is_tight = (
             has_given_steps(settings) or settings.rungs or self._request.codec.stitchable is None
         )
-        rung = await self._measured(rung, share if share < 1 else math.inf if is_tight else 1 / 2)
+        needed = share if share < 1 else math.inf if is_tight else 1 / 2
+        if self._run.only_estimates:
+            needed = estimate_share(len(self.grid.chunks))
+        rung = await self._measured(rung, needed)
         assert chunks.loop
         self._top_crfs[shape] = chunks.loop.chunks.uniform_crf(rung.target)
-        if share == 1:
+        if share == 1 and not self._run.only_estimates:
             self._run.strands.start(chunks.until())
         return rung
 

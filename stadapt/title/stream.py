@@ -6,13 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from stadapt.basics.errors import InputError
+from stadapt.basics.progress import OnProgress, reporting_to
 from stadapt.config.options import CommandLineOptions
 from stadapt.config.overwriting import check_output
 from stadapt.config.settings import EncodeSettings, keys_of, validate
 from stadapt.ladder.record import Ladder, load_ladder
 from stadapt.ladder.request import make_request, search_space
 from stadapt.run.workers import open_workers
-from stadapt.title.driver import ladder_of_title, stream_of_ladders, stream_of_title
+from stadapt.title.driver import (
+    estimate_of_title,
+    ladder_of_title,
+    stream_of_ladders,
+    stream_of_title,
+)
+from stadapt.title.estimate import Estimate
 from stadapt.title.request import is_single_file, stream_request
 from stadapt.title.result import Delivery
 from stadapt.title.run import TitleRun
@@ -26,6 +33,7 @@ def make_stream(
     output: str | os.PathLike[str],
     *,
     preset: str | os.PathLike[str] | None = None,
+    on_progress: OnProgress | None = None,
     **options: Any,
 ) -> Delivery:
     """Decide, encode and package one title, as `stadapt stream` does. Nothing is printed.
@@ -35,6 +43,7 @@ def make_stream(
         output: A folder for HLS, DASH, the player page and the ladders. Or a name that ends in
             .mp4, for one file. An interrupted run resumes.
         preset: A preset file, or the name of a built-in one.
+        on_progress: Is called with each line that `--progress json` would print, as a dict.
         options: The command's other flags, with underscores: `quality="vmaf:93"`, `floor=85`,
             `codec=["svtav1", "x264"]`, `speed="slow"`, `subtitles=["film.fr.srt"]` and so on.
 
@@ -50,11 +59,45 @@ def make_stream(
     path = Path(output).expanduser()
     preset = Path(preset) if preset else None
     request = stream_request(Path(source), options, preset, single_file=is_single_file(path))
-    with open_workers(request.delivery, request.delivery.scheduler) as workers:
-        run = TitleRun(workers, expected_work(request))
+    with (
+        reporting_to(on_progress) as on_notes,
+        open_workers(request.delivery, request.delivery.scheduler) as workers,
+    ):
+        run = TitleRun(workers, expected_work(request), on_notes)
         outcome = workers.wait(stream_of_title(request, path, run))
-    outcome.check_promises()
+        outcome.check_promises()
     return outcome.delivery
+
+
+def estimate_stream(
+    source: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    preset: str | os.PathLike[str] | None = None,
+    on_progress: OnProgress | None = None,
+    **options: Any,
+) -> Estimate:
+    """Foretell what `make_stream` will make and take, as `stadapt estimate` does.
+
+    It takes the same arguments. `output` only tells one file from a folder; nothing is written.
+
+    Returns:
+        The rungs, the bytes and the CPU time, with their ranges.
+
+    Raises:
+        InputError: The source or an option is wrong.
+        StadaptError: The work could not be finished.
+    """
+    single_file = output is not None and is_single_file(Path(output).expanduser())
+    preset = Path(preset) if preset else None
+    request = stream_request(Path(source), options, preset, single_file=single_file)
+    with (
+        reporting_to(on_progress) as on_notes,
+        open_workers(request.delivery, request.delivery.scheduler) as workers,
+    ):
+        work = expected_work(request, only_estimates=True)
+        run = TitleRun(workers, work, on_notes, delivers=False, only_estimates=True)
+        return workers.wait(estimate_of_title(request, run))
 
 
 def build_ladder(
@@ -62,6 +105,7 @@ def build_ladder(
     targets: str | Sequence[str | float] | None = None,
     *,
     preset: str | os.PathLike[str] | None = None,
+    on_progress: OnProgress | None = None,
     **options: Any,
 ) -> Ladder:
     """Decide the ladder of one title, as `stadapt ladder` does. Nothing is printed.
@@ -70,6 +114,7 @@ def build_ladder(
         source: A video, a raw YUV file, or a pattern of numbered images.
         targets: Bitrates in bit/s or as text, such as "500k,2M,8M". None places them automatically.
         preset: A preset file, or the name of a built-in one.
+        on_progress: Is called with each line that `--progress json` would print, as a dict.
         options: The command's other flags, with underscores: `heights=[1080, 720]`,
             `speed="fast"`, `no_cache=True`. A ladder file is written only if `output` names one.
 
@@ -87,8 +132,11 @@ def build_ladder(
     space, settings = search_space(request), request.settings
     if settings.output:
         check_output(settings.output, request.input_files)
-    with open_workers(settings, settings.scheduler) as workers:
-        run = TitleRun(workers, expected_work(space), delivers=False)
+    with (
+        reporting_to(on_progress) as on_notes,
+        open_workers(settings, settings.scheduler) as workers,
+    ):
+        run = TitleRun(workers, expected_work(space), on_notes, delivers=False)
         ladder = workers.wait(ladder_of_title(space, run))
     if settings.output:
         ladder.save(settings.output)
@@ -96,7 +144,11 @@ def build_ladder(
 
 
 def encode_ladder(
-    ladder: LadderOrPath | Sequence[LadderOrPath], output: str | os.PathLike[str], **options: Any
+    ladder: LadderOrPath | Sequence[LadderOrPath],
+    output: str | os.PathLike[str],
+    *,
+    on_progress: OnProgress | None = None,
+    **options: Any,
 ) -> Delivery:
     """Make every rung of a ladder from its source, as `stadapt encode` does. Nothing is printed.
 
@@ -104,6 +156,7 @@ def encode_ladder(
         ladder: A `Ladder`, or the path of a saved one. Or a list of them, with one source and a
             codec each, in order of preference.
         output: The folder for the stream. An interrupted run resumes there.
+        on_progress: Is called with each line that `--progress json` would print, as a dict.
         options: The command's flags, with underscores: `hls=True`, `dash=True`, `verify=True`,
             `rate_control="crf"`, `audio="en,fr"`, `subtitles=["film.fr.srt"]` and so on.
 
@@ -120,8 +173,11 @@ def encode_ladder(
     if not given:
         raise InputError("The list of ladders is empty. Give at least one.")
     ladders = [each if isinstance(each, Ladder) else load_ladder(each) for each in given]
-    with open_workers(settings, settings.scheduler) as workers:
-        run = TitleRun(workers)
+    with (
+        reporting_to(on_progress) as on_notes,
+        open_workers(settings, settings.scheduler) as workers,
+    ):
+        run = TitleRun(workers, on_notes=on_notes)
         outcome = workers.wait(stream_of_ladders(ladders, settings, Path(output), run))
-    outcome.check_promises()
+        outcome.check_promises()
     return outcome.delivery

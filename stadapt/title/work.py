@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from stadapt.decision.allocation.batches import forecast_share
+from stadapt.decision.allocation.batches import estimate_share, forecast_share
 from stadapt.decision.search.sampling import LONG_TITLE_SECONDS
 from stadapt.encode.codecs import is_up_to_720p
 from stadapt.ladder.request import SearchSpace
@@ -18,7 +18,9 @@ _LOWER_RUNG_SHARE, _LOWER_RUNG_SHARE_OF_HD = 0.5, 0.33  # of the top rung's time
 _SEARCH_SHARE = 0.6  # of the rungs' time on the same frames. A ladder then probes its rungs too
 
 
-def expected_work(wanted: StreamRequest | SearchSpace) -> ExpectedWork:
+def expected_work(
+    wanted: StreamRequest | SearchSpace, *, only_estimates: bool = False
+) -> ExpectedWork:
     """Set time aside for a title's stream, or for one ladder."""
     delivery = wanted.delivery if isinstance(wanted, StreamRequest) else None
     spaces: Sequence[SearchSpace] = (
@@ -35,11 +37,14 @@ def expected_work(wanted: StreamRequest | SearchSpace) -> ExpectedWork:
         rungs = one_rung * (1 + (count - 1) * lower)
         chunks = math.ceil(source.seconds / (_USUAL_CHUNK_SHARE * settings.gop_seconds))
         share = 1 if delivery else forecast_share(chunks)
-        parts[f"{codec.name} rungs"] = share * (rungs - one_rung * bool(space.goal))
+        if only_estimates:
+            share = estimate_share(chunks)
+        else:
+            parts[f"{codec.name} rungs"] = share * (rungs - one_rung * bool(space.goal))
         if space.goal:
             top = GOAL_ENCODES_PER_CHUNK * (one_rung + goal_seconds(source, space.goal))
             parts[f"{codec.name} top rung"] = share * top
-        if delivery and source.colour.hdr and not delivery.no_sdr:
+        if delivery and source.colour.hdr and not (delivery.no_sdr or only_estimates):
             parts["SDR versions"] += rungs
         probes = rungs * (_SEARCH_SHARE + (delivery is None))
         if settings.search == "full":

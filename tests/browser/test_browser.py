@@ -199,19 +199,17 @@ def test_the_streams_own_page_plays_it_and_switches_rungs(shots, page, server, s
     page.goto(f"{server}/out/player.html" if served else Path("out/player.html").resolve().as_uri())
     assert page.inner_text("h1") == "</script><b>"
     assert page.get_attribute("#scores .shots", "d").count("M") == 5
-    assert page.locator("img:visible").evaluate("(picture) => picture.naturalHeight") == 108
-    assert page.get_attribute("video", "poster").startswith("data:image/")
+    assert page.get_attribute("video", "poster") == "poster.jpg"
     assert page.locator("#scores .time").all_text_contents() == ["0:00", "0:05", "0:10", "0:15"]
     bitrates = page.locator("#bitrates .value").all_text_contents()
     assert len(bitrates) >= 2
     assert all(re.fullmatch("[125]0*[kM]", each) for each in bitrates)
     page.evaluate("video.muted = true; video.play()")
     page.wait_for_function("video.currentTime > 0.5 && video.videoHeight === 108")
-    page.check("input >> nth=0")
+    page.check("[name=rung] >> nth=0")
     page.click("#bitrates", position={"x": 750, "y": 100})
     page.wait_for_function("video.ended")
     assert page.evaluate("video.videoHeight") == 72
     assert page.evaluate("video.webkitAudioDecodedByteCount") > 0
-    assert page.locator("img:visible").evaluate("(picture) => picture.naturalHeight") == 72
     assert any(url.endswith(".m4s") for url in page.requests_made) == served
     assert (page.inner_text("#problem"), page.problems) == ("", [])

@@ -21,7 +21,7 @@ from stadapt.files.table import read_table
 from stadapt.ladder.steps import placement_rules
 from stadapt.metrics.registry import get_metric
 from stadapt.report.terminal.ladder import print_ladder
-from stadapt.report.web.ladder import render_page
+from stadapt.report.web.ladder import Shown, render_page
 from stadapt.source.headers.file_names import hints_from_name
 from stadapt.source.headers.raw_layout import parse_pix_fmt
 from stadapt.study.point_tables import read_points
@@ -113,7 +113,7 @@ def test_ladders(data):
     with suppress(InputError):
         ladder = load_ladder("l.yaml")
         print_ladder(Console(quiet=True), ladder)
-        assert render_page(ladder, None)
+        assert render_page([Shown(ladder)])
         assert rung_csv(ladder, DeliveryOptions())
         assert common_frame_step([each.shape for each in ladder.rungs], ladder.source.fps)
 

@@ -14,7 +14,7 @@ import pytest
 import stadapt
 from clips import QUICK, QUICK_OPTIONS, clip_frames, save_y4m
 from faults import held_command, wait_until_held
-from programs import ffmpeg, frame_vmafs, played, several_shots, sync_error
+from programs import ffmpeg, frame_vmafs, played, several_shots, sync_error, video_bytes
 from stadapt.decision.allocation import batches
 from stadapt.source.headers.bitrate import video_bitrate
 from stadapt.source.opening import open_source
@@ -29,11 +29,6 @@ X264 = ("--codec", "x264", "--heights", "108", *NATIVE, *QUICK)
 def title(tmp_path_factory):
     """12 s with sound, and the frames at which its four shots start. Noise does not stop it."""
     return several_shots(tmp_path_factory.mktemp("title") / "film.mp4", noise=1)
-
-
-def video_bytes(path):
-    with av.open(str(path)) as container:
-        return sum(packet.size for packet in container.demux(video=0))
 
 
 def test_a_stream_by_default(cli, title):

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 _MIN_FORECAST_CHUNKS = 32  # with fewer, a forecast of the score can be off by three points
+_MIN_ESTIMATE_CHUNKS = 10
 _FORECAST_SHARES = (1 / 24, 1 / 6, 1 / 2)
 FIRST_BATCH = 1e-9  # a share of the chunks that any first batch passes
 
@@ -38,3 +39,9 @@ def forecast_share(chunk_count: int) -> float:
     Where that would be over a half, it encodes them all, and its promises are exact.
     """
     return next((e for e in _FORECAST_SHARES if e * chunk_count >= _MIN_FORECAST_CHUNKS), 1)
+
+
+def estimate_share(chunk_count: int) -> float:
+    """Return the share of a top rung's chunks that `stadapt estimate` encodes."""
+    shares = (each for each in _FORECAST_SHARES[:2] if each * chunk_count >= _MIN_ESTIMATE_CHUNKS)
+    return next(shares, GOAL_BATCHES.next_end(0, chunk_count) / chunk_count - FIRST_BATCH)

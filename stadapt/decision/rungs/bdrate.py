@@ -33,6 +33,19 @@ def bd_rate(anchor: Sequence[Point], test: Sequence[Point]) -> float | None:
     return float(100 * np.expm1((test_area - anchor_area) / (high - low)))
 
 
+def saving(anchor: Sequence[Point], test: Sequence[Point]) -> float | None:
+    """Return the `bd_rate`; or if one side is one point, the extra bitrate at its quality."""
+    single, curve = sorted((pareto_front(anchor), pareto_front(test)), key=len)
+    if len(single) > 1:
+        return bd_rate(anchor, test)
+    (point,), qualities = single, [each.quality for each in curve]
+    if not qualities[0] <= point.quality <= qualities[-1]:
+        return None
+    on_curve = np.interp(point.quality, qualities, np.log([each.bitrate for each in curve]))
+    gap = on_curve - np.log(point.bitrate)
+    return float(100 * np.expm1(gap if point in anchor else -gap))
+
+
 @dataclass(frozen=True)
 class Savings:
     """BD-rates between the three hulls, in percent."""

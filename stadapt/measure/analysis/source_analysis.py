@@ -16,6 +16,7 @@ from stadapt.decision.search.sampling import piece_frames
 from stadapt.detect.cuts import FrameChanges, find_cuts, join_frame_changes
 from stadapt.detect.screen_content import is_screen_content
 from stadapt.measure.analysis.spans import Span, SpanAnalysis, SpanJob, plan_spans
+from stadapt.measure.analysis.stills import Still
 from stadapt.measure.clip import Clip
 from stadapt.metrics.interface import Metric
 from stadapt.run.cache import cache_key
@@ -30,7 +31,7 @@ from stadapt.source.opening import check_length
 
 logger = logging.getLogger(__name__)
 
-_CACHE_VERSION = "analysis/14"
+_CACHE_VERSION = "analysis/15"
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class AnalysedTitle:
     clip: Clip
     analysis: SourceAnalysis
     proxies: Proxies | None
+    stills: Sequence[Still]
 
 
 class _SpanSummary(NamedTuple):
@@ -54,6 +56,7 @@ class _SpanSummary(NamedTuple):
     noise: list[float]
     scan_statistics: ScanStatistics
     scores: list[list[float]]  # for each piece: its scores, then its share of non-black frames
+    stills: list[Still]
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class PassResult:
     cuts: tuple[int, ...]
     proxies: Proxies | None
     scan_statistics: list[ScanStatistics]
+    stills: list[Still]
 
 
 async def analyse(
@@ -123,7 +127,7 @@ async def analyse(
         screen_content=is_screen_content(edges) or None,
         noise=title_noise(pass_result.proxies.noise) if pass_result.proxies else None,
     )
-    return AnalysedTitle(final_clip, analysis, pass_result.proxies)
+    return AnalysedTitle(final_clip, analysis, pass_result.proxies, pass_result.stills)
 
 
 async def run_analysis_pass(
@@ -145,6 +149,7 @@ async def run_analysis_pass(
         tuple(find_cuts(join_frame_changes(span_changes), source.fps)) if span_changes else (),
         _join_proxies(summaries, piece_frames(source.fps)) if has_proxies else None,
         [summary.scan_statistics for summary in summaries],
+        [still for summary in summaries for still in summary.stills],
     )
 
 
@@ -198,7 +203,9 @@ def _summarise_span(analysis: SpanAnalysis, metric: Metric | None) -> _SpanSumma
     errors = [np.array(piece.frame_errors, np.float32) for piece in analysis.proxies]
     motion = [np.array(piece.motion, np.float32) for piece in analysis.proxies]
     noise = [piece.noise for piece in analysis.proxies]
-    return _SpanSummary(*analysis[:3], sizes, errors, motion, noise, scan_statistics, scores)
+    return _SpanSummary(
+        *analysis[:3], sizes, errors, motion, noise, scan_statistics, scores, analysis.stills
+    )
 
 
 def _join_proxies(summaries: Sequence[_SpanSummary], piece: int) -> Proxies:

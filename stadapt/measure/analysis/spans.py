@@ -20,6 +20,7 @@ from stadapt.detect.cuts import (
     thumbnail,
 )
 from stadapt.measure.analysis.proxies import PieceProxies, ProxyMaker
+from stadapt.measure.analysis.stills import Still, StillMaker
 from stadapt.measure.cpu_time import analysis_seconds
 from stadapt.measure.video_job import VideoJob
 from stadapt.metrics.interface import Extractor
@@ -50,6 +51,7 @@ class SpanAnalysis(NamedTuple):
     changes: FrameChanges
     proxies: list[PieceProxies]
     scan_statistics: ScanStatistics
+    stills: list[Still]
 
     def to_json(self) -> list[Any]:
         """Return the form that the cache holds."""
@@ -59,18 +61,20 @@ class SpanAnalysis(NamedTuple):
             np.array(self.changes).tolist(),
             [piece.to_json() for piece in self.proxies],
             self.scan_statistics.to_json(),
+            [each.to_json() for each in self.stills],
         ]
 
     @classmethod
     def from_json(cls, entry: Sequence[Any]) -> "SpanAnalysis":
         """Read what `to_json` returned."""
-        frames, irregularities, changes, proxies, scan_statistics = entry
+        frames, irregularities, changes, proxies, scan_statistics, stills = entry
         return cls(
             frames,
             list(map(Irregularity, irregularities)),
             FrameChanges(*np.array(changes, float)),
             list(map(PieceProxies.from_json, proxies)),
             ScanStatistics.from_json(scan_statistics),
+            list(map(Still.from_json, stills)),
         )
 
 
@@ -113,9 +117,12 @@ def analyse_spans(
             scan_detector.take()
     for span in spans:
         maker = ProxyMaker(source.window(span.start, span.frames), extractor) if extractor else None
-        lead = list(thumbnails)
+        lead, stills = list(thumbnails), StillMaker(source, span.start)
 
-        def process_frame(frame: Frame, maker: ProxyMaker | None = maker) -> Thumbnail:
+        def process_frame(
+            frame: Frame, maker: ProxyMaker | None = maker, stills: StillMaker = stills
+        ) -> Thumbnail:
+            stills.push(frame)
             if maker:
                 maker.push(frame)
             scan_detector.push(frame)
@@ -133,6 +140,7 @@ def analyse_spans(
             changes,
             maker.finish() if maker else [],
             scan_detector.take(),
+            stills.finish(),
         )
 
 

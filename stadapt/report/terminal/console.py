@@ -1,6 +1,7 @@
 """Print to the terminal, without reading users' text as markup."""
 
 import re
+from collections.abc import Mapping, Sequence
 
 from rich.console import Console
 from rich.table import Table
@@ -33,6 +34,14 @@ def plain_table(*columns: str, left: int = 0) -> Table:
         table.add_column(
             printable(name), justify="left" if index < left else "right", overflow="fold"
         )
+    return table
+
+
+def table_of(columns: Mapping[str, Sequence[str]]) -> Table:
+    """Return a table of these columns of text, by heading. The first aligns left."""
+    table = plain_table(*columns, left=1)
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*map(printable, row))
     return table
 
 

@@ -6,8 +6,16 @@ from rich.table import Table
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_bytes, format_time
 from stadapt.ladder.record import Ladder
-from stadapt.report.terminal.console import plain_table, print_facts
-from stadapt.report.wording import format_quality, format_score, second_scale, short_bitrate
+from stadapt.report.terminal.console import heading, print_facts, table_of
+from stadapt.report.wording import (
+    comparison_facts,
+    comparison_title,
+    format_change,
+    format_quality,
+    format_score,
+    second_scale,
+    short_bitrate,
+)
 from stadapt.source.paths import source_files
 from stadapt.title.result import DeliveredRendition, Delivery, goal_heading, metric_heading
 
@@ -17,6 +25,13 @@ def print_delivery(console: Console, delivery: Delivery, ladder: Ladder) -> None
     console.print(delivery_table(delivery))
     console.print()
     print_facts(console, [*_gain_facts(delivery, ladder), *filter(None, [_second_scale(delivery)])])
+    for coding, comparison in delivery.comparisons.items():
+        heading(console, f"{comparison_title(comparison)}: our {coding}")
+        print_facts(console, comparison_facts(comparison, delivery.metric))
+    if len(delivery.comparisons) > 1 and (old := comparison.stream):
+        change = 100 * (sum(each.bitrate for each in delivery.renditions) / old.total_bitrate - 1)
+        heading(console, "All codecs together")
+        print_facts(console, [("Storage", format_change(change))])
 
 
 def _gain_facts(delivery: Delivery, ladder: Ladder) -> list[tuple[str, str]]:
@@ -91,9 +106,9 @@ def delivery_table(delivery: Delivery) -> Table:
         "Delivered": [short_bitrate(each.bitrate) for each in files],
         "Peak": [short_bitrate(each.peak_bitrate) for each in files],
     }
-    if heading := goal_heading(files):
+    if goal := goal_heading(files):
         scores = [each.scores for each in files if each.scores]
-        columns[heading] = [format_score(each.mean) for each in scores]
+        columns[goal] = [format_score(each.mean) for each in scores]
         columns["Worst second"] = [
             f"{format_score(e.worst_second)} at {format_time(e.worst_second_start)}" for e in scores
         ]
@@ -108,7 +123,4 @@ def delivery_table(delivery: Delivery) -> Table:
             f"{format_quality(e.worst_shot.quality, rungs)} at {format_time(e.worst_shot.start)}"
             for e in files
         ]
-    table = plain_table(*columns, left=1)
-    for row in zip(*columns.values(), strict=True):
-        table.add_row(*row)
-    return table
+    return table_of(columns)

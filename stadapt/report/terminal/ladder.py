@@ -16,7 +16,13 @@ from stadapt.ladder.record import Ladder
 from stadapt.report import wording
 from stadapt.report.audience import audience_report
 from stadapt.report.terminal.chart import LEGEND, RUNG_MARKS, SCOUTED_LEGEND, draw_hull
-from stadapt.report.terminal.console import heading, plain_table, print_bullets, print_facts
+from stadapt.report.terminal.console import (
+    heading,
+    plain_table,
+    print_bullets,
+    print_facts,
+    table_of,
+)
 
 
 def print_title(console: Console, title: str) -> None:
@@ -48,18 +54,15 @@ def print_ladder(console: Console, ladder: Ladder) -> None:
         ladder.bd_rate,
     )
     if ladder.comparison:
-        heading(console, f"Against the fixed ladder {ladder.comparison.name}")
-        console.print(rung_table(ladder.comparison.rungs, ladder.metric.name, ladder.metric.grades))
-        print_facts(console, wording.comparison_facts(ladder))
+        heading(console, wording.comparison_title(ladder.comparison))
+        console.print(table_of(wording.comparison_columns(ladder)))
+        print_facts(console, wording.comparison_facts(ladder.comparison, ladder.metric.name))
     if audience := audience_report(ladder):
         heading(console, audience.title)
         print_facts(console, audience.facts)
         for title, columns in audience.tables.items():
             heading(console, title)
-            table = plain_table(*columns, left=1)
-            for row in zip(*columns.values(), strict=True):
-                table.add_row(*map(printable, row))
-            console.print(table)
+            console.print(table_of(columns))
     if ladder.notes:
         heading(console, "Notes")
         print_bullets(console, list(ladder.notes))

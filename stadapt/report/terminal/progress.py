@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from rich import progress as rich_progress
 
 from stadapt.basics.printable import printable
-from stadapt.basics.progress import Progress
+from stadapt.basics.progress import DONE, SECONDS_BETWEEN_JSON_LINES, STARTING, Progress
 from stadapt.report.terminal.console import make_console, say
 
-_SECONDS_BETWEEN_LINES = {"plain": 15, "json": 1}
+_SECONDS_BETWEEN_LINES = {"plain": 15, "json": SECONDS_BETWEEN_JSON_LINES}
 
 
 class ProgressDisplay:
@@ -22,7 +22,7 @@ class ProgressDisplay:
     def __init__(self, mode: str) -> None:
         self._console = make_console(stderr=True)
         self.mode = "plain" if mode == "auto" and not self._console.is_terminal else mode
-        self._latest, self._printed = Progress("starting", 0, None), time.monotonic()
+        self._latest, self._printed = STARTING, time.monotonic()
         self._name = ""
         self._bar: rich_progress.Progress | None = None
         self._is_explicit = mode == self.mode
@@ -43,24 +43,14 @@ class ProgressDisplay:
 
     def print_line(self, message: str | None = None) -> None:
         """Print the latest progress. In JSON, the line may carry a `message` for people."""
-        stage, fraction, seconds_left = self._latest
         if self.mode == "json":
-            line = {
-                "stage": stage,
-                "fraction": round(fraction, 5),
-                "seconds_left": None if seconds_left is None else round(seconds_left),
-            }
-            print(
-                json.dumps(line | ({"message": message} if message else {})),
-                file=sys.stderr,
-                flush=True,
-            )
+            print(json.dumps(self._latest.to_dict(message)), file=sys.stderr, flush=True)
         else:
             say(self._console, f"{self._name}: {_describe(self._latest)}".removeprefix(": "))
 
     def finish(self) -> None:
         """Say that the run has ended, if the user asked for lines."""
-        self._latest = Progress("done", 1, 0)
+        self._latest = DONE
         if self._is_explicit and self.mode in _SECONDS_BETWEEN_LINES:
             self.print_line()
 

@@ -111,8 +111,8 @@ def _raw_frames(source: Source, luma_only: bool) -> Iterator[Frame]:
             indices = range(max(0, start - _FILTER_HISTORY_FRAMES) // 2, stop // 2 + 2)
             skipped = start - 2 * indices[0]
         stored = (to_av(frame, layout.pix_fmt) for frame in read_raw(file, layout, indices))
-        filtered = _apply_filters(_set_pts_to_index(stored), filters, 1 / source.fps)
-        yield from map(from_av, islice(filtered, skipped, skipped + source.frames))
+        pictures = _apply_filters(_set_pts_to_index(stored), filters, 1 / source.fps)
+        yield from map(from_av, islice(pictures, skipped, skipped + source.frames))
 
 
 def _decoded_frames(
@@ -280,6 +280,11 @@ def _match_first_format(frames: Iterable[av.VideoFrame], source: Source) -> Iter
             yield scaler.reformat(
                 frame, *storage.size, storage.pix_fmt, interpolation=LANCZOS, threads=1
             )
+
+
+def filtered(frames: Iterable[Frame], filters: Sequence[Filter]) -> Iterator[Frame]:
+    """Yield frames that have already been read, as these filters change them."""
+    return map(from_av, _apply_filters(_set_pts_to_index(map(to_av, frames)), filters, Fraction(1)))
 
 
 def _set_pts_to_index(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:

@@ -63,7 +63,7 @@ def read_timing(
     picture = None if lacks_stamps else _stamped_pictures(container, stream, table, first_frames[0])
     requested = overrides.fps and overrides.fps / frames_per_picture
     may_repeat_fields = storage.codec == "mpeg2video" and bool(rates)
-    sounds = _sounds(path, container, tables, storage.stream)
+    sounds = [] if overrides.ignores_sound else _sounds(path, container, tables, storage.stream)
 
     if picture is None:
         timing = _counted_timing(path, table.track, rates, overrides, frames_per_picture)

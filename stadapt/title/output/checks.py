@@ -9,10 +9,11 @@ from pathlib import Path
 
 from stadapt.basics.notes import warnings_among
 from stadapt.packaging.segments import INIT_SEGMENT, MEDIA_PLAYLIST
+from stadapt.selfcheck.loudness import SoundOrigin
 from stadapt.selfcheck.output import Due, DuePicture, DueSound, check_file, check_segments
 from stadapt.selfcheck.packets import SelfCheckError
 from stadapt.selfcheck.source import SourcePackets, read_source_packets
-from stadapt.selfcheck.sync import SoundOrigin, check_sync
+from stadapt.selfcheck.sync import check_sync
 from stadapt.source.description import Source
 from stadapt.title.plan import StreamPlan
 from stadapt.title.video.renditions import Rendition

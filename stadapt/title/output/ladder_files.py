@@ -11,9 +11,11 @@ from stadapt.files.atomic import back_up
 from stadapt.ladder.record import Ladder, load_ladder
 from stadapt.measure.clip import Clip
 from stadapt.packaging.package import DASH_MANIFEST, HLS_MANIFEST
-from stadapt.title.output.folder import StreamFolder, names_taken
+from stadapt.title.output.folder import PAGE_FILE, StreamFolder, names_taken
 from stadapt.title.output.lock import Output
 from stadapt.title.request import StreamRequest
+
+_FIRST = "ladder.yaml"
 
 
 def check_way_is_clear(
@@ -51,9 +53,17 @@ def remove_other_ladders(kept: Sequence[Path], request: StreamRequest, clip: Cli
                 path.unlink()
 
 
+def ladders_of_stream(path: Path) -> list[Path]:
+    """Return a ladder's path and, if it is a stream's first or its folder, the stream's others."""
+    first = path / _FIRST if path.is_dir() else path
+    others = (first.with_name(f"ladder-{name}.yaml") for name in FORMATS if first.name == _FIRST)
+    is_streams = (first.parent / PAGE_FILE).exists()
+    return [first, *(each for each in others if is_streams and each.is_file())]
+
+
 def _paths(request: StreamRequest, output: Output) -> tuple[Path, ...]:
     others = (f"ladder-{each.request.codec.format.name}.yaml" for each in request.ladders[1:])
-    return () if output.is_single_file else tuple(output.path / e for e in ("ladder.yaml", *others))
+    return () if output.is_single_file else tuple(output.path / e for e in (_FIRST, *others))
 
 
 def _is_among(path: Path, others: Sequence[Path]) -> bool:

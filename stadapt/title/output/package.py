@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from stadapt.measure.analysis.stills import Still
 from stadapt.measure.cpu_time import packaging_seconds
 from stadapt.packaging.dash import dash_manifest
 from stadapt.packaging.hls import hls_manifest
@@ -32,10 +33,12 @@ from stadapt.title.output import checks
 from stadapt.title.output.files import RenditionFile, TrackFiles
 from stadapt.title.output.folder import PAGE_FILE, naming_disk_errors
 from stadapt.title.output.lock import Output
+from stadapt.title.output.pictures import POSTER, poster, thumbnails
 from stadapt.title.output.player import player_page
 from stadapt.title.plan import StreamPlan
 from stadapt.title.result import EncodedRendition
 from stadapt.title.run import TitleRun
+from stadapt.title.video.chunks import title_pass
 
 _MANIFEST_WRITERS = {HLS_MANIFEST: hls_manifest, DASH_MANIFEST: dash_manifest}
 
@@ -51,7 +54,11 @@ class Packaged(NamedTuple):
 
 
 async def package_stream(
-    plan: StreamPlan, tracks: TrackFiles, files: Sequence[RenditionFile], run: TitleRun
+    stills: Sequence[Still] | None,
+    plan: StreamPlan,
+    tracks: TrackFiles,
+    files: Sequence[RenditionFile],
+    run: TitleRun,
 ) -> Packaged:
     """Write the files, the segments and manifests that the plan asks for, and the player page.
 
@@ -67,25 +74,44 @@ async def package_stream(
             for name, text in texts.items():
                 (staging / name).write_bytes(text.encode())
             notes += broken_rules(package)
-        page = folder.path / PAGE_FILE
-        if has_page := folder.is_free(PAGE_FILE):
-            html = await run.workers.run(
-                LocalCall(partial(player_page, plan.title, renditions, package))
-            )
-            (staging / PAGE_FILE).write_bytes(html.encode(errors="surrogateescape"))
-        else:
-            notes.append(f"{page} is not as stadapt made it, so no page was written.")
+        stills = stills or (await title_pass(files[0].task, run)).stills
+        call = partial(_page_files, plan, renditions, package, stills)
+        page_files = await run.workers.run(LocalCall(call))
+        for name, content in page_files.items():
+            if folder.is_free(name):
+                (staging / name).write_bytes(content)
+            else:
+                notes.append(
+                    f"{folder.path / name} is not as stadapt made it, so it is left alone."
+                )
+        page = folder.path / PAGE_FILE if folder.is_free(PAGE_FILE) else None
     # A manifest that was not asked for this time is kept only while it describes these very files.
     current = [name for name in _MANIFEST_WRITERS if folder.is_up_to_date(name, recipe)]
     names = [*tracks.all_names, *(name for each in files for name in each.all_names)]
-    folder.remove_all_but([*names, *current, PAGE_FILE])
+    folder.remove_all_but([*names, *current, *page_files])
     return Packaged(
         renditions,
         tuple(folder.path / name for name in plan.tracks.files),
         tuple(folder.path / name for name in plan.manifests),
-        page if has_page else None,
+        page,
         tuple(notes),
     )
+
+
+def _page_files(
+    plan: StreamPlan,
+    renditions: Sequence[EncodedRendition],
+    package: Package | None,
+    stills: Sequence[Still],
+) -> dict[str, bytes]:
+    """Return the player page, the poster and the thumbnails, by name."""
+    delivered, fps = [each.delivered for each in renditions], plan.clip.source.fps
+    best = max(
+        delivered, key=lambda e: (e.dynamic_range == "SDR", e.rung.shape.size.pixels, e.quality)
+    )
+    tiles, files = thumbnails(stills, fps)
+    page = player_page(plan.title, renditions, package, tiles).encode(errors="surrogateescape")
+    return files | {POSTER: poster(stills, fps, best.path), PAGE_FILE: page}
 
 
 async def _make_and_segment(

@@ -8,7 +8,7 @@ from functools import partial
 
 from stadapt.basics.errors import StadaptError
 from stadapt.basics.units import counted, format_bitrate
-from stadapt.decision.allocation.batches import forecast_share
+from stadapt.decision.allocation.batches import estimate_share, forecast_share
 from stadapt.decision.allocation.bitrate_loop import BitrateLoop
 from stadapt.decision.allocation.chunking import Chunk
 from stadapt.decision.allocation.crf_limits import bitrate_ceiling
@@ -19,7 +19,7 @@ from stadapt.decision.allocation.quality_loop import QualityLoop
 from stadapt.encode.backend import Packet
 from stadapt.encode.bitstream import parameter_sets
 from stadapt.ladder.quality_goal import score_scale
-from stadapt.measure.analysis.source_analysis import run_analysis_pass
+from stadapt.measure.analysis.source_analysis import PassResult, run_analysis_pass
 from stadapt.measure.encodes import Encode
 from stadapt.measure.measure_job import chunk_packets, make_and_cache, measure_one
 from stadapt.measure.measurement import Measurement
@@ -29,7 +29,6 @@ from stadapt.metrics.numeric.analysis import Stretch
 from stadapt.run.cache import cache_key
 from stadapt.run.queue import Urgency
 from stadapt.run.strands import together
-from stadapt.run.workers import Workers
 from stadapt.run.workspace import Workspace
 from stadapt.title.run import TitleRun
 from stadapt.title.video.encodes import VideoTask
@@ -85,9 +84,16 @@ def pooled_quality(results: Sequence[tuple[Chunk, ChunkTrial]], metric: Metric) 
     return float(f"{pooled:.6g}")
 
 
-async def title_proxies(task: VideoTask, workers: Workers) -> Proxies:
-    """Return the proxies of the task's source, which the ladder has usually left in the cache."""
-    proxies = (await run_analysis_pass(task.plan.clip, workers, task.metric)).proxies
+async def title_pass(task: VideoTask, run: TitleRun) -> PassResult:
+    """Return the analysis of the task's source, which the ladder has usually left in the cache."""
+    clip, metric = task.plan.clip, task.metric
+    return await run.once(
+        (clip.key, metric.name), partial(run_analysis_pass, clip, run.workers, metric)
+    )
+
+
+async def _title_proxies(task: VideoTask, run: TitleRun) -> Proxies:
+    proxies = (await title_pass(task, run)).proxies
     assert proxies is not None
     task.plan.source.check_frame_count(proxies.frame_bytes.shape[1], 1)
     return proxies
@@ -127,11 +133,9 @@ async def chunk_run(
     """Return the rendition's run. A delivery goes on with any that its ladder began."""
 
     async def begin() -> ChunkRun:
-        key = (task.plan.clip.key, task.metric.name)
-        find = partial(title_proxies, task, run.workers)
         if task.plan.rate_control == "qp":
             return ChunkRun(task, rendition, run, None)
-        loop = new_loop(task, rendition, proxies or await run.once(key, find))
+        loop = new_loop(task, rendition, proxies or await _title_proxies(task, run))
         return ChunkRun(task, rendition, run, loop)
 
     spec = task.plan.chunk_spec(rendition, 0)
@@ -156,8 +160,11 @@ class ChunkRun:
         self._extractors = list({e.extractor.identity: e.extractor for e in metrics}.values())
         self._extractors += filter(None, [banding_extractor(plan, rendition)])
         self._is_done, self._turn = False, asyncio.Lock()
+        self._timed: list[tuple[int, Measurement]] = []  # the chunks that this run encoded
         passes = GOAL_ENCODES_PER_CHUNK if isinstance(loop, QualityLoop) else 1
         share = 1 if run.delivers else forecast_share(len(plan.chunks))
+        if run.only_estimates:
+            share = estimate_share(len(plan.chunks))
         self._stage = run.stage("encoding", share * passes * plan.cost_of(rendition))
 
     async def until(self, share: float = math.inf) -> list[ChunkTrial]:
@@ -185,6 +192,20 @@ class ChunkRun:
         self._run.chunks.made += len(lost)
         return trials
 
+    async def timed_chunks(self) -> list[tuple[int, Measurement]]:
+        """Return the chunks that were timed, by index. If all were cached, one is made again."""
+        if not self._timed:
+            index, workers = (
+                next(n for n, each in enumerate(self._trials) if each),
+                self._run.workers,
+            )
+            chunk, crf = self.task.plan.chunks[index], self._trials[index][-1].crf
+            encode = chunk_encode(self.task, self.rendition, chunk, crf)
+            encode.discard_packets(workers.workspace.cache)
+            made = await make_and_cache(encode, self._extractors, workers, Urgency.DECIDING)
+            self._timed.append((index, made))
+        return self._timed
+
     async def _encode_next_batch(self) -> None:
         unencoded = [index for index, trials in enumerate(self._trials) if not trials]
         crfs = self.loop.next_batch() if self.loop else dict.fromkeys(unencoded, 0.0)
@@ -202,6 +223,8 @@ class ChunkRun:
         workers, trials = self._run.workers, self._trials[index]
         measurement = await measure_one(at_crf(crf), self._extractors, workers, urgency)
         self._run.chunks.add(is_new=measurement.was_encoded)
+        if measurement.was_encoded:
+            self._timed.append((index, measurement))
         if trials and measurement.was_encoded:
             at_crf(trials[-1].crf).discard_packets(workers.workspace.cache)
         trials.append(chunk_trial(measurement, self.task.metric, crf, self.by_goal))

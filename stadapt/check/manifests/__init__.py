@@ -1,0 +1,1 @@
+"""Read what a manifest offers. It is a stranger's text, and may name only its own folder."""
