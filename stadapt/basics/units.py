@@ -222,6 +222,11 @@ def format_bytes(count: float) -> str:
     return _format_to_three_figures(count, ("B", "kB", "MB", "GB", "TB"))
 
 
+def format_score(score: float) -> str:
+    """Format a score that stands alone: with 1 decimal, or with 4 on a scale of about 1."""
+    return f"{score:.{1 if abs(score) > 2 else 4}f}"
+
+
 def format_fps(fps: Fraction) -> str:
     """Format a frame rate as people write it, such as "29.97" or "23.976"."""
     return f"{float(fps):.5g}" if fps < 24 else f"{round(float(fps), 2):g}"

@@ -16,7 +16,7 @@ def distinct_colours(count: int) -> list[str]:
     """Return this many colours. Past a few, they go round the hues, dark and light in turn."""
     if count <= len(_COLOURS):
         return list(_COLOURS[:count])
-    rgbs = (colorsys.hls_to_rgb(0.6 + n / count, (0.28, 0.55)[n % 2], 0.8) for n in range(count))
+    rgbs = (colorsys.hls_to_rgb(0.6 + n / count, (0.24, 0.44)[n % 2], 0.8) for n in range(count))
     return [f"#{bytes(round(255 * each) for each in rgb).hex()}" for rgb in rgbs]
 
 

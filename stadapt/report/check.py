@@ -1,9 +1,9 @@
 """The facts and the table of a check, which the terminal and the web page share."""
 
-from stadapt.basics.units import counted, format_fps, format_time
+from stadapt.basics.units import counted, format_fps, format_score, format_time
 from stadapt.check.result import CheckedRendition, StreamCheck
 from stadapt.metrics.scales import explain_scale
-from stadapt.report.wording import format_score, short_bitrate
+from stadapt.report.wording import short_bitrate
 
 
 def verdict(check: StreamCheck) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from stadapt.basics.units import format_bitrate, format_fps
+from stadapt.basics.units import format_bitrate, format_fps, format_score
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.bdrate import Savings
 from stadapt.decision.rungs.hull import Crossover, crossovers
@@ -99,11 +99,6 @@ def _repeats_facts(ladder: Ladder) -> list[tuple[str, str]]:
 def format_quality(quality: float, among: Sequence[Point]) -> str:
     """Format a score with 1 decimal, or with 4 if the points `among` are on a scale of about 1."""
     return f"{quality:.{1 if max(abs(point.quality) for point in among) > 2 else 4}f}"
-
-
-def format_score(score: float) -> str:
-    """Format a score that stands alone: with 1 decimal, or with 4 on a scale of about 1."""
-    return f"{score:.{1 if abs(score) > 2 else 4}f}"
 
 
 def grade_of(quality: float, grades: Mapping[str, float]) -> str:

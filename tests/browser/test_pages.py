@@ -101,7 +101,7 @@ def test_both_pages_lead_with_the_goals_scale_and_explain_it(delivery, report, s
     report.goto(f"{server}/out/player.html")
     assert "Viewers rate 95 like the source" in report.inner_text("#scale")
     assert "vstr" not in report.inner_text("body")
-    assert f"{delivery.renditions[-1].scores.mean:.3g}" in report.inner_text("tr >> nth=-1")
+    assert f"{delivery.renditions[-1].scores.mean:.1f}" in report.inner_text("tr >> nth=-1")
 
 
 def test_a_segment_that_fails_is_tried_again(delivery, page, server):
@@ -141,7 +141,8 @@ def test_the_report_agrees_with_its_controls_after_back(report):
 UNREADABLE = """() => [...document.querySelectorAll("svg text, td, dd")].filter((each) => {
   const box = each.getBoundingClientRect();
   const isCut = each.tagName !== "text" && each.scrollWidth > each.clientWidth + 1;
-  return each.textContent.trim() && (box.height < 12 || box.left < 0 || box.right > innerWidth || isCut);
+  const isOutside = box.left < 0 || box.right > innerWidth;
+  return each.textContent.trim() && (box.height < 12 || isOutside || isCut);
 }).map((each) => each.textContent)"""
 
 

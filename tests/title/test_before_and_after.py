@@ -79,7 +79,7 @@ VALUES = {
     "crop": "128:128:0:0",
     "heights": "72,144",
     "min_fps": "10",
-    "max_fps": "12",
+    "max_fps": "30",
     "qps": "30,40",
     "encoder_params": "aq-mode=1",
     "speed": "fast",

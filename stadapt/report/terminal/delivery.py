@@ -4,7 +4,7 @@ from rich.console import Console
 from rich.table import Table
 
 from stadapt.basics.errors import InputError
-from stadapt.basics.units import format_bytes, format_time
+from stadapt.basics.units import format_bytes, format_score, format_time
 from stadapt.ladder.record import Ladder
 from stadapt.report.terminal.console import heading, print_facts, table_of
 from stadapt.report.wording import (
@@ -12,7 +12,6 @@ from stadapt.report.wording import (
     comparison_title,
     format_change,
     format_quality,
-    format_score,
     second_scale,
     short_bitrate,
 )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from stadapt.basics.units import format_bitrate
+from stadapt.basics.units import format_bitrate, format_score
 from stadapt.decision.points import NO_QP, Point
 from stadapt.files.html import distinct_colours, render
 from stadapt.files.images import data_url
@@ -85,7 +85,7 @@ def _overview(ladders: Sequence[Ladder]) -> tuple[str, Chart]:
 def _search_chart(ladder: Ladder) -> Chart:
     metric, lines, marks = ladder.metric.name, lines_of(ladder), []
     for number, rung in enumerate(ladder.rungs, 1):
-        score, bitrate = wording.format_score(rung.promised.quality), rung.promised.bitrate
+        score, bitrate = format_score(rung.promised.quality), rung.promised.bitrate
         details = f"Rung {number}: {_details(rung, metric)}; {score} at {format_bitrate(bitrate)}"
         marks.append(
             Mark(rung.promised.bitrate, rung.promised.quality, details, "rung", number=number)
@@ -104,7 +104,7 @@ def _search_chart(ladder: Ladder) -> Chart:
 
 def _by_bitrate(metric: str, curves: Sequence[Curve], marks: Sequence[Mark]) -> Chart:
     bitrates = [*(x for each in curves for x, _ in each.points), *(each.x for each in marks)]
-    span = min(bitrates) / 1.15, max(bitrates) * 1.15
+    span = min(bitrates) / 1.3, max(bitrates) * 1.15
     ticks = wording.bitrate_ticks(*span, MAX_TICKS)
     return Chart(f"{metric} by bitrate", curves, marks, span, ticks, is_logarithmic=True)
 
@@ -115,5 +115,5 @@ def _places(points: Iterable[Point]) -> list[tuple[float, float]]:
 
 def _details(point: Point, metric: str, *, with_qp: bool = True) -> str:
     qp = f", QP {point.qp}" if with_qp and point.qp != NO_QP else ""
-    score = wording.format_score(point.quality)
+    score = format_score(point.quality)
     return f"{point.shape}{qp}: {format_bitrate(point.bitrate)}, {metric} {score}"

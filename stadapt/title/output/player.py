@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stadapt.basics.units import format_bitrate, format_time
+from stadapt.basics.units import format_bitrate, format_score, format_time
 from stadapt.files.html import distinct_colours, render
 from stadapt.metrics.scales import explain_scale
 from stadapt.packaging.package import Package
@@ -81,7 +81,7 @@ def player_page(
     metric, first = by_goal or metric_heading(delivered), delivered[0].scores
     return render(
         "title/output/page/player.html",
-        {"bitrate": format_bitrate, "time": format_time, "score": "{:.3g}".format},
+        {"bitrate": format_bitrate, "time": format_time, "score": format_score},
         title=title,
         size=plan.source.size,
         metric=metric,

@@ -54,7 +54,7 @@ function goTo(time) {
 function goToWorst(its) {
   video.pause();
   if (destination) destination.plays = false;
-  if (canPlay(its)) choose(its);
+  choose(its);
   goTo((its.worst[0] + its.worst[1]) / 2);
   video.focus();
 }
@@ -69,7 +69,9 @@ function showPreview(time) {
 
 function explainUnplayable() {
   const unplayable = stream.rungs.filter((each) => !canPlay(each));
-  radios.forEach((radio, n) => { radio.disabled = !canPlay(stream.rungs[n]); });
+  for (const control of document.querySelectorAll("[name=rung], [data-worst]")) {
+    control.disabled = !canPlay(stream.rungs[control.dataset.worst ?? control.value]);
+  }
   if (!unplayable.length) return;
   const names = [...new Set(unplayable.map((each) => each.codecName))].join(" or ");
   const remedy = canPlay(rung)
