@@ -33,6 +33,7 @@ from stadapt.decision.rungs.rung import QualityGoal
 
 # These are in points, as `ScoreScale.point` defines them.
 MAX_SHORTFALL, MAX_EXCESS = 0.15, 0.35  # how far under and over the goal a title may score
+_MAX_MENDING_GAIN = 0.55  # by which mended bands may raise that
 _FLOOR_MARGIN = 0.25  # a second must clear the floor by this
 _SAMPLED_FLOOR_MARGIN = 1.0  # or by this, if only a few of its frames are scored
 _FLOOR_AIM = 1.0  # it is planned to clear it by this much more, so that few are redone
@@ -112,6 +113,14 @@ class QualityLoop(Loop):
         self._floor_level = min(floor + scale.point * self._floor_margin, goal.score)
         self._worst = self._worst_seconds() + self._forgiven
         self._smooth_columns = highest = self._columns_without_banding(forecast.bits, caps)
+        # What mending adds to the score is not taken from the other chunks, up to a point.
+        at_goal, at_most = scale.utility(
+            goal.score + scale.point * np.array([0, _MAX_MENDING_GAIN])
+        )
+        gain = min(
+            (score.at(np.minimum(choice, highest)) - score.at(choice)).sum(), at_most - at_goal
+        )
+        outlook = replace(outlook, bounds=(Bound(utilities, *window + gain), *caps))
         with_floor = np.minimum(highest, self._floor_columns(choice))
         is_affordable = all(each.excess(with_floor) <= 0 for each in caps)
         outlook = replace(outlook, floor_columns=with_floor if is_affordable else highest)

@@ -205,6 +205,7 @@ def test_only_the_shot_that_bands_gets_bits_against_that():
     assert plain.crfs[bands].min() > 17
     assert banding.crfs[bands].min() >= 13
     assert banding.crfs[~bands].mean() >= plain.crfs[~bands].mean() - 0.25
+    assert banding.crfs[~bands].mean() <= plain.crfs[~bands].mean() + 0.25  # nor do they pay for it
 
 
 def test_a_long_title_that_repeats_itself_is_forecast_from_all_its_kinds_of_chunk():
