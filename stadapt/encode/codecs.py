@@ -71,10 +71,14 @@ class Codec:
     screen_tuning: str = ""  # further additions, for screen content
     noise_tuning: str = ""  # and for a noisy title, if the encoder has its own way with noise
     small_picture_tuning: str = ""  # and for pictures up to 720p
+    large_picture_tuning: str = ""  # and for larger ones, at `medium`
     left_to_slow_presets: tuple[str, ...] = ()  # keys of `tuning` that they set better themselves
     # The parameter that offsets the first GOP's CRF, if a tuned chunk gains by it: docs/tuning.md
     first_gop_offset_param: str | None = None
     small_rung_speed: str | None = None  # for a rung with few pixels, where it costs little
+    small_rung_share: float = (
+        0.26  # the most that such a rung has, of the top one's pixels a second
+    )
     is_tuned: bool = False  # --tuning auto
     has_screen_content: bool = False  # as the title's analysis found
     has_noise: bool = False  # likewise
@@ -148,6 +152,8 @@ class Codec:
             entries += self.noise_tuning.split(":")
         if size and is_up_to_720p(size):
             entries += self.small_picture_tuning.split(":")
+        elif size and preset == "medium":
+            entries += self.large_picture_tuning.split(":")
         left_out = {*user_keys, *(self.left_to_slow_presets if preset in _SLOW_PRESETS else ())}
         return [each for each in entries if each and each.partition("=")[0] not in left_out]
 
@@ -229,8 +235,10 @@ X265 = Codec(
     tuning="rdoq-level=2:psy-rdoq=0:psy-rd=1:aq-strength=0.6:max-merge=5:cbqpoffs=-1:crqpoffs=-1",
     screen_tuning="tskip=1:tu-intra-depth=3",
     small_picture_tuning="wpp=0",
+    large_picture_tuning="early-skip=0",
     left_to_slow_presets=("psy-rdoq",),
     small_rung_speed="slow",
+    small_rung_share=0.45,
     options={"preset": "{preset}", "params": _X26X_CLOSED_GOP + ":log-level=none:info=0"},
     # With a large buffer x265 would choose High tier, which few devices decode.
     rate_controls={
@@ -272,6 +280,7 @@ X264 = Codec(
     params_option="x264-params",
     outside_params=("tune", "profile"),
     tuning="trellis=2:psy-rd=0.5,0:aq-strength=0.7",
+    large_picture_tuning="subme=8:direct=auto",
     small_rung_speed="veryslow",
     options={"preset": "{preset}", "params": _X26X_CLOSED_GOP},
     rate_controls=_X26X_RATE_CONTROLS,

@@ -48,7 +48,6 @@ from stadapt.source.opening import open_source
 from stadapt.source.paths import title_from_path
 from stadapt.source.tone_mapping import tone_mapped
 
-_SMALL_RUNG_SHARE = 0.26  # of the top shape's pixels a second: half its sides, with rounding
 _ONE_RUNG_SAMPLES, _SHORT_TITLE_SAMPLES = 4, 5
 
 
@@ -136,7 +135,7 @@ class SearchSpace:
     def speed_for(self, shape: Shape) -> str | None:
         """Return the slower preset that a small rung gets, unless the user chose one."""
         codec, is_chosen = self.request.codec, "speed" in self.request.settings.model_fields_set
-        is_small = shape.pixel_rate <= _SMALL_RUNG_SHARE * self.top_shape.pixel_rate
+        is_small = shape.pixel_rate <= codec.small_rung_share * self.top_shape.pixel_rate
         return codec.small_rung_speed if is_small and codec.is_tuned and not is_chosen else None
 
     def sample_count(self, source: Source) -> int | None:

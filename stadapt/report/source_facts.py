@@ -59,6 +59,7 @@ def _tuning_text(codec: Codec, speed: str) -> str:
     always = codec.tuning_params(speed)
     cases = {
         "up to 720p": codec.tuning_params(speed, Size(1280, 720)),
+        "over 720p": codec.tuning_params(speed, Size(1920, 1080)),
         "for screen content": replace(codec, has_screen_content=True).tuning_params(speed),
     }
     parts = [":".join(always)] if always else []

@@ -168,7 +168,7 @@ def test_a_dry_run_lists_all_the_tuning_that_may_apply(cli, clip):
     def listed(*options):
         return " ".join(cli("ladder", clip, "--dry-run", *options).out.split())
 
-    assert "up to 720p, also wpp=0; for screen content, also tskip=1" in listed()
+    assert "up to 720p, also wpp=0; over 720p, also early-skip=0; for screen" in listed()
     assert "wpp=0" not in listed("--encoder-params", "wpp=1")
     assert "Tuning" not in listed("--tuning", "none")
 

@@ -20,7 +20,7 @@ _CRF_AT_UNIT_NOISE = 9.5
 _CEILING, _AT_PIXEL_RATE, _PIXEL_RATE_POWER = 15e6, 1920 * 1080 * 24, 0.75
 
 # In CAMBI, over the source's. A chunk bands from the first, and is then mended down to the second.
-_BANDS, _IS_MENDED = 4.5, 3.5
+_BANDS, _IS_MENDED = 4.5, 3.0
 _BANDING_PER_CRF, _MIN_STEP, _MAX_STEP = 2, 1, 4  # it falls off a cliff, so the steps are bounded
 _MAX_TRIALS = 6
 
