@@ -17,6 +17,7 @@ from stadapt.source.container import as_fraction, open_tracks, packets
 from stadapt.source.description import Source
 from stadapt.source.timeline.model import Clock
 from stadapt.tracks import cue_text, timed_text
+from stadapt.tracks.code_pages import code_pages_of
 
 TEXT_SUBTITLE_CODECS = ("subrip", "srt", "ass", "ssa", "webvtt", "mov_text", "text")
 _TIME = r"(?:([0-9]{1,3})\s*:\s*)?([0-9]{1,2})\s*:\s*([0-9]{1,2})(?:\s*[,.:]\s*([0-9]{1,3}))?"
@@ -62,9 +63,8 @@ def read_subtitle_file(
     or if a cue's times cannot be read.
     """
     _check_not_stl(path)
-    decoded = read_text(
-        path, limits.MAX_SUBTITLE_BYTES, guess_code_page=True, language=language, encoding=encoding
-    )
+    pages = [encoding] if encoding else code_pages_of(language)
+    decoded = read_text(path, limits.MAX_SUBTITLE_BYTES, pages)
     content = decoded.content.replace("\ufeff", "")  # concatenated files have several BOMs
     if re.search(r"(?im)^\s*\[events\]", content):
         demuxer, content = "ass", _normalise_ass(content)
