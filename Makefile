@@ -9,11 +9,14 @@ APT_INSTALL = $(SUDO) apt-get update -qq && $(SUDO) apt-get install -y -qq --no-
 INSTALL_CHROMIUM ?= ($(APT_INSTALL) chromium fonts-dejavu-core)
 INSTALL_NPM ?= ($(APT_INSTALL) npm)
 
-.PHONY: demo test test-quick test-browser lint
+.PHONY: demo reference test test-quick test-browser lint
 
 demo: $(VENV)/.product
 	$(BIN)/stadapt demo
 	$(BIN)/stadapt stream ladders/stadapt-demo.y4m -o streams/demo --speed veryfast --targets 150k,400k,1200k
+
+reference: $(VENV)/.product
+	$(BIN)/python docs/make_options.py >docs/options.md
 
 test: $(VENV)/.dev
 	$(PYTEST) -n auto --maxprocesses 8 --dist loadfile

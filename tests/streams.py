@@ -13,14 +13,14 @@ H264 = ("-c:v", "libx264", "-preset", "veryfast", "-sc_threshold", 0)
 SOUND = "aevalsrc='sin(3000*t)*(0.4+0.4*sin(2*t*t+5*t))':s=48000"
 
 
-def film(path, seconds=8, fps=24, size=(256, 144)):
+def film(path, seconds=8, fps=24, size=(256, 144), sound="flac"):
     """Two shots, with English sound."""
     half = seconds * fps // 2
     frames = [f for seed in (1, 2) for f in clip_frames(*size, half, 48 / fps, seed)]
     pictures = save_y4m(Path(path).with_suffix(".y4m"), frames, fps)
-    coding = ("-c:v", "libx264", "-preset", "ultrafast", "-qp", 0, "-g", 24, "-c:a", "flac")
-    sound = ("-f", "lavfi", "-i", SOUND, "-metadata:s:a", "language=eng")
-    return ffmpeg("-i", pictures, *sound, "-t", seconds, *coding, path)
+    coding = ("-c:v", "libx264", "-preset", "ultrafast", "-qp", 0, "-g", 24, "-c:a", sound)
+    tone = ("-f", "lavfi", "-i", SOUND, "-metadata:s:a", "language=eng")
+    return ffmpeg("-i", pictures, *tone, "-t", seconds, *coding, path)
 
 
 def encoded(source, path, *options, crf=26, gop=48):

@@ -1,4 +1,4 @@
-"""Bounds on input, all well above real use. docs/limits.md lists them."""
+"""Bounds on input, all well above real use. docs/library.md lists them."""
 
 MIN_SIDE = 64  # pixels of width or height
 MAX_SIDE = 16384

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Literal
 
 OnNotes = Callable[[Sequence[str]], None]
-# Queues go by these, so none may change. docs/stream.md says what each means.
+# Queues go by these, so none may change. docs/queue.md and docs/check.md say what each means.
 WarningCode = Literal[
     "damaged-frames",
     "damaged-audio",

@@ -25,7 +25,7 @@ class LogNormal(NamedTuple):
     origin: str
 
 
-# `benchmarks/audience.py` fits these to a player's bandwidth estimates on public traces.
+# `benchmarks/figures/audience.py` fits these to a player's bandwidth estimates on public traces.
 BUILT_IN = {
     "3g": LogNormal(760e3, 0.86, "3G on journeys in Norway, 2010 to 2011 (Riiser and others)"),
     "4g": LogNormal(

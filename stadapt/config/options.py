@@ -216,7 +216,7 @@ class PlacementOptions(Options, title="Automatic rungs, without --targets"):
     ] = None
     floor: Annotated[
         Number | None,
-        Flag("SCORE", "The lowest score of any second of it. Default: 7 VMAF under --quality."),
+        Flag("SCORE", "The top rung's lowest second. Default: 7 VMAF under --quality."),
     ] = None
 
 

@@ -13,7 +13,8 @@ _RUN, _ROW_STEP = 16, 8  # runs of this many pixels are examined, in one row of 
 # Steps between neighbouring pixels, in 8-bit levels.
 _MAX_FLAT_STEP, _MIN_DETAIL_STEP, _MIN_HARD_STEP = 1, 9, 64
 _MIN_FLAT_STEPS = 4  # in a run that has a hard edge
-_MIN_HARD_SHARE = 0.25  # of the runs with detail. docs/tuning.md has the shares of real videos
+# Of the runs with detail. It was 27% to 77% in four screen recordings, and up to 16% in films.
+_MIN_HARD_SHARE = 0.25
 
 
 class EdgeCounts(NamedTuple):

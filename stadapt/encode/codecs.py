@@ -67,13 +67,13 @@ class Codec:
     params_option: str | None = None  # the option that takes the encoder's parameter string
     outside_params: tuple[str, ...] = ()  # user keys that go to libavcodec, not into that string
     user_params: tuple[tuple[str, str], ...] = ()  # from --encoder-params
-    tuning: str = ""  # our measured additions to its presets, as a parameter string: docs/tuning.md
+    tuning: str = ""  # our measured additions to its presets, as a parameter string
     screen_tuning: str = ""  # further additions, for screen content
     noise_tuning: str = ""  # and for a noisy title, if the encoder has its own way with noise
     small_picture_tuning: str = ""  # and for pictures up to 720p
     large_picture_tuning: str = ""  # and for larger ones, at `medium`
     left_to_slow_presets: tuple[str, ...] = ()  # keys of `tuning` that they set better themselves
-    # The parameter that offsets the first GOP's CRF, if a tuned chunk gains by it: docs/tuning.md
+    # The parameter that offsets the first GOP's CRF, if a tuned chunk gains by it
     first_gop_offset_param: str | None = None
     small_rung_speed: str | None = None  # for a rung with few pixels, where it costs little
     small_rung_share: float = (
@@ -232,11 +232,13 @@ X265 = Codec(
     presets=_X26X_PRESETS,
     params_option="x265-params",
     outside_params=("tune", "profile"),
+    # The chroma offsets keep colour, which only SSIMULACRA2 weighs much, from paying for luma.
     tuning="rdoq-level=2:psy-rdoq=0:psy-rd=1:aq-strength=0.6:max-merge=5:cbqpoffs=-1:crqpoffs=-1",
     screen_tuning="tskip=1:tu-intra-depth=3",
+    # Wavefronts cost some bytes a row. Large pictures keep them, as few chunks leave cores idle.
     small_picture_tuning="wpp=0",
     large_picture_tuning="early-skip=0",
-    left_to_slow_presets=("psy-rdoq",),
+    left_to_slow_presets=("psy-rdoq",),  # which lose by vstr without it
     small_rung_speed="slow",
     small_rung_share=0.45,
     options={"preset": "{preset}", "params": _X26X_CLOSED_GOP + ":log-level=none:info=0"},

@@ -9,7 +9,8 @@ from stadapt.basics.errors import InputError, suggest
 
 STUDY_DISTANCE = 1.5  # in picture heights: the viewing distance that the model was fitted for
 RATED_DISTANCES = (1.6, 4.8)  # in picture heights: the range that viewers' scores cover
-# In cycles per degree: distortion this fine has half weight. `benchmarks/screens.py` fits it.
+# In cycles per degree: distortion this fine has half weight.
+# `benchmarks/constants/screens.py` fits it.
 HALF_WEIGHT_FREQUENCY = 7.0
 
 _MIN_DISTANCE, _MAX_DISTANCE = 0.5, 20  # in picture heights

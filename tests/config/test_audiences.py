@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import audience as benchmark
+from benchmarks.figures import audience as benchmark
 from stadapt import InputError
 from stadapt.config.audiences import BUILT_IN, load_audience
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import scenedetect
 
+from benchmarks.shared.common import open_clip
 from clips import clip_frames, noisy, save_y4m, ten_bit, with_luma
-from common import open_clip
 from stadapt.basics.units import Size
 from stadapt.detect.cuts import find_cuts, measure_frame_changes, thumbnail
 from stadapt.source.frames.planes import scale_frames

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-import search_replay
 import stadapt
+from benchmarks.figures import search_replay
 from clips import QUICK, QUICK_OPTIONS, clip_frames, save_video, save_y4m
 from stadapt.measure import staging
 from stadapt.measure.video_job import peak_bytes

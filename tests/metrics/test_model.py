@@ -1,4 +1,4 @@
-"""The shipped models. benchmarks/model_properties.py has the full forms of these checks."""
+"""The shipped models."""
 
 import json
 from fractions import Fraction
@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from sklearn.svm import SVR
 
 import stadapt
+from benchmarks.figures.model_choices import validate_anchor
 from clips import QUICK_OPTIONS, clip_frames, noisy, read_all, save_y4m, ten_bit, with_luma
 from measuring import coded, score_of
-from model_choices import validate_anchor
 from stadapt.basics.units import Size
 from stadapt.metrics.model_files import SHIPPED, load_model
 from stadapt.metrics.registry import LEARNED_ANALYSES, SHIPPED_MODELS, get_metric

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-import screens as benchmark
 import stadapt
+from benchmarks.constants import screens as benchmark
 from clips import clip_frames, noisy, save_y4m
 from programs import ffmpeg
 from stadapt import InputError

@@ -14,7 +14,7 @@ from stadapt.cli.main import app
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *(e for e in (ROOT / "docs").glob("*.md") if e.stem != "development")]
 MANUAL = "\n".join(each.read_text() for each in PAGES)
-OTHER_PROGRAMS_FLAGS = {"--ad_cues", "--raw", "--tune"}  # of a packager, a benchmark and x265
+OTHER_PROGRAMS_FLAGS = {"--ad_cues"}  # Shaka Packager's
 
 
 def flags_of(command):

@@ -4,7 +4,7 @@ VMAF adds points for motion, and then clips each frame at 100. A perfect copy of
 scores 97.4, while a fast shot may stay at 100 over ten steps of CRF. Before that clipping, the loss
 against a perfect copy grows by a steady factor with each step.
 
-`benchmarks/fit_vmaf_prior.py` fits the constants.
+`benchmarks/constants/fit_vmaf_prior.py` fits the constants.
 """
 
 import math

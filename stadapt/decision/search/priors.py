@@ -1,6 +1,7 @@
 """What the search expects of a title before it has measured anything.
 
-`benchmarks/fit_search.py` fits the first four to calibration/presets.csv and to a public grid.
+`benchmarks/constants/fit_search.py` fits the first four to calibration/presets.csv and to a
+public grid.
 """
 
 from collections.abc import Sequence
