@@ -11,7 +11,7 @@ import pytest
 import stadapt
 from clips import QUICK, QUICK_OPTIONS
 from programs import ffmpeg, frame_vmafs, libvmaf_log, video_bytes
-from streams import edit, encoded, ffmpeg_dash, ffmpeg_hls, film, shaka
+from streams import H264, edit, encoded, ffmpeg_dash, ffmpeg_hls, film, shaka
 
 pytestmark = pytest.mark.usefixtures("shared_analysis")
 
@@ -370,3 +370,29 @@ def test_a_loss_is_as_plain_as_a_saving_and_another_titles_stream_is_refused(cli
     )
     other = encoded(source, "other.mp4", "-vf", "hflip,vflip")
     cli("ladder", source, "--compare", other, *options).refused("does not look like")
+
+
+@pytest.mark.parametrize("kind", ["mpegts", "fmp4"])
+def test_the_ffmpeg_programs_ladder_with_separate_sound(source, kind):
+    Path("hls").mkdir()
+    rungs = ("-map", "0:v", "-map", "0:v", "-map", "0:a", "-s:v:0", "128x72")
+    rates = ("-b:v:0", "60k", "-b:v:1", "200k", "-b:a", "64k", "-g", 48)
+    hls = ("-hls_time", 2, "-hls_playlist_type", "vod", "-hls_segment_type", kind)
+    groups = ("-var_stream_map", "v:0,agroup:a v:1,agroup:a a:0,agroup:a,language:eng")
+    ffmpeg(
+        "-i",
+        source,
+        *rungs,
+        *H264,
+        *rates,
+        *hls,
+        *groups,
+        "-master_pl_name",
+        "all.m3u8",
+        "hls/%v.m3u8",
+    )
+    result = check(source, "hls/all.m3u8")
+    assert [each.height for each in result.renditions] == [72, 144]
+    assert all(abs(each.sound_offset) < 0.03 for each in result.renditions)
+    # It states what the encoders were asked for, and not what its segments take.
+    assert {each.code for each in result.warnings} <= {"bandwidth"}

@@ -55,6 +55,7 @@ REFUSED = {
         *(media(uri=each) for each in ("link.ts", "linked/a.ts")),
         media('#EXT-X-MAP:URI="../init.mp4"'),
         master("../a.m3u8"),
+        master("own.m3u8", '#EXT-X-I-FRAME-STREAM-INF:BANDWIDTH=1,URI="../a.m3u8"'),
         master("own.m3u8", '#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",URI="../a.m3u8"'),
         mpd("<BaseURL>../a.mp4</BaseURL>"),
         mpd('<BaseURL>../</BaseURL><SegmentTemplate media="in/$Number$.m4s" duration="2"/>'),

@@ -13,8 +13,8 @@ from stadapt.check.manifests.offer import Label, Offer, Piece, Segment, Track, V
 
 _TAGS_READ = {
     "#EXTINF",
-    *(f"#EXT-X-{each}" for each in ("STREAM-INF", "MEDIA", "VERSION", "TARGETDURATION")),
-    *(f"#EXT-X-{each}" for each in ("MAP", "BYTERANGE", "DISCONTINUITY")),
+    *(f"#EXT-X-{each}" for each in ("STREAM-INF", "I-FRAME-STREAM-INF", "MEDIA", "VERSION")),
+    *(f"#EXT-X-{each}" for each in ("TARGETDURATION", "MAP", "BYTERANGE", "DISCONTINUITY")),
 }
 _SOUND_CODECS = ("mp4a", "ac-3", "ec-3", "ac-4", "opus", "flac", "alac", "mhm1", "dts")
 _TEXT_CODECS = ("wvtt", "stpp")
@@ -37,25 +37,28 @@ def read_hls(folder: ManifestFolder) -> Offer:
         members = (e for e in master["media"] if (e.get("type"), e.get("group_id")) == (kind, name))
         return tuple(track_at(each["uri"]) for each in members if each.get("uri"))
 
-    variants = []
+    for each in (*master["media"], *master["iframe_playlists"]):  # also those that are not read
+        folder.locate(each.get("uri", ""), folder.path)
+    variants, sounds = [], [each for each in master["media"] if each.get("type") == "AUDIO"]
     for playlist in master["playlists"]:
         stated = playlist["stream_info"]
         codecs = [each.strip() for each in stated.get("codecs", "").split(",")]
         video = [e for e in codecs if not e.lower().startswith((*_SOUND_CODECS, *_TEXT_CODECS))]
-        if not video:  # sound alone, for a poor connection
+        is_sound = not video or any(e.get("uri") == playlist["uri"] for e in sounds)
+        if is_sound and "resolution" not in stated:  # for a poor connection
             folder.locate(playlist["uri"], folder.path)
             continue
         variants.append(
             Variant(
-                track_at(playlist["uri"], video[0]),
+                track_at(playlist["uri"], next(iter(video), "")),
                 group("AUDIO", stated.get("audio")),
                 group("SUBTITLES", stated.get("subtitles")),
                 stated.get("bandwidth"),
                 stated.get("average_bandwidth"),
             )
         )
-    sounds, subtitles = (_labels(master["media"], kind) for kind in ("AUDIO", "SUBTITLES"))
-    return Offer(folder.manifest, "HLS", tuple(variants), sounds, subtitles)
+    labels = (_labels(master["media"], kind) for kind in ("AUDIO", "SUBTITLES"))
+    return Offer(folder.manifest, "HLS", tuple(variants), next(labels), next(labels))
 
 
 def _parse(folder: ManifestFolder, path: Path) -> Any:
@@ -63,7 +66,7 @@ def _parse(folder: ManifestFolder, path: Path) -> Any:
     if not text.startswith("#EXTM3U"):
         raise folder.refusal(f"is not HLS: {path.name} lacks #EXTM3U", "Give a playlist")
     folder.count_track(text.count("#EXTINF") + text.count("#EXT-X-MAP") // 2)
-    if text.count("#EXT-X-STREAM-INF") + text.count("#EXT-X-MEDIA:") > limits.MAX_VARIANTS:
+    if text.count("-STREAM-INF") + text.count("#EXT-X-MEDIA:") > limits.MAX_VARIANTS:
         raise folder.refusal(
             f"is over the limit of {limits.MAX_VARIANTS} variants and tracks", "Check a part of it"
         )
