@@ -11,7 +11,7 @@ from pathlib import Path
 from stadapt.basics.errors import InputError
 from stadapt.basics.units import format_bytes
 
-_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 # Presets and tables have too few words to tell one code page from another.
 _WESTERN = ("cp1252",)
 
@@ -69,7 +69,7 @@ def _encoding_of(path: Path, data: bytes, code_pages: Sequence[str]) -> str:
         max_bytes=len(data) + 1,
         include_encodings=allowed,
         compat_names=False,
-        no_match_encoding=None,
+        no_match_encoding=code_pages[0],
     )
     if found["encoding"] is None:
         raise InputError(f"{path} is not a text file. Save it as plain text, in UTF-8.")

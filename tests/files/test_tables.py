@@ -73,8 +73,14 @@ def test_text_is_no_formula_and_survives_the_round_trip():
 def test_a_code_page_or_a_stray_byte_is_noted():
     assert "cp1252" in table_of(CLEAN, "cp1252").notes[0]
     Path("t.csv").write_bytes("a,b\n\u00e9\u00e8\u00fc\u00f6,1\n".encode() + b"x\x92,2\n")
+    assert "if letters look wrong, save it as UTF-8" in read_table(Path("t.csv")).notes[0]
+
+
+@pytest.mark.parametrize("name", ["plain", "\u00e9", "\u65e5\u672c"])
+def test_ascii_and_utf8_get_no_note(name):
+    Path("t.csv").write_text(f"a,b\n{name},1\n", "utf-8")
     table = read_table(Path("t.csv"))
-    assert (table.cells("a")[0], len(table.notes)) == ("\u00e9\u00e8\u00fc\u00f6", 1)
+    assert (table.cells("a")[0], table.notes) == (name, [])
 
 
 def test_a_dot_that_may_group_thousands_is_not_taken_for_a_decimal_point():
