@@ -26,7 +26,7 @@ from stadapt.ladder.sweep import SCOUT_COST
 
 TARGETS = 7
 SCOUTED_GOALS = [
-    Targets(tuple(round(share * target) for target in (500e3, 2e6, 8e6)), rate_margin=2.5)
+    Targets(tuple(round(share * target) for target in (500e3, 2e6, 8e6)), margin=2.5)
     for share in (0.6, 1, 1.6)
 ]
 

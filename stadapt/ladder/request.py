@@ -280,9 +280,10 @@ def search_space(request: LadderRequest, source: Source | None = None) -> Search
     # A model's motion term is the cost of blended frames, but players repeat frames, which looks
     # worse. So with such a model, a lower frame rate has to win by the model's margin.
     model = metric.model
-    rate_margin = (model.margin or 0.0) if model and model.motion else 0.0
-    targets = Targets(settings.targets or (), tuple(required_sizes), rate_margin=rate_margin)
+    margin = (model.margin or 0.0) if model and model.motion else 0.0
     reserve = [] if settings.heights else reserve_sizes(source.size, sizes[-1])
+    last_resort = reserve[-1] if reserve else None
+    targets = Targets(settings.targets or (), tuple(required_sizes), margin, last_resort)
     goal, quality_notes = quality_goal(settings, metric, source, _largest(shapes))
     if goal and codec.has_noise:
         goal = replace(goal, noise_bitrate=bitrate_ceiling(float(_largest(shapes).pixel_rate)))

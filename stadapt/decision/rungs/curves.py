@@ -41,16 +41,14 @@ def _rising_curve(points: Iterable[Point], shape: Shape) -> tuple[list[int], lis
     return [point.bitrate for point in curve], [point.quality for point in curve]
 
 
-def leaders(points: Sequence[Point], frame_rate_penalties: Array) -> list[Point]:
+def leaders(points: Sequence[Point], handicaps: Array) -> list[Point]:
     """Return a point on the highest curve at each bitrate that occurs among `points`.
 
-    `frame_rate_penalties` are subtracted from the points' qualities first. Unlike a convex hull,
+    `handicaps` are subtracted from the points' qualities first. Unlike a convex hull,
     the result includes every curve that is the highest at any of those bitrates.
     """
     bitrates = np.unique([point.bitrate for point in points])
-    penalty_of = {
-        point.shape: penalty for point, penalty in zip(points, frame_rate_penalties, strict=True)
-    }
+    penalty_of = {point.shape: handicap for point, handicap in zip(points, handicaps, strict=True)}
     shapes = sorted(penalty_of, key=lambda shape: shape.pixel_rate)  # ties go to the cheaper shape
     rows = []
     for shape in shapes:

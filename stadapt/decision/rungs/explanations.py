@@ -58,20 +58,24 @@ def why_passed_over(
     """Return why the best-scoring point at this target lost to `chosen`, or None if it did not."""
     scores = np.where([point.bitrate <= target for point in points], at_target, -np.inf)
     leads = scores - scores[points.index(chosen)]
-    frame_rate_penalties = targets.frame_rate_penalties([point.shape for point in points])
-    penalised_leads = leads - frame_rate_penalties + frame_rate_penalties[points.index(chosen)]
+    handicaps = targets.handicaps([point.shape for point in points])
+    penalised_leads = leads - handicaps + handicaps[points.index(chosen)]
     if penalised_leads.max() > 0:
         rules = ["neither size nor frame rate may fall up the ladder"]
         if targets.required:
             rules.append("the required heights need rungs")
         best = int(penalised_leads.argmax())
-        advantage = "scores higher" if leads[best] > 0 else "comes close at a higher frame rate"
+        advantage = "scores higher" if leads[best] > 0 else "comes close with more pixels a second"
         return f"{describe(points[best])} {advantage}, but {', and '.join(rules)}"
     if leads.max() > 0:
-        return (
-            f"{points[leads.argmax()].shape} scores {leads.max():.1f} higher, but a close call "
-            "goes to the higher frame rate, as players repeat frames and viewers mind that"
+        leader = points[leads.argmax()]
+        winner = (
+            "higher frame rate, as players repeat frames and viewers mind that"
+            if leader.fps < chosen.fps
+            else "larger picture"
         )
+        lead = f"{leader.shape} scores {leads.max():.1f} higher"
+        return f"{lead}, but a close call goes to the {winner}"
     return None
 
 

@@ -100,9 +100,12 @@ class Targets:
 
     bitrates: tuple[int, ...]  # rising
     required: tuple[Size, ...] = ()
-    rate_margin: float = 0.0  # the lead in quality that a lower frame rate needs to be chosen
+    margin: float = 0.0  # the lead in quality that a lower frame rate needs to be chosen
+    # This size needs that lead too: so far down the scale is flat, and a near tie hides much blur.
+    last_resort: Size | None = None
 
-    def frame_rate_penalties(self, shapes: Sequence[Shape]) -> Array:
+    def handicaps(self, shapes: Sequence[Shape]) -> Array:
         """Return the quality to subtract from each shape before comparing it with the others."""
         top_rate = max(shape.fps for shape in shapes)
-        return np.array([self.rate_margin if shape.fps < top_rate else 0.0 for shape in shapes])
+        counts = [(each.fps < top_rate) + (each.size == self.last_resort) for each in shapes]
+        return np.array([self.margin * count for count in counts])

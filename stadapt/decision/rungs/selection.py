@@ -27,7 +27,7 @@ def best_rung_sequence(
 
     From one target to the next, the point either stays or is replaced by one with a higher bitrate
     and quality, and no smaller size or frame rate. Dynamic programming finds the sequence with the
-    most required sizes, and then the highest total quality after frame rate penalties.
+    most required sizes, and then the highest total quality after the handicaps.
 
     `at_targets` has a row for each target, with the quality that a new rung on each point would
     give there. A target that is under every point gets None.
@@ -40,9 +40,7 @@ def best_rung_sequence(
     may_follow = covers & (qualities[:, None] > qualities) & (bitrates[:, None] > bitrates)
 
     # Sizes never fall, so each is entered once, and entering a required one earns a bonus.
-    bonus = (np.ptp([qualities, *at_targets]) + targets.rate_margin + 1) * (
-        len(targets.bitrates) + 1
-    )
+    bonus = (np.ptp([qualities, *at_targets]) + targets.margin + 1) * (len(targets.bitrates) + 1)
     bonuses = (
         bonus
         * np.array([shape.size in targets.required for shape in distinct_shapes])[shape_indices]
@@ -50,7 +48,7 @@ def best_rung_sequence(
     pixels = np.array([shape.size.pixels for shape in distinct_shapes])[shape_indices]
     transitions = np.where(may_follow, bonuses[:, None] * (pixels[:, None] != pixels), -np.inf)
     # The tiny second term breaks ties in favour of the cheaper point.
-    penalties = targets.frame_rate_penalties(shapes) + 1e-9 * np.log(bitrates)
+    penalties = targets.handicaps(shapes) + 1e-9 * np.log(bitrates)
 
     totals, backpointers = None, []
     for target, at_target in zip(targets.bitrates, at_targets, strict=True):

@@ -69,7 +69,7 @@ def compare_curves(
     shapes = [shape for shape, indices in curves.items() for _ in indices]
     log_targets, log_bitrate = np.log(targets.bitrates), forecast.log_bitrate
     at_targets = qualities_at(log_targets, shapes, log_bitrate, forecast.quality)
-    at_targets -= targets.frame_rate_penalties(shapes)
+    at_targets -= targets.handicaps(shapes)
     lower_bounds = log_bitrate - _MAX_OVERSHOOT_SDS * forecast.log_bitrate_sd
     rows, leads, slopes = list[Array](), [], _slopes(forecast, log_targets)
     for rung, (target, slope) in enumerate(zip(log_targets, slopes, strict=True)):

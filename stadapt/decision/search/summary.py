@@ -19,10 +19,8 @@ def summarise(search_result: SearchResult) -> tuple[list[Crossover], Savings]:
     the same way as rungs are, with the same penalty on lower frame rates.
     """
     curves, hulls = search_result.curves, three_hulls(search_result.curves)
-    frame_rate_penalties = search_result.targets.frame_rate_penalties(
-        [point.shape for point in curves]
-    )
-    switches = crossovers(leaders(curves, frame_rate_penalties))
+    handicaps = search_result.targets.handicaps([point.shape for point in curves])
+    switches = crossovers(leaders(curves, handicaps))
     if not any(each.is_forecast for each in curves):
         return switches, savings(hulls)
     bitrates = [point.bitrate for point in search_result.points]

@@ -153,9 +153,17 @@ def test_a_close_call_names_the_runner_up():
 @pytest.mark.parametrize(("lead", "fps"), [(1.9, 60), (2.1, 30)])
 def test_a_close_call_between_rates_goes_to_the_higher(lead, fps):
     points = [point(1000, 50, qp=33), point(990, 50 + lead, fps=30)]
-    (rung,), notes = choose_rungs(points, Targets((1000,), rate_margin=2))
+    (rung,), notes = choose_rungs(points, Targets((1000,), margin=2))
     assert rung.fps == fps
     assert any("goes to the higher frame rate" in note for note in notes) == (fps == 60)
+
+
+@pytest.mark.parametrize(("lead", "height"), [(1.9, 1080), (2.1, 270)])
+def test_the_smallest_size_in_reserve_must_lead_clearly(lead, height):
+    points = [point(1000, 10, qp=33), point(990, 10 + lead, height=270)]
+    (rung,), notes = choose_rungs(points, Targets((1000,), margin=2, last_resort=Size(480, 270)))
+    assert rung.height == height
+    assert any("goes to the larger picture" in note for note in notes) == (height == 1080)
 
 
 @given(st.integers(0, 1000))

@@ -177,9 +177,7 @@ def test_estimated_savings_follow_those_of_the_full_grid():
 @pytest.mark.parametrize("search", [full_search, partial(guided_search, ceiling=100)])
 @pytest.mark.parametrize("margin", [0, 2.5])
 def test_rungs_and_crossovers_tell_one_story(search, margin):
-    targets = Targets(
-        (150_000, 400_000, 900_000, 2_000_000, 4_500_000, 10_000_000), rate_margin=margin
-    )
+    targets = Targets((150_000, 400_000, 900_000, 2_000_000, 4_500_000, 10_000_000), margin=margin)
     for title in map(Title, range(10)):
         search_result = search(GRID, title, targets)
         rungs, notes = choose_rungs(search_result.curves, targets, on_curves=True)
