@@ -13,7 +13,6 @@ from stadapt import Ladder, load_ladder
 from stadapt.basics.units import parse_fps
 from stadapt.files.table import read_table
 from stadapt.source.description import Source
-from stadapt.source.frames.planes import write_raw
 from stadapt.source.opening import open_source
 from stadapt.source.overrides import SourceOverrides
 
@@ -39,12 +38,6 @@ def open_clip(name: str, frames: int | None = None) -> Source:
     path = next(path for path in rates if path.name.startswith(name))
     source = open_source(path, SourceOverrides(fps=rates[path]))
     return source.window(0, min(source.frames, frames or source.frames))
-
-
-def save_raw(path: Path, frames) -> Path:
-    with path.open("wb") as file:
-        write_raw(file, frames)
-    return path
 
 
 def print_table(header: list[str], rows: list[list[object]]) -> None:
