@@ -52,7 +52,7 @@ async def judge(offer: Offer, standard: Standard, workers: Workers) -> StreamChe
     source, vmaf = standard.readings[0], standard.vmaf
     one = vmaf_seconds(source, vmaf.fills_screen, vmaf.frame_step)
     one += (1 + len(standard.metrics)) * scoring_seconds(source)
-    with Stage("checking", len(offer.videos) * one, 1):
+    with Stage("verifying", len(offer.videos) * one, 1):
         judge = _Judge(offer, standard, workers)
         await judge.measure()
     return judge.result()

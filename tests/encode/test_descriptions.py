@@ -48,7 +48,7 @@ def test_a_ladder_and_its_stream(cli, codec, coding):
             assert container.streams[0].codec_context.codec.canonical_name == coding
     assert len(played("out/master.m3u8").times) == 36
     assert cli("report", "ladders/a.yaml", "--html", "a.html", "--jobs", 1).status == 0
-    assert Path("a.html").read_text().count('alt="Rung') == 2
+    assert Path("a.html").read_text().count('alt="The probe of rung') == 2
 
 
 def test_vp9s_header_states_its_level_and_colour_as_ffmpeg_does():

@@ -48,7 +48,8 @@ def test_other_rungs_replace_the_old_ones_even_where_macos_has_been(source):
     stadapt.encode_ladder(ladder, "out", hls=True, rate_control="qp", jobs=1)
     assert sorted(each.name for each in Path("out").glob("[!.]*")) == [
         *("160x90_25fps_200k", "160x90_25fps_200k.mp4", "audio", "audio.m4a"),
-        *("master.m3u8", "notes.txt", "player.html"),
+        *("master.m3u8", "notes.txt", "player.html", "poster.jpg"),
+        *("thumbnails-1.jpg", "thumbnails.vtt"),
     ]
 
 

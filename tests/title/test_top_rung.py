@@ -53,7 +53,7 @@ def test_every_rung_is_shown_on_the_scale_of_the_goal(cli):
         assert mean == pytest.approx(frame_vmafs(f"out/{each['file']}", source).mean(), abs=1)
         assert re.search(rf"{each['file']} +\S+ +\S+ +{mean:.1f} ", table)
         assert f" {mean:.1f} " in report
-        assert f"<td>{mean:.3g}</td>" in page
+        assert f">{mean:.1f}</td>" in page
     for text in (table, report):
         assert re.search("vmaf .* vstr", text)
         assert (text.count("picks the sizes"), "Looks" in text) == (1, False)
