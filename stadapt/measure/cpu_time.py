@@ -19,13 +19,17 @@ _AUDIO_SECOND = 0.02
 _PACKAGING_SHARE = 0.05  # of the time that scoring a rendition takes
 _BY_FORMAT = {"h264": 0.3, "vp9": 1.5}  # relative to x265
 _BY_SPEED = dict(zip(PRESET_NAMES, (0.25, 0.3, 0.5, 0.55, 0.7, 1, 2.5, 8, 14, 30), strict=True))
+_X264_SLOW_POWER = 0.46  # its slow presets cost far less than x265's
 
 
 def encode_seconds(
     source: Source, shape: Shape, codec: Codec, speed: str, effort: float = 1
 ) -> float:
     """Return the time to encode and score `source` at one size and frame rate."""
-    effort *= _BY_FORMAT.get(codec.format.name, 1) * _BY_SPEED.get(speed, 1)
+    by_speed = _BY_SPEED.get(speed, 1)
+    if codec.format.name == "h264" and by_speed > 1:
+        by_speed **= _X264_SLOW_POWER
+    effort *= _BY_FORMAT.get(codec.format.name, 1) * by_speed
     encoding = _X265_FRAME * effort * _size_factor(shape.size)
     return float(source.frames * encoding * shape.fps / source.fps) + scoring_seconds(source)
 

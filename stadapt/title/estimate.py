@@ -79,7 +79,7 @@ async def foretell(
 ) -> Estimate:
     """Scale what the top rungs' chunks took up to the whole of a `plan`."""
     source, rungs, seconds = plan.clip.source, [], 0.0
-    paces = {each.task.plan.codec.name: await _pace(each) for each in tops}
+    paces = {each.task.plan.codec.name: await _pace(each, plan) for each in tops}
     for video in plan.videos:
         pace = paces[video.codec.name]
         for each, spec in video.encodes.items():
@@ -87,7 +87,7 @@ async def foretell(
             rungs.append(ExpectedRung(video.codec.format.name, *spec.size, spec.fps, hdr, bitrate))
             is_steered = video.goal_of(each) or not video.bitrate_of(each.rung)[1]
             passes = GOAL_ENCODES_PER_CHUNK if is_steered else _LOWER_ENCODES_PER_CHUNK
-            encoding, scoring = _guesses(video, each)
+            encoding, scoring = _guesses(video, each, each.rung.qp)
             seconds += passes * (pace.encoding * encoding + pace.scoring * scoring)
     machine = sum(each.scoring for each in paces.values()) / len(paces)
     analyses = len({each.clip.key for each in plan.videos})
@@ -115,10 +115,10 @@ async def foretell(
     )
 
 
-def _guesses(video: VideoPlan, rendition: Rendition) -> tuple[float, float]:
+def _guesses(video: VideoPlan, rendition: Rendition, qp: int) -> tuple[float, float]:
     """Return `cpu_time`'s guesses for encoding a rendition once, and for reading and scoring it."""
     source, rung, spec = video.source, rendition.rung, video.encodes[rendition]
-    effort, scoring = cpu_time.qp_effort(rung.qp, video.codec), cpu_time.scoring_seconds(source)
+    effort, scoring = cpu_time.qp_effort(qp, video.codec), cpu_time.scoring_seconds(source)
     encoding = (
         cpu_time.encode_seconds(source, rung.shape, spec.codec, spec.preset, effort) - scoring
     )
@@ -127,10 +127,13 @@ def _guesses(video: VideoPlan, rendition: Rendition) -> tuple[float, float]:
     return encoding, scoring
 
 
-async def _pace(top: ChunkRun) -> _Pace:
+async def _pace(top: ChunkRun, stream: StreamPlan) -> _Pace:
     plan, timed = top.task.plan, await top.timed_chunks()
     share = sum(plan.chunks[index].frames for index, _ in timed) / plan.source.frames
-    encoding, scoring = _guesses(plan, top.rendition)
+    # A goal's chunks start before the search, so only the stream's plan knows their QP.
+    video = next(each for each in stream.videos if each.codec.name == plan.codec.name)
+    qp = max((each.rung for each in video.encodes), key=lambda rung: rung.target).qp
+    encoding, scoring = _guesses(plan, top.rendition, qp)
     return _Pace(
         sum(each.encode_seconds or 0 for _, each in timed) / (share * encoding),
         sum(each.other_seconds or 0 for _, each in timed) / (share * scoring),

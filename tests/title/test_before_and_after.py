@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,9 @@ from clips import QUICK, QUICK_OPTIONS, clip_frames, save_y4m, with_luma
 from masters import lavfi
 from programs import ffmpeg, ladder_with
 from stadapt.config.settings import STREAM_LADDER_KEYS, STREAM_ONLY_KEYS, flag_of
+from stadapt.source.opening import open_source
 from stadapt.title.request import stream_request
+from stadapt.title.video.chunks import GOAL_ENCODES_PER_CHUNK, ChunkRun
 from streams import film
 
 pytestmark = pytest.mark.usefixtures("shared_analysis")
@@ -51,6 +54,22 @@ def test_an_estimate_foretells_the_stream_and_none_of_its_work_is_done_again(sou
     ]
     assert estimate.cpu_seconds_range[0] <= estimate.cpu_seconds <= estimate.cpu_seconds_range[1]
     assert stadapt.estimate_stream(source, **aim, **SMALL).cpu_seconds > 0  # with all of it cached
+
+
+@pytest.mark.parametrize("aim", [{"rungs": 1}, {"targets": "300k"}])
+def test_a_lone_rung_is_foretold_at_the_pace_of_its_own_chunks(source, aim, monkeypatch):
+    timed_chunks = ChunkRun.timed_chunks
+
+    async def at_a_second_a_frame(run):
+        chunks = run.task.plan.chunks
+        return [
+            (index, replace(each, encode_seconds=chunks[index].frames, other_seconds=0))
+            for index, each in await timed_chunks(run)
+        ]
+
+    monkeypatch.setattr(ChunkRun, "timed_chunks", at_a_second_a_frame)
+    seconds = stadapt.estimate_stream(source, **aim, **SMALL).cpu_seconds
+    assert seconds == round(GOAL_ENCODES_PER_CHUNK * open_source(Path(source)).frames)
 
 
 def test_a_catalogue_has_a_total_and_a_bad_title_does_not_stop_it(cli, source, clip):
