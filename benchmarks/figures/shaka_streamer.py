@@ -1,4 +1,4 @@
-"""Shaka Streamer with its defaults, beside our H.264 ladder and our default stream.
+"""Shaka Streamer with its defaults, beside our H.264 ladder. Does `--compare` say the same?
 
     python -m benchmarks.figures.shaka_streamer FOLDER [--titles caminandes]
 
@@ -20,11 +20,11 @@ import av
 from benchmarks.shared.baselines import judged_file
 from benchmarks.shared.common import STADAPT, print_table
 from benchmarks.shared.judges import bd_rates, percents, pooled
-from benchmarks.shared.real_titles import piece
+from benchmarks.shared.real_titles import frame_scores, piece
 from benchmarks.shared.timing import timed
 from stadapt.source.opening import open_source
 
-JUDGES = ("VMAF-NEG", "PSNR", "SSIMULACRA2")
+JUDGES = ("VMAF-NEG", "PSNR", "SSIMULACRA2", "VMAF")
 
 
 def shaka_stream(master: Path) -> tuple[float, list[Path]]:
@@ -48,18 +48,24 @@ def shaka_stream(master: Path) -> tuple[float, list[Path]]:
     return seconds, files
 
 
-def our_stream(master: Path, codec: str) -> tuple[float, list[Path]]:
-    output = master.with_suffix(f".timed-{codec}")
-    shutil.rmtree(output, ignore_errors=True)
-    command = [*STADAPT, "stream", master, "-o", output, "--codec", codec, "--no-cache"]
-    seconds = timed(partial(subprocess.run, command, check=True, capture_output=True)).cpu
-    return seconds, list(output.glob("*fps*.mp4"))
+def our_stream(master: Path) -> tuple[float, list[Path], float]:
+    """Return its CPU seconds, its renditions, and the BD-rate by VMAF that `--compare` states."""
+    output, cache = master.with_suffix(".timed"), master.with_suffix(".timed-cache")
+    for each in (output, cache):
+        shutil.rmtree(each, ignore_errors=True)
+    command = [*STADAPT, "stream", master, "-o", output, "--codec", "x264", "--cache-dir", cache]
+    run = partial(subprocess.run, check=True, capture_output=True)
+    seconds = timed(partial(run, command)).cpu
+    compared = run([*command, "--compare", master.with_suffix(".shaka") / "dash.mpd", "--json"])
+    stated = json.loads(compared.stdout)["comparisons"]["h264"]["bd_rate"]["vmaf"]
+    return seconds, list(output.glob("*fps*.mp4")), stated
 
 
 def judged(master: Path, file: Path) -> dict:
     with av.open(file) as container:
         bits = 8 * sum(packet.size for packet in container.demux(video=0))
-    return {"bitrate": bits / open_source(master).seconds} | judged_file(master, file)
+    scores = judged_file(master, file) | {"VMAF": frame_scores(file, master)}
+    return {"bitrate": bits / open_source(master).seconds} | scores
 
 
 def main() -> None:
@@ -68,7 +74,9 @@ def main() -> None:
     parser.add_argument("--titles", nargs="+", default=("tears-of-steel", "caminandes"))
     asked, rows = parser.parse_args(), []
     for master in (piece(name, asked.folder, 1080) for name in asked.titles):
-        made = {"Shaka Streamer": shaka_stream(master), "Ours, H.264": our_stream(master, "x264")}
+        theirs, (*ours, stated) = shaka_stream(master), our_stream(master)
+        made = {"Shaka Streamer": theirs, "Ours, H.264": ours}
+        print(f"{master.stem}: --compare states {stated:+.1f}% by VMAF.")
         with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
             curves = [list(pool.map(partial(judged, master), e)) for _, e in made.values()]
         for (name, (seconds, _)), curve in zip(made.items(), curves, strict=True):

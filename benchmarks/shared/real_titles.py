@@ -111,7 +111,9 @@ def frame_scores(file: Path, source: Path, model: str = "vmaf_v0.6.1") -> np.nda
     """Each frame's VMAF at full screen, by the FFmpeg program. Frames are paired by number."""
     # If only one input states its matrix, FFmpeg takes the other for BT.601, and converts it.
     by_number = "settb=1,setpts=N,setparams=colorspace=bt709,format=yuv420p10le"
-    shown = f"{by_number},scale=1920:1080:flags=bicubic:force_original_aspect_ratio=decrease"
+    width, height = open_source(source).size
+    scale = min(1920 / width, 1080 / height)
+    shown = f"{by_number},scale={round(width * scale)}:{round(height * scale)}:flags=bicubic"
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder) / "log.json"
         graph = (
