@@ -7,7 +7,11 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from stadapt.basics.fields import serialise_fps
+from stadapt.decision.rungs.placement import storage_by_count
+from stadapt.ladder.steps import placement_rules
 from stadapt.measure import cpu_time
 from stadapt.title.plan import StreamPlan
 from stadapt.title.request import StreamRequest
@@ -99,7 +103,8 @@ async def foretell(
     for sound in plan.tracks.audio_files:
         bitrate += (sound.bitrate or sound.channels * _USUAL_COPY_BITRATE) + _BOX_BITRATE_OF_SOUND
     size, error = bitrate * source.seconds / 8, max(map(_bytes_error, tops))
-    low, high = (round(size * each) for each in (1 / (1 + error), 1 + error))
+    fewer, more = _with_other_counts(request, plan, error)
+    low, high = (round(size * each) for each in (fewer / (1 + error), more * (1 + error)))
     cpu_error = 1 + math.hypot(_CPU_ERROR, error)
     return Estimate(
         plan.title,
@@ -109,10 +114,23 @@ async def foretell(
         round(size),
         (low, high),
         round(seconds),
-        (round(seconds / cpu_error), round(seconds * cpu_error)),
+        (round(fewer * seconds / cpu_error), round(more * seconds * cpu_error)),
         round(run.cpu_seconds, 1),
         tuple(run.notes),
     )
+
+
+def _with_other_counts(
+    request: StreamRequest, plan: StreamPlan, error: float
+) -> tuple[float, float]:
+    """Return the factors on a stream's size if its top rungs prove to take a rung less, or more."""
+    rules, totals = placement_rules(request.ladders[0].request.settings, None), np.zeros(3)
+    for video in plan.videos:
+        bitrates = sorted(each.rung.promised.bitrate for each in video.encodes)
+        is_automatic = video.top and video.top.goal
+        shares = storage_by_count(bitrates[0], bitrates[-1], error, rules) if is_automatic else 1
+        totals += np.multiply(sum(bitrates), shares)
+    return float(totals[0] / totals[1]), float(totals[2] / totals[1])
 
 
 def _guesses(video: VideoPlan, rendition: Rendition, qp: int) -> tuple[float, float]:

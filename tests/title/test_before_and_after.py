@@ -48,7 +48,10 @@ def test_an_estimate_foretells_the_stream_and_none_of_its_work_is_done_again(sou
     )
     assert (bool(early), early & later, early - alone) == (True, set(), set())
     low, high = estimate.stream_bytes_range
-    assert low < segment_bytes("out") < high < 2 * low
+    count = {} if "targets" in aim else {"rungs": len(estimate.rungs)}
+    counted = stadapt.estimate_stream(source, **aim, **count, **SMALL)
+    least, most = counted.stream_bytes_range  # with no doubt of how many rungs there are
+    assert low <= least < segment_bytes("out") < most <= min(high, 2 * least)
     assert [each.height for each in estimate.rungs] == [
         each.rung.height for each in made.renditions
     ]

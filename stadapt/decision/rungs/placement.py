@@ -77,6 +77,16 @@ def rung_count(rules: Placement, span_ratio: float = _MIN_SPAN_RATIO) -> int:
     return count
 
 
+def storage_by_count(bottom: float, top: float, error: float, rules: Placement) -> list[float]:
+    """Return the rungs' total bitrate with each count that a top within `error` could get.
+
+    They are shares of the total with this top's own count, from the fewest rungs to the most.
+    """
+    spans = (max(_MIN_SPAN_RATIO, top / bottom * (1 + error) ** power) for power in (-1, 0, 1))
+    totals = [sum(equal_steps(bottom, top, rung_count(rules, span))) for span in spans]
+    return [each / totals[1] for each in totals]
+
+
 def place_targets(points: Sequence[Point], rules: Placement) -> tuple[list[int], list[str]]:
     """Return rising targets in bit/s for a title with these `points`, and notes on broken rules.
 

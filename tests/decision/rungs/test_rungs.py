@@ -14,7 +14,7 @@ from stadapt.decision.rungs.bdrate import bd_rate, savings
 from stadapt.decision.rungs.curves import leaders
 from stadapt.decision.rungs.explanations import close_calls
 from stadapt.decision.rungs.hull import crossovers, three_hulls, upper_hull
-from stadapt.decision.rungs.placement import Placement, place_targets
+from stadapt.decision.rungs.placement import Placement, place_targets, storage_by_count
 from stadapt.decision.rungs.rung import Targets
 from stadapt.decision.rungs.selection import choose_rungs, points_for_targets
 from stadapt.decision.search.candidates import candidate_rates, candidate_sizes
@@ -309,3 +309,11 @@ def test_a_rung_at_the_end_of_its_curve_names_the_lowest_qp_and_the_bitrate_ther
     ]
     _, notes = choose_rungs(curve, Targets((1_000_000,)), 24, on_curves=True)
     assert notes == ["The 1 Mbit/s rung takes only 557 kbit/s: that is QP 24, the lowest in --qps."]
+
+
+def test_a_top_near_the_edge_of_a_count_may_take_a_rung_less():
+    four, five = (np.geomspace(145e3, 1110e3, count).sum() for count in (4, 5))
+    near = storage_by_count(145e3, 1110e3, 0.1, Placement())
+    assert near == pytest.approx([four / five, 1, 1], abs=0.002)
+    assert storage_by_count(145e3, 800e3, 0.1, Placement()) == [1, 1, 1]
+    assert storage_by_count(145e3, 1110e3, 0.1, Placement(rungs=3)) == [1, 1, 1]
