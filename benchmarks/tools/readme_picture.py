@@ -1,20 +1,26 @@
-"""Draw docs/report.png: the chart and the rungs of a worked ladder's HTML report."""
+"""Draw docs/report.png: the chart and the first table of a stream's HTML report.
+
+python -m benchmarks.tools.readme_picture STREAM_FOLDER
+"""
 
 import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from benchmarks.shared.common import REPOSITORY
-from stadapt import load_ladder
-from stadapt.report.web.ladder import Shown, render_page
+from benchmarks.shared.common import REPOSITORY, STADAPT
 
 
 def main() -> None:
-    html = render_page([Shown(load_ladder(REPOSITORY / "ladders" / "basketball.yaml"))])
-    with sync_playwright() as playwright:
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        report = Path(folder, "report.html")
+        subprocess.run([*STADAPT, "report", sys.argv[1], "--html", report], check=True)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 940, "height": 1200})
-        page.set_content(html)
+        page = browser.new_page(viewport={"width": 940, "height": 1600})
+        page.goto(report.as_uri())
         top, table = (page.locator(each).first.bounding_box() for each in ("h2", "table"))
         height = table["y"] + table["height"] - top["y"] + 24
         area = {"x": 0, "y": top["y"] - 12, "width": 940, "height": height}
