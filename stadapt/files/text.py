@@ -84,4 +84,5 @@ def _text(path: Path, content: str, encoding: str) -> Text:
         )
     if "\ufffd" in content:
         notes.append(f"{path.name} has bytes that are not {encoding}; they were replaced.")
-    return Text(content.lstrip("\ufeff").rstrip("\x1a"), tuple(notes))  # old tools append Ctrl-Z
+    # Old tools pad with NUL, at which FFmpeg would stop reading, and append Ctrl-Z.
+    return Text(content.replace("\0", "").lstrip("\ufeff").rstrip("\x1a"), tuple(notes))

@@ -216,3 +216,11 @@ def test_other_subtitles_leave_no_stale_manifest():
         streamed(source, subtitles="a.srt:fr")
         streamed(source, subtitles=subtitles, hls=False, dash=False)
         assert Path("out/master.m3u8").exists() == is_kept
+
+
+def test_a_nul_after_a_line_loses_no_cue():
+    cues = [f"{n}\n00:00:0{n},000 --> 00:00:0{n},500\nThe line of cue {n}" for n in range(1, 6)]
+    Path("clean.srt").write_text("\n\n".join(cues))
+    Path("padded.srt").write_text("\n\n".join([cues[0] + "\0", *cues[1:]]))
+    clean, padded = (read_subtitle_file(Path(f"{name}.srt"))[0] for name in ("clean", "padded"))
+    assert (len(padded), padded) == (5, clean)
