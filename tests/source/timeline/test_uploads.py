@@ -43,6 +43,11 @@ def sound_leaps():
     return ffmpeg("-i", plain("a.mp4"), "-c", "copy", "-bsf:a", leap, "a.mkv")
 
 
+def sound_drops_out():
+    lost = "noise=drop=between(pts*tb\\,1.3\\,1.8)"
+    return ffmpeg("-i", plain("a.mp4"), "-c", "copy", "-bsf:a", lost, "a.mkv")
+
+
 def stamped_in_decoding_order():
     coding = ("-c:v", "libx264", "-preset", "veryfast", "-bsf:v", "setts=ts=N*40*0.001/TB")
     return plain("a.mkv", 4, *coding)
@@ -65,6 +70,7 @@ UPLOADS = {
     "leap in Matroska": (lambda: leaping("a.mkv"), 4, range(4), ["length"]),
     "leap in MP4": (lambda: leaping("a.mp4", 600), 4, range(4), ["length"]),
     "sound leaps": (sound_leaps, 4, range(4), ["length"]),
+    "sound drops out": (sound_drops_out, 4, range(4), ["dropout"]),
     "one clock thrice": (played_thrice, 6, range(6), []),
     "no presentation order": (stamped_in_decoding_order, 4, range(4), []),
 }
