@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from stadapt.title.result import Delivery
     from stadapt.title.stream import build_ladder, encode_ladder, estimate_stream, make_stream
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Delivery",
     "Estimate",
