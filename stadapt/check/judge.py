@@ -47,12 +47,17 @@ class Standard:
     subtitles: tuple[Label, ...] = ()
 
 
-async def judge(offer: Offer, standard: Standard, workers: Workers) -> StreamCheck:
-    """Measure and score all that is on offer."""
+def judging_stage(offer: Offer, standard: Standard) -> Stage:
+    """Return the part of the run's progress that `judge` takes."""
     source, vmaf = standard.readings[0], standard.vmaf
     one = vmaf_seconds(source, vmaf.fills_screen, vmaf.frame_step)
     one += (1 + len(standard.metrics)) * scoring_seconds(source)
-    with Stage("verifying", len(offer.videos) * one, 1):
+    return Stage("verifying", len(offer.videos) * one, 1)
+
+
+async def judge(offer: Offer, standard: Standard, workers: Workers) -> StreamCheck:
+    """Measure and score all that is on offer."""
+    with judging_stage(offer, standard):
         judge = _Judge(offer, standard, workers)
         await judge.measure()
     return judge.result()
@@ -193,6 +198,7 @@ class _Judge:
         for track in (each for each in offer.sounds if each.bandwidth):
             figure = faults.dash_bandwidth(offer, track, self._packets[track])
             yield from faults.bandwidth_findings(track.name, [figure])
+        yield from faults.twin_findings(offer, self._packets)
         for videos in self._video_sets if offer.form != "file" else ():
             yield from faults.keyframe_findings([self._videos[each] for each in videos])
         muxed = [self._packets[each] for each in tracks]

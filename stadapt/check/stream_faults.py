@@ -120,6 +120,22 @@ def bandwidths(
     return [Bandwidth(name, stated, *true) for name, stated, *true in figures if stated is not None]
 
 
+def twin_findings(offer: Offer, measured: Mapping[Track, MeasuredTrack]) -> Iterator[Finding]:
+    """Yield what is wrong with a folder's DASH manifest, given the measures of its HLS tracks."""
+    if not (twin := offer.twin):
+        return
+    by_pieces = {track.pieces: each for track, each in measured.items()}
+    for track in (*twin.videos, *twin.sounds):
+        name = f"{track.name} in {twin.path.name}"
+        if own := by_pieces.get(track.pieces):
+            yield from bandwidth_findings(name, [dash_bandwidth(twin, track, own)])
+        else:
+            message = f"{name} has other segments than {offer.path.name} lists. Check it by itself."
+            yield Finding("segment", message, name)
+    if len(twin.videos) < len(offer.videos) or len(twin.sound_labels) < len(offer.sound_labels):
+        yield Finding("dropped-track", f"{twin.path.name} has fewer tracks than {offer.path.name}.")
+
+
 def _text_bitrates(track: Track) -> tuple[float, float]:
     def bitrate(part: Track) -> float:
         return 8 * stored_bytes(part) / max(sum(each.seconds for each in part.segments), 0.1)

@@ -1,12 +1,14 @@
 """Check a stream against a source file, for `stadapt check` and for `check_stream`."""
 
 import os
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from stadapt.basics.progress import OnProgress, reporting_to
-from stadapt.check.judge import Standard, judge
+from stadapt.check.judge import Standard, judge, judging_stage
 from stadapt.check.manifests.offer import Label
 from stadapt.check.manifests.opening import read_offer
 from stadapt.check.result import StreamCheck
@@ -60,13 +62,21 @@ def check_stream(
         stored = open_source(path, overrides)
         for each in (vmaf, *others):
             each.extractor.check(stored.size)
-        clip = workers.wait(identify_source(stored, workers))
-        analysed = workers.wait(analyse(clip, workers)).clip.source
+        shown = partial(
+            shown_vmaf,
+            vmaf,
+            fills_screen=settings.screen != NATIVE,
+            every_frame=settings.every_frame,
+        )
+        # Time is set aside for the scores, or the analysis would fill the whole bar.
+        with closing(judging_stage(offer, Standard((stored,), shown(stored), tuple(others)))):
+            clip = workers.wait(identify_source(stored, workers))
+            analysed = workers.wait(analyse(clip, workers)).clip.source
         tracks = plan_tracks(analysed)
         subtitles = [each.track for each in tracks.subtitle_files if each.track.cues]
         standard = Standard(
             (analysed, clip.source),
-            shown_vmaf(vmaf, analysed, settings.screen != NATIVE, settings.every_frame),
+            shown(analysed),
             tuple(each.within(analysed.picture) for each in others),
             tuple(dict.fromkeys(each.track for each in tracks.audio_files)),
             # Captions may rightly stay inside the video.

@@ -134,7 +134,8 @@ def _check_segments(stream: Outline) -> Iterator[BrokenRule]:
         )
         if len(track_starts) != len(reference_starts) or drift > tolerance:
             yield BrokenRule(
-                f"The segments of {track.name} do not start with the others' (Apple's rule 8.22)."
+                f"The segments of {track.name} do not start with those of "
+                f"{stream.videos[0].track.name} (Apple's rule 8.22)."
             )
         if max(track.seconds) >= track.target_duration + 0.5:
             yield BrokenRule(

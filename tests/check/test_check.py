@@ -11,6 +11,7 @@ import pytest
 import stadapt
 from clips import QUICK, QUICK_OPTIONS
 from programs import ffmpeg, frame_vmafs, libvmaf_log, video_bytes
+from stadapt.basics.progress import report_progress_to
 from streams import H264, edit, encoded, ffmpeg_dash, ffmpeg_hls, film, shaka
 
 pytestmark = pytest.mark.usefixtures("shared_analysis")
@@ -317,6 +318,29 @@ def test_our_own_stream_is_sound_by_each_way_in(cli, source):
         Path("out", name).unlink()
     run = cli("check", source, "out", "--screen", "native", "--duration", 1, "--jobs", 1)
     assert (run.status, run.out.count(" fps "), "Nothing is wrong" in run.out) == (0, 4, True)
+
+
+def test_a_folders_dash_manifest_is_checked_beside_its_playlists(cli, source):
+    stadapt.make_stream(source, "out", codec="x264", targets="40k,200k", **QUICK_OPTIONS)
+    mpd = Path("out/manifest.mpd")
+    text = mpd.read_text()
+    for code, pattern, wrong in (
+        ("bandwidth", r'bandwidth="\d+"', 'bandwidth="9000"'),
+        ("segment", r'startNumber="\d+"', 'startNumber="7"'),
+        ("dropped-track", r"(?s)<Representation .*?</Representation>", ""),
+    ):
+        mpd.write_text(re.sub(pattern, wrong, text, count=1))
+        assert "manifest.mpd" in only_warning(check(source, "out", duration=1), code).message
+    mpd.write_text("junk")
+    cli("check", source, "out").refused("manifest.mpd")
+
+
+def test_the_scores_take_most_of_a_checks_progress(source, good):
+    lines = []
+    with report_progress_to(lines.append):
+        check(source, good, screen=None, duration=1, no_cache=True)
+    assert next(each.fraction for each in lines if each.stage == "verifying") < 0.5
+    assert lines[-1].fraction > 0.5
 
 
 def test_names_stay_text_in_the_report(cli, source, good):

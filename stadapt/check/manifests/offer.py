@@ -35,6 +35,11 @@ class Track:
     codec_string: str = ""
     bandwidth: int | None = None  # as DASH states it, for this track alone
 
+    @property
+    def pieces(self) -> tuple[tuple[Piece | None, Piece], ...]:
+        """The bytes that it plays, whichever manifest names them."""
+        return tuple((each.header, each.piece) for each in self.segments)
+
 
 class Label(NamedTuple):
     """How a menu tells a sound or subtitles from the others."""
@@ -63,6 +68,7 @@ class Offer:
     sound_labels: tuple[Label, ...] = ()
     subtitle_labels: tuple[Label, ...] = ()
     buffer_seconds: float = 0  # DASH's minBufferTime
+    twin: "Offer | None" = None  # a folder's second manifest, which should name the same segments
 
     @property
     def videos(self) -> list[Track]:

@@ -2,6 +2,7 @@
 
 import os
 import struct
+from dataclasses import replace
 from pathlib import Path
 from xml.parsers.expat import ExpatError
 
@@ -57,8 +58,9 @@ def offer_of_files(path: Path, files: list[Path]) -> Offer:
 
 def _read_folder(path: Path) -> Offer:
     folder = ManifestFolder(path.resolve() / "*")
-    for name in (each for each in _OUR_MANIFESTS if (path / each).exists()):
-        return read_offer(folder.locate(name, folder.path))
+    if names := [each for each in _OUR_MANIFESTS if (path / each).exists()]:
+        first, *others = (read_offer(folder.locate(each, folder.path)) for each in names)
+        return replace(first, twin=next(iter(others), None))
     files = [folder.locate(each.name, folder.path) for each in sorted(path.glob(_OUR_RENDITIONS))]
     if not files:
         raise InputError(f"{path} holds no stream of stadapt's. Give its .m3u8 or .mpd file.")
