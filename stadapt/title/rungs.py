@@ -193,7 +193,9 @@ class RungChooser:
 
     async def _promised(self, rung: Rung, share: float) -> Rung:
         """Return the rung with its promise. If the title is delivered, its chunks then go on."""
-        rung = await self._measured(rung, share if share < 1 else math.inf)
+        needed = share if share < 1 else math.inf
+        await (await self._chunks(rung)).until_foretold(needed)
+        rung = await self._measured(rung, needed)
         if self._run.delivers:
             self._run.strands.start((await self._chunks(rung)).until())
         scores = f"{self._request.metric.name} {rung.promised.quality:.4g}"

@@ -19,6 +19,7 @@ from stadapt.decision.allocation.shot_crfs import Array, ChunkForecast, Indices,
 _MAX_BATCHES = 14
 _PEAK_LIMIT = 1.92  # a segment over this multiple of the bitrate is re-encoded
 _NEAR_ENOUGH = 0.5  # the `excess` that a correction must reach, which leaves room for its error
+_MAX_FORECAST_DRIFT = 0.75  # in CRF, on x264's scale. Each step puts a forecast up to 2 `vstr` out
 _SHIFTS_PER_COLUMN = 64  # chunks move a column one after another, so the total moves smoothly
 
 
@@ -102,6 +103,17 @@ class Loop(ABC):
     @abstractmethod
     def expected_trials(self) -> list[ChunkTrial]:
         """Return the trials that the rendition is expected to end with."""
+
+    @property
+    def can_forecast(self) -> bool:
+        """Whether the encodes so far lie near enough to their planned CRFs to tell of the rest.
+
+        A first batch may be many CRFs off, and the proxies' slopes do not hold that far.
+        """
+        pairs = zip(self.expected_trials(), self.trials, strict=True)
+        columns = [np.searchsorted(self.chunks.crfs, [e.crf, t[-1].crf]) for e, t in pairs if t]
+        drift = np.diff(columns).mean() / self.chunks.columns_per_crf
+        return bool(abs(drift) <= _MAX_FORECAST_DRIFT)
 
     def _breaks_a_rule(self, outlook: Outlook, best: Indices, planned: Indices) -> Mask:
         """Return which chunks cannot stay as `planned`."""

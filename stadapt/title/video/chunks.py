@@ -182,6 +182,14 @@ class ChunkRun:
             return self.loop.expected_trials()
         return [each[-1] for each in self._trials]
 
+    async def until_foretold(self, share: float) -> None:
+        """Encode this share of the chunks, and more for as long as they cannot tell of the rest."""
+        await self.until(share)
+        while self.loop and not (self._is_done or self.loop.can_forecast):
+            async with self._turn:
+                with self._stage.current():
+                    await self._encode_next_batch()
+
     async def finish(self) -> list[ChunkTrial]:
         """Return the last trials, once the packets of all their encodes are in the cache."""
         trials, workers = await self.until(), self._run.workers

@@ -38,14 +38,17 @@ class Title:
         deficit = 0.1 * np.exp(self.loss[n] + 1 + self.hidden[n] + self.slope[n] * (crf - 28))
         return ChunkTrial(crf, round(bits), quality, 1, self.best_vmaf * np.exp(-deficit))
 
-    def run(self, goal, has_prior=False, lowest_crfs=-np.inf):
+    def loop(self, goal, has_prior=False, lowest_crfs=-np.inf):
         rows = [[self.encoded(n, crf)[1:3] for crf in PROXY_CRFS] for n in range(len(self.chunks))]
         bits, scores = np.moveaxis(rows, 2, 0)
         proxies = ChunkProxies(bits / 5, 100 - scores, scores, np.ones(len(bits)), self.motion)
         utility = Pooling.GEOMETRIC.utility
         chunks = ChunkForecaster(self.chunks, Fraction(24), CrfScale(8, 51), 100, utility, proxies)
         prior = vmaf_prior(proxies, "vstr", "vmaf_v0.6.1", 360) if has_prior else None
-        loop = QualityLoop(chunks, goal, VMAF, prior, lowest_crfs)
+        return QualityLoop(chunks, goal, VMAF, prior, lowest_crfs)
+
+    def run(self, *goal, **options):
+        loop = self.loop(*goal, **options)
         while batch := loop.next_batch():
             for n, crf in batch.items():
                 loop.trials[n].append(self.encoded(n, crf))
@@ -220,3 +223,18 @@ def test_a_long_title_that_repeats_itself_is_forecast_from_all_its_kinds_of_chun
     first = scores[forecaster.encode_ranks < count / 24, 0]
     assert len(set(first)) > 25
     assert first.mean() == pytest.approx(scores.mean(), abs=2)
+
+
+@pytest.mark.parametrize(("ease", "most_encoded"), [(0, 0.05), (0.5, 0.5), (1, 0.75), (-1, 1)])
+def test_a_promise_waits_for_encodes_near_their_planned_crfs(ease, most_encoded):
+    title, promise = Title(0, 1600), None
+    loop = title.loop(QualityGoal("vmaf", 95, 0))
+    title.hidden -= ease  # so the first batch is at a wrong CRF
+    while batch := loop.next_batch():
+        for n, crf in batch.items():
+            steeper = title.encoded(n, 20 + 1.5 * (crf - 20))  # than its proxies are
+            loop.trials[n].append(title.encoded(n, crf)._replace(quality=steeper.quality))
+        if promise is None and loop.can_forecast:
+            promise = np.mean([each.quality for each in loop.expected_trials()])
+            assert np.mean([bool(each) for each in loop.trials]) < most_encoded + 0.01
+    assert promise == pytest.approx(np.mean([each[-1].quality for each in loop.trials]), abs=2)
