@@ -52,6 +52,11 @@ def quality_goal(
     name, score = ladder_metric.name, ladder_metric.good_enough
     if isinstance(asked, float):
         score = asked
+        if name == "vstr" and asked > (ladder_metric.good_enough or asked):
+            notes.append(
+                f"--quality {asked:g} is by vstr, on which more bits stop showing at "
+                f"{ladder_metric.good_enough:g}. For VMAF, give --quality vmaf:{asked:g}."
+            )
     elif asked != "auto":
         name, text = asked.split(":")
         score = float(text)

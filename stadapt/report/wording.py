@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from stadapt.basics.units import format_bitrate, format_fps, format_score
+from stadapt.basics.units import counted, format_bitrate, format_fps, format_score
 from stadapt.decision.points import Point
 from stadapt.decision.rungs.bdrate import Savings
 from stadapt.decision.rungs.hull import Crossover, crossovers
@@ -27,7 +27,8 @@ def source_facts(ladder: Ladder) -> list[tuple[str, str]]:
             ),
         )
     )
-    searched = f"{sum(not each.is_forecast for each in ladder.candidates)} candidates measured"
+    measured = sum(not each.is_forecast for each in ladder.candidates)
+    searched = f"{counted(measured, 'candidate')} measured"
     if ladder.scouts:
         searched += f", {len(ladder.scouts.points)} scouted at {ladder.scouts.speed}"
     if "codec" in settings:

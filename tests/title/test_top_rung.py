@@ -59,6 +59,12 @@ def test_every_rung_is_shown_on_the_scale_of_the_goal(cli):
         assert (text.count("picks the sizes"), "Looks" in text) == (1, False)
 
 
+def test_a_bare_score_that_looks_like_vmafs_gets_a_note(cli, clip):
+    for score, is_noted in ((93, True), (60, False)):
+        run = cli("stream", clip, "-o", "out", "--quality", score, "--dry-run")
+        assert (f"--quality vmaf:{score}" in " ".join((run.out + run.err).split())) == is_noted
+
+
 def cambi(file):
     log = libvmaf_log(file, file, "model=:feature=name=cambi:n_subsample=6", "null")
     return np.mean([each["cambi"] for each in log])

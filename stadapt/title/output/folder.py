@@ -70,7 +70,7 @@ class StreamFolder:
         earlier = self._earlier_owner
         if earlier[_TITLE_KEY] not in (None, self._title):
             raise InputError(
-                f"{self.path} holds the stream of {earlier[_TITLE_KEY]}. "
+                f"{self.path} holds the stream of the title {earlier[_TITLE_KEY]}. "
                 "Remove it, or choose another -o."
             )
         if all(earlier[key] not in (None, self._owner[key]) for key in _OWNER_KEYS[1:]):
