@@ -23,6 +23,8 @@ _CEILING, _AT_PIXEL_RATE, _PIXEL_RATE_POWER = 15e6, 1920 * 1080 * 24, 0.75
 _BANDS, _IS_MENDED = 4.5, 3.0
 _BANDING_PER_CRF, _MIN_STEP, _MAX_STEP = 2, 1, 4  # it falls off a cliff, so the steps are bounded
 _MAX_TRIALS = 6
+# Under the level that annoys, mending stops once a step of CRF gains less than this.
+_ANNOYS, _MIN_GAIN_PER_CRF = 5.0, 0.25
 
 
 def title_noise(levels: Array) -> float | None:
@@ -54,5 +56,9 @@ def highest_smooth_crf(trials: Sequence[tuple[float, float]], allowance: float) 
         return max(smooth)
     if len(trials) >= _MAX_TRIALS:
         return min(trials, key=lambda trial: trial[1])[0]
-    crf, banding = min(trials)
+    (crf, banding), *coarser = sorted(set(trials))
+    if coarser and banding < _ANNOYS + allowance:
+        crf_before, banding_before = coarser[0]
+        if banding_before - banding < _MIN_GAIN_PER_CRF * (crf_before - crf):
+            return crf
     return crf - min(max((banding - mended) / _BANDING_PER_CRF, _MIN_STEP), _MAX_STEP)

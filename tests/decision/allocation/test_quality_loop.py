@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from stadapt.decision.allocation.chunking import plan_chunks
+from stadapt.decision.allocation.crf_limits import highest_smooth_crf
 from stadapt.decision.allocation.crf_scale import CrfScale
 from stadapt.decision.allocation.forecaster import ChunkForecaster, ChunkTrial
 from stadapt.decision.allocation.goal_scores import ScoreScale, TypicalCurve, forecast_scores
@@ -209,6 +210,20 @@ def test_only_the_shot_that_bands_gets_bits_against_that():
     assert banding.crfs[bands].min() >= 13
     assert banding.crfs[~bands].mean() >= plain.crfs[~bands].mean() - 0.25
     assert banding.crfs[~bands].mean() <= plain.crfs[~bands].mean() + 0.25  # nor do they pay for it
+
+
+@pytest.mark.parametrize(
+    ("trials", "goes_on"),
+    [
+        ([(23, 4.51), (22, 4.59)], False),
+        ([(25.75, 4.61), (24.5, 4.01)], True),
+        ([(27.5, 8.57), (19.5, 7.98)], True),  # a gradient's bands go all at once, further down
+    ],
+)
+def test_mending_stops_where_faint_bands_do_not_answer_to_bits(trials, goes_on):
+    finest = trials[-1][0]
+    assert (highest_smooth_crf(trials, 0) < finest) == goes_on
+    assert highest_smooth_crf(trials, 0) <= finest
 
 
 def test_a_long_title_that_repeats_itself_is_forecast_from_all_its_kinds_of_chunk():
