@@ -42,6 +42,10 @@ def forecast_share(chunk_count: int) -> float:
 
 
 def estimate_share(chunk_count: int) -> float:
-    """Return the share of a top rung's chunks that `stadapt estimate` encodes."""
+    """Return the share of a top rung's chunks that `stadapt estimate` encodes.
+
+    A short title gets two batches. Its first is a few chunks at a guessed CRF, and can be half out.
+    """
     shares = (each for each in _FORECAST_SHARES[:2] if each * chunk_count >= _MIN_ESTIMATE_CHUNKS)
-    return next(shares, GOAL_BATCHES.next_end(0, chunk_count) / chunk_count - FIRST_BATCH)
+    second = GOAL_BATCHES.next_end(GOAL_BATCHES.next_end(0, chunk_count), chunk_count)
+    return next(shares, second / chunk_count - FIRST_BATCH)

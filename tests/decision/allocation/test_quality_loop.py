@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from stadapt.decision.allocation.batches import estimate_share
 from stadapt.decision.allocation.chunking import plan_chunks
 from stadapt.decision.allocation.crf_limits import highest_smooth_crf
 from stadapt.decision.allocation.crf_scale import CrfScale
@@ -253,3 +254,10 @@ def test_a_promise_waits_for_encodes_near_their_planned_crfs(ease, most_encoded)
             promise = np.mean([each.quality for each in loop.expected_trials()])
             assert np.mean([bool(each) for each in loop.trials]) < most_encoded + 0.01
     assert promise == pytest.approx(np.mean([each[-1].quality for each in loop.trials]), abs=2)
+
+
+@pytest.mark.parametrize("seconds", [5, 20, 50, 150])
+def test_an_estimate_never_rests_on_the_first_batch_alone(seconds):
+    loop = Title(0, seconds).loop(QualityGoal("vmaf", 95, 88))
+    count = len(loop.trials)
+    assert len(loop.next_batch()) < estimate_share(count) * count
