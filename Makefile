@@ -22,7 +22,7 @@ test: $(VENV)/.dev
 	$(PYTEST) -n auto --maxprocesses 8 --dist loadfile
 
 test-quick: $(VENV)/.dev
-	STADAPT_TEST_DATA= $(PYTEST) -m quick -q -rfE
+	STADAPT_TEST_DATA= $(PYTEST) -m quick -q -rfE -n auto --maxprocesses 4 --dist loadfile
 
 test-browser: $(VENV)/.browser build/shaka-player.compiled.js
 	command -v chromium chromium-browser google-chrome >/dev/null || $(INSTALL_CHROMIUM)

@@ -14,8 +14,6 @@ from stadapt.check.manifests.offer import Piece
 from stadapt.check.manifests.opening import read_offer
 from streams import encoded, film, shaka
 
-pytestmark = pytest.mark.quick
-
 
 def media(*lines, uri="a.ts"):
     return "\n".join(["#EXTM3U", *lines, "#EXTINF:2,", uri, "#EXT-X-ENDLIST\n"])
@@ -94,6 +92,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize(("words", "text"), [(w, t) for w, own in REFUSED.items() for t in own])
+@pytest.mark.quick
 def test_a_refusal_names_its_cause(words, text):
     path = saved(text)
     Path("a.ts").write_bytes(b"secret")
@@ -131,6 +130,7 @@ def test_a_huge_manifest_is_refused_under_a_cap_on_memory_and_time(clip, kind):
     assert (run.returncode, len(run.stderr) < 400) == (2, True), run.stderr[-400:]
 
 
+@pytest.mark.quick
 def test_a_playlist_cannot_fill_the_disk_with_one_file():
     path = saved("#EXTM3U\n" + "#EXTINF:2,\na.ts\n" * 1000)
     Path("in/a.ts").write_bytes(bytes(1000))
@@ -138,12 +138,14 @@ def test_a_playlist_cannot_fill_the_disk_with_one_file():
         join_segments(read_offer(path).videos[0], Path("joined"))
 
 
+@pytest.mark.quick
 def test_a_segment_that_is_a_playlist_opens_nothing(cli, clip):
     Path("in").mkdir()
     Path("in/a.ts").write_text(f"ffconcat version 1.0\nfile {clip}\n")
     cli("check", clip, saved(media()), "--jobs", 1).refused("cannot be read as video")
 
 
+@pytest.mark.quick
 def test_an_encrypted_file_is_refused_though_no_manifest_says_so(cli):
     source, key = film("a.mkv", 2), "00" * 16
     options = (
@@ -171,6 +173,7 @@ def listed(path):
         lambda text: "\ufeff\r\n" + text.replace("\n", "  \r\n\r\n"),
     ],
 )
+@pytest.mark.quick
 def test_a_mark_windows_line_endings_and_blank_lines_change_nothing(text, change):
     path = saved(text)
     Path("in/own.m3u8").write_text(media())
@@ -179,6 +182,7 @@ def test_a_mark_windows_line_endings_and_blank_lines_change_nothing(text, change
     assert listed(saved(change(text))) == clean
 
 
+@pytest.mark.quick
 def test_addresses_are_read_as_a_player_reads_them():
     ranges = "#EXT-X-BYTERANGE:10@5\n#EXTINF:2,\na%20b.ts?token=1\n#EXT-X-BYTERANGE:7"
     path = saved(media(ranges, uri="a b.ts"))
