@@ -44,7 +44,7 @@ def forecast_share(chunk_count: int) -> float:
 def estimate_share(chunk_count: int) -> float:
     """Return the share of a top rung's chunks that `stadapt estimate` encodes.
 
-    A short title gets two batches. Its first is a few chunks at a guessed CRF, and can be half out.
+    A short title gets two batches. The first alone, at a guessed CRF, can be 50% out in bitrate.
     """
     shares = (each for each in _FORECAST_SHARES[:2] if each * chunk_count >= _MIN_ESTIMATE_CHUNKS)
     second = GOAL_BATCHES.next_end(GOAL_BATCHES.next_end(0, chunk_count), chunk_count)
